@@ -1,0 +1,49 @@
+"""Bayesian variable selection with nearest neighbour Gaussian processes.
+
+Names are imported on first use, so ``import vrnngp`` loads neither JAX nor pandas.
+"""
+
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+if TYPE_CHECKING:
+    from vrnngp import datasets as datasets
+    from vrnngp._estimator import VRNNGPRegressor as VRNNGPRegressor
+    from vrnngp._fitting import fit as fit
+    from vrnngp._fitting import load as load
+    from vrnngp._kernel import VRNNGPKernel as VRNNGPKernel
+    from vrnngp._messages import ConvergenceWarning as ConvergenceWarning
+    from vrnngp._messages import DataWarning as DataWarning
+    from vrnngp._model.neighbors import find_neighbors as find_neighbors
+    from vrnngp._model.nngp import nngp_log_density as nngp_log_density
+    from vrnngp._model.reference_prior import log_reference_prior as log_reference_prior
+    from vrnngp._result import Fit as Fit
+
+__version__ = "0.1.0"
+
+_HOMES = {
+    "fit": "_fitting",
+    "load": "_fitting",
+    "Fit": "_result",
+    "VRNNGPKernel": "_kernel",
+    "VRNNGPRegressor": "_estimator",
+    "ConvergenceWarning": "_messages",
+    "DataWarning": "_messages",
+    "find_neighbors": "_model.neighbors",
+    "nngp_log_density": "_model.nngp",
+    "log_reference_prior": "_model.reference_prior",
+}
+# The estimator is left out so that a star import works without scikit-learn.
+__all__ = [name for name in _HOMES if name != "VRNNGPRegressor"]
+
+
+def __getattr__(name: str) -> Any:
+    if name == "datasets":
+        return import_module("vrnngp.datasets")
+    if name not in _HOMES:
+        raise AttributeError(f"module 'vrnngp' has no attribute {name!r}")
+    return getattr(import_module(f"vrnngp.{_HOMES[name]}"), name)
+
+
+def __dir__() -> list[str]:
+    return sorted([*__all__, "datasets", "__version__"])

@@ -1,0 +1,106 @@
+"""Turn what users pass into pandas objects, and find columns in them."""
+
+from collections.abc import Iterable, Mapping, Sequence
+from numbers import Integral
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from vrnngp._messages import listing, suggestion
+
+Name = str | int
+
+
+def as_frame(X: Any) -> tuple[pd.DataFrame, bool]:
+    """X as a data frame, and whether its columns came with names. Unnamed ones become x0, x1..."""
+    if hasattr(X, "toarray"):
+        raise ValueError("X is a sparse matrix. Pass X.toarray().")
+    if _is_polars(X):
+        X = X.collect() if hasattr(X, "collect") else X
+        columns = X.get_columns() if hasattr(X, "get_columns") else [X]
+        X = pd.DataFrame({column.name: _from_polars(column) for column in columns})
+    elif isinstance(X, Mapping | pd.Series) or getattr(getattr(X, "dtype", None), "names", None):
+        X = pd.DataFrame(X)
+    if isinstance(X, pd.DataFrame):
+        names = pd.Index([_plain_name(name) for name in X.columns], dtype=object)
+        if (twice := names.astype(str).duplicated()).any():
+            raise ValueError(f"More than one column is named {listing(names[twice].unique())}.")
+        return X.set_axis(names, axis=1), True
+
+    array = _as_array(X, "X")
+    if array.ndim != 2:
+        hint = " For one variable, pass X[:, None]; for one row, X[None]." * (array.ndim == 1)
+        raise ValueError(f"X must have shape (rows, columns), not {array.shape}.{hint}")
+    return pd.DataFrame(array, columns=[f"x{j}" for j in range(array.shape[1])]), False
+
+
+def as_target(y: Any, X: pd.DataFrame, X_has_index: bool) -> pd.Series:
+    """y as a series with X's index. Rows are matched by position."""
+    if _is_polars(y):
+        y = as_frame(y)[0].set_axis(X.index) if len(y) == len(X) else as_frame(y)[0]
+    if isinstance(y, pd.DataFrame) and y.shape[1] == 1:
+        y = y.iloc[:, 0]
+    if not isinstance(y, pd.Series):
+        array = _as_array(y, "y")
+        if array.ndim != 1 and array.shape[1:] != (1,):
+            raise ValueError(f"y must be one column of values, but has shape {array.shape}.")
+        y, X_has_index = pd.Series(array.reshape(-1)), False
+    if len(y) != len(X):
+        raise ValueError(f"X has {len(X)} rows, but y has {len(y)}.")
+    if X_has_index and not y.index.equals(X.index) and set(y.index) == set(X.index):
+        raise ValueError(
+            "X and y have the same row labels in different orders. Pass y.loc[X.index] to match "
+            "them by label, or y.to_numpy() to match them by position."
+        )
+    return y.set_axis(X.index).rename("y" if y.name is None else str(y.name))
+
+
+def locate(wanted: Iterable[Any], names: Sequence[Name], setting: str) -> list[int]:
+    """Positions of columns given by name or, where no name is a number, by position."""
+    by_position = not any(isinstance(name, int) for name in names)
+    positions = {name: j for j, name in enumerate(names)}
+    found = []
+    for item in wanted:
+        name = _plain_name(item)
+        if name in positions:
+            found.append(positions[name])
+        elif by_position and isinstance(name, int) and 0 <= name < len(names):
+            found.append(name)
+        else:
+            raise ValueError(
+                f"{setting} names {item!r}, which is not a column. {suggestion(item, names)}"
+            )
+    return found
+
+
+def name_rows(index: pd.Index, chosen: np.ndarray) -> str:
+    """'row 3' or 'rows 3, 8'. Tables read from a file count lines."""
+    labels = index[chosen].tolist()
+    word = "line" if index.name == "line" else "row"
+    return f"{word}{'s' * (len(labels) > 1)} {listing(labels)}"
+
+
+def _plain_name(name: Any) -> Name:
+    return int(name) if isinstance(name, Integral) and not isinstance(name, bool) else str(name)
+
+
+def _is_polars(value: Any) -> bool:
+    return type(value).__module__.partition(".")[0] == "polars"
+
+
+def _from_polars(column: Any) -> pd.Series:
+    """Through NumPy, so that pyarrow is not needed."""
+    if type(column.dtype).__name__ in ("Categorical", "Enum"):
+        return pd.Series(column.to_list(), dtype="category")
+    return pd.Series(column.to_numpy())
+
+
+def _as_array(values: Any, name: str) -> np.ndarray:
+    if isinstance(values, np.ma.MaskedArray):
+        return np.where(np.ma.getmaskarray(values), np.nan, values.data)
+    try:
+        array = np.asarray(values)
+    except ValueError as error:
+        raise ValueError(f"The rows of {name} differ in length.") from error
+    return np.asarray(values, dtype=object) if array.dtype.kind in "US" else array

@@ -1,0 +1,63 @@
+"""Find rows and columns that repeat others."""
+
+import numpy as np
+import pandas as pd
+
+from vrnngp._data.encoding import Encoding
+from vrnngp._data.frames import Name
+
+
+def repeated_rows(columns: list[np.ndarray], y: np.ndarray, policy: str) -> np.ndarray:
+    """Which rows to drop as copies of an earlier row.
+
+    A copy claims that two measurements agreed exactly, which drives the noise estimate to
+    zero. But replicates of a coarsely recorded target also agree now and then, and dropping
+    those would inflate the noise. "auto" drops repeats unless the spread among replicates
+    explains their number.
+    """
+    none = np.zeros(len(y), bool)
+    if policy == "keep":
+        return none
+    inputs = np.zeros(len(y), np.int64)
+    for values in columns:
+        codes, levels = pd.factorize(values)
+        inputs, distinct = pd.factorize(inputs * len(levels) + codes)
+        if len(distinct) == len(y):
+            return none
+    rows = pd.DataFrame({"inputs": inputs, "y": y})
+    repeats = rows.duplicated().to_numpy()
+    if policy == "drop" or not repeats.any():
+        return repeats
+
+    groups = rows.groupby("inputs")["y"]
+    spread = np.sqrt(((y - groups.transform("mean")) ** 2).sum() / (len(y) - groups.ngroups))
+    resolution = np.diff(np.unique(y)).min(initial=np.inf)
+    if len(rows) - repeats.sum() == groups.ngroups:  # no replicate ever differs
+        return repeats
+    chance = min(1.0, resolution / (2 * np.sqrt(np.pi) * spread))  # of a tie, for normal noise
+    expected = chance * _pairs(groups.size())
+    return repeats if _pairs(rows.value_counts()) > 2 * expected + 3 * np.sqrt(expected) else none
+
+
+def copied_columns(X: np.ndarray, y: np.ndarray, encoding: Encoding) -> list[list[Name]]:
+    """Groups of columns, the target among them, that are the same but for their units."""
+    names = [encoding.names[encoding.candidates[j]] for j in encoding.column_variable]
+    names.append(encoding.target.name)
+    single = np.bincount(encoding.column_variable)[encoding.column_variable] == 1
+    probe = np.random.default_rng(0).standard_normal(len(y)) / np.sqrt(len(y))
+    signatures = np.abs(np.append(probe @ X, probe @ y))
+
+    def column(j: int) -> np.ndarray:
+        return X[:, j] if j < X.shape[1] else y
+
+    groups: list[list[int]] = []
+    for j in sorted(np.flatnonzero(np.append(single, True)), key=signatures.__getitem__):
+        if groups and abs(column(j) @ column(groups[-1][0])) / (len(y) - 1) > 1 - 1e-9:
+            groups[-1].append(j)
+        else:
+            groups.append([j])
+    return [[names[j] for j in sorted(group)] for group in groups if len(group) > 1]
+
+
+def _pairs(counts: pd.Series) -> float:
+    return float((counts * (counts - 1) / 2).sum())

@@ -1,0 +1,77 @@
+"""Refuse at once what is beyond the stated limits or this machine's memory."""
+
+from pathlib import Path
+
+import psutil
+
+from vrnngp._data.table import Table
+from vrnngp._sampler.chains import available_cores, resolve_method
+from vrnngp._sampler.problem import Spec
+from vrnngp._settings import Settings
+
+MAX_ROWS = 2_000_000
+MAX_COLUMNS = 10_000
+MAX_NEIGHBORS = 200
+_RUNTIME_BYTES = 700e6  # JAX, its compiler and the warm start
+
+
+def check_limits(settings: Settings, spec: Spec, table: Table) -> None:
+    """Raise a ValueError that gives the estimate and what to change."""
+    n, columns = table.X.shape
+    if n > MAX_ROWS:
+        raise ValueError(f"The table has {n:,} rows; the limit is {MAX_ROWS:,}. Fit a sample.")
+    if columns > MAX_COLUMNS:
+        raise ValueError(
+            f"The table has {columns:,} columns once categories are encoded; the limit is "
+            f"{MAX_COLUMNS:,}. Screen or merge columns first."
+        )
+    require_memory(memory_needs(settings, spec, table), _RUNTIME_BYTES)
+    if (spec.num_neighbors or 0) > MAX_NEIGHBORS:
+        raise ValueError(
+            f"num_neighbors can be at most {MAX_NEIGHBORS}, or {n - 1} for the exact GP."
+        )
+
+
+def memory_needs(settings: Settings, spec: Spec, table: Table) -> dict[str, float]:
+    """Estimated peak bytes, keyed by the advice that would lower them."""
+    (n, columns), chains = table.X.shape, settings.num_chains
+    at_once = {"threads": min(chains, available_cores()), "sequential": 1}.get(
+        resolve_method(settings.chain_method), chains
+    )
+    m = spec.num_neighbors
+    per_chain = 8 * n * n if m is None else n * (m + 1) * (spec.width + 10) + 640 * m * m
+    needs = {
+        "Use fewer rows or columns": 8.0 * 6 * n * columns,
+        "Lower num_neighbors, max_active or num_chains": 8.0 * at_once * per_chain,
+        "Lower num_samples, max_samples or num_chains": draw_bytes(
+            chains * (settings.max_samples or 0), columns
+        ),
+    }
+    if spec.reference_prior == "exact":
+        needs["Use reference_prior='approximate' with few neighbours"] = 8.0 * at_once * 30 * n * n
+    return needs
+
+
+def draw_bytes(num_draws: int, columns: int) -> float:
+    """Stored draws, with the copies that joining and converting them makes."""
+    return 3.0 * num_draws * (17 * columns + 80)
+
+
+def require_memory(needs: dict[str, float], overhead: float = 0) -> None:
+    total, free = sum(needs.values()) + overhead, available_memory()
+    if total > free:
+        raise ValueError(
+            f"This needs about {total / 1e9:,.1f} GB of memory, and {free / 1e9:,.1f} GB is "
+            f"available. {max(needs, key=needs.__getitem__)}."
+        )
+
+
+def available_memory() -> float:
+    """Bytes that this process can use: what it holds and what is free, within a container's cap."""
+    limits = [psutil.virtual_memory().available + psutil.Process().memory_info().rss]
+    for path in ("/sys/fs/cgroup/memory.max", "/sys/fs/cgroup/memory/memory.limit_in_bytes"):
+        try:
+            limits.append(int(Path(path).read_text()))
+        except (OSError, ValueError):
+            continue
+    return min(limits)

@@ -1,0 +1,40 @@
+"""Warning classes, and helpers for the wording of messages."""
+
+import difflib
+import sys
+import warnings
+from collections.abc import Iterable
+from pathlib import Path
+
+
+class DataWarning(UserWarning):
+    """Something in the table was left out or deserves a look."""
+
+
+class ConvergenceWarning(UserWarning):
+    """The draws may not represent the posterior."""
+
+
+def warn(message: str, category: type[Warning]) -> None:
+    """Warn, pointing at the caller's own line."""
+    package = str(Path(__file__).parent)
+    level, frame = 1, sys._getframe()
+    while frame.f_back is not None and frame.f_code.co_filename.startswith(package):
+        level, frame = level + 1, frame.f_back
+    warnings.warn(message, category, stacklevel=level)
+
+
+def listing(items: Iterable[object], most: int = 5) -> str:
+    """The first few items as text: 'a', 'b' and 3 more."""
+    shown = [repr(item) for item in items]
+    rest = f" and {len(shown) - most} more" if len(shown) > most else ""
+    return ", ".join(shown[:most]) + rest
+
+
+def suggestion(word: object, known: Iterable[object]) -> str:
+    """A sentence that offers the nearest known name, or else lists some."""
+    names = {str(name).lower(): name for name in known}
+    close = difflib.get_close_matches(str(word).lower(), names, n=1, cutoff=0.5)
+    if close:
+        return f"Did you mean {names[close[0]]!r}?"
+    return f"The choices are {listing(names.values(), 8)}."

@@ -1,0 +1,110 @@
+"""The small Gaussian conditionals of an NNGP, many rows at a time.
+
+Arrays carry the rows of a block on their last axis, so that each arithmetic step is one
+vector operation. A row and its m neighbours are m + 1 points, the row itself last. Their
+correlations are packed in the order of ``numpy.triu_indices(m + 1, 1)``; the diagonal is 1.
+"""
+
+from collections.abc import Callable
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import Array, lax
+from jax.scipy.linalg import cho_solve
+
+from vrnngp._model.covariance import Correlation
+
+Solver = Callable[[Array], Array]
+
+# Compilation of the unrolled Cholesky grows as m^2; beyond this the library call is used.
+MAX_UNROLLED = 16
+
+
+def block_size(num_rows: int) -> int:
+    """Rows to process at once: what fits a CPU's cache, or enough to fill an accelerator."""
+    return min(num_rows, 64 if jax.default_backend() == "cpu" else 16_384)
+
+
+def pair_correlations(
+    points: Array, present: Array, rho: Array, gamma: Array, correlation: Correlation
+) -> Array:
+    """Packed gamma * correlation between the points, and 0 where either is absent.
+
+    points: (k, m + 1, rows). present: (m + 1, rows). rho: (k,). Returns (pairs, rows).
+    """
+    first, second = np.triu_indices(points.shape[1], 1)
+    # Scaling after the subtraction keeps the gradient in rho free of scatters.
+    scale = rho**-2
+    squared = jnp.zeros((len(first), points.shape[2]), points.dtype)
+    for j, column in enumerate(points):
+        squared += scale[j] * (column[first] - column[second]) ** 2
+    weight = present.astype(points.dtype)
+    pairs = gamma * correlation(lax.optimization_barrier(squared)) * weight[first] * weight[second]
+    return lax.optimization_barrier(pairs)
+
+
+def conditional(pairs: Array, m: int) -> tuple[Array, Array]:
+    """Weights b = K_N^-1 k, shape (m, rows), and variance F = 1 - k'b, shape (rows,).
+
+    The solve is differentiated implicitly, to any order and in both modes.
+    """
+    cross = pairs[np.flatnonzero(np.triu_indices(m + 1, 1)[1] == m)]
+    factorise = _unrolled_solver if m <= MAX_UNROLLED else _library_solver
+    solve = factorise(lax.stop_gradient(pairs), m)
+    weights = lax.custom_linear_solve(
+        lambda v: multiply(pairs, v), cross, lambda _, v: solve(v), symmetric=True
+    )
+    return weights, 1 - inner(weights, cross)
+
+
+def multiply(pairs: Array, v: Array) -> Array:
+    """K_N v, for v of shape (m, rows)."""
+    first, second = np.triu_indices(len(v) + 1, 1)
+    padded = jnp.concatenate([v, jnp.zeros_like(v[:1])])
+    # Written with scatters because reverse mode turns them into gathers, which are faster.
+    product = padded.at[first].add(pairs * padded[second])
+    return product.at[second].add(pairs * padded[first])[:-1]
+
+
+def inner(u: Array, v: Array) -> Array:
+    """Inner product along the short first axis."""
+    return (u * v).sum(0)
+
+
+def _unrolled_solver(pairs: Array, m: int) -> Solver:
+    """Cholesky of K_N, one column at a time."""
+    starts = np.concatenate([[0], np.cumsum(np.arange(m, 0, -1))])
+    diagonal: list[Array] = []
+    below: list[Array] = []  # below[j] is column j of the factor, under the diagonal
+    for j in range(m):
+        pivot, column = jnp.ones_like(pairs[0]), pairs[starts[j] : starts[j + 1] - 1]
+        for i in range(j):
+            pivot -= below[i][j - i - 1] ** 2
+            column -= below[i][j - i :] * below[i][j - i - 1]
+        diagonal.append(jnp.sqrt(pivot))
+        # JAX 0.10 drops barriers before fusing, and then recomputes a column in each of its
+        # uses unless it ends in a true division. An offset far below rounding keeps it one.
+        offset = jnp.arange(m - j - 1, dtype=pairs.dtype)[:, None] * jnp.finfo(pairs.dtype).tiny
+        below.append(lax.optimization_barrier(column / (diagonal[j] + offset)))
+
+    def solve(v: Array) -> Array:
+        x = list(v)
+        for j in range(m):
+            known = sum(below[i][j - i - 1] * x[i] for i in range(j))
+            x[j] = lax.optimization_barrier((x[j] - known) / diagonal[j])
+        for j in reversed(range(m)):
+            known = sum(below[j][i - j - 1] * x[i] for i in range(j + 1, m))
+            x[j] = lax.optimization_barrier((x[j] - known) / diagonal[j])
+        return jnp.stack(x)
+
+    return solve
+
+
+def _library_solver(pairs: Array, m: int) -> Solver:
+    """Batched Cholesky of K_N."""
+    place = np.zeros((m + 1, m + 1), int)
+    place[np.triu_indices(m + 1, 1)] = np.arange(len(pairs))
+    matrices = jnp.where(np.eye(m, dtype=bool), 1, pairs.T[:, (place + place.T)[:m, :m]])
+    factor = lax.linalg.cholesky(matrices, symmetrize_input=False)
+    return lambda v: cho_solve((factor, True), v.T[..., None])[..., 0].T

@@ -1,0 +1,57 @@
+"""The exact GP, which the NNGP equals at m = n - 1: one dense Cholesky."""
+
+import jax
+import jax.numpy as jnp
+from jax import Array, lax
+from jax.scipy.linalg import solve_triangular
+
+from vrnngp._model.covariance import Correlation
+
+
+def cross_correlation(A: Array, B: Array, rho: Array, correlation: Correlation) -> Array:
+    """Correlation between each row of A and each row of B."""
+    A, B = A / rho, B / rho
+    return correlation((A * A).sum(1)[:, None] + (B * B).sum(1) - 2 * A @ B.T)
+
+
+def correlation_matrix(
+    X: Array, present: Array, rho: Array, gamma: Array, correlation: Correlation
+) -> Array:
+    """(1 - gamma) I + gamma * correlation. Rows that are not present are independent."""
+    weight = present.astype(X.dtype)
+    signal = gamma * cross_correlation(X, X, rho, correlation) * weight[:, None] * weight
+    return jnp.where(jnp.eye(len(X), dtype=bool), 1, signal)
+
+
+def cholesky(K: Array) -> Array:
+    """The lower factor of a symmetric matrix, or NaN if it is not positive definite."""
+    return lax.linalg.cholesky(K, symmetrize_input=False)
+
+
+def whitening_matrix(K: Array) -> Array:
+    """The lower triangular L with L' L = K^-1."""
+    return solve_triangular(cholesky(K), jnp.eye(len(K), dtype=K.dtype), lower=True)
+
+
+@jax.custom_jvp
+def log_det_and_gram(K: Array, values: Array) -> tuple[Array, Array]:
+    """log |K| and values' K^-1 values."""
+    factor = cholesky(K)
+    white = solve_triangular(factor, values, lower=True)
+    return 2 * jnp.log(jnp.diagonal(factor)).sum(), white.T @ white
+
+
+@log_det_and_gram.defjvp
+def _log_det_and_gram_jvp(
+    primals: tuple[Array, Array], tangents: tuple[Array, Array]
+) -> tuple[tuple[Array, Array], tuple[Array, Array]]:
+    """Differentiate the solve implicitly, which costs one inverse."""
+    (K, values), (dK, dvalues) = primals, tangents
+    L = whitening_matrix(K)
+    white = L @ values
+    solved = L.T @ white
+    mixed = solved.T @ dvalues
+    return (
+        (-2 * jnp.log(jnp.diagonal(L)).sum(), white.T @ white),
+        (((L.T @ L) * dK).sum(), mixed + mixed.T - solved.T @ dK @ solved),
+    )

@@ -1,0 +1,147 @@
+"""The NNGP density: K~^-1 = B' F^-1 B, where row i of B is 1 at i and -b_i at its neighbours.
+
+``neighbors`` is an (n, m) integer array with -1 for an absent neighbour. A row without
+neighbours and with zero values adds nothing to any sum here, which is how tables are padded.
+"""
+
+from collections.abc import Callable
+from functools import partial
+from typing import Any, NamedTuple
+
+import jax
+import jax.numpy as jnp
+from jax import Array, lax
+from jax.typing import ArrayLike
+
+from vrnngp._model.conditionals import block_size, conditional, pair_correlations
+from vrnngp._model.covariance import Correlation, matern52
+
+
+class Factors(NamedTuple):
+    """The paper's B_i, shape (n, m), and F_i / sigma2, shape (n,)."""
+
+    weights: Array
+    variances: Array
+
+
+def map_blocks(
+    function: Callable[[Array, Array], Any], X: Array, neighbors: Array, rows: Array
+) -> Any:
+    """Stack function(points, present) over blocks of ``rows`` of X, each with its neighbours.
+
+    Reverse mode recomputes each block, so memory stays at one block's worth.
+    """
+    size = block_size(len(rows))
+    index = jnp.concatenate([neighbors, rows[:, None].astype(neighbors.dtype)], axis=1)
+    index = jnp.pad(index, ((0, -len(rows) % size), (0, 0)), constant_values=-1)
+
+    @partial(jax.checkpoint, prevent_cse=False)
+    def one_block(block: Array) -> Any:
+        points = X.T.at[:, jnp.maximum(block, 0)].get(mode="promise_in_bounds")
+        return function(lax.optimization_barrier(points), block >= 0)
+
+    return lax.map(one_block, index.reshape(-1, size, index.shape[1]).transpose(0, 2, 1))
+
+
+def factors(
+    X: Array,
+    neighbors: Array,
+    rho: Array,
+    gamma: Array,
+    correlation: Correlation = matern52,
+    rows: Array | None = None,
+) -> Factors:
+    """Condition each row of X, or each of ``rows``, on its neighbours. rho: () or (k,)."""
+    n, m = neighbors.shape
+    ranges = jnp.broadcast_to(rho, X.shape[1:])
+
+    def solve(points: Array, present: Array) -> tuple[Array, Array]:
+        return conditional(pair_correlations(points, present, ranges, gamma, correlation), m)
+
+    weights, variances = map_blocks(solve, X, neighbors, jnp.arange(n) if rows is None else rows)
+    return Factors(weights.transpose(0, 2, 1).reshape(-1, m)[:n], variances.reshape(-1)[:n])
+
+
+def neighbor_mean(weights: Array, neighbors: Array, values: Array) -> Array:
+    """b_i' values[N(i)] for each row i. values: (n, columns)."""
+    nearby = values.at[jnp.maximum(neighbors, 0)].get(mode="promise_in_bounds")
+    return (weights[:, :, None] * nearby).sum(1)
+
+
+def whiten(parts: Factors, neighbors: Array, values: Array) -> Array:
+    """F^-1/2 B values, for values of shape (n, columns)."""
+    innovations = values - neighbor_mean(parts.weights, neighbors, values)
+    return innovations * lax.rsqrt(parts.variances)[:, None]
+
+
+def log_det_and_gram(parts: Factors, neighbors: Array, values: Array) -> tuple[Array, Array]:
+    """log |K~| and values' K~^-1 values."""
+    white = whiten(parts, neighbors, values)
+    return jnp.log(parts.variances).sum(), white.T @ white
+
+
+def whitening_matrix(parts: Factors, neighbors: Array) -> Array:
+    """F^-1/2 B as a dense lower triangular matrix."""
+    n = len(neighbors)
+    B = jnp.eye(n, dtype=parts.weights.dtype)
+    B = B.at[jnp.arange(n)[:, None], jnp.maximum(neighbors, 0)].add(-parts.weights)
+    return B * lax.rsqrt(parts.variances)[:, None]
+
+
+def checked_arguments(
+    X: ArrayLike, neighbors: ArrayLike, rho: ArrayLike, gamma: ArrayLike
+) -> tuple[Array, Array, Array, Array]:
+    """The public functions' shared arguments as arrays of matching shape and type."""
+    X, neighbors = as_matrix(X), jnp.asarray(neighbors)
+    if neighbors.ndim != 2 or len(neighbors) != len(X):
+        raise ValueError(f"neighbors has shape {neighbors.shape}, but X has {len(X)} rows.")
+    if not jnp.issubdtype(neighbors.dtype, jnp.integer):
+        raise ValueError(f"neighbors must hold row numbers, not {neighbors.dtype} values.")
+    if neighbors.shape[1] == 0:
+        neighbors = jnp.full((len(X), 1), -1)
+    rho, gamma = jnp.asarray(rho, X.dtype), jnp.asarray(gamma, X.dtype)
+    if rho.shape not in ((), (1,), X.shape[1:]):
+        raise ValueError(f"rho has shape {rho.shape}: give one value, or {X.shape[1]}.")
+    if gamma.shape != ():
+        raise ValueError(f"gamma must be one number, but has shape {gamma.shape}.")
+    return X, neighbors, rho, gamma
+
+
+def as_matrix(X: ArrayLike) -> Array:
+    """X as a floating-point array of shape (n, k)."""
+    X = jnp.asarray(X)
+    if X.ndim != 2 or 0 in X.shape:
+        raise ValueError(f"X must have shape (rows, columns), not {X.shape}.")
+    return X if jnp.issubdtype(X.dtype, jnp.floating) else X.astype(float)
+
+
+@jax.jit
+def nngp_log_density(
+    residual: ArrayLike,
+    X: ArrayLike,
+    neighbors: ArrayLike,
+    *,
+    rho: ArrayLike,
+    gamma: ArrayLike,
+    sigma2: ArrayLike,
+) -> Array:
+    """log N(residual | 0, sigma2 K~), constants included.
+
+    K~ is the NNGP form of (1 - gamma) I + gamma Matern52(|(x - x') / rho|).
+
+    Args:
+        residual: Shape (n,), the target minus its trend.
+        X: Shape (n, k), the active columns.
+        neighbors: Shape (n, m), from `find_neighbors`.
+        rho: One range, or one for each column.
+        gamma: The signal's share of the variance, between 0 and 1.
+        sigma2: The variance of signal and noise together.
+    """
+    X, neighbors, rho, gamma = checked_arguments(X, neighbors, rho, gamma)
+    residual = jnp.asarray(residual)
+    if residual.shape != X.shape[:1]:
+        raise ValueError(f"residual has shape {residual.shape}, but X has {len(X)} rows.")
+    log_det, gram = log_det_and_gram(
+        factors(X, neighbors, rho, gamma), neighbors, residual[:, None]
+    )
+    return -0.5 * (len(X) * jnp.log(2 * jnp.pi * sigma2) + log_det + gram[0, 0] / sigma2)

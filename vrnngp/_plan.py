@@ -1,0 +1,237 @@
+"""From settings and a table to the sampler's problem: defaults by size, priors and proposals."""
+
+from collections.abc import Mapping
+from dataclasses import replace
+from typing import Any, NamedTuple
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+import pandas as pd
+
+from vrnngp._data.encoding import Encoding
+from vrnngp._data.frames import locate
+from vrnngp._data.table import Table
+from vrnngp._messages import suggestion
+from vrnngp._model.neighbors import MAX_EXACT_ROWS
+from vrnngp._model.priors import SetPrior
+from vrnngp._sampler import size_priors
+from vrnngp._sampler.moves import MOVES
+from vrnngp._sampler.problem import Controls, Problem, Spec, Start, pad_data
+from vrnngp._sampler.screening import swap_partners
+from vrnngp._sampler.warm_start import warm_start, with_fixed_neighbors
+from vrnngp._settings import Settings
+
+MAX_EXACT_GP_ROWS = 320
+MAX_EXACT_PRIOR_ROWS = 256
+MAX_ACTIVE = 32
+_SIZE_PRIORS = ("geometric", "inverse", "cubed_binomial")
+
+
+class _Tier(NamedTuple):
+    """The default preset's effort for tables of up to ``rows`` rows."""
+
+    rows: float
+    num_neighbors: int
+    num_warmup: int
+    num_samples: int
+    max_samples: int
+    set_moves: tuple[int, int]  # half the number of variables, within these bounds
+    num_leapfrog_steps: int
+
+
+_TIERS = (
+    _Tier(MAX_EXACT_GP_ROWS, MAX_EXACT_GP_ROWS, 250, 400, 5000, (8, 24), 3),
+    _Tier(4000, 15, 200, 400, 2500, (6, 12), 3),
+    _Tier(30_000, 10, 160, 250, 1000, (3, 5), 3),
+    _Tier(np.inf, 10, 100, 150, 400, (2, 2), 3),
+)
+
+
+def resolve(settings: Settings, table: Table) -> Settings:
+    """Settings with every default made explicit, as plain values that can be saved."""
+    n, encoding = len(table.y), table.encoding
+    d = len(encoding.candidates)
+    tier = next(tier for tier in _TIERS if n <= tier.rows)
+    paper = settings.preset == "paper"
+    stretch = 3 if paper else 1  # its sweeps do less
+    m = min(settings.num_neighbors or (10 if paper else tier.num_neighbors), n - 1)
+    num_samples = settings.num_samples or min(
+        stretch * tier.num_samples, settings.max_samples or 2**30
+    )
+    forced = sorted(set(locate(settings.always_include, encoding.names, "always_include")))
+    for j in set(forced) - set(encoding.candidates):
+        raise ValueError(f"always_include names {encoding.names[j]!r}, which is constant.")
+    room = n - 3 if paper else n // 2
+    max_active = min(settings.max_active or max(MAX_ACTIVE, len(forced) + 16), d, room)
+    if len(forced) > max_active:
+        raise ValueError(
+            f"always_include names {len(forced)} variables, but max_active and the {n} rows "
+            f"allow a set of {max_active} at most."
+        )
+    defaults = {
+        "num_warmup": stretch * tier.num_warmup,
+        "max_samples": settings.num_samples or tier.max_samples + (paper and num_samples),
+        "num_set_moves": int(np.clip(d // 2, *tier.set_moves)),
+        "num_leapfrog_steps": tier.num_leapfrog_steps,
+        "neighbor_search": "exact" if n <= MAX_EXACT_ROWS else "approximate",
+    }
+    if paper:
+        exact = n <= MAX_EXACT_PRIOR_ROWS or m == n - 1
+        defaults["reference_prior"] = "exact" if exact else "approximate"
+    if settings.reference_prior == "approximate" and m == n - 1:
+        raise ValueError(f"reference_prior='approximate' needs num_neighbors below {n - 1}.")
+    categorical = locate(settings.categorical, encoding.names, "categorical")
+    explicit: dict[str, Any] = {
+        name: value for name, value in defaults.items() if getattr(settings, name) is None
+    }
+    return replace(
+        settings,
+        **explicit,
+        num_neighbors=m,
+        num_samples=num_samples,
+        max_active=max_active,
+        always_include=tuple(encoding.names[j] for j in forced),
+        categorical=tuple(encoding.names[j] for j in categorical),
+        prior_weights=_weights(settings.prior_weights, encoding, "prior_weights"),
+        proposal_weights=_weights(settings.proposal_weights, encoding, "proposal_weights"),
+        size_prior=_size_prior(settings.size_prior, len(encoding.names)),
+    )
+
+
+def make_spec(settings: Settings, table: Table) -> Spec:
+    """The static choices of resolved settings, with a block that holds any allowed set."""
+    widths = np.sort(np.bincount(table.encoding.column_variable))[::-1]
+    exact = settings.num_neighbors == len(table.y) - 1
+    # Few rows can lower max_active. Ignoring that here lets similar tables share compiled code.
+    slots = max(settings.max_active or 0, MAX_ACTIVE if exact else 0)
+    return Spec(
+        reference_prior=settings.reference_prior,
+        num_neighbors=None if exact else settings.num_neighbors,
+        exact_search=settings.neighbor_search == "exact",
+        width=int(widths[:slots].sum()),
+        covariance=settings.covariance,
+        adapt_masses=settings.masses == "adapt",
+        adapt_proposals=settings.preset != "paper" and settings.proposal_weights is None,
+    )
+
+
+def make_problem(
+    settings: Settings, table: Table, narrow: bool, start: Start | None = None
+) -> tuple[Spec, Problem]:
+    """The sampler's inputs, as NumPy arrays. Runs the warm start unless one is given."""
+    spec, variable = make_spec(settings, table), table.encoding.column_variable
+    X, y = table.X[table.order], table.y[table.order]
+    with jax.enable_x64(True):
+        data, prior = pad_data(X, y, variable), _set_prior(settings, table.encoding)
+        controls = _controls(settings, table.encoding, prior, swap_partners(X, variable))
+        if start is None:
+            start = warm_start(spec, data, prior, narrow)
+        spec = replace(spec, width=int(start.width))
+        data = with_fixed_neighbors(spec, data, start.neighbor_weights)
+        return spec, jax.device_get(Problem(data, prior, controls, start))
+
+
+def _set_prior(settings: Settings, encoding: Encoding) -> SetPrior:
+    candidates, paper = encoding.candidates, settings.preset == "paper"
+    d = len(candidates)
+    forced = np.array([encoding.names[j] in settings.always_include for j in candidates])
+    weights = _for_candidates(settings.prior_weights, encoding)
+    free = ~forced & (paper | (weights > 0))
+    num_forced, num_free = int(forced.sum()), int(free.sum())
+    most = min((settings.max_active or d) - num_forced, num_free)
+
+    if settings.size_prior == "geometric":
+        table = size_priors.geometric(num_free, num_forced, most, settings.expected_size)
+    elif isinstance(settings.size_prior, str):
+        table = getattr(size_priors, settings.size_prior)(d)
+    else:
+        with np.errstate(divide="ignore"):
+            table = np.log(np.array(settings.size_prior))
+    log_size = np.full(d + 1, -np.inf)
+    sizes = slice(num_forced, num_forced + most + 1)
+    log_size[sizes] = table[sizes]
+    if paper:
+        log_size[0] = -np.inf
+    else:
+        log_size[sizes] -= size_priors.log_mean_product(weights[free], most)
+    if not np.isfinite(log_size).any():
+        raise ValueError("size_prior gives no weight to any size that this table allows.")
+    return SetPrior(jnp.asarray(log_size), jnp.asarray(weights), jnp.asarray(forced))
+
+
+def _controls(
+    settings: Settings, encoding: Encoding, prior: SetPrior, partners: tuple[np.ndarray, np.ndarray]
+) -> Controls:
+    movable = ~np.asarray(prior.forced)
+    if settings.preset != "paper":
+        movable &= np.asarray(prior.weights) > 0
+    weights = _for_candidates(settings.proposal_weights, encoding)
+    for j in np.flatnonzero(movable & (weights == 0)):
+        name = encoding.names[encoding.candidates[j]]
+        raise ValueError(f"proposal_weights is 0 for {name!r}, which could then never move.")
+    shares = {"swap": settings.swap_probability or 0.0}
+    shares["add_remove"] = 1 - sum(shares.values())
+    given = settings.masses if isinstance(settings.masses, tuple) else (1.0, 1.0)
+    return Controls(
+        max_active=jnp.asarray(settings.max_active, jnp.int32),
+        num_set_moves=jnp.asarray(settings.num_set_moves, jnp.int32),
+        move_probability=jnp.asarray(settings.move_probability, float),
+        move_shares=jnp.array([shares[name] for name in MOVES]),
+        proposal_weights=jnp.asarray(weights * movable),
+        partners=jnp.asarray(partners[0]),
+        partner_weights=jnp.asarray(partners[1]),
+        num_leapfrog_steps=jnp.asarray(settings.num_leapfrog_steps, jnp.int32),
+        step_size=jnp.asarray(settings.step_size or 0.0, float),
+        target_accept=jnp.asarray(settings.target_accept, float),
+        masses=jnp.array(given[::-1]),
+    )
+
+
+def _for_candidates(weights: Any, encoding: Encoding) -> np.ndarray:
+    every = np.ones(len(encoding.names)) if weights is None else np.array(weights)
+    return every[encoding.candidates]
+
+
+def _weights(given: Any, encoding: Encoding, name: str) -> tuple[float, ...] | None:
+    """One weight for each of the user's columns. Columns that a mapping leaves out get 1."""
+    if given is None:
+        return None
+    if isinstance(given, Mapping | pd.Series):
+        by_position = dict(
+            zip(locate(given.keys(), encoding.names, name), dict(given).values(), strict=True)
+        )
+        given = [by_position.get(j, 1.0) for j in range(len(encoding.names))]
+    weights = _non_negative(given, name)
+    if len(weights) != len(encoding.names):
+        raise ValueError(f"{name} has {len(weights)} values for {len(encoding.names)} columns.")
+    if not _for_candidates(weights, encoding).any():
+        raise ValueError(f"{name} is 0 for every column that varies.")
+    return weights
+
+
+def _size_prior(given: Any, d: int) -> str | tuple[float, ...]:
+    """A name, or the weights of the sizes 0 to d."""
+    if isinstance(given, str):
+        if given not in _SIZE_PRIORS:
+            raise ValueError(f"Unknown size_prior {given!r}. {suggestion(given, _SIZE_PRIORS)}")
+        return given
+    weights = _non_negative(
+        [given(k) for k in range(1, d + 1)] if callable(given) else given, "size_prior"
+    )
+    if len(weights) not in (d, d + 1):
+        raise ValueError(
+            f"size_prior has {len(weights)} values: give {d} for the sizes 1 to {d}, "
+            f"or {d + 1} to start at the empty set."
+        )
+    return (0.0,) * (d + 1 - len(weights)) + weights
+
+
+def _non_negative(given: Any, name: str) -> tuple[float, ...]:
+    try:
+        values = np.asarray(given, float)
+    except (TypeError, ValueError):
+        values = np.array(np.nan)
+    if values.ndim != 1 or not (np.isfinite(values) & (values >= 0)).all():
+        raise ValueError(f"{name} must be a list of finite numbers, none of them negative.")
+    return tuple(values.tolist())

@@ -1,0 +1,1 @@
+"""What is made from the draws: diagnostics, tables, predictions, plots and files."""

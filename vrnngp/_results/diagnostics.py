@@ -1,0 +1,150 @@
+"""The verdict on a run, from ArviZ's R-hat and effective sample size."""
+
+import warnings
+from dataclasses import dataclass
+from types import ModuleType
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from vrnngp._data.encoding import Encoding
+from vrnngp._sampler.chains import Draws
+from vrnngp._sampler.problem import Problem, Spec
+
+MAX_R_HAT = 1.05
+MIN_ESS = 100
+MAX_MCSE = 0.025  # two runs then differ by 0.1 at about three standard errors
+MAX_CHAIN_GAP = 0.3
+MAX_DIVERGENT_SHARE = 0.01
+_MIN_DRAWS = 8
+
+
+@dataclass(frozen=True)
+class Verdict:
+    """``indicators`` has a row for each candidate, ``parameters`` for each checked quantity."""
+
+    indicators: pd.DataFrame
+    parameters: pd.DataFrame
+    complaints: tuple[str, ...]
+    more_draws_help: bool
+
+    @property
+    def converged(self) -> bool:
+        return not self.complaints
+
+    def __str__(self) -> str:
+        if self.converged:
+            return "The chains converged."
+        return "The chains have not converged. " + " ".join(self.complaints)
+
+
+def import_arviz() -> ModuleType:
+    """ArviZ is slow to import, and 0.23 announces its successor as it loads."""
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", FutureWarning)
+        import arviz
+
+    return arviz
+
+
+def judge(encoding: Encoding, spec: Spec, problem: Problem, draws: Draws) -> Verdict:
+    """Check the indicators, and the parameters that exist in every draw."""
+    names = [encoding.names[j] for j in encoding.candidates]
+    active = draws["active"]
+    num_chains, num_draws = active.shape[:2]
+    indicators = _statistics(active, names, "mean")
+    shares = active.mean(1)
+    probability = shares.mean(0)
+    indicators["mcse"] = np.sqrt(probability * (1 - probability) / indicators["ess"])
+    quantities = _quantities(encoding, draws, probability == 1)
+    parameters = _statistics(np.stack(list(quantities.values()), -1), list(quantities), "bulk")
+
+    mixing = []
+    if num_draws < _MIN_DRAWS:
+        mixing.append(f"{num_draws} draws a chain are too few to check.")
+    if np.ptp(shares, axis=0)[j := np.ptp(shares, axis=0).argmax()] > MAX_CHAIN_GAP:
+        mixing.append(
+            f"The chains disagree on {names[j]!r}: its probability runs from "
+            f"{shares[:, j].min():.2f} to {shares[:, j].max():.2f}."
+        )
+    elif (error := indicators["mcse"].max()) > MAX_MCSE:
+        mixing.append(
+            f"The probability of {indicators['mcse'].idxmax()!r} has a Monte Carlo error of "
+            f"{error:.3f}, above {MAX_MCSE}."
+        )
+    if (r_hat := parameters["r_hat"].max()) > MAX_R_HAT:
+        mixing.append(
+            f"The chains disagree on {parameters['r_hat'].idxmax()}: R-hat is "
+            f"{min(r_hat, 99):.2f}, above {MAX_R_HAT}."
+        )
+    elif (ess := parameters["ess"].min()) < MIN_ESS:
+        mixing.append(
+            f"{parameters['ess'].idxmin()} has an effective sample size of {ess:.0f}, "
+            f"below {MIN_ESS}."
+        )
+    complaints = list(mixing)
+    if mixing:
+        complaints.append(
+            f"Draw more with fit.extend({max(2 * num_draws, 500)}), or fit again with a larger "
+            "num_samples, num_warmup or num_set_moves."
+        )
+    if (share := draws["diverging"].mean()) > MAX_DIVERGENT_SHARE:
+        complaints.append(
+            f"{share:.1%} of the HMC steps diverged. Fit again with target_accept=0.95, or a "
+            "smaller step_size if you gave one."
+        )
+    if num_chains == 1:
+        complaints.append("One chain cannot show that it is stuck. Use num_chains=4.")
+    if (share := _at_capacity(spec, problem, active).mean()) > 0.01:
+        complaints.append(
+            f"{share:.0%} of the draws have as many variables as there is room for "
+            f"({active.sum(-1).max()}). Raise max_active if the rows allow it, or choose a "
+            "size prior that favours smaller sets."
+        )
+    return Verdict(indicators, parameters, tuple(complaints), bool(mixing))
+
+
+def _quantities(encoding: Encoding, draws: Draws, always: np.ndarray) -> dict[str, np.ndarray]:
+    quantities = {name: draws[name] for name in ("gamma", "sigma2", "tau") if name in draws}
+    quantities["the noise variance"] = draws["sigma2"] * (1 - draws["gamma"])
+    if draws["rho"].ndim == 2:
+        quantities["rho"] = draws["rho"]
+    for j in np.flatnonzero(always):
+        name = encoding.names[encoding.candidates[j]]
+        if draws["rho"].ndim == 3:
+            quantities[f"rho of {name!r}"] = draws["rho"][..., j]
+        quantities[f"beta of {name!r}"] = draws["beta"][..., (encoding.column_variable == j).argmax()]
+    return quantities
+
+
+def _statistics(values: np.ndarray, labels: list, method: str) -> pd.DataFrame:
+    """R-hat and ESS of each quantity in an array of shape (chain, draw, quantity).
+
+    One that never moves has R-hat 1 and all its draws: ArviZ's NaN would hide it from a check.
+    """
+    num_chains, num_draws, count = values.shape
+    r_hat, ess = np.ones(count), np.full(count, float(num_chains * num_draws))
+    moves = np.ptp(values, axis=(0, 1)) > 0
+    if num_draws < _MIN_DRAWS:
+        r_hat[:] = ess[:] = np.nan
+    elif moves.any():
+        moving = values[..., moves].astype(float)
+        if num_chains == 1:
+            moving = moving[0, num_draws % 2 :].reshape(2, num_draws // 2, -1)
+        arviz = import_arviz()
+        dataset = xr.Dataset({"v": (("chain", "draw", "quantity"), moving)})
+        with warnings.catch_warnings(), np.errstate(all="ignore"):
+            warnings.simplefilter("ignore")
+            kind = "split" if method == "mean" else "rank"
+            r_hat[moves] = np.nan_to_num(arviz.rhat(dataset.copy(), method=kind)["v"], nan=np.inf)
+            ess[moves] = np.nan_to_num(arviz.ess(dataset.copy(), method=method)["v"], nan=1)
+    return pd.DataFrame({"r_hat": r_hat, "ess": ess}, index=pd.Index(labels, dtype=object))
+
+
+def _at_capacity(spec: Spec, problem: Problem, active: np.ndarray) -> np.ndarray:
+    """Draws whose set could not grow although there are variables left to add."""
+    sizes = np.bincount(problem.data.variable)
+    left_out = (active == 0) & (problem.controls.proposal_weights > 0)
+    overflows = (left_out * sizes).max(-1) + active @ sizes > spec.width
+    return left_out.any(-1) & (overflows | (active.sum(-1) >= problem.controls.max_active))

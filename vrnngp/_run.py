@@ -1,0 +1,89 @@
+"""A run in progress: its chains and draws, and their way to and from a file."""
+
+import os
+from dataclasses import asdict, dataclass
+from functools import cached_property
+from typing import Any, Self
+
+import jax
+import numpy as np
+
+from vrnngp._data.table import Table
+from vrnngp._kernel import VRNNGPKernel
+from vrnngp._results import storage
+from vrnngp._results.diagnostics import Verdict, judge
+from vrnngp._sampler.chains import Draws, start_chains
+from vrnngp._sampler.problem import Start
+from vrnngp._sampler.sweep import ChainState, initial_state
+from vrnngp._settings import Settings
+
+
+@dataclass(frozen=True)
+class Run:
+    """All that is needed to report on the chains or to go on with them."""
+
+    table: Table
+    settings: Settings
+    kernel: VRNNGPKernel
+    states: ChainState
+    pieces: tuple[Draws, ...] = ()  # the draws after warm-up, in order
+
+    @classmethod
+    def begin(cls, table: Table, settings: Settings, narrow: bool) -> Self:
+        """Run the warm start and place the chains."""
+        kernel = VRNNGPKernel._from_table(table, settings, narrow)
+        with jax.enable_x64(True):
+            states = start_chains(
+                kernel, settings.seed, settings.num_chains, settings.num_warmup or 0
+            )
+        if not np.isfinite(states.log_density).all():
+            raise ValueError(
+                "The posterior cannot be evaluated at the start. With preset='paper' this happens "
+                "when the target is exactly linear in some columns, or a set has too few distinct "
+                "rows to tell the range from the noise. The default preset handles both."
+            )
+        return cls(table, settings, kernel, states)
+
+    @property
+    def num_sweeps(self) -> int:
+        return int(self.states.iteration[0])
+
+    @property
+    def num_draws(self) -> int:
+        return sum(piece["gamma"].shape[1] for piece in self.pieces)
+
+    @cached_property
+    def draws(self) -> Draws:
+        if len(self.pieces) < 2:
+            return self.pieces[0] if self.pieces else {}
+        return jax.tree.map(lambda *parts: np.concatenate(parts, 1), *self.pieces)
+
+    @cached_property
+    def verdict(self) -> Verdict:
+        return judge(self.table.encoding, self.kernel._spec, self.kernel._problem, self.draws)
+
+    def save(self, path: str | os.PathLike) -> None:
+        start, states = self.kernel._problem.start._asdict(), _by_name(self.states)
+        saved = storage.Saved(self.table, asdict(self.settings), start, states, self.draws)
+        storage.write(path, saved)
+
+    @classmethod
+    def restore(cls, saved: storage.Saved) -> Self:
+        settings, start = Settings(**saved.settings), Start(**saved.start)  # type: ignore[arg-type]
+        kernel = VRNNGPKernel._from_table(saved.table, settings, start=start)
+        with jax.enable_x64(True):
+            layout = jax.eval_shape(
+                lambda key, problem: initial_state(key, kernel._spec, problem, 0),
+                saved.states["rng_key"][0],
+                kernel._problem,
+            )
+        leaves = [saved.states[name] for name in _by_name(layout)]
+        states = jax.tree.unflatten(jax.tree.structure(layout), leaves)
+        return cls(saved.table, settings, kernel, states, (saved.draws,) if saved.draws else ())
+
+
+def _by_name(states: ChainState) -> dict[str, Any]:
+    return {
+        jax.tree_util.keystr(path, simple=True, separator="."): leaf
+        for path, leaf in jax.tree.leaves_with_path(states)
+    }

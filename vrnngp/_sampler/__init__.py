@@ -1,0 +1,1 @@
+"""The Markov chain: its state, moves, warm start and adaptation, on standardised arrays."""

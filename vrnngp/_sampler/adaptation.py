@@ -1,0 +1,118 @@
+"""What a chain learns in warm-up: its step size, mass matrix and proposals.
+
+The mass matrix is the covariance of recent gradients, which estimates the posterior's mean
+curvature. Kept as the gradients themselves, it gives a dense matrix for any active set in
+O(d) memory.
+"""
+
+from typing import NamedTuple
+
+import jax.numpy as jnp
+from jax import Array
+from numpyro.infer.hmc_util import dual_averaging
+
+from vrnngp._model.priors import LOG_RHO, LOG_TAU, LOGIT_GAMMA
+from vrnngp._sampler.metropolis import select
+from vrnngp._sampler.moves.proposal import Guide
+from vrnngp._sampler.problem import Controls, Problem, Spec
+from vrnngp._sampler.target import FIRST_RANGE, Point
+
+GRADIENT_MEMORY = 128
+_PSEUDO_GRADIENTS = 3  # weight of twice the prior's curvature, for variables seldom active
+_PSEUDO_SWEEPS = 20  # weight of the warm start in the proposals
+_FIRST_STEP_SIZE = 0.4
+_start_averaging, _update_averaging = dual_averaging(gamma=0.15)
+
+
+class Tuning(NamedTuple):
+    """Everything that adapts."""
+
+    step_size: Array
+    averaging: tuple  # NumPyro's dual-averaging state
+    gradients: Array  # (memory, len(theta)), 0 where a variable was inactive
+    visits: Array  # (d,): sweeps in which each variable was active
+    log_rho_sum: Array  # (d,): over those sweeps
+    guide: Guide
+
+
+def initial_tuning(spec: Spec, problem: Problem) -> Tuning:
+    start, given = problem.start, problem.controls.step_size
+    step_size = _FIRST_STEP_SIZE
+    if not spec.adapt_masses:  # the stiffest direction bounds the step
+        step_size /= jnp.sqrt(1 + (start.gradients**2 / problem.controls.masses).mean(0).sum())
+    zeros = jnp.zeros_like(start.relevance)
+    return Tuning(
+        step_size=jnp.where(given > 0, given, step_size),
+        averaging=_averaging_from(jnp.asarray(step_size, given.dtype)),
+        gradients=start.gradients,
+        visits=zeros,
+        log_rho_sum=zeros,
+        guide=_guide(spec, problem, zeros, zeros, jnp.zeros(())),
+    )
+
+
+def mass_matrix(spec: Spec, controls: Controls, tuning: Tuning, index: Array) -> Array:
+    """The mass matrix of theta[index]. An index out of range is independent of the others."""
+    if not spec.adapt_masses:
+        return jnp.diag(controls.masses)
+    gradients = tuning.gradients.at[:, index].get(mode="fill", fill_value=0)
+    prior_sd = jnp.full(len(index), LOG_RHO.sd).at[:2].set(jnp.array([LOGIT_GAMMA.sd, LOG_TAU.sd]))
+    total = gradients.T @ gradients + jnp.diag(_PSEUDO_GRADIENTS * 2 / prior_sd**2)
+    scale = ((gradients != 0).sum(0) + _PSEUDO_GRADIENTS) ** -0.5
+    return total * scale[:, None] * scale
+
+
+def adapt(
+    spec: Spec,
+    problem: Problem,
+    tuning: Tuning,
+    point: Point,
+    gradient: Array,
+    accept_probability: Array,
+    iteration: Array,
+    num_warmup: Array,
+) -> Tuning:
+    """Learn from one warm-up sweep.
+
+    The first quarter lets the chain arrive, the middle half records gradients, and the last
+    quarter fits the step size to the final mass matrix.
+    """
+    controls = problem.controls
+    averaging = _update_averaging(controls.target_accept - accept_probability, tuning.averaging)
+    current, averaged = jnp.exp(averaging[0]), jnp.exp(averaging[1])
+    step_size = jnp.where(iteration == num_warmup - 1, averaged, current)
+    arrival = num_warmup // 4
+    averaging = select(iteration == arrival, _averaging_from(current), averaging)
+
+    record = (iteration >= arrival) & (iteration < num_warmup - arrival)
+    slot = iteration % len(tuning.gradients)
+    row = jnp.where(record & jnp.isfinite(gradient).all(), gradient, tuning.gradients[slot])
+
+    visits, log_rho_sum = tuning.visits + point.active, tuning.log_rho_sum
+    if not spec.published:
+        log_rho_sum += jnp.where(point.active, point.theta[FIRST_RANGE:], 0)
+    return Tuning(
+        step_size=jnp.where(controls.step_size > 0, controls.step_size, step_size),
+        averaging=averaging,
+        gradients=tuning.gradients.at[slot].set(row),
+        visits=visits,
+        log_rho_sum=log_rho_sum,
+        guide=_guide(spec, problem, visits, log_rho_sum, iteration + 1),
+    )
+
+
+def _averaging_from(step_size: Array) -> tuple:
+    log_step = jnp.log(step_size)
+    _, _, error, count, _ = _start_averaging(log_step)
+    return log_step, log_step, error.astype(log_step.dtype), count.astype(jnp.int32), log_step
+
+
+def _guide(spec: Spec, problem: Problem, visits: Array, log_rho_sum: Array, count: Array) -> Guide:
+    """Propose undecided variables most, and those nearly always or never active least."""
+    start, weights = problem.start, problem.controls.proposal_weights
+    if spec.adapt_proposals:
+        inclusion = (visits + _PSEUDO_SWEEPS * start.relevance) / (count + _PSEUDO_SWEEPS)
+        weights = weights * (1.5 / len(weights) + jnp.minimum(inclusion, 1.15 - inclusion))
+    if spec.published:
+        return Guide(weights, log_rho_sum)
+    return Guide(weights, (log_rho_sum + 3 * start.theta[FIRST_RANGE:]) / (visits + 3))

@@ -1,0 +1,81 @@
+"""Hamiltonian Monte Carlo on the entries of theta that the active set uses."""
+
+from typing import NamedTuple
+
+import jax
+import jax.numpy as jnp
+from jax import Array, lax
+
+from vrnngp._model import dense
+from vrnngp._sampler import target
+from vrnngp._sampler.adaptation import Tuning, mass_matrix
+from vrnngp._sampler.metropolis import select
+from vrnngp._sampler.problem import Problem, Spec
+from vrnngp._sampler.target import Point
+
+_DIVERGENCE = 1000.0  # the energy error at which NumPyro and Stan call a path divergent
+
+
+class HMCInfo(NamedTuple):
+    accept_probability: Array
+    diverging: Array
+
+
+def update_theta(
+    key: Array,
+    spec: Spec,
+    problem: Problem,
+    tuning: Tuning,
+    point: Point,
+    gradient: Array,
+    stale: Array,
+) -> tuple[Point, Array, HMCInfo]:
+    """One HMC transition. ``gradient`` is the one at ``point``, unless it is ``stale``."""
+    data, controls, dtype = problem.data, problem.controls, point.theta.dtype
+    size = len(point.theta)
+    (index,) = jnp.nonzero(
+        target.free_coordinates(spec, point.active),
+        size=min(size, target.FIRST_RANGE + spec.width),
+        fill_value=size,
+    )
+    # With velocity = inverse_root' momentum, the momentum is standard normal.
+    inverse_root = dense.whitening_matrix(mass_matrix(spec, controls, tuning, index))
+    block = target.gather(spec, data, point.active)
+    value_and_grad = jax.value_and_grad(
+        lambda theta: target.log_conditional(
+            spec, data, point.active, block, point.neighbors, theta
+        ),
+        has_aux=True,
+    )
+
+    momentum_key, uniform_key = jax.random.split(key)
+    u = jax.random.uniform(uniform_key, (2,), dtype)
+    momentum = jax.random.normal(momentum_key, index.shape, dtype) * (index < size)
+    # Jitter breaks up periodic paths. A step size that the user gave is used as given.
+    step_size = tuning.step_size * jnp.where(controls.step_size > 0, 1, 0.7 + 0.6 * u[0])
+
+    def force(gradient: Array) -> Array:
+        return inverse_root @ gradient.at[index].get(mode="fill", fill_value=0)
+
+    def leapfrog(i: Array, carry: tuple) -> tuple:
+        """Step 0 has length zero and only renews the gradient, which is so compiled once."""
+        (here, gradient), p, origin = carry
+        step = jnp.where(i == 0, 0, step_size)
+        p += step / 2 * force(gradient)
+        theta = here.theta.at[index].add(step * inverse_root.T @ p, mode="drop")
+        (log_density, conjugate), gradient = value_and_grad(theta)
+        there = here._replace(theta=theta, log_density=log_density, conjugate=conjugate), gradient
+        return there, p + step / 2 * force(gradient), select(i == 0, there, origin)
+
+    origin = point, jnp.where(stale, 0, gradient)
+    end, p, origin = lax.fori_loop(
+        jnp.where(stale, 0, 1).astype(jnp.int32),
+        controls.num_leapfrog_steps + 1,
+        leapfrog,
+        (origin, momentum, origin),
+    )
+    error = origin[0].log_density - end[0].log_density + (p @ p - momentum @ momentum) / 2
+    error = jnp.where(jnp.isfinite(error), error, jnp.inf)
+    probability = jnp.minimum(1, jnp.exp(-error))
+    point, gradient = select(u[1] < probability, end, origin)
+    return point, gradient, HMCInfo(probability, error > _DIVERGENCE)

@@ -1,0 +1,53 @@
+"""The paper's weighted add/remove move. With one range a variable, a birth proposes its range."""
+
+import jax
+import jax.numpy as jnp
+from jax import Array
+from jax.scipy.special import ndtri
+
+from vrnngp._model.priors import LOG_RHO, Normal
+from vrnngp._sampler.moves.proposal import Guide, Proposal, choose
+from vrnngp._sampler.problem import Problem, Spec
+from vrnngp._sampler.target import FIRST_RANGE
+
+# A birth draws log rho from the prior or, equally often, from near the guide's value.
+_NEAR_GUIDE = Normal(0.0, 0.6)
+
+
+def flip_probabilities(weights: Array, active: Array, smallest: int) -> Array:
+    """The paper's q(alpha | A): the chance of proposing to add or remove each variable.
+
+    Variables are added in proportion to their weight. The weight of the active ones is shared
+    among them in inverse proportion, unless the set already has the ``smallest`` size.
+    """
+    removable = active & (weights > 0) & (active.sum() > smallest)
+    inverse = jnp.where(removable, 1 / weights, 0)
+    removal = inverse * jnp.where(removable, weights, 0).sum() / inverse.sum()
+    chances = jnp.where(removable, removal, jnp.where(active, 0, weights))
+    return chances / chances.sum()
+
+
+def add_remove(
+    key: Array, spec: Spec, problem: Problem, guide: Guide, active: Array, theta: Array
+) -> Proposal:
+    """Flip one variable."""
+    u = jax.random.uniform(key, (3,), theta.dtype)
+    smallest = int(spec.published)
+    forward = flip_probabilities(guide.weights, active, smallest)
+    j = choose(u[0], forward)
+    proposed = active.at[j].set(~active[j])
+    reverse = flip_probabilities(guide.weights, proposed, smallest)
+    log_ratio = jnp.where(forward[j] > 0, jnp.log(reverse[j] / forward[j]), -jnp.inf)
+    if spec.published:
+        return Proposal(proposed, theta, log_ratio)
+
+    z = ndtri(u[1])
+    drawn = jnp.where(
+        u[2] < 0.5, LOG_RHO.mean + LOG_RHO.sd * z, guide.log_rho[j] + _NEAR_GUIDE.sd * z
+    )
+    log_rho = jnp.where(active[j], theta[FIRST_RANGE + j], drawn)
+    log_birth = jnp.log(0.5) + jnp.logaddexp(
+        LOG_RHO.log_density(log_rho), _NEAR_GUIDE.log_density(log_rho - guide.log_rho[j])
+    )
+    log_ratio += jnp.where(active[j], log_birth, -log_birth)
+    return Proposal(proposed, theta.at[FIRST_RANGE + j].set(log_rho), log_ratio)

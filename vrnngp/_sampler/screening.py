@@ -1,0 +1,111 @@
+"""Screening: fit all ranges at once with optax on a subsample, and rank the variables.
+
+The fit is an exact GP with an L1 penalty on the inverse ranges. It sees interactions, which
+single add/remove moves would need thousands of tries to find.
+"""
+
+from collections.abc import Callable
+from functools import partial
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+import optax
+from jax import Array
+
+from vrnngp._model import dense, kriging, marginal, priors
+from vrnngp._sampler import target
+from vrnngp._sampler.problem import Data, Spec
+from vrnngp._sampler.target import FIRST_RANGE
+
+_PENALTY = 2.0
+_ADAM = optax.scale_by_adam(b2=0.95)
+
+
+def ascend(
+    value_and_grad: Callable[[np.ndarray], tuple[Array, Array]],
+    theta: np.ndarray,
+    num_steps: int,
+    rate: float,
+) -> np.ndarray:
+    """The best point on Adam's path uphill, at a rate that falls to zero."""
+    state = jax.tree.map(np.asarray, _adam_init(theta))
+    best, best_value = theta, -np.inf
+    for step in range(num_steps):
+        value, gradient = jax.device_get(value_and_grad(theta))
+        if not np.isfinite(value + gradient.sum()):
+            break
+        if value > best_value:
+            best, best_value = theta, value
+        direction, state = _adam_update(gradient, state)
+        theta = theta + rate * min(1, 2 - 2 * step / num_steps) * np.asarray(direction)
+    return best
+
+
+_adam_init, _adam_update = jax.jit(_ADAM.init), jax.jit(_ADAM.update)
+
+
+def fit_all_ranges(spec: Spec, data: Data, allowed: np.ndarray, theta: np.ndarray) -> np.ndarray:
+    """theta after fitting the ranges of all allowed variables together."""
+    return ascend(partial(_all_ranges_objective, spec, data, allowed), theta, 80, 0.2)
+
+
+def suspects(spec: Spec, data: Data, active: np.ndarray, theta: np.ndarray) -> np.ndarray:
+    """Variables whose values, squares or pairwise products track what the model leaves over."""
+    n = int(data.num_rows)
+    residual = np.asarray(_left_out_errors(spec, data, active, theta))[:n]
+    residual = residual - residual.mean()
+    X = np.asarray(data.columns)[:, :n]
+    X = X - X.mean(1, keepdims=True)
+    squares = X * X
+    strongest = np.zeros(len(X))
+    for low in range(0, len(X), 512):
+        rows = slice(low, low + 512)
+        spread = np.sqrt((squares[rows] * residual**2) @ squares.T) + 1e-12
+        strongest[rows] = (np.abs((X[rows] * residual) @ X.T) / spread).max(1)
+    linear = np.abs(X @ residual) / (np.sqrt(squares @ residual**2) + 1e-12)
+    columns = np.concatenate([np.argsort(-strongest)[:6], np.argsort(-linear)[:3]])
+    return np.asarray(data.variable)[columns]
+
+
+def swap_partners(
+    X: np.ndarray, variable: np.ndarray, count: int = 8
+) -> tuple[np.ndarray, np.ndarray]:
+    """Each variable's most correlated others, and weights that favour the closest."""
+    first_columns = np.flatnonzero(np.diff(variable, prepend=-1))
+    Z = X[:2000, first_columns] - X[:2000, first_columns].mean(0)
+    Z /= np.linalg.norm(Z, axis=0) + 1e-12
+    d = Z.shape[1]
+    partners, weights = [], []
+    for low in range(0, d, 512):
+        affinity = (Z[:, low : low + 512].T @ Z) ** 4 + 1e-12
+        np.fill_diagonal(affinity[:, low:], 1e-24)
+        closest = np.argsort(-affinity, axis=1, kind="stable")[:, : min(count, d)]
+        partners.append(closest)
+        weights.append(np.take_along_axis(affinity, closest, axis=1))
+    stacked = np.concatenate(weights)
+    return np.concatenate(partners).astype(np.int32), stacked / stacked.sum(1, keepdims=True)
+
+
+def _correlation_matrix(spec: Spec, data: Data, active: Array, theta: Array) -> Array:
+    X = data.columns.T * active[data.variable]
+    rho = jnp.exp(theta[FIRST_RANGE:])[data.variable]
+    gamma = target.signal_share(theta)
+    return dense.correlation_matrix(X, data.present, rho, gamma, spec.correlation)
+
+
+@partial(jax.jit, static_argnums=0)
+@partial(jax.value_and_grad, argnums=3)
+def _all_ranges_objective(spec: Spec, data: Data, allowed: Array, theta: Array) -> Array:
+    K = _correlation_matrix(spec, data, allowed, theta)
+    log_det, gram = dense.log_det_and_gram(K, jnp.column_stack([data.present, data.y]))
+    log_likelihood, _ = marginal.integrate(
+        log_det, gram, data.num_rows, jnp.ones(1, bool), jnp.zeros(1), 1e-8
+    )
+    penalty = _PENALTY * jnp.exp(-theta[FIRST_RANGE:]).sum()
+    return log_likelihood + priors.LOGIT_GAMMA.log_density(theta[0]) - penalty
+
+
+@partial(jax.jit, static_argnums=0)
+def _left_out_errors(spec: Spec, data: Data, active: Array, theta: Array) -> Array:
+    return kriging.leave_one_out_exact(_correlation_matrix(spec, data, active, theta), data.y)[0]

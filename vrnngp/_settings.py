@@ -1,0 +1,151 @@
+"""The settings of a fit, and the checks that need no table. docs/settings.md describes them."""
+
+import math
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, fields
+from numbers import Integral, Real
+from typing import Any
+
+import numpy as np
+
+from vrnngp._messages import listing, suggestion
+from vrnngp._model.covariance import CORRELATIONS
+
+Weights = Sequence[float] | Mapping[Any, float]
+
+
+@dataclass(frozen=True)
+class Settings:
+    """None leaves a value to the preset and the size of the table."""
+
+    preset: str = "default"
+    # The table
+    missing: str = "error"
+    repeated_rows: str = "auto"
+    categorical: Sequence[Any] = ()
+    # The model
+    always_include: Sequence[Any] = ()
+    expected_size: float | None = None
+    prior_weights: Weights | None = None
+    size_prior: str | Sequence[float] | Callable[[int], float] | None = None
+    max_active: int | None = None
+    covariance: str = "matern52"
+    num_neighbors: int | None = None
+    neighbor_search: str | None = None
+    reference_prior: str | None = None
+    # The sweep
+    num_set_moves: int | None = None
+    move_probability: float | None = None
+    swap_probability: float | None = None
+    proposal_weights: Weights | None = None
+    num_leapfrog_steps: int | None = None
+    step_size: float | None = None
+    target_accept: float = 0.8
+    masses: str | Sequence[float] | None = None
+    # The run
+    seed: int = 0
+    num_chains: int = 4
+    num_warmup: int | None = None
+    num_samples: int | None = None
+    max_samples: int | None = None
+    chain_method: str = "auto"
+
+
+RUN_SETTINGS = ("seed", "num_chains", "num_warmup", "num_samples", "max_samples", "chain_method")
+
+PRESETS: dict[str, dict[str, Any]] = {
+    "default": {
+        "size_prior": "geometric",
+        "move_probability": 1.0,
+        "swap_probability": 0.3,
+        "masses": "adapt",
+    },
+    "paper": {
+        "size_prior": "inverse",
+        "num_set_moves": 1,
+        "move_probability": 0.6,
+        "swap_probability": 0.0,
+        "num_leapfrog_steps": 2,
+        "masses": (1.0, 1.0),
+    },
+}
+
+_CHOICES = {
+    "preset": tuple(PRESETS),
+    "missing": ("error", "drop"),
+    "repeated_rows": ("auto", "keep", "drop"),
+    "covariance": CORRELATIONS,
+    "neighbor_search": ("exact", "approximate"),
+    "reference_prior": ("exact", "approximate"),
+    "chain_method": ("auto", "threads", "sequential", "vectorized", "parallel"),
+}
+_SMALLEST_COUNT = {
+    "seed": 0,
+    "num_warmup": 0,
+    "num_chains": 1,
+    "num_samples": 1,
+    "max_samples": 1,
+    "max_active": 1,
+    "num_neighbors": 1,
+    "num_set_moves": 1,
+    "num_leapfrog_steps": 1,
+}
+_RANGES: dict[str, tuple[Callable[[float], bool], str]] = {
+    "expected_size": (lambda x: 0 < x < math.inf, "above 0"),
+    "step_size": (lambda x: 0 < x < math.inf, "above 0"),
+    "target_accept": (lambda x: 0 < x < 1, "between 0 and 1"),
+    "move_probability": (lambda x: 0 < x <= 1, "above 0 and at most 1"),
+    "swap_probability": (lambda x: 0 <= x < 1, "at least 0 and below 1"),
+}
+
+
+def make_settings(given: Mapping[str, Any]) -> Settings:
+    """Check the user's keywords and fill in the preset's."""
+    known = [field.name for field in fields(Settings)]
+    for name in given:
+        if name not in known:
+            raise ValueError(f"Unknown setting {name!r}. {suggestion(name, known)}")
+    values = {name: _checked(name, value) for name, value in given.items() if value is not None}
+    settings = Settings(**(PRESETS[values.get("preset", "default")] | values))
+
+    if settings.preset != "paper" and (settings.reference_prior or settings.masses != "adapt"):
+        name = "reference_prior" if settings.reference_prior else "masses"
+        raise ValueError(f"{name} is a setting of preset='paper' only.")
+    if settings.expected_size is not None and settings.size_prior != "geometric":
+        raise ValueError("expected_size needs size_prior='geometric', the default preset's.")
+    if (settings.max_samples or math.inf) < (settings.num_samples or 0):
+        raise ValueError("max_samples must be at least num_samples.")
+    return settings
+
+
+def whole_number(name: str, value: Any, smallest: int) -> int:
+    """``value`` as an int, or an error that names it."""
+    if isinstance(value, bool) or not isinstance(value, Integral) or int(value) < smallest:
+        raise ValueError(f"{name} must be a whole number of at least {smallest}, not {value!r}.")
+    if int(value) >= (2**63 if name == "seed" else 2**30):
+        raise ValueError(f"{name}={value} is too large.")
+    return int(value)
+
+
+def _checked(name: str, value: Any) -> Any:
+    if name in _CHOICES and not (isinstance(value, str) and value in _CHOICES[name]):
+        raise ValueError(f"{name} must be one of {listing(_CHOICES[name])}, not {value!r}.")
+    if name in _SMALLEST_COUNT:
+        return whole_number(name, value, _SMALLEST_COUNT[name])
+    if name in _RANGES:
+        holds, wording = _RANGES[name]
+        if isinstance(value, bool) or not isinstance(value, Real) or not holds(float(value)):
+            raise ValueError(f"{name} must be a number {wording}, not {value!r}.")
+        return float(value)
+    if name in ("always_include", "categorical"):
+        return tuple(value) if np.iterable(value) and not isinstance(value, str) else (value,)
+    if name == "masses" and not (isinstance(value, str) and value == "adapt"):
+        pair = tuple(value) if np.iterable(value) else ()
+        if len(pair) != 2 or not all(isinstance(m, Real) and 0 < float(m) < math.inf for m in pair):
+            raise ValueError(
+                f"masses must be 'adapt' or two positive numbers (rho, gamma), not {value!r}."
+            )
+        return tuple(map(float, pair))
+    if name == "size_prior" and np.iterable(value) and not isinstance(value, str):
+        return tuple(value)
+    return value
