@@ -6,6 +6,7 @@ correlations are packed in the order of ``numpy.triu_indices(m + 1, 1)``; the di
 """
 
 from collections.abc import Callable
+from functools import reduce
 
 import jax
 import jax.numpy as jnp
@@ -23,7 +24,9 @@ MAX_UNROLLED = 16
 
 def block_size(num_rows: int) -> int:
     """Rows to process at once: what fits a CPU's cache, or enough to fill an accelerator."""
-    return min(num_rows, 64 if jax.default_backend() == "cpu" else 16_384)
+    if jax.default_backend() != "cpu":
+        return min(num_rows, 16_384)
+    return num_rows if num_rows <= 272 else 64
 
 
 def pair_correlations(
@@ -31,16 +34,20 @@ def pair_correlations(
 ) -> Array:
     """Packed gamma * correlation between the points, and 0 where either is absent.
 
-    points: (k, m + 1, rows). present: (m + 1, rows). rho: (k,). Returns (pairs, rows).
+    points: (k, m + 1, rows). present: (m + 1, rows). rho: () or (k,). Returns (pairs, rows).
     """
-    first, second = np.triu_indices(points.shape[1], 1)
+    k, size, _ = points.shape
+    first, second = np.triu_indices(size, 1)
     # Scaling after the subtraction keeps the gradient in rho free of scatters.
-    scale = rho**-2
-    squared = jnp.zeros((len(first), points.shape[2]), points.dtype)
-    for j, column in enumerate(points):
-        squared += scale[j] * (column[first] - column[second]) ** 2
+    scale, shared = (rho**-2, 1) if rho.size > 1 else (jnp.ones(k, rho.dtype), rho**-2)
+    if k <= 4:  # few columns fuse into one loop; more are faster as a matrix product
+        squared = sum(s * (x[first] - x[second]) ** 2 for s, x in zip(scale, points, strict=True))
+    else:
+        gaps = [points[:, j + 1 :] - points[:, j : j + 1] for j in range(size - 1)]
+        squared = jnp.tensordot(scale, jnp.concatenate(gaps, axis=1) ** 2, 1)
     weight = present.astype(points.dtype)
-    pairs = gamma * correlation(lax.optimization_barrier(squared)) * weight[first] * weight[second]
+    pairs = gamma * correlation(lax.optimization_barrier(squared) * shared)
+    pairs *= weight[first] * weight[second]
     return lax.optimization_barrier(pairs)
 
 
@@ -68,8 +75,10 @@ def multiply(pairs: Array, v: Array) -> Array:
 
 
 def inner(u: Array, v: Array) -> Array:
-    """Inner product along the short first axis."""
-    return (u * v).sum(0)
+    """Inner product along the short axis before the rows, unrolled so that it fuses."""
+    if u.shape[-2] > MAX_UNROLLED:
+        return (u * v).sum(-2)
+    return reduce(jnp.add, (u[..., j, :] * v[..., j, :] for j in range(u.shape[-2])))
 
 
 def _unrolled_solver(pairs: Array, m: int) -> Solver:

@@ -25,7 +25,13 @@ def correlation_matrix(
 
 def cholesky(K: Array) -> Array:
     """The lower factor of a symmetric matrix, or NaN if it is not positive definite."""
-    return lax.linalg.cholesky(K, symmetrize_input=False)
+    # LAPACK wants columns contiguous, which the transpose gives without a copy.
+    return lax.linalg.cholesky(K.T, symmetrize_input=False)
+
+
+def transposed(solution: Array) -> Array:
+    """The transpose of a LAPACK result, kept row-major for XLA's faster matrix product."""
+    return lax.optimization_barrier(solution.T)
 
 
 def whitening_matrix(K: Array) -> Array:
@@ -37,8 +43,8 @@ def whitening_matrix(K: Array) -> Array:
 def log_det_and_gram(K: Array, values: Array) -> tuple[Array, Array]:
     """log |K| and values' K^-1 values."""
     factor = cholesky(K)
-    white = solve_triangular(factor, values, lower=True)
-    return 2 * jnp.log(jnp.diagonal(factor)).sum(), white.T @ white
+    white = transposed(solve_triangular(factor, values, lower=True))
+    return 2 * jnp.log(jnp.diagonal(factor)).sum(), white @ white.T
 
 
 @log_det_and_gram.defjvp
@@ -47,11 +53,12 @@ def _log_det_and_gram_jvp(
 ) -> tuple[tuple[Array, Array], tuple[Array, Array]]:
     """Differentiate the solve implicitly, which costs one inverse."""
     (K, values), (dK, dvalues) = primals, tangents
-    L = whitening_matrix(K)
-    white = L @ values
-    solved = L.T @ white
+    U = transposed(whitening_matrix(K))
+    inverse = U @ U.T
+    white = values.T @ U
+    solved = U @ white.T
     mixed = solved.T @ dvalues
     return (
-        (-2 * jnp.log(jnp.diagonal(L)).sum(), white.T @ white),
-        (((L.T @ L) * dK).sum(), mixed + mixed.T - solved.T @ dK @ solved),
+        (-2 * jnp.log(jnp.diagonal(U)).sum(), white @ white.T),
+        ((inverse * dK).sum(), mixed + mixed.T - solved.T @ dK @ solved),
     )

@@ -23,7 +23,7 @@ def krige_nearest(
     """Condition each new row on its ``neighbors`` among the training rows."""
     rows = len(X) + jnp.arange(len(X_new))
     parts = nngp.factors(jnp.concatenate([X, X_new]), neighbors, rho, gamma, correlation, rows)
-    return nngp.neighbor_mean(parts.weights, neighbors, residual[:, None])[:, 0], parts.variances
+    return nngp.neighbor_mean(parts.weights, neighbors, residual), parts.variances
 
 
 def krige_exact(
@@ -55,6 +55,6 @@ def leave_one_out_nngp(
     """The same for Q = B' F^-1 B. A row also learns from the later rows it is a neighbour of."""
     b, F = parts
     index = jnp.maximum(neighbors, 0)
-    scaled = (residual - nngp.neighbor_mean(b, neighbors, residual[:, None])[:, 0]) / F
+    scaled = (residual - nngp.neighbor_mean(b, neighbors, residual)) / F
     diagonal = (1 / F).at[index].add(b * b / F[:, None])
     return scaled.at[index].add(-b * scaled[:, None]) / diagonal, 1 / diagonal

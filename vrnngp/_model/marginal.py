@@ -36,13 +36,14 @@ def integrate(
         log_det: log |K|.
         gram: [Z y]' K^-1 [Z y].
         num_rows: n.
-        used: Which columns of Z are in the model. The others must be zero.
+        used: Which columns of Z are in the model.
         precision: One value for each column of Z.
         prior_scatter: See above.
     """
     flat = used & (precision == 0)
-    factor = cholesky(gram[:-1, :-1] + jnp.diag(jnp.where(used, precision, 1)))
-    shift = solve_triangular(factor, gram[:-1, -1], lower=True)
+    inside = gram[:-1, :-1] * used[:, None] * used
+    factor = cholesky(inside + jnp.diag(jnp.where(used, precision, 1)))
+    shift = solve_triangular(factor, gram[:-1, -1] * used, lower=True)
     scatter = gram[-1, -1] - shift @ shift + prior_scatter
     dof = (num_rows - flat.sum()).astype(gram.dtype)
     log_likelihood = (

@@ -1,11 +1,10 @@
 """The NNGP density: K~^-1 = B' F^-1 B, where row i of B is 1 at i and -b_i at its neighbours.
 
-``neighbors`` is an (n, m) integer array with -1 for an absent neighbour. A row without
-neighbours and with zero values adds nothing to any sum here, which is how tables are padded.
+``neighbors`` is an (n, m) integer array with -1 for an absent neighbour. Tables are padded
+with rows that have no neighbours and are nobody's neighbour.
 """
 
 from collections.abc import Callable
-from functools import partial
 from typing import Any, NamedTuple
 
 import jax
@@ -13,7 +12,7 @@ import jax.numpy as jnp
 from jax import Array, lax
 from jax.typing import ArrayLike
 
-from vrnngp._model.conditionals import block_size, conditional, pair_correlations
+from vrnngp._model.conditionals import block_size, conditional, inner, pair_correlations
 from vrnngp._model.covariance import Correlation, matern52
 
 
@@ -25,22 +24,26 @@ class Factors(NamedTuple):
 
 
 def map_blocks(
-    function: Callable[[Array, Array], Any], X: Array, neighbors: Array, rows: Array
+    function: Callable[..., Any], X: Array, neighbors: Array, rows: Array, *vectors: Array
 ) -> Any:
-    """Stack function(points, present) over blocks of ``rows`` of X, each with its neighbours.
+    """Stack function(points, present, *vectors' values) over blocks of ``rows`` of X.
 
-    Reverse mode recomputes each block, so memory stays at one block's worth.
+    Each row comes after its neighbours, and a row of -1 is absent. Reverse mode recomputes
+    each block, so memory stays at one block's worth.
     """
     size = block_size(len(rows))
     index = jnp.concatenate([neighbors, rows[:, None].astype(neighbors.dtype)], axis=1)
     index = jnp.pad(index, ((0, -len(rows) % size), (0, 0)), constant_values=-1)
+    index = index.reshape(-1, size, index.shape[1]).transpose(0, 2, 1)
 
-    @partial(jax.checkpoint, prevent_cse=False)
-    def one_block(block: Array) -> Any:
-        points = X.T.at[:, jnp.maximum(block, 0)].get(mode="promise_in_bounds")
-        return function(lax.optimization_barrier(points), block >= 0)
+    def one_block(block: list[Array]) -> Any:
+        points = X.T.at[:, jnp.maximum(block[0], 0)].get(mode="promise_in_bounds")
+        return function(lax.optimization_barrier(points), block[0] >= 0, *block[1:])
 
-    return lax.map(one_block, index.reshape(-1, size, index.shape[1]).transpose(0, 2, 1))
+    blocks = [index, *(v.at[jnp.maximum(index, 0)].get(mode="promise_in_bounds") for v in vectors)]
+    if len(index) == 1:
+        return jax.tree.map(lambda result: result[None], one_block([b[0] for b in blocks]))
+    return lax.map(jax.checkpoint(one_block, prevent_cse=False), blocks)
 
 
 def factors(
@@ -53,31 +56,46 @@ def factors(
 ) -> Factors:
     """Condition each row of X, or each of ``rows``, on its neighbours. rho: () or (k,)."""
     n, m = neighbors.shape
-    ranges = jnp.broadcast_to(rho, X.shape[1:])
 
     def solve(points: Array, present: Array) -> tuple[Array, Array]:
-        return conditional(pair_correlations(points, present, ranges, gamma, correlation), m)
+        return conditional(pair_correlations(points, present, rho, gamma, correlation), m)
 
     weights, variances = map_blocks(solve, X, neighbors, jnp.arange(n) if rows is None else rows)
     return Factors(weights.transpose(0, 2, 1).reshape(-1, m)[:n], variances.reshape(-1)[:n])
 
 
 def neighbor_mean(weights: Array, neighbors: Array, values: Array) -> Array:
-    """b_i' values[N(i)] for each row i. values: (n, columns)."""
-    nearby = values.at[jnp.maximum(neighbors, 0)].get(mode="promise_in_bounds")
-    return (weights[:, :, None] * nearby).sum(1)
+    """b_i' values[N(i)] for each row i."""
+    return (weights * values[jnp.maximum(neighbors, 0)]).sum(1)
 
 
-def whiten(parts: Factors, neighbors: Array, values: Array) -> Array:
-    """F^-1/2 B values, for values of shape (n, columns)."""
-    innovations = values - neighbor_mean(parts.weights, neighbors, values)
-    return innovations * lax.rsqrt(parts.variances)[:, None]
+def whiten(
+    X: Array,
+    y: Array,
+    neighbors: Array,
+    rho: Array,
+    gamma: Array,
+    correlation: Correlation = matern52,
+    num_rows: int | Array | None = None,
+    with_trend: bool = False,
+) -> tuple[Array, Array]:
+    """log |K~|, and the transpose of F^-1/2 B y, or of F^-1/2 B [1 X y] ``with_trend``.
 
+    Rows from ``num_rows`` on are padding, and come out as zeros.
+    """
 
-def log_det_and_gram(parts: Factors, neighbors: Array, values: Array) -> tuple[Array, Array]:
-    """log |K~| and values' K~^-1 values."""
-    white = whiten(parts, neighbors, values)
-    return jnp.log(parts.variances).sum(), white.T @ white
+    def solve(points: Array, present: Array, y: Array) -> tuple[Array, Array]:
+        pairs = pair_correlations(points, present, rho, gamma, correlation)
+        weights, variances = conditional(pairs, neighbors.shape[1])
+        scale = present[-1] * lax.rsqrt(variances)
+        parts = [jnp.ones_like(y)[None], points, y[None]] if with_trend else [y[None]]
+        white = [(part[:, -1] - inner(weights, part[:, :-1])) * scale for part in parts]
+        return jnp.log(variances), jnp.concatenate(white)
+
+    rows = jnp.arange(len(X))
+    rows = rows if num_rows is None else jnp.where(rows < num_rows, rows, -1)
+    log_variances, white = map_blocks(solve, X, neighbors, rows, y)
+    return log_variances.sum(), white.transpose(1, 0, 2).reshape(white.shape[1], -1)
 
 
 def whitening_matrix(parts: Factors, neighbors: Array) -> Array:
@@ -141,7 +159,5 @@ def nngp_log_density(
     residual = jnp.asarray(residual)
     if residual.shape != X.shape[:1]:
         raise ValueError(f"residual has shape {residual.shape}, but X has {len(X)} rows.")
-    log_det, gram = log_det_and_gram(
-        factors(X, neighbors, rho, gamma), neighbors, residual[:, None]
-    )
-    return -0.5 * (len(X) * jnp.log(2 * jnp.pi * sigma2) + log_det + gram[0, 0] / sigma2)
+    log_det, white = whiten(X, residual.astype(X.dtype), neighbors, rho, gamma)
+    return -0.5 * (len(X) * jnp.log(2 * jnp.pi * sigma2) + log_det + (white**2).sum() / sigma2)

@@ -15,7 +15,7 @@ from jax.typing import ArrayLike
 from vrnngp._model import nngp
 from vrnngp._model.conditionals import conditional, multiply, pair_correlations
 from vrnngp._model.covariance import Correlation
-from vrnngp._model.dense import cholesky
+from vrnngp._model.dense import cholesky, transposed
 
 
 def exact_information(
@@ -32,15 +32,20 @@ def exact_information(
     out the whitened trend. Columns of ``trend`` that are not ``used`` must be zero.
     """
     L, dL = _with_derivatives(lambda p: whitening(p[:-1], p[-1]), jnp.append(rho, gamma))
-    n = len(L)
-    ratio = solve_triangular(L, dL.reshape(-1, n).T, lower=True, trans=1).T.reshape(-1, n, n)
+    ratio = dL @ transposed(solve_triangular(L.T, jnp.eye(len(L), dtype=L.dtype)))
     S = -(ratio + ratio.transpose(0, 2, 1))
     white = L @ trend
     gram = white.T @ white + jnp.diag(~used)
-    basis = solve_triangular(cholesky(gram), white.T, lower=True)
-    W = S - (S @ basis.T) @ basis
-    traces = jnp.trace(W, axis1=1, axis2=2)
-    return _assemble(num_rows - used.sum(), traces, jnp.einsum("aij,bji->ab", W, W))
+    basis = transposed(solve_triangular(cholesky(gram), white.T, lower=True))  # P = I - basis basis'
+    half = S @ basis
+    both = basis.T @ half
+
+    def products(A: Array) -> Array:
+        return A.reshape(len(A), -1) @ A.reshape(len(A), -1).T
+
+    traces = jnp.trace(S, axis1=1, axis2=2) - jnp.trace(both, axis1=1, axis2=2)
+    count = num_rows - used.sum()
+    return _assemble(count, traces, products(S) - 2 * products(half) + products(both))
 
 
 def approximate_information(
@@ -59,8 +64,7 @@ def approximate_information(
 
     def one_block(points: Array, present: Array) -> tuple[Array, Array]:
         def solve(p: Array) -> tuple[Array, Array, Array]:
-            ranges = jnp.broadcast_to(p[:-1], X.shape[1:])
-            pairs = pair_correlations(points, present, ranges, p[-1], correlation)
+            pairs = pair_correlations(points, present, p[:-1], p[-1], correlation)
             return pairs, *conditional(pairs, neighbors.shape[1])
 
         (pairs, _, F), (_, db, dF) = _with_derivatives(solve, jnp.append(rho, gamma))

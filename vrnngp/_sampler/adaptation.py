@@ -21,6 +21,9 @@ GRADIENT_MEMORY = 128
 _PSEUDO_GRADIENTS = 3  # weight of twice the prior's curvature, for variables seldom active
 _PSEUDO_SWEEPS = 20  # weight of the warm start in the proposals
 _FIRST_STEP_SIZE = 0.4
+# Under fitted masses a few steps of this size cross the posterior. Longer ones only diverge
+# in the rarely visited sets.
+_LONGEST_STEP = 0.6
 _start_averaging, _update_averaging = dual_averaging(gamma=0.15)
 
 
@@ -79,7 +82,8 @@ def adapt(
     """
     controls = problem.controls
     averaging = _update_averaging(controls.target_accept - accept_probability, tuning.averaging)
-    current, averaged = jnp.exp(averaging[0]), jnp.exp(averaging[1])
+    longest = _LONGEST_STEP if spec.adapt_masses else jnp.inf
+    current, averaged = jnp.minimum(jnp.exp(jnp.stack(averaging[:2])), longest)
     step_size = jnp.where(iteration == num_warmup - 1, averaged, current)
     arrival = num_warmup // 4
     averaging = select(iteration == arrival, _averaging_from(current), averaging)

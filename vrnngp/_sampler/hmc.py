@@ -40,13 +40,16 @@ def update_theta(
     )
     # With velocity = inverse_root' momentum, the momentum is standard normal.
     inverse_root = dense.whitening_matrix(mass_matrix(spec, controls, tuning, index))
-    block = target.gather(spec, data, point.active)
-    value_and_grad = jax.value_and_grad(
-        lambda theta: target.log_conditional(
-            spec, data, point.active, block, point.neighbors, theta
-        ),
-        has_aux=True,
-    )
+
+    def evaluate(theta: Array) -> tuple[Point, Array]:
+        def on(block: target.Block) -> tuple:
+            (value, conjugate), gradient = jax.value_and_grad(
+                target.log_conditional, argnums=5, has_aux=True
+            )(spec, data, point.active, block, point.neighbors, theta)
+            return (value, gradient), conjugate
+
+        (value, gradient), conjugate = target.in_block(spec, data, point.active, on)
+        return point._replace(theta=theta, log_density=value, conjugate=conjugate), gradient
 
     momentum_key, uniform_key = jax.random.split(key)
     u = jax.random.uniform(uniform_key, (2,), dtype)
@@ -62,10 +65,8 @@ def update_theta(
         (here, gradient), p, origin = carry
         step = jnp.where(i == 0, 0, step_size)
         p += step / 2 * force(gradient)
-        theta = here.theta.at[index].add(step * inverse_root.T @ p, mode="drop")
-        (log_density, conjugate), gradient = value_and_grad(theta)
-        there = here._replace(theta=theta, log_density=log_density, conjugate=conjugate), gradient
-        return there, p + step / 2 * force(gradient), select(i == 0, there, origin)
+        there = evaluate(here.theta.at[index].add(step * inverse_root.T @ p, mode="drop"))
+        return there, p + step / 2 * force(there[1]), select(i == 0, there, origin)
 
     origin = point, jnp.where(stale, 0, gradient)
     end, p, origin = lax.fori_loop(

@@ -47,11 +47,17 @@ _adam_init, _adam_update = jax.jit(_ADAM.init), jax.jit(_ADAM.update)
 
 def fit_all_ranges(spec: Spec, data: Data, allowed: np.ndarray, theta: np.ndarray) -> np.ndarray:
     """theta after fitting the ranges of all allowed variables together."""
-    return ascend(partial(_all_ranges_objective, spec, data, allowed), theta, 80, 0.2)
+    return ascend(partial(_all_ranges_objective, spec, data, allowed), theta, 60, 0.25)
 
 
-def suspects(spec: Spec, data: Data, active: np.ndarray, theta: np.ndarray) -> np.ndarray:
-    """Variables whose values, squares or pairwise products track what the model leaves over."""
+def suspects(
+    spec: Spec, data: Data, active: np.ndarray, theta: np.ndarray
+) -> tuple[np.ndarray, np.ndarray]:
+    """Variables that track what the model leaves over: smoothly, and in any shape at all.
+
+    The first kind is found through values, squares and pairwise products, the second through
+    the likeness of errors that are adjacent along the variable.
+    """
     n = int(data.num_rows)
     residual = np.asarray(_left_out_errors(spec, data, active, theta))[:n]
     residual = residual - residual.mean()
@@ -65,7 +71,10 @@ def suspects(spec: Spec, data: Data, active: np.ndarray, theta: np.ndarray) -> n
         strongest[rows] = (np.abs((X[rows] * residual) @ X.T) / spread).max(1)
     linear = np.abs(X @ residual) / (np.sqrt(squares @ residual**2) + 1e-12)
     columns = np.concatenate([np.argsort(-strongest)[:6], np.argsort(-linear)[:3]])
-    return np.asarray(data.variable)[columns]
+    along = residual[np.argsort(X, axis=1, kind="stable")]
+    likeness = sum((along[:, lag:] * along[:, :-lag]).sum(1) for lag in (1, 2, 3))
+    variable = np.asarray(data.variable)
+    return variable[columns], variable[np.argsort(-likeness)[:1]]
 
 
 def swap_partners(

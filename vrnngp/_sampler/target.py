@@ -5,11 +5,13 @@ theta is unconstrained: (logit gamma, log rho) in the published model, and
 variables mean nothing.
 """
 
-from typing import NamedTuple
+from collections.abc import Callable
+from functools import partial
+from typing import Any, NamedTuple
 
 import jax
 import jax.numpy as jnp
-from jax import Array
+from jax import Array, lax
 
 from vrnngp._model import dense, marginal, nngp, priors, reference_prior
 from vrnngp._model.marginal import Conjugate
@@ -18,6 +20,7 @@ from vrnngp._model.priors import SetPrior
 from vrnngp._sampler.problem import Data, Spec
 
 FIRST_RANGE = 2  # where the ranges of single variables begin in theta
+_NARROW = 8
 
 
 class Point(NamedTuple):
@@ -92,15 +95,16 @@ def log_likelihood(
     """log p(y | A, theta). The trend's first column is the intercept."""
     rho, gamma = block_ranges(spec, block, ranges(spec, theta)), signal_share(theta)
     used = jnp.append(jnp.array(not spec.published), block.used)
-    trend = jnp.column_stack([jnp.ones_like(data.y), block.X]) * data.present[:, None] * used
-    values = jnp.column_stack([trend, data.y])
     if spec.num_neighbors is None:
         K = dense.correlation_matrix(block.X, data.present, rho, gamma, spec.correlation)
-        log_det, gram = dense.log_det_and_gram(K, values)
+        values = jnp.column_stack([jnp.ones_like(data.y), block.X, data.y])
+        log_det, gram = dense.log_det_and_gram(K, values * data.present[:, None])
     else:
         neighbors = neighbors_in_use(spec, data, neighbors)
-        parts = nngp.factors(block.X, neighbors, rho, gamma, spec.correlation)
-        log_det, gram = nngp.log_det_and_gram(parts, neighbors, values)
+        log_det, white = nngp.whiten(
+            block.X, data.y, neighbors, rho, gamma, spec.correlation, data.num_rows, with_trend=True
+        )
+        gram = white @ white.T
     precision = jnp.zeros(len(used), gram.dtype)
     if spec.published:
         return marginal.integrate(log_det, gram, data.num_rows, used, precision, 0.0)
@@ -165,10 +169,27 @@ def log_conditional(
     return log_density + log_proper_prior(spec, active, theta), conjugate
 
 
+def in_block(spec: Spec, data: Data, active: Array, function: Callable[[Block], Any]) -> Any:
+    """function(block of active columns), which returns (result, conjugate).
+
+    The exact GP compiles quickly, so it gets a second, narrow block for the usual small sets.
+    """
+    block = gather(spec, data, active)
+    spare = spec.width - _NARROW
+    if spec.num_neighbors is not None or spec.published or spare <= _NARROW // 2:
+        return function(block)
+
+    def narrow() -> Any:
+        result, conjugate = function(Block(*(part[..., :_NARROW] for part in block)))
+        size = len(conjugate.shift)
+        factor = jnp.eye(size + spare).at[:size, :size].set(conjugate.factor)
+        return result, conjugate._replace(shift=jnp.pad(conjugate.shift, (0, spare)), factor=factor)
+
+    return lax.cond(block.used[_NARROW], lambda: function(block), narrow)
+
+
 def evaluate(spec: Spec, data: Data, active: Array, theta: Array) -> Point:
     """The point at (A, theta). Its log density leaves out p(A), and is NaN on failure."""
-    block = gather(spec, data, active)
-    neighbors = own_neighbors(spec, data, block)
-    return Point(
-        active, theta, neighbors, *log_conditional(spec, data, active, block, neighbors, theta)
-    )
+    neighbors = own_neighbors(spec, data, gather(spec, data, active))
+    density = partial(log_conditional, spec, data, active, neighbors=neighbors, theta=theta)
+    return Point(active, theta, neighbors, *in_block(spec, data, active, density))

@@ -77,7 +77,7 @@ class _Posterior:
         return _objective(self.spec, self.data, active, theta)
 
     def refine(self, active: np.ndarray, theta: np.ndarray) -> np.ndarray:
-        return screening.ascend(partial(self.value_and_grad, active), theta, 40, 0.2)
+        return screening.ascend(partial(self.value_and_grad, active), theta, 30, 0.25)
 
     def best_prefix(self, ranking: np.ndarray, theta: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """The best set of top-ranked variables. Smaller sets need more noise, so try some."""
@@ -163,7 +163,7 @@ def _screen(
     The second fit starts from the first one's set and from what its errors point to.
     """
     n, d = int(data.num_rows), len(prior.weights)
-    rows = min(n, 500 if n < 4000 else 1000)
+    rows = min(n, 400 if n < 4000 else 800)
     if rows < n or spec.num_neighbors is not None:
         X, y = np.asarray(data.columns)[:, :rows].T, np.asarray(data.y)[:rows]
         data = pad_data(X, y, np.asarray(data.variable))
@@ -186,7 +186,8 @@ def _screen(
         fits.append((posterior.value(active, theta), active, theta, ranking))
         if attempt == 0:
             log_rho = np.full(d, np.log(8 * np.sqrt(d)))
-            log_rho[screening.suspects(spec, data, active, theta)] = LOG_RHO.mean
+            smooth, rough = screening.suspects(spec, data, active, theta)
+            log_rho[smooth], log_rho[rough] = LOG_RHO.mean + 0.5, 0.0
             log_rho[active] = np.minimum(theta[FIRST_RANGE:][active], LOG_RHO.mean + 1)
             theta = np.concatenate([[2.0, LOG_TAU.mean], log_rho])
     _, active, theta, ranking = max(fits, key=lambda fit: fit[0])

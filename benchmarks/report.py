@@ -1,0 +1,84 @@
+"""A study's records as Markdown."""
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+LABELS = {
+    "default": "vrnngp, default preset",
+    "paper": "vrnngp, paper preset",
+    "lasso": "Lasso",
+    "adaptive_lasso": "Adaptive lasso",
+    "random_forest": "Random forest",
+    "gaussian_process": "Maximum-likelihood GP",
+    "bart": "BART",
+    "bayesian_linear": "Sparse Bayesian linear",
+    "gpboost": "GPBoost",
+}
+_HEADER = ["Method", "Seeds", "MSE", "Median MSE", "MAD", "True", "False", "Seconds a fit"]
+
+
+def render(config: dict[str, Any], source: str, records: list[dict[str, Any]]) -> str:
+    """Standard errors are over seeds, after averaging each seed's folds."""
+    rows, remarks = [], []
+    for name in dict.fromkeys(record["method"] for record in records):
+        own = [record for record in records if record["method"] == name]
+        rows.append(_row(LABELS[name], own))
+        for rival in config.get("refit", []):
+            refits = [r["refits"][rival] | {"seed": r["seed"]} for r in own if "refits" in r]
+            if refits:
+                rows.append(_row(f"{LABELS[rival]} on the {name} preset's selection", refits))
+        if "converged" in own[0]:
+            remarks.append(f"- {LABELS[name]}: {'; '.join(_remarks(own, config))}.")
+    for label, (mse, mad) in config.get("printed", {}).items():
+        rows.append([f"*{label}, as printed in the paper*", "", f"{mse:.3f}", "", f"{mad:.3f}"])
+    heading = f"### {config['title']} ({source})"
+    return "\n\n".join([heading, markdown(_HEADER, rows), "\n".join(remarks)]).strip()
+
+
+def markdown(header: list[str], rows: list[list[str]]) -> str:
+    lines = [header, ["---"] * len(header), *(r + [""] * (len(header) - len(r)) for r in rows)]
+    return "\n".join("| " + " | ".join(line) + " |" for line in lines)
+
+
+def _row(label: str, records: list[dict[str, Any]]) -> list[str]:
+    table = pd.DataFrame(records)
+    by_seed = table.groupby("seed")[["mse", "mad"]].mean()
+    digits = 4 if by_seed["mse"].mean() < 0.01 else 3
+
+    def estimate(values: pd.Series) -> str:
+        error = f" ± {values.sem():.{digits}f}" if len(values) > 1 else ""
+        return f"{values.mean():.{digits}f}{error}"
+
+    row = [label, str(len(by_seed)), estimate(by_seed["mse"])]
+    row += [f"{by_seed['mse'].median():.{digits}f}", estimate(by_seed["mad"]), "", ""]
+    if records[0].get("selected") is not None and records[0].get("truth") is not None:
+        row[-2] = f"{np.mean([len(set(r['selected']) & set(r['truth'])) for r in records]):.2f}"
+        row[-1] = f"{np.mean([len(set(r['selected']) - set(r['truth'])) for r in records]):.2f}"
+    return row + ([f"{table['seconds'].median():.2g}"] if "seconds" in table else [])
+
+
+def _remarks(records: list[dict[str, Any]], config: dict[str, Any]) -> list[str]:
+    count = len(records)
+    remarks = [
+        f"{sum(r['converged'] for r in records)} of {count} fits converged",
+        f"90% intervals covered {np.mean([r['coverage'] for r in records]):.1%}",
+    ]
+    probabilities = pd.DataFrame([r["probabilities"] for r in records])
+    if (truth := records[0]["truth"]) is not None:
+        exact = sum(set(r["selected"]) == set(truth) for r in records)
+        remarks.append(f"{exact} selected exactly the true set")
+    if truth:
+        remarks.append(f"{(probabilities[truth] > 0.9).all(axis=1).sum()} had all of it above 0.9")
+    top = probabilities.mean().nlargest(config.get("show", 0))
+    if len(top):
+        remarks.append("mean probabilities " + ", ".join(f"{k} {p:.2f}" for k, p in top.items()))
+    if "again" in records[0]:
+        gaps = (probabilities - pd.DataFrame([r["again"]["probabilities"] for r in records])).abs()
+        both = [r["converged"] and r["again"]["converged"] for r in records]
+        remarks.append(
+            f"with a second seed, both converged on {sum(both)} tables, where the largest "
+            f"difference in a probability was {gaps[both].max().max():.3f}"
+        )
+    return remarks
