@@ -54,6 +54,8 @@ def fit(
         )
     if not isinstance(checkpoint_seconds, Real) or not checkpoint_seconds >= 0:
         raise ValueError(f"checkpoint_seconds must be 0 or more, not {checkpoint_seconds!r}.")
+    if checkpoint is not None and not isinstance(checkpoint, str | os.PathLike):
+        raise ValueError(f"checkpoint must be the path of a file, not {checkpoint!r}.")
     chains_per_task = whole_number("chains_per_task", chains_per_task, 1)
     options = Options(executor, chains_per_task, checkpoint, checkpoint_seconds)
     table, resolved = prepare(X, y, settings | {"preset": preset})

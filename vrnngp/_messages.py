@@ -38,3 +38,8 @@ def suggestion(word: object, known: Iterable[object]) -> str:
     if close:
         return f"Did you mean {names[close[0]]!r}?"
     return f"The choices are {listing(names.values(), 8)}."
+
+
+def printable(text: object) -> str:
+    """One line without control characters, which a terminal would obey."""
+    return "".join(c if c.isprintable() else " " for c in str(text))

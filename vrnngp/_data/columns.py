@@ -2,7 +2,7 @@
 
 import datetime
 import re
-from numbers import Real
+import unicodedata
 from typing import Any
 
 import numpy as np
@@ -64,20 +64,21 @@ def as_labels(column: pd.Series) -> np.ndarray:
     return np.array(labels, dtype=object)
 
 
-def check_levels(name: Any, num_levels: int, num_rows: int, declared: bool) -> None:
+def check_levels(name: Any, labels: np.ndarray, declared: bool) -> None:
     """Refuse text that names rows and does not group them."""
-    if num_levels > MAX_LEVELS or (not declared and num_levels > max(4, num_rows / 2)):
+    count, usual = len(set(labels)), max(4, len(labels) // 2)
+    if count > MAX_LEVELS or (count > usual and not declared):
         raise ValueError(
-            f"Column {name!r} has {num_levels} different labels in {num_rows} rows, so it looks "
-            f"like an identifier or free text. Drop it, or merge its labels into at most "
-            f"{min(MAX_LEVELS, max(4, num_rows // 2))} groups."
+            f"Column {name!r} has {count} different labels in {len(labels)} rows, such as "
+            f"{labels[0]!r}, so it looks like an identifier or free text. Drop it, turn it into "
+            f"plain numbers, or merge its labels into at most {min(MAX_LEVELS, usual)} groups."
         )
 
 
 def _label(value: Any) -> str:
     if isinstance(value, float | np.floating) and float(value).is_integer():
         return str(int(value))
-    return str(value).strip()
+    return unicodedata.normalize("NFC", str(value).strip())
 
 
 def _is_missing(column: pd.Series) -> np.ndarray:
@@ -93,7 +94,7 @@ def _parse(column: pd.Series) -> pd.Series:
     def number(value: Any) -> float:
         if isinstance(value, str) and "_" in value:  # float("1_2") is 12
             return np.nan
-        if isinstance(value, complex) and not isinstance(value, Real):
+        if isinstance(value, complex):
             return np.nan
         try:
             return float(value)

@@ -1,4 +1,7 @@
-"""Find rows and columns that repeat others."""
+"""Find rows, columns and levels that repeat others."""
+
+import unicodedata
+from collections import defaultdict
 
 import numpy as np
 import pandas as pd
@@ -57,6 +60,15 @@ def copied_columns(X: np.ndarray, y: np.ndarray, encoding: Encoding) -> list[lis
         else:
             groups.append([j])
     return [[names[j] for j in sorted(group)] for group in groups if len(group) > 1]
+
+
+def similar_levels(levels: tuple[str, ...]) -> list[list[str]]:
+    """Groups of labels that differ only in case, spacing, letter width or a full stop."""
+    groups = defaultdict(list)
+    for level in levels:
+        plain = unicodedata.normalize("NFKC", level).casefold()
+        groups["".join(plain.split()).rstrip(".")].append(level)
+    return [group for group in groups.values() if len(group) > 1]
 
 
 def _pairs(counts: pd.Series) -> float:

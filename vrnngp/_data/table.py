@@ -74,7 +74,7 @@ def prepare_table(
 
     for name, values in columns.items():
         if values.dtype == object:
-            check_levels(name, len(set(values[keep])), n, name in declared)
+            check_levels(name, values[keep], name in declared)
     variables = tuple(describe(name, values[keep]) for name, values in columns.items())
     encoding = Encoding(variables, describe(str(target.name), response[keep]), named)
     if encoding.target.width == 0:
@@ -102,6 +102,12 @@ def _remarks(X: np.ndarray, y: np.ndarray, encoding: Encoding) -> list[str]:
     notes = []
     if constant := [variable.name for variable in encoding.variables if variable.width == 0]:
         notes.append(f"Constant columns get probability 0 and are ignored: {listing(constant, 20)}.")
+    for variable in encoding.variables:
+        for alike in repeats.similar_levels(variable.levels or ()):
+            notes.append(
+                f"Column {variable.name!r} has the levels {listing(alike)}, which are fitted as "
+                "different. If they are one, spell them alike."
+            )
     for group in repeats.copied_columns(X, y, encoding)[:10]:
         if group[-1] == encoding.target.name:
             notes.append(f"The target is a copy of {listing(group[:-1])}, up to units.")

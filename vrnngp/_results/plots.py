@@ -1,0 +1,150 @@
+"""Matplotlib views of a fit. Each function returns the axes it drew on."""
+
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import pandas as pd
+
+from vrnngp._data.columns import as_numbers
+from vrnngp._data.encoding import Encoding
+from vrnngp._data.frames import as_target
+from vrnngp._results import tables, units
+from vrnngp._messages import printable
+from vrnngp._sampler.chains import Draws
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+_BLUE, _GREY = "#2166ac", "#b0b0b0"
+_LONGEST_LABEL = 36
+
+
+def inclusion(probabilities: pd.Series, errors: pd.Series, top: int, ax: "Axes | None") -> "Axes":
+    shown = probabilities.nlargest(top)
+    ax = ax or _figure(6.4, 1.2 + 0.22 * len(shown))
+    margin = 2 * errors[shown.index].fillna(0).to_numpy()
+    ax.barh(
+        np.arange(len(shown)),
+        shown,
+        xerr=np.minimum(margin, [shown, 1 - shown]),
+        color=np.where(shown > 0.5, _BLUE, _GREY),
+        error_kw={"linewidth": 1},
+    )
+    ax.axvline(0.5, color="black", linewidth=0.8, linestyle=":")
+    ax.set_yticks(np.arange(len(shown)), [_label(name) for name in shown.index])
+    ax.set(xlim=(0, 1), ylim=(len(shown) - 0.4, -0.6), xlabel="Inclusion probability ± 2 MCSE")
+    if len(shown) < len(probabilities):
+        ax.set_title(f"The top {len(shown)} of {len(probabilities)} columns", fontsize="medium")
+    return ax
+
+
+def trace(encoding: Encoding, draws: Draws) -> np.ndarray:
+    user = units.to_user_units(encoding, draws)
+    series = {"set size": user["active"].sum(-1), "gamma": user["gamma"], "sigma2": user["sigma2"]}
+    titles, values = list(series), list(series.values())
+    if user["rho"].ndim == 2:
+        titles.append("rho")
+        values.append(user["rho"])
+    else:
+        for j in np.argsort(-user["active"].mean((0, 1)), kind="stable")[:3]:
+            if user["active"][..., j].any():
+                titles.append(f"rho of {_label(encoding.names[j])}")
+                values.append(np.where(user["active"][..., j], user["rho"][..., j], np.nan))
+    axes = _figure(7.5, 0.6 + 1.3 * len(titles), nrows=len(titles), sharex=True)
+    for ax, title, lines in zip(axes, titles, values, strict=True):
+        ax.plot(lines.T, linewidth=0.6, alpha=0.75)
+        ax.set_title(title, loc="left", fontsize="medium")
+        if title.startswith(("sigma2", "rho")):
+            ax.set_yscale("log")
+            ax.tick_params(axis="y", which="minor", labelsize="x-small")
+    axes[0].yaxis.get_major_locator().set_params(integer=True, min_n_ticks=1)
+    axes[-1].set_xlabel("Draw (one colour a chain)")
+    return axes
+
+
+def chains(encoding: Encoding, draws: Draws, top: int) -> np.ndarray:
+    probabilities = tables.inclusion_probabilities(encoding, draws).iloc[encoding.candidates]
+    shown = np.argsort(-probabilities.to_numpy(), kind="stable")[:top]
+    count = len(draws["active"])
+    columns = min(count, 4)
+    rows = -(-count // columns)
+    height = rows * (1.1 + 0.22 * len(shown))
+    grid = _figure(10, height, nrows=rows, ncols=columns, sharey=True, squeeze=False).ravel()
+    for chain, (ax, active) in enumerate(zip(grid, draws["active"], strict=False)):
+        ax.imshow(
+            active[:, shown].T, aspect="auto", cmap="Blues", vmin=0, vmax=1.2, interpolation="none"
+        )
+        ax.set_yticks(range(len(shown)), [_label(name) for name in probabilities.index[shown]])
+        ax.set_title(f"Chain {chain} (dark: active)", fontsize="medium")
+        ax.set_xlabel("Draw")
+    for ax in grid[count:]:
+        ax.remove()
+    return grid[:count]
+
+
+def effect(table: pd.DataFrame, target: Any, level: float, ax: "Axes | None") -> "Axes":
+    ax = ax or _figure(5.5, 3.8)
+    band = f"{100 * level:g}% credible band"
+    if pd.api.types.is_numeric_dtype(table.index):
+        ax.fill_between(table.index, table["lower"], table["upper"], alpha=0.25, label=band)
+        ax.plot(table.index, table["mean"], color=_BLUE, label="posterior mean")
+    else:
+        places = _positions(ax.xaxis, table.index)
+        ax.vlines(places, table["lower"], table["upper"], alpha=0.4, linewidth=6, label=band)
+        ax.plot(places, table["mean"], "o", color=_BLUE, label="posterior mean")
+        ax.margins(x=0.15)
+    ax.set(xlabel=_label(table.index.name), ylabel=_label(target))
+    ax.legend(frameon=False, fontsize="small")
+    return ax
+
+
+def surface(table: pd.DataFrame, target: Any, ax: "Axes | None") -> "Axes":
+    ax = ax or _figure(5.8, 4.4)
+    mean = table["mean"].unstack()
+    x, y = _positions(ax.xaxis, mean.index), _positions(ax.yaxis, mean.columns)
+    if all(pd.api.types.is_numeric_dtype(axis) for axis in mean.axes):
+        colours: Any = ax.contourf(x, y, mean.T, levels=14)
+    else:
+        colours = ax.pcolormesh(x, y, mean.T, shading="nearest")
+    ax.figure.colorbar(colours, ax=ax, label=_label(target))
+    ax.set(xlabel=_label(mean.index.name), ylabel=_label(mean.columns.name))
+    return ax
+
+
+def predictions(
+    observed: Any, predicted: np.ndarray, target: Any, level: float, ax: "Axes | None"
+) -> "Axes":
+    mean, lower, upper = predicted
+    y = as_numbers(as_target(observed, pd.DataFrame(index=range(len(mean))), False))
+    ax = ax or _figure(4.6, 4.4)
+    fade = min(1.0, 15 / np.sqrt(max(len(y), 1)))
+    ax.vlines(y, lower, upper, _GREY, linewidth=0.8, alpha=fade, label=f"{100 * level:g}% interval")
+    ax.plot(y, mean, "o", color=_BLUE, markersize=3, alpha=fade, label="posterior mean")
+    ax.axline((np.nanmean(y),) * 2, slope=1, color="black", linewidth=0.8, linestyle=":")
+    ax.set(xlabel=f"Observed {_label(target)}", ylabel=f"Predicted {_label(target)}")
+    ax.legend(frameon=False, fontsize="small")
+    return ax
+
+
+def _figure(width: float, height: float, **grid: Any) -> Any:
+    import matplotlib.pyplot as plt
+
+    return plt.subplots(figsize=(width, height), layout="constrained", **grid)[1]
+
+
+def _positions(axis: Any, values: pd.Index) -> np.ndarray:
+    """Numbers stand for themselves. Levels become ticks at 0, 1, ..."""
+    if pd.api.types.is_numeric_dtype(values):
+        return values.to_numpy()
+    labels = [_label(level) for level in values]
+    crowded = axis.axis_name == "x" and sum(map(len, labels)) > 40
+    axis.set_ticks(range(len(labels)), labels, **({"rotation": 45, "ha": "right"} if crowded else {}))
+    return np.arange(len(labels))
+
+
+def _label(name: Any) -> str:
+    """Shortened in the middle, as long names tend to differ at their ends, and never maths."""
+    text, half = printable(name), _LONGEST_LABEL // 2
+    if len(text) > _LONGEST_LABEL:
+        text = f"{text[: half - 1]}…{text[-half:]}"
+    return text.replace("$", r"\$")

@@ -1,0 +1,139 @@
+"""The paper preset's sampler against posteriors that are known by enumeration."""
+
+from functools import cache
+from unittest.mock import patch
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+import pytest
+from jax import lax
+from scipy.stats import t
+
+import vrnngp
+from tests import plain
+from tests.samples import oracle
+from vrnngp._sampler import metropolis, sweep, target
+from vrnngp._sampler.moves import MOVES
+
+pytestmark = pytest.mark.usefixtures("x64")
+CHAINS, WARMUP = 24, 200
+PRIOR, PROPOSAL, SIZES = np.array([0.6, 0.3, 0.1]), [0.15, 0.25, 0.6], np.array([1.0, 2.0, 9.0])
+QUADRATURE_ERROR = 0.002  # stated by the oracle; test_own_quadrature checks ours
+
+
+def sample(kernel, sweeps):
+    """Traces the sweep afresh, so that patches take effect."""
+    spec = kernel._spec
+
+    @jax.jit
+    def chain(key, problem):
+        def step(state, _):
+            state = sweep.sweep(spec, problem, state)
+            return state, (state.z["active"], state.z["gamma"])
+
+        return lax.scan(step, sweep.initial_state(key, spec, problem, WARMUP), length=WARMUP + sweeps)
+
+    keys = jax.random.split(jax.random.key(0), CHAINS)
+    runs = [chain(key, kernel._problem)[1] for key in keys]
+    return (np.array(part)[:, WARMUP:] for part in zip(*runs, strict=True))
+
+
+def excess(chain_means, expected):
+    """The miss, over what independent chains would exceed once in 10,000 runs."""
+    error = chain_means.std(ddof=1) / np.sqrt(CHAINS)
+    return abs(chain_means.mean() - expected) / (t.isf(5e-5, CHAINS - 1) * error + QUADRATURE_ERROR)
+
+
+def worst_excess(active, exact):
+    return max(excess((active == members).all(-1).mean(1), p) for members, p in exact.items())
+
+
+def published(**settings):
+    known = oracle("exact_posterior")
+    kernel = vrnngp.VRNNGPKernel(known["X"], known["y"], "paper", num_neighbors=29, **settings)
+    sets = {tuple(np.isin(range(4), s["active"])): s["probability"] for s in known["sets"]}
+    return kernel, sets, known
+
+
+@cache
+def own(reference_prior, points=70):
+    """16 rows, 3 variables and 2 neighbours, with weight on the sets of size 1 and of size d."""
+    rng = np.random.default_rng(0)
+    X = rng.normal(size=(16, 3))
+    y = np.sin(1.5 * X[:, 0]) + 0.3 * X[:, 1] + 0.5 * rng.normal(size=16)
+    order = np.random.RandomState(0).permutation(16)
+    exact = plain.enumerate_posterior(
+        plain.standardise(X)[order],
+        plain.standardise(y)[order],
+        2,
+        lambda members: PRIOR[np.flatnonzero(members)].mean() * SIZES[sum(members) - 1],
+        plain.log_reference_prior if reference_prior == "exact" else plain.log_approximate_prior,
+        points,
+    )
+    kernel = vrnngp.VRNNGPKernel(
+        X,
+        y,
+        "paper",
+        num_neighbors=2,
+        reference_prior=reference_prior,
+        prior_weights=PRIOR,
+        proposal_weights=PROPOSAL,
+        size_prior=SIZES,
+        num_set_moves=3,
+    )
+    return kernel, exact
+
+
+@pytest.mark.parametrize("sweeps", [600, pytest.param(6000, marks=pytest.mark.validate)])
+def test_reproduces_the_oracle_posterior(sweeps):
+    kernel, sets, known = published(num_set_moves=3)
+    active, gamma = sample(kernel, sweeps)
+    assert worst_excess(active, sets) < 1
+    assert excess(gamma.mean(1), known["mean_gamma"]) < 1
+    for j, probability in enumerate(known["inclusion_probabilities"]):
+        assert excess(active[..., j].mean(1), probability) < 1
+
+
+def test_own_quadrature_is_accurate_and_reaches_the_edges():
+    exact, coarse = own("exact")[1], own("exact", 45)[1]
+    assert max(abs(exact[members] - coarse[members]) for members in exact) < QUADRATURE_ERROR
+    assert sum(p for members, p in exact.items() if sum(members) == 1) > 0.05
+    assert exact[1, 1, 1] > 0.05
+
+
+@pytest.mark.parametrize("reference_prior", ["exact", "approximate"])
+@pytest.mark.parametrize("sweeps", [800, pytest.param(8000, marks=pytest.mark.validate)])
+def test_reproduces_own_enumeration_with_few_neighbors(reference_prior, sweeps):
+    kernel, exact = own(reference_prior)
+    active, _ = sample(kernel, sweeps)
+    assert worst_excess(active, exact) < 1
+
+
+def without_reference_prior():
+    def update_set(key, spec, problem, guide, point):
+        with patch.object(target, "log_reference_prior", lambda *_: 0.0):
+            bare = target.evaluate(spec, problem.data, point.active, point.theta)
+            moved, info = metropolis.update_set(key, spec, problem, guide, bare)
+        return target.evaluate(spec, problem.data, moved.active, moved.theta), info
+
+    return patch.object(sweep, "update_set", update_set)
+
+
+def without_proposal_ratio():
+    move = MOVES["add_remove"]
+
+    def symmetric(*arguments):
+        proposal = move(*arguments)
+        return proposal._replace(log_ratio=jnp.where(proposal.log_ratio > -jnp.inf, 0, -jnp.inf))
+
+    return patch.dict(MOVES, add_remove=symmetric)
+
+
+@pytest.mark.parametrize("fault", [without_reference_prior, without_proposal_ratio])
+@pytest.mark.parametrize("known", ["own", pytest.param("oracle", marks=pytest.mark.validate)])
+def test_the_check_catches_a_wrong_acceptance_step(fault, known):
+    kernel, exact = own("exact") if known == "own" else published(num_set_moves=3)[:2]
+    with fault():
+        active, _ = sample(kernel, 800 if known == "own" else 6000)
+    assert worst_excess(active, exact) > 1

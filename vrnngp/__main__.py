@@ -1,0 +1,7 @@
+"""``python -m vrnngp``."""
+
+import sys
+
+from vrnngp._cli import main
+
+sys.exit(main())

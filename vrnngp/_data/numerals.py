@@ -1,0 +1,54 @@
+"""Numbers as spreadsheets write them: decimal commas, grouped thousands, percent signs."""
+
+import re
+from collections.abc import Iterable
+
+MISSING = frozenset(
+    ["", "na", "n/a", "#n/a", "nan", "null", "none", "<na>", "?", ".", "-", "--", "\u2013", "\u2014"]
+)
+_PLAIN_SIGNS = str.maketrans({"\u2212": "-", "\u00a0": " ", "\u202f": " ", "\u2009": " ", "\u2019": "'"})
+
+
+def _pattern(decimal: str, thousands: str) -> re.Pattern[str]:
+    whole = rf"(?:\d+|[1-9]\d{{0,2}}(?:[{thousands} ']\d{{3}})+)"
+    point = re.escape(decimal)
+    return re.compile(rf"([+-]?(?:{whole}(?:{point}\d*)?|{point}\d+)(?:[eE][+-]?\d+)?) ?(%?)")
+
+
+_PATTERNS = {".": _pattern(".", ","), ",": _pattern(",", ".")}
+_UNGROUP = {
+    ".": str.maketrans("", "", ", '"),
+    ",": str.maketrans(",", ".", ". '"),
+}
+
+
+def parse(cell: str, decimal: str) -> float | None:
+    """The number in a cell under this decimal mark, or None."""
+    if cell.startswith("(") and cell.endswith(")"):  # two ways in which accounts write a minus
+        cell = f"-{cell[1:-1]}"
+    elif cell.endswith("-"):
+        cell = f"-{cell[:-1]}"
+    match = _PATTERNS[decimal].fullmatch(cell if cell.isascii() else cell.translate(_PLAIN_SIGNS))
+    if match is None:
+        return float(cell) if cell.lower().lstrip("+-") in ("inf", "infinity") else None
+    value = float(match[1].translate(_UNGROUP[decimal]))
+    return value / 100 if match[2] else value
+
+
+def looks_numeric(cell: str) -> bool:
+    return parse(cell, ".") is not None or parse(cell, ",") is not None
+
+
+def decimal_mark(cells: Iterable[str]) -> tuple[str | None, str | None]:
+    """The mark that most of the telling cells use, and a cell that could be read either way."""
+    votes, ambiguous = {".": 0, ",": 0}, None
+    for cell in cells:
+        if "." in cell or "," in cell:
+            point, comma = parse(cell, "."), parse(cell, ",")
+            if (point is None) != (comma is None):
+                votes["," if point is None else "."] += 1
+            elif point != comma:
+                ambiguous = ambiguous or cell
+            if max(votes.values()) >= 50:
+                break
+    return (max(votes, key=votes.__getitem__) if any(votes.values()) else None), ambiguous
