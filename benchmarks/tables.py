@@ -77,6 +77,8 @@ def splits(data: dict[str, Any], path: Path | None, seed: int) -> Iterator[Split
         return
     order = np.random.default_rng(seed).permutation(len(y))
     held_out = [order[: round(len(y) * data.get("test_share", 0))]]
-    for fold, test in enumerate(np.array_split(order, data["folds"]) if "folds" in data else held_out):
+    for fold, test in enumerate(
+        np.array_split(order, data["folds"]) if "folds" in data else held_out
+    ):
         train = np.setdiff1d(order, test)
         yield Split(fold, X.iloc[train], y.iloc[train], X.iloc[test], y.iloc[test], scale)

@@ -149,7 +149,9 @@ def test_simulation_based_calibration_of_fit():
     active, theta = draw_prior(rng, count, 4, 0.6)
     ranks = []
     for i, y in enumerate(draw_target(rng, X, np.arange(4), None, active, theta)):
-        fit = vrnngp.fit(X, y, seed=i, num_chains=2, num_warmup=100, num_samples=250, progress=False)
+        fit = vrnngp.fit(
+            X, y, seed=i, num_chains=2, num_warmup=100, num_samples=250, progress=False
+        )
         draws = fit._run.draws
         pairs = [
             (draws["gamma"], expit(theta[i, 0])),

@@ -1,5 +1,7 @@
 """The NNGP density and kriging, against other packages and dense algebra."""
 
+from functools import partial
+
 import jax
 import jax.numpy as jnp
 import numpy as np
@@ -40,13 +42,16 @@ def test_neighbors_and_density_match_gpgp_and_gpboost(case):
 def test_beta_conditional_and_gradient_match_gpgp(case):
     X, y, _, rho = unpack(case)
     expected, index = case["expected"], plain.neighbors(X / rho, case["m"])
-    _, white = jax.jit(lambda: nngp.whiten(X, y, index, rho, case["gamma"], with_trend=True))()
+    whiten = jax.jit(partial(nngp.whiten, with_trend=True))
+    _, white = whiten(X, y, index, rho, case["gamma"])
     k = X.shape[1]
     _, conjugate = marginal.integrate(
         0.0, white[1:] @ white[1:].T, jnp.array(len(y)), jnp.ones(k, bool), jnp.zeros(k), 0.0
     )
     R = np.array(conjugate.factor)
-    np.testing.assert_allclose(np.linalg.solve(R.T, conjugate.shift), expected["beta_hat"], atol=1e-8)
+    np.testing.assert_allclose(
+        np.linalg.solve(R.T, conjugate.shift), expected["beta_hat"], atol=1e-8
+    )
     np.testing.assert_allclose(R @ R.T / case["sigma2"], expected["beta_information"], atol=1e-8)
 
     def density(p):

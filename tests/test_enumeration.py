@@ -32,7 +32,9 @@ def sample(kernel, sweeps):
             state = sweep.sweep(spec, problem, state)
             return state, (state.z["active"], state.z["gamma"])
 
-        return lax.scan(step, sweep.initial_state(key, spec, problem, WARMUP), length=WARMUP + sweeps)
+        return lax.scan(
+            step, sweep.initial_state(key, spec, problem, WARMUP), length=WARMUP + sweeps
+        )
 
     keys = jax.random.split(jax.random.key(0), CHAINS)
     runs = [chain(key, kernel._problem)[1] for key in keys]

@@ -40,7 +40,9 @@ def run_moves(spec, problem, active, theta):
         log_prior = target.log_proper_prior(spec, active, theta)
         return target.Point(active, theta, jnp.zeros(0), log_prior, None)
 
-    guide = Guide(problem.controls.proposal_weights * jnp.array([5, 1, 2, 0.5]), jnp.arange(4.0) - 1)
+    guide = Guide(
+        problem.controls.proposal_weights * jnp.array([5, 1, 2, 0.5]), jnp.arange(4.0) - 1
+    )
 
     def one(inputs):
         key, active, theta = inputs
@@ -87,7 +89,9 @@ CASES = {
 def check(case, shares, from_prior):
     settings, prior = CASES[case]
     prior = prior / prior.sum()
-    spec, problem = problem_for(**settings, prior_weights=WEIGHTS, num_set_moves=20 if from_prior else 300)
+    spec, problem = problem_for(
+        **settings, prior_weights=WEIGHTS, num_set_moves=20 if from_prior else 300
+    )
     problem = problem._replace(controls=problem.controls._replace(move_shares=np.array(shares)))
     rng = np.random.default_rng(0)
     before = SETS[rng.choice(16, COUNT, p=prior) if from_prior else np.full(COUNT, 15)]

@@ -111,7 +111,9 @@ def _check_output(output: Path | None, *inputs: Path | None) -> None:
 
     if output is not None:
         check_writable(output)
-        if output.exists() and any(path and path.exists() and output.samefile(path) for path in inputs):
+        if output.exists() and any(
+            path and path.exists() and output.samefile(path) for path in inputs
+        ):
             raise ValueError(f"--output would overwrite the input {output}.")
 
 

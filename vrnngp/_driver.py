@@ -25,8 +25,10 @@ class Options:
     checkpoint_seconds: float = 60.0
 
 
-def progress_bar(show: bool, description: str) -> tqdm:
-    return tqdm(desc=description, unit="sweep", disable=not show, mininterval=0.5, smoothing=0.3)
+def progress_bar(show: bool, description: str, total: int | None = None) -> tqdm:
+    return tqdm(
+        desc=description, total=total, unit="step", disable=not show, mininterval=0.5, miniters=1
+    )
 
 
 def drive(run: Run, options: Options, bar: tqdm) -> tuple[Run, bool]:
@@ -38,8 +40,8 @@ def drive(run: Run, options: Options, bar: tqdm) -> tuple[Run, bool]:
         goal = _next_goal(goal, most)
     leg_seconds = _LEG_SECONDS if options.executor is None else _EXECUTOR_LEG_SECONDS
     leg, last_save, interrupted, compiled = 1, -float("inf"), False, False
-    bar.total = num_warmup + goal
-    bar.set_description("compiling")
+    bar.set_description("compiling", refresh=False)
+    bar.reset(num_warmup + goal)
     try:
         while True:
             if options.checkpoint and time.monotonic() - last_save >= options.checkpoint_seconds:
@@ -77,7 +79,9 @@ def drive(run: Run, options: Options, bar: tqdm) -> tuple[Run, bool]:
     if interrupted and run.num_draws == 0:
         raise KeyboardInterrupt
     if interrupted:
-        warn(f"Interrupted after {run.num_draws} draws a chain, which are kept.", ConvergenceWarning)
+        warn(
+            f"Interrupted after {run.num_draws} draws a chain, which are kept.", ConvergenceWarning
+        )
     if not run.verdict.converged:
         warn(str(run.verdict), ConvergenceWarning)
     return run, interrupted

@@ -15,6 +15,7 @@ from vrnngp._kernel import prepare
 from vrnngp._result import Fit
 from vrnngp._results import storage
 from vrnngp._run import Run
+from vrnngp._sampler.warm_start import TYPICAL_EVALUATIONS
 from vrnngp._settings import Settings, whole_number
 
 
@@ -60,8 +61,9 @@ def fit(
     options = Options(executor, chains_per_task, checkpoint, checkpoint_seconds)
     table, resolved = prepare(X, y, settings | {"preset": preset})
     run = _resume(checkpoint, table, resolved) if checkpoint else None
-    with progress_bar(progress, "warm start") as bar:
-        run = run or Run.begin(table, resolved, narrow=settings.get("max_active") is None)
+    with progress_bar(progress, "warm start", TYPICAL_EVALUATIONS) as bar:
+        narrow = settings.get("max_active") is None
+        run = run or Run.begin(table, resolved, narrow, lambda: bar.update(bar.n + 1 < bar.total))
         return Fit(*drive(run, options, bar))
 
 

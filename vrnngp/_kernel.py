@@ -14,7 +14,7 @@ from vrnngp._limits import check_limits
 from vrnngp._messages import ConvergenceWarning, warn
 from vrnngp._plan import make_problem, make_spec, resolve
 from vrnngp._results.units import to_user_units
-from vrnngp._sampler.problem import Problem, Spec, Start
+from vrnngp._sampler.problem import Problem, Spec
 from vrnngp._sampler.sweep import ChainState, initial_state, sweep
 from vrnngp._settings import RUN_SETTINGS, Settings, make_settings
 
@@ -63,21 +63,19 @@ class VRNNGPKernel(MCMCKernel):
         for name in set(settings) & set(RUN_SETTINGS):
             raise ValueError(f"{name} is not a setting of the kernel: the MCMC object runs it.")
         table, resolved = prepare(X, y, settings | {"preset": preset})
-        self._set_up(table, resolved, narrow=settings.get("max_active") is None)
+        self._encoding = table.encoding
+        narrow = settings.get("max_active") is None
+        self._spec, self._problem = make_problem(resolved, table, narrow)
 
     @classmethod
     def _from_table(
-        cls, table: Table, settings: Settings, narrow: bool = False, start: Start | None = None
+        cls, table: Table, settings: Settings, narrow: bool = False, **options: Any
     ) -> Self:
-        kernel = cls.__new__(cls)
-        kernel._set_up(table, settings, narrow, start)
+        """``options`` go to `make_problem`."""
+        spec, problem = make_problem(settings, table, narrow, **options)
+        kernel = cls.tree_unflatten(spec, (problem,))
+        kernel._encoding = table.encoding
         return kernel
-
-    def _set_up(
-        self, table: Table, settings: Settings, narrow: bool, start: Start | None = None
-    ) -> None:
-        self._encoding = table.encoding
-        self._spec, self._problem = make_problem(settings, table, narrow, start)
 
     @property
     def sample_field(self) -> str:

@@ -8,6 +8,7 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 import pandas as pd
+from threadpoolctl import threadpool_limits
 
 from vrnngp._data.encoding import Encoding
 from vrnngp._data.frames import locate
@@ -17,6 +18,7 @@ from vrnngp._model.neighbors import MAX_EXACT_ROWS
 from vrnngp._model.priors import SetPrior
 from vrnngp._sampler import size_priors
 from vrnngp._sampler.moves import MOVES
+from vrnngp._sampler.optimization import Tick
 from vrnngp._sampler.problem import Controls, Problem, Spec, Start, pad_data
 from vrnngp._sampler.screening import swap_partners
 from vrnngp._sampler.warm_start import warm_start, with_fixed_neighbors
@@ -71,7 +73,7 @@ def resolve(settings: Settings, table: Table) -> Settings:
         )
     defaults = {
         "num_warmup": stretch * tier.num_warmup,
-        "max_samples": settings.num_samples or tier.max_samples + (paper and num_samples),
+        "max_samples": settings.num_samples or max(tier.max_samples, 2 * num_samples),
         "num_set_moves": int(np.clip(d // 2, *tier.set_moves)),
         "num_leapfrog_steps": tier.num_leapfrog_steps,
         "neighbor_search": "exact" if n <= MAX_EXACT_ROWS else "approximate",
@@ -117,16 +119,20 @@ def make_spec(settings: Settings, table: Table) -> Spec:
 
 
 def make_problem(
-    settings: Settings, table: Table, narrow: bool, start: Start | None = None
+    settings: Settings,
+    table: Table,
+    narrow: bool,
+    start: Start | None = None,
+    tick: Tick = lambda: None,
 ) -> tuple[Spec, Problem]:
     """The sampler's inputs, as NumPy arrays. Runs the warm start unless one is given."""
     spec, variable = make_spec(settings, table), table.encoding.column_variable
     X, y = table.X[table.order], table.y[table.order]
-    with jax.enable_x64(True):
+    with jax.enable_x64(True), threadpool_limits(1, "blas"):
         data, prior = pad_data(X, y, variable), _set_prior(settings, table.encoding)
         controls = _controls(settings, table.encoding, prior, swap_partners(X, variable))
         if start is None:
-            start = warm_start(spec, data, prior, narrow)
+            start = warm_start(spec, data, prior, narrow, tick)
         spec = replace(spec, width=int(start.width))
         data = with_fixed_neighbors(spec, data, start.neighbor_weights)
         return spec, jax.device_get(Problem(data, prior, controls, start))

@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
+from threadpoolctl import threadpool_limits
 
 from vrnngp._data.frames import Name
 from vrnngp._driver import Options, drive, progress_bar
@@ -140,7 +141,7 @@ class Fit:
     def predict_draws(
         self, X_new: Any, num_draws: int = 200, *, seed: int = 0, num_neighbors: int | None = None
     ) -> np.ndarray:
-        """New observations, shape (num_draws, rows). Given a posterior draw, rows are independent."""
+        """New observations, shape (num_draws, rows). Rows are kriged one by one, not jointly."""
         rng = np.random.default_rng(whole_number("seed", seed, 0))
 
         def simulate(mixture: Mixture) -> np.ndarray:
@@ -300,12 +301,11 @@ class Fit:
         blocks = prediction.mixtures(
             run.kernel._spec, run.kernel._problem, run.draws, X, num_draws, num_neighbors, noise
         )
-        parts = [
-            statistic(
-                Mixture(b.means * target.scale + target.center[0], b.variances * target.scale**2)
-            )
-            for b in blocks
-        ]
+        center, scale = target.center[0], target.scale
+        with threadpool_limits(1, "blas"):
+            parts = [
+                statistic(Mixture(center + scale * b.means, scale**2 * b.variances)) for b in blocks
+            ]
         return np.concatenate(parts or [statistic(Mixture(*np.ones((2, 1, 0))))], axis=-1)
 
 

@@ -13,6 +13,7 @@ from vrnngp._kernel import VRNNGPKernel
 from vrnngp._results import storage
 from vrnngp._results.diagnostics import Verdict, judge
 from vrnngp._sampler.chains import Draws, start_chains
+from vrnngp._sampler.optimization import Tick
 from vrnngp._sampler.problem import Start
 from vrnngp._sampler.sweep import ChainState, initial_state
 from vrnngp._settings import Settings
@@ -29,9 +30,9 @@ class Run:
     pieces: tuple[Draws, ...] = ()  # the draws after warm-up, in order
 
     @classmethod
-    def begin(cls, table: Table, settings: Settings, narrow: bool) -> Self:
+    def begin(cls, table: Table, settings: Settings, narrow: bool, tick: Tick) -> Self:
         """Run the warm start and place the chains."""
-        kernel = VRNNGPKernel._from_table(table, settings, narrow)
+        kernel = VRNNGPKernel._from_table(table, settings, narrow, tick=tick)
         with jax.enable_x64(True):
             states = start_chains(
                 kernel, settings.seed, settings.num_chains, settings.num_warmup or 0

@@ -2,6 +2,7 @@
 
 import codecs
 import unicodedata
+from itertools import pairwise
 from pathlib import Path
 
 from charset_normalizer import from_bytes
@@ -22,7 +23,9 @@ _OTHER_FORMATS = {
     b"\x89HDF": "a netCDF file",
     b"%PDF": "a PDF file",
 }
-_WINDOWS_PAGES = [f"cp{n}" for n in (1250, 1251, 1252, 1253, 1254, 1255, 1256, 1257, 932, 936, 949, 950)]
+_WINDOWS_PAGES = [
+    f"cp{n}" for n in (1250, 1251, 1252, 1253, 1254, 1255, 1256, 1257, 932, 936, 949, 950)
+]
 
 
 def read_text(path: Path, encoding: str | None) -> str:
@@ -67,7 +70,7 @@ def _from_code_page(path: Path, raw: bytes) -> str:
     lines = [line for line in raw.splitlines() if not line.isascii()]
     sample = b"\n".join(lines[:200])
     high = [byte > 127 for byte in sample]
-    in_runs = sum(a and b for a, b in zip(high, high[1:], strict=False))
+    in_runs = sum(a and b for a, b in pairwise(high))
     guesses = [match.encoding for match in from_bytes(sample, cp_isolation=_WINDOWS_PAGES)]
     for name in [*guesses, "cp1252"] if 2 * in_runs >= sum(high) else ["cp1252", *guesses]:
         try:

@@ -9,7 +9,7 @@ import pandas as pd
 from scipy.linalg import helmert
 
 from vrnngp._data.columns import as_labels, as_numbers
-from vrnngp._data.frames import Name, as_frame, name_rows
+from vrnngp._data.frames import Name, as_frame, closest_spelling, name_rows
 from vrnngp._messages import listing
 
 # Standardised values are rounded to this grid, so that a change of units, which moves only
@@ -114,13 +114,14 @@ class Encoding:
 
     def _matched(self, X: Any) -> pd.DataFrame:
         frame, named = as_frame(X)
-        by_text = {str(name): name for name in self.names}
-        if named and (self.named or set(by_text) <= set(frame.columns)):
-            frame = frame.rename(columns=lambda name: by_text.get(str(name), name))
+        if named and (self.named or set(self.names) <= set(frame.columns)):
             needed = [self.names[j] for j in self.candidates]
-            if absent := [name for name in needed if name not in frame.columns]:
+            fitted = set(self.names)
+            spare = [name for name in frame.columns if name not in fitted]
+            given = [name if name in frame else closest_spelling(name, spare) for name in needed]
+            if absent := [name for name in given if name not in frame]:
                 raise ValueError(f"The new table lacks the fitted columns {listing(absent)}.")
-            return frame
+            return frame[given].set_axis(pd.Index(needed, dtype=object), axis=1)
         if frame.shape[1] != len(self.names):
             raise ValueError(
                 f"The new table has {frame.shape[1]} columns, but the fit has {len(self.names)}."

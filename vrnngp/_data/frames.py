@@ -1,6 +1,6 @@
 """Turn what users pass into pandas objects, and find columns in them."""
 
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Collection, Iterable, Mapping, Sequence
 from numbers import Integral
 from typing import Any
 
@@ -62,7 +62,7 @@ def locate(wanted: Iterable[Any], names: Sequence[Name], setting: str) -> list[i
     positions = {name: j for j, name in enumerate(names)}
     found = []
     for item in wanted:
-        name = _plain_name(item)
+        name = closest_spelling(_plain_name(item), positions)
         if name in positions:
             found.append(positions[name])
         elif by_position and isinstance(name, int) and 0 <= name < len(names):
@@ -72,6 +72,14 @@ def locate(wanted: Iterable[Any], names: Sequence[Name], setting: str) -> list[i
                 f"{setting} names {item!r}, which is not a column. {suggestion(item, names)}"
             )
     return found
+
+
+def closest_spelling(name: Name, names: Collection[Name]) -> Name:
+    """``name``, or else the only one of ``names`` that differs from it in case alone."""
+    if name in names:
+        return name
+    alike = [other for other in names if str(other).casefold() == str(name).casefold()]
+    return alike[0] if len(alike) == 1 else name
 
 
 def name_rows(index: pd.Index, chosen: np.ndarray) -> str:

@@ -93,7 +93,7 @@ def _find_header(rows: list[Row]) -> int:
     usual = Counter(reversed(filled)).most_common(1)[0][0]
     for i, row in enumerate(rows[:200]):
         comment = row.cells[0].startswith("#") and filled[i] != usual
-        if comment or filled[i] < usual - (not row.cells[0]) and _is_title(rows, i):
+        if comment or (filled[i] < usual - (not row.cells[0]) and _is_title(rows, i)):
             continue
         if not _is_text(row) and 2 * sum(map(looks_numeric, row.cells)) > len(row.cells):
             if all(looks_numeric(cell) or cell.lower() in MISSING for cell in row.cells):
@@ -141,7 +141,7 @@ def _without_remarks(header: Row, body: list[Row]) -> list[Row]:
     ]
     if skipped := sorted({row.line for row in body} - {row.line for row in kept}):
         warn(f"Skipped lines that are not rows of the table: {skipped[:10]}.", DataWarning)
-    if len(kept) > 1 and _TOTAL.fullmatch(label := next(filter(None, kept[-1].cells))):
-        if sum(label in row.cells for row in kept) == 1:
-            raise ValueError(f"Line {kept[-1].line} looks like a row of totals ({label!r}). Remove it.")
+    label = next(filter(None, kept[-1].cells)) if kept else ""
+    if _TOTAL.fullmatch(label) and sum(label in row.cells for row in kept) == 1:
+        raise ValueError(f"Line {kept[-1].line} looks like a row of totals ({label!r}). Remove it.")
     return kept

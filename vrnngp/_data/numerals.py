@@ -4,9 +4,26 @@ import re
 from collections.abc import Iterable
 
 MISSING = frozenset(
-    ["", "na", "n/a", "#n/a", "nan", "null", "none", "<na>", "?", ".", "-", "--", "\u2013", "\u2014"]
+    [
+        "",
+        "na",
+        "n/a",
+        "#n/a",
+        "nan",
+        "null",
+        "none",
+        "<na>",
+        "?",
+        ".",
+        "-",
+        "--",
+        "\u2013",
+        "\u2014",
+    ]
 )
-_PLAIN_SIGNS = str.maketrans({"\u2212": "-", "\u00a0": " ", "\u202f": " ", "\u2009": " ", "\u2019": "'"})
+_PLAIN_SIGNS = str.maketrans(
+    {"\u2212": "-", "\u00a0": " ", "\u202f": " ", "\u2009": " ", "\u2019": "'"}
+)
 
 
 def _pattern(decimal: str, thousands: str) -> re.Pattern[str]:

@@ -9,6 +9,7 @@ import pandas as pd
 
 from vrnngp._data import numerals
 from vrnngp._data.decoding import read_text
+from vrnngp._data.frames import closest_spelling
 from vrnngp._data.layout import find_layout
 from vrnngp._messages import DataWarning, listing, warn
 
@@ -47,12 +48,11 @@ def read_table(
         elif any(cells):
             warn("The first column has no name, and is left out as row labels.", DataWarning)
 
-    numeric = [
-        name
-        for name, cells in columns.items()
-        if name not in text_columns
-        and (_mostly_numbers(cells) if numeric_columns is None else name in numeric_columns)
-    ]
+    if numeric_columns is None:
+        numeric_columns = [name for name, cells in columns.items() if _mostly_numbers(cells)]
+    wanted = {closest_spelling(name, columns) for name in numeric_columns}
+    wanted -= {closest_spelling(name, columns) for name in text_columns}
+    numeric = [name for name in columns if name in wanted]
     marks = dict.fromkeys(numeric, decimal) if decimal else _marks(columns, numeric, delimiter)
     values = {
         name: _numbers(cells, marks[name]) if name in marks else _labels(cells)

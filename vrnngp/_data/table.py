@@ -70,7 +70,9 @@ def prepare_table(
     if n < MIN_ROWS:
         empty = [name for name, values in columns.items() if len(keep) and pd.isna(values).all()]
         cause = f"Column {listing(empty)} is empty." if empty else " ".join(notes)
-        raise ValueError(f"A fit needs at least {MIN_ROWS} rows, but there are {n}. {cause}".strip())
+        raise ValueError(
+            f"A fit needs at least {MIN_ROWS} rows, but there are {n}. {cause}".strip()
+        )
 
     for name, values in columns.items():
         if values.dtype == object:
@@ -101,7 +103,9 @@ def _read_target(target: pd.Series) -> np.ndarray:
 def _remarks(X: np.ndarray, y: np.ndarray, encoding: Encoding) -> list[str]:
     notes = []
     if constant := [variable.name for variable in encoding.variables if variable.width == 0]:
-        notes.append(f"Constant columns get probability 0 and are ignored: {listing(constant, 20)}.")
+        notes.append(
+            f"Constant columns get probability 0 and are ignored: {listing(constant, 20)}."
+        )
     for variable in encoding.variables:
         for alike in repeats.similar_levels(variable.levels or ()):
             notes.append(

@@ -1,13 +1,13 @@
 """Write a CSV file whose text stays text in a spreadsheet."""
 
+import re
 import sys
 from pathlib import Path
 from typing import Any
 
 import pandas as pd
 
-from vrnngp._data.numerals import parse
-
+_NUMBER = re.compile(r"-\d+(\.\d+)?")
 _FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r")
 
 
@@ -24,4 +24,4 @@ def write_table(table: pd.DataFrame, path: Path | None) -> None:
 def _as_text(value: Any) -> Any:
     """An apostrophe in front of anything that a spreadsheet would run as a formula."""
     risky = isinstance(value, str) and value.lstrip(" ").startswith(_FORMULA_STARTS)
-    return f"'{value}" if risky and parse(value, ".") is None else value
+    return f"'{value}" if risky and not _NUMBER.fullmatch(value) else value

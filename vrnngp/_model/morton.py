@@ -16,8 +16,8 @@ def morton_orders(columns: Array, count: int) -> Array:
     k, n = columns.shape
     low = columns.min(1)
     extent = jnp.maximum(columns.max(1) - low, jnp.finfo(columns.dtype).eps ** 2)
-    # Golden-ratio offsets put each curve's cuts in other places, with no random numbers.
-    shifts = (np.arange(count)[:, None] / count + np.arange(1, k + 1) * 0.6180339887) % 1
+    # Shifts that are multiples of an odd fraction put the curves' cuts apart at every level.
+    shifts = (np.arange(count)[:, None] / (count | 1) + np.arange(1, k + 1) * 0.6180339887) % 1
 
     def order(shift: Array) -> Array:
         origin = low - shift * extent

@@ -36,7 +36,9 @@ def exact_information(
     S = -(ratio + ratio.transpose(0, 2, 1))
     white = L @ trend
     gram = white.T @ white + jnp.diag(~used)
-    basis = transposed(solve_triangular(cholesky(gram), white.T, lower=True))  # P = I - basis basis'
+    basis = transposed(
+        solve_triangular(cholesky(gram), white.T, lower=True)
+    )  # P = I - basis basis'
     half = S @ basis
     both = basis.T @ half
 

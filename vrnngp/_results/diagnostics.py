@@ -114,7 +114,9 @@ def _quantities(encoding: Encoding, draws: Draws, always: np.ndarray) -> dict[st
         name = encoding.names[encoding.candidates[j]]
         if draws["rho"].ndim == 3:
             quantities[f"rho of {name!r}"] = draws["rho"][..., j]
-        quantities[f"beta of {name!r}"] = draws["beta"][..., (encoding.column_variable == j).argmax()]
+        quantities[f"beta of {name!r}"] = draws["beta"][
+            ..., (encoding.column_variable == j).argmax()
+        ]
     return quantities
 
 

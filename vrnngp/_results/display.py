@@ -40,7 +40,9 @@ def _shown(summary: pd.DataFrame) -> tuple[pd.DataFrame, list[str]]:
     count = max(_MOST_ROWS, int(ranked["selected"].sum()))
     table = pd.DataFrame(
         {
-            name: ["" if pd.isna(value) else form.format(value) for value in ranked[name].iloc[:count]]
+            name: [
+                "" if pd.isna(value) else form.format(value) for value in ranked[name].iloc[:count]
+            ]
             for name, form in _COLUMNS.items()
         },
         index=ranked.index[:count].map(str),

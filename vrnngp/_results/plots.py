@@ -8,8 +8,8 @@ import pandas as pd
 from vrnngp._data.columns import as_numbers
 from vrnngp._data.encoding import Encoding
 from vrnngp._data.frames import as_target
-from vrnngp._results import tables, units
 from vrnngp._messages import printable
+from vrnngp._results import tables, units
 from vrnngp._sampler.chains import Draws
 
 if TYPE_CHECKING:
@@ -138,7 +138,9 @@ def _positions(axis: Any, values: pd.Index) -> np.ndarray:
         return values.to_numpy()
     labels = [_label(level) for level in values]
     crowded = axis.axis_name == "x" and sum(map(len, labels)) > 40
-    axis.set_ticks(range(len(labels)), labels, **({"rotation": 45, "ha": "right"} if crowded else {}))
+    axis.set_ticks(
+        range(len(labels)), labels, **({"rotation": 45, "ha": "right"} if crowded else {})
+    )
     return np.arange(len(labels))
 
 

@@ -10,6 +10,7 @@ import numpy as np
 from jax import Array
 from scipy.spatial import KDTree
 from scipy.special import ndtr, ndtri
+from threadpoolctl import threadpool_limits
 
 from vrnngp._model import dense, kriging, nngp
 from vrnngp._sampler import target
@@ -96,7 +97,7 @@ def leave_one_out(spec: Spec, problem: Problem, draws: Draws) -> np.ndarray:
     """log p(y_i | the other rows, draw), standardised, in the sampler's row order."""
     shape, n = draws["gamma"].shape, int(problem.data.num_rows)
     result = np.empty((*shape, n))
-    with jax.enable_x64(True):
+    with jax.enable_x64(True), threadpool_limits(1, "blas"):
         data = jax.device_put(problem.data)
         for place in np.ndindex(shape):
             draw = {name: draws[name][place] for name in _PARAMETERS}

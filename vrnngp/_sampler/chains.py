@@ -92,7 +92,11 @@ def run_sharded(
     mesh = Mesh(np.array(jax.local_devices()[:num_devices]), ("chain",))
     shared, split = PartitionSpec(), PartitionSpec("chain")
     return jax.shard_map(
-        run_vectorized, mesh=mesh, in_specs=(shared, split, shared), out_specs=split, check_vma=False
+        run_vectorized,
+        mesh=mesh,
+        in_specs=(shared, split, shared),
+        out_specs=split,
+        check_vma=False,
     )(kernel, states, count)
 
 

@@ -1,4 +1,4 @@
-"""What a chain is given: a hashable `Spec` that shapes the compiled code, and a `Problem` of arrays.
+"""What a chain is given: a `Spec` that shapes the compiled code, and a `Problem` of arrays.
 
 A variable is one of the user's columns, d in all. It is encoded as one or more of the D
 columns of X. Tables are padded to a few standard lengths, so similar ones share compiled code.

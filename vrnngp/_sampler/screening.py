@@ -4,50 +4,32 @@ The fit is an exact GP with an L1 penalty on the inverse ranges. It sees interac
 single add/remove moves would need thousands of tries to find.
 """
 
-from collections.abc import Callable
 from functools import partial
 
 import jax
 import jax.numpy as jnp
 import numpy as np
-import optax
 from jax import Array
 
 from vrnngp._model import dense, kriging, marginal, priors
 from vrnngp._sampler import target
+from vrnngp._sampler.optimization import Tick, ascend
 from vrnngp._sampler.problem import Data, Spec
 from vrnngp._sampler.target import FIRST_RANGE
 
 _PENALTY = 2.0
-_ADAM = optax.scale_by_adam(b2=0.95)
 
 
-def ascend(
-    value_and_grad: Callable[[np.ndarray], tuple[Array, Array]],
-    theta: np.ndarray,
-    num_steps: int,
-    rate: float,
+def fit_all_ranges(
+    spec: Spec, data: Data, allowed: np.ndarray, theta: np.ndarray, tick: Tick
 ) -> np.ndarray:
-    """The best point on Adam's path uphill, at a rate that falls to zero."""
-    state = jax.tree.map(np.asarray, _adam_init(theta))
-    best, best_value = theta, -np.inf
-    for step in range(num_steps):
-        value, gradient = jax.device_get(value_and_grad(theta))
-        if not np.isfinite(value + gradient.sum()):
-            break
-        if value > best_value:
-            best, best_value = theta, value
-        direction, state = _adam_update(gradient, state)
-        theta = theta + rate * min(1, 2 - 2 * step / num_steps) * np.asarray(direction)
-    return best
-
-
-_adam_init, _adam_update = jax.jit(_ADAM.init), jax.jit(_ADAM.update)
-
-
-def fit_all_ranges(spec: Spec, data: Data, allowed: np.ndarray, theta: np.ndarray) -> np.ndarray:
     """theta after fitting the ranges of all allowed variables together."""
-    return ascend(partial(_all_ranges_objective, spec, data, allowed), theta, 60, 0.25)
+
+    def value_and_grad(theta: np.ndarray) -> tuple[Array, Array]:
+        tick()
+        return _all_ranges_objective(spec, data, allowed, theta)
+
+    return ascend(value_and_grad, theta, 60, 0.25)
 
 
 def suspects(

@@ -3,7 +3,7 @@
 It uses no random seed of the user's, so every seed samples the same posterior.
 """
 
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from functools import partial
 
 import jax
@@ -11,20 +11,22 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from vrnngp._model.priors import LOG_RHO, LOG_TAU, LOGIT_GAMMA, SetPrior
+from vrnngp._model.priors import LOG_RHO, LOG_TAU, SetPrior
 from vrnngp._sampler import screening, target
 from vrnngp._sampler.adaptation import GRADIENT_MEMORY
+from vrnngp._sampler.optimization import Posterior, Tick
 from vrnngp._sampler.problem import Data, Spec, Start, pad_data
 from vrnngp._sampler.target import FIRST_RANGE
 
+TYPICAL_EVALUATIONS = 400  # for the progress bar
 _SPARE_COLUMNS = 3  # room that a narrowed block keeps beyond the starting set
 
 
-def warm_start(spec: Spec, data: Data, prior: SetPrior, narrow: bool) -> Start:
+def warm_start(spec: Spec, data: Data, prior: SetPrior, narrow: bool, tick: Tick) -> Start:
     """Find where chains begin. If ``narrow``, use no wider a block than the data call for."""
-    active, theta, ranking, relevance = _screen(spec, data, prior)
+    active, theta, ranking, relevance = _screen(spec, data, prior, tick)
     weights = np.exp(-theta[FIRST_RANGE:])
-    posterior = _Posterior(spec, data, prior)
+    posterior = Posterior(spec, data, prior, tick)
     if spec.published:
         typical = theta[FIRST_RANGE:][active].mean() if active.any() else LOG_RHO.mean
         theta = np.array([theta[0], typical])
@@ -54,109 +56,8 @@ def with_fixed_neighbors(spec: Spec, data: Data, weights: Array | np.ndarray) ->
     return data._replace(neighbors=_weighted_neighbors(spec, data, weights))
 
 
-@dataclass(frozen=True)
-class _Posterior:
-    """The log posterior under the proper priors, for use from NumPy."""
-
-    spec: Spec
-    data: Data
-    prior: SetPrior
-
-    def free(self, active: np.ndarray) -> np.ndarray:
-        ranges = [] if self.spec.published else FIRST_RANGE + np.flatnonzero(active)
-        return np.array([*range(FIRST_RANGE), *ranges])
-
-    def log_set_prior(self, active: np.ndarray) -> float:
-        return float(_log_set_prior(self.spec, self.data, self.prior, active))
-
-    def value(self, active: np.ndarray, theta: np.ndarray) -> float:
-        value = float(self.value_and_grad(active, theta)[0]) + self.log_set_prior(active)
-        return value if np.isfinite(value) else -np.inf
-
-    def value_and_grad(self, active: np.ndarray, theta: np.ndarray) -> tuple[Array, Array]:
-        return _objective(self.spec, self.data, active, theta)
-
-    def refine(self, active: np.ndarray, theta: np.ndarray) -> np.ndarray:
-        return screening.ascend(partial(self.value_and_grad, active), theta, 30, 0.25)
-
-    def best_prefix(self, ranking: np.ndarray, theta: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        """The best set of top-ranked variables. Smaller sets need more noise, so try some."""
-        active = np.array(self.prior.forced)
-        best, best_value, best_size = (active.copy(), theta), -np.inf, 0
-        for size, j in enumerate([None, *ranking]):
-            if j is not None:
-                active[j] = True
-            for drop in (0.0, 2.0, 5.0):
-                tried = np.append(max(theta[0] - drop, min(theta[0], -1)), theta[1:])
-                if (value := self.value(active, tried)) > best_value:
-                    best, best_value, best_size = (active.copy(), tried), value, size
-            if size >= best_size + 6:
-                break
-        return best
-
-    def prune(self, active: np.ndarray, theta: np.ndarray) -> np.ndarray:
-        """Remove the variables that the posterior is higher without, weakest first."""
-        value = self.value(active, theta)
-        for j in np.argsort(-theta[FIRST_RANGE:]):
-            if active[j]:
-                fewer = active & (np.arange(len(active)) != j)
-                if (tried := self.value(fewer, theta)) > value:
-                    active, value = fewer, tried
-        return active
-
-    def admissible_set(self, active: np.ndarray, ranking: np.ndarray) -> np.ndarray:
-        """``active`` if the prior allows it, or else the closest set that it does allow."""
-        if self.log_set_prior(active) > -np.inf:
-            return active
-        any_size = self.prior._replace(
-            log_size=jnp.zeros_like(self.prior.log_size), weights=jnp.ones_like(self.prior.weights)
-        )
-        chosen, options = np.array(self.prior.forced), []
-        weights = np.asarray(self.prior.weights)
-        for j in sorted(ranking, key=lambda j: (weights[j] == 0, not active[j])):
-            options.append(chosen)
-            more = chosen | (np.arange(len(active)) == j)
-            if replace(self, prior=any_size).log_set_prior(more) > -np.inf:
-                chosen = more
-        options = [option for option in [*options, chosen] if self.log_set_prior(option) > -np.inf]
-        if not options:
-            raise ValueError(
-                "No set of variables has positive prior probability. Check that always_include "
-                "names no collinear columns and agrees with size_prior, prior_weights and "
-                "max_active."
-            )
-        return min(options, key=lambda option: (option ^ active).sum())
-
-    def mode(self, active: np.ndarray, theta: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        """The best theta and the curvature of its free entries, by Adam, then Newton's method."""
-        theta, free = self.refine(active, theta), self.free(active)
-        for _ in range(4):
-            value, gradient = jax.device_get(self.value_and_grad(active, theta))
-            curvature = self._curvature(active, theta, gradient)
-            step = np.zeros_like(theta)
-            step[free] = np.linalg.solve(curvature, np.nan_to_num(gradient[free]))
-            if not step @ gradient > 0.5:
-                break
-            step /= max(1, np.abs(step).max() / 2)
-            for length in (1, 0.5, 0.25, 0.1):
-                if self.value_and_grad(active, theta + length * step)[0] > value:
-                    theta = theta + length * step
-                    break
-        return theta.copy(), curvature
-
-    def _curvature(self, active: np.ndarray, theta: np.ndarray, gradient: np.ndarray) -> np.ndarray:
-        """Minus the Hessian, by differences of gradients, made positive definite."""
-        free, h = self.free(active), 1e-3
-        moved = [
-            self.value_and_grad(active, theta + h * (np.arange(len(theta)) == j))[1] for j in free
-        ]
-        matrix = np.nan_to_num((gradient - np.array(moved))[:, free] / h, posinf=0, neginf=0)
-        values, vectors = np.linalg.eigh((matrix + matrix.T) / 2)
-        return (vectors * np.maximum(np.abs(values), 2 / LOGIT_GAMMA.sd**2)) @ vectors.T
-
-
 def _screen(
-    spec: Spec, data: Data, prior: SetPrior
+    spec: Spec, data: Data, prior: SetPrior, tick: Tick
 ) -> tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray]:
     """A set, theta with one range a variable, all allowed variables in rank order, and relevance.
 
@@ -171,12 +72,12 @@ def _screen(
     allowed = (np.asarray(prior.weights) > 0) | forced | spec.published
     sparse = SetPrior(-np.log(d + 1.0) * jnp.arange(d + 1), jnp.ones(d), prior.forced)
     spec = Spec(None, None, True, spec.width, spec.covariance, True, True)
-    posterior = _Posterior(spec, data, sparse)
+    posterior = Posterior(spec, data, sparse, tick)
 
     theta = np.concatenate([[1.0, LOG_TAU.mean], np.full(d, np.log(2 * np.sqrt(d)))])
     fits, relevance = [], np.zeros(d)
     for attempt in range(2):
-        theta = screening.fit_all_ranges(spec, data, allowed, theta)
+        theta = screening.fit_all_ranges(spec, data, allowed, theta, tick)
         order = np.argsort(theta[FIRST_RANGE:], kind="stable")
         ranking = order[(allowed & ~forced)[order]]
         active, theta = posterior.best_prefix(ranking, theta)
@@ -195,8 +96,8 @@ def _screen(
 
 
 def _fix_neighbors(
-    posterior: _Posterior, active: np.ndarray, theta: np.ndarray, ranking: np.ndarray, narrow: bool
-) -> tuple[_Posterior, np.ndarray, np.ndarray, np.ndarray]:
+    posterior: Posterior, active: np.ndarray, theta: np.ndarray, ranking: np.ndarray, narrow: bool
+) -> tuple[Posterior, np.ndarray, np.ndarray, np.ndarray]:
     """Choose the NNGP's block width and metric, on all rows.
 
     The block is filled up with the next best variables, in case the subsample hid them, and
@@ -209,9 +110,9 @@ def _fix_neighbors(
     allowed_sizes = np.flatnonzero(np.isfinite(posterior.prior.log_size))
     needed = max(sizes[active].sum(), allowed_sizes[0] * sizes.max())
 
-    def under(weights: np.ndarray) -> _Posterior:
+    def under(weights: np.ndarray) -> Posterior:
         narrowed = replace(spec, width=min(width, spec.width) if narrow else spec.width)
-        return _Posterior(narrowed, with_fixed_neighbors(narrowed, data, weights), posterior.prior)
+        return replace(posterior, spec=narrowed, data=with_fixed_neighbors(narrowed, data, weights))
 
     while True:
         while width < needed + _SPARE_COLUMNS:
@@ -237,15 +138,3 @@ def _fix_neighbors(
 def _weighted_neighbors(spec: Spec, data: Data, weights: Array) -> Array:
     block = target.gather(spec, data, weights > 0)
     return target.block_neighbors(spec, data, block._replace(X=block.X * weights[block.variable]))
-
-
-@partial(jax.jit, static_argnums=0)
-@partial(jax.value_and_grad, argnums=3)
-def _objective(spec: Spec, data: Data, active: Array, theta: Array) -> Array:
-    block = target.gather(spec, data, active)
-    neighbors = target.own_neighbors(spec, data, block)
-    log_likelihood, _ = target.log_likelihood(spec, data, block, neighbors, theta)
-    return log_likelihood + target.log_proper_prior(spec, active, theta)
-
-
-_log_set_prior = jax.jit(target.log_set_prior, static_argnums=0)

@@ -1,0 +1,50 @@
+# Every target sets up what it needs in $(VENV).
+PYTHON ?= python3
+VENV ?= .venv
+BIN := $(VENV)/bin
+STUDIES := configs/studies
+
+.PHONY: demo test validate lint reproduce accuracy bench notebooks notebooks-check install-check
+
+demo: $(VENV)/.core
+	$(BIN)/python -m benchmarks.demo
+
+test: $(VENV)/.dev
+	$(BIN)/python -m pytest -n 2 --dist loadfile $(ARGS)
+
+validate: $(VENV)/.dev
+	$(BIN)/python -m pytest -n 2 -m validate $(ARGS)
+
+lint: $(VENV)/.dev
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy
+
+reproduce: $(VENV)/.rivals
+	$(BIN)/python -m benchmarks.study $(patsubst %,$(STUDIES)/%.toml,$(or $(STUDY),pepelyshev sine bodyfat semiconductor)) $(ARGS)
+
+accuracy: $(VENV)/.rivals
+	$(MAKE) reproduce STUDY="friedman product noise seeds seeds_correlated concrete energy eyedata ccpp pumadyn32nm"
+
+bench: $(VENV)/.rivals
+	$(BIN)/python -m benchmarks.speed $(ARGS)
+
+notebooks: $(VENV)/.notebooks
+	$(BIN)/python notebooks/run.py $(ARGS)
+
+notebooks-check: $(VENV)/.notebooks
+	$(BIN)/python notebooks/run.py --check $(ARGS)
+
+install-check:
+	PYTHON="$(PYTHON)" bash .ci/install-check
+
+$(BIN)/python:
+	$(PYTHON) -m venv $(VENV)
+
+$(VENV)/.core: pyproject.toml | $(BIN)/python
+	$(BIN)/python -m pip install --quiet --editable .
+	touch $@
+
+$(VENV)/.dev $(VENV)/.rivals $(VENV)/.notebooks: $(VENV)/.%: pyproject.toml | $(BIN)/python
+	$(BIN)/python -m pip install --quiet --editable ".[$*]"
+	touch $@

@@ -1,0 +1,33 @@
+"""Run the notebooks and store their outputs. With --check, run them small and store nothing."""
+
+import argparse
+import os
+from pathlib import Path
+
+import nbformat
+from nbclient import NotebookClient
+
+FOLDER = Path(__file__).parent
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("notebooks", nargs="*", type=Path, default=sorted(FOLDER.glob("*.ipynb")))
+    parser.add_argument("--check", action="store_true")
+    options = parser.parse_args()
+    os.environ["VRNNGP_QUICK"] = "1" if options.check else ""
+    os.environ.pop("MPLBACKEND", None)
+    for path in options.notebooks:
+        print(f"Running {path.name}", flush=True)
+        notebook = nbformat.read(path, as_version=4)
+        client = NotebookClient(notebook, record_timing=False, kernel_name="python3")
+        client.execute(cwd=FOLDER)
+        if not options.check:
+            for cell in notebook.cells:
+                if cell.cell_type == "code":  # progress bars and warnings hold local paths
+                    cell.outputs = [o for o in cell.outputs if o.get("name") != "stderr"]
+            nbformat.write(notebook, path)
+
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,142 @@
+"""Faults that users have met in similar tools, each on a small table."""
+
+from unittest.mock import patch
+
+import jax
+import jax.extend
+import numpy as np
+import pandas as pd
+import pytest
+
+import vrnngp
+from tests import samples
+from vrnngp import _limits, _plan, datasets
+from vrnngp._kernel import prepare
+from vrnngp._sampler import chains
+from vrnngp._sampler.problem import Start
+
+pytestmark = pytest.mark.filterwarnings("ignore::vrnngp.DataWarning")
+
+
+def test_a_category_is_selected_whole_and_reported_by_level(mixed_fit):
+    assert mixed_fit.selected == ["dose", "site"]
+    effect = mixed_fit.effect("site")["mean"]
+    assert effect["south"] - effect["north"] == pytest.approx(3, abs=0.4)
+    terms = mixed_fit.to_arviz(log_likelihood=False).posterior["term"].to_numpy().tolist()
+    assert terms[2:5] == ["site[north]", "site[south]", "site[west]"]
+
+
+def test_settings_speak_of_the_users_columns():
+    settings = {"prior_weights": {"site": 0}, "always_include": ["smoker"]}
+    fit = vrnngp.fit(*samples.mixed(), **samples.SHORT, **settings)
+    assert fit.inclusion_probabilities[["site", "smoker"]].tolist() == [0, 1]
+
+
+def test_a_constant_column_is_ignored_at_prediction(mixed_fit):
+    X = samples.mixed(5, seed=1)[0]
+    assert mixed_fit.inclusion_probabilities["batch"] == 0
+    np.testing.assert_array_equal(mixed_fit.predict(X), mixed_fit.predict(X.assign(batch=1e12)))
+
+
+def test_rows_with_gaps_are_dropped_and_get_no_prediction():
+    X, y = samples.small()
+    X.loc[3, "a"] = np.nan
+    fit = vrnngp.fit(X, y, **samples.SHORT, missing="drop")
+    assert fit.num_rows == 39
+    assert np.flatnonzero(np.isnan(fit.predict_interval(X)[0])).tolist() == [3]
+
+
+@pytest.mark.parametrize("settings", [{}, samples.PAPER | {"swap_probability": 0.4}])
+def test_two_copies_of_a_column_share_their_probability(settings):
+    X, y = samples.small()
+    fit = vrnngp.fit(X.assign(c=X["a"]), y, **settings | {"progress": False})
+    probability, error = fit.inclusion_probabilities, fit.inclusion_errors
+    assert abs(probability["a"] - probability["c"]) < 4 * (error["a"] + error["c"]) < 0.3
+    active = fit._run.draws["active"][..., [0, 2]].sum(-1)
+    assert active.min() == 1
+    assert active.max() == (1 if settings else 2)  # a flat trend cannot hold both
+
+
+def test_repeated_rows_do_not_shrink_the_intervals(fit):
+    X, y = samples.small()
+    twice = vrnngp.fit(pd.concat([X, X]), pd.concat([y, y]), progress=False)
+    np.testing.assert_allclose(twice.predict_std(X), fit.predict_std(X))
+
+
+@pytest.mark.parametrize("settings", [{}, samples.NNGP, samples.PAPER])
+def test_repeated_inputs_on_a_grid(settings):
+    rng = np.random.default_rng(0)
+    X = np.tile(rng.integers(0, 3, (10, 4)), (4, 1))
+    fit = vrnngp.fit(X, 3 * X[:, 1] + rng.normal(size=40), **settings | samples.SHORT)
+    assert fit.inclusion_probabilities["x1"] > 0.5
+    assert np.isfinite(fit.predict_std(X)).all()
+    assert fit._run.draws["accept_prob"].mean() > 0.5
+
+
+def test_more_columns_than_rows():
+    rng = np.random.default_rng(0)
+    X = rng.normal(size=(30, 100))
+    fit = vrnngp.fit(X, 3 * X[:, 7] + rng.normal(size=30), num_samples=400, progress=False)
+    assert fit.selected == ["x7"]
+    assert fit._run.draws["active"].sum(-1).mean() < 5
+    assert fit.predict_std(X).min() > 0.5
+
+
+def test_pure_noise_selects_nothing():
+    fit = vrnngp.fit(*datasets.noise(100, 20), progress=False)
+    assert fit.selected == []
+    assert fit.top_models().iloc[0]["variables"] == ()
+
+
+def test_a_pure_interaction_is_found():
+    assert vrnngp.fit(*datasets.product(100, 20), progress=False).selected == ["x1", "x2"]
+
+
+def test_a_table_too_long_for_the_exact_paths():
+    X, y = datasets.friedman(2200, 12)
+    fit = vrnngp.fit(X, y, num_neighbors=6, num_chains=2, **samples.SHORT)
+    assert fit.settings["neighbor_search"] == "approximate"
+    assert fit.selected == X.attrs["active"]
+    X_new, y_new = datasets.friedman(100, 12, seed=1)
+    assert np.mean((fit.predict(X_new, num_draws=5) - y_new) ** 2) < 2  # the noise alone gives 1
+    assert all(2200 not in values.shape for values in fit._run.draws.values())
+
+
+@pytest.mark.parametrize("preset", ["default", "paper"])
+def test_no_array_is_n_by_n_at_30000_rows(x64, preset):
+    table, settings = prepare(*samples.small(30_000), {"preset": preset})
+    size = 2 if preset == "paper" else 6
+    start = Start(
+        np.ones(4, bool), np.zeros(size), np.ones(4), *np.ones((2, 8, size)), np.ones(4), 4
+    )
+    with patch.object(
+        _plan,
+        "with_fixed_neighbors",
+        lambda spec, data, _: data._replace(neighbors=np.zeros((len(data.y), 10), np.int32)),
+    ):
+        kernel = vrnngp.VRNNGPKernel._from_table(table, settings, start=start)
+    traced = jax.make_jaxpr(lambda k, key: chains.run_chunk(k, k.init(key, 1), 1))(
+        kernel, jax.random.key(0)
+    )
+
+    def largest(jaxpr):
+        sizes = [getattr(v.aval, "size", 0) for e in jaxpr.eqns for v in e.outvars]
+        return max([0, *sizes, *map(largest, jax.extend.core.subjaxprs(jaxpr))])
+
+    assert 30_000 < largest(traced.jaxpr) < 30_000 * 50
+
+
+@pytest.mark.parametrize(
+    ("settings", "message"),
+    [
+        ({"num_neighbors": 99_999}, r"about [\d,.]+ GB.*num_neighbors"),
+        ({"preset": "paper", "reference_prior": "exact"}, r"about [\d,.]+ GB.*'approximate'"),
+        ({"num_neighbors": 201, "num_chains": 1}, "at most 200"),
+    ],
+)
+def test_what_cannot_fit_is_refused_before_any_work(settings, message):
+    with (
+        patch.object(_limits, "available_memory", lambda: 64e9),
+        pytest.raises(ValueError, match=message),
+    ):
+        vrnngp.fit(*samples.small(100_000), **settings)

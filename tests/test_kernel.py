@@ -1,0 +1,159 @@
+"""The kernel in NumPyro's MCMC, and the ways of running chains."""
+
+from unittest.mock import patch
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+import pytest
+from numpyro.infer import MCMC
+
+import vrnngp
+from tests import samples
+from vrnngp._kernel import prepare
+from vrnngp._model import conditionals
+from vrnngp._results.diagnostics import import_arviz
+from vrnngp._sampler import chains, sweep, target
+from vrnngp._sampler.problem import Start
+
+
+@pytest.fixture(scope="module")
+def kernel():
+    return vrnngp.VRNNGPKernel(*samples.small())
+
+
+def run(kernel, method, num_chains=2, **options):
+    mcmc = MCMC(
+        kernel,
+        num_warmup=8,
+        num_samples=8,
+        num_chains=num_chains,
+        chain_method=method,
+        progress_bar=False,
+    )
+    mcmc.run(jax.random.key(3), **options)
+    return mcmc
+
+
+def test_vmapped_chains_equal_chains_run_one_by_one(x64, kernel):
+    vmapped = run(kernel, "vectorized", extra_fields=("accept_prob",))
+    together, alone = vmapped.get_samples(True), run(kernel, "sequential").get_samples(True)
+    for name in alone:
+        np.testing.assert_allclose(together[name], alone[name], rtol=1e-6)
+    assert (together["gamma"][0] != together["gamma"][1]).all()
+    assert vmapped.get_extra_fields()["accept_prob"].mean() > 0.3
+    # The slope of b is 7 / 50 in the table's units.
+    assert np.median(together["beta"][..., 1]) == pytest.approx(0.14, abs=0.05)
+    assert import_arviz().from_numpyro(vmapped).posterior["active"].shape == (2, 8, 4)
+
+
+def test_float32_runs_with_a_warning(kernel):
+    with pytest.warns(vrnngp.ConvergenceWarning, match="float32"):
+        draws = run(kernel, "sequential", num_chains=1).get_samples()
+    assert draws["gamma"].dtype == np.float32
+    assert np.isfinite(draws["sigma2"]).all()
+
+
+def test_run_settings_and_model_arguments_are_refused(x64, kernel):
+    with pytest.raises(ValueError, match="num_chains"):
+        vrnngp.VRNNGPKernel(*samples.small(), num_chains=2)
+    with pytest.raises(ValueError, match="only a key"):
+        kernel.init(jax.random.key(0), 10, None, (np.ones(3),), {})
+
+
+def test_parallel_chains_on_two_devices():
+    code = """
+import jax, numpy as np, vrnngp
+from tests import samples
+from tests.test_kernel import run
+from vrnngp._sampler import chains
+short = samples.SHORT | {"num_warmup": 8, "num_samples": 8}
+sharded = vrnngp.fit(*samples.small(), **short)
+assert chains.run_sharded._cache_size() == 1
+alone = vrnngp.fit(*samples.small(), **short, chain_method="sequential")
+np.testing.assert_allclose(sharded._run.draws["gamma"], alone._run.draws["gamma"], rtol=1e-6)
+with jax.enable_x64(True):
+    kernel = alone._run.kernel
+    parallel = run(kernel, "parallel").get_samples(True)["gamma"]
+    state = kernel.init(jax.random.split(jax.random.key(3))[1], 8)
+    for _ in range(16):
+        state = kernel.sample(state)
+    np.testing.assert_allclose(parallel[1, -1], state.z["gamma"], rtol=1e-6)
+print(jax.device_count())
+"""
+    assert samples.python(code, JAX_NUM_CPU_DEVICES="2").strip() == "2"
+
+
+@pytest.mark.parametrize(
+    "settings",
+    [
+        {},
+        {"num_neighbors": 5},
+        {"preset": "paper"},
+        {"preset": "paper", "neighbor_search": "approximate", "reference_prior": "approximate"},
+    ],
+    ids=["exact", "nngp", "paper", "paper at scale"],
+)
+def test_the_multi_chain_sweep_exports_for_cuda(x64, settings):
+    """Export refuses host callbacks, so this also shows that there are none."""
+    table, resolved = prepare(*samples.small(1200 if len(settings) > 1 else 40), settings)
+    d, size = 4, 2 if "preset" in settings else 6
+    start = Start(
+        np.ones(d, bool),
+        np.zeros(size),
+        np.ones(d),
+        *np.ones((2, 8, size)),
+        np.ones(d),
+        np.int32(d),
+    )
+    kernel = vrnngp.VRNNGPKernel._from_table(table, resolved, start=start)
+    jax.clear_caches()
+    with patch.object(conditionals.jax, "default_backend", lambda: "gpu"):
+
+        def sweeps(problem, keys):
+            own = kernel.tree_unflatten(kernel._spec, (problem,))
+            return chains.run_vectorized(own, own.init(keys, 10), 20)[1]
+
+        exported = jax.export.export(jax.jit(sweeps), platforms=["cuda"])(
+            kernel._problem, jax.random.split(jax.random.PRNGKey(0), 4)
+        )
+    jax.clear_caches()
+    assert "cusolver_potrf" in exported.mlir_module()
+    assert exported.out_avals[0].shape[0] == 4
+
+
+def test_cached_values_equal_recomputed_ones(x64, paper_fit, nngp_fit):
+    for fit in (paper_fit, nngp_fit):
+        kernel = fit._run.kernel
+        point = jax.tree.map(lambda a: a[0], fit._run.states.point)
+        again = jax.jit(target.evaluate, static_argnums=0)(
+            kernel._spec, kernel._problem.data, point.active, point.theta
+        )
+        jax.tree.map(lambda a, b: np.testing.assert_allclose(a, b, atol=1e-7), point, again)
+
+
+def test_a_failed_factorisation_is_rejected_and_counted(x64, kernel):
+    sound = target.log_likelihood
+
+    def failing(spec, data, block, neighbors, theta):
+        """Fails for any set with column d, and for a stretch of gamma."""
+        value, conjugate = sound(spec, data, block, neighbors, theta)
+        broken = (block.column == 3).any() | (theta[0] > limit)
+        return value * jnp.where(broken, jnp.nan, 1), conjugate
+
+    limit = kernel._problem.start.theta[0] + 0.2
+    spec, problem = kernel._spec, jax.device_put(kernel._problem)
+
+    def step(state, _):
+        state = sweep.sweep(spec, problem, state)
+        return state, state
+
+    with patch.object(target, "log_likelihood", failing):
+        first = jax.jit(lambda: sweep.initial_state(jax.random.key(0), spec, problem, 50))()
+        _, states = jax.lax.scan(step, first, length=200)
+    assert states.failed_factorizations.sum() > 0
+    assert states.diverging.any()
+    assert not states.z["active"][:, 3].any()
+    assert np.isfinite(states.log_density).all()
+    assert np.isfinite(states.step_size).all()
+    assert len(np.unique(states.z["gamma"])) > 50

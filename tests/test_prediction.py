@@ -1,0 +1,121 @@
+"""Predictions and leave-one-out densities, recomputed from the reported draws."""
+
+import tracemalloc
+from unittest.mock import patch
+
+import numpy as np
+import pytest
+from scipy.stats import norm
+
+from tests import plain, samples
+from vrnngp._results import prediction
+from vrnngp._results.diagnostics import import_arviz
+
+FITS = pytest.mark.parametrize("name", ["fit", "paper_fit", "nngp_fit"])
+
+
+def first_draw(fit, X):
+    """The first draw in the user's units: active columns, their ranges, the trend, the rest."""
+    posterior = fit.to_arviz(log_likelihood=False).posterior.isel(chain=0, draw=0)
+    draw = {name: values.to_numpy() for name, values in posterior.data_vars.items()}
+    active = draw["active"] == 1
+    rho = (
+        draw["rho"] * samples.small()[0].std().to_numpy() if draw["rho"].ndim == 0 else draw["rho"]
+    )
+    return X[:, active], rho[active], draw["intercept"] + X @ draw["beta"], draw
+
+
+@FITS
+def test_prediction_is_kriging_in_the_users_units(name, request):
+    fit, (X, y), X_new = request.getfixturevalue(name), samples.small(), samples.small(7, 1)[0]
+    points, rho, trend, draw = first_draw(fit, np.vstack([X, X_new]))
+    K = draw["sigma2"] * plain.covariance(points, rho, draw["gamma"])
+    means, sds = fit.predict(X_new, num_draws=1), fit.predict_std(X_new, num_draws=1)
+    for i, mean, sd in zip(range(40, 47), means, sds, strict=True):
+        N = np.argsort(-K[i, :40])[: 3 if name == "paper_fit" else 40]
+        b = np.linalg.solve(K[np.ix_(N, N)], K[N, i])
+        assert mean == pytest.approx(trend[i] + b @ (y[N] - trend[N]), abs=1e-6)
+        assert sd**2 == pytest.approx(K[i, i] - b @ K[N, i], rel=1e-6)
+
+
+@FITS
+def test_log_likelihood_is_that_of_each_row_given_all_others(name, request):
+    fit, (X, y) = request.getfixturevalue(name), samples.small()
+    order = fit._run.table.order
+    points, rho, trend, draw = first_draw(fit, X.to_numpy()[order])
+    K = draw["sigma2"] * plain.covariance(points, rho, draw["gamma"])
+    if name == "paper_fit":
+        K = plain.nngp_covariance(K, plain.neighbors(points / rho, 3))
+    elif name == "nngp_fit":
+        K = plain.nngp_covariance(K, fit._run.kernel._problem.data.neighbors[:40])
+    residual, tree = y.to_numpy()[order] - trend, fit.to_arviz()
+    for i in range(40):
+        rest = np.delete(np.arange(40), i)
+        b = np.linalg.solve(K[np.ix_(rest, rest)], K[rest, i])
+        expected = norm.logpdf(residual[i], b @ residual[rest], np.sqrt(K[i, i] - b @ K[rest, i]))
+        assert tree.log_likelihood["y"][0, 0, order[i]] == pytest.approx(expected, abs=1e-5)
+
+
+@pytest.mark.filterwarnings("ignore")
+def test_arviz_reads_the_draws(fit):
+    arviz, tree = import_arviz(), fit.to_arviz()
+    assert tree.posterior["active"].dims == ("chain", "draw", "variable")
+    assert {"diverging", "lp", "step_size", "failed_factorizations"} <= set(tree.sample_stats)
+    assert "rho[a]" in arviz.summary(tree).index
+    loo = arviz.loo(tree)
+    elpd = loo.elpd if hasattr(loo, "elpd") else loo.elpd_loo
+    y = samples.small()[1]
+    assert elpd > norm.logpdf(y, y.mean(), y.std()).sum() + 20
+
+
+def test_intervals_are_quantiles_of_the_mixture():
+    mixture = prediction.Mixture(np.array([[-10.0], [10.0]]), np.array([[1.0], [4.0]]))
+    expected = [-10 + norm.ppf(0.1), 10 + 2 * norm.ppf(0.9)]
+    np.testing.assert_allclose(mixture.interval(0.9)[:, 0], expected, atol=1e-8)
+    assert mixture.std()[0] ** 2 == pytest.approx(102.5)
+
+
+def test_draws_agree_with_the_mean_the_spread_and_the_interval(fit):
+    X_new, count = samples.small(5, 1)[0], 1600
+    draws = fit.predict_draws(X_new, count)
+    mean, sd = fit.predict(X_new, num_draws=count), fit.predict_std(X_new, num_draws=count)
+    lower, upper = fit.predict_interval(X_new, 0.8, num_draws=count)
+    assert (np.abs(draws.mean(0) - mean) < 4 * sd / np.sqrt(count)).all()
+    inside = ((lower < draws) & (draws < upper)).mean(0)
+    assert (np.abs(inside - 0.8) < 4 * np.sqrt(0.16 / count)).all()
+
+
+def test_many_neighbors_give_the_exact_prediction(nngp_fit):
+    X_new = samples.small(20, 1)[0]
+    nearest, exact = (nngp_fit.predict(X_new, num_draws=5, num_neighbors=m) for m in (39, 40))
+    assert 0 < np.abs(nearest - exact).max() < 0.05 * exact.std()
+
+
+def test_memory_does_not_grow_with_rows_times_draws(fit):
+    X_new = samples.small(40_000, 1)[0]
+    few = fit.predict(X_new[:3000], num_draws=100)
+    tracemalloc.start()
+    many = fit.predict(X_new, num_draws=100)
+    peak = tracemalloc.get_traced_memory()[1]
+    tracemalloc.stop()
+    assert peak < 40_000 * 100 * 8  # less than one array of all rows and draws
+    np.testing.assert_allclose(many[:3000], few)
+    with patch.object(prediction, "_BLOCK_CELLS", 5000):
+        np.testing.assert_allclose(fit.predict(X_new[:200], num_draws=100), few[:200])
+
+
+def test_no_rows_and_bad_levels(fit):
+    X = samples.small()[0]
+    assert fit.predict(X[:0]).shape == (0,)
+    with pytest.raises(ValueError, match="level must be between 0 and 1"):
+        fit.predict_interval(X, 90)
+
+
+def test_effect_follows_the_true_function(fit):
+    effect = fit.effect("a", at={"b": 300}, level=0.99)
+    truth = 20 + 7 * np.sin(1.5 * effect.index.to_numpy())
+    assert np.abs(effect["mean"] - truth).mean() < 0.7  # the noise's standard deviation
+    assert ((effect["lower"] < truth) & (truth < effect["upper"])).mean() > 0.8
+    X = samples.small(100)[0].assign(a=effect.index, b=300, c=5, d=0)
+    lower, upper = fit.predict_interval(X, 0.99)
+    assert ((effect["upper"] - effect["lower"]).to_numpy() < upper - lower).all()

@@ -1,0 +1,59 @@
+"""The study runner, with cheap methods."""
+
+import tomllib
+from unittest.mock import patch
+
+import pytest
+
+from benchmarks import study, tables
+from benchmarks.methods import METHODS
+from tests import samples
+from vrnngp._settings import make_settings
+
+STUDIES = samples.ROOT / "configs" / "studies"
+
+
+@pytest.fixture(autouse=True)
+def no_data_folder(monkeypatch):
+    monkeypatch.delenv(tables.DATA_VARIABLE, raising=False)
+
+
+def run(name, folder, capsys, *options):
+    study.main([str(STUDIES / f"{name}.toml"), "--results", str(folder), *options])
+    return capsys.readouterr().out
+
+
+@pytest.mark.parametrize("path", sorted(STUDIES.glob("*.toml")), ids=lambda path: path.stem)
+def test_configs_name_known_methods_and_settings(path):
+    for name, method in tomllib.loads(path.read_text())["methods"].items():
+        assert name in METHODS
+        assert (make_settings(method.get("settings", {})).preset == "paper") == (name == "paper")
+
+
+def test_a_study_resumes_after_a_cut_off_line(tmp_path, capsys):
+    options = "--methods", "bayesian_linear"
+    first = run("semiconductor", tmp_path, capsys, *options)
+    assert "(simulated)" in first
+    assert "as printed in the paper" in first
+    log = tmp_path / "semiconductor.jsonl"
+    log.write_text(log.read_text()[:-20])
+    with patch.object(study, "score", wraps=study.score) as score:
+        second = run("semiconductor", tmp_path, capsys, *options)
+    assert score.call_count == 1
+    assert first.splitlines()[4].split("|")[:-2] == second.splitlines()[4].split("|")[:-2]
+
+
+def test_the_table_used_is_stated(tmp_path, capsys):
+    options = "--quick", "--methods", "lasso"
+    assert "252-row table" in run("bodyfat", tmp_path, capsys, *options)
+    assert "Skipped energy: set VRNNGP_DATA" in run("energy", tmp_path, capsys)
+    X, y = samples.small()
+    X.assign(quality=y).to_csv(tmp_path / "own.csv", index=False)
+    own = "--table", str(tmp_path / "own.csv"), "--target", "quality"
+    assert "own.csv, 40 rows" in run("semiconductor", tmp_path, capsys, *options, *own)
+
+
+def test_folds_hold_out_each_row_once():
+    splits = list(tables.splits({"generator": "sine", "folds": 5}, None, 0))
+    assert sorted(row for split in splits for row in split.X_test.index) == list(range(100))
+    assert all(split.X.index.intersection(split.X_test.index).empty for split in splits)

@@ -1,0 +1,157 @@
+"""Climbing the posterior from NumPy, over theta with optax and greedily over sets."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from functools import partial
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+import optax
+from jax import Array
+
+from vrnngp._model.priors import LOGIT_GAMMA, SetPrior
+from vrnngp._sampler import target
+from vrnngp._sampler.problem import Data, Spec
+from vrnngp._sampler.target import FIRST_RANGE
+
+Tick = Callable[[], object]  # called at each evaluation, to show progress
+_ADAM = optax.scale_by_adam(b2=0.95)
+
+
+def ascend(
+    value_and_grad: Callable[[np.ndarray], tuple[Array, Array]],
+    theta: np.ndarray,
+    num_steps: int,
+    rate: float,
+) -> np.ndarray:
+    """The best point on Adam's path uphill, at a rate that falls to zero."""
+    state = jax.tree.map(np.asarray, _adam_init(theta))
+    best, best_value = theta, -np.inf
+    for step in range(num_steps):
+        value, gradient = jax.device_get(value_and_grad(theta))
+        if not np.isfinite(value + gradient.sum()):
+            break
+        if value > best_value:
+            best, best_value = theta, value
+        direction, state = _adam_update(gradient, state)
+        theta = theta + rate * min(1, 2 - 2 * step / num_steps) * np.asarray(direction)
+    return best
+
+
+_adam_init, _adam_update = jax.jit(_ADAM.init), jax.jit(_ADAM.update)
+
+
+@dataclass(frozen=True)
+class Posterior:
+    """The log posterior under the proper priors, for use from NumPy."""
+
+    spec: Spec
+    data: Data
+    prior: SetPrior
+    tick: Tick
+
+    def free(self, active: np.ndarray) -> np.ndarray:
+        ranges = [] if self.spec.published else FIRST_RANGE + np.flatnonzero(active)
+        return np.array([*range(FIRST_RANGE), *ranges])
+
+    def log_set_prior(self, active: np.ndarray) -> float:
+        return float(_log_set_prior(self.spec, self.data, self.prior, active))
+
+    def value(self, active: np.ndarray, theta: np.ndarray) -> float:
+        value = float(self.value_and_grad(active, theta)[0]) + self.log_set_prior(active)
+        return value if np.isfinite(value) else -np.inf
+
+    def value_and_grad(self, active: np.ndarray, theta: np.ndarray) -> tuple[Array, Array]:
+        self.tick()
+        return _objective(self.spec, self.data, active, theta)
+
+    def refine(self, active: np.ndarray, theta: np.ndarray) -> np.ndarray:
+        return ascend(partial(self.value_and_grad, active), theta, 30, 0.25)
+
+    def best_prefix(self, ranking: np.ndarray, theta: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """The best set of top-ranked variables. Smaller sets need more noise, so try some."""
+        active = np.array(self.prior.forced)
+        best, best_value, best_size = (active.copy(), theta), -np.inf, 0
+        for size, j in enumerate([None, *ranking]):
+            if j is not None:
+                active[j] = True
+            for drop in (0.0, 2.0, 5.0):
+                tried = np.append(max(theta[0] - drop, min(theta[0], -1)), theta[1:])
+                if (value := self.value(active, tried)) > best_value:
+                    best, best_value, best_size = (active.copy(), tried), value, size
+            if size >= best_size + 6:
+                break
+        return best
+
+    def prune(self, active: np.ndarray, theta: np.ndarray) -> np.ndarray:
+        """Remove the variables that the posterior is higher without, weakest first."""
+        value = self.value(active, theta)
+        for j in np.argsort(-theta[FIRST_RANGE:]):
+            if active[j]:
+                fewer = active & (np.arange(len(active)) != j)
+                if (tried := self.value(fewer, theta)) > value:
+                    active, value = fewer, tried
+        return active
+
+    def admissible_set(self, active: np.ndarray, ranking: np.ndarray) -> np.ndarray:
+        """``active`` if the prior allows it, or else the closest set that it does allow."""
+        if self.log_set_prior(active) > -np.inf:
+            return active
+        any_size = self.prior._replace(
+            log_size=jnp.zeros_like(self.prior.log_size), weights=jnp.ones_like(self.prior.weights)
+        )
+        chosen, options = np.array(self.prior.forced), []
+        weights = np.asarray(self.prior.weights)
+        for j in sorted(ranking, key=lambda j: (weights[j] == 0, not active[j])):
+            options.append(chosen)
+            more = chosen | (np.arange(len(active)) == j)
+            if replace(self, prior=any_size).log_set_prior(more) > -np.inf:
+                chosen = more
+        options = [option for option in [*options, chosen] if self.log_set_prior(option) > -np.inf]
+        if not options:
+            raise ValueError(
+                "No set of variables has positive prior probability. Check that always_include "
+                "names no collinear columns and agrees with size_prior, prior_weights and "
+                "max_active."
+            )
+        return min(options, key=lambda option: (option ^ active).sum())
+
+    def mode(self, active: np.ndarray, theta: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """The best theta and the curvature of its free entries, by Adam, then Newton's method."""
+        theta, free = self.refine(active, theta), self.free(active)
+        for _ in range(4):
+            value, gradient = jax.device_get(self.value_and_grad(active, theta))
+            curvature = self._curvature(active, theta, gradient)
+            step = np.zeros_like(theta)
+            step[free] = np.linalg.solve(curvature, np.nan_to_num(gradient[free]))
+            if not step @ gradient > 0.5:
+                break
+            step /= max(1, np.abs(step).max() / 2)
+            for length in (1, 0.5, 0.25, 0.1):
+                if self.value_and_grad(active, theta + length * step)[0] > value:
+                    theta = theta + length * step
+                    break
+        return theta.copy(), curvature
+
+    def _curvature(self, active: np.ndarray, theta: np.ndarray, gradient: np.ndarray) -> np.ndarray:
+        """Minus the Hessian, by differences of gradients, made positive definite."""
+        free, h = self.free(active), 1e-3
+        moved = [
+            self.value_and_grad(active, theta + h * (np.arange(len(theta)) == j))[1] for j in free
+        ]
+        matrix = np.nan_to_num((gradient - np.array(moved))[:, free] / h, posinf=0, neginf=0)
+        values, vectors = np.linalg.eigh((matrix + matrix.T) / 2)
+        return (vectors * np.maximum(np.abs(values), 2 / LOGIT_GAMMA.sd**2)) @ vectors.T
+
+
+@partial(jax.jit, static_argnums=0)
+@partial(jax.value_and_grad, argnums=3)
+def _objective(spec: Spec, data: Data, active: Array, theta: Array) -> Array:
+    block = target.gather(spec, data, active)
+    neighbors = target.own_neighbors(spec, data, block)
+    log_likelihood, _ = target.log_likelihood(spec, data, block, neighbors, theta)
+    return log_likelihood + target.log_proper_prior(spec, active, theta)
+
+
+_log_set_prior = jax.jit(target.log_set_prior, static_argnums=0)
