@@ -43,7 +43,7 @@ def prior_effect() -> dict[str, Any]:
     """The paper preset's posterior under the exact and the O(n m^3) reference prior."""
     problems = {
         "sine_80": vrnngp.datasets.sine(80),
-        "bodyfat_252": tables.load({"fallback": "faraway"}, None, 0),
+        "bodyfat_100": [part[:100] for part in tables.load({"fallback": "faraway"}, None, 0)],
     }
     result = {}
     for name, (X, y) in problems.items():

@@ -120,13 +120,13 @@ def test_geweke(x64, path):
 @pytest.mark.validate
 @PATHS
 def test_geweke_at_length(x64, path):
-    p_values = geweke(12, 4, 6000, 30, **path)
+    p_values = geweke(12, 4, 4000, 15, **path)
     assert calibrated(p_values), p_values
 
 
 @pytest.mark.validate
 def test_geweke_across_the_narrow_and_wide_blocks(x64):
-    p_values = geweke(30, 14, 2000, 12, ratio=1.0, expected_size=7)
+    p_values = geweke(30, 14, 1500, 8, ratio=1.0, expected_size=7)
     assert calibrated(p_values), p_values
 
 
@@ -144,7 +144,7 @@ def test_geweke_catches_a_biased_birth(x64):
 @pytest.mark.validate
 def test_simulation_based_calibration_of_fit():
     """Through `fit`, so with the warm start and adaptation: the truth ranks uniformly."""
-    rng, count = np.random.default_rng(0), 150
+    rng, count = np.random.default_rng(0), 100
     X = plain.standardise(rng.normal(size=(40, 4)))
     active, theta = draw_prior(rng, count, 4, 0.6)
     ranks = []

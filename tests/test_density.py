@@ -96,7 +96,7 @@ def test_gradients_in_every_argument_with_repeated_rows(path):
             density(*(a + sign * step if j == i else a for j, a in enumerate(arguments)))
             for sign in (1, -1)
         )
-        assert (gradient * step).sum() == pytest.approx((up - down) / 2, rel=1e-5)
+        assert float((gradient * step).sum()) == pytest.approx(float(up - down) / 2, rel=1e-5)
 
 
 def test_vmap_applies_and_the_dtype_follows_the_input():

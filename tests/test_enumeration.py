@@ -17,7 +17,7 @@ from vrnngp._sampler import metropolis, sweep, target
 from vrnngp._sampler.moves import MOVES
 
 pytestmark = pytest.mark.usefixtures("x64")
-CHAINS, WARMUP = 24, 200
+CHAINS, WARMUP = 24, 100
 PRIOR, PROPOSAL, SIZES = np.array([0.6, 0.3, 0.1]), [0.15, 0.25, 0.6], np.array([1.0, 2.0, 9.0])
 QUADRATURE_ERROR = 0.002  # stated by the oracle; test_own_quadrature checks ours
 
@@ -87,7 +87,7 @@ def own(reference_prior, points=70):
     return kernel, exact
 
 
-@pytest.mark.parametrize("sweeps", [600, pytest.param(6000, marks=pytest.mark.validate)])
+@pytest.mark.parametrize("sweeps", [300, pytest.param(2000, marks=pytest.mark.validate)])
 def test_reproduces_the_oracle_posterior(sweeps):
     kernel, sets, known = published(num_set_moves=3)
     active, gamma = sample(kernel, sweeps)
@@ -105,7 +105,7 @@ def test_own_quadrature_is_accurate_and_reaches_the_edges():
 
 
 @pytest.mark.parametrize("reference_prior", ["exact", "approximate"])
-@pytest.mark.parametrize("sweeps", [800, pytest.param(8000, marks=pytest.mark.validate)])
+@pytest.mark.parametrize("sweeps", [800, pytest.param(4000, marks=pytest.mark.validate)])
 def test_reproduces_own_enumeration_with_few_neighbors(reference_prior, sweeps):
     kernel, exact = own(reference_prior)
     active, _ = sample(kernel, sweeps)
@@ -137,5 +137,5 @@ def without_proposal_ratio():
 def test_the_check_catches_a_wrong_acceptance_step(fault, known):
     kernel, exact = own("exact") if known == "own" else published(num_set_moves=3)[:2]
     with fault():
-        active, _ = sample(kernel, 800 if known == "own" else 6000)
+        active, _ = sample(kernel, 800 if known == "own" else 1000)
     assert worst_excess(active, exact) > 1

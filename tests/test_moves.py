@@ -98,7 +98,9 @@ def check(case, shares, from_prior):
     theta = rng.normal(np.log(3), 1.25, (COUNT, 2 if spec.published else 6))
     active, theta = map(np.array, run_moves(spec, problem, before, theta))
 
-    assert (active != before).any(1).mean() > 0.2
+    sizes = SETS[prior > 0].sum(1)
+    free_to_swap = (before.sum(1) > sizes.min()) & (before.sum(1) < 4) | (not from_prior)
+    assert (active != before).any(1)[free_to_swap].mean() > 0.2
     counts = np.bincount(active @ [8, 4, 2, 1], minlength=16)
     p_values = [stats.binomtest(c, COUNT, p).pvalue for c, p in zip(counts, prior, strict=True)]
     assert min(p_values) > ALPHA / 16

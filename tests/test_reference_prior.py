@@ -56,7 +56,9 @@ def test_fast_prior_and_its_gradient_over_several_blocks():
 
     def prior(p):
         return reference_prior.half_log_det(
-            reference_prior.approximate_information(jnp.array(X), index, p[0], p[1], matern52, len(X))
+            reference_prior.approximate_information(
+                jnp.array(X), index, p[0], p[1], matern52, len(X)
+            )
         )
 
     def expected(p):
