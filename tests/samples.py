@@ -9,6 +9,8 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
+from vrnngp._sampler.problem import Start
+
 ROOT = Path(__file__).parents[1]
 SHORT = {"num_warmup": 60, "num_samples": 60, "progress": False}
 NNGP = {"num_neighbors": 5, "progress": False}
@@ -60,3 +62,10 @@ def python(code, **environment):
 def assert_same_draws(first, second):
     for name, values in first._run.draws.items():
         np.testing.assert_array_equal(values, second._run.draws[name], err_msg=name)
+
+
+def blank_start(preset):
+    """For tests that only trace the sampler, and so can skip the warm start of a small table."""
+    size = 2 if preset == "paper" else 6
+    rows, ones = np.ones((8, size)), np.ones(4)
+    return Start(ones > 0, np.zeros(size), np.zeros(()), ones, rows, rows, ones, np.int32(4))

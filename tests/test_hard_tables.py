@@ -13,7 +13,6 @@ from tests import samples
 from vrnngp import _limits, _plan, datasets
 from vrnngp._kernel import prepare
 from vrnngp._sampler import chains
-from vrnngp._sampler.problem import Start
 
 pytestmark = pytest.mark.filterwarnings("ignore::vrnngp.DataWarning")
 
@@ -105,10 +104,7 @@ def test_a_table_too_long_for_the_exact_paths():
 @pytest.mark.parametrize("preset", ["default", "paper"])
 def test_no_array_is_n_by_n_at_30000_rows(x64, preset):
     table, settings = prepare(*samples.small(30_000), {"preset": preset})
-    size = 2 if preset == "paper" else 6
-    start = Start(
-        np.ones(4, bool), np.zeros(size), np.ones(4), *np.ones((2, 8, size)), np.ones(4), 4
-    )
+    start = samples.blank_start(preset)
     with patch.object(
         _plan,
         "with_fixed_neighbors",

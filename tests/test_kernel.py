@@ -14,7 +14,6 @@ from vrnngp._kernel import prepare
 from vrnngp._model import conditionals
 from vrnngp._results.diagnostics import import_arviz
 from vrnngp._sampler import chains, sweep, target
-from vrnngp._sampler.problem import Start
 
 
 @pytest.fixture(scope="module")
@@ -97,15 +96,7 @@ print(jax.device_count())
 def test_the_multi_chain_sweep_exports_for_cuda(x64, settings):
     """Export refuses host callbacks, so this also shows that there are none."""
     table, resolved = prepare(*samples.small(1200 if len(settings) > 1 else 40), settings)
-    d, size = 4, 2 if "preset" in settings else 6
-    start = Start(
-        np.ones(d, bool),
-        np.zeros(size),
-        np.ones(d),
-        *np.ones((2, 8, size)),
-        np.ones(d),
-        np.int32(d),
-    )
+    start = samples.blank_start(resolved.preset)
     kernel = vrnngp.VRNNGPKernel._from_table(table, resolved, start=start)
     jax.clear_caches()
     with patch.object(conditionals.jax, "default_backend", lambda: "gpu"):

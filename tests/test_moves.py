@@ -18,7 +18,6 @@ from vrnngp._kernel import prepare
 from vrnngp._sampler import metropolis, target
 from vrnngp._sampler.moves import MOVES
 from vrnngp._sampler.moves.proposal import Guide
-from vrnngp._sampler.problem import Start
 
 pytestmark = pytest.mark.usefixtures("x64")
 COUNT, ALPHA = 6000, 1e-4
@@ -30,7 +29,7 @@ def problem_for(**settings):
     X, y = samples.small()
     X["c"] = X["c"] + X["a"]  # swaps favour correlated variables
     table, resolved = prepare(X, y, settings | {"num_neighbors": 39})
-    start = Start(*np.zeros((6, 4)), np.int32(4))
+    start = samples.blank_start(resolved.preset)
     return _plan.make_problem(resolved, table, False, start)
 
 

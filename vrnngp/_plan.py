@@ -43,10 +43,10 @@ class _Tier(NamedTuple):
 
 
 _TIERS = (
-    _Tier(MAX_EXACT_GP_ROWS, MAX_EXACT_GP_ROWS, 250, 400, 5000, (8, 24), 3),
-    _Tier(4000, 15, 200, 400, 2500, (6, 12), 3),
-    _Tier(30_000, 10, 160, 250, 1000, (3, 5), 3),
-    _Tier(np.inf, 10, 100, 150, 400, (2, 2), 3),
+    _Tier(MAX_EXACT_GP_ROWS, MAX_EXACT_GP_ROWS, 150, 200, 5000, (8, 24), 3),
+    _Tier(4000, 15, 120, 200, 2500, (6, 12), 3),
+    _Tier(30_000, 10, 100, 150, 1000, (3, 5), 3),
+    _Tier(np.inf, 10, 60, 100, 400, (2, 2), 3),
 )
 
 
@@ -56,7 +56,7 @@ def resolve(settings: Settings, table: Table) -> Settings:
     d = len(encoding.candidates)
     tier = next(tier for tier in _TIERS if n <= tier.rows)
     paper = settings.preset == "paper"
-    stretch = 3 if paper else 1  # its sweeps do less
+    stretch = 5 if paper else 2 if d > 200 else 1  # where a sweep visits few of the variables
     m = min(settings.num_neighbors or (10 if paper else tier.num_neighbors), n - 1)
     num_samples = settings.num_samples or min(
         stretch * tier.num_samples, settings.max_samples or 2**30

@@ -65,6 +65,11 @@ def mass_matrix(spec: Spec, controls: Controls, tuning: Tuning, index: Array) ->
     return total * scale[:, None] * scale
 
 
+def arrival(num_warmup: Array) -> Array:
+    """The sweep by which a chain should have reached the bulk of the posterior."""
+    return num_warmup // 4
+
+
 def adapt(
     spec: Spec,
     problem: Problem,
@@ -85,10 +90,10 @@ def adapt(
     longest = _LONGEST_STEP if spec.adapt_masses else jnp.inf
     current, averaged = jnp.minimum(jnp.exp(jnp.stack(averaging[:2])), longest)
     step_size = jnp.where(iteration == num_warmup - 1, averaged, current)
-    arrival = num_warmup // 4
-    averaging = select(iteration == arrival, _averaging_from(current), averaging)
+    quarter = arrival(num_warmup)
+    averaging = select(iteration == quarter, _averaging_from(current), averaging)
 
-    record = (iteration >= arrival) & (iteration < num_warmup - arrival)
+    record = (iteration > quarter) & (iteration < num_warmup - quarter)
     slot = iteration % len(tuning.gradients)
     row = jnp.where(record & jnp.isfinite(gradient).all(), gradient, tuning.gradients[slot])
 

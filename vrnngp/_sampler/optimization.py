@@ -94,6 +94,24 @@ class Posterior:
                     active, value = fewer, tried
         return active
 
+    def by_promise(self, active: np.ndarray, theta: np.ndarray, others: np.ndarray) -> np.ndarray:
+        """``others`` in order of how strongly the posterior pulls on their range, from afar.
+
+        This is a score test, which also sees interactions with the active variables. It takes
+        as many variables at a time as the block has room for.
+        """
+        sizes = np.bincount(self.data.variable)
+        count = max(1, (self.spec.width - sizes[active].sum()) // sizes[others].max(initial=1))
+        far, slopes = theta.copy(), np.zeros(len(others))
+        far[FIRST_RANGE + others] = 7.0
+        for low in range(0, len(others), count):
+            batch = others[low : low + count]
+            tried = active | np.isin(np.arange(len(active)), batch)
+            if sizes[tried].sum() <= self.spec.width:
+                gradient = np.asarray(self.value_and_grad(tried, far)[1])
+                slopes[low : low + count] = gradient[FIRST_RANGE + batch]
+        return others[np.argsort(slopes, kind="stable")]
+
     def admissible_set(self, active: np.ndarray, ranking: np.ndarray) -> np.ndarray:
         """``active`` if the prior allows it, or else the closest set that it does allow."""
         if self.log_set_prior(active) > -np.inf:

@@ -72,6 +72,7 @@ class Start(NamedTuple):
 
     active: Array  # (d,)
     theta: Array
+    log_density: Array  # there, with p(A); -inf in the published model, whose prior it lacks
     relevance: Array  # (d,): rough inclusion probabilities, to inform proposals
     gradients: Array  # (memory, len(theta)): drawn from the Laplace approximation
     offsets: Array  # the same shape: matching draws of theta minus its mode

@@ -7,12 +7,13 @@ import jax.numpy as jnp
 from jax import Array, lax
 
 from vrnngp._sampler import gibbs, target
-from vrnngp._sampler.adaptation import Tuning, adapt, initial_tuning
+from vrnngp._sampler.adaptation import Tuning, adapt, arrival, initial_tuning
 from vrnngp._sampler.hmc import update_theta
-from vrnngp._sampler.metropolis import update_set
+from vrnngp._sampler.metropolis import select, update_set
 from vrnngp._sampler.problem import Problem, Spec
 from vrnngp._sampler.target import Point
 
+_LOST_MARGIN = 12  # in log density, beside 1 for each active variable
 STATISTICS = (
     "log_density",
     "accept_prob",
@@ -90,7 +91,8 @@ def sweep(spec: Spec, problem: Problem, state: ChainState) -> ChainState:
     tuning = state.tuning
 
     point, set_info = update_set(set_key, spec, problem, tuning.guide, state.point)
-    stale = (set_info.accepted > 0) | (state.iteration == 0)
+    point, recalled = _recall_if_lost(spec, problem, state, point)
+    stale = (set_info.accepted > 0) | recalled | (state.iteration == 0)
     point, gradient, hmc_info = update_theta(
         hmc_key, spec, problem, tuning, point, state.gradient, stale
     )
@@ -126,6 +128,28 @@ def sweep(spec: Spec, problem: Problem, state: ChainState) -> ChainState:
         set_moves_accepted=set_info.accepted,
         failed_factorizations=set_info.failed,
     )
+
+
+def _recall_if_lost(
+    spec: Spec, problem: Problem, state: ChainState, point: Point
+) -> tuple[Point, Array]:
+    """Once, early in warm-up, put a chain that is still far below the warm start onto it.
+
+    A chain that began without one half of an interaction loses the other half too, and single
+    moves may never find the pair again. The point's cached values are then stale.
+    """
+    if spec.published:
+        return point, jnp.zeros((), bool)
+    start = problem.start
+    log_prior = target.log_set_prior(spec, problem.data, problem.set_prior, point.active)
+    margin = _LOST_MARGIN + start.active.sum()
+    lost = (
+        (state.iteration == arrival(state.num_warmup))
+        & (state.iteration > 0)
+        & (point.log_density + log_prior < start.log_density - margin)
+    )
+    active, theta = select(lost, (start.active, start.theta), (point.active, point.theta))
+    return point._replace(active=active, theta=theta), lost
 
 
 def _draw(

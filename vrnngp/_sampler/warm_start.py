@@ -19,6 +19,7 @@ from vrnngp._sampler.problem import Data, Spec, Start, pad_data
 from vrnngp._sampler.target import FIRST_RANGE
 
 TYPICAL_EVALUATIONS = 400  # for the progress bar
+_MOST_ROUNDS = 4
 _SPARE_COLUMNS = 3  # room that a narrowed block keeps beyond the starting set
 
 
@@ -45,7 +46,9 @@ def warm_start(spec: Spec, data: Data, prior: SetPrior, narrow: bool, tick: Tick
     if not spec.published:
         theta[FIRST_RANGE:][~active] = np.minimum(theta[FIRST_RANGE:][~active], 2.5)
     relevance = np.where(active, 0.8, relevance)
-    found = active, theta, relevance, gradients, offsets, weights, np.int32(posterior.spec.width)
+    log_density = np.float64(-np.inf if spec.published else posterior.value(active, theta))
+    width = np.int32(posterior.spec.width)
+    found = active, theta, log_density, relevance, gradients, offsets, weights, width
     return Start(*map(jnp.asarray, found))
 
 
@@ -100,37 +103,34 @@ def _fix_neighbors(
 ) -> tuple[Posterior, np.ndarray, np.ndarray, np.ndarray]:
     """Choose the NNGP's block width and metric, on all rows.
 
-    The block is filled up with the next best variables, in case the subsample hid them, and
-    then pruned. A block that stays nearly full is widened.
+    The subsample can hide variables. So the block is filled up with those that promise most,
+    refitted and pruned, until that finds nothing new. A block that stays nearly full is widened.
     """
     spec, data = posterior.spec, posterior.data
     sizes = np.bincount(data.variable)
-    smallest = 16 if int(data.num_rows) < 4000 else 8
-    width = smallest + max(0, int(sizes.max()) - 1)
+    width = (16 if int(data.num_rows) < 4000 else 8) + int(sizes.max()) - 1
     allowed_sizes = np.flatnonzero(np.isfinite(posterior.prior.log_size))
     needed = max(sizes[active].sum(), allowed_sizes[0] * sizes.max())
 
     def under(weights: np.ndarray) -> Posterior:
-        narrowed = replace(spec, width=min(width, spec.width) if narrow else spec.width)
+        room = width + 8 * max(0, -(-(needed + _SPARE_COLUMNS - width) // 8))
+        narrowed = replace(spec, width=int(min(room, spec.width)) if narrow else spec.width)
         return replace(posterior, spec=narrowed, data=with_fixed_neighbors(narrowed, data, weights))
 
-    while True:
-        while width < needed + _SPARE_COLUMNS:
-            width += 8
-        filled = active.copy()
-        for j in ranking[~active[ranking]][:smallest]:
-            if sizes[filled].sum() + sizes[j] <= min(width, spec.width):
-                filled[j] = True
-        theta = theta.copy()
-        theta[FIRST_RANGE:][~active] = np.minimum(theta[FIRST_RANGE:][~active], 4.0)
-        posterior = under(np.exp(-theta[FIRST_RANGE:]) * np.where(active, 1, 0.1 * filled))
+    weights = np.exp(-theta[FIRST_RANGE:]) * active
+    for _ in range(_MOST_ROUNDS):
+        posterior, before = under(weights), active
+        filled, theta = active.copy(), theta.copy()
+        for j in posterior.by_promise(active, theta, ranking[~active[ranking]]):
+            if sizes[filled].sum() + sizes[j] <= posterior.spec.width:
+                filled[j], theta[FIRST_RANGE + j] = True, 3.0
         theta = posterior.refine(filled, theta)
         active = posterior.prune(posterior.admissible_set(filled, ranking), theta)
+        # The variables left out still break ties.
+        weights = np.exp(-theta[FIRST_RANGE:]) * np.where(active, 1, 1e-3 * filled)
         needed = sizes[active].sum()
-        if width >= min(needed + _SPARE_COLUMNS, spec.width):
+        if not (active & ~before).any():
             break
-    # The variables left out still break ties.
-    weights = np.exp(-theta[FIRST_RANGE:]) * np.where(active, 1, 1e-3 * filled)
     return under(weights), active, theta, weights
 
 
