@@ -45,7 +45,9 @@ def test_rows_with_gaps_are_dropped_and_get_no_prediction():
     assert np.flatnonzero(np.isnan(fit.predict_interval(X)[0])).tolist() == [3]
 
 
-@pytest.mark.parametrize("settings", [{}, samples.PAPER | {"swap_probability": 0.4}])
+@pytest.mark.parametrize(
+    "settings", [{}, samples.PAPER | {"swap_probability": 0.4, "num_set_moves": 5}]
+)
 def test_two_copies_of_a_column_share_their_probability(settings):
     X, y = samples.small()
     fit = vrnngp.fit(X.assign(c=X["a"]), y, **settings | {"progress": False})

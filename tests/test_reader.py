@@ -9,7 +9,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import vrnngp
-from vrnngp._data.reader import read_table
+from vrnngp._data.reader import interpret, read_cells
 from vrnngp._data.table import prepare_table
 
 CLEAN = "größe,site,y\n1.5,Köln,-2\n1200.25,Graz,3.125\n-0.5,Köln,4\n"
@@ -22,7 +22,7 @@ def read(folder, content, **options):
     path.write_bytes(content.encode() if isinstance(content, str) else content)
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", vrnngp.DataWarning)
-        return read_table(path, **options)
+        return interpret(read_cells(path), **options)
 
 
 FORMS = {
@@ -62,7 +62,7 @@ def test_a_guessed_code_page_is_announced(tmp_path):
     text = "температура воздуха,давление\n1,2\n3,4\n"
     (tmp_path / "t.csv").write_bytes(text.encode("cp1251"))
     with pytest.warns(vrnngp.DataWarning, match="cp1251.*--encoding"):
-        assert read_table(tmp_path / "t.csv").columns[1] == "давление"
+        assert list(read_cells(tmp_path / "t.csv").columns)[1] == "давление"
 
 
 @pytest.mark.parametrize(

@@ -5,13 +5,10 @@ import sys
 import tomllib
 import warnings
 from pathlib import Path
-from typing import TYPE_CHECKING, Any, NoReturn
+from typing import Any, NoReturn
 
 import vrnngp
 from vrnngp._messages import ConvergenceWarning, DataWarning, printable, suggestion
-
-if TYPE_CHECKING:
-    import pandas as pd
 
 _RUN_OPTIONS = ("progress", "checkpoint", "checkpoint_seconds")
 _BAD_INPUT, _INTERRUPTED = 2, 130
@@ -44,7 +41,7 @@ def main(arguments: list[str] | None = None) -> int:
 
 def _fit(options: argparse.Namespace) -> int:
     from vrnngp._data.frames import locate
-    from vrnngp._data.reader import read_table
+    from vrnngp._data.reader import interpret, read_cells
 
     settings = _read_config(options.config) if options.config else {}
     for name in ("preset", "seed", "missing", "categorical", "checkpoint", "progress"):
@@ -53,7 +50,9 @@ def _fit(options: argparse.Namespace) -> int:
     _check_output(options.output, options.data, options.config)
     text = settings.get("categorical", [])
     text = [*options.drop, *(text if isinstance(text, list) else [text])]
-    table = read_table(options.data, **_format(options), text_columns=text)
+    table = interpret(
+        read_cells(options.data, options.encoding, options.delimiter), options.decimal, text
+    )
     names = table.columns.tolist()
     if options.target in options.drop:
         raise ValueError(f"--drop names the target, {options.target!r}.")
@@ -70,22 +69,22 @@ def _fit(options: argparse.Namespace) -> int:
 
 
 def _predict(options: argparse.Namespace) -> int:
+    import pandas as pd
+
     from vrnngp._data.frames import locate
-    from vrnngp._data.reader import read_table
+    from vrnngp._data.reader import interpret, read_cells
     from vrnngp._data.writer import write_table
 
     _check_output(options.output, options.data, options.fit)
     fit = vrnngp.load(options.fit)
     numeric = [str(v.name) for v in fit._encoding.variables if v.levels is None and v.width]
-    table = read_table(options.data, **_format(options), numeric_columns=numeric)
-    names = table.columns.tolist()
-    result: pd.DataFrame = table[[]].copy()
-    if kept := [names[j] for j in locate(options.keep, names, "--keep")]:
-        result = read_table(options.data, **_format(options), numeric_columns=[])[kept]
-    for name, values in zip(
-        ("mean", "lower", "upper"), fit._mean_and_interval(table, options.level), strict=True
-    ):
-        result.insert(result.shape[1], name, values, allow_duplicates=True)
+    cells = read_cells(options.data, options.encoding, options.delimiter)
+    table, names = interpret(cells, options.decimal, numeric_columns=numeric), list(cells.columns)
+    kept = {names[j]: cells.columns[names[j]] for j in locate(options.keep, names, "--keep")}
+    predicted = fit._mean_and_interval(table, options.level)
+    result = pd.concat(
+        [pd.DataFrame(kept), pd.DataFrame(predicted.T, columns=["mean", "lower", "upper"])], axis=1
+    )
     write_table(result, options.output)
     return 0
 
@@ -117,9 +116,8 @@ def _check_output(output: Path | None, *inputs: Path | None) -> None:
             raise ValueError(f"--output would overwrite the input {output}.")
 
 
-def _format(options: argparse.Namespace) -> dict[str, Any]:
-    delimiter = "\t" if options.delimiter in ("tab", r"\t") else options.delimiter
-    return {"encoding": options.encoding, "delimiter": delimiter, "decimal": options.decimal}
+def _delimiter(given: str) -> str:
+    return "\t" if given in ("tab", r"\t") else given
 
 
 def _say(message: str) -> None:
@@ -165,6 +163,6 @@ def _parser() -> argparse.ArgumentParser:
     for command in (fit, predict):
         group = command.add_argument_group("file format, detected unless given")
         group.add_argument("--encoding", help="such as cp1252")
-        group.add_argument("--delimiter", help="one character, or 'tab'")
+        group.add_argument("--delimiter", type=_delimiter, help="one character, or 'tab'")
         group.add_argument("--decimal", choices=[".", ","])
     return parser

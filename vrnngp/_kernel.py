@@ -104,7 +104,7 @@ class VRNNGPKernel(MCMCKernel):
             )
 
         def one_chain(key: Array) -> ChainState:
-            return _initial_state(key, self._spec, self._problem, num_warmup)
+            return _initial_state(key, self._spec, self._arrays(), num_warmup)
 
         return one_chain(rng_key) if is_prng_key(rng_key) else jax.vmap(one_chain)(rng_key)
 
@@ -112,7 +112,7 @@ class VRNNGPKernel(MCMCKernel):
         """One sweep of one chain, or of a batch of chains."""
 
         def one_chain(state: ChainState) -> ChainState:
-            return _sweep(self._spec, self._problem, state)
+            return _sweep(self._spec, self._arrays(), state)
 
         return jax.vmap(one_chain)(state) if jnp.ndim(state.iteration) else one_chain(state)
 
@@ -122,6 +122,12 @@ class VRNNGPKernel(MCMCKernel):
     def get_diagnostics_str(self, state: ChainState) -> str:
         size, step = state.z["active"].sum(-1).mean(), state.step_size.mean()
         return f"{size:.0f} active, step size {step:.2g}"
+
+    def _arrays(self) -> Problem:
+        """The problem in the caller's precision. JAX's own cast can reuse a float64 copy."""
+        return jax.tree.map(
+            lambda a: a.astype(jax.dtypes.canonicalize_dtype(a.dtype), copy=False), self._problem
+        )
 
     def tree_flatten(self) -> tuple[tuple[Problem], Spec]:
         """As a pytree, the data are arguments of compiled code and not constants in it."""

@@ -3,6 +3,8 @@
 import datetime
 import re
 import unicodedata
+from collections import Counter
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
@@ -33,9 +35,16 @@ def read_column(column: pd.Series, categorical: bool) -> np.ndarray:
     _refuse_dates(given)
     if types.infer_dtype(given) == "boolean":
         return as_labels(column)
-    # Half numbers or more: the rest is taken for stray words, which as_numbers reports.
-    mostly_numbers = 2 * _parse(given).notna().sum() >= len(given)
-    return as_numbers(column, offer_categories=True) if mostly_numbers else as_labels(column)
+    if mostly_numbers(given.tolist(), lambda value: not np.isnan(_number(value))):
+        return as_numbers(column, offer_categories=True)
+    return as_labels(column)
+
+
+def mostly_numbers(values: list, is_number: Callable[[Any], bool]) -> bool:
+    """Whether half of the values, or most distinct ones, are numbers. The rest are then stray."""
+    counts = Counter(values[:: max(1, len(values) // 2000)])
+    numeric = [count for value, count in counts.items() if is_number(value)]
+    return 2 * sum(numeric) >= counts.total() or 2 * len(numeric) > len(counts)
 
 
 def as_numbers(column: pd.Series, offer_categories: bool = False) -> np.ndarray:
@@ -46,7 +55,7 @@ def as_numbers(column: pd.Series, offer_categories: bool = False) -> np.ndarray:
         return column.to_numpy(float, na_value=np.nan)
     missing = _is_missing(column)
     _refuse_dates(column[~missing])
-    numbers = _parse(column).to_numpy(float, na_value=np.nan)
+    numbers = np.array([_number(value) for value in column], float)
     if (stray := np.isnan(numbers) & ~missing).any():
         option = ", or list the column under `categorical`" * offer_categories
         raise ValueError(
@@ -88,20 +97,14 @@ def _is_missing(column: pd.Series) -> np.ndarray:
     return missing | np.array([isinstance(v, str) and not v.strip() for v in column], bool)
 
 
-def _parse(column: pd.Series) -> pd.Series:
+def _number(value: Any) -> float:
     """Python's float is used because it rounds correctly, as pandas.to_numeric does not."""
-
-    def number(value: Any) -> float:
-        if isinstance(value, str) and "_" in value:  # float("1_2") is 12
-            return np.nan
-        if isinstance(value, complex):
-            return np.nan
-        try:
-            return float(value)
-        except (TypeError, ValueError):
-            return np.nan
-
-    return pd.Series([number(value) for value in column], dtype=float)
+    if isinstance(value, complex) or (isinstance(value, str) and "_" in value):  # "1_2" would be 12
+        return np.nan
+    try:
+        return float(value)
+    except (TypeError, ValueError):
+        return np.nan
 
 
 def _refuse_dates(given: pd.Series) -> None:

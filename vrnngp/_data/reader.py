@@ -2,12 +2,13 @@
 
 from collections.abc import Collection
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 
 from vrnngp._data import numerals
+from vrnngp._data.columns import mostly_numbers
 from vrnngp._data.decoding import read_text
 from vrnngp._data.frames import closest_spelling
 from vrnngp._data.layout import find_layout
@@ -18,19 +19,15 @@ _MISSING_LABELS = frozenset(["", "NA", "N/A", "#N/A", "NaN", "nan", "NULL", "nul
 _BOOLEANS = {"true": "True", "false": "False"}
 
 
-def read_table(
-    path: Path,
-    encoding: str | None = None,
-    delimiter: str | None = None,
-    decimal: str | None = None,
-    text_columns: Collection[Any] = (),
-    numeric_columns: Collection[str] | None = None,
-) -> pd.DataFrame:
-    """The file's table, indexed by line number.
+class Cells(NamedTuple):
+    """A file's table as text."""
 
-    Cells of ``text_columns``, and of columns outside ``numeric_columns`` if that is given, stay
-    text. A stray word among numbers also stays text, for the table checks to report.
-    """
+    columns: dict[str, list[str]]
+    lines: pd.Index
+    delimiter: str
+
+
+def read_cells(path: Path, encoding: str | None = None, delimiter: str | None = None) -> Cells:
     text = read_text(path, encoding)
     try:
         delimiter, header, body = find_layout(text, delimiter)
@@ -47,7 +44,21 @@ def read_table(
             raise ValueError(f"{path}: column {j + 1} has no name on line {header.line}.")
         elif any(cells):
             warn("The first column has no name, and is left out as row labels.", DataWarning)
+    return Cells(columns, pd.Index([row.line for row in body], name="line"), delimiter)
 
+
+def interpret(
+    table: Cells,
+    decimal: str | None = None,
+    text_columns: Collection[Any] = (),
+    numeric_columns: Collection[Any] | None = None,
+) -> pd.DataFrame:
+    """Numbers, labels and missing values, indexed by line number.
+
+    Cells of ``text_columns``, and of columns outside ``numeric_columns`` if that is given, stay
+    text. A stray word among numbers also stays text, for the table checks to report.
+    """
+    columns, lines, delimiter = table
     if numeric_columns is None:
         numeric_columns = [name for name, cells in columns.items() if _mostly_numbers(cells)]
     wanted = {closest_spelling(name, columns) for name in numeric_columns}
@@ -58,13 +69,12 @@ def read_table(
         name: _numbers(cells, marks[name]) if name in marks else _labels(cells)
         for name, cells in columns.items()
     }
-    return pd.DataFrame(values, index=pd.Index([row.line for row in body], name="line"))
+    return pd.DataFrame(values, index=lines)
 
 
 def _mostly_numbers(cells: list[str]) -> bool:
     given = [cell for cell in cells if cell.lower() not in numerals.MISSING]
-    sample = given[:: max(1, len(given) // 200)]
-    return 2 * sum(map(numerals.looks_numeric, sample)) >= len(sample)
+    return mostly_numbers(given, numerals.looks_numeric)
 
 
 def _marks(columns: dict[str, list[str]], numeric: list[str], delimiter: str) -> dict[str, str]:

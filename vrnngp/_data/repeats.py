@@ -54,7 +54,7 @@ def copied_columns(X: np.ndarray, y: np.ndarray, encoding: Encoding) -> list[lis
         return X[:, j] if j < X.shape[1] else y
 
     groups: list[list[int]] = []
-    for j in sorted(np.flatnonzero(np.append(single, True)), key=signatures.__getitem__):
+    for j in sorted(np.flatnonzero(np.append(single, True)).tolist(), key=signatures.__getitem__):
         if groups and abs(column(j) @ column(groups[-1][0])) / (len(y) - 1) > 1 - 1e-9:
             groups[-1].append(j)
         else:

@@ -106,7 +106,7 @@ def judge(encoding: Encoding, spec: Spec, problem: Problem, draws: Draws) -> Ver
 
 
 def _quantities(encoding: Encoding, draws: Draws, always: np.ndarray) -> dict[str, np.ndarray]:
-    quantities = {name: draws[name] for name in ("gamma", "sigma2", "tau") if name in draws}
+    quantities = {name: a for name, a in draws.items() if name in ("gamma", "sigma2", "tau")}
     quantities["the noise variance"] = draws["sigma2"] * (1 - draws["gamma"])
     if draws["rho"].ndim == 2:
         quantities["rho"] = draws["rho"]

@@ -47,7 +47,7 @@ def trace(encoding: Encoding, draws: Draws) -> np.ndarray:
         values.append(user["rho"])
     else:
         for j in np.argsort(-user["active"].mean((0, 1)), kind="stable")[:3]:
-            if user["active"][..., j].any():
+            if user["active"][..., j].mean() > 0.1:
                 titles.append(f"rho of {_label(encoding.names[j])}")
                 values.append(np.where(user["active"][..., j], user["rho"][..., j], np.nan))
     axes = _figure(7.5, 0.6 + 1.3 * len(titles), nrows=len(titles), sharex=True)

@@ -114,7 +114,7 @@ def _thinned(draws: Draws, count: int) -> list[dict[str, np.ndarray]]:
     return [{name: draws[name][place] for name in _PARAMETERS} for place in places]
 
 
-def _nearest_rows(data: Data, X_new: np.ndarray, weights: np.ndarray, m: int) -> np.ndarray:
+def _nearest_rows(data: Data, X_new: np.ndarray, weights: np.ndarray | Array, m: int) -> np.ndarray:
     scale = np.asarray(weights, float)[np.asarray(data.variable)]
     used = np.flatnonzero(scale)
     tree = KDTree(np.asarray(data.columns)[used, : int(data.num_rows)].T * scale[used])

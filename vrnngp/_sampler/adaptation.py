@@ -40,7 +40,7 @@ class Tuning(NamedTuple):
 
 def initial_tuning(spec: Spec, problem: Problem) -> Tuning:
     start, given = problem.start, problem.controls.step_size
-    step_size = _FIRST_STEP_SIZE
+    step_size: float | Array = _FIRST_STEP_SIZE
     if not spec.adapt_masses:  # the stiffest direction bounds the step
         step_size /= jnp.sqrt(1 + (start.gradients**2 / problem.controls.masses).mean(0).sum())
     zeros = jnp.zeros_like(start.relevance)

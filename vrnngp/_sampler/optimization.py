@@ -52,8 +52,7 @@ class Posterior:
     tick: Tick
 
     def free(self, active: np.ndarray) -> np.ndarray:
-        ranges = [] if self.spec.published else FIRST_RANGE + np.flatnonzero(active)
-        return np.array([*range(FIRST_RANGE), *ranges])
+        return np.flatnonzero(target.free_coordinates(self.spec, jnp.asarray(active)))
 
     def log_set_prior(self, active: np.ndarray) -> float:
         return float(_log_set_prior(self.spec, self.data, self.prior, active))
