@@ -91,13 +91,12 @@ def bart(split: Split, seed: int, settings: dict[str, Any]) -> Outcome:
 
 
 def bayesian_linear(split: Split, seed: int, settings: dict[str, Any]) -> Outcome:
-    """scikit-learn's sparse Bayesian regression (ARD), which prunes coefficients to zero."""
-    from sklearn.linear_model import ARDRegression
+    """SuSiE with its default ten single effects. Selected: probability above one half."""
+    from pysusie import predict_susie, susie
 
     X, X_test = _standardised(split)
-    center, scale = split.y.mean(), split.y.std()
-    model = ARDRegression().fit(X, (split.y - center) / scale)
-    return Outcome(center + scale * model.predict(X_test), _nonzero(split.X, model.coef_))
+    model = susie(X, split.y.to_numpy())
+    return Outcome(predict_susie(model, X_test), split.X.columns[model["pip"] > 0.5].tolist())
 
 
 def gpboost(split: Split, seed: int, settings: dict[str, Any]) -> Outcome:
@@ -144,8 +143,4 @@ def _weighted_lasso(split: Split, seed: int, weights: np.ndarray) -> Outcome:
     X, X_test = _standardised(split)
     model = LassoCV(cv=KFold(10, shuffle=True, random_state=seed), max_iter=5000)
     model.fit(X * weights, split.y)
-    return Outcome(model.predict(X_test * weights), _nonzero(split.X, model.coef_))
-
-
-def _nonzero(X: pd.DataFrame, coefficients: np.ndarray) -> list:
-    return X.columns[coefficients != 0].tolist()
+    return Outcome(model.predict(X_test * weights), split.X.columns[model.coef_ != 0].tolist())

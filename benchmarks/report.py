@@ -13,7 +13,7 @@ LABELS = {
     "random_forest": "Random forest",
     "gaussian_process": "Maximum-likelihood GP",
     "bart": "BART",
-    "bayesian_linear": "Sparse Bayesian linear",
+    "bayesian_linear": "SuSiE (Bayesian linear)",
     "gpboost": "GPBoost",
 }
 _HEADER = ["Method", "Seeds", "MSE", "Median MSE", "MAD", "True", "False", "Seconds a fit"]

@@ -77,6 +77,7 @@ def test_a_guessed_code_page_is_announced(tmp_path):
         ("a,,c\n1,2,3\n", "column 2 has no name"),
         ("a;b\n1,234;2\n5,678;3\n", "'1,234'.*--decimal"),
         ('a,b\n1,"x\n2,y\n3,z\n4,w\n5,v\n', "quotation mark"),
+        ('a,b\n1,x\n2,"y\n3,z\n', "Line 3.*quotation mark"),
         ("a,b\nx,2\ny,3\nTotal,5\n", "Line 4 looks like a row of totals"),
         (b"PK\x03\x04rest", "Excel"),
         (CLEAN.encode() + b"1,\xff,2\n", "line 5"),
@@ -85,6 +86,11 @@ def test_a_guessed_code_page_is_announced(tmp_path):
 def test_ambiguous_or_broken_files_are_explained(tmp_path, content, message):
     with pytest.raises(ValueError, match=message):
         read(tmp_path, content)
+
+
+def test_a_quoted_comment_may_span_lines(tmp_path):
+    table = read(tmp_path, 'a,b\n1,"one, two\nthree, four, five\nsix, seven"\n2,x\n')
+    assert table["a"].tolist() == [1, 2]
 
 
 def test_options_settle_ambiguity(tmp_path):

@@ -31,7 +31,7 @@ def test_configs_name_known_methods_and_settings(path):
 
 
 def test_a_study_resumes_after_a_cut_off_line(tmp_path, capsys):
-    options = "--methods", "bayesian_linear"
+    options = "--methods", "lasso"
     first = run("semiconductor", tmp_path, capsys, *options)
     assert "(simulated)" in first
     assert "as printed in the paper" in first

@@ -61,7 +61,7 @@ def _rows(text: str, delimiter: str, strict: bool = False) -> Iterator[Row]:
     try:
         for raw in reader:
             cells = [cell.strip() for cell in raw]
-            if strict and any(cell.count("\n") > 1 and cell.count(delimiter) > 3 for cell in cells):
+            if strict and _swallows_rows(raw, delimiter, text):
                 raise csv.Error("a quotation mark is not closed")
             while cells and not cells[-1]:
                 cells.pop()
@@ -71,6 +71,15 @@ def _rows(text: str, delimiter: str, strict: bool = False) -> Iterator[Row]:
     except csv.Error as error:
         if strict:
             raise ValueError(f"Line {line} cannot be read: {error}.") from None
+
+
+def _swallows_rows(raw: list[str], delimiter: str, text: str) -> bool:
+    """Whether a quoted cell runs to the end of the file, or holds what look like whole rows."""
+    for cell in raw:
+        inner = cell.splitlines()[1:-1]
+        if len(raw) > 1 and inner and all(s.count(delimiter) == len(raw) - 1 for s in inner):
+            return True
+    return bool(raw) and "\n" in raw[-1] and text.endswith(f'"{raw[-1]}')
 
 
 def _find_delimiter(text: str) -> str:
@@ -92,36 +101,26 @@ def _find_header(rows: list[Row]) -> int:
     filled = [sum(map(bool, row.cells)) for row in rows[:200]]
     usual = Counter(reversed(filled)).most_common(1)[0][0]
     for i, row in enumerate(rows[:200]):
-        comment = row.cells[0].startswith("#") and filled[i] != usual
-        if comment or (filled[i] < usual - (not row.cells[0]) and _is_title(rows, i)):
+        remark = row.cells[0].startswith("#") or row.cells[0].endswith(":")
+        short = filled[i] < usual - (not row.cells[0])  # row labels need no name
+        alone = filled[i] == 1 and usual > 2
+        if alone or ((remark or short) and _header_follows(rows, i)):
             continue
-        if not _is_text(row) and 2 * sum(map(looks_numeric, row.cells)) > len(row.cells):
-            if all(looks_numeric(cell) or cell.lower() in MISSING for cell in row.cells):
-                raise ValueError(f"Line {row.line} holds numbers, but should name the columns.")
-        elif _is_title(rows, i) and _is_data(rows[i + 2 : i + 3]) and _is_caption(row):
-            continue
+        if all(looks_numeric(cell) or cell.lower() in MISSING for cell in row.cells):
+            raise ValueError(f"Line {row.line} holds numbers, but should name the columns.")
         return i
     raise ValueError("No line names the columns.")
 
 
-def _is_title(rows: list[Row], i: int) -> bool:
-    """Whether a better header follows: a longer or equally long row of words."""
+def _header_follows(rows: list[Row], i: int) -> bool:
+    """Whether a row of words, at least as long, comes soon after row i."""
     return any(
         _is_text(row) and len(row.cells) >= len(rows[i].cells) for row in rows[i + 1 : i + 30]
     )
 
 
-def _is_caption(row: Row) -> bool:
-    """A comment or a sentence that commas happen to cut into as many fields as the table has."""
-    return row.cells[0].startswith("#") or row.cells[0].endswith(":")
-
-
 def _is_text(row: Row) -> bool:
     return not any(map(looks_numeric, row.cells))
-
-
-def _is_data(rows: list[Row]) -> bool:
-    return any(not _is_text(row) for row in rows)
 
 
 def _without_remarks(header: Row, body: list[Row]) -> list[Row]:

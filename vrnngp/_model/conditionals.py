@@ -36,17 +36,21 @@ def pair_correlations(
 
     points: (k, m + 1, rows). present: (m + 1, rows). rho: () or (k,). Returns (pairs, rows).
     """
-    k, size, _ = points.shape
-    first, second = np.triu_indices(size, 1)
+    k, m = len(points), points.shape[1] - 1
+    first, second = np.triu_indices(m + 1, 1)
     # Scaling after the subtraction keeps the gradient in rho free of scatters.
-    scale, shared = (rho**-2, 1) if rho.size > 1 else (jnp.ones(k, rho.dtype), rho**-2)
+    scale = jnp.broadcast_to(rho**-2, k)
     if k <= 4:  # few columns fuse into one loop; more are faster as a matrix product
         squared = sum(s * (x[first] - x[second]) ** 2 for s, x in zip(scale, points, strict=True))
     else:
-        gaps = [points[:, j + 1 :] - points[:, j : j + 1] for j in range(size - 1)]
-        squared = jnp.tensordot(scale, jnp.concatenate(gaps, axis=1) ** 2, 1)
+        gaps = jnp.concatenate([points[:, j + 1 :] - points[:, j : j + 1] for j in range(m)], 1)
+        if rho.size > 1:
+            squared = jnp.tensordot(scale, gaps**2, 1)
+        else:  # derivatives in a shared range need not touch the columns
+            squared = lax.optimization_barrier(jnp.tensordot(jnp.ones_like(scale), gaps**2, 1))
+            squared *= scale[0]
     weight = present.astype(points.dtype)
-    pairs = gamma * correlation(lax.optimization_barrier(squared) * shared)
+    pairs = gamma * correlation(lax.optimization_barrier(squared))
     pairs *= weight[first] * weight[second]
     return lax.optimization_barrier(pairs)
 
