@@ -11,7 +11,7 @@ from scipy.stats import multivariate_normal
 import vrnngp
 from tests import plain
 from tests.samples import oracle
-from vrnngp._model import dense, kriging, marginal, nngp
+from vrnngp._model import dense, kriging, linalg, marginal, nngp
 from vrnngp._model.covariance import matern52
 
 pytestmark = pytest.mark.usefixtures("x64")
@@ -137,3 +137,19 @@ def test_kriging_matches_gpboost(case):
     expected = case["expected"]
     np.testing.assert_allclose(mean + X_new @ case["beta"], expected["mean"], atol=1e-8)
     np.testing.assert_allclose(case["sigma2"] * variance, expected["var_response"], atol=1e-8)
+
+
+def test_batched_factorisations_and_their_derivatives_match_the_library():
+    rng = np.random.default_rng(0)
+    roots, b = rng.normal(size=(3, 5, 8)), rng.normal(size=5)
+
+    def ours(root):
+        L = linalg.cholesky(root @ root.T)
+        return linalg.solve_lower(L, linalg.solve_lower(L, b), transpose=True) @ jnp.diagonal(L)
+
+    def library(root):
+        K = root @ root.T
+        return jnp.linalg.solve(K, b) @ jnp.diagonal(jnp.linalg.cholesky(K))
+
+    found, expected = (jax.jit(jax.vmap(jax.hessian(f)))(roots) for f in (ours, library))
+    np.testing.assert_allclose(found, expected, atol=1e-9)

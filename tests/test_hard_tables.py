@@ -138,3 +138,15 @@ def test_what_cannot_fit_is_refused_before_any_work(settings, message):
         pytest.raises(ValueError, match=message),
     ):
         vrnngp.fit(*samples.small(100_000), **settings)
+
+
+def test_many_neighbors_do_not_deadlock_the_threads():
+    """In a child process, so that a hang fails the test and does not stall the suite."""
+    code = """
+import faulthandler, vrnngp
+from tests import samples
+faulthandler.dump_traceback_later(900, exit=True)
+settings = samples.SHORT | {"num_warmup": 5, "num_samples": 5}
+print(vrnngp.fit(*samples.small(400), num_neighbors=30, **settings).selected)
+"""
+    assert samples.python(code).strip() == "['a', 'b']"

@@ -12,9 +12,9 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
-from jax.scipy.linalg import cho_solve
 
 from vrnngp._model.covariance import Correlation
+from vrnngp._model.linalg import cholesky, solve_lower
 
 Solver = Callable[[Array], Array]
 
@@ -119,5 +119,6 @@ def _library_solver(pairs: Array, m: int) -> Solver:
     place = np.zeros((m + 1, m + 1), int)
     place[np.triu_indices(m + 1, 1)] = np.arange(len(pairs))
     matrices = jnp.where(np.eye(m, dtype=bool), 1, pairs.T[:, (place + place.T)[:m, :m]])
-    factor = lax.linalg.cholesky(matrices, symmetrize_input=False)
-    return lambda v: cho_solve((factor, True), v.T[..., None])[..., 0].T
+    factors = jax.vmap(cholesky)(matrices)
+    solve = jax.vmap(lambda L, v: solve_lower(L, solve_lower(L, v), transpose=True))
+    return lambda v: solve(factors, v.T).T

@@ -2,10 +2,10 @@
 
 import jax
 import jax.numpy as jnp
-from jax import Array, lax
-from jax.scipy.linalg import solve_triangular
+from jax import Array
 
 from vrnngp._model.covariance import Correlation
+from vrnngp._model.linalg import cholesky, solve_lower, transposed
 
 
 def cross_correlation(A: Array, B: Array, rho: Array, correlation: Correlation) -> Array:
@@ -23,27 +23,16 @@ def correlation_matrix(
     return jnp.where(jnp.eye(len(X), dtype=bool), 1, signal)
 
 
-def cholesky(K: Array) -> Array:
-    """The lower factor of a symmetric matrix, or NaN if it is not positive definite."""
-    # LAPACK wants columns contiguous, which the transpose gives without a copy.
-    return lax.linalg.cholesky(K.T, symmetrize_input=False)
-
-
-def transposed(solution: Array) -> Array:
-    """The transpose of a LAPACK result, kept row-major for XLA's faster matrix product."""
-    return lax.optimization_barrier(solution.T)
-
-
 def whitening_matrix(K: Array) -> Array:
     """The lower triangular L with L' L = K^-1."""
-    return solve_triangular(cholesky(K), jnp.eye(len(K), dtype=K.dtype), lower=True)
+    return solve_lower(cholesky(K), jnp.eye(len(K), dtype=K.dtype))
 
 
 @jax.custom_jvp
 def log_det_and_gram(K: Array, values: Array) -> tuple[Array, Array]:
     """log |K| and values' K^-1 values."""
     factor = cholesky(K)
-    white = transposed(solve_triangular(factor, values, lower=True))
+    white = transposed(solve_lower(factor, values))
     return 2 * jnp.log(jnp.diagonal(factor)).sum(), white @ white.T
 
 

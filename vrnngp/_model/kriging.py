@@ -5,10 +5,10 @@ Means are those of the residual. Variances are those of an observation, divided 
 
 import jax.numpy as jnp
 from jax import Array
-from jax.scipy.linalg import solve_triangular
 
 from vrnngp._model import dense, nngp
 from vrnngp._model.covariance import Correlation
+from vrnngp._model.linalg import cholesky, solve_lower
 
 
 def krige_nearest(
@@ -36,9 +36,9 @@ def krige_exact(
     correlation: Correlation,
 ) -> tuple[Array, Array]:
     """Condition each new row on all training rows that are present."""
-    factor = dense.cholesky(dense.correlation_matrix(X, present, rho, gamma, correlation))
+    factor = cholesky(dense.correlation_matrix(X, present, rho, gamma, correlation))
     cross = gamma * dense.cross_correlation(X, X_new, rho, correlation) * present[:, None]
-    white = solve_triangular(factor, jnp.column_stack([cross, residual]), lower=True)
+    white = solve_lower(factor, jnp.column_stack([cross, residual]))
     return white[:, -1] @ white[:, :-1], 1 - (white[:, :-1] ** 2).sum(0)
 
 

@@ -4,10 +4,9 @@ from typing import NamedTuple
 
 import jax.numpy as jnp
 from jax import Array
-from jax.scipy.linalg import solve_triangular
 from jax.scipy.special import gammaln
 
-from vrnngp._model.dense import cholesky
+from vrnngp._model.linalg import cholesky, solve_lower
 
 
 class Conjugate(NamedTuple):
@@ -43,7 +42,7 @@ def integrate(
     flat = used & (precision == 0)
     inside = gram[:-1, :-1] * used[:, None] * used
     factor = cholesky(inside + jnp.diag(jnp.where(used, precision, 1)))
-    shift = solve_triangular(factor, gram[:-1, -1] * used, lower=True)
+    shift = solve_lower(factor, gram[:-1, -1] * used)
     scatter = gram[-1, -1] - shift @ shift + prior_scatter
     dof = (num_rows - flat.sum()).astype(gram.dtype)
     log_likelihood = (

@@ -9,13 +9,12 @@ from collections.abc import Callable
 import jax
 import jax.numpy as jnp
 from jax import Array
-from jax.scipy.linalg import solve_triangular
 from jax.typing import ArrayLike
 
 from vrnngp._model import nngp
 from vrnngp._model.conditionals import conditional, multiply, pair_correlations
 from vrnngp._model.covariance import Correlation
-from vrnngp._model.dense import cholesky, transposed
+from vrnngp._model.linalg import cholesky, solve_lower, transposed
 
 
 def exact_information(
@@ -32,13 +31,11 @@ def exact_information(
     out the whitened trend. Columns of ``trend`` that are not ``used`` must be zero.
     """
     L, dL = _with_derivatives(lambda p: whitening(p[:-1], p[-1]), jnp.append(rho, gamma))
-    ratio = dL @ transposed(solve_triangular(L.T, jnp.eye(len(L), dtype=L.dtype)))
+    ratio = dL @ transposed(solve_lower(L, jnp.eye(len(L), dtype=L.dtype), transpose=True))
     S = -(ratio + ratio.transpose(0, 2, 1))
     white = L @ trend
     gram = white.T @ white + jnp.diag(~used)
-    basis = transposed(
-        solve_triangular(cholesky(gram), white.T, lower=True)
-    )  # P = I - basis basis'
+    basis = transposed(solve_lower(cholesky(gram), white.T))  # P = I - basis basis'
     half = S @ basis
     both = basis.T @ half
 
@@ -80,7 +77,7 @@ def approximate_information(
 
 def half_log_det(information: Array) -> Array:
     """log |I_R|^(1/2)."""
-    return jnp.log(jnp.diagonal(jnp.linalg.cholesky(information))).sum()
+    return jnp.log(jnp.diagonal(cholesky(information))).sum()
 
 
 @jax.jit

@@ -3,8 +3,8 @@
 import jax
 import jax.numpy as jnp
 from jax import Array
-from jax.scipy.linalg import solve_triangular
 
+from vrnngp._model.linalg import solve_lower
 from vrnngp._model.marginal import Conjugate
 
 
@@ -17,4 +17,4 @@ def draw_sigma2(key: Array, conjugate: Conjugate) -> Array:
 def draw_beta(key: Array, conjugate: Conjugate, sigma2: Array) -> Array:
     """The intercept and beta | y, A, theta, sigma2: normal. Unused entries mean nothing."""
     noise = jnp.sqrt(sigma2) * jax.random.normal(key, conjugate.shift.shape, sigma2.dtype)
-    return solve_triangular(conjugate.factor, conjugate.shift + noise, lower=True, trans=1)
+    return solve_lower(conjugate.factor, conjugate.shift + noise, transpose=True)

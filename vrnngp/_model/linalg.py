@@ -1,0 +1,60 @@
+"""Cholesky factors and triangular solves of one matrix, safe under ``vmap``.
+
+On a CPU, jaxlib 0.10 hands a batch of LAPACK calls to its thread pool and waits for them from
+inside that pool, which deadlocks once every thread does so. There, batches run as a loop.
+"""
+
+from functools import partial
+
+import jax
+import jax.numpy as jnp
+from jax import Array, lax
+from jax.custom_batching import sequential_vmap
+from jax.scipy.linalg import solve_triangular
+
+
+def cholesky(K: Array) -> Array:
+    """The lower factor of a symmetric matrix, or NaN if it is not positive definite."""
+    return _looped_cholesky(K) if _batches_can_deadlock() else _cholesky(K)
+
+
+def solve_lower(L: Array, b: Array, transpose: bool = False) -> Array:
+    """L^-1 b, or L'^-1 b. L must be zero above its diagonal."""
+    if not _batches_can_deadlock():
+        return _solve(transpose, L, b)
+    return lax.custom_linear_solve(
+        lambda x: (L.T if transpose else L) @ x,
+        b,
+        solve=lambda _, v: sequential_vmap(partial(_solve, transpose))(L, v),
+        transpose_solve=lambda _, v: sequential_vmap(partial(_solve, not transpose))(L, v),
+    )
+
+
+def transposed(solution: Array) -> Array:
+    """The transpose of a LAPACK result, kept row-major for XLA's faster matrix product."""
+    return lax.optimization_barrier(solution.T)
+
+
+def _batches_can_deadlock() -> bool:
+    return jax.__version_info__ < (0, 12) and jax.default_backend() == "cpu"
+
+
+def _cholesky(K: Array) -> Array:
+    # LAPACK wants columns contiguous, which the transpose gives without a copy.
+    return lax.linalg.cholesky(K.T, symmetrize_input=False)
+
+
+def _solve(transpose: bool, L: Array, b: Array) -> Array:
+    return solve_triangular(L, b, lower=True, trans=int(transpose))
+
+
+@jax.custom_jvp
+def _looped_cholesky(K: Array) -> Array:
+    return sequential_vmap(_cholesky)(K)
+
+
+@_looped_cholesky.defjvp
+def _looped_cholesky_jvp(primals: tuple[Array], tangents: tuple[Array]) -> tuple[Array, Array]:
+    L = _looped_cholesky(primals[0])
+    white = solve_lower(L, solve_lower(L, tangents[0]).T)
+    return L, L @ (jnp.tril(white) / (1 + jnp.eye(len(L), dtype=L.dtype)))
