@@ -20,7 +20,7 @@ def examples(page):
 
 
 @pytest.mark.filterwarnings("ignore")
-@pytest.mark.parametrize("page", filter(examples, PAGES), ids=lambda page: page.name)
+@pytest.mark.parametrize("page", list(filter(examples, PAGES)), ids=lambda page: page.name)
 def test_examples_run(page, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     namespace = {}
@@ -30,7 +30,7 @@ def test_examples_run(page, tmp_path, monkeypatch):
 
 
 def test_the_kernels_docstring_example():
-    assert doctest.testmod(_kernel)[:2] == (0, 5)
+    assert doctest.testmod(_kernel)[:2] == (0, 6)
 
 
 def test_links_lead_somewhere():

@@ -169,7 +169,7 @@ def test_selection_rules(fit):
 
 
 def test_summary_uses_the_draws_in_which_a_variable_is_active(fit):
-    posterior = fit.to_arviz(log_likelihood=False).posterior.sel(variable="c", term="c")
+    posterior = fit.to_arviz(log_likelihood=False).posterior.sel(column="c", term="c")
     active = posterior["active"].to_numpy() == 1
     assert 0 < active.mean() < 0.5
     row = fit.summary().loc["c"]

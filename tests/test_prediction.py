@@ -59,7 +59,7 @@ def test_log_likelihood_is_that_of_each_row_given_all_others(name, request):
 @pytest.mark.filterwarnings("ignore")
 def test_arviz_reads_the_draws(fit):
     arviz, tree = import_arviz(), fit.to_arviz()
-    assert tree.posterior["active"].dims == ("chain", "draw", "variable")
+    assert tree.posterior["active"].dims == ("chain", "draw", "column")
     assert {"diverging", "lp", "step_size", "failed_factorizations"} <= set(tree.sample_stats)
     assert "rho[a]" in arviz.summary(tree).index
     loo = arviz.loo(tree)

@@ -51,7 +51,8 @@ class VRNNGPKernel(MCMCKernel):
         >>> mcmc = numpyro.infer.MCMC(kernel, num_warmup=200, num_samples=200, progress_bar=False)
         >>> with jax.enable_x64(True):
         ...     mcmc.run(jax.random.key(0))
-        ...     print(X.columns[mcmc.get_samples()["active"].mean(0) > 0.5].tolist())
+        ...     probabilities = jax.device_get(mcmc.get_samples()["active"].mean(0))
+        >>> X.columns[probabilities > 0.5].tolist()
         ['x1', 'x2']
     """
 

@@ -22,9 +22,10 @@ def arviz_groups(
     encoding = table.encoding
     num_chains, num_draws = draws["gamma"].shape
     sample = {"chain": np.arange(num_chains), "draw": np.arange(num_draws)}
-    labels = {"variable": [str(name) for name in encoding.names], "term": units.terms(encoding)}
+    # ArviZ 1.x cannot summarise a dimension called "variable".
+    labels = {"column": [str(name) for name in encoding.names], "term": units.terms(encoding)}
     posterior = {
-        name: ((*_SAMPLE, "term" if name == "beta" else "variable")[: values.ndim], values)
+        name: ((*_SAMPLE, "term" if name == "beta" else "column")[: values.ndim], values)
         for name, values in units.to_user_units(encoding, draws).items()
     }
     statistics = {_ARVIZ_NAMES.get(name, name): (_SAMPLE, draws[name]) for name in STATISTICS}
