@@ -40,24 +40,18 @@ def search_loss(n: int = 15_625, m: int = 10) -> dict[str, Any]:
 
 
 def prior_effect() -> dict[str, Any]:
-    """The paper preset's posterior under the exact and the O(n m^3) reference prior."""
-    problems = {
-        "sine_80": vrnngp.datasets.sine(80),
-        "bodyfat_100": [part[:100] for part in tables.load({"fallback": "faraway"}, None, 0)],
+    """The paper preset's posterior under both reference priors, on 100 rows of body fat."""
+    X, y = (part[:100] for part in tables.load({"fallback": "faraway"}, None, 0))
+    settings = {"num_chains": 2, "num_set_moves": 10, "num_warmup": 150, "num_samples": 750}
+    fits = [
+        vrnngp.fit(X, y, "paper", reference_prior=prior, progress=False, **settings)
+        for prior in ("exact", "approximate")
+    ]
+    gaps = (fits[0].inclusion_probabilities - fits[1].inclusion_probabilities).abs()
+    errors = np.hypot(fits[0].inclusion_errors, fits[1].inclusion_errors)
+    return {
+        "largest_gap": gaps.max(),
+        "its_mcse": errors[gaps.idxmax()],
+        "selected": [fit.selected for fit in fits],
+        "mean_gamma": [fit._run.draws["gamma"].mean() for fit in fits],
     }
-    result = {}
-    for name, (X, y) in problems.items():
-        settings = {"num_chains": 2, "num_set_moves": 10, "num_warmup": 150, "num_samples": 750}
-        fits = [
-            vrnngp.fit(X, y, "paper", reference_prior=prior, progress=False, **settings)
-            for prior in ("exact", "approximate")
-        ]
-        gaps = (fits[0].inclusion_probabilities - fits[1].inclusion_probabilities).abs()
-        errors = np.hypot(fits[0].inclusion_errors, fits[1].inclusion_errors)
-        result[name] = {
-            "largest_gap": gaps.max(),
-            "its_mcse": errors[gaps.idxmax()],
-            "selected": [fit.selected for fit in fits],
-            "mean_gamma": [fit._run.draws["gamma"].mean() for fit in fits],
-        }
-    return result

@@ -56,7 +56,10 @@ def _row(label: str, records: list[dict[str, Any]]) -> list[str]:
     if records[0].get("selected") is not None and records[0].get("truth") is not None:
         row[-2] = f"{np.mean([len(set(r['selected']) & set(r['truth'])) for r in records]):.2f}"
         row[-1] = f"{np.mean([len(set(r['selected']) - set(r['truth'])) for r in records]):.2f}"
-    return row + ([f"{table['seconds'].median():.2g}"] if "seconds" in table else [])
+    if "seconds" in table:
+        seconds = table["seconds"].median()
+        row.append(f"{seconds:.0f}" if seconds >= 10 else f"{seconds:.2g}")
+    return row
 
 
 def _remarks(records: list[dict[str, Any]], config: dict[str, Any]) -> list[str]:

@@ -73,7 +73,7 @@ def sweep(preset: str) -> dict[str, Any]:
         states = states._replace(tuning=states.tuning._replace(step_size=np.array([1e-4])))
         return lambda: chains.advance(kernel, states, 2, "sequential")
 
-    times = _median_seconds(5, small=sweeps(small), large=sweeps(large))
+    times = _median_seconds(3, small=sweeps(small), large=sweeps(large))
     return {"small_s": times["small"] / 2, "large_s": times["large"] / 2} | {
         "ratio": times["large"] / times["small"]
     }
