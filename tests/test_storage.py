@@ -4,6 +4,8 @@ import signal
 import subprocess
 import sys
 import time
+import weakref
+from contextlib import contextmanager
 from unittest.mock import patch
 
 import h5py
@@ -15,6 +17,7 @@ import vrnngp
 from tests import samples
 from tests.samples import SHORT, assert_same_draws
 from vrnngp import _driver
+from vrnngp._interrupts import Interrupts
 from vrnngp._results import storage
 from vrnngp._results.diagnostics import import_arviz
 
@@ -118,6 +121,36 @@ def test_ctrl_c_in_warm_up_leaves_a_checkpoint(tmp_path):
     assert_same_draws(resumed, vrnngp.fit(*samples.small(), **SHORT))
 
 
+@pytest.fixture
+def terminal():
+    """Test runners may start with SIGINT ignored."""
+    before = signal.signal(signal.SIGINT, signal.default_int_handler)
+    yield
+    assert signal.signal(signal.SIGINT, before) is signal.default_int_handler
+
+
+def test_ctrl_c_inside_a_finaliser_during_a_save_is_not_lost(terminal, tmp_path):
+    path, write = tmp_path / "run.nc", storage.write
+
+    def interrupted_write(path, saved):
+        if saved.draws and not storage.read(path).draws:
+            weakref.finalize(set(), signal.raise_signal, signal.SIGINT)
+        write(path, saved)
+
+    settings = SHORT | {"num_samples": 3000, "checkpoint_seconds": 0}
+    with patch.object(storage, "write", interrupted_write):
+        fit = vrnngp.fit(*samples.small(), **settings, checkpoint=path)
+    assert fit.interrupted
+    assert 0 < fit.num_draws == vrnngp.load(path).num_draws < 3000
+
+
+def test_a_second_ctrl_c_does_not_wait(terminal):
+    with Interrupts():
+        signal.raise_signal(signal.SIGINT)
+        with pytest.raises(KeyboardInterrupt):
+            signal.raise_signal(signal.SIGINT)
+
+
 def test_a_checkpoint_of_another_run_is_refused_and_kept(tmp_path):
     path, (X, y) = tmp_path / "run.nc", samples.small()
     vrnngp.fit(X, y, **SHORT, checkpoint=path)
@@ -134,8 +167,9 @@ def test_a_checkpoint_of_another_run_is_refused_and_kept(tmp_path):
         vrnngp.fit(X, y, checkpoint=tmp_path / "nowhere" / "run.nc")
 
 
+@contextmanager
 def start_run(path, num_samples):
-    """A child process, returned once its checkpoint holds draws."""
+    """A child process, handed over once its checkpoint holds draws."""
     code = f"""
 import signal, vrnngp
 from tests import samples
@@ -144,11 +178,15 @@ settings = samples.SHORT | dict(num_samples={num_samples}, checkpoint_seconds=0)
 fit = vrnngp.fit(*samples.small(), **settings, checkpoint={str(path)!r})
 print(fit.interrupted, fit.num_draws)
 """
-    child = subprocess.Popen([sys.executable, "-c", code], cwd=samples.ROOT, stdout=subprocess.PIPE)
-    while not (path.exists() and storage.read(path).draws):
-        assert child.poll() is None
-        time.sleep(0.2)
-    return child
+    command = [sys.executable, "-c", code]
+    with subprocess.Popen(command, cwd=samples.ROOT, stdout=subprocess.PIPE) as child:
+        try:
+            while not (path.exists() and storage.read(path).draws):
+                assert child.poll() is None
+                time.sleep(0.2)
+            yield child
+        finally:
+            child.kill()
 
 
 def test_a_killed_run_resumes_to_the_draws_of_an_unbroken_one(tmp_path):
@@ -163,6 +201,6 @@ def test_a_killed_run_resumes_to_the_draws_of_an_unbroken_one(tmp_path):
 def test_ctrl_c_keeps_the_draws(tmp_path):
     with start_run(tmp_path / "run.nc", 500_000) as child:
         child.send_signal(signal.SIGINT)
-        interrupted, count = child.communicate()[0].split()
+        interrupted, count = child.communicate(timeout=120)[0].split()
     assert interrupted == b"True"
     assert 0 < int(count) == vrnngp.load(tmp_path / "run.nc").num_draws < 500_000

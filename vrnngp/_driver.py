@@ -2,11 +2,13 @@
 
 import os
 import time
+from collections.abc import Iterator
 from concurrent.futures import Executor
 from dataclasses import dataclass, replace
 
 from tqdm import tqdm
 
+from vrnngp._interrupts import Interrupts
 from vrnngp._messages import ConvergenceWarning, warn
 from vrnngp._run import Run
 from vrnngp._sampler.chains import advance
@@ -33,48 +35,19 @@ def progress_bar(show: bool, description: str, total: int | None = None) -> tqdm
 
 def drive(run: Run, options: Options, bar: tqdm) -> tuple[Run, bool]:
     """Sample until the settings are met. Returns the run, and whether Ctrl-C cut it short."""
-    settings = run.settings
-    num_warmup, goal = settings.num_warmup or 0, settings.num_samples or 0
-    most = settings.max_samples or goal
-    while goal < run.num_draws:
-        goal = _next_goal(goal, most)
-    leg_seconds = _LEG_SECONDS if options.executor is None else _EXECUTOR_LEG_SECONDS
-    leg, last_save, interrupted, compiled = 1, -float("inf"), False, False
-    bar.set_description("compiling", refresh=False)
-    bar.reset(num_warmup + goal)
-    try:
-        while True:
-            if options.checkpoint and time.monotonic() - last_save >= options.checkpoint_seconds:
-                run.save(options.checkpoint)
-                last_save = time.monotonic()
-            if run.num_draws >= goal:
-                if goal >= most or not run.verdict.more_draws_help:
-                    break
-                goal = _next_goal(goal, most)
-                bar.total = num_warmup + goal
-            warming = run.num_sweeps < num_warmup
-            count = min(leg, num_warmup + (0 if warming else goal) - run.num_sweeps)
-            began = time.monotonic()
-            states, draws = advance(
-                run.kernel,
-                run.states,
-                count,
-                settings.chain_method,
-                options.executor,
-                options.chains_per_task,
-            )
-            run = replace(run, states=states, pieces=() if warming else (*run.pieces, draws))
-            leg = max(2, min(8 * leg, int(count * leg_seconds / (time.monotonic() - began + 1e-6))))
-            if not compiled:  # start the estimate afresh, without the time spent compiling
-                compiled = True
-                bar.reset(num_warmup + goal)
-                bar.n = bar.last_print_n = bar.initial = run.num_sweeps
-            bar.set_description("warm-up" if warming else "sampling", refresh=False)
-            bar.update(run.num_sweeps - bar.n)
-    except KeyboardInterrupt:
-        interrupted = True
-    if options.checkpoint:
-        run.save(options.checkpoint)
+    with Interrupts() as interrupts:
+        legs, last_save, interrupted = _legs(run, options, bar, interrupts), -float("inf"), False
+        try:
+            for run in legs:
+                due = time.monotonic() - last_save >= options.checkpoint_seconds
+                if options.checkpoint and due:
+                    run.save(options.checkpoint)
+                    last_save = time.monotonic()
+        except KeyboardInterrupt:
+            interrupted = True
+        if options.checkpoint:
+            run.save(options.checkpoint)
+    interrupted |= interrupts.requested
     bar.close()
     if interrupted and run.num_draws == 0:
         raise KeyboardInterrupt
@@ -85,6 +58,46 @@ def drive(run: Run, options: Options, bar: tqdm) -> tuple[Run, bool]:
     if not run.verdict.converged:
         warn(str(run.verdict), ConvergenceWarning)
     return run, interrupted
+
+
+def _legs(run: Run, options: Options, bar: tqdm, interrupts: Interrupts) -> Iterator[Run]:
+    """The run as it is, and then after each leg."""
+    settings = run.settings
+    num_warmup, goal = settings.num_warmup or 0, settings.num_samples or 0
+    most = settings.max_samples or goal
+    while goal < run.num_draws:
+        goal = _next_goal(goal, most)
+    leg_seconds = _LEG_SECONDS if options.executor is None else _EXECUTOR_LEG_SECONDS
+    leg, compiled = 1, False
+    bar.set_description("compiling", refresh=False)
+    bar.reset(num_warmup + goal)
+    while True:
+        yield run
+        if run.num_draws >= goal:
+            if goal >= most or not run.verdict.more_draws_help:
+                return
+            goal = _next_goal(goal, most)
+            bar.total = num_warmup + goal
+        warming = run.num_sweeps < num_warmup
+        count = min(leg, num_warmup + (0 if warming else goal) - run.num_sweeps)
+        began = time.monotonic()
+        with interrupts.allowed():
+            states, draws = advance(
+                run.kernel,
+                run.states,
+                count,
+                settings.chain_method,
+                options.executor,
+                options.chains_per_task,
+            )
+        run = replace(run, states=states, pieces=() if warming else (*run.pieces, draws))
+        leg = max(2, min(8 * leg, int(count * leg_seconds / (time.monotonic() - began + 1e-6))))
+        if not compiled:  # start the estimate afresh, without the time spent compiling
+            compiled = True
+            bar.reset(num_warmup + goal)
+            bar.n = bar.last_print_n = bar.initial = run.num_sweeps
+        bar.set_description("warm-up" if warming else "sampling", refresh=False)
+        bar.update(run.num_sweeps - bar.n)
 
 
 def _next_goal(goal: int, most: int) -> int:
