@@ -11,7 +11,7 @@ from scipy.stats import multivariate_normal
 import vrnngp
 from tests import plain
 from tests.samples import oracle
-from vrnngp._model import dense, kriging, linalg, marginal, nngp
+from vrnngp._model import dense, distances, kriging, linalg, marginal, nngp
 from vrnngp._model.covariance import matern52
 
 pytestmark = pytest.mark.usefixtures("x64")
@@ -97,6 +97,23 @@ def test_gradients_in_every_argument_with_repeated_rows(path):
             for sign in (1, -1)
         )
         assert float((gradient * step).sum()) == pytest.approx(float(up - down) / 2, rel=1e-5)
+
+
+@pytest.mark.parametrize(("k", "size"), [(1, 2), (19, 4), (3, 20), (2, 70)])
+def test_every_form_of_the_distances_and_its_gradient(k, size):
+    rng = np.random.default_rng(0)
+    points, scale = rng.normal(size=(k, size, 1)), rng.random(k)
+
+    def expected(points, scale):
+        gaps = points[:, :, None] - points[:, None]
+        return jnp.einsum("c,cijr->ijr", scale, gaps**2)[np.triu_indices(size, 1)]
+
+    def with_gradient(form):
+        value, pull_back = jax.vjp(form, points, scale)
+        return value, pull_back(jnp.sin(value))
+
+    found = jax.jit(lambda: with_gradient(distances.squared_distances))()
+    jax.tree.map(np.testing.assert_allclose, found, with_gradient(expected))
 
 
 def test_vmap_applies_and_the_dtype_follows_the_input():

@@ -14,6 +14,7 @@ import numpy as np
 from jax import Array, lax
 
 from vrnngp._model.covariance import Correlation
+from vrnngp._model.distances import squared_distances
 from vrnngp._model.linalg import cholesky, solve_lower
 
 Solver = Callable[[Array], Array]
@@ -38,17 +39,11 @@ def pair_correlations(
     """
     k, m = len(points), points.shape[1] - 1
     first, second = np.triu_indices(m + 1, 1)
-    # Scaling after the subtraction keeps the gradient in rho free of scatters.
-    scale = jnp.broadcast_to(rho**-2, k)
-    if k <= 4:  # few columns fuse into one loop; more are faster as a matrix product
-        squared = sum(s * (x[first] - x[second]) ** 2 for s, x in zip(scale, points, strict=True))
-    else:
-        gaps = jnp.concatenate([points[:, j + 1 :] - points[:, j : j + 1] for j in range(m)], 1)
-        if rho.size > 1:
-            squared = jnp.tensordot(scale, gaps**2, 1)
-        else:  # derivatives in a shared range need not touch the columns
-            squared = lax.optimization_barrier(jnp.tensordot(jnp.ones_like(scale), gaps**2, 1))
-            squared *= scale[0]
+    if rho.size > 1:
+        squared = squared_distances(points, rho**-2)
+    else:  # derivatives in a shared range need not touch the columns
+        squared = lax.optimization_barrier(squared_distances(points, jnp.ones(k, points.dtype)))
+        squared *= rho**-2
     weight = present.astype(points.dtype)
     pairs = gamma * correlation(lax.optimization_barrier(squared))
     pairs *= weight[first] * weight[second]

@@ -28,22 +28,27 @@ def map_blocks(
 ) -> Any:
     """Stack function(points, present, *vectors' values) over blocks of ``rows`` of X.
 
-    Each row comes after its neighbours, and a row of -1 is absent. Reverse mode recomputes
-    each block, so memory stays at one block's worth.
+    Each row comes after its neighbours, and a row of -1 is absent. A block gathers its own
+    values, and reverse mode recomputes it, so memory stays at one block's worth.
     """
     size = block_size(len(rows))
-    index = jnp.concatenate([neighbors, rows[:, None].astype(neighbors.dtype)], axis=1)
-    index = jnp.pad(index, ((0, -len(rows) % size), (0, 0)), constant_values=-1)
-    index = index.reshape(-1, size, index.shape[1]).transpose(0, 2, 1)
 
-    def one_block(block: list[Array]) -> Any:
-        points = X.T.at[:, jnp.maximum(block[0], 0)].get(mode="promise_in_bounds")
-        return function(lax.optimization_barrier(points), block[0] >= 0, *block[1:])
+    def one_block(start: Array) -> Any:
+        place = start + jnp.arange(size, dtype=start.dtype)
+        own, others = (jnp.take(a, place, axis=0, fill_value=-1) for a in (rows, neighbors))
+        index = lax.optimization_barrier(jnp.vstack([others.T, own.astype(others.dtype)]))
+        points, *values = lax.optimization_barrier(
+            [
+                a.at[..., jnp.maximum(index, 0)].get(mode="promise_in_bounds")
+                for a in (X.T, *vectors)
+            ]
+        )
+        return function(points, index >= 0, *values)
 
-    blocks = [index, *(v.at[jnp.maximum(index, 0)].get(mode="promise_in_bounds") for v in vectors)]
-    if len(index) == 1:
-        return jax.tree.map(lambda result: result[None], one_block([b[0] for b in blocks]))
-    return lax.map(jax.checkpoint(one_block, prevent_cse=False), blocks)
+    starts = jnp.arange(0, len(rows), size, dtype=jnp.int32)
+    if len(starts) == 1:
+        return jax.tree.map(lambda result: result[None], one_block(starts[0]))
+    return lax.map(jax.checkpoint(one_block, prevent_cse=False), starts)
 
 
 def factors(
