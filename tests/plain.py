@@ -10,12 +10,13 @@ def standardise(values):
     return (values - values.mean(0)) / values.std(0, ddof=1)
 
 
-def covariance(X, rho, gamma):
-    """Broadcasts over leading axes of rho (..., k) and gamma (...). Accepts complex values."""
+def covariance(X, rho, gamma, roughness=1.0):
+    """Broadcasts over leading axes of rho (..., k) and the scalars. Accepts complex values."""
     gaps = (X[:, None] - X) ** 2
     r = np.sqrt(5 * (gaps / np.asarray(rho)[..., None, None, :] ** 2).sum(-1) + 1e-300)
-    gamma = np.asarray(gamma)[..., None, None]
-    return gamma * (1 + r + r**2 / 3) * np.exp(-r) + (1 - gamma) * np.eye(len(X))
+    gamma, w = np.asarray(gamma)[..., None, None], np.asarray(roughness)[..., None, None]
+    signal = w * (1 + r + r**2 / 3) * np.exp(-r) + (1 - w) * np.exp(-(r**2) / 10)
+    return gamma * signal + (1 - gamma) * np.eye(len(X))
 
 
 def neighbors(X, m):

@@ -17,7 +17,7 @@ from scipy import stats
 from scipy.special import expit, logit
 
 import vrnngp
-from tests import plain
+from tests import plain, samples
 from vrnngp._sampler import sweep, target
 from vrnngp._sampler.moves import MOVES
 
@@ -32,13 +32,12 @@ def size_probabilities(d, ratio):
 def draw_prior(rng, count, d, ratio):
     sizes = rng.choice(d + 1, count, p=size_probabilities(d, ratio))
     active = rng.random((count, d)).argsort(1) < sizes[:, None]
-    means, sds = np.r_[2, -1.5, np.full(d, np.log(3))], np.r_[4, 1, np.full(d, 1.25)]
-    return active, rng.normal(means, sds, (count, d + 2))
+    return active, rng.normal(*samples.theta_prior(d + 3), (count, d + 3))
 
 
 def covariances(X, variable, index, active, theta):
-    rho = np.where(active, np.exp(theta[:, 2:]), 1e100)[:, variable]
-    K = plain.covariance(X, rho, expit(theta[:, 0]))
+    rho = np.where(active, np.exp(theta[:, 3:]), 1e100)[:, variable]
+    K = plain.covariance(X, rho, expit(theta[:, 0]), expit(theta[:, 2]))
     return K if index is None else plain.nngp_covariance(K, index)
 
 
@@ -57,6 +56,10 @@ def geweke(n, d, count, rounds, ratio=0.6, **settings):
         frame, np.sin(2 * frame[0]) + 0.1 * rng.normal(size=n), categorical=["kind"], **settings
     )
     spec, problem, data = kernel._spec, kernel._problem, kernel._problem.data
+    if d == 4:  # modes near the prior, or no jump would be accepted
+        modes = samples.blank_start("default")._asdict()
+        modes = {name: values for name, values in modes.items() if "mode" in name}
+        problem = problem._replace(start=problem.start._replace(**modes))
     X, variable = data.columns.T[:n], data.variable
     index = None if spec.num_neighbors is None else data.neighbors[:n]
 
@@ -89,6 +92,7 @@ def geweke(n, d, count, rounds, ratio=0.6, **settings):
     normals = {
         "gamma": (logit(z["gamma"]) - 2) / 4,
         "tau": np.log(z["tau"]) + 1.5,
+        "roughness": logit(z["roughness"]) / 3,
         "rho": (np.log(z["rho"][active]) - np.log(3)) / 1.25,
         "beta": (z["beta"] / sigma / z["tau"][:, None])[active[:, variable]],
         "first error": white[:, 0],
@@ -156,9 +160,10 @@ def test_simulation_based_calibration_of_fit():
         pairs = [
             (draws["gamma"], expit(theta[i, 0])),
             (draws["tau"], np.exp(theta[i, 1])),
+            (draws["roughness"], expit(theta[i, 2])),
             (draws["sigma2"] * y.var(ddof=1), 1.0),
             (draws["active"].sum(-1), active[i].sum()),
-            (draws["rho"][..., 0], active[i, 0] * np.exp(theta[i, 2])),
+            (draws["rho"][..., 0], active[i, 0] * np.exp(theta[i, 3])),
         ]
         ranks.append([(v < true).mean() + rng.random() * (v == true).mean() for v, true in pairs])
     p_values = pd.Series([stats.kstest(column, "uniform").pvalue for column in np.array(ranks).T])

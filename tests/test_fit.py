@@ -199,6 +199,7 @@ def test_summary_uses_the_draws_in_which_a_variable_is_active(fit):
         ({"size_prior": "invers"}, "Did you mean 'inverse'"),
         ({"size_prior": [0, 0, 0, 0]}, "no weight"),
         ({"masses": (1, 1)}, "paper"),
+        ({"covariance": "blend", "preset": "paper"}, "needs the default preset"),
         ({"masses": 1, "preset": "paper"}, "two positive numbers"),
         ({"num_samples": 9, "max_samples": 8}, "max_samples"),
         ({"executor": 4}, "Executor"),

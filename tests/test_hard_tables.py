@@ -103,9 +103,30 @@ def test_a_table_too_long_for_the_exact_paths():
     assert all(2200 not in values.shape for values in fit._run.draws.values())
 
 
+@pytest.mark.validate
+def test_many_weak_linear_effects_widen_the_block():
+    """The screening's subsample cannot see them."""
+    rng = np.random.default_rng(0)
+    X = rng.normal(size=(3000, 26))
+    y = 4 * np.sin(2 * X[:, 0]) + 0.15 * X[:, 1:18].sum(1) + rng.normal(size=3000)
+    fit = vrnngp.fit(X, y, num_neighbors=6, num_chains=2, **samples.SHORT)
+    assert (fit.inclusion_probabilities[:18] > 0.5).all()
+    assert "room" not in fit.verdict
+
+
+def test_chains_cross_between_a_noisy_set_and_one_that_explains_the_noise():
+    """Without the jump, a chain stays in one of the two for hundreds of sweeps."""
+    X, y = datasets.pepelyshev(d=4, seed=0)
+    weight = {"x1": 1e-4}  # brings the two sets' probabilities near each other
+    fit = vrnngp.fit(X, y, prior_weights=weight, num_samples=1500, progress=False)
+    has_x1, gamma = fit._run.draws["active"][..., 0] == 1, fit._run.draws["gamma"]
+    assert np.median(1 - gamma[has_x1]) < np.median(1 - gamma[~has_x1]) / 100
+    assert (np.diff(has_x1).sum(1) > 20).all()
+
+
 @pytest.mark.parametrize("preset", ["default", "paper"])
 def test_no_array_is_n_by_n_at_30000_rows(x64, preset):
-    table, settings = prepare(*samples.small(30_000), {"preset": preset})
+    table, settings, _ = prepare(*samples.small(30_000), {"preset": preset})
     start = samples.blank_start(preset)
     with patch.object(
         _plan,

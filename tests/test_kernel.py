@@ -95,7 +95,7 @@ print(jax.device_count())
 )
 def test_the_multi_chain_sweep_exports_for_cuda(x64, settings):
     """Export refuses host callbacks, so this also shows that there are none."""
-    table, resolved = prepare(*samples.small(1200 if len(settings) > 1 else 40), settings)
+    table, resolved, _ = prepare(*samples.small(1200 if len(settings) > 1 else 40), settings)
     start = samples.blank_start(resolved.preset)
     kernel = vrnngp.VRNNGPKernel._from_table(table, resolved, start=start)
     jax.clear_caches()

@@ -1,6 +1,5 @@
 """Without the likelihood, the moves on A return the stated prior."""
 
-import itertools
 from functools import partial
 from math import comb
 from unittest.mock import patch
@@ -13,6 +12,7 @@ from jax import lax
 from scipy import stats
 
 from tests import samples
+from tests.samples import SETS
 from vrnngp import _plan
 from vrnngp._kernel import prepare
 from vrnngp._sampler import metropolis, target
@@ -21,14 +21,13 @@ from vrnngp._sampler.moves.proposal import Guide
 
 pytestmark = pytest.mark.usefixtures("x64")
 COUNT, ALPHA = 6000, 1e-4
-SETS = np.array(list(itertools.product([False, True], repeat=4)))
 WEIGHTS = np.array([0.4, 2.0, 1.0, 3.0])
 
 
 def problem_for(**settings):
     X, y = samples.small()
     X["c"] = X["c"] + X["a"]  # swaps favour correlated variables
-    table, resolved = prepare(X, y, settings | {"num_neighbors": 39})
+    table, resolved, _ = prepare(X, y, settings | {"num_neighbors": 39})
     start = samples.blank_start(resolved.preset)
     return _plan.make_problem(resolved, table, False, start)
 
@@ -94,7 +93,8 @@ def check(case, shares, from_prior):
     problem = problem._replace(controls=problem.controls._replace(move_shares=np.array(shares)))
     rng = np.random.default_rng(0)
     before = SETS[rng.choice(16, COUNT, p=prior) if from_prior else np.full(COUNT, 15)]
-    theta = rng.normal(np.log(3), 1.25, (COUNT, 2 if spec.published else 6))
+    means, sds = samples.theta_prior(2 if spec.published else 7)
+    theta = rng.normal(means, sds, (COUNT, len(means)))
     active, theta = map(np.array, run_moves(spec, problem, before, theta))
 
     sizes = SETS[prior > 0].sum(1)
@@ -103,8 +103,9 @@ def check(case, shares, from_prior):
     counts = np.bincount(active @ [8, 4, 2, 1], minlength=16)
     p_values = [stats.binomtest(c, COUNT, p).pvalue for c, p in zip(counts, prior, strict=True)]
     assert min(p_values) > ALPHA / 16
-    if not spec.published:
-        assert stats.kstest(theta[:, 2:][active], stats.norm(np.log(3), 1.25).cdf).pvalue > ALPHA
+    z = (theta - means) / sds
+    normals = z.T if spec.published else [*z.T[:3], z[:, 3:][active]]
+    assert min(stats.kstest(values, "norm").pvalue for values in normals) > ALPHA / len(normals)
 
 
 @pytest.mark.parametrize("case", CASES)

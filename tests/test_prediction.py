@@ -7,6 +7,7 @@ import numpy as np
 import pytest
 from scipy.stats import norm
 
+import vrnngp
 from tests import plain, samples
 from vrnngp._results import prediction
 from vrnngp._results.diagnostics import import_arviz
@@ -29,7 +30,7 @@ def first_draw(fit, X):
 def test_prediction_is_kriging_in_the_users_units(name, request):
     fit, (X, y), X_new = request.getfixturevalue(name), samples.small(), samples.small(7, 1)[0]
     points, rho, trend, draw = first_draw(fit, np.vstack([X, X_new]))
-    K = draw["sigma2"] * plain.covariance(points, rho, draw["gamma"])
+    K = draw["sigma2"] * plain.covariance(points, rho, draw["gamma"], draw.get("roughness", 1))
     means, sds = fit.predict(X_new, num_draws=1), fit.predict_std(X_new, num_draws=1)
     for i, mean, sd in zip(range(40, 47), means, sds, strict=True):
         N = np.argsort(-K[i, :40])[: 3 if name == "paper_fit" else 40]
@@ -38,12 +39,33 @@ def test_prediction_is_kriging_in_the_users_units(name, request):
         assert sd**2 == pytest.approx(K[i, i] - b @ K[N, i], rel=1e-6)
 
 
+def test_a_fixed_covariance_has_no_roughness_to_sample():
+    (X, y), X_new = samples.small(), samples.small(1, 1)[0]
+    fit = vrnngp.fit(X, y, **samples.SHORT, covariance="squared_exponential")
+    points, rho, trend, draw = first_draw(fit, np.vstack([X, X_new]))
+    K = plain.covariance(points, rho, draw["gamma"], roughness=0)
+    expected = trend[40] + K[40, :40] @ np.linalg.solve(K[:40, :40], y - trend[:40])
+    assert fit.predict(X_new, num_draws=1)[0] == pytest.approx(expected, abs=1e-6)
+    assert "roughness" not in draw
+    assert fit.selected == ["a", "b"]
+
+
+def test_the_roughness_follows_the_function():
+    X, y = samples.small()
+    a = X["a"] + 1e-3 * y
+    smooth, kinked = (
+        vrnngp.fit(X, target, **samples.SHORT).to_arviz(False).posterior["roughness"].median()
+        for target in (np.sin(3 * a), np.abs(np.sin(a)))
+    )
+    assert smooth < 0.01 < kinked
+
+
 @FITS
 def test_log_likelihood_is_that_of_each_row_given_all_others(name, request):
     fit, (X, y) = request.getfixturevalue(name), samples.small()
     order = fit._run.table.order
     points, rho, trend, draw = first_draw(fit, X.to_numpy()[order])
-    K = draw["sigma2"] * plain.covariance(points, rho, draw["gamma"])
+    K = draw["sigma2"] * plain.covariance(points, rho, draw["gamma"], draw.get("roughness", 1))
     if name == "paper_fit":
         K = plain.nngp_covariance(K, plain.neighbors(points / rho, 3))
     elif name == "nngp_fit":

@@ -59,10 +59,9 @@ def fit(
         raise ValueError(f"checkpoint must be the path of a file, not {checkpoint!r}.")
     chains_per_task = whole_number("chains_per_task", chains_per_task, 1)
     options = Options(executor, chains_per_task, checkpoint, checkpoint_seconds)
-    table, resolved = prepare(X, y, settings | {"preset": preset})
+    table, resolved, narrow = prepare(X, y, settings | {"preset": preset})
     run = _resume(checkpoint, table, resolved) if checkpoint else None
     with progress_bar(progress, "warm start", TYPICAL_EVALUATIONS) as bar:
-        narrow = settings.get("max_active") is None
         run = run or Run.begin(table, resolved, narrow, lambda: bar.update(bar.n + 1 < bar.total))
         return Fit(*drive(run, options, bar))
 

@@ -22,13 +22,17 @@ _initial_state = jax.jit(initial_state, static_argnums=1)
 _sweep = jax.jit(sweep, static_argnums=0)
 
 
-def prepare(X: Any, y: Any, given: dict[str, Any]) -> tuple[Table, Settings]:
-    """The checked table and explicit settings: all the errors that come before any work."""
+def prepare(X: Any, y: Any, given: dict[str, Any]) -> tuple[Table, Settings, bool]:
+    """The checked table, the explicit settings, and whether the warm start may narrow the block.
+
+    Raises all the errors that come before any work.
+    """
     settings = make_settings(given)
+    narrow = settings.max_active is None
     table = prepare_table(X, y, settings.missing, settings.repeated_rows, settings.categorical)
     settings = resolve(settings, table)
     check_limits(settings, make_spec(settings, table), table)
-    return table, settings
+    return table, settings, narrow
 
 
 @jax.tree_util.register_pytree_node_class
@@ -63,9 +67,8 @@ class VRNNGPKernel(MCMCKernel):
     def __init__(self, X: Any, y: Any, preset: str = "default", **settings: Any) -> None:
         for name in set(settings) & set(RUN_SETTINGS):
             raise ValueError(f"{name} is not a setting of the kernel: the MCMC object runs it.")
-        table, resolved = prepare(X, y, settings | {"preset": preset})
+        table, resolved, narrow = prepare(X, y, settings | {"preset": preset})
         self._encoding = table.encoding
-        narrow = settings.get("max_active") is None
         self._spec, self._problem = make_problem(resolved, table, narrow)
 
     @classmethod

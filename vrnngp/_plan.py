@@ -27,6 +27,7 @@ from vrnngp._settings import Settings
 MAX_EXACT_GP_ROWS = 320
 MAX_EXACT_PRIOR_ROWS = 256
 MAX_ACTIVE = 32
+_JUMP_SHARE = 0.1  # of the proposals that are not swaps
 _SIZE_PRIORS = ("geometric", "inverse", "cubed_binomial")
 
 
@@ -45,8 +46,8 @@ class _Tier(NamedTuple):
 _TIERS = (
     _Tier(MAX_EXACT_GP_ROWS, MAX_EXACT_GP_ROWS, 150, 200, 5000, (8, 24), 3),
     _Tier(4000, 15, 120, 200, 2500, (6, 12), 3),
-    _Tier(30_000, 10, 100, 150, 1000, (3, 5), 3),
-    _Tier(np.inf, 10, 60, 100, 400, (2, 2), 3),
+    _Tier(30_000, 10, 100, 150, 1500, (4, 8), 3),
+    _Tier(np.inf, 10, 60, 100, 400, (3, 4), 3),
 )
 
 
@@ -177,6 +178,7 @@ def _controls(
         name = encoding.names[encoding.candidates[j]]
         raise ValueError(f"proposal_weights is 0 for {name!r}, which could then never move.")
     shares = {"swap": settings.swap_probability or 0.0}
+    shares["jump"] = 0 if settings.preset == "paper" else _JUMP_SHARE * (1 - shares["swap"])
     shares["add_remove"] = 1 - sum(shares.values())
     given = settings.masses if isinstance(settings.masses, tuple) else (1.0, 1.0)
     return Controls(

@@ -15,6 +15,7 @@ from vrnngp._results.diagnostics import Verdict, judge
 from vrnngp._sampler.chains import Draws, start_chains
 from vrnngp._sampler.optimization import Tick
 from vrnngp._sampler.problem import Start
+from vrnngp._sampler.pytrees import concatenate
 from vrnngp._sampler.sweep import ChainState, initial_state
 from vrnngp._settings import Settings
 
@@ -57,7 +58,7 @@ class Run:
     def draws(self) -> Draws:
         if len(self.pieces) < 2:
             return self.pieces[0] if self.pieces else {}
-        return jax.tree.map(lambda *parts: np.concatenate(parts, 1), *self.pieces)
+        return concatenate(self.pieces, axis=1)
 
     @cached_property
     def verdict(self) -> Verdict:

@@ -29,7 +29,7 @@ class Settings:
     prior_weights: Weights | None = None
     size_prior: str | Sequence[float] | Callable[[int], float] | None = None
     max_active: int | None = None
-    covariance: str = "matern52"
+    covariance: str = "blend"
     num_neighbors: int | None = None
     neighbor_search: str | None = None
     reference_prior: str | None = None
@@ -62,6 +62,7 @@ PRESETS: dict[str, dict[str, Any]] = {
     },
     "paper": {
         "size_prior": "inverse",
+        "covariance": "matern52",
         "num_set_moves": 1,
         "move_probability": 0.6,
         "swap_probability": 0.0,
@@ -74,7 +75,7 @@ _CHOICES = {
     "preset": tuple(PRESETS),
     "missing": ("error", "drop"),
     "repeated_rows": ("auto", "keep", "drop"),
-    "covariance": CORRELATIONS,
+    "covariance": ("blend", *CORRELATIONS),
     "neighbor_search": ("exact", "approximate"),
     "reference_prior": ("exact", "approximate"),
     "chain_method": ("auto", "threads", "sequential", "vectorized", "parallel"),
@@ -111,6 +112,8 @@ def make_settings(given: Mapping[str, Any]) -> Settings:
     if settings.preset != "paper" and (settings.reference_prior or settings.masses != "adapt"):
         name = "reference_prior" if settings.reference_prior else "masses"
         raise ValueError(f"{name} is a setting of preset='paper' only.")
+    if settings.preset == "paper" and settings.covariance == "blend":
+        raise ValueError("covariance='blend' needs the default preset, which has a prior for it.")
     if settings.expected_size is not None and settings.size_prior != "geometric":
         raise ValueError("expected_size needs size_prior='geometric', the default preset's.")
     if (settings.max_samples or math.inf) < (settings.num_samples or 0):

@@ -21,6 +21,13 @@ def squared_exponential(squared_distance: Array) -> Array:
     return jnp.exp(-0.5 * squared_distance)
 
 
+def blend(squared_distance: Array, roughness: Array) -> Array:
+    """roughness * Matern-5/2 + (1 - roughness) * squared exponential."""
+    smooth = squared_exponential(squared_distance)
+    return smooth + roughness * (matern52(squared_distance) - smooth)
+
+
+# Those without a parameter of their own.
 CORRELATIONS: dict[str, Correlation] = {
     "matern52": matern52,
     "squared_exponential": squared_exponential,

@@ -20,6 +20,7 @@ class Normal(NamedTuple):
 LOG_RHO = Normal(1.0986122886681098, 1.25)  # centred on log 3
 LOGIT_GAMMA = Normal(2.0, 4.0)
 LOG_TAU = Normal(-1.5, 1.0)
+LOGIT_ROUGHNESS = Normal(0.0, 3.0)
 
 # The prior on sigma2 fades below this noise variance, as a share of the target's variance.
 # Without it the posterior of a target that is exactly linear would be improper.

@@ -106,7 +106,8 @@ def judge(encoding: Encoding, spec: Spec, problem: Problem, draws: Draws) -> Ver
 
 
 def _quantities(encoding: Encoding, draws: Draws, always: np.ndarray) -> dict[str, np.ndarray]:
-    quantities = {name: a for name, a in draws.items() if name in ("gamma", "sigma2", "tau")}
+    shared = "gamma", "sigma2", "tau", "roughness"
+    quantities = {name: draws[name] for name in shared if name in draws}
     quantities["the noise variance"] = draws["sigma2"] * (1 - draws["gamma"])
     if draws["rho"].ndim == 2:
         quantities["rho"] = draws["rho"]

@@ -16,11 +16,11 @@ from vrnngp._model import dense, kriging, nngp
 from vrnngp._sampler import target
 from vrnngp._sampler.chains import Draws
 from vrnngp._sampler.problem import Data, Problem, Spec
+from vrnngp._sampler.sweep import STATISTICS
 
 MAX_EXACT_ROWS = 1200  # the default preset predicts from all rows up to here,
 DEFAULT_NEIGHBORS = 60  # and from this many above
 _BLOCK_CELLS = 2**19  # rows of a block times draws
-_PARAMETERS = ("active", "beta", "intercept", "sigma2", "gamma", "rho")
 
 
 @dataclass(frozen=True)
@@ -100,8 +100,7 @@ def leave_one_out(spec: Spec, problem: Problem, draws: Draws) -> np.ndarray:
     with jax.enable_x64(True), threadpool_limits(1, "blas"):
         data = jax.device_put(problem.data)
         for place in np.ndindex(shape):
-            draw = {name: draws[name][place] for name in _PARAMETERS}
-            result[place] = np.asarray(_leave_one_out(spec, data, draw))[:n]
+            result[place] = np.asarray(_leave_one_out(spec, data, _draw_at(draws, place)))[:n]
     return result
 
 
@@ -111,7 +110,11 @@ def _thinned(draws: Draws, count: int) -> list[dict[str, np.ndarray]]:
     total = shape[0] * shape[1]
     count = min(count, total)
     places = zip(*np.unravel_index(np.arange(count) * total // count, shape), strict=True)
-    return [{name: draws[name][place] for name in _PARAMETERS} for place in places]
+    return [_draw_at(draws, place) for place in places]
+
+
+def _draw_at(draws: Draws, place: tuple) -> dict[str, np.ndarray]:
+    return {name: values[place] for name, values in draws.items() if name not in STATISTICS}
 
 
 def _nearest_rows(data: Data, X_new: np.ndarray, weights: np.ndarray | Array, m: int) -> np.ndarray:
@@ -135,7 +138,7 @@ def _predict(
 ) -> tuple[Array, Array]:
     block, rho, residual = _unpack(spec, data, draw)
     points = X_new.at[:, block.column].get(mode="fill", fill_value=0)
-    covariance = rho, draw["gamma"], spec.correlation
+    covariance = rho, draw["gamma"], spec.correlation(draw.get("roughness"))
     if spec.num_neighbors is None:
         mean, variance = kriging.krige_exact(block.X, data.present, residual, points, *covariance)
     else:
@@ -146,7 +149,7 @@ def _predict(
 @partial(jax.jit, static_argnums=0)
 def _leave_one_out(spec: Spec, data: Data, draw: dict) -> Array:
     block, rho, residual = _unpack(spec, data, draw)
-    covariance = rho, draw["gamma"], spec.correlation
+    covariance = rho, draw["gamma"], spec.correlation(draw.get("roughness"))
     if spec.num_neighbors is None:
         K = dense.correlation_matrix(block.X, data.present, *covariance)
         error, variance = kriging.leave_one_out_exact(K, residual)

@@ -44,6 +44,8 @@ def to_user_units(encoding: Encoding, draws: dict[str, Any]) -> dict[str, Any]:
     if "tau" in draws:
         converted["rho"] = draws["rho"][..., source] * (varies * range_units(encoding))
         converted["tau"] = draws["tau"]
+    if "roughness" in draws:
+        converted["roughness"] = draws["roughness"]
     return converted
 
 

@@ -11,10 +11,10 @@ import jax.numpy as jnp
 from jax import Array
 from numpyro.infer.hmc_util import dual_averaging
 
-from vrnngp._model.priors import LOG_RHO, LOG_TAU, LOGIT_GAMMA
-from vrnngp._sampler.metropolis import select
+from vrnngp._model.priors import LOG_RHO, LOG_TAU, LOGIT_GAMMA, LOGIT_ROUGHNESS
 from vrnngp._sampler.moves.proposal import Guide
 from vrnngp._sampler.problem import Controls, Problem, Spec
+from vrnngp._sampler.pytrees import select
 from vrnngp._sampler.target import FIRST_RANGE, Point
 
 GRADIENT_MEMORY = 128
@@ -59,7 +59,8 @@ def mass_matrix(spec: Spec, controls: Controls, tuning: Tuning, index: Array) ->
     if not spec.adapt_masses:
         return jnp.diag(controls.masses)
     gradients = tuning.gradients.at[:, index].get(mode="fill", fill_value=0)
-    prior_sd = jnp.full(len(index), LOG_RHO.sd).at[:2].set(jnp.array([LOGIT_GAMMA.sd, LOG_TAU.sd]))
+    in_order = LOGIT_GAMMA, LOG_TAU, LOGIT_ROUGHNESS, LOG_RHO
+    prior_sd = jnp.array([prior.sd for prior in in_order])[jnp.minimum(index, FIRST_RANGE)]
     total = gradients.T @ gradients + jnp.diag(_PSEUDO_GRADIENTS * 2 / prior_sd**2)
     scale = ((gradients != 0).sum(0) + _PSEUDO_GRADIENTS) ** -0.5
     return total * scale[:, None] * scale

@@ -4,10 +4,9 @@ Chains go in and come out as NumPy arrays with the chain on the first axis.
 """
 
 import os
-from collections.abc import Callable, Iterable
+from collections.abc import Callable
 from concurrent.futures import Executor, ThreadPoolExecutor
 from functools import partial
-from typing import Any
 
 import jax
 import jax.numpy as jnp
@@ -17,6 +16,7 @@ from jax.sharding import Mesh, PartitionSpec
 from numpyro.infer.mcmc import MCMCKernel
 from threadpoolctl import threadpool_limits
 
+from vrnngp._sampler.pytrees import concatenate, stack, take
 from vrnngp._sampler.sweep import STATISTICS, ChainState
 
 Draws = dict[str, np.ndarray]  # each of shape (chain, draw, ...)
@@ -41,7 +41,7 @@ def resolve_method(method: str) -> str:
 def start_chains(kernel: MCMCKernel, seed: int, num_chains: int, num_warmup: int) -> ChainState:
     """Chain c starts from a key that depends on the seed and c alone."""
     keys = [jax.random.fold_in(jax.random.PRNGKey(seed), c) for c in range(num_chains)]
-    return _stack(jax.device_get(kernel.init(key, num_warmup)) for key in keys)
+    return stack(jax.device_get(kernel.init(key, num_warmup)) for key in keys)
 
 
 def advance(
@@ -59,11 +59,11 @@ def advance(
             return _advance_here(kernel, states, count, method)
     portable = jax.device_get(kernel)
     groups = [
-        _take(states, slice(low, low + chains_per_task))
+        take(states, slice(low, low + chains_per_task))
         for low in range(0, num_chains, chains_per_task)
     ]
     results = _gather(executor, partial(advance, portable, count=count, method=method), groups)
-    return jax.tree.map(lambda *parts: np.concatenate(parts), *results)
+    return concatenate(results)
 
 
 def run_chunk(kernel: MCMCKernel, state: ChainState, count: Array) -> tuple[ChainState, dict]:
@@ -115,7 +115,7 @@ def _advance_here(
     pool = ThreadPoolExecutor(workers, thread_name_prefix="vrnngp")
     try:
         one_chain = partial(_in_chunks, partial(_run_one, kernel), count=count, axis=0)
-        return _stack(_gather(pool, one_chain, [_take(states, c) for c in range(num_chains)]))
+        return stack(_gather(pool, one_chain, [take(states, c) for c in range(num_chains)]))
     finally:
         pool.shutdown(wait=False)  # so that Ctrl-C does not wait for a compilation
 
@@ -127,7 +127,7 @@ def _in_chunks(run: Callable, state: ChainState, count: int, axis: int) -> tuple
             size = min(CHUNK, count - done)
             state, draws = jax.device_get(run(state, np.int32(size)))
             pieces.append({name: a.take(range(size), axis) for name, a in draws.items()})
-    return state, jax.tree.map(lambda *parts: np.concatenate(parts, axis), *pieces)
+    return state, concatenate(pieces, axis)
 
 
 def _gather(executor: Executor, function: Callable, items: list) -> list:
@@ -138,11 +138,3 @@ def _gather(executor: Executor, function: Callable, items: list) -> list:
         for future in futures:
             if not future.done():
                 future.cancel()
-
-
-def _take(states: ChainState, index: int | slice) -> ChainState:
-    return jax.tree.map(lambda a: a[index], states)
-
-
-def _stack(trees: Iterable) -> Any:
-    return jax.tree.map(lambda *parts: np.stack(parts), *trees)

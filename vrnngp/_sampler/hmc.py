@@ -9,8 +9,8 @@ from jax import Array, lax
 from vrnngp._model import dense
 from vrnngp._sampler import target
 from vrnngp._sampler.adaptation import Tuning, mass_matrix
-from vrnngp._sampler.metropolis import select
 from vrnngp._sampler.problem import Problem, Spec
+from vrnngp._sampler.pytrees import select
 from vrnngp._sampler.target import Point
 
 _DIVERGENCE = 1000.0  # the energy error at which NumPyro and Stan call a path divergent
@@ -32,12 +32,7 @@ def update_theta(
 ) -> tuple[Point, Array, HMCInfo]:
     """One HMC transition. ``gradient`` is the one at ``point``, unless it is ``stale``."""
     data, controls, dtype = problem.data, problem.controls, point.theta.dtype
-    size = len(point.theta)
-    (index,) = jnp.nonzero(
-        target.free_coordinates(spec, point.active),
-        size=min(size, target.FIRST_RANGE + spec.width),
-        fill_value=size,
-    )
+    size, index = len(point.theta), target.free_index(spec, point.active)
     # With velocity = inverse_root' momentum, the momentum is standard normal.
     inverse_root = dense.whitening_matrix(mass_matrix(spec, controls, tuning, index))
 
@@ -54,8 +49,11 @@ def update_theta(
     momentum_key, uniform_key = jax.random.split(key)
     u = jax.random.uniform(uniform_key, (2,), dtype)
     momentum = jax.random.normal(momentum_key, index.shape, dtype) * (index < size)
-    # Jitter breaks up periodic paths. A step size that the user gave is used as given.
-    step_size = tuning.step_size * jnp.where(controls.step_size > 0, 1, 0.7 + 0.6 * u[0])
+    # Jitter breaks up periodic paths. Where sets have their own ranges, some short steps free a
+    # chain from a set that is stiffer than those of warm-up. A given step size is used as given.
+    short = jnp.interp(u[0], jnp.array([0, 0.2, 1]), jnp.array([0.2, 0.7, 1.3]))
+    jitter = 0.7 + 0.6 * u[0] if spec.published else short
+    step_size = tuning.step_size * jnp.where(controls.step_size > 0, 1, jitter)
 
     def force(gradient: Array) -> Array:
         return inverse_root @ gradient.at[index].get(mode="fill", fill_value=0)

@@ -10,6 +10,7 @@ from vrnngp._sampler import target
 from vrnngp._sampler.moves import MOVES
 from vrnngp._sampler.moves.proposal import Guide, choose
 from vrnngp._sampler.problem import Problem, Spec
+from vrnngp._sampler.pytrees import select
 from vrnngp._sampler.target import Point
 
 
@@ -57,8 +58,3 @@ def update_set(
     start = point, log_prior(point.active), SetInfo(zero, zero)
     point, _, info = lax.fori_loop(0, controls.num_set_moves, step, start)
     return point, info
-
-
-def select(condition: Array, chosen: tuple, otherwise: tuple) -> tuple:
-    """``where`` over two pytrees."""
-    return jax.tree.map(lambda a, b: jnp.where(condition, a, b), chosen, otherwise)

@@ -9,7 +9,10 @@ import jax.numpy as jnp
 import numpy as np
 import optax
 from jax import Array
+from scipy.special import expit
+from scipy.stats import rankdata
 
+from vrnngp._model.marginal import Conjugate
 from vrnngp._model.priors import LOGIT_GAMMA, SetPrior
 from vrnngp._sampler import target
 from vrnngp._sampler.problem import Data, Spec
@@ -62,8 +65,8 @@ class Posterior:
         return value if np.isfinite(value) else -np.inf
 
     def value_and_grad(self, active: np.ndarray, theta: np.ndarray) -> tuple[Array, Array]:
-        self.tick()
-        return _objective(self.spec, self.data, active, theta)
+        (value, _), gradient = self._evaluate(active, theta)
+        return value, gradient
 
     def refine(self, active: np.ndarray, theta: np.ndarray) -> np.ndarray:
         return ascend(partial(self.value_and_grad, active), theta, 30, 0.25)
@@ -93,23 +96,34 @@ class Posterior:
                     active, value = fewer, tried
         return active
 
-    def by_promise(self, active: np.ndarray, theta: np.ndarray, others: np.ndarray) -> np.ndarray:
-        """``others`` in order of how strongly the posterior pulls on their range, from afar.
+    def inclusion(self, active: np.ndarray, theta: np.ndarray, among: np.ndarray) -> np.ndarray:
+        """The probability of each variable ``among`` some, given theta and the other variables."""
+        value, everyone = self.value(active, theta), np.arange(len(active))
+        gains = [self.value(active ^ (everyone == j), theta) - value for j in np.flatnonzero(among)]
+        return expit(np.nan_to_num(np.where(active[among], -1, 1) * np.array(gains)))
 
-        This is a score test, which also sees interactions with the active variables. It takes
-        as many variables at a time as the block has room for.
+    def by_promise(self, active: np.ndarray, theta: np.ndarray, others: np.ndarray) -> np.ndarray:
+        """``others`` in order of their better rank in two tests, made with their range far out.
+
+        One is the posterior's pull on that range, which also sees interactions with the active
+        variables. The other is the z-score of their trend. Each evaluation takes as many
+        variables as the block has room for.
         """
-        sizes = np.bincount(self.data.variable)
+        variable = np.asarray(self.data.variable)
+        sizes = np.bincount(variable)
         count = max(1, (self.spec.width - sizes[active].sum()) // sizes[others].max(initial=1))
-        far, slopes = theta.copy(), np.zeros(len(others))
+        far, (pull, trend) = theta.copy(), np.zeros((2, len(active)))
         far[FIRST_RANGE + others] = 7.0
         for low in range(0, len(others), count):
             batch = others[low : low + count]
             tried = active | np.isin(np.arange(len(active)), batch)
             if sizes[tried].sum() <= self.spec.width:
-                gradient = np.asarray(self.value_and_grad(tried, far)[1])
-                slopes[low : low + count] = gradient[FIRST_RANGE + batch]
-        return others[np.argsort(slopes, kind="stable")]
+                (_, conjugate), gradient = jax.device_get(self._evaluate(tried, far))
+                pull[batch] = -gradient[FIRST_RANGE + batch]
+                owners = variable[tried[variable]]
+                np.maximum.at(trend, owners, _z_scores(conjugate)[1 : 1 + len(owners)])
+        ranks = rankdata(-np.nan_to_num([pull[others], trend[others]]), "ordinal", axis=1)
+        return others[np.argsort(ranks.min(0), kind="stable")]
 
     def admissible_set(self, active: np.ndarray, ranking: np.ndarray) -> np.ndarray:
         """``active`` if the prior allows it, or else the closest set that it does allow."""
@@ -151,6 +165,10 @@ class Posterior:
                     break
         return theta.copy(), curvature
 
+    def _evaluate(self, active: np.ndarray, theta: np.ndarray) -> tuple[tuple, Array]:
+        self.tick()
+        return _objective(self.spec, self.data, active, theta)
+
     def _curvature(self, active: np.ndarray, theta: np.ndarray, gradient: np.ndarray) -> np.ndarray:
         """Minus the Hessian, by differences of gradients, made positive definite."""
         free, h = self.free(active), 1e-3
@@ -162,13 +180,20 @@ class Posterior:
         return (vectors * np.maximum(np.abs(values), 2 / LOGIT_GAMMA.sd**2)) @ vectors.T
 
 
+def _z_scores(conjugate: Conjugate) -> np.ndarray:
+    """|mean| / sd of the intercept and each beta."""
+    root = np.linalg.inv(conjugate.factor)
+    sd = np.sqrt((root**2).sum(0) * conjugate.scatter / conjugate.dof)
+    return np.abs(conjugate.shift @ root) / sd
+
+
 @partial(jax.jit, static_argnums=0)
-@partial(jax.value_and_grad, argnums=3)
-def _objective(spec: Spec, data: Data, active: Array, theta: Array) -> Array:
+@partial(jax.value_and_grad, argnums=3, has_aux=True)
+def _objective(spec: Spec, data: Data, active: Array, theta: Array) -> tuple[Array, Conjugate]:
     block = target.gather(spec, data, active)
     neighbors = target.own_neighbors(spec, data, block)
-    log_likelihood, _ = target.log_likelihood(spec, data, block, neighbors, theta)
-    return log_likelihood + target.log_proper_prior(spec, active, theta)
+    log_likelihood, conjugate = target.log_likelihood(spec, data, block, neighbors, theta)
+    return log_likelihood + target.log_proper_prior(spec, active, theta), conjugate
 
 
 _log_set_prior = jax.jit(target.log_set_prior, static_argnums=0)

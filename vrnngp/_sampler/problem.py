@@ -5,13 +5,14 @@ columns of X. Tables are padded to a few standard lengths, so similar ones share
 """
 
 from dataclasses import dataclass
+from functools import partial
 from typing import NamedTuple
 
 import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from vrnngp._model.covariance import CORRELATIONS, Correlation
+from vrnngp._model.covariance import CORRELATIONS, Correlation, blend
 from vrnngp._model.priors import SetPrior
 
 
@@ -33,8 +34,14 @@ class Spec:
         return self.reference_prior is not None
 
     @property
-    def correlation(self) -> Correlation:
-        return CORRELATIONS[self.covariance]
+    def blended(self) -> bool:
+        """Whether the covariance has a roughness to sample."""
+        return self.covariance == "blend"
+
+    def correlation(self, roughness: Array | None) -> Correlation:
+        if roughness is None:
+            return CORRELATIONS[self.covariance]
+        return partial(blend, roughness=roughness)
 
 
 class Data(NamedTuple):
@@ -78,6 +85,10 @@ class Start(NamedTuple):
     offsets: Array  # the same shape: matching draws of theta minus its mode
     neighbor_weights: Array  # (d,): the fixed metric of the neighbour search
     width: Array  # becomes Spec.width
+    num_modes: Array  # how many of the following are real; the first is the set above
+    mode_sets: Array  # (modes, d)
+    mode_thetas: Array  # (modes, len(theta))
+    mode_roots: Array  # (modes, max_free, max_free): Cholesky factors of the curvature
 
 
 class Problem(NamedTuple):

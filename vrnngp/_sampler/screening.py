@@ -1,7 +1,7 @@
 """Screening: fit all ranges at once with optax on a subsample, and rank the variables.
 
-The fit is an exact GP with an L1 penalty on the inverse ranges. It sees interactions, which
-single add/remove moves would need thousands of tries to find.
+The fit is an exact Matern GP with an L1 penalty on the inverse ranges. It sees interactions,
+which single add/remove moves would need thousands of tries to find.
 """
 
 from functools import partial
@@ -12,36 +12,33 @@ import numpy as np
 from jax import Array
 
 from vrnngp._model import dense, kriging, marginal, priors
+from vrnngp._model.covariance import matern52
 from vrnngp._sampler import target
 from vrnngp._sampler.optimization import Tick, ascend
-from vrnngp._sampler.problem import Data, Spec
+from vrnngp._sampler.problem import Data
 from vrnngp._sampler.target import FIRST_RANGE
 
 _PENALTY = 2.0
 
 
-def fit_all_ranges(
-    spec: Spec, data: Data, allowed: np.ndarray, theta: np.ndarray, tick: Tick
-) -> np.ndarray:
+def fit_all_ranges(data: Data, allowed: np.ndarray, theta: np.ndarray, tick: Tick) -> np.ndarray:
     """theta after fitting the ranges of all allowed variables together."""
 
     def value_and_grad(theta: np.ndarray) -> tuple[Array, Array]:
         tick()
-        return _all_ranges_objective(spec, data, allowed, theta)
+        return _all_ranges_objective(data, allowed, theta)
 
     return ascend(value_and_grad, theta, 60, 0.25)
 
 
-def suspects(
-    spec: Spec, data: Data, active: np.ndarray, theta: np.ndarray
-) -> tuple[np.ndarray, np.ndarray]:
+def suspects(data: Data, active: np.ndarray, theta: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """Variables that track what the model leaves over: smoothly, and in any shape at all.
 
     The first kind is found through values, squares and pairwise products, the second through
     the likeness of errors that are adjacent along the variable.
     """
     n = int(data.num_rows)
-    residual = np.asarray(_left_out_errors(spec, data, active, theta))[:n]
+    residual = np.asarray(_left_out_errors(data, active, theta))[:n]
     residual = residual - residual.mean()
     X = np.asarray(data.columns)[:, :n]
     X = X - X.mean(1, keepdims=True)
@@ -78,17 +75,17 @@ def swap_partners(
     return np.concatenate(partners).astype(np.int32), stacked / stacked.sum(1, keepdims=True)
 
 
-def _correlation_matrix(spec: Spec, data: Data, active: Array, theta: Array) -> Array:
+def _correlation_matrix(data: Data, active: Array, theta: Array) -> Array:
     X = data.columns.T * active[data.variable]
     rho = jnp.exp(theta[FIRST_RANGE:])[data.variable]
     gamma = target.signal_share(theta)
-    return dense.correlation_matrix(X, data.present, rho, gamma, spec.correlation)
+    return dense.correlation_matrix(X, data.present, rho, gamma, matern52)
 
 
-@partial(jax.jit, static_argnums=0)
-@partial(jax.value_and_grad, argnums=3)
-def _all_ranges_objective(spec: Spec, data: Data, allowed: Array, theta: Array) -> Array:
-    K = _correlation_matrix(spec, data, allowed, theta)
+@jax.jit
+@partial(jax.value_and_grad, argnums=2)
+def _all_ranges_objective(data: Data, allowed: Array, theta: Array) -> Array:
+    K = _correlation_matrix(data, allowed, theta)
     log_det, gram = dense.log_det_and_gram(K, jnp.column_stack([data.present, data.y]))
     log_likelihood, _ = marginal.integrate(
         log_det, gram, data.num_rows, jnp.ones(1, bool), jnp.zeros(1), 1e-8
@@ -97,6 +94,6 @@ def _all_ranges_objective(spec: Spec, data: Data, allowed: Array, theta: Array) 
     return log_likelihood + priors.LOGIT_GAMMA.log_density(theta[0]) - penalty
 
 
-@partial(jax.jit, static_argnums=0)
-def _left_out_errors(spec: Spec, data: Data, active: Array, theta: Array) -> Array:
-    return kriging.leave_one_out_exact(_correlation_matrix(spec, data, active, theta), data.y)[0]
+@jax.jit
+def _left_out_errors(data: Data, active: Array, theta: Array) -> Array:
+    return kriging.leave_one_out_exact(_correlation_matrix(data, active, theta), data.y)[0]

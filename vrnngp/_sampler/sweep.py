@@ -9,8 +9,9 @@ from jax import Array, lax
 from vrnngp._sampler import gibbs, target
 from vrnngp._sampler.adaptation import Tuning, adapt, arrival, initial_tuning
 from vrnngp._sampler.hmc import update_theta
-from vrnngp._sampler.metropolis import select, update_set
+from vrnngp._sampler.metropolis import update_set
 from vrnngp._sampler.problem import Problem, Spec
+from vrnngp._sampler.pytrees import select
 from vrnngp._sampler.target import Point
 
 _LOST_MARGIN = 12  # in log density, beside 1 for each active variable
@@ -168,6 +169,8 @@ def _draw(
     }
     if spec.published:
         return draw | {"rho": rho, "intercept": jnp.zeros_like(sigma2)}
+    if (roughness := target.roughness(spec, point.theta)) is not None:
+        draw["roughness"] = roughness
     return draw | {
         "rho": jnp.where(point.active, rho, 0),
         "intercept": coefficients[0],

@@ -1,8 +1,8 @@
 """The posterior of (A, theta), with beta and sigma2 integrated out.
 
 theta is unconstrained: (logit gamma, log rho) in the published model, and
-(logit gamma, log tau, log rho_1, ..., log rho_d) otherwise, where the entries of inactive
-variables mean nothing.
+(logit gamma, log tau, logit roughness, log rho_1, ..., log rho_d) otherwise. The entries of
+inactive variables mean nothing, nor does the roughness of a covariance that has none.
 """
 
 from collections.abc import Callable
@@ -19,7 +19,7 @@ from vrnngp._model.neighbors import search
 from vrnngp._model.priors import SetPrior
 from vrnngp._sampler.problem import Data, Spec
 
-FIRST_RANGE = 2  # where the ranges of single variables begin in theta
+FIRST_RANGE = 3  # where the ranges of single variables begin in theta
 _NARROW = 8
 
 
@@ -55,6 +55,11 @@ def signal_share(theta: Array) -> Array:
     return jax.nn.sigmoid(theta[0]) * (1 - jnp.finfo(theta.dtype).eps ** 0.65)
 
 
+def roughness(spec: Spec, theta: Array) -> Array | None:
+    """The Matern's share in a blended covariance."""
+    return jax.nn.sigmoid(theta[2]) if spec.blended else None
+
+
 def ranges(spec: Spec, theta: Array) -> Array:
     """rho: one value in the published model, else one for each variable."""
     return jnp.exp(theta[1] if spec.published else theta[FIRST_RANGE:])
@@ -67,8 +72,20 @@ def block_ranges(spec: Spec, block: Block, rho: Array) -> Array:
 
 def free_coordinates(spec: Spec, active: Array) -> Array:
     """Which entries of theta are parameters of the model with this active set."""
-    shared = jnp.ones(FIRST_RANGE, bool)
-    return shared if spec.published else jnp.concatenate([shared, active])
+    if spec.published:
+        return jnp.ones(2, bool)
+    return jnp.concatenate([jnp.array([True, True, spec.blended]), active])
+
+
+def max_free(spec: Spec, size: int) -> int:
+    """The most free entries that a theta of this size can have."""
+    return min(size, FIRST_RANGE + spec.width)
+
+
+def free_index(spec: Spec, active: Array) -> Array:
+    """Their positions, filled up to `max_free` with one that is out of range."""
+    free = free_coordinates(spec, active)
+    return jnp.nonzero(free, size=max_free(spec, len(free)), fill_value=len(free))[0]
 
 
 def block_neighbors(spec: Spec, data: Data, block: Block) -> Array:
@@ -94,15 +111,16 @@ def log_likelihood(
 ) -> tuple[Array, Conjugate]:
     """log p(y | A, theta). The trend's first column is the intercept."""
     rho, gamma = block_ranges(spec, block, ranges(spec, theta)), signal_share(theta)
+    correlation = spec.correlation(roughness(spec, theta))
     used = jnp.append(jnp.array(not spec.published), block.used)
     if spec.num_neighbors is None:
-        K = dense.correlation_matrix(block.X, data.present, rho, gamma, spec.correlation)
+        K = dense.correlation_matrix(block.X, data.present, rho, gamma, correlation)
         values = jnp.column_stack([jnp.ones_like(data.y), block.X, data.y])
         log_det, gram = dense.log_det_and_gram(K, values * data.present[:, None])
     else:
         neighbors = neighbors_in_use(spec, data, neighbors)
         log_det, white = nngp.whiten(
-            block.X, data.y, neighbors, rho, gamma, spec.correlation, data.num_rows, with_trend=True
+            block.X, data.y, neighbors, rho, gamma, correlation, data.num_rows, with_trend=True
         )
         gram = white @ white.T
     precision = jnp.zeros(len(used), gram.dtype)
@@ -118,6 +136,8 @@ def log_proper_prior(spec: Spec, active: Array, theta: Array) -> Array:
     total = priors.LOGIT_GAMMA.log_density(theta[0])
     if spec.published:
         return total + priors.LOG_RHO.log_density(theta[1])
+    if spec.blended:
+        total += priors.LOGIT_ROUGHNESS.log_density(theta[2])
     each_range = jnp.where(active, priors.LOG_RHO.log_density(theta[FIRST_RANGE:]), 0)
     return total + priors.LOG_TAU.log_density(theta[1]) + each_range.sum()
 
@@ -126,13 +146,13 @@ def log_reference_prior(
     spec: Spec, data: Data, block: Block, neighbors: Array, theta: Array
 ) -> Array:
     """The reference prior as a density on theta, so with the Jacobian of the transformation."""
-    rho, gamma = ranges(spec, theta), signal_share(theta)
+    rho, gamma, correlation = ranges(spec, theta), signal_share(theta), spec.correlation(None)
 
     def whitening(rho: Array, gamma: Array) -> Array:
         if spec.num_neighbors is None:
-            K = dense.correlation_matrix(block.X, data.present, rho, gamma, spec.correlation)
+            K = dense.correlation_matrix(block.X, data.present, rho, gamma, correlation)
             return dense.whitening_matrix(K)
-        parts = nngp.factors(block.X, neighbors, rho, gamma, spec.correlation)
+        parts = nngp.factors(block.X, neighbors, rho, gamma, correlation)
         return nngp.whitening_matrix(parts, neighbors)
 
     if spec.reference_prior == "exact":
@@ -142,7 +162,7 @@ def log_reference_prior(
         )
     else:
         information = reference_prior.approximate_information(
-            block.X, neighbors, rho, gamma, spec.correlation, data.num_rows
+            block.X, neighbors, rho, gamma, correlation, data.num_rows
         )
     log_jacobian = theta[1] + jax.nn.log_sigmoid(theta[0]) + jax.nn.log_sigmoid(-theta[0])
     return reference_prior.half_log_det(information) + log_jacobian

@@ -11,16 +11,17 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from vrnngp._model.priors import LOG_RHO, LOG_TAU, SetPrior
-from vrnngp._sampler import screening, target
+from vrnngp._model.priors import LOG_RHO, LOG_TAU, LOGIT_ROUGHNESS, SetPrior
+from vrnngp._sampler import modes, screening, target
 from vrnngp._sampler.adaptation import GRADIENT_MEMORY
 from vrnngp._sampler.optimization import Posterior, Tick
 from vrnngp._sampler.problem import Data, Spec, Start, pad_data
 from vrnngp._sampler.target import FIRST_RANGE
 
-TYPICAL_EVALUATIONS = 400  # for the progress bar
+TYPICAL_EVALUATIONS = 500  # for the progress bar
 _MOST_ROUNDS = 4
-_SPARE_COLUMNS = 3  # room that a narrowed block keeps beyond the starting set
+_LEAST_WIDTH = 16
+_SPARE_COLUMNS = 5  # room that a narrowed block keeps beyond the starting set
 
 
 def warm_start(spec: Spec, data: Data, prior: SetPrior, narrow: bool, tick: Tick) -> Start:
@@ -31,25 +32,35 @@ def warm_start(spec: Spec, data: Data, prior: SetPrior, narrow: bool, tick: Tick
     if spec.published:
         typical = theta[FIRST_RANGE:][active].mean() if active.any() else LOG_RHO.mean
         theta = np.array([theta[0], typical])
-    elif spec.num_neighbors is not None:
-        posterior, active, theta, weights = _fix_neighbors(
+    elif spec.num_neighbors is None:
+        theta[FIRST_RANGE:][~active] = np.minimum(theta[FIRST_RANGE:][~active], 2.5)
+    else:
+        posterior, (active, theta, relevance), weights = _fix_neighbors(
             posterior, active, theta, ranking, narrow
         )
-    active = posterior.admissible_set(active, ranking)
-    theta, curvature = posterior.mode(active, theta)
+    found = [modes.climb(posterior, posterior.admissible_set(active, ranking), theta)]
+    if spec.num_neighbors is None and not spec.published:
+        found = modes.explore(posterior, found[0], ranking)
+        relevance[np.ptp([mode.active.astype(int) for mode in found], axis=0) > 0] = 0.15
+        relevance[found[0].active] = 0.8
+    best = found[0]
 
-    free = posterior.free(active)
-    root = np.linalg.cholesky(curvature)
+    free = posterior.free(best.active)
     z = np.random.default_rng(0).standard_normal((GRADIENT_MEMORY, len(free)))
     gradients, offsets = np.zeros((2, GRADIENT_MEMORY, len(theta)))
-    gradients[:, free], offsets[:, free] = z @ root.T, np.clip(z @ np.linalg.inv(root), -1, 1)
-    if not spec.published:
-        theta[FIRST_RANGE:][~active] = np.minimum(theta[FIRST_RANGE:][~active], 2.5)
-    relevance = np.where(active, 0.8, relevance)
-    log_density = np.float64(-np.inf if spec.published else posterior.value(active, theta))
-    width = np.int32(posterior.spec.width)
-    found = active, theta, log_density, relevance, gradients, offsets, weights, width
-    return Start(*map(jnp.asarray, found))
+    gradients[:, free] = z @ best.root.T
+    offsets[:, free] = np.clip(z @ np.linalg.inv(best.root), -1, 1)
+    fields = modes.as_arrays(posterior, found) | {
+        "active": best.active,
+        "theta": best.theta,
+        "log_density": np.float64(-np.inf if spec.published else best.log_density),
+        "relevance": relevance,
+        "gradients": gradients,
+        "offsets": offsets,
+        "neighbor_weights": weights,
+        "width": np.int32(posterior.spec.width),
+    }
+    return Start(**jax.tree.map(jnp.asarray, fields))
 
 
 def with_fixed_neighbors(spec: Spec, data: Data, weights: Array | np.ndarray) -> Data:
@@ -77,10 +88,11 @@ def _screen(
     spec = Spec(None, None, True, spec.width, spec.covariance, True, True)
     posterior = Posterior(spec, data, sparse, tick)
 
-    theta = np.concatenate([[1.0, LOG_TAU.mean], np.full(d, np.log(2 * np.sqrt(d)))])
+    others = LOG_TAU.mean, LOGIT_ROUGHNESS.mean
+    theta = np.concatenate([[1.0, *others], np.full(d, np.log(2 * np.sqrt(d)))])
     fits, relevance = [], np.zeros(d)
     for attempt in range(2):
-        theta = screening.fit_all_ranges(spec, data, allowed, theta, tick)
+        theta = screening.fit_all_ranges(data, allowed, theta, tick)
         order = np.argsort(theta[FIRST_RANGE:], kind="stable")
         ranking = order[(allowed & ~forced)[order]]
         active, theta = posterior.best_prefix(ranking, theta)
@@ -90,25 +102,25 @@ def _screen(
         fits.append((posterior.value(active, theta), active, theta, ranking))
         if attempt == 0:
             log_rho = np.full(d, np.log(8 * np.sqrt(d)))
-            smooth, rough = screening.suspects(spec, data, active, theta)
+            smooth, rough = screening.suspects(data, active, theta)
             log_rho[smooth], log_rho[rough] = LOG_RHO.mean + 0.5, 0.0
             log_rho[active] = np.minimum(theta[FIRST_RANGE:][active], LOG_RHO.mean + 1)
-            theta = np.concatenate([[2.0, LOG_TAU.mean], log_rho])
+            theta = np.concatenate([[2.0, *others], log_rho])
     _, active, theta, ranking = max(fits, key=lambda fit: fit[0])
-    return active, theta, ranking, relevance
+    return active, theta, ranking, np.where(active, 0.8, relevance)
 
 
 def _fix_neighbors(
     posterior: Posterior, active: np.ndarray, theta: np.ndarray, ranking: np.ndarray, narrow: bool
-) -> tuple[Posterior, np.ndarray, np.ndarray, np.ndarray]:
-    """Choose the NNGP's block width and metric, on all rows.
+) -> tuple[Posterior, tuple[np.ndarray, np.ndarray, np.ndarray], np.ndarray]:
+    """Choose the NNGP's block width and metric on all rows, with the set, theta and relevance.
 
     The subsample can hide variables. So the block is filled up with those that promise most,
     refitted and pruned, until that finds nothing new. A block that stays nearly full is widened.
     """
     spec, data = posterior.spec, posterior.data
     sizes = np.bincount(data.variable)
-    width = (16 if int(data.num_rows) < 4000 else 8) + int(sizes.max()) - 1
+    width = _LEAST_WIDTH + int(sizes.max()) - 1
     allowed_sizes = np.flatnonzero(np.isfinite(posterior.prior.log_size))
     needed = max(sizes[active].sum(), allowed_sizes[0] * sizes.max())
 
@@ -131,7 +143,12 @@ def _fix_neighbors(
         needed = sizes[active].sum()
         if not (active & ~before).any():
             break
-    return under(weights), active, theta, weights
+    posterior, relevance = under(weights), np.zeros(len(active))
+    relevance[filled] = posterior.inclusion(active, theta, filled)
+    if (left_out := filled & ~active).any():
+        # With many rows, only a range as long as theirs gives a birth any chance.
+        theta[FIRST_RANGE:][~filled] = np.median(theta[FIRST_RANGE:][left_out])
+    return posterior, (active, theta, relevance), weights
 
 
 @partial(jax.jit, static_argnums=0)

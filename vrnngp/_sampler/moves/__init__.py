@@ -1,7 +1,8 @@
 """Proposals on the active set, one to a file. `metropolis` accepts or rejects them."""
 
 from vrnngp._sampler.moves.add_remove import add_remove
+from vrnngp._sampler.moves.jump import jump
 from vrnngp._sampler.moves.proposal import Move
 from vrnngp._sampler.moves.swap import swap
 
-MOVES: dict[str, Move] = {"add_remove": add_remove, "swap": swap}
+MOVES: dict[str, Move] = {"add_remove": add_remove, "swap": swap, "jump": jump}
