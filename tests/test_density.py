@@ -42,11 +42,11 @@ def test_neighbors_and_density_match_gpgp_and_gpboost(case):
 def test_beta_conditional_and_gradient_match_gpgp(case):
     X, y, _, rho = unpack(case)
     expected, index = case["expected"], plain.neighbors(X / rho, case["m"])
-    whiten = jax.jit(partial(nngp.whiten, with_trend=True))
-    _, white = whiten(X, y, index, rho, case["gamma"])
+    products = jax.jit(partial(nngp.log_det_and_gram, with_trend=True))
+    _, gram = products(X, y, index, rho, case["gamma"])
     k = X.shape[1]
     _, conjugate = marginal.integrate(
-        0.0, white[1:] @ white[1:].T, jnp.array(len(y)), jnp.ones(k, bool), jnp.zeros(k), 0.0
+        0.0, gram[1:, 1:], jnp.array(len(y)), jnp.ones(k, bool), jnp.zeros(k), 0.0
     )
     R = np.array(conjugate.factor)
     np.testing.assert_allclose(

@@ -39,7 +39,7 @@ def memory_needs(settings: Settings, spec: Spec, table: Table) -> dict[str, floa
         resolve_method(settings.chain_method), chains
     )
     m = spec.num_neighbors
-    per_chain = 8 * n * n if m is None else n * (m + 1) * (spec.width + 10) + 640 * m * m
+    per_chain = 8 * n * n if m is None else 4 * n * (m + spec.width + 10) + 640 * m * m
     needs = {
         "Use fewer rows or columns": 8.0 * 6 * n * columns,
         "Lower num_neighbors, max_active or num_chains": 8.0 * at_once * per_chain,

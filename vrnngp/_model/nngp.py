@@ -32,17 +32,17 @@ def map_blocks(
     values, and reverse mode recomputes it, so memory stays at one block's worth.
     """
     size = block_size(len(rows))
+    # Flattening makes XLA store each row in one piece, so a neighbour costs one trip to memory.
+    table = lax.optimization_barrier(X.ravel()).reshape(X.shape)
 
     def one_block(start: Array) -> Any:
         place = start + jnp.arange(size, dtype=start.dtype)
         own, others = (jnp.take(a, place, axis=0, fill_value=-1) for a in (rows, neighbors))
         index = lax.optimization_barrier(jnp.vstack([others.T, own.astype(others.dtype)]))
-        points, *values = lax.optimization_barrier(
-            [
-                a.at[..., jnp.maximum(index, 0)].get(mode="promise_in_bounds")
-                for a in (X.T, *vectors)
-            ]
+        points, *values = (
+            a.at[jnp.maximum(index, 0)].get(mode="promise_in_bounds") for a in (table, *vectors)
         )
+        points, values = lax.optimization_barrier((jnp.moveaxis(points, -1, 0), values))
         return function(points, index >= 0, *values)
 
     starts = jnp.arange(0, len(rows), size, dtype=jnp.int32)
@@ -74,7 +74,7 @@ def neighbor_mean(weights: Array, neighbors: Array, values: Array) -> Array:
     return (weights * values[jnp.maximum(neighbors, 0)]).sum(1)
 
 
-def whiten(
+def log_det_and_gram(
     X: Array,
     y: Array,
     neighbors: Array,
@@ -84,9 +84,9 @@ def whiten(
     num_rows: int | Array | None = None,
     with_trend: bool = False,
 ) -> tuple[Array, Array]:
-    """log |K~|, and the transpose of F^-1/2 B y, or of F^-1/2 B [1 X y] ``with_trend``.
+    """log |K~| and Z' K~^-1 Z, where Z is [y], or [1 X y] ``with_trend``.
 
-    Rows from ``num_rows`` on are padding, and come out as zeros.
+    Rows from ``num_rows`` on are padding, and do not count.
     """
 
     def solve(points: Array, present: Array, y: Array) -> tuple[Array, Array]:
@@ -95,12 +95,13 @@ def whiten(
         scale = present[-1] * lax.rsqrt(variances)
         parts = [jnp.ones_like(y)[None], points, y[None]] if with_trend else [y[None]]
         white = [(part[:, -1] - inner(weights, part[:, :-1])) * scale for part in parts]
-        return jnp.log(variances), jnp.concatenate(white)
+        Z = lax.optimization_barrier(jnp.concatenate(white))
+        return jnp.log(variances), Z @ Z.T
 
     rows = jnp.arange(len(X))
     rows = rows if num_rows is None else jnp.where(rows < num_rows, rows, -1)
-    log_variances, white = map_blocks(solve, X, neighbors, rows, y)
-    return log_variances.sum(), white.transpose(1, 0, 2).reshape(white.shape[1], -1)
+    log_variances, grams = map_blocks(solve, X, neighbors, rows, y)
+    return log_variances.sum(), grams.sum(0)
 
 
 def whitening_matrix(parts: Factors, neighbors: Array) -> Array:
@@ -164,5 +165,5 @@ def nngp_log_density(
     residual = jnp.asarray(residual)
     if residual.shape != X.shape[:1]:
         raise ValueError(f"residual has shape {residual.shape}, but X has {len(X)} rows.")
-    log_det, white = whiten(X, residual.astype(X.dtype), neighbors, rho, gamma)
-    return -0.5 * (len(X) * jnp.log(2 * jnp.pi * sigma2) + log_det + (white**2).sum() / sigma2)
+    log_det, gram = log_det_and_gram(X, residual.astype(X.dtype), neighbors, rho, gamma)
+    return -0.5 * (len(X) * jnp.log(2 * jnp.pi * sigma2) + log_det + gram[0, 0] / sigma2)

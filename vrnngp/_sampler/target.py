@@ -119,10 +119,9 @@ def log_likelihood(
         log_det, gram = dense.log_det_and_gram(K, values * data.present[:, None])
     else:
         neighbors = neighbors_in_use(spec, data, neighbors)
-        log_det, white = nngp.whiten(
+        log_det, gram = nngp.log_det_and_gram(
             block.X, data.y, neighbors, rho, gamma, correlation, data.num_rows, with_trend=True
         )
-        gram = white @ white.T
     precision = jnp.zeros(len(used), gram.dtype)
     if spec.published:
         return marginal.integrate(log_det, gram, data.num_rows, used, precision, 0.0)
