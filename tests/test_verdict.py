@@ -33,6 +33,15 @@ def test_good_draws_pass_with_the_binomial_error(fit, draws):
     np.testing.assert_allclose(result.indicators["mcse"], expected, rtol=0.15)
 
 
+def test_only_the_exact_gp_draws_on_after_a_narrow_pass(fit, nngp_fit, draws):
+    assert not verdict(fit, draws).more_draws_help
+    draws["active"][..., 2] = np.repeat(draws["active"][:, :125, 2], 4, axis=1)
+    exact, approximate = verdict(fit, draws), verdict(nngp_fit, draws)
+    assert exact.converged
+    assert exact.more_draws_help
+    assert not approximate.more_draws_help
+
+
 def test_chains_stuck_on_different_sets(fit, draws):
     draws["active"][..., 3] = np.array([1, 0, 0, 0])[:, None]
     result = verdict(fit, draws)

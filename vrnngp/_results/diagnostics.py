@@ -15,6 +15,9 @@ from vrnngp._sampler.problem import Problem, Spec
 MAX_R_HAT = 1.05
 MIN_ESS = 100
 MAX_MCSE = 0.025  # two runs then differ by 0.1 at about three standard errors
+# Stopping at the first pass favours errors that were estimated too low. The exact GP's draws
+# are cheap enough to leave a margin.
+_AIMED_MCSE = 0.018
 MAX_CHAIN_GAP = 0.3
 MAX_DIVERGENT_SHARE = 0.01
 _MIN_DRAWS = 8
@@ -102,7 +105,8 @@ def judge(encoding: Encoding, spec: Spec, problem: Problem, draws: Draws) -> Ver
             f"({active.sum(-1).max()}). Raise max_active if the rows allow it, or choose a "
             "size prior that favours smaller sets."
         )
-    return Verdict(indicators, parameters, tuple(complaints), bool(mixing))
+    no_margin = spec.num_neighbors is None and indicators["mcse"].max() > _AIMED_MCSE
+    return Verdict(indicators, parameters, tuple(complaints), bool(mixing or no_margin))
 
 
 def _quantities(encoding: Encoding, draws: Draws, always: np.ndarray) -> dict[str, np.ndarray]:
