@@ -47,7 +47,9 @@ _TIERS = (
     _Tier(MAX_EXACT_GP_ROWS, MAX_EXACT_GP_ROWS, 150, 200, 5000, (8, 24), 3),
     _Tier(4000, 15, 120, 200, 2500, (6, 12), 3),
     _Tier(30_000, 10, 100, 150, 1500, (4, 8), 3),
-    _Tier(np.inf, 10, 60, 100, 400, (3, 4), 3),
+    # So many rows settle the set. What mixes slowest is the curved ridge on which roughness
+    # trades against the ranges, and longer paths cross it in less time.
+    _Tier(np.inf, 10, 60, 100, 400, (3, 4), 5),
 )
 
 
