@@ -61,7 +61,12 @@ def search() -> dict[str, Any]:
 
 def sweep(preset: str) -> dict[str, Any]:
     """One chain's sweep at n = 10,000 and at 100,000, from one start with equal settings."""
-    settings = {"preset": preset, "num_set_moves": 2, "move_probability": 1, "num_leapfrog_steps": 3}
+    settings = {
+        "preset": preset,
+        "num_set_moves": 2,
+        "move_probability": 1,
+        "num_leapfrog_steps": 3,
+    }
     X, y = vrnngp.datasets.friedman(100_000, 8)
     small = vrnngp.VRNNGPKernel(X[:10_000], y[:10_000], **settings)
     large = vrnngp.VRNNGPKernel._from_table(*prepare(X, y, settings), start=small._problem.start)
