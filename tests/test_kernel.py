@@ -1,5 +1,6 @@
 """The kernel in NumPyro's MCMC, and the ways of running chains."""
 
+from functools import partial
 from unittest.mock import patch
 
 import jax
@@ -12,8 +13,11 @@ import vrnngp
 from tests import samples
 from vrnngp._kernel import prepare
 from vrnngp._model import conditionals
+from vrnngp._plan import make_spec
 from vrnngp._results.diagnostics import import_arviz
 from vrnngp._sampler import chains, sweep, target
+from vrnngp._sampler.problem import pad_data
+from vrnngp._sampler.warm_start import with_fixed_neighbors
 
 
 @pytest.fixture(scope="module")
@@ -121,6 +125,29 @@ def test_cached_values_equal_recomputed_ones(x64, paper_fit, nngp_fit):
             kernel._spec, kernel._problem.data, point.active, point.theta
         )
         jax.tree.map(lambda a, b: np.testing.assert_allclose(a, b, atol=1e-7), point, again)
+
+
+def test_the_narrow_block_of_long_tables_equals_the_wide_one(x64):
+    table, resolved, _ = prepare(*vrnngp.datasets.friedman(60, 16), {"num_neighbors": 5})
+    theta = np.random.default_rng(0).normal(size=19)
+    spec, data = make_spec(resolved, table), pad_data(table.X, table.y, np.arange(16))
+    data, widths = jax.device_put(with_fixed_neighbors(spec, data, np.ones(16))), set()
+
+    def on(active, block):
+        widths.add(len(block.used))
+        (value, conjugate), gradient = jax.value_and_grad(target.log_conditional, 5, has_aux=True)(
+            spec, data, active, block, None, theta
+        )
+        return (value, gradient), conjugate
+
+    either = jax.jit(lambda a: target.in_block(spec, data, a, partial(on, a)))
+    wide = jax.jit(lambda a: on(a, target.gather(spec, data, a)))
+    close = partial(np.testing.assert_allclose, atol=1e-8)
+    with patch.object(target, "_LONG_ROWS", 0):
+        for size in (3, 8, 9):
+            active = np.arange(16) >= 16 - size
+            jax.tree.map(close, either(active), wide(active))
+    assert widths == {8, 16}
 
 
 def test_a_failed_factorisation_is_rejected_and_counted(x64, kernel):

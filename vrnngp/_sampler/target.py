@@ -21,6 +21,7 @@ from vrnngp._sampler.problem import Data, Spec
 
 FIRST_RANGE = 3  # where the ranges of single variables begin in theta
 _NARROW = 8
+_LONG_ROWS = 30_000
 
 
 class Point(NamedTuple):
@@ -191,11 +192,14 @@ def log_conditional(
 def in_block(spec: Spec, data: Data, active: Array, function: Callable[[Block], Any]) -> Any:
     """function(block of active columns), which returns (result, conjugate).
 
-    The exact GP compiles quickly, so it gets a second, narrow block for the usual small sets.
+    A second, narrow block serves the usual small sets where it repays its compilation: in the
+    exact GP, and on long tables unless an accelerator's vmap would compute both blocks.
     """
     block = gather(spec, data, active)
     spare = spec.width - _NARROW
-    if spec.num_neighbors is not None or spec.published or spare <= _NARROW // 2:
+    long_on_cpu = len(data.y) > _LONG_ROWS and jax.default_backend() == "cpu"
+    repays = spec.num_neighbors is None or long_on_cpu
+    if not repays or spec.published or spare <= _NARROW // 2:
         return function(block)
 
     def narrow() -> Any:
