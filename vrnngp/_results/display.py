@@ -50,5 +50,6 @@ def _shown(summary: pd.DataFrame) -> tuple[pd.DataFrame, list[str]]:
     selected = ", ".join(map(str, summary.index[summary["selected"]]))
     lines = [f"Selected: {selected or 'nothing'}"]
     if len(rest := ranked["probability"].iloc[count:]):
-        lines.append(f"{len(rest)} more columns have probability {rest.max():.3f} or less.")
+        bound = max(rest.max(), 0.001)
+        lines.append(f"{len(rest)} more columns have probability {bound:.3f} or less.")
     return table, lines
