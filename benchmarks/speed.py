@@ -19,7 +19,7 @@ import numpy as np
 import vrnngp
 from benchmarks import approximations
 from vrnngp._kernel import prepare
-from vrnngp._sampler import chains
+from vrnngp._run import chains
 
 M = 10
 

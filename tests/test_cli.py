@@ -9,7 +9,7 @@ import pytest
 import vrnngp
 from tests import samples
 from vrnngp._cli import _read_config, main
-from vrnngp._settings import make_settings
+from vrnngp._run.settings import make_settings
 
 pytestmark = pytest.mark.filterwarnings("ignore::vrnngp.DataWarning")
 

@@ -12,7 +12,7 @@ import pytest
 import vrnngp
 from tests import samples
 from tests.samples import SHORT, assert_same_draws
-from vrnngp._sampler import chains
+from vrnngp._run import chains
 
 
 @pytest.mark.parametrize("name", ["fit", "paper_fit", "nngp_fit"])

@@ -10,9 +10,9 @@ import pytest
 
 import vrnngp
 from tests import samples
-from vrnngp import _limits, _plan, datasets
+from vrnngp import datasets
 from vrnngp._kernel import prepare
-from vrnngp._sampler import chains
+from vrnngp._run import chains, limits, plan
 
 pytestmark = pytest.mark.filterwarnings("ignore::vrnngp.DataWarning")
 
@@ -129,7 +129,7 @@ def test_no_array_is_n_by_n_at_30000_rows(x64, preset):
     table, settings, _ = prepare(*samples.small(30_000), {"preset": preset})
     start = samples.blank_start(preset)
     with patch.object(
-        _plan,
+        plan,
         "with_fixed_neighbors",
         lambda spec, data, _: data._replace(neighbors=np.zeros((len(data.y), 10), np.int32)),
     ):
@@ -155,7 +155,7 @@ def test_no_array_is_n_by_n_at_30000_rows(x64, preset):
 )
 def test_what_cannot_fit_is_refused_before_any_work(settings, message):
     with (
-        patch.object(_limits, "available_memory", lambda: 64e9),
+        patch.object(limits, "available_memory", lambda: 64e9),
         pytest.raises(ValueError, match=message),
     ):
         vrnngp.fit(*samples.small(100_000), **settings)

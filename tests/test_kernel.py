@@ -13,11 +13,12 @@ import vrnngp
 from tests import samples
 from vrnngp._kernel import prepare
 from vrnngp._model import conditionals
-from vrnngp._plan import make_spec
-from vrnngp._results.diagnostics import import_arviz
-from vrnngp._sampler import chains, sweep, target
+from vrnngp._run import chains
+from vrnngp._run.plan import make_spec
+from vrnngp._run.verdict import import_arviz
+from vrnngp._sampler import sweep, target
 from vrnngp._sampler.problem import pad_data
-from vrnngp._sampler.warm_start import with_fixed_neighbors
+from vrnngp._start.warm_start import with_fixed_neighbors
 
 
 @pytest.fixture(scope="module")
@@ -69,7 +70,7 @@ def test_parallel_chains_on_two_devices():
 import jax, numpy as np, vrnngp
 from tests import samples
 from tests.test_kernel import run
-from vrnngp._sampler import chains
+from vrnngp._run import chains
 short = samples.SHORT | {"num_warmup": 8, "num_samples": 8}
 sharded = vrnngp.fit(*samples.small(), **short)
 assert chains.run_sharded._cache_size() == 1

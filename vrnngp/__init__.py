@@ -9,22 +9,22 @@ from typing import TYPE_CHECKING, Any
 if TYPE_CHECKING:
     from vrnngp import datasets as datasets
     from vrnngp._estimator import VRNNGPRegressor as VRNNGPRegressor
-    from vrnngp._fitting import fit as fit
-    from vrnngp._fitting import load as load
+    from vrnngp._fit import fit as fit
+    from vrnngp._fit import load as load
     from vrnngp._kernel import VRNNGPKernel as VRNNGPKernel
     from vrnngp._messages import ConvergenceWarning as ConvergenceWarning
     from vrnngp._messages import DataWarning as DataWarning
     from vrnngp._model.neighbors import find_neighbors as find_neighbors
     from vrnngp._model.nngp import nngp_log_density as nngp_log_density
     from vrnngp._model.reference_prior import log_reference_prior as log_reference_prior
-    from vrnngp._result import Fit as Fit
+    from vrnngp._results.fit import Fit as Fit
 
 __version__ = "0.1.0"
 
 _HOMES = {
-    "fit": "_fitting",
-    "load": "_fitting",
-    "Fit": "_result",
+    "fit": "_fit",
+    "load": "_fit",
+    "Fit": "_results.fit",
     "VRNNGPKernel": "_kernel",
     "VRNNGPRegressor": "_estimator",
     "ConvergenceWarning": "_messages",

@@ -40,8 +40,8 @@ def main(arguments: list[str] | None = None) -> int:
 
 
 def _fit(options: argparse.Namespace) -> int:
+    from vrnngp._data.files.reader import interpret, read_cells
     from vrnngp._data.frames import locate
-    from vrnngp._data.reader import interpret, read_cells
 
     settings = _read_config(options.config) if options.config else {}
     for name in ("preset", "seed", "missing", "categorical", "checkpoint", "progress"):
@@ -71,9 +71,9 @@ def _fit(options: argparse.Namespace) -> int:
 def _predict(options: argparse.Namespace) -> int:
     import pandas as pd
 
+    from vrnngp._data.files.reader import interpret, read_cells
+    from vrnngp._data.files.writer import write_table
     from vrnngp._data.frames import locate
-    from vrnngp._data.reader import interpret, read_cells
-    from vrnngp._data.writer import write_table
 
     _check_output(options.output, options.data, options.fit)
     fit = vrnngp.load(options.fit)
@@ -92,7 +92,7 @@ def _predict(options: argparse.Namespace) -> int:
 def _read_config(path: Path) -> dict[str, Any]:
     from dataclasses import fields
 
-    from vrnngp._settings import Settings
+    from vrnngp._run.settings import Settings
 
     try:
         config = tomllib.loads(path.read_text(encoding="utf-8-sig"))
@@ -106,7 +106,7 @@ def _read_config(path: Path) -> dict[str, Any]:
 
 
 def _check_output(output: Path | None, *inputs: Path | None) -> None:
-    from vrnngp._results.storage import check_writable
+    from vrnngp._run.storage import check_writable
 
     if output is not None:
         check_writable(output)

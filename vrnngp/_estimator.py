@@ -14,7 +14,7 @@ except ImportError as error:
     raise ImportError("VRNNGPRegressor needs scikit-learn: install vrnngp[sklearn].") from error
 
 from vrnngp._data.table import MIN_ROWS
-from vrnngp._fitting import fit
+from vrnngp._fit import fit
 
 
 class VRNNGPRegressor(RegressorMixin, BaseEstimator):

@@ -10,13 +10,13 @@ from numpyro.infer.mcmc import MCMCKernel
 from numpyro.util import is_prng_key
 
 from vrnngp._data.table import Table, prepare_table
-from vrnngp._limits import check_limits
+from vrnngp._data.units import to_user_units
 from vrnngp._messages import ConvergenceWarning, warn
-from vrnngp._plan import make_problem, make_spec, resolve
-from vrnngp._results.units import to_user_units
+from vrnngp._run.limits import check_limits
+from vrnngp._run.plan import make_problem, make_spec, resolve
+from vrnngp._run.settings import RUN_SETTINGS, Settings, make_settings
 from vrnngp._sampler.problem import Problem, Spec
 from vrnngp._sampler.sweep import ChainState, initial_state, sweep
-from vrnngp._settings import RUN_SETTINGS, Settings, make_settings
 
 _initial_state = jax.jit(initial_state, static_argnums=1)
 _sweep = jax.jit(sweep, static_argnums=0)

@@ -5,12 +5,13 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 
+from vrnngp._data import units
 from vrnngp._data.columns import as_numbers
 from vrnngp._data.encoding import Encoding
 from vrnngp._data.frames import as_target
 from vrnngp._messages import printable
-from vrnngp._results import tables, units
-from vrnngp._sampler.chains import Draws
+from vrnngp._results import tables
+from vrnngp._run.chains import Draws
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

@@ -13,8 +13,8 @@ from scipy.special import ndtr, ndtri
 from threadpoolctl import threadpool_limits
 
 from vrnngp._model import dense, kriging, nngp
+from vrnngp._run.chains import Draws
 from vrnngp._sampler import target
-from vrnngp._sampler.chains import Draws
 from vrnngp._sampler.problem import Data, Problem, Spec
 from vrnngp._sampler.sweep import STATISTICS
 

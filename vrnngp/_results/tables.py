@@ -3,10 +3,10 @@
 import numpy as np
 import pandas as pd
 
+from vrnngp._data import units
 from vrnngp._data.encoding import Encoding
-from vrnngp._results import units
-from vrnngp._results.diagnostics import Verdict
-from vrnngp._sampler.chains import Draws
+from vrnngp._run.chains import Draws
+from vrnngp._run.verdict import Verdict
 
 
 def inclusion_probabilities(encoding: Encoding, draws: Draws) -> pd.Series:

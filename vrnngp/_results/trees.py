@@ -5,10 +5,10 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
+from vrnngp._data import units
 from vrnngp._data.table import Table
-from vrnngp._results import units
-from vrnngp._results.diagnostics import import_arviz
-from vrnngp._sampler.chains import Draws
+from vrnngp._run.chains import Draws
+from vrnngp._run.verdict import import_arviz
 from vrnngp._sampler.sweep import STATISTICS
 
 _SAMPLE = ("chain", "draw")

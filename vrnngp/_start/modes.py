@@ -9,8 +9,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from vrnngp._sampler.optimization import Posterior
 from vrnngp._sampler.target import FIRST_RANGE, max_free
+from vrnngp._start.optimization import Posterior
 
 NUM_MODES = 4
 _MOST_ROUNDS = 3

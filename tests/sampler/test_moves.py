@@ -13,8 +13,8 @@ from scipy import stats
 
 from tests import samples
 from tests.samples import SETS
-from vrnngp import _plan
 from vrnngp._kernel import prepare
+from vrnngp._run import plan
 from vrnngp._sampler import metropolis, target
 from vrnngp._sampler.moves import MOVES
 from vrnngp._sampler.moves.proposal import Guide
@@ -29,7 +29,7 @@ def problem_for(**settings):
     X["c"] = X["c"] + X["a"]  # swaps favour correlated variables
     table, resolved, _ = prepare(X, y, settings | {"num_neighbors": 39})
     start = samples.blank_start(resolved.preset)
-    return _plan.make_problem(resolved, table, False, start)
+    return plan.make_problem(resolved, table, False, start)
 
 
 @partial(jax.jit, static_argnums=0)

@@ -12,13 +12,13 @@ import pandas as pd
 from threadpoolctl import threadpool_limits
 
 from vrnngp._data.frames import Name
-from vrnngp._driver import Options, drive, progress_bar
-from vrnngp._limits import MAX_NEIGHBORS, draw_bytes, require_memory
 from vrnngp._messages import DataWarning, warn
 from vrnngp._results import display, effects, plots, prediction, tables, trees
 from vrnngp._results.prediction import Mixture
-from vrnngp._run import Run
-from vrnngp._settings import whole_number
+from vrnngp._run.limits import MAX_NEIGHBORS, draw_bytes, require_memory
+from vrnngp._run.loop import Options, drive, progress_bar
+from vrnngp._run.run import Run
+from vrnngp._run.settings import whole_number
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

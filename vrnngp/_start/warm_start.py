@@ -12,11 +12,12 @@ import numpy as np
 from jax import Array
 
 from vrnngp._model.priors import LOG_RHO, LOG_TAU, LOGIT_ROUGHNESS, SetPrior
-from vrnngp._sampler import modes, screening, target
+from vrnngp._sampler import target
 from vrnngp._sampler.adaptation import GRADIENT_MEMORY
-from vrnngp._sampler.optimization import Posterior, Tick
 from vrnngp._sampler.problem import Data, Spec, Start, pad_data
 from vrnngp._sampler.target import FIRST_RANGE
+from vrnngp._start import modes, screening
+from vrnngp._start.optimization import Posterior, Tick
 
 TYPICAL_EVALUATIONS = 500  # for the progress bar
 _MOST_ROUNDS = 4

@@ -14,15 +14,15 @@ from vrnngp._data.encoding import Encoding
 from vrnngp._data.frames import locate
 from vrnngp._data.table import Table
 from vrnngp._messages import suggestion
+from vrnngp._model import size_priors
 from vrnngp._model.neighbors import MAX_EXACT_ROWS
 from vrnngp._model.priors import SetPrior
-from vrnngp._sampler import size_priors
+from vrnngp._run.settings import Settings
 from vrnngp._sampler.moves import MOVES
-from vrnngp._sampler.optimization import Tick
 from vrnngp._sampler.problem import Controls, Problem, Spec, Start, pad_data
-from vrnngp._sampler.screening import swap_partners
-from vrnngp._sampler.warm_start import warm_start, with_fixed_neighbors
-from vrnngp._settings import Settings
+from vrnngp._start.optimization import Tick
+from vrnngp._start.screening import swap_partners
+from vrnngp._start.warm_start import warm_start, with_fixed_neighbors
 
 MAX_EXACT_GP_ROWS = 320
 MAX_EXACT_PRIOR_ROWS = 256

@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 
-from vrnngp._results.diagnostics import judge
+from vrnngp._run.verdict import judge
 
 
 @pytest.fixture

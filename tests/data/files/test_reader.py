@@ -9,7 +9,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import vrnngp
-from vrnngp._data.reader import interpret, read_cells
+from vrnngp._data.files.reader import interpret, read_cells
 from vrnngp._data.table import prepare_table
 
 CLEAN = "größe,site,y\n1.5,Köln,-2\n1200.25,Graz,3.125\n-0.5,Köln,4\n"

@@ -8,7 +8,7 @@ from collections.abc import Iterator
 from itertools import islice
 from typing import NamedTuple
 
-from vrnngp._data.numerals import MISSING, looks_numeric
+from vrnngp._data.files.numerals import MISSING, looks_numeric
 from vrnngp._messages import DataWarning, warn
 
 _DELIMITERS = "\t;|,"  # commas last: they are also the decimal mark of semicolon files

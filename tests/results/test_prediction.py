@@ -10,7 +10,7 @@ from scipy.stats import norm
 import vrnngp
 from tests import plain, samples
 from vrnngp._results import prediction
-from vrnngp._results.diagnostics import import_arviz
+from vrnngp._run.verdict import import_arviz
 
 FITS = pytest.mark.parametrize("name", ["fit", "paper_fit", "nngp_fit"])
 

@@ -8,7 +8,7 @@ import pytest
 from benchmarks import study, tables
 from benchmarks.methods import METHODS
 from tests import samples
-from vrnngp._settings import make_settings
+from vrnngp._run.settings import make_settings
 
 STUDIES = samples.ROOT / "configs" / "studies"
 

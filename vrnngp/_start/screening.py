@@ -14,9 +14,9 @@ from jax import Array
 from vrnngp._model import dense, kriging, marginal, priors
 from vrnngp._model.covariance import matern52
 from vrnngp._sampler import target
-from vrnngp._sampler.optimization import Tick, ascend
 from vrnngp._sampler.problem import Data
 from vrnngp._sampler.target import FIRST_RANGE
+from vrnngp._start.optimization import Tick, ascend
 
 _PENALTY = 2.0
 

@@ -10,14 +10,14 @@ import numpy as np
 
 from vrnngp._data.table import Table
 from vrnngp._kernel import VRNNGPKernel
-from vrnngp._results import storage
-from vrnngp._results.diagnostics import Verdict, judge
-from vrnngp._sampler.chains import Draws, start_chains
-from vrnngp._sampler.optimization import Tick
+from vrnngp._run import storage
+from vrnngp._run.chains import Draws, start_chains
+from vrnngp._run.settings import Settings
+from vrnngp._run.verdict import Verdict, judge
 from vrnngp._sampler.problem import Start
 from vrnngp._sampler.pytrees import concatenate
 from vrnngp._sampler.sweep import ChainState, initial_state
-from vrnngp._settings import Settings
+from vrnngp._start.optimization import Tick
 
 
 @dataclass(frozen=True)

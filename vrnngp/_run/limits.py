@@ -5,9 +5,9 @@ from pathlib import Path
 import psutil
 
 from vrnngp._data.table import Table
-from vrnngp._sampler.chains import available_cores, resolve_method
+from vrnngp._run.chains import available_cores, resolve_method
+from vrnngp._run.settings import Settings
 from vrnngp._sampler.problem import Spec
-from vrnngp._settings import Settings
 
 MAX_ROWS = 2_000_000
 MAX_COLUMNS = 10_000

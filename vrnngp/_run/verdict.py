@@ -9,7 +9,7 @@ import pandas as pd
 import xarray as xr
 
 from vrnngp._data.encoding import Encoding
-from vrnngp._sampler.chains import Draws
+from vrnngp._run.chains import Draws
 from vrnngp._sampler.problem import Problem, Spec
 
 MAX_R_HAT = 1.05

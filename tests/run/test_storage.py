@@ -16,10 +16,9 @@ import xarray as xr
 import vrnngp
 from tests import samples
 from tests.samples import SHORT, assert_same_draws
-from vrnngp import _driver
-from vrnngp._interrupts import Interrupts
-from vrnngp._results import storage
-from vrnngp._results.diagnostics import import_arviz
+from vrnngp._run import loop, storage
+from vrnngp._run.interrupts import Interrupts
+from vrnngp._run.verdict import import_arviz
 
 pytestmark = pytest.mark.filterwarnings("ignore::vrnngp.DataWarning")
 
@@ -101,14 +100,14 @@ def test_a_failed_save_leaves_the_old_file(fit, tmp_path):
 
 
 def interrupt_after(legs):
-    real, calls = _driver.advance, iter(range(legs))
+    real, calls = loop.advance, iter(range(legs))
 
     def advance(*arguments):
         if next(calls, None) is None:
             raise KeyboardInterrupt
         return real(*arguments)
 
-    return patch.object(_driver, "advance", advance)
+    return patch.object(loop, "advance", advance)
 
 
 def test_ctrl_c_in_warm_up_leaves_a_checkpoint(tmp_path):

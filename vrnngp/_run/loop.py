@@ -8,10 +8,10 @@ from dataclasses import dataclass, replace
 
 from tqdm import tqdm
 
-from vrnngp._interrupts import Interrupts
 from vrnngp._messages import ConvergenceWarning, warn
-from vrnngp._run import Run
-from vrnngp._sampler.chains import advance
+from vrnngp._run.chains import advance
+from vrnngp._run.interrupts import Interrupts
+from vrnngp._run.run import Run
 
 _LEG_SECONDS = 0.7
 _EXECUTOR_LEG_SECONDS = 10.0  # each leg sends the table to the workers

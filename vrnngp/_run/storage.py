@@ -13,7 +13,7 @@ import xarray as xr
 from vrnngp._data.encoding import Encoding, Variable
 from vrnngp._data.table import Table
 from vrnngp._results.trees import arviz_groups
-from vrnngp._sampler.chains import Draws
+from vrnngp._run.chains import Draws
 
 FORMAT_VERSION = 1
 Arrays = dict[str, np.ndarray]

@@ -7,11 +7,11 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from vrnngp._data import numerals
 from vrnngp._data.columns import mostly_numbers
-from vrnngp._data.decoding import read_text
+from vrnngp._data.files import numerals
+from vrnngp._data.files.decoding import read_text
+from vrnngp._data.files.layout import find_layout
 from vrnngp._data.frames import closest_spelling
-from vrnngp._data.layout import find_layout
 from vrnngp._messages import DataWarning, listing, warn
 
 # In a column of labels, "None", "-" and "?" may well be levels.

@@ -10,13 +10,13 @@ from typing import Any
 import numpy as np
 
 from vrnngp._data.table import Table
-from vrnngp._driver import Options, drive, progress_bar
 from vrnngp._kernel import prepare
-from vrnngp._result import Fit
-from vrnngp._results import storage
-from vrnngp._run import Run
-from vrnngp._sampler.warm_start import TYPICAL_EVALUATIONS
-from vrnngp._settings import Settings, whole_number
+from vrnngp._results.fit import Fit
+from vrnngp._run import storage
+from vrnngp._run.loop import Options, drive, progress_bar
+from vrnngp._run.run import Run
+from vrnngp._run.settings import Settings, whole_number
+from vrnngp._start.warm_start import TYPICAL_EVALUATIONS
 
 
 def fit(

@@ -1,0 +1,1 @@
+"""The warm start: an optimiser whose one product is a `Start`."""
