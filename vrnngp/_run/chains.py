@@ -16,6 +16,7 @@ from jax.sharding import Mesh, PartitionSpec
 from numpyro.infer.mcmc import MCMCKernel
 from threadpoolctl import threadpool_limits
 
+from vrnngp._compiled import kept, x64
 from vrnngp._sampler.pytrees import concatenate, stack, take
 from vrnngp._sampler.sweep import STATISTICS, ChainState
 
@@ -81,7 +82,7 @@ def run_chunk(kernel: MCMCKernel, state: ChainState, count: Array) -> tuple[Chai
 
 
 run_vectorized = jax.jit(jax.vmap(run_chunk, (None, 0, None)))
-_run_one = jax.jit(run_chunk)
+_run_one = kept(run_chunk)
 
 
 @partial(jax.jit, static_argnums=0)
@@ -122,7 +123,7 @@ def _advance_here(
 
 def _in_chunks(run: Callable, state: ChainState, count: int, axis: int) -> tuple[ChainState, Draws]:
     pieces = []
-    with jax.enable_x64(True):  # the setting is local to each thread
+    with x64():  # the setting is local to each thread
         for done in range(0, count, CHUNK):
             size = min(CHUNK, count - done)
             state, draws = jax.device_get(run(state, np.int32(size)))
