@@ -4,7 +4,7 @@ VENV ?= .venv
 BIN := $(VENV)/bin
 STUDIES := configs/studies
 
-.PHONY: demo test validate lint reproduce accuracy bench notebooks notebooks-check install-check
+.PHONY: demo test validate lint docs reproduce accuracy bench notebooks notebooks-check install-check
 
 demo: $(VENV)/.core
 	$(BIN)/python -m benchmarks.demo
@@ -19,6 +19,9 @@ lint: $(VENV)/.dev
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
+
+docs: $(VENV)/.docs
+	$(BIN)/mkdocs build --strict
 
 reproduce: $(VENV)/.rivals
 	$(BIN)/python -m benchmarks.study $(patsubst %,$(STUDIES)/%.toml,$(or $(STUDY),pepelyshev sine bodyfat semiconductor)) $(ARGS)
@@ -45,6 +48,6 @@ $(VENV)/.core: pyproject.toml | $(BIN)/python
 	$(BIN)/python -m pip install --quiet --editable .
 	touch $@
 
-$(VENV)/.dev $(VENV)/.rivals $(VENV)/.notebooks: $(VENV)/.%: pyproject.toml | $(BIN)/python
+$(VENV)/.dev $(VENV)/.docs $(VENV)/.rivals $(VENV)/.notebooks: $(VENV)/.%: pyproject.toml | $(BIN)/python
 	$(BIN)/python -m pip install --quiet --editable ".[$*]"
 	touch $@
