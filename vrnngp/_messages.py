@@ -15,6 +15,10 @@ class ConvergenceWarning(UserWarning):
     """The draws may not represent the posterior."""
 
 
+class ModelWarning(UserWarning):
+    """A check of the model failed, so the answer may be wrong though the chains agree."""
+
+
 def warn(message: str, category: type[Warning]) -> None:
     """Warn, pointing at the caller's own line."""
     package = str(Path(__file__).parent)

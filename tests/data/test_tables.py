@@ -58,7 +58,6 @@ def with_column(values):
 
 
 X0, Y0 = samples.small()
-DATES = pd.date_range("2024-01-01", periods=40)
 
 
 @pytest.mark.parametrize(
@@ -71,11 +70,6 @@ DATES = pd.date_range("2024-01-01", periods=40)
         (with_column(["<0.1"] * 30 + list(range(10))), "'extra' should hold numbers.*'<0.1'"),
         (with_column([None] + ["u", "v", "w"] * 13), "'extra' is missing.* row 0"),
         (with_column([f"id{i}" for i in range(40)]), "'extra'.*identifier"),
-        (with_column(DATES), "'extra' holds dates"),
-        (with_column(DATES.tz_localize("UTC")), "'extra' holds dates"),
-        (with_column(DATES - DATES[0]), "'extra' holds dates or times"),
-        (with_column(["01/02/2024", "03/02/2024"] * 20), "'extra' holds dates"),
-        (with_column(["2 Jan 2024", "Feb 3, 2024"] * 20), "'extra' holds dates"),
         (with_column(np.arange(40) * 1j), "complex"),
         (with_column([[1]] * 40), "list"),
         ((X0, Y0.where(Y0.index != 3)), "'y' is missing.* row 3"),
@@ -160,7 +154,8 @@ numbers = st.builds(
 )
 labels = st.lists(st.sampled_from(["a", "b", "é", "=x"]), min_size=ROWS, max_size=ROWS)
 flags = st.lists(st.booleans(), min_size=ROWS, max_size=ROWS)
-frames = st.dictionaries(st.text(max_size=6), numbers | labels | flags, max_size=5).map(
+names = st.text(st.characters(codec="utf-8", exclude_characters="\0"), max_size=6)
+frames = st.dictionaries(names, numbers | labels | flags, max_size=5).map(
     lambda columns: pd.DataFrame(columns | {"anchor!": np.arange(ROWS) % 7 + np.arange(ROWS) / 99})
 )
 seeded = settings(derandomize=True, database=None, deadline=None, max_examples=60)

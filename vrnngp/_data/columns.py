@@ -1,43 +1,42 @@
-"""Decide what one column holds: numbers or categories. Anything else gets an error."""
+"""Decide what one column holds: numbers, dates or categories. Anything else gets an error."""
 
-import datetime
-import re
-import unicodedata
 from collections import Counter
 from collections.abc import Callable
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 from pandas.api import types
 
+from vrnngp._data import dates, gaps
+from vrnngp._data.cells import each_cell, label, number
+from vrnngp._data.dates import Calendar
 from vrnngp._data.frames import name_rows
 
 MAX_LEVELS = 100
-_MONTH = "(?:jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec)[a-z]*\\.?"
-_DATE = re.compile(
-    r"\d{4}([-/.])\d{1,2}\1\d{1,2}(?:[T ,].*)?"
-    r"|\d{1,2}([-/.])\d{1,2}\2\d{2,4}(?:[ ,].*)?"
-    r"|\d{4}[-/]\d{2}|\d{1,2}:\d{2}(?::\d{2}.*)?(?: ?[ap]m)?"
-    rf"|(?:\d{{1,2}}\.?[- ])?{_MONTH}[- ](?:\d{{1,2}},? )?\d{{2,4}}(?:[ ,].*)?",
-    re.IGNORECASE,
-)
-_TIME_TYPES = (datetime.date, datetime.time, datetime.timedelta, np.datetime64, np.timedelta64)
 
 
-def read_column(column: pd.Series, categorical: bool) -> np.ndarray:
-    """Floats with NaN for missing values, or an object array of labels with None for them."""
+class Column(NamedTuple):
+    values: np.ndarray  # floats with NaN for gaps, or an object array of labels with None for them
+    calendar: Calendar | None = None
+
+
+def read_column(column: pd.Series, categorical: bool, expect_gaps: bool = True) -> Column:
+    """Unless gaps are expected, text such as 'NA' is one only among numbers and dates."""
     if categorical or isinstance(column.dtype, pd.CategoricalDtype) or types.is_bool_dtype(column):
-        return as_labels(column)
+        return Column(as_labels(column, expect_gaps))
     if types.is_numeric_dtype(column):
-        return as_numbers(column)
-    given = column[~_is_missing(column)]
-    _refuse_dates(given)
-    if types.infer_dtype(given) == "boolean":
-        return as_labels(column)
-    if mostly_numbers(given.tolist(), lambda value: not np.isnan(_number(value))):
-        return as_numbers(column, offer_categories=True)
-    return as_labels(column)
+        return Column(as_numbers(column))
+    given = column[~gaps.missing_numbers(column)]
+    _refuse_containers(given)
+    if kind := dates.kind_of(given):
+        return as_dates(column, Calendar(kind))
+    if not expect_gaps or given.empty:
+        given = column[~(gaps.missing_labels if expect_gaps else gaps.blank)(column)]
+    numeric = mostly_numbers(given.tolist(), lambda value: not np.isnan(number(value)))
+    if numeric and types.infer_dtype(given) != "boolean":
+        return Column(as_numbers(column, offer_categories=True))
+    return Column(as_labels(column, expect_gaps))
 
 
 def mostly_numbers(values: list, is_number: Callable[[Any], bool]) -> bool:
@@ -49,77 +48,77 @@ def mostly_numbers(values: list, is_number: Callable[[Any], bool]) -> bool:
 
 def as_numbers(column: pd.Series, offer_categories: bool = False) -> np.ndarray:
     """The column as floats, or an error that names the first value that is not a number."""
-    if types.is_complex_dtype(column):
-        raise ValueError(f"Column {column.name!r} holds complex numbers.")
-    if types.is_numeric_dtype(column):
-        return column.to_numpy(float, na_value=np.nan)
-    missing = _is_missing(column)
-    _refuse_dates(column[~missing])
-    numbers = np.array([_number(value) for value in column], float)
-    if (stray := np.isnan(numbers) & ~missing).any():
+    numbers, stray = find_numbers(column)
+    if stray.any():
         option = ", or list the column under `categorical`" * offer_categories
-        raise ValueError(
-            f"Column {column.name!r} should hold numbers, but has text such as "
-            f"{column[stray].iloc[0]!r} in {name_rows(column.index, stray)}. "
-            f"Correct or empty those cells{option}."
-        )
+        remedy = f"Correct or empty those cells, name that text in `na_values`{option}."
+        raise ValueError(f"{stray_text(column, stray, None)} {remedy}")
     return numbers
 
 
-def as_labels(column: pd.Series) -> np.ndarray:
+def as_dates(column: pd.Series, calendar: Calendar) -> Column:
+    found, stray = find_dates(column, calendar)
+    if stray.any():
+        remedy = "Correct or empty those cells, or list the column under `categorical`."
+        raise ValueError(f"{stray_text(column, stray, found.calendar)} {remedy}")
+    return found
+
+
+def find_numbers(column: pd.Series) -> tuple[np.ndarray, np.ndarray]:
+    """The column as floats, and which cells are neither numbers nor missing."""
+    if types.is_complex_dtype(column):
+        raise ValueError(f"Column {column.name!r} holds complex numbers. Split it in two.")
+    if types.is_numeric_dtype(column):
+        return column.to_numpy(float, na_value=np.nan), np.zeros(len(column), bool)
+    numbers = each_cell(column, number, float)
+    return numbers, np.isnan(numbers) & ~gaps.missing_numbers(column)
+
+
+def find_dates(column: pd.Series, calendar: Calendar) -> tuple[Column, np.ndarray]:
+    """The column as floats, and which cells are neither dates nor missing."""
+    given, numbers = ~gaps.missing_numbers(column), np.full(len(column), np.nan)
+    numbers[given], calendar = dates.read(column[given], calendar)
+    return Column(numbers, calendar), np.isnan(numbers) & given
+
+
+def stray_text(column: pd.Series, stray: np.ndarray, calendar: Calendar | None) -> str:
+    wanted = f"{calendar.kind}s" if calendar else "numbers"
+    if calendar and calendar.order in ("dmy", "mdy"):
+        wanted += f" with the {'day' if calendar.order == 'dmy' else 'month'} first"
+    cell = column[stray].tolist()[0]
+    return (
+        f"Column {column.name!r} should hold {wanted}, but has "
+        f"{'text' if isinstance(cell, str) else 'values'} such as {cell!r} in "
+        f"{name_rows(column.index, stray)}."
+    )
+
+
+def as_labels(column: pd.Series, expect_gaps: bool = False) -> np.ndarray:
     """The column as text, so that 1, 1.0 and '1' are one level whatever the container."""
-    missing = _is_missing(column)
-    labels = [None if gap else _label(value) for value, gap in zip(column, missing, strict=True)]
-    return np.array(labels, dtype=object)
+    labels = each_cell(column, label, object)
+    labels[gaps.missing_labels(column) if expect_gaps else gaps.blank(column)] = None
+    return labels
 
 
 def check_levels(name: Any, labels: np.ndarray, declared: bool) -> None:
     """Refuse text that names rows and does not group them."""
-    count, usual = len(set(labels)), max(4, len(labels) // 2)
+    levels = dict.fromkeys(labels)
+    levels.pop(None, None)
+    count, usual = len(levels), max(4, len(labels) // 2)
     if count > MAX_LEVELS or (count > usual and not declared):
+        option = " If it names lots or subjects, pass it as `groups`." * (count < 0.9 * len(labels))
         raise ValueError(
             f"Column {name!r} has {count} different labels in {len(labels)} rows, such as "
-            f"{labels[0]!r}, so it looks like an identifier or free text. Drop it, turn it into "
-            f"plain numbers, or merge its labels into at most {min(MAX_LEVELS, usual)} groups."
+            f"{next(iter(levels))!r}, so it looks like an identifier or free text. Drop it, turn "
+            f"it into plain numbers, or merge its labels into at most {min(MAX_LEVELS, usual)} "
+            f"groups.{option}"
         )
 
 
-def _label(value: Any) -> str:
-    if isinstance(value, float | np.floating) and float(value).is_integer():
-        return str(int(value))
-    return unicodedata.normalize("NFC", str(value).strip())
-
-
-def _is_missing(column: pd.Series) -> np.ndarray:
-    missing = column.isna().to_numpy()
-    if types.is_numeric_dtype(column):
-        return missing
-    return missing | np.array([isinstance(v, str) and not v.strip() for v in column], bool)
-
-
-def _number(value: Any) -> float:
-    """Python's float is used because it rounds correctly, as pandas.to_numeric does not."""
-    if isinstance(value, complex) or (isinstance(value, str) and "_" in value):  # "1_2" would be 12
-        return np.nan
-    try:
-        return float(value)
-    except (TypeError, ValueError):
-        return np.nan
-
-
-def _refuse_dates(given: pd.Series) -> None:
-    sample = given.iloc[:200]
-    for value in sample:
+def _refuse_containers(given: pd.Series) -> None:
+    for value in given.iloc[:200]:
         if isinstance(value, list | tuple | dict | set | np.ndarray):
-            raise ValueError(f"Column {given.name!r} holds a {type(value).__name__} in each cell.")
-    dates = [
-        value
-        for value in sample
-        if isinstance(value, (*_TIME_TYPES, pd.Period))
-        or (isinstance(value, str) and _DATE.fullmatch(value.strip()))
-    ]
-    if 2 * len(dates) > len(sample):
-        raise ValueError(
-            f"Column {given.name!r} holds dates or times, such as {str(dates[0])!r}. Convert it "
-            "to a number, such as days since the start, or drop it."
-        )
+            raise ValueError(
+                f"Column {given.name!r} holds a {type(value).__name__} in each cell. Spread it "
+                "over several columns, or drop it."
+            )

@@ -24,7 +24,7 @@ def as_frame(X: Any) -> tuple[pd.DataFrame, bool]:
         X = pd.DataFrame(X)
     if isinstance(X, pd.DataFrame):
         names = pd.Index([_plain_name(name) for name in X.columns], dtype=object)
-        if (twice := names.astype(str).duplicated()).any():
+        if (twice := pd.Index([ascii(str(name)) for name in names]).duplicated()).any():
             raise ValueError(f"More than one column is named {listing(names[twice].unique())}.")
         return X.set_axis(names, axis=1), True
 
@@ -36,24 +36,32 @@ def as_frame(X: Any) -> tuple[pd.DataFrame, bool]:
 
 
 def as_target(y: Any, X: pd.DataFrame, X_has_index: bool) -> pd.Series:
-    """y as a series with X's index. Rows are matched by position."""
-    if _is_polars(y):
-        y = as_frame(y)[0].set_axis(X.index) if len(y) == len(X) else as_frame(y)[0]
-    if isinstance(y, pd.DataFrame) and y.shape[1] == 1:
-        y = y.iloc[:, 0]
-    if not isinstance(y, pd.Series):
-        array = _as_array(y, "y")
+    """y as a series with X's index and a name."""
+    target = as_vector(y, X, X_has_index, "y")
+    return target.rename("y" if target.name is None else str(target.name))
+
+
+def as_vector(values: Any, X: pd.DataFrame, X_has_index: bool, what: str) -> pd.Series:
+    """One value a row, as a series with X's index. Rows are matched by position."""
+    if _is_polars(values):
+        values, X_has_index = as_frame(values)[0], False
+    if isinstance(values, pd.DataFrame) and values.shape[1] == 1:
+        values = values.iloc[:, 0]
+    if isinstance(values, pd.Index):
+        values, X_has_index = pd.Series(values), False
+    if not isinstance(values, pd.Series):
+        array = _as_array(values, what)
         if array.ndim != 1 and array.shape[1:] != (1,):
-            raise ValueError(f"y must be one column of values, but has shape {array.shape}.")
-        y, X_has_index = pd.Series(array.reshape(-1)), False
-    if len(y) != len(X):
-        raise ValueError(f"X has {len(X)} rows, but y has {len(y)}.")
-    if X_has_index and not y.index.equals(X.index) and set(y.index) == set(X.index):
+            raise ValueError(f"{what} must be one column of values, but has shape {array.shape}.")
+        values, X_has_index = pd.Series(array.reshape(-1)), False
+    if len(values) != len(X):
+        raise ValueError(f"X has {len(X)} rows, but {what} has {len(values)}.")
+    if X_has_index and not values.index.equals(X.index) and set(values.index) == set(X.index):
         raise ValueError(
-            "X and y have the same row labels in different orders. Pass y.loc[X.index] to match "
-            "them by label, or y.to_numpy() to match them by position."
+            f"X and {what} have the same row labels in different orders. Pass {what}.loc[X.index] "
+            f"to match them by label, or {what}.to_numpy() to match them by position."
         )
-    return y.set_axis(X.index).rename("y" if y.name is None else str(y.name))
+    return values.set_axis(X.index)
 
 
 def locate(wanted: Iterable[Any], names: Sequence[Name], setting: str) -> list[int]:

@@ -10,27 +10,43 @@ from vrnngp._data.encoding import Encoding
 from vrnngp._data.frames import Name
 
 
-def repeated_rows(columns: list[np.ndarray], y: np.ndarray, policy: str) -> np.ndarray:
+def repeated_rows(
+    columns: list[np.ndarray], y: np.ndarray, policy: str, discrete: bool, identified: bool
+) -> np.ndarray:
     """Which rows to drop as copies of an earlier row.
 
     A copy claims that two measurements agreed exactly, which drives the noise estimate to
     zero. But replicates of a coarsely recorded target also agree now and then, and dropping
     those would inflate the noise. "auto" drops repeats unless the spread among replicates
     explains their number.
+
+    Classes and counts (``discrete``) agree all the time, and what looks like an identifier
+    (``identified``, and left out of the columns) may be a real input. Then rows are copies only
+    if their inputs are too varied to meet by chance.
     """
     none = np.zeros(len(y), bool)
-    if policy == "keep":
+    if policy == "keep" or not columns:
         return none
-    inputs = np.zeros(len(y), np.int64)
+    inputs, chance_pairs = np.zeros(len(y), np.int64), len(y) * (len(y) - 1) / 2
     for values in columns:
-        codes, levels = pd.factorize(values)
+        codes, levels = pd.factorize(values, use_na_sentinel=False)
         inputs, distinct = pd.factorize(inputs * len(levels) + codes)
         if len(distinct) == len(y):
             return none
+        chance_pairs *= _agreement(codes)
     rows = pd.DataFrame({"inputs": inputs, "y": y})
     repeats = rows.duplicated().to_numpy()
+    sizes = rows["inputs"].value_counts()
+    varied = chance_pairs < 0.1 * _pairs(sizes)
+    if identified and not varied:
+        return none
     if policy == "drop" or not repeats.any():
         return repeats
+    if discrete:
+        # Rows with the same inputs agree more often than any two: say halfway to always.
+        agreement = (1 + _agreement(pd.factorize(y)[0])) / 2
+        all_agree = len(rows) - repeats.sum() == len(sizes)
+        return repeats if varied and all_agree and agreement ** (sizes > 1).sum() < 1e-3 else none
 
     groups = rows.groupby("inputs")["y"]
     spread = np.sqrt(((y - groups.transform("mean")) ** 2).sum() / (len(y) - groups.ngroups))
@@ -47,6 +63,8 @@ def copied_columns(X: np.ndarray, y: np.ndarray, encoding: Encoding) -> list[lis
     names = [encoding.names[encoding.candidates[j]] for j in encoding.column_variable]
     names.append(encoding.target.name)
     single = np.bincount(encoding.column_variable)[encoding.column_variable] == 1
+    y = y / np.abs(y).max()
+    y = (y - y.mean()) / y.std(ddof=1)  # a target's own scaling need not be by its variance
     probe = np.random.default_rng(0).standard_normal(len(y)) / np.sqrt(len(y))
     signatures = np.abs(np.append(probe @ X, probe @ y))
 
@@ -69,6 +87,11 @@ def similar_levels(levels: tuple[str, ...]) -> list[list[str]]:
         plain = unicodedata.normalize("NFKC", level).casefold()
         groups["".join(plain.split()).rstrip(".")].append(level)
     return [group for group in groups.values() if len(group) > 1]
+
+
+def _agreement(codes: np.ndarray) -> float:
+    """The chance that two rows have the same code."""
+    return float(((np.bincount(codes) / len(codes)) ** 2).sum())
 
 
 def _pairs(counts: pd.Series) -> float:

@@ -1,19 +1,26 @@
 """From the user's X and y to a checked, encoded and standardised table."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from vrnngp._data import repeats
-from vrnngp._data.columns import as_numbers, check_levels, read_column
-from vrnngp._data.encoding import Encoding, complete_rows, describe
-from vrnngp._data.frames import as_frame, as_target, locate, name_rows
-from vrnngp._messages import DataWarning, listing, warn
-
-MIN_ROWS = 5
+from vrnngp._data import remarks, repeats, roles, target
+from vrnngp._data.encoding import Encoding, Rows
+from vrnngp._data.frames import Name, name_rows
+from vrnngp._data.imputation import fit_imputer
+from vrnngp._data.reading import (
+    MIN_ROWS,
+    Reading,
+    Sources,
+    find_sources,
+    read_sources,
+    too_few_rows,
+)
+from vrnngp._data.variables import describe_input
+from vrnngp._messages import DataWarning, warn
 
 
 @dataclass(frozen=True)
@@ -22,107 +29,145 @@ class Table:
 
     encoding: Encoding
     X: np.ndarray
-    y: np.ndarray
+    y: np.ndarray  # standardised if continuous, 0 and 1 if binary, and counts as they are
     rows: np.ndarray  # their positions in the user's table
     order: np.ndarray  # the fixed shuffle in which the NNGP conditions on them
     notes: tuple[str, ...]  # what was left out, or deserves a look
+    labels: pd.Index = None  # their labels in the user's table; by default their positions
+    adjust: np.ndarray = None  # type: ignore[assignment]  # the adjusters; by default none
+    group: np.ndarray | None = None  # positions in encoding.group_levels
+    time: np.ndarray | None = None  # standardised
+    weight: np.ndarray | None = None  # with mean 1
+
+    def __post_init__(self) -> None:
+        if self.labels is None:
+            object.__setattr__(self, "labels", pd.Index(self.rows))
+        if self.adjust is None:
+            object.__setattr__(self, "adjust", np.empty((len(self.y), 0)))
+
+    def as_rows(self) -> Rows:
+        return Rows(self.X, self.adjust, self.group, self.time, self.weight)
 
 
 def prepare_table(
-    X: Any, y: Any, missing: str, repeated_rows: str, categorical: Sequence[Any]
+    X: Any,
+    y: Any,
+    missing: str,
+    repeated_rows: str,
+    categorical: Sequence[Any],
+    *,
+    na_values: Any = (),
+    outcome: str = "continuous",
+    noise: str = "normal",
+    target_transform: str = "none",
+    input_transform: str = "none",
+    groups: Any = None,
+    time: Any = None,
+    sample_weight: Any = None,
+    adjust_for: Any = (),
 ) -> Table:
     """Check and encode a table, and warn of each note. ``y`` may name a column of X."""
-    frame, named = as_frame(X)
-    if isinstance(y, str):
-        name = frame.columns[locate([y], frame.columns.tolist(), "The target")[0]]
-        frame, y = frame.drop(columns=name), frame[name]
-    target = as_target(y, frame, isinstance(X, pd.DataFrame))
-    names = frame.columns.tolist()
-    if not names:
-        raise ValueError("The table has no columns to select from.")
-    declared = {names[j] for j in locate(categorical, names, "categorical")}
-    columns = {name: read_column(frame[name], name in declared) for name in names}
-    response = _read_target(target)
+    given_roles = {"groups": groups, "time": time, "sample_weight": sample_weight}
+    sources = find_sources(X, y, categorical, adjust_for, given_roles, na_values)
+    reading, notes = read_sources(sources, missing, outcome, target_transform)
+    plain = {n: values for n, (values, calendar) in reading.inputs.items() if calendar is None}
+    identifiers = remarks.identifiers(plain)
+    reading = _without_repeats(sources, reading, identifiers, repeated_rows, notes)
 
-    notes = []
-    advice = None if missing == "drop" else "Fill them in, or set missing to 'drop'."
-    keep = complete_rows(frame.index, columns, advice)
-    keep &= complete_rows(frame.index, {str(target.name): response}, advice)
-    if not keep.all():
-        notes.append(
-            f"Dropped {(~keep).sum()} of {len(keep)} rows for missing or infinite values: "
-            f"{name_rows(frame.index, ~keep)}."
-        )
-    copies = np.zeros(len(keep), bool)
-    if keep.any():
-        kept = [values[keep] for values in columns.values()]
-        copies[keep] = repeats.repeated_rows(kept, response[keep], repeated_rows)
-    if copies.any():
-        notes.append(
-            f"Dropped {copies.sum()} of {len(keep)} rows that repeat an earlier row exactly and "
-            f"would understate the noise: {name_rows(frame.index, copies)}. "
-            "Set repeated_rows to 'keep' if they are separate measurements."
-        )
-    keep &= ~copies
-    n = int(keep.sum())
-    if keep.any() and np.ptp(response[keep]) == 0 and len(keep) > 1:
-        raise ValueError(f"The target {target.name!r} is constant, so nothing can explain it.")
-    if n < MIN_ROWS:
-        empty = [name for name, values in columns.items() if len(keep) and pd.isna(values).all()]
-        cause = f"Column {listing(empty)} is empty." if empty else " ".join(notes)
-        raise ValueError(
-            f"A fit needs at least {MIN_ROWS} rows, but there are {n}. {cause}".strip()
-        )
+    encoding = _encoding(sources, reading, noise, target_transform, input_transform == "auto")
+    values = {name: column.values for name, column in reading.inputs.items()}
+    matrix = encoding.matrix(values, len(reading.rows))
+    if missing == "impute":
+        imputer = fit_imputer(matrix, _value_columns(encoding))
+        imputer.fill(matrix)
+        encoding = replace(encoding, imputer=imputer)
+    inputs, adjust = encoding.split(matrix)
+    response = encoding.target.encode(reading.target.values)[:, 0]
 
-    for name, values in columns.items():
-        if values.dtype == object:
-            check_levels(name, values[keep], name in declared)
-    variables = tuple(describe(name, values[keep]) for name, values in columns.items())
-    encoding = Encoding(variables, describe(str(target.name), response[keep]), named)
-    if encoding.target.width == 0:
-        raise ValueError(f"The target {target.name!r} is constant up to rounding.")
-    if len(encoding.candidates) == 0:
-        raise ValueError("Every column is constant, so there is nothing to select from.")
-    matrix = np.hstack([variable.encode(columns[variable.name][keep]) for variable in variables])
-    standardised = encoding.target.encode(response[keep])[:, 0]
-
-    notes += _remarks(matrix, standardised, encoding)
+    name, labels = str(sources.target.name), sources.frame.index[reading.rows]
+    notes += remarks.on_gaps(values)
+    notes += remarks.on_sentinels(
+        labels, {n: values[n] for n in plain} | {name: reading.target.values}
+    )
+    notes += remarks.on_identifiers([n for n in identifiers if n not in sources.adjusters])
+    notes += remarks.on_columns(encoding, values)
+    notes += remarks.on_copies(inputs, response, encoding)
+    notes += target.remarks(name, reading.target)
     for note in notes:
         warn(note, DataWarning)
-    order = np.random.RandomState(0).permutation(n)  # the legacy stream never changes
-    return Table(encoding, matrix, standardised, np.flatnonzero(keep), order, tuple(notes))
+    order = np.random.RandomState(0).permutation(len(labels))  # the legacy stream never changes
+    terms = _noise_terms(encoding, reading)
+    return Table(
+        encoding, inputs, response, reading.rows, order, tuple(notes), labels, adjust, *terms
+    )
 
 
-def _read_target(target: pd.Series) -> np.ndarray:
-    try:
-        return as_numbers(target)
-    except ValueError as error:
-        raise ValueError(f"The target must be numeric. {error}") from None
+def _without_repeats(
+    sources: Sources, reading: Reading, identifiers: list[Name], policy: str, notes: list[str]
+) -> Reading:
+    """Adds its note to ``notes``."""
+    columns = [c.values for name, c in reading.inputs.items() if name not in identifiers]
+    columns += [column.values for column in reading.roles.values()]
+    discrete = reading.target.outcome != "continuous"
+    copies = repeats.repeated_rows(
+        columns, reading.target.values, policy, discrete, bool(identifiers)
+    )
+    if not copies.any():
+        return reading
+    index, rest = sources.frame.index, reading.take(~copies)
+    how = f"in all but {identifiers[0]!r}" if identifiers else "exactly"
+    notes.append(
+        f"Dropped {copies.sum()} of {len(index)} rows that repeat an earlier row {how} and "
+        f"would understate the noise: {name_rows(index[reading.rows], copies)}. "
+        "Set repeated_rows to 'keep' if they are separate measurements."
+    )
+    if len(rest.rows) < MIN_ROWS:
+        raise ValueError(too_few_rows(len(rest.rows), notes))
+    if "groups" in rest.roles:
+        roles.check("groups", sources.roles["groups"].name, rest.roles["groups"].values)
+    return rest
 
 
-def _remarks(X: np.ndarray, y: np.ndarray, encoding: Encoding) -> list[str]:
-    notes = []
-    if constant := [variable.name for variable in encoding.variables if variable.width == 0]:
-        notes.append(
-            f"Constant columns get probability 0 and are ignored: {listing(constant, 20)}."
-        )
-    for variable in encoding.variables:
-        for alike in repeats.similar_levels(variable.levels or ()):
-            notes.append(
-                f"Column {variable.name!r} has the levels {listing(alike)}, which are fitted as "
-                "different. If they are one, spell them alike."
-            )
-    for group in repeats.copied_columns(X, y, encoding)[:10]:
-        if group[-1] == encoding.target.name:
-            notes.append(f"The target is a copy of {listing(group[:-1])}, up to units.")
-        else:
-            notes.append(
-                f"Columns {listing(group)} are copies of each other, up to units. They share "
-                "their probability, so each may fall below one half; keep one of them."
-            )
-    if len(np.unique(y)) == 2:
-        notes.append(
-            f"The target {encoding.target.name!r} has only two values. It is fitted as a number "
-            "with normal noise, so probabilities and intervals are rough; this is no classifier."
-        )
-    return notes
+def _encoding(
+    sources: Sources, reading: Reading, noise: str, target_transform: str, squash: bool
+) -> Encoding:
+    inputs, response = reading.inputs, reading.target
+    groups, time, weight = map(reading.roles.get, roles.ROLES)
+    names = tuple(sources.frame.columns)
+    encoding = Encoding(
+        tuple(describe_input(name, inputs[name], squash) for name in sources.candidates),
+        target.describe_target(str(sources.target.name), response, noise, target_transform),
+        sources.named,
+        outcome=response.outcome,
+        classes=response.classes,
+        positive=response.outcome == "continuous" and target.is_positive(response.values),
+        adjusters=tuple(describe_input(name, inputs[name], False) for name in sources.adjusters),
+        group_levels=tuple(sorted(set(groups.values))) if groups else None,
+        time=describe_input(sources.roles["time"].name, time, False) if time else None,
+        mean_weight=float(weight.values.mean()) if weight else None,
+        group_column=sources.role_columns["groups"],
+        time_column=sources.role_columns["time"],
+        weight_column=sources.role_columns["sample_weight"],
+        layout=names if len(names) > len(sources.candidates) else (),
+        na_values=sources.na_values,
+    )
+    if len(encoding.candidates) == 0:
+        raise ValueError("Every column is constant, so there is nothing to select from.")
+    return encoding
+
+
+def _value_columns(encoding: Encoding) -> np.ndarray:
+    """The encoded columns that are no gap indicators."""
+    every = (*encoding.variables, *encoding.adjusters)
+    return np.flatnonzero([v.levels is not None or j == 0 for v in every for j in range(v.width)])
+
+
+def _noise_terms(encoding: Encoding, reading: Reading) -> list[np.ndarray | None]:
+    group = time = weight = None
+    if encoding.group_levels is not None:
+        group = roles.group_codes(reading.roles["groups"].values, encoding.group_levels)
+    if encoding.time is not None:
+        time = encoding.time.encode(reading.roles["time"].values)[:, 0]
+    if encoding.mean_weight is not None:
+        weight = reading.roles["sample_weight"].values / encoding.mean_weight
+    return [group, time, weight]

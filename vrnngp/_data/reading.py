@@ -1,0 +1,195 @@
+"""Read and check all of the user's columns, and settle which rows can be used."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from vrnngp._data import gaps, roles
+from vrnngp._data.columns import Column, check_levels, read_column
+from vrnngp._data.frames import Name, as_frame, as_target, locate, name_rows
+from vrnngp._data.problems import Problems
+from vrnngp._data.target import Target, classify, read_values
+
+MIN_ROWS = 5
+_IMPUTE = "'impute' to keep their rows"
+
+
+@dataclass(frozen=True)
+class Sources:
+    """The user's cells, by the part that they play."""
+
+    frame: pd.DataFrame
+    named: bool
+    target: pd.Series
+    candidates: list[Name]
+    adjusters: list[Name]
+    declared: set[Name]  # as categories
+    roles: dict[str, pd.Series]
+    role_columns: dict[str, Name | None]
+    na_values: tuple[str, ...]
+
+
+@dataclass(frozen=True)
+class Reading:
+    """The usable rows, in the user's units."""
+
+    inputs: dict[Name, Column]  # candidates and adjusters
+    roles: dict[str, Column]
+    target: Target
+    rows: np.ndarray  # their positions in the user's table
+
+    def take(self, keep: np.ndarray) -> "Reading":
+        return replace(
+            self,
+            inputs=_take(self.inputs, keep),
+            roles=_take(self.roles, keep),
+            target=self.target._replace(values=self.target.values[keep]),
+            rows=self.rows[keep],
+        )
+
+
+def find_sources(
+    X: Any,
+    y: Any,
+    categorical: Sequence[Any],
+    adjust_for: Any,
+    given_roles: dict[str, Any],
+    na_values: Any,
+) -> Sources:
+    """``y`` and each role may name a column of X."""
+    (frame, named), indexed = as_frame(X), isinstance(X, pd.DataFrame)
+    spellings, problems = gaps.spellings(na_values), Problems()
+    adjust_for = [adjust_for] if isinstance(adjust_for, str | int) else adjust_for
+    adjust_for = [] if adjust_for is None else list(adjust_for)
+    if isinstance(y, str):
+        name = frame.columns[locate([y], frame.columns.tolist(), "The target")[0]]
+        frame, y = frame.drop(columns=name), frame[name]
+        for setting, value in [*given_roles.items(), *(("adjust_for", v) for v in adjust_for)]:
+            if isinstance(value, str) and value == name:
+                raise ValueError(f"{setting} names the target, {name!r}.")
+    target = gaps.without(as_target(y, frame, indexed), spellings)
+    names = frame.columns.tolist()
+
+    def find(wanted: Sequence[Any], setting: str) -> list[Name]:
+        with problems.collect():
+            return [names[j] for j in sorted(set(locate(wanted, names, setting)))]
+        return []
+
+    declared, adjusters = set(find(categorical, "categorical")), find(adjust_for, "adjust_for")
+    series, role_columns = {}, dict.fromkeys(roles.ROLES)
+    for role, given in given_roles.items():
+        if given is not None:
+            with problems.collect():
+                series[role] = roles.source(given, role, frame, indexed, spellings)
+                role_columns[role] = roles.column_name(given, names, role)
+    taken = {*adjusters, *role_columns.values()}
+    candidates = [name for name in names if name not in taken]
+    if not candidates:
+        problems.add("The table has no columns to select from.")
+    problems.raise_any()
+    return Sources(
+        frame, named, target, candidates, adjusters, declared, series, role_columns, spellings
+    )
+
+
+def read_sources(
+    sources: Sources, missing: str, outcome: str, target_transform: str
+) -> tuple[Reading, list[str]]:
+    """The usable rows and notes on the others, or one error with all the table's problems."""
+    frame, target, problems = sources.frame, sources.target, Problems()
+    problems.check_text([*frame.columns, target.name], "The column name")
+    inputs, role_values, response = {}, {}, {}
+    for name in (*sources.candidates, *sources.adjusters):
+        with problems.collect():
+            column = gaps.without(frame[name], sources.na_values)
+            inputs[name] = read_column(column, name in sources.declared, missing != "error")
+    for role, column in sources.roles.items():
+        with problems.collect():
+            role_values[role] = roles.read(role, column, missing != "error")
+    with problems.collect():
+        response[target.name] = read_values(target)
+
+    noise = {sources.roles[role].name: column.values for role, column in role_values.items()}
+    read = {name: column.values for name, column in inputs.items()}
+    weights = role_values["sample_weight"].values if "sample_weight" in role_values else None
+    keep, notes = _usable_rows(frame.index, read, noise, response, weights, missing, problems)
+    if keep.sum() < MIN_ROWS:
+        problems.add(too_few_rows(int(keep.sum()), notes))
+    if keep.sum() < 2:
+        problems.raise_any()
+
+    inputs, role_values = _take(inputs, keep), _take(role_values, keep)
+    for name, (values, _) in inputs.items():
+        if values.dtype == object:
+            problems.check_text(set(values), f"In column {name!r}, the label")
+            with problems.collect():
+                check_levels(name, values, name in sources.declared)
+    for role, (values, _) in role_values.items():
+        if values.dtype == object:
+            problems.check_text(set(values), "The group")
+        if len(given := values[~gaps.gaps_in(values)]) > 1:
+            with problems.collect():
+                roles.check(role, sources.roles[role].name, given)
+    for values in response.values():
+        if (known := keep & ~gaps.gaps_in(values)).any():
+            with problems.collect():
+                classified = classify(target[known], values[known], outcome, target_transform)
+                problems.check_text(classified.classes or (), "The class")
+    problems.raise_any()
+    return Reading(inputs, role_values, classified, np.flatnonzero(keep)), notes
+
+
+def too_few_rows(count: int, notes: list[str]) -> str:
+    return " ".join([f"A fit needs at least {MIN_ROWS} rows, but there are {count}.", *notes])
+
+
+def _usable_rows(
+    index: pd.Index,
+    inputs: dict[Name, np.ndarray],
+    noise: dict[Name, np.ndarray],
+    response: dict[Name, np.ndarray],
+    weights: np.ndarray | None,
+    missing: str,
+    problems: Problems,
+) -> tuple[np.ndarray, list[str]]:
+    """Which rows stay, and notes on the others. Gaps that may not be dropped are problems."""
+    keep, notes, total = np.ones(len(index), bool), [], len(index)
+    if weights is not None and (weights == 0).any():
+        keep = weights != 0
+        notes.append(
+            f"Dropped {(~keep).sum()} of {total} rows whose weight is zero: "
+            f"{name_rows(index, ~keep)}."
+        )
+
+    def kept(columns: dict[Name, np.ndarray]) -> dict[Name, np.ndarray]:
+        return columns if keep.all() else {name: v[keep] for name, v in columns.items()}
+
+    droppable = {"drop": inputs | noise | response, "impute": response}.get(missing, {})
+    if (dropped := keep & gaps.any_gap(droppable.values(), total)).any():
+        cause = "without a target" if missing == "impute" else "for missing or infinite values"
+        note = f"Dropped {dropped.sum()} of {total} rows {cause}: {name_rows(index, dropped)}."
+        if missing == "drop":
+            note += f" The gaps are in {gaps.tally(kept(droppable))}."
+            if (keep & gaps.any_gap(inputs.values(), total)).sum() > total / 10:
+                note += f" Leave out the worst columns, or set missing to {_IMPUTE}."
+        notes.append(note)
+        keep = keep & ~dropped
+
+    refused = [
+        (inputs if missing == "error" else {}, f"{_IMPUTE} or to 'drop' to leave them out"),
+        (noise, "'drop' to leave their rows out: groups, times and weights are not imputed"),
+        (response, "'drop' or 'impute', both of which leave out rows without a target"),
+    ]
+    for columns, remedy in refused:
+        if report := gaps.report(index[keep], kept(columns)):
+            problems.add(f"{report} Fill them in, or set missing to {remedy}.")
+    return keep, notes
+
+
+def _take(columns: dict[Any, Column], keep: np.ndarray) -> dict[Any, Column]:
+    if keep.all():
+        return columns
+    return {name: column._replace(values=column.values[keep]) for name, column in columns.items()}

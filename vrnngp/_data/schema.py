@@ -1,0 +1,221 @@
+"""A table as a record of plain values and arrays, whose keys follow no class."""
+
+import json
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from vrnngp._data.dates import Calendar
+from vrnngp._data.encoding import Encoding
+from vrnngp._data.imputation import Block, Imputer
+from vrnngp._data.table import Table
+from vrnngp._data.target import is_positive
+from vrnngp._data.transforms import Log, Squash, Transform
+from vrnngp._data.variables import Variable
+
+Arrays = dict[str, np.ndarray]
+Record = dict[str, Any]
+_BLOCK_KEYS = ("columns", "moments", "precision")
+
+
+def to_record(table: Table) -> tuple[Record, Arrays]:
+    """What JSON can hold, and numeric arrays, none of them empty."""
+    encoding = table.encoding
+    blocks = encoding.imputer.blocks if encoding.imputer else ()
+    labels, arrays = _labels_record(table.labels)
+    arrays |= _fitted_arrays(table)
+    for i, block in enumerate(blocks):
+        parts = (block.columns, block.moments, block.precision)
+        arrays |= {f"imputer_{i}_{key}": a for key, a in zip(_BLOCK_KEYS, parts, strict=True)}
+    description = {
+        "encoding": {
+            "variables": [_variable_record(variable) for variable in encoding.variables],
+            "target": _variable_record(encoding.target),
+            "named": encoding.named,
+            "outcome": encoding.outcome,
+            "classes": encoding.classes,
+            "positive": encoding.positive,
+            "adjusters": [_variable_record(variable) for variable in encoding.adjusters],
+            "group_levels": encoding.group_levels,
+            "time": encoding.time and _variable_record(encoding.time),
+            "mean_weight": encoding.mean_weight,
+            "group_column": encoding.group_column,
+            "time_column": encoding.time_column,
+            "weight_column": encoding.weight_column,
+            "layout": encoding.layout,
+            "na_values": encoding.na_values,
+            "imputer_blocks": len(blocks) if encoding.imputer else None,
+        },
+        "labels": labels,
+        "notes": table.notes,
+    }
+    return description, arrays
+
+
+def from_record(description: Record, arrays: Arrays, version: int) -> Table:
+    """The table of a record of format 1 or 2. Other keys in either part are passed over."""
+    given = description["encoding"]
+    target = _variable(given["target"])
+    if version == 1:  # whose y was rounded, so that 0 comes back as nearly 0
+        later = {"positive": is_positive(target.decode(arrays["y"][:, None] - 1e-9))}
+    else:
+        later = _since_format_2(given, arrays)
+    variables = tuple(_variable(variable) for variable in given["variables"])
+    return Table(
+        Encoding(variables, target, given["named"], **later),
+        arrays["X"],
+        arrays["y"],
+        arrays["rows"],
+        arrays["order"],
+        tuple(description["notes"]),
+        pd.Index(arrays["rows"]) if version == 1 else _labels(description["labels"], arrays),
+        arrays.get("adjust", np.empty((len(arrays["y"]), 0))),
+        arrays.get("group"),
+        arrays.get("time"),
+        arrays.get("weight"),
+    )
+
+
+def same_table(a: Table, b: Table) -> bool:
+    """Whether a run on one can go on with the other. Notes and the rows' labels may differ."""
+    first, second = _fitted_arrays(a), _fitted_arrays(b)
+    return (
+        a.encoding == b.encoding
+        and first.keys() == second.keys()
+        and all(np.array_equal(first[key], second[key]) for key in first.keys() - {"rows"})
+    )
+
+
+def _fitted_arrays(table: Table) -> Arrays:
+    arrays = {
+        "X": table.X,
+        "y": table.y,
+        "rows": table.rows,
+        "order": table.order,
+        "adjust": table.adjust,
+        "group": table.group,
+        "time": table.time,
+        "weight": table.weight,
+    }
+    return {key: values for key, values in arrays.items() if values is not None and values.size}
+
+
+def _since_format_2(given: Record, arrays: Arrays) -> Record:
+    count = given["imputer_blocks"]
+    blocks = [Block(*(arrays[f"imputer_{i}_{k}"] for k in _BLOCK_KEYS)) for i in range(count or 0)]
+    return {
+        "outcome": given["outcome"],
+        "classes": _tuple(given["classes"]),
+        "positive": given["positive"],
+        "adjusters": tuple(_variable(variable) for variable in given["adjusters"]),
+        "group_levels": _tuple(given["group_levels"]),
+        "time": given["time"] and _variable(given["time"]),
+        "mean_weight": given["mean_weight"],
+        "group_column": given["group_column"],
+        "time_column": given["time_column"],
+        "weight_column": given["weight_column"],
+        "layout": tuple(given["layout"]),
+        "na_values": tuple(given["na_values"]),
+        "imputer": None if count is None else Imputer(tuple(blocks)),
+    }
+
+
+def _variable_record(variable: Variable) -> Record:
+    record: Record = {
+        "name": variable.name,
+        "levels": variable.levels,
+        "center": variable.center,
+        "scale": variable.scale,
+    }
+    if isinstance(transform := variable.transform, Squash):
+        record["transform"] = {
+            "kind": "asinh",
+            "median": transform.median,
+            "stages": transform.stages,
+        }
+    elif transform:
+        record["transform"] = {"kind": "log", "median": transform.median}
+    if calendar := variable.calendar:
+        record["calendar"] = {"kind": calendar.kind, "order": calendar.order, "span": calendar.span}
+    if variable.gappy:
+        record["gaps"] = True
+    return record
+
+
+def _variable(record: Record) -> Variable:
+    calendar = record.get("calendar")
+    return Variable(
+        record["name"],
+        _tuple(record["levels"]),
+        tuple(record["center"]),
+        record["scale"],
+        _transform(record["transform"]) if "transform" in record else None,
+        Calendar(calendar["kind"], calendar["order"], _tuple(calendar["span"]))
+        if calendar
+        else None,
+        record.get("gaps", False),
+    )
+
+
+def _transform(record: Record) -> Transform:
+    if record["kind"] == "log":
+        return Log(record["median"])
+    return Squash(record["median"], tuple(map(_tuple, record["stages"])))
+
+
+def _labels_record(labels: pd.Index) -> tuple[list[Record], Arrays]:
+    """Each level of the index as numbers, or as the bytes of a JSON list."""
+    levels, arrays = [], {}
+    for i in range(labels.nlevels):
+        level = labels.get_level_values(i)
+        zone = getattr(level, "tz", None)
+        values = (level.tz_convert(None) if zone else level).to_numpy()
+        if values.dtype.kind in "iuf":
+            stored, kind = values, "numbers"
+        elif values.dtype.kind in "mM":
+            stored, kind = values.view(np.int64), values.dtype.name
+        else:
+            text = json.dumps(values.tolist(), default=_plain)
+            stored, kind = np.frombuffer(text.encode(), np.uint8), "json"
+        name = json.loads(json.dumps(level.name, default=_plain))
+        levels.append({"name": name, "kind": kind, "zone": zone and str(zone)})
+        arrays[f"labels_{i}"] = stored
+    return levels, arrays
+
+
+def _labels(levels: list[Record], arrays: Arrays) -> pd.Index:
+    found = []
+    for i, level in enumerate(levels):
+        values: Any = arrays[f"labels_{i}"]
+        if level["kind"] == "json":
+            values = [_hashable(label) for label in json.loads(values.tobytes())]
+        elif level["kind"] != "numbers":
+            values = values.view(level["kind"])
+        try:
+            index = pd.Index(values, tupleize_cols=False)
+        except UnicodeError:  # from Arrow's strings
+            index = pd.Index(values, dtype=object, tupleize_cols=False)
+        if level["zone"]:
+            index = _in_zone(index.tz_localize("UTC"), level["zone"])
+        found.append(index.set_names([_hashable(level["name"])]))
+    return found[0] if len(found) == 1 else pd.MultiIndex.from_arrays(found)
+
+
+def _in_zone(index: pd.DatetimeIndex, zone: str) -> pd.DatetimeIndex:
+    try:
+        return index.tz_convert(zone)
+    except (KeyError, ValueError):  # a zone that this computer does not know: the same instants
+        return index
+
+
+def _plain(value: Any) -> Any:
+    return value.item() if isinstance(value, np.integer | np.floating | np.bool_) else str(value)
+
+
+def _hashable(value: Any) -> Any:
+    return tuple(map(_hashable, value)) if isinstance(value, list) else value
+
+
+def _tuple(values: Any) -> Any:
+    return None if values is None else tuple(values)

@@ -1,0 +1,151 @@
+"""One of the user's columns, and its standardised form."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+import pandas as pd
+
+from vrnngp._data.columns import Column
+from vrnngp._data.dates import Calendar
+from vrnngp._data.frames import Name
+from vrnngp._data.gaps import GAP_LEVEL, gaps_in
+from vrnngp._data.transforms import Transform, choose_squash
+
+# Standardised values are rounded to this grid, so that a change of units, which moves only
+# their last bits, breaks no tie between neighbours and leaves the draws as they are.
+_GRID = 2.0**-32
+
+
+@dataclass(frozen=True)
+class Variable:
+    """L levels become the corners of a simplex in L - 1 columns, and numbers one column.
+
+    Numbers with gaps get a second column, which is higher by 1 in the rows of the gaps.
+    """
+
+    name: Name
+    levels: tuple[str, ...] | None
+    center: tuple[float, ...]  # one for each encoded column; none if the column is constant
+    scale: float
+    transform: Transform | None = None  # center and scale are those of its result
+    calendar: Calendar | None = None
+    gappy: bool = False  # whether the fitted rows had gaps
+
+    @property
+    def width(self) -> int:
+        return len(self.center)
+
+    @property
+    def transformed(self) -> bool:
+        return self.transform is not None
+
+    @property
+    def slope(self) -> float:
+        """The encoded value's change for one of the user's units, at the median."""
+        if self.transform is None:
+            return 1 / self.scale
+        return float(self.transform.slope(np.array(self.transform.median))) / self.scale
+
+    @property
+    def origin(self) -> float:
+        """Near the median, the encoded value of x is slope * (x - origin)."""
+        if self.transform is None:
+            return self.center[0]
+        median = self.transform.median
+        return median - float(self.encode(np.array([median]))[0, 0]) / self.slope
+
+    @property
+    def corners(self) -> np.ndarray:
+        """The encoded form of each level, shape (L, L - 1)."""
+        return (_simplex(self.width + 1) - self.center) / self.scale
+
+    def encode(self, values: np.ndarray) -> np.ndarray:
+        """Shape (rows, width), with NaN where a gap is still to be filled."""
+        if self.width == 0:
+            return np.empty((len(values), 0))
+        if self.levels is not None:
+            labels = _with_gap_level(values) if self.gappy else values
+            codes = pd.Index(self.levels, dtype=object).get_indexer(pd.Index(labels, dtype=object))
+            return on_grid(np.vstack([self.corners, np.full(self.width, np.nan)]))[codes]
+        missing = ~np.isfinite(values)
+        mapped = values if self.transform is None else self.transform.apply(values)
+        columns = [np.where(missing, np.nan, (mapped - self.center[0]) / self.scale)]
+        if self.gappy:
+            columns.append(missing - self.center[1])
+        return on_grid(np.column_stack(columns))
+
+    def decode(self, encoded: np.ndarray) -> np.ndarray:
+        """The numbers or labels that encoded rows stand for. A gap gives what filled it."""
+        if self.levels is None:
+            mapped = encoded[:, 0] * self.scale + self.center[0]
+            return mapped if self.transform is None else self.transform.undo(mapped)
+        corners = self.corners
+        closeness = encoded @ corners.T - (corners**2).sum(1) / 2
+        return np.array(self.levels, dtype=object)[closeness.argmax(1)]
+
+    def gaps(self, encoded: np.ndarray) -> np.ndarray:
+        """Which encoded rows stand for a gap."""
+        if not self.gappy:
+            return np.zeros(len(encoded), bool)
+        if self.levels is None:
+            return encoded[:, 1] + self.center[1] > 0.5
+        return self.decode(encoded) == GAP_LEVEL
+
+    def shown(self, decoded: np.ndarray) -> np.ndarray:
+        """Decoded values for a reader: dates as dates."""
+        return decoded if self.calendar is None else self.calendar.shown(decoded)
+
+
+def describe(name: Name, values: np.ndarray) -> Variable:
+    """The encoding that gives complete values mean 0 and, over its columns, sample variance 1."""
+    if values.dtype == object:
+        levels = tuple(sorted(set(values)))
+        if len(levels) == 1:
+            return Variable(name, levels, (), 1.0)
+        codes = pd.Index(levels, dtype=object).get_indexer(pd.Index(values, dtype=object))
+        points = _simplex(len(levels))[codes]
+        scale = float(np.sqrt(points.var(0, ddof=1).sum()))
+        return Variable(name, levels, tuple(points.mean(0).tolist()), scale)
+    size = np.abs(values).max()
+    if values.max() / 2 - values.min() / 2 <= 2 * np.finfo(float).eps * size:
+        return Variable(name, None, (), 1.0)
+    unit = 2.0 ** (np.frexp(size)[1] - 1)  # squares of very large or small values would be lost
+    scaled = values / unit
+    return Variable(name, None, (float(scaled.mean() * unit),), float(scaled.std(ddof=1) * unit))
+
+
+def describe_input(name: Name, column: Column, squash: bool) -> Variable:
+    """As `describe`, for a column that may have gaps or need a transform."""
+    values, missing = column.values, gaps_in(column.values)
+    if missing.all():
+        return Variable(name, None, (), 1.0)
+    if values.dtype == object:
+        return replace(describe(name, _with_gap_level(values)), gappy=bool(missing.any()))
+    given = values[~missing]
+    variable = describe(name, given)
+    if variable.width and squash and (transform := choose_squash(given)):
+        variable = replace(describe(name, transform.apply(given)), transform=transform)
+    if missing.any():
+        # One value and gaps, such as 1 or nothing, differ in the indicator alone.
+        center = variable.center or (float(given[0]),)
+        scale = variable.scale if variable.width else abs(center[0]) or 1.0
+        variable = replace(
+            variable, center=(*center, float(missing.mean())), scale=scale, gappy=True
+        )
+    return replace(variable, calendar=column.calendar)
+
+
+def on_grid(encoded: np.ndarray) -> np.ndarray:
+    with np.errstate(over="ignore"):
+        rounded = np.round(encoded / _GRID) * _GRID
+    return np.where(np.isinf(rounded), encoded, rounded)
+
+
+def _simplex(corners: int) -> np.ndarray:
+    from scipy.linalg import helmert
+
+    return helmert(corners).T
+
+
+def _with_gap_level(labels: np.ndarray) -> np.ndarray:
+    return np.where(pd.isna(labels), GAP_LEVEL, labels)
