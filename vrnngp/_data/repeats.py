@@ -33,18 +33,18 @@ def repeated_rows(
         inputs, distinct = pd.factorize(inputs * len(levels) + codes)
         if len(distinct) == len(y):
             return none
-        chance_pairs *= _agreement(codes)
+        chance_pairs *= tie_chance(codes)
     rows = pd.DataFrame({"inputs": inputs, "y": y})
     repeats = rows.duplicated().to_numpy()
     sizes = rows["inputs"].value_counts()
-    varied = chance_pairs < 0.1 * _pairs(sizes)
+    varied = chance_pairs < 0.1 * count_pairs(sizes)
     if identified and not varied:
         return none
     if policy == "drop" or not repeats.any():
         return repeats
     if discrete:
         # Rows with the same inputs agree more often than any two: say halfway to always.
-        agreement = (1 + _agreement(pd.factorize(y)[0])) / 2
+        agreement = (1 + tie_chance(pd.factorize(y)[0])) / 2
         all_agree = len(rows) - repeats.sum() == len(sizes)
         return repeats if varied and all_agree and agreement ** (sizes > 1).sum() < 1e-3 else none
 
@@ -54,8 +54,10 @@ def repeated_rows(
     if len(rows) - repeats.sum() == groups.ngroups:  # no replicate ever differs
         return repeats
     chance = min(1.0, resolution / (2 * np.sqrt(np.pi) * spread))  # of a tie, for normal noise
-    expected = chance * _pairs(groups.size())
-    return repeats if _pairs(rows.value_counts()) > 2 * expected + 3 * np.sqrt(expected) else none
+    expected = chance * count_pairs(groups.size())
+    return (
+        repeats if count_pairs(rows.value_counts()) > 2 * expected + 3 * np.sqrt(expected) else none
+    )
 
 
 def copied_columns(X: np.ndarray, y: np.ndarray, encoding: Encoding) -> list[list[Name]]:
@@ -89,10 +91,10 @@ def similar_levels(levels: tuple[str, ...]) -> list[list[str]]:
     return [group for group in groups.values() if len(group) > 1]
 
 
-def _agreement(codes: np.ndarray) -> float:
+def tie_chance(codes: np.ndarray) -> float:
     """The chance that two rows have the same code."""
     return float(((np.bincount(codes) / len(codes)) ** 2).sum())
 
 
-def _pairs(counts: pd.Series) -> float:
+def count_pairs(counts: pd.Series | np.ndarray) -> float:
     return float((counts * (counts - 1) / 2).sum())
