@@ -14,9 +14,9 @@ if TYPE_CHECKING:
     from vrnngp._kernel import VRNNGPKernel as VRNNGPKernel
     from vrnngp._messages import ConvergenceWarning as ConvergenceWarning
     from vrnngp._messages import DataWarning as DataWarning
+    from vrnngp._model.densities import log_reference_prior as log_reference_prior
+    from vrnngp._model.densities import nngp_log_density as nngp_log_density
     from vrnngp._model.neighbors import find_neighbors as find_neighbors
-    from vrnngp._model.nngp import nngp_log_density as nngp_log_density
-    from vrnngp._model.reference_prior import log_reference_prior as log_reference_prior
     from vrnngp._results.fit import Fit as Fit
 
 __version__ = "0.1.0"
@@ -30,8 +30,8 @@ _HOMES = {
     "ConvergenceWarning": "_messages",
     "DataWarning": "_messages",
     "find_neighbors": "_model.neighbors",
-    "nngp_log_density": "_model.nngp",
-    "log_reference_prior": "_model.reference_prior",
+    "nngp_log_density": "_model.densities",
+    "log_reference_prior": "_model.densities",
 }
 # The estimator is left out so that a star import works without scikit-learn.
 __all__ = [name for name in _HOMES if name != "VRNNGPRegressor"]

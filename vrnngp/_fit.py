@@ -10,10 +10,10 @@ from typing import Any
 import numpy as np
 
 from vrnngp._data.table import Table
-from vrnngp._kernel import prepare
 from vrnngp._results.fit import Fit
 from vrnngp._run import storage
 from vrnngp._run.loop import Options, drive, progress_bar
+from vrnngp._run.plan import prepare
 from vrnngp._run.run import Run
 from vrnngp._run.settings import Settings, whole_number
 from vrnngp._start.warm_start import TYPICAL_EVALUATIONS

@@ -1,6 +1,7 @@
 """Correlation functions of the squared scaled distance r^2 = sum_j ((x_j - x'_j) / rho_j)^2."""
 
 from collections.abc import Callable
+from typing import NamedTuple
 
 import jax.numpy as jnp
 from jax import Array
@@ -32,3 +33,11 @@ CORRELATIONS: dict[str, Correlation] = {
     "matern52": matern52,
     "squared_exponential": squared_exponential,
 }
+
+
+class Covariance(NamedTuple):
+    """K = (1 - gamma) I + gamma correlation(r^2)."""
+
+    rho: Array  # one range, or one for each column
+    gamma: Array
+    correlation: Correlation = matern52

@@ -18,6 +18,14 @@ class Conjugate(NamedTuple):
     factor: Array  # R, lower triangular
 
 
+class TrendPrior(NamedTuple):
+    """The last three arguments of `integrate`."""
+
+    used: Array
+    precision: Array
+    scatter: Array | float
+
+
 def integrate(
     log_det: Array,
     gram: Array,

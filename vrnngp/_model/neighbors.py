@@ -7,9 +7,8 @@ import jax.numpy as jnp
 from jax import Array, lax
 from jax.typing import ArrayLike
 
-from vrnngp._model.conditionals import block_size
 from vrnngp._model.morton import morton_orders
-from vrnngp._model.nngp import as_matrix
+from vrnngp._model.solvers.conditionals import block_size
 
 MAX_EXACT_ROWS = 2048  # up to here the exact search is the default
 _EXACT_HEAD = 512  # the approximate search treats this many leading rows exactly
@@ -37,6 +36,14 @@ def find_neighbors(X: ArrayLike, num_neighbors: int, *, exact: bool | None = Non
         raise ValueError(f"num_neighbors must be a whole number from 1, not {num_neighbors}.")
     m = max(1, min(int(num_neighbors), len(X) - 1))
     return search(X.T, X.shape[1], m, len(X) <= MAX_EXACT_ROWS if exact is None else exact)
+
+
+def as_matrix(X: ArrayLike) -> Array:
+    """X as a floating-point array of shape (n, k)."""
+    X = jnp.asarray(X)
+    if X.ndim != 2 or 0 in X.shape:
+        raise ValueError(f"X must have shape (rows, columns), not {X.shape}.")
+    return X if jnp.issubdtype(X.dtype, jnp.floating) else X.astype(float)
 
 
 def search(columns: Array, k: int | Array, m: int, exact: bool) -> Array:

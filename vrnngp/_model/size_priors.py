@@ -1,7 +1,6 @@
 """Tables of log p~(k), the weight of one set of k variables, for k = 0, ..., d."""
 
 import numpy as np
-from scipy.optimize import brentq
 from scipy.special import gammaln, softmax
 
 DEFAULT_RATIO = 0.6  # each further variable multiplies the probability of the size by this
@@ -27,6 +26,8 @@ def geometric(free: int, forced: int, most: int, expected: float | None) -> np.n
                 f"expected_size must be below {most}, the most variables that can be chosen "
                 "here. See also max_active."
             )
+        from scipy.optimize import brentq
+
         j = np.arange(most + 1)
         log_ratio = brentq(lambda t: softmax(t * j) @ j - expected, -800, 800)
     j = np.arange(free + 1)

@@ -220,8 +220,7 @@ class Fit:
         cells = run.draws["gamma"].size * self.num_rows
         if log_likelihood or (log_likelihood is None and cells <= _CHEAP_LOO):
             require_memory({"Pass log_likelihood=False, or draw fewer": 24.0 * cells})
-            shuffled = prediction.leave_one_out(run.kernel._spec, run.kernel._problem, run.draws)
-            pointwise = shuffled[..., np.argsort(run.table.order)]
+            pointwise = prediction.leave_one_out(run.posterior)
             pointwise -= np.log(self._encoding.target.scale)
         return trees.to_arviz(trees.arviz_groups(run.table, run.draws, pointwise))
 
@@ -298,9 +297,7 @@ class Fit:
                 require_memory({"Lower num_neighbors": 32.0 * self.num_rows**2})
             elif num_neighbors > MAX_NEIGHBORS:
                 raise ValueError(f"num_neighbors can be at most {MAX_NEIGHBORS}, or all rows.")
-        blocks = prediction.mixtures(
-            run.kernel._spec, run.kernel._problem, run.draws, X, num_draws, num_neighbors, noise
-        )
+        blocks = prediction.mixtures(run.posterior, X, num_draws, num_neighbors, noise)
         center, scale = target.center[0], target.scale
         with threadpool_limits(1, "blas"):
             parts = [

@@ -5,9 +5,9 @@ from pathlib import Path
 import psutil
 
 from vrnngp._data.table import Table
+from vrnngp._model.base import Model
 from vrnngp._run.chains import available_cores, resolve_method
 from vrnngp._run.settings import Settings
-from vrnngp._sampler.problem import Spec
 
 MAX_ROWS = 2_000_000
 MAX_COLUMNS = 10_000
@@ -15,7 +15,7 @@ MAX_NEIGHBORS = 200
 _RUNTIME_BYTES = 700e6  # JAX, its compiler and the warm start
 
 
-def check_limits(settings: Settings, spec: Spec, table: Table) -> None:
+def check_limits(settings: Settings, model: Model, table: Table) -> None:
     """Raise a ValueError that gives the estimate and what to change."""
     n, columns = table.X.shape
     if n > MAX_ROWS:
@@ -25,21 +25,21 @@ def check_limits(settings: Settings, spec: Spec, table: Table) -> None:
             f"The table has {columns:,} columns once categories are encoded; the limit is "
             f"{MAX_COLUMNS:,}. Screen or merge columns first."
         )
-    require_memory(memory_needs(settings, spec, table), _RUNTIME_BYTES)
-    if (spec.num_neighbors or 0) > MAX_NEIGHBORS:
+    require_memory(memory_needs(settings, model, table), _RUNTIME_BYTES)
+    if (model.solver.num_neighbors or 0) > MAX_NEIGHBORS:
         raise ValueError(
             f"num_neighbors can be at most {MAX_NEIGHBORS}, or {n - 1} for the exact GP."
         )
 
 
-def memory_needs(settings: Settings, spec: Spec, table: Table) -> dict[str, float]:
+def memory_needs(settings: Settings, model: Model, table: Table) -> dict[str, float]:
     """Estimated peak bytes, keyed by the advice that would lower them."""
     (n, columns), chains = table.X.shape, settings.num_chains
     at_once = {"threads": min(chains, available_cores()), "sequential": 1}.get(
         resolve_method(settings.chain_method), chains
     )
-    m = spec.num_neighbors
-    per_chain = 8 * n * n if m is None else 4 * n * (m + spec.width + 10) + 640 * m * m
+    m = model.solver.num_neighbors
+    per_chain = 8 * n * n if m is None else 4 * n * (m + model.width + 10) + 640 * m * m
     needs = {
         "Use fewer rows or columns": 8.0 * 6 * n * columns,
         "Lower num_neighbors, max_active or num_chains": 8.0 * at_once * per_chain,
@@ -47,7 +47,7 @@ def memory_needs(settings: Settings, spec: Spec, table: Table) -> dict[str, floa
             chains * (settings.max_samples or 0), columns
         ),
     }
-    if spec.reference_prior == "exact":
+    if settings.reference_prior == "exact":
         needs["Use reference_prior='approximate' with few neighbours"] = 8.0 * at_once * 30 * n * n
     return needs
 

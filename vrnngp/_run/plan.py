@@ -10,16 +10,24 @@ import numpy as np
 import pandas as pd
 from threadpoolctl import threadpool_limits
 
+from vrnngp._compiled import x64
 from vrnngp._data.encoding import Encoding
 from vrnngp._data.frames import locate
-from vrnngp._data.table import Table
+from vrnngp._data.table import Table, prepare_table
 from vrnngp._messages import suggestion
 from vrnngp._model import size_priors
+from vrnngp._model.base import Model
+from vrnngp._model.data import pad_data
+from vrnngp._model.default import DefaultModel
 from vrnngp._model.neighbors import MAX_EXACT_ROWS
+from vrnngp._model.paper import PaperModel
 from vrnngp._model.priors import SetPrior
-from vrnngp._run.settings import Settings
+from vrnngp._model.solvers.exact import ExactSolver
+from vrnngp._model.solvers.nngp import NNGPSolver
+from vrnngp._run.limits import check_limits
+from vrnngp._run.settings import Settings, make_settings
 from vrnngp._sampler.moves import MOVES
-from vrnngp._sampler.problem import Controls, Problem, Spec, Start, pad_data
+from vrnngp._sampler.problem import Controls, Problem, Spec, Start
 from vrnngp._start.optimization import Tick
 from vrnngp._start.screening import swap_partners
 from vrnngp._start.warm_start import warm_start, with_fixed_neighbors
@@ -51,6 +59,19 @@ _TIERS = (
     # trades against the ranges, and longer paths cross it in less time.
     _Tier(np.inf, 10, 60, 100, 400, (3, 4), 5),
 )
+
+
+def prepare(X: Any, y: Any, given: dict[str, Any]) -> tuple[Table, Settings, bool]:
+    """The checked table, the explicit settings, and whether the warm start may narrow the block.
+
+    Raises all the errors that come before any work.
+    """
+    settings = make_settings(given)
+    narrow = settings.max_active is None
+    table = prepare_table(X, y, settings.missing, settings.repeated_rows, settings.categorical)
+    settings = resolve(settings, table)
+    check_limits(settings, make_spec(settings, table).model, table)
+    return table, settings, narrow
 
 
 def resolve(settings: Settings, table: Table) -> Settings:
@@ -110,12 +131,13 @@ def make_spec(settings: Settings, table: Table) -> Spec:
     exact = settings.num_neighbors == len(table.y) - 1
     # Few rows can lower max_active. Ignoring that here lets similar tables share compiled code.
     slots = max(settings.max_active or 0, MAX_ACTIVE if exact else 0)
+    solver = NNGPSolver(settings.num_neighbors or 0, settings.neighbor_search == "exact")
+    shape = ExactSolver() if exact else solver, settings.covariance, int(widths[:slots].sum())
+    model: Model = DefaultModel(*shape)
+    if settings.preset == "paper":
+        model = PaperModel(*shape, exact_prior=settings.reference_prior == "exact")
     return Spec(
-        reference_prior=settings.reference_prior,
-        num_neighbors=None if exact else settings.num_neighbors,
-        exact_search=settings.neighbor_search == "exact",
-        width=int(widths[:slots].sum()),
-        covariance=settings.covariance,
+        model,
         adapt_masses=settings.masses == "adapt",
         adapt_proposals=settings.preset != "paper" and settings.proposal_weights is None,
     )
@@ -131,13 +153,13 @@ def make_problem(
     """The sampler's inputs, as NumPy arrays. Runs the warm start unless one is given."""
     spec, variable = make_spec(settings, table), table.encoding.column_variable
     X, y = table.X[table.order], table.y[table.order]
-    with jax.enable_x64(True), threadpool_limits(1, "blas"):
+    with x64(), threadpool_limits(1, "blas"):
         data, prior = pad_data(X, y, variable), _set_prior(settings, table.encoding)
         controls = _controls(settings, table.encoding, prior, swap_partners(X, variable))
         if start is None:
-            start = warm_start(spec, data, prior, narrow, tick)
-        spec = replace(spec, width=int(start.width))
-        data = with_fixed_neighbors(spec, data, start.neighbor_weights)
+            start = warm_start(spec.model, data, prior, narrow, tick)
+        spec = replace(spec, model=replace(spec.model, width=int(start.width)))
+        data = with_fixed_neighbors(spec.model, data, start.neighbor_weights)
         return spec, jax.device_get(Problem(data, prior, controls, start))
 
 

@@ -9,11 +9,13 @@ import jax
 import numpy as np
 
 from vrnngp._data.table import Table
-from vrnngp._kernel import VRNNGPKernel
 from vrnngp._run import storage
 from vrnngp._run.chains import Draws, start_chains
+from vrnngp._run.plan import make_problem
+from vrnngp._run.posterior import Posterior
 from vrnngp._run.settings import Settings
 from vrnngp._run.verdict import Verdict, judge
+from vrnngp._sampler.kernel import SweepKernel
 from vrnngp._sampler.problem import Start
 from vrnngp._sampler.pytrees import concatenate
 from vrnngp._sampler.sweep import ChainState, initial_state
@@ -26,14 +28,14 @@ class Run:
 
     table: Table
     settings: Settings
-    kernel: VRNNGPKernel
+    kernel: SweepKernel
     states: ChainState
     pieces: tuple[Draws, ...] = ()  # the draws after warm-up, in order
 
     @classmethod
     def begin(cls, table: Table, settings: Settings, narrow: bool, tick: Tick) -> Self:
         """Run the warm start and place the chains."""
-        kernel = VRNNGPKernel._from_table(table, settings, narrow, tick=tick)
+        kernel = SweepKernel(*make_problem(settings, table, narrow, tick=tick))
         with jax.enable_x64(True):
             states = start_chains(
                 kernel, settings.seed, settings.num_chains, settings.num_warmup or 0
@@ -62,24 +64,31 @@ class Run:
 
     @cached_property
     def verdict(self) -> Verdict:
-        return judge(self.table.encoding, self.kernel._spec, self.kernel._problem, self.draws)
+        return judge(self.table.encoding, self.kernel.spec, self.kernel.problem, self.draws)
+
+    @cached_property
+    def posterior(self) -> Posterior:
+        return Posterior(self.table, self.kernel.spec, self.kernel.problem, self.draws)
 
     def save(self, path: str | os.PathLike) -> None:
-        start, states = self.kernel._problem.start._asdict(), _by_name(self.states)
+        start, states = self.kernel.problem.start._asdict(), _by_name(self.states)
         saved = storage.Saved(self.table, asdict(self.settings), start, states, self.draws)
         storage.write(path, saved)
 
     @classmethod
     def restore(cls, saved: storage.Saved) -> Self:
         settings, start = Settings(**saved.settings), Start(**saved.start)  # type: ignore[arg-type]
-        kernel = VRNNGPKernel._from_table(saved.table, settings, start=start)
+        kernel = SweepKernel(*make_problem(settings, saved.table, False, start))
         with jax.enable_x64(True):
             layout = jax.eval_shape(
-                lambda key, problem: initial_state(key, kernel._spec, problem, 0),
+                lambda key, problem: initial_state(key, kernel.spec, problem, 0),
                 saved.states["rng_key"][0],
-                kernel._problem,
+                kernel.problem,
             )
-        leaves = [saved.states[name] for name in _by_name(layout)]
+        leaves = [
+            saved.states[name][(slice(None), *map(slice, a.shape))]
+            for name, a in _by_name(layout).items()
+        ]
         states = jax.tree.unflatten(jax.tree.structure(layout), leaves)
         return cls(saved.table, settings, kernel, states, (saved.draws,) if saved.draws else ())
 

@@ -105,7 +105,7 @@ def judge(encoding: Encoding, spec: Spec, problem: Problem, draws: Draws) -> Ver
             f"({active.sum(-1).max()}). Raise max_active if the rows allow it, or choose a "
             "size prior that favours smaller sets."
         )
-    no_margin = spec.num_neighbors is None and indicators["mcse"].max() > _AIMED_MCSE
+    no_margin = spec.model.solver.num_neighbors is None and indicators["mcse"].max() > _AIMED_MCSE
     return Verdict(indicators, parameters, tuple(complaints), bool(mixing or no_margin))
 
 
@@ -153,5 +153,5 @@ def _at_capacity(spec: Spec, problem: Problem, active: np.ndarray) -> np.ndarray
     """Draws whose set could not grow although there are variables left to add."""
     sizes = np.bincount(problem.data.variable)
     left_out = (active == 0) & (problem.controls.proposal_weights > 0)
-    overflows = (left_out * sizes).max(-1) + active @ sizes > spec.width
+    overflows = (left_out * sizes).max(-1) + active @ sizes > spec.model.width
     return left_out.any(-1) & (overflows | (active.sum(-1) >= problem.controls.max_active))

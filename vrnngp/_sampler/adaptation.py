@@ -11,11 +11,10 @@ import jax.numpy as jnp
 from jax import Array
 from numpyro.infer.hmc_util import dual_averaging
 
-from vrnngp._model.priors import LOG_RHO, LOG_TAU, LOGIT_GAMMA, LOGIT_ROUGHNESS
 from vrnngp._sampler.moves.proposal import Guide
 from vrnngp._sampler.problem import Controls, Problem, Spec
 from vrnngp._sampler.pytrees import select
-from vrnngp._sampler.target import FIRST_RANGE, Point
+from vrnngp._sampler.target import Point
 
 GRADIENT_MEMORY = 128
 _PSEUDO_GRADIENTS = 3  # weight of twice the prior's curvature, for variables seldom active
@@ -44,13 +43,14 @@ def initial_tuning(spec: Spec, problem: Problem) -> Tuning:
     if not spec.adapt_masses:  # the stiffest direction bounds the step
         step_size /= jnp.sqrt(1 + (start.gradients**2 / problem.controls.masses).mean(0).sum())
     zeros = jnp.zeros_like(start.relevance)
+    no_sums = spec.model.layout.of_each(zeros)
     return Tuning(
         step_size=jnp.where(given > 0, given, step_size),
         averaging=_averaging_from(jnp.asarray(step_size, given.dtype)),
         gradients=start.gradients,
         visits=zeros,
-        log_rho_sum=zeros,
-        guide=_guide(spec, problem, zeros, zeros, jnp.zeros(())),
+        log_rho_sum=no_sums,
+        guide=_guide(spec, problem, zeros, no_sums, jnp.zeros(())),
     )
 
 
@@ -59,8 +59,8 @@ def mass_matrix(spec: Spec, controls: Controls, tuning: Tuning, index: Array) ->
     if not spec.adapt_masses:
         return jnp.diag(controls.masses)
     gradients = tuning.gradients.at[:, index].get(mode="fill", fill_value=0)
-    in_order = LOGIT_GAMMA, LOG_TAU, LOGIT_ROUGHNESS, LOG_RHO
-    prior_sd = jnp.array([prior.sd for prior in in_order])[jnp.minimum(index, FIRST_RANGE)]
+    prior_sd = jnp.asarray(spec.model.layout.priors(tuning.gradients.shape[1]).sd)
+    prior_sd = prior_sd.at[index].get(mode="clip")
     total = gradients.T @ gradients + jnp.diag(_PSEUDO_GRADIENTS * 2 / prior_sd**2)
     scale = ((gradients != 0).sum(0) + _PSEUDO_GRADIENTS) ** -0.5
     return total * scale[:, None] * scale
@@ -98,9 +98,8 @@ def adapt(
     slot = iteration % len(tuning.gradients)
     row = jnp.where(record & jnp.isfinite(gradient).all(), gradient, tuning.gradients[slot])
 
-    visits, log_rho_sum = tuning.visits + point.active, tuning.log_rho_sum
-    if not spec.published:
-        log_rho_sum += jnp.where(point.active, point.theta[FIRST_RANGE:], 0)
+    layout, visits = spec.model.layout, tuning.visits + point.active
+    log_rho_sum = tuning.log_rho_sum + layout.of_each(point.active) * point.theta[layout.own]
     return Tuning(
         step_size=jnp.where(controls.step_size > 0, controls.step_size, step_size),
         averaging=averaging,
@@ -123,6 +122,7 @@ def _guide(spec: Spec, problem: Problem, visits: Array, log_rho_sum: Array, coun
     if spec.adapt_proposals:
         inclusion = (visits + _PSEUDO_SWEEPS * start.relevance) / (count + _PSEUDO_SWEEPS)
         weights = weights * (1.5 / len(weights) + jnp.minimum(inclusion, 1.15 - inclusion))
-    if spec.published:
-        return Guide(weights, log_rho_sum)
-    return Guide(weights, (log_rho_sum + 3 * start.theta[FIRST_RANGE:]) / (visits + 3))
+    layout = spec.model.layout
+    return Guide(
+        weights, (log_rho_sum + 3 * start.theta[layout.own]) / (layout.of_each(visits) + 3)
+    )

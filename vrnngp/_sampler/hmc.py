@@ -6,7 +6,8 @@ import jax
 import jax.numpy as jnp
 from jax import Array, lax
 
-from vrnngp._model import dense
+from vrnngp._model.data import Block
+from vrnngp._model.solvers.exact import whitening_matrix
 from vrnngp._sampler import target
 from vrnngp._sampler.adaptation import Tuning, mass_matrix
 from vrnngp._sampler.problem import Problem, Spec
@@ -32,18 +33,18 @@ def update_theta(
 ) -> tuple[Point, Array, HMCInfo]:
     """One HMC transition. ``gradient`` is the one at ``point``, unless it is ``stale``."""
     data, controls, dtype = problem.data, problem.controls, point.theta.dtype
-    size, index = len(point.theta), target.free_index(spec, point.active)
+    size, index = len(point.theta), spec.model.free_index(point.active)
     # With velocity = inverse_root' momentum, the momentum is standard normal.
-    inverse_root = dense.whitening_matrix(mass_matrix(spec, controls, tuning, index))
+    inverse_root = whitening_matrix(mass_matrix(spec, controls, tuning, index))
 
     def evaluate(theta: Array) -> tuple[Point, Array]:
-        def on(block: target.Block) -> tuple:
+        def on(block: Block) -> tuple:
             (value, conjugate), gradient = jax.value_and_grad(
-                target.log_conditional, argnums=5, has_aux=True
-            )(spec, data, point.active, block, point.neighbors, theta)
+                spec.model.log_conditional, argnums=4, has_aux=True
+            )(data, point.active, block, point.neighbors, theta)
             return (value, gradient), conjugate
 
-        (value, gradient), conjugate = target.in_block(spec, data, point.active, on)
+        (value, gradient), conjugate = target.in_block(spec.model, data, point.active, on)
         return point._replace(theta=theta, log_density=value, conjugate=conjugate), gradient
 
     momentum_key, uniform_key = jax.random.split(key)
@@ -52,7 +53,7 @@ def update_theta(
     # Jitter breaks up periodic paths. Where sets have their own ranges, some short steps free a
     # chain from a set that is stiffer than those of warm-up. A given step size is used as given.
     short = jnp.interp(u[0], jnp.array([0, 0.2, 1]), jnp.array([0.2, 0.7, 1.3]))
-    jitter = 0.7 + 0.6 * u[0] if spec.published else short
+    jitter = short if spec.model.layout.each else 0.7 + 0.6 * u[0]
     step_size = tuning.step_size * jnp.where(controls.step_size > 0, 1, jitter)
 
     def force(gradient: Array) -> Array:

@@ -28,7 +28,7 @@ def update_set(
     data, controls = problem.data, problem.controls
 
     def log_prior(active: Array) -> Array:
-        return target.log_set_prior(spec, data, problem.set_prior, active)
+        return spec.model.log_set_prior(data, problem.set_prior, active)
 
     def step(i: Array, carry: tuple[Point, Array, SetInfo]) -> tuple[Point, Array, SetInfo]:
         point, prior, info = carry
@@ -46,7 +46,7 @@ def update_set(
         tried = (u[1] < controls.move_probability) & (log_odds > -jnp.inf)
         new = lax.cond(
             tried,
-            lambda: target.evaluate(spec, data, proposal.active, proposal.theta),
+            lambda: target.evaluate(spec.model, data, proposal.active, proposal.theta),
             lambda: point,
         )
         sound = jnp.isfinite(new.log_density)

@@ -51,16 +51,22 @@ def initial_state(key: Array, spec: Spec, problem: Problem, num_warmup: int | Ar
     flip = (u < jnp.where(start.active, 0.25, 1.5 / len(u))) & (
         problem.controls.proposal_weights > 0
     )
-    allowed = target.log_set_prior(spec, data, problem.set_prior, start.active ^ flip) > -jnp.inf
+    allowed = spec.model.log_set_prior(data, problem.set_prior, start.active ^ flip) > -jnp.inf
     offset = start.offsets[jax.random.randint(theta_key, (), 0, len(start.offsets))]
 
     def attempt(carry: tuple[Array, Point]) -> tuple[Array, Point]:
         """After a failure, go back to the warm start, and from there toward more noise."""
         i, _ = carry
-        theta = jnp.where(i == 0, start.theta + 2 * offset, start.theta.at[0].multiply(1.5 - i / 2))
-        return i + 1, target.evaluate(spec, data, start.active ^ (flip & allowed & (i == 0)), theta)
+        theta = jnp.where(
+            i == 0,
+            start.theta + 2 * offset,
+            start.theta.at[spec.model.layout.position("gamma")].multiply(1.5 - i / 2),
+        )
+        return i + 1, target.evaluate(
+            spec.model, data, start.active ^ (flip & allowed & (i == 0)), theta
+        )
 
-    shapes = jax.eval_shape(lambda: target.evaluate(spec, data, start.active, start.theta))
+    shapes = jax.eval_shape(lambda: target.evaluate(spec.model, data, start.active, start.theta))
     blank = jax.tree.map(lambda a: jnp.zeros(a.shape, a.dtype), shapes)
     zero, nothing = jnp.zeros((), jnp.int32), jnp.zeros((), start.theta.dtype)
     _, point = lax.while_loop(
@@ -113,7 +119,7 @@ def sweep(spec: Spec, problem: Problem, state: ChainState) -> ChainState:
         ),
         lambda: tuning,
     )
-    log_prior = target.log_set_prior(spec, problem.data, problem.set_prior, point.active)
+    log_prior = spec.model.log_set_prior(problem.data, problem.set_prior, point.active)
     return ChainState(
         z=_draw(spec, problem, point, sigma2, coefficients),
         rng_key=key,
@@ -139,10 +145,8 @@ def _recall_if_lost(
     A chain that began without one half of an interaction loses the other half too, and single
     moves may never find the pair again. The point's cached values are then stale.
     """
-    if spec.published:
-        return point, jnp.zeros((), bool)
     start = problem.start
-    log_prior = target.log_set_prior(spec, problem.data, problem.set_prior, point.active)
+    log_prior = spec.model.log_set_prior(problem.data, problem.set_prior, point.active)
     margin = _LOST_MARGIN + start.active.sum()
     lost = (
         (state.iteration == arrival(state.num_warmup))
@@ -158,21 +162,13 @@ def _draw(
 ) -> dict[str, Array]:
     """The model's parameters by name. beta and rho are 0 for inactive variables."""
     data = problem.data
-    block = target.gather(spec, data, point.active)
+    block = spec.model.gather(data, point.active)
     beta = jnp.zeros(len(data.variable), sigma2.dtype)
-    rho = target.ranges(spec, point.theta)
-    draw = {
+    values = spec.model.layout.values(point.theta)
+    trend = spec.model.trend_prior(data, block, values)
+    return spec.model.reported(values, point.active) | {
         "active": point.active.astype(jnp.int8),
         "beta": beta.at[block.column].set(coefficients[1:], mode="drop"),
         "sigma2": sigma2,
-        "gamma": target.signal_share(point.theta),
-    }
-    if spec.published:
-        return draw | {"rho": rho, "intercept": jnp.zeros_like(sigma2)}
-    if (roughness := target.roughness(spec, point.theta)) is not None:
-        draw["roughness"] = roughness
-    return draw | {
-        "rho": jnp.where(point.active, rho, 0),
-        "intercept": coefficients[0],
-        "tau": jnp.exp(point.theta[1]),
+        "intercept": jnp.where(trend.used[0], coefficients[0], 0),
     }

@@ -9,14 +9,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from vrnngp._sampler.target import FIRST_RANGE, max_free
 from vrnngp._start.optimization import Posterior
 
 NUM_MODES = 4
 _MOST_ROUNDS = 3
 _MOST_CANDIDATES = 48
 _FARTHEST = 12.0  # in log mass below the best mode
-_EXPLAINED = np.array([3.0, 0.0, -3.0])  # the shared entries of theta: less noise, smoother
 
 
 class Mode(NamedTuple):
@@ -55,7 +53,7 @@ def explore(posterior: Posterior, first: Mode, ranking: np.ndarray) -> list[Mode
 def as_arrays(posterior: Posterior, modes: list[Mode]) -> dict[str, np.ndarray]:
     """The fields of `Start` that hold the modes, padded to a fixed shape."""
     padded = modes + modes[:1] * (NUM_MODES - len(modes))
-    roots = np.tile(np.eye(max_free(posterior.spec, len(modes[0].theta))), (NUM_MODES, 1, 1))
+    roots = np.tile(np.eye(posterior.model.max_free(len(modes[0].theta))), (NUM_MODES, 1, 1))
     for root, mode in zip(roots, padded, strict=True):
         root[: len(mode.root), : len(mode.root)] = mode.root
     return {
@@ -71,15 +69,15 @@ def _sets_beside(
 ) -> Iterator[tuple[np.ndarray, np.ndarray]]:
     """With each of a few variables that best stand in for the noise, and without the weakest."""
     everyone, is_member = np.arange(len(mode.active)), mode.active[ranking]
+    layout = posterior.model.layout
     for strength in (1, 2):
         larger = []
         for j in ranking[~is_member][:_MOST_CANDIDATES]:
-            theta = mode.theta.copy()
-            theta[:FIRST_RANGE] += strength * _EXPLAINED
-            theta[FIRST_RANGE + j] = 2.5
+            # Less noise, and smoother.
+            theta = layout.shifted(mode.theta, gamma=3 * strength, roughness=-3 * strength)
+            theta[layout.own][j] = 2.5
             larger.append((mode.active | (everyone == j), theta))
         yield from sorted(larger, key=lambda start: -posterior.value(*start))[:2]
-    for j in sorted(ranking[is_member], key=lambda j: -mode.theta[FIRST_RANGE + j])[:1]:
-        theta = mode.theta.copy()
-        theta[:FIRST_RANGE] -= _EXPLAINED
+    for j in sorted(ranking[is_member], key=lambda j: -mode.theta[layout.own][j])[:1]:
+        theta = layout.shifted(mode.theta, gamma=-3, roughness=3)
         yield mode.active & (everyone != j), theta

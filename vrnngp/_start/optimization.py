@@ -12,11 +12,10 @@ from jax import Array
 from scipy.special import expit
 from scipy.stats import rankdata
 
+from vrnngp._model.base import Model
+from vrnngp._model.data import Data
 from vrnngp._model.marginal import Conjugate
 from vrnngp._model.priors import LOGIT_GAMMA, SetPrior
-from vrnngp._sampler import target
-from vrnngp._sampler.problem import Data, Spec
-from vrnngp._sampler.target import FIRST_RANGE
 
 Tick = Callable[[], object]  # called at each evaluation, to show progress
 _ADAM = optax.scale_by_adam(b2=0.95)
@@ -49,16 +48,20 @@ _adam_init, _adam_update = jax.jit(_ADAM.init), jax.jit(_ADAM.update)
 class Posterior:
     """The log posterior under the proper priors, for use from NumPy."""
 
-    spec: Spec
+    model: Model
     data: Data
     prior: SetPrior
     tick: Tick
 
+    @property
+    def own(self) -> slice:
+        return self.model.layout.own
+
     def free(self, active: np.ndarray) -> np.ndarray:
-        return np.flatnonzero(target.free_coordinates(self.spec, jnp.asarray(active)))
+        return np.flatnonzero(self.model.layout.free(jnp.asarray(active)))
 
     def log_set_prior(self, active: np.ndarray) -> float:
-        return float(_log_set_prior(self.spec, self.data, self.prior, active))
+        return float(_log_set_prior(self.model, self.data, self.prior, active))
 
     def value(self, active: np.ndarray, theta: np.ndarray) -> float:
         value = float(self.value_and_grad(active, theta)[0]) + self.log_set_prior(active)
@@ -73,13 +76,14 @@ class Posterior:
 
     def best_prefix(self, ranking: np.ndarray, theta: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """The best set of top-ranked variables. Smaller sets need more noise, so try some."""
-        active = np.array(self.prior.forced)
+        active, layout = np.array(self.prior.forced), self.model.layout
+        gamma = layout.unflatten(theta)["gamma"]
         best, best_value, best_size = (active.copy(), theta), -np.inf, 0
         for size, j in enumerate([None, *ranking]):
             if j is not None:
                 active[j] = True
             for drop in (0.0, 2.0, 5.0):
-                tried = np.append(max(theta[0] - drop, min(theta[0], -1)), theta[1:])
+                tried = layout.shifted(theta, gamma=-min(drop, max(gamma + 1, 0)))
                 if (value := self.value(active, tried)) > best_value:
                     best, best_value, best_size = (active.copy(), tried), value, size
             if size >= best_size + 6:
@@ -89,7 +93,7 @@ class Posterior:
     def prune(self, active: np.ndarray, theta: np.ndarray) -> np.ndarray:
         """Remove the variables that the posterior is higher without, weakest first."""
         value = self.value(active, theta)
-        for j in np.argsort(-theta[FIRST_RANGE:]):
+        for j in np.argsort(-theta[self.own]):
             if active[j]:
                 fewer = active & (np.arange(len(active)) != j)
                 if (tried := self.value(fewer, theta)) > value:
@@ -111,15 +115,15 @@ class Posterior:
         """
         variable = np.asarray(self.data.variable)
         sizes = np.bincount(variable)
-        count = max(1, (self.spec.width - sizes[active].sum()) // sizes[others].max(initial=1))
+        count = max(1, (self.model.width - sizes[active].sum()) // sizes[others].max(initial=1))
         far, (pull, trend) = theta.copy(), np.zeros((2, len(active)))
-        far[FIRST_RANGE + others] = 7.0
+        far[self.own][others] = 7.0
         for low in range(0, len(others), count):
             batch = others[low : low + count]
             tried = active | np.isin(np.arange(len(active)), batch)
-            if sizes[tried].sum() <= self.spec.width:
+            if sizes[tried].sum() <= self.model.width:
                 (_, conjugate), gradient = jax.device_get(self._evaluate(tried, far))
-                pull[batch] = -gradient[FIRST_RANGE + batch]
+                pull[batch] = -gradient[self.own][batch]
                 owners = variable[tried[variable]]
                 np.maximum.at(trend, owners, _z_scores(conjugate)[1 : 1 + len(owners)])
         ranks = rankdata(-np.nan_to_num([pull[others], trend[others]]), "ordinal", axis=1)
@@ -167,7 +171,7 @@ class Posterior:
 
     def _evaluate(self, active: np.ndarray, theta: np.ndarray) -> tuple[tuple, Array]:
         self.tick()
-        return _objective(self.spec, self.data, active, theta)
+        return _objective(self.model, self.data, active, theta)
 
     def _curvature(self, active: np.ndarray, theta: np.ndarray, gradient: np.ndarray) -> np.ndarray:
         """Minus the Hessian, by differences of gradients, made positive definite."""
@@ -189,11 +193,13 @@ def _z_scores(conjugate: Conjugate) -> np.ndarray:
 
 @partial(jax.jit, static_argnums=0)
 @partial(jax.value_and_grad, argnums=3, has_aux=True)
-def _objective(spec: Spec, data: Data, active: Array, theta: Array) -> tuple[Array, Conjugate]:
-    block = target.gather(spec, data, active)
-    neighbors = target.own_neighbors(spec, data, block)
-    log_likelihood, conjugate = target.log_likelihood(spec, data, block, neighbors, theta)
-    return log_likelihood + target.log_proper_prior(spec, active, theta), conjugate
+def _objective(model: Model, data: Data, active: Array, theta: Array) -> tuple[Array, Conjugate]:
+    block = model.gather(data, active)
+    points = model.points(data, block, model.own_neighbors(data, block))
+    log_likelihood, conjugate = model.log_likelihood(data, block, points, theta)
+    return log_likelihood + model.layout.log_prior(active, theta), conjugate
 
 
-_log_set_prior = jax.jit(target.log_set_prior, static_argnums=0)
+@partial(jax.jit, static_argnums=0)
+def _log_set_prior(model: Model, data: Data, prior: SetPrior, active: Array) -> Array:
+    return model.log_set_prior(data, prior, active)

@@ -11,34 +11,39 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from vrnngp._model import dense, kriging, marginal, priors
-from vrnngp._model.covariance import matern52
-from vrnngp._sampler import target
-from vrnngp._sampler.problem import Data
-from vrnngp._sampler.target import FIRST_RANGE
+from vrnngp._model import marginal, priors
+from vrnngp._model.covariance import Covariance
+from vrnngp._model.data import Data
+from vrnngp._model.parameters import Layout
+from vrnngp._model.solvers import exact
+from vrnngp._model.solvers.base import Points
 from vrnngp._start.optimization import Tick, ascend
 
 _PENALTY = 2.0
 
 
-def fit_all_ranges(data: Data, allowed: np.ndarray, theta: np.ndarray, tick: Tick) -> np.ndarray:
+def fit_all_ranges(
+    layout: Layout, data: Data, allowed: np.ndarray, theta: np.ndarray, tick: Tick
+) -> np.ndarray:
     """theta after fitting the ranges of all allowed variables together."""
 
     def value_and_grad(theta: np.ndarray) -> tuple[Array, Array]:
         tick()
-        return _all_ranges_objective(data, allowed, theta)
+        return _all_ranges_objective(layout, data, allowed, theta)
 
     return ascend(value_and_grad, theta, 60, 0.25)
 
 
-def suspects(data: Data, active: np.ndarray, theta: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+def suspects(
+    layout: Layout, data: Data, active: np.ndarray, theta: np.ndarray
+) -> tuple[np.ndarray, np.ndarray]:
     """Variables that track what the model leaves over: smoothly, and in any shape at all.
 
     The first kind is found through values, squares and pairwise products, the second through
     the likeness of errors that are adjacent along the variable.
     """
     n = int(data.num_rows)
-    residual = np.asarray(_left_out_errors(data, active, theta))[:n]
+    residual = np.asarray(_left_out_errors(layout, data, active, theta))[:n]
     residual = residual - residual.mean()
     X = np.asarray(data.columns)[:, :n]
     X = X - X.mean(1, keepdims=True)
@@ -75,25 +80,29 @@ def swap_partners(
     return np.concatenate(partners).astype(np.int32), stacked / stacked.sum(1, keepdims=True)
 
 
-def _correlation_matrix(data: Data, active: Array, theta: Array) -> Array:
-    X = data.columns.T * active[data.variable]
-    rho = jnp.exp(theta[FIRST_RANGE:])[data.variable]
-    gamma = target.signal_share(theta)
-    return dense.correlation_matrix(X, data.present, rho, gamma, matern52)
+def _correlation_matrix(layout: Layout, data: Data, active: Array, theta: Array) -> Array:
+    points = Points(data.columns.T * active[data.variable], data.num_rows, data.neighbors)
+    values = layout.values(theta)
+    return exact.correlation_matrix(
+        points, Covariance(values["rho"][data.variable], values["gamma"])
+    )
 
 
-@jax.jit
-@partial(jax.value_and_grad, argnums=2)
-def _all_ranges_objective(data: Data, allowed: Array, theta: Array) -> Array:
-    K = _correlation_matrix(data, allowed, theta)
-    log_det, gram = dense.log_det_and_gram(K, jnp.column_stack([data.present, data.y]))
+@partial(jax.jit, static_argnums=0)
+@partial(jax.value_and_grad, argnums=3)
+def _all_ranges_objective(layout: Layout, data: Data, allowed: Array, theta: Array) -> Array:
+    K = _correlation_matrix(layout, data, allowed, theta)
+    log_det, gram = exact.log_det_and_gram(K, jnp.column_stack([data.present, data.y]))
     log_likelihood, _ = marginal.integrate(
         log_det, gram, data.num_rows, jnp.ones(1, bool), jnp.zeros(1), 1e-8
     )
-    penalty = _PENALTY * jnp.exp(-theta[FIRST_RANGE:]).sum()
-    return log_likelihood + priors.LOGIT_GAMMA.log_density(theta[0]) - penalty
+    penalty = _PENALTY * jnp.exp(-theta[layout.own]).sum()
+    return (
+        log_likelihood + priors.LOGIT_GAMMA.log_density(layout.unflatten(theta)["gamma"]) - penalty
+    )
 
 
-@jax.jit
-def _left_out_errors(data: Data, active: Array, theta: Array) -> Array:
-    return kriging.leave_one_out_exact(_correlation_matrix(data, active, theta), data.y)[0]
+@partial(jax.jit, static_argnums=0)
+def _left_out_errors(layout: Layout, data: Data, active: Array, theta: Array) -> Array:
+    L = exact.whitening_matrix(_correlation_matrix(layout, data, active, theta))
+    return exact.DenseFactor(L).leave_one_out(data.y)[0]

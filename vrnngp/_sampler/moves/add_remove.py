@@ -5,10 +5,9 @@ import jax.numpy as jnp
 from jax import Array
 from jax.scipy.special import ndtri
 
-from vrnngp._model.priors import LOG_RHO, Normal
+from vrnngp._model.priors import Normal
 from vrnngp._sampler.moves.proposal import Guide, Proposal, choose
 from vrnngp._sampler.problem import Problem, Spec
-from vrnngp._sampler.target import FIRST_RANGE
 
 # A birth draws log rho from the prior or, equally often, from near the guide's value.
 _NEAR_GUIDE = Normal(0.0, 0.6)
@@ -32,22 +31,20 @@ def add_remove(
 ) -> Proposal:
     """Flip one variable."""
     u = jax.random.uniform(key, (3,), theta.dtype)
-    smallest = int(spec.published)
+    smallest, layout = spec.model.smallest_set, spec.model.layout
     forward = flip_probabilities(guide.weights, active, smallest)
     j = choose(u[0], forward)
     proposed = active.at[j].set(~active[j])
     reverse = flip_probabilities(guide.weights, proposed, smallest)
     log_ratio = jnp.where(forward[j] > 0, jnp.log(reverse[j] / forward[j]), -jnp.inf)
-    if spec.published:
+    if layout.each is None:
         return Proposal(proposed, theta, log_ratio)
 
-    z = ndtri(u[1])
-    drawn = jnp.where(
-        u[2] < 0.5, LOG_RHO.mean + LOG_RHO.sd * z, guide.log_rho[j] + _NEAR_GUIDE.sd * z
-    )
-    log_rho = jnp.where(active[j], theta[FIRST_RANGE + j], drawn)
+    prior, place, z = layout.each.prior, layout.own.start + j, ndtri(u[1])
+    drawn = jnp.where(u[2] < 0.5, prior.mean + prior.sd * z, guide.log_rho[j] + _NEAR_GUIDE.sd * z)
+    log_rho = jnp.where(active[j], theta[place], drawn)
     log_birth = jnp.log(0.5) + jnp.logaddexp(
-        LOG_RHO.log_density(log_rho), _NEAR_GUIDE.log_density(log_rho - guide.log_rho[j])
+        prior.log_density(log_rho), _NEAR_GUIDE.log_density(log_rho - guide.log_rho[j])
     )
     log_ratio += jnp.where(active[j], log_birth, -log_birth)
-    return Proposal(proposed, theta.at[FIRST_RANGE + j].set(log_rho), log_ratio)
+    return Proposal(proposed, theta.at[place].set(log_rho), log_ratio)

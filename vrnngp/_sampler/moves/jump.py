@@ -8,7 +8,6 @@ from jax.scipy.stats import norm
 from vrnngp._model.linalg import solve_lower
 from vrnngp._sampler.moves.proposal import Guide, Proposal, choose
 from vrnngp._sampler.problem import Problem, Spec
-from vrnngp._sampler.target import free_index
 
 
 def jump(
@@ -23,12 +22,12 @@ def jump(
     there = choose(jax.random.uniform(mode_key, (), theta.dtype), others.astype(theta.dtype))
 
     def log_laplace(mode: Array, theta: Array) -> Array:
-        index, root = free_index(spec, start.mode_sets[mode]), start.mode_roots[mode]
+        index, root = spec.model.free_index(start.mode_sets[mode]), start.mode_roots[mode]
         offset = (theta - start.mode_thetas[mode]).at[index].get(mode="fill", fill_value=0)
         terms = norm.logpdf(offset @ root) + jnp.log(jnp.diagonal(root))
         return jnp.where(index < len(theta), terms, 0).sum()
 
-    index = free_index(spec, start.mode_sets[there])
+    index = spec.model.free_index(start.mode_sets[there])
     noise = jax.random.normal(theta_key, index.shape, theta.dtype)
     offset = solve_lower(start.mode_roots[there], noise, transpose=True)
     drawn = start.mode_thetas[there].at[index].add(offset, mode="drop")

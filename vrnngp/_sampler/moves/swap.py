@@ -6,7 +6,6 @@ from jax import Array
 
 from vrnngp._sampler.moves.proposal import Guide, Proposal, choose
 from vrnngp._sampler.problem import Problem, Spec
-from vrnngp._sampler.target import FIRST_RANGE
 
 
 def swap(
@@ -26,7 +25,8 @@ def swap(
     newcomer = choose(u[1], forward)
     possible = active[leaver] & movable[leaver] & ~active[newcomer] & movable[newcomer]
     log_ratio = jnp.log(replacements(newcomer)[leaver] / forward[newcomer])
-    if not spec.published:
-        theta = theta.at[FIRST_RANGE + newcomer].set(theta[FIRST_RANGE + leaver])
+    if spec.model.layout.each:
+        first = spec.model.layout.own.start
+        theta = theta.at[first + newcomer].set(theta[first + leaver])
     proposed = active.at[leaver].set(False).at[newcomer].set(True)
     return Proposal(proposed, theta, jnp.where(possible, log_ratio, -jnp.inf))

@@ -13,9 +13,9 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
 
-from vrnngp._model.covariance import Correlation
-from vrnngp._model.distances import squared_distances
+from vrnngp._model.covariance import Covariance
 from vrnngp._model.linalg import cholesky, solve_lower
+from vrnngp._model.solvers.distances import squared_distances
 
 Solver = Callable[[Array], Array]
 
@@ -30,13 +30,12 @@ def block_size(num_rows: int) -> int:
     return num_rows if num_rows <= 272 else 64
 
 
-def pair_correlations(
-    points: Array, present: Array, rho: Array, gamma: Array, correlation: Correlation
-) -> Array:
+def pair_correlations(points: Array, present: Array, covariance: Covariance) -> Array:
     """Packed gamma * correlation between the points, and 0 where either is absent.
 
-    points: (k, m + 1, rows). present: (m + 1, rows). rho: () or (k,). Returns (pairs, rows).
+    points: (k, m + 1, rows). present: (m + 1, rows). Returns (pairs, rows).
     """
+    rho, gamma, correlation = covariance
     k, m = len(points), points.shape[1] - 1
     first, second = np.triu_indices(m + 1, 1)
     if rho.size > 1:

@@ -1,0 +1,93 @@
+"""What every model answers, and the marginal likelihood that they share."""
+
+from abc import ABC, abstractmethod
+from dataclasses import dataclass
+from typing import ClassVar
+
+import jax.numpy as jnp
+from jax import Array
+
+from vrnngp._model import marginal
+from vrnngp._model.covariance import Covariance
+from vrnngp._model.data import Block, Data, gather
+from vrnngp._model.marginal import Conjugate, TrendPrior
+from vrnngp._model.parameters import Layout, Values
+from vrnngp._model.priors import SetPrior
+from vrnngp._model.solvers.base import Points, Solver
+
+
+@dataclass(frozen=True)
+class Model(ABC):
+    """The posterior of (A, theta), with beta and sigma2 integrated out."""
+
+    solver: Solver
+    correlation: str
+    width: int  # columns in the gathered block of active columns
+
+    smallest_set: ClassVar[int]
+    fixes_neighbors: ClassVar[bool]  # whether one search serves every set
+
+    @property
+    @abstractmethod
+    def layout(self) -> Layout: ...
+
+    @abstractmethod
+    def covariance(self, block: Block, values: Values) -> Covariance: ...
+
+    @abstractmethod
+    def trend_prior(self, data: Data, block: Block, values: Values) -> TrendPrior:
+        """The prior of sigma2, the intercept and the block's coefficients."""
+
+    @abstractmethod
+    def log_prior(
+        self, data: Data, block: Block, points: Points, active: Array, theta: Array
+    ) -> Array:
+        """log p(theta | A)."""
+
+    @abstractmethod
+    def log_set_prior(self, data: Data, prior: SetPrior, active: Array) -> Array:
+        """log p(A), unnormalised."""
+
+    @abstractmethod
+    def own_neighbors(self, data: Data, block: Block) -> Array:
+        """The neighbours that belong to this set alone. Empty if `Data.neighbors` serve."""
+
+    @abstractmethod
+    def reported(self, values: Values, active: Array) -> Values:
+        """The parameters as a draw holds them."""
+
+    def gather(self, data: Data, active: Array) -> Block:
+        return gather(data, active, self.width)
+
+    def points(self, data: Data, block: Block, own_neighbors: Array) -> Points:
+        neighbors = own_neighbors if own_neighbors.size else data.neighbors
+        return Points(block.X, data.num_rows, neighbors)
+
+    def has_room(self, data: Data, active: Array) -> Array:
+        return active[data.variable].sum() <= self.width
+
+    def max_free(self, size: int) -> int:
+        """The most free entries that a theta of this size can have."""
+        return min(size, len(self.layout.shared) + self.width)
+
+    def free_index(self, active: Array) -> Array:
+        """Their positions, filled up to `max_free` with one that is out of range."""
+        free = self.layout.free(active)
+        return jnp.nonzero(free, size=self.max_free(len(free)), fill_value=len(free))[0]
+
+    def log_likelihood(
+        self, data: Data, block: Block, points: Points, theta: Array
+    ) -> tuple[Array, Conjugate]:
+        """log p(y | A, theta). The trend's first column is the intercept."""
+        values = self.layout.values(theta)
+        log_det, gram = self.solver.log_det_and_gram(points, self.covariance(block, values), data.y)
+        prior = self.trend_prior(data, block, values)
+        return marginal.integrate(log_det, gram, data.num_rows, *prior)
+
+    def log_conditional(
+        self, data: Data, active: Array, block: Block, own_neighbors: Array, theta: Array
+    ) -> tuple[Array, Conjugate]:
+        """log p(y, theta | A), which is HMC's target."""
+        points = self.points(data, block, own_neighbors)
+        log_likelihood, conjugate = self.log_likelihood(data, block, points, theta)
+        return log_likelihood + self.log_prior(data, block, points, active, theta), conjugate

@@ -1,0 +1,78 @@
+"""The published model of Posch et al.
+
+    y | beta, sigma2, rho, gamma, A  ~  N(X_A beta_A, sigma2 K~),  with A not empty
+    K                                =  (1 - gamma) I + gamma Matern52(d_A / rho)
+    p(beta_A | A)                    =  1
+    p(sigma2, rho, gamma | A)        =  |I_R(rho, gamma; A)|^(1/2) / sigma2
+    p(A)                             ~  mean(p_i for i in A) p~(|A|)
+
+K~ is the NNGP form of K, with each row's neighbours the nearest earlier rows under d_A.
+"""
+
+from dataclasses import dataclass
+
+import jax
+import jax.numpy as jnp
+from jax import Array
+
+from vrnngp._model import marginal, priors, reference_prior
+from vrnngp._model.base import Model
+from vrnngp._model.covariance import CORRELATIONS, Covariance
+from vrnngp._model.data import Block, Data
+from vrnngp._model.marginal import TrendPrior
+from vrnngp._model.parameters import Layout, Parameter, Values, share
+from vrnngp._model.priors import SetPrior
+from vrnngp._model.solvers.base import Points
+
+# The normal priors are no part of the model. They steady the warm start and the mass matrix.
+_LAYOUT = Layout((Parameter("gamma", priors.LOGIT_GAMMA, share), Parameter("rho", priors.LOG_RHO)))
+
+
+@dataclass(frozen=True)
+class PaperModel(Model):
+    """One range, a flat trend without intercept, and neighbours that follow A."""
+
+    exact_prior: bool = True  # or the O(n m^3) form of I_R
+
+    smallest_set = 1
+    fixes_neighbors = False
+
+    @property
+    def layout(self) -> Layout:
+        return _LAYOUT
+
+    def covariance(self, block: Block, values: Values) -> Covariance:
+        return Covariance(values["rho"], values["gamma"], CORRELATIONS[self.correlation])
+
+    def own_neighbors(self, data: Data, block: Block) -> Array:
+        return self.solver.neighbors(block.X, block.used.sum(), data.present)
+
+    def trend_prior(self, data: Data, block: Block, values: Values) -> TrendPrior:
+        used = jnp.append(jnp.array(False), block.used)
+        return TrendPrior(used, jnp.zeros(len(used), block.X.dtype), 0.0)
+
+    def log_prior(
+        self, data: Data, block: Block, points: Points, active: Array, theta: Array
+    ) -> Array:
+        """The reference prior as a density on theta, so with the Jacobian of the transformation."""
+        covariance = self.covariance(block, self.layout.values(theta))
+        if self.exact_prior:
+            information = reference_prior.exact_information(
+                self.solver, points, covariance, block.used
+            )
+        else:
+            information = reference_prior.approximate_information(points, covariance)
+        free = self.layout.unflatten(theta)
+        slope_of_gamma = jax.nn.log_sigmoid(free["gamma"]) + jax.nn.log_sigmoid(-free["gamma"])
+        return reference_prior.half_log_det(information) + free["rho"] + slope_of_gamma
+
+    def log_set_prior(self, data: Data, prior: SetPrior, active: Array) -> Array:
+        """Sets that leave the flat trend undetermined, or I_R singular, have probability 0."""
+        block, k = self.gather(data, active), active.sum()
+        allowed = self.has_room(data, active) & (block.used.sum() <= data.num_rows - 3)
+        allowed &= marginal.has_full_rank(block.X * data.present[:, None], block.used)
+        mean_weight = jnp.where(active, prior.weights, 0).sum() / jnp.maximum(k, 1)
+        return jnp.where(allowed, prior.of_size(active) + jnp.log(mean_weight), -jnp.inf)
+
+    def reported(self, values: Values, active: Array) -> Values:
+        return values

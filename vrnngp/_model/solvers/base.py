@@ -1,0 +1,53 @@
+"""What every solver answers. Variances are those of an observation, divided by sigma2."""
+
+from typing import NamedTuple, Protocol
+
+import jax.numpy as jnp
+from jax import Array
+
+from vrnngp._model.covariance import Covariance
+
+
+class Points(NamedTuple):
+    """The rows that a covariance is taken over."""
+
+    X: Array  # (rows, width)
+    num_rows: Array | int  # later rows are padding, independent of all others
+    neighbors: Array  # (rows, m), or empty for a solver that has none
+
+    @property
+    def present(self) -> Array:
+        return jnp.arange(len(self.X)) < self.num_rows
+
+
+class Factor(Protocol):
+    """A triangular L with L' L = K^-1 = Q."""
+
+    def matrix(self) -> Array:
+        """L, dense."""
+
+    def leave_one_out(self, residual: Array) -> tuple[Array, Array]:
+        """Each row's error and variance given all others: (Q r)_i / Q_ii and 1 / Q_ii."""
+
+
+class Solver(Protocol):
+    """A solver is hashable, and shapes the compiled code."""
+
+    @property
+    def num_neighbors(self) -> int | None:
+        """m, or None where every row is conditioned on all before it."""
+
+    def neighbors(self, X: Array, count: Array, present: Array) -> Array:
+        """Neighbours under the first ``count`` columns of X. The rest must be zero."""
+
+    def log_det_and_gram(
+        self, points: Points, covariance: Covariance, y: Array
+    ) -> tuple[Array, Array]:
+        """log |K| and Z' K^-1 Z, for Z = [1 X y]."""
+
+    def factor(self, points: Points, covariance: Covariance) -> Factor: ...
+
+    def krige(
+        self, points: Points, covariance: Covariance, residual: Array, new: Points
+    ) -> tuple[Array, Array]:
+        """The mean of the residual at new rows, and its variance."""

@@ -1,0 +1,128 @@
+"""The NNGP density: K~^-1 = B' F^-1 B, where row i of B is 1 at i and -b_i at its neighbours.
+
+``neighbors`` is an (n, m) integer array with -1 for an absent neighbour. Tables are padded
+with rows that have no neighbours and are nobody's neighbour.
+"""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any, NamedTuple
+
+import jax
+import jax.numpy as jnp
+from jax import Array, lax
+
+from vrnngp._model.covariance import Covariance
+from vrnngp._model.neighbors import search
+from vrnngp._model.solvers.base import Points
+from vrnngp._model.solvers.conditionals import block_size, conditional, inner, pair_correlations
+
+
+class SparseFactor(NamedTuple):
+    """The paper's B_i, shape (n, m), and F_i / sigma2, shape (n,)."""
+
+    weights: Array
+    variances: Array
+    neighbors: Array
+
+    def neighbor_mean(self, values: Array) -> Array:
+        """b_i' values[N(i)] for each row i."""
+        return (self.weights * values[jnp.maximum(self.neighbors, 0)]).sum(1)
+
+    def matrix(self) -> Array:
+        n = len(self.neighbors)
+        B = jnp.eye(n, dtype=self.weights.dtype)
+        B = B.at[jnp.arange(n)[:, None], jnp.maximum(self.neighbors, 0)].add(-self.weights)
+        return B * lax.rsqrt(self.variances)[:, None]
+
+    def leave_one_out(self, residual: Array) -> tuple[Array, Array]:
+        """A row also learns from the later rows that it is a neighbour of."""
+        b, F, index = self.weights, self.variances, jnp.maximum(self.neighbors, 0)
+        scaled = (residual - self.neighbor_mean(residual)) / F
+        diagonal = (1 / F).at[index].add(b * b / F[:, None])
+        return scaled.at[index].add(-b * scaled[:, None]) / diagonal, 1 / diagonal
+
+
+@dataclass(frozen=True)
+class NNGPSolver:
+    num_neighbors: int
+    exact_search: bool = True
+
+    def neighbors(self, X: Array, count: Array, present: Array) -> Array:
+        found = search(X.T, count, self.num_neighbors, self.exact_search)
+        return jnp.where(present[:, None], found, -1)
+
+    def log_det_and_gram(
+        self, points: Points, covariance: Covariance, y: Array
+    ) -> tuple[Array, Array]:
+        return log_det_and_gram(points, covariance, y, with_trend=True)
+
+    def factor(self, points: Points, covariance: Covariance) -> SparseFactor:
+        return _factor(points, covariance, jnp.arange(len(points.X)))
+
+    def krige(
+        self, points: Points, covariance: Covariance, residual: Array, new: Points
+    ) -> tuple[Array, Array]:
+        """Condition each new row on its neighbours among the training rows."""
+        both = new._replace(X=jnp.concatenate([points.X, new.X]))
+        factor = _factor(both, covariance, len(points.X) + jnp.arange(len(new.X)))
+        return factor.neighbor_mean(residual), factor.variances
+
+
+def map_blocks(
+    function: Callable[..., Any], X: Array, neighbors: Array, rows: Array, *vectors: Array
+) -> Any:
+    """Stack function(points, present, *vectors' values) over blocks of ``rows`` of X.
+
+    Each row comes after its neighbours, and a row of -1 is absent. A block gathers its own
+    values, and reverse mode recomputes it, so memory stays at one block's worth.
+    """
+    size = block_size(len(rows))
+    # Flattening makes XLA store each row in one piece, so a neighbour costs one trip to memory.
+    table = lax.optimization_barrier(X.ravel()).reshape(X.shape)
+
+    def one_block(start: Array) -> Any:
+        place = start + jnp.arange(size, dtype=start.dtype)
+        own, others = (jnp.take(a, place, axis=0, fill_value=-1) for a in (rows, neighbors))
+        index = lax.optimization_barrier(jnp.vstack([others.T, own.astype(others.dtype)]))
+        points, *values = (
+            a.at[jnp.maximum(index, 0)].get(mode="promise_in_bounds") for a in (table, *vectors)
+        )
+        points, values = lax.optimization_barrier((jnp.moveaxis(points, -1, 0), values))
+        return function(points, index >= 0, *values)
+
+    starts = jnp.arange(0, len(rows), size, dtype=jnp.int32)
+    if len(starts) == 1:
+        return jax.tree.map(lambda result: result[None], one_block(starts[0]))
+    return lax.map(jax.checkpoint(one_block, prevent_cse=False), starts)
+
+
+def _factor(table: Points, covariance: Covariance, rows: Array) -> SparseFactor:
+    """Condition each of ``rows`` on its neighbours."""
+    n, m = table.neighbors.shape
+
+    def solve(points: Array, present: Array) -> tuple[Array, Array]:
+        return conditional(pair_correlations(points, present, covariance), m)
+
+    weights, variances = map_blocks(solve, table.X, table.neighbors, rows)
+    weights = weights.transpose(0, 2, 1).reshape(-1, m)
+    return SparseFactor(weights[:n], variances.reshape(-1)[:n], table.neighbors)
+
+
+def log_det_and_gram(
+    table: Points, covariance: Covariance, y: Array, with_trend: bool
+) -> tuple[Array, Array]:
+    """log |K~| and Z' K~^-1 Z, where Z is [y], or [1 X y] ``with_trend``."""
+
+    def solve(points: Array, present: Array, y: Array) -> tuple[Array, Array]:
+        pairs = pair_correlations(points, present, covariance)
+        weights, variances = conditional(pairs, table.neighbors.shape[1])
+        scale = present[-1] * lax.rsqrt(variances)
+        parts = [jnp.ones_like(y)[None], points, y[None]] if with_trend else [y[None]]
+        white = [(part[:, -1] - inner(weights, part[:, :-1])) * scale for part in parts]
+        Z = lax.optimization_barrier(jnp.concatenate(white))
+        return jnp.log(variances), Z @ Z.T
+
+    rows = jnp.where(table.present, jnp.arange(len(y)), -1)
+    log_variances, grams = map_blocks(solve, table.X, table.neighbors, rows, y)
+    return log_variances.sum(), grams.sum(0)
