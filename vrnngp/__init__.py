@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
     from vrnngp import datasets as datasets
+    from vrnngp._data.files.reader import read_table as read_table
     from vrnngp._estimator import VRNNGPRegressor as VRNNGPRegressor
     from vrnngp._fit import fit as fit
     from vrnngp._fit import load as load
@@ -24,6 +25,7 @@ __version__ = "0.1.0"
 _HOMES = {
     "fit": "_fit",
     "load": "_fit",
+    "read_table": "_data.files.reader",
     "Fit": "_results.fit",
     "VRNNGPKernel": "_kernel",
     "VRNNGPRegressor": "_estimator",

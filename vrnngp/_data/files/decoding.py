@@ -1,12 +1,12 @@
 """From a file's bytes to its text."""
 
 import codecs
+import re
 import unicodedata
-from itertools import pairwise
-from pathlib import Path
+from collections.abc import Iterator
+from itertools import chain, pairwise
 
-from charset_normalizer import from_bytes
-
+from vrnngp._data.files.east_asian import east_asian_pages
 from vrnngp._messages import DataWarning, warn
 
 _MARKS = (
@@ -15,25 +15,14 @@ _MARKS = (
     (codecs.BOM_UTF16_LE, "utf-16"),
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
-_OTHER_FORMATS = {
-    b"PK\x03\x04": "an Excel workbook or a zip archive",
-    b"\xd0\xcf\x11\xe0": "an Excel workbook",
-    b"\x1f\x8b": "a gzip archive",
-    b"PAR1": "a Parquet file",
-    b"\x89HDF": "a netCDF file",
-    b"%PDF": "a PDF file",
-}
-_WINDOWS_PAGES = [
-    f"cp{n}" for n in (1250, 1251, 1252, 1253, 1254, 1255, 1256, 1257, 932, 936, 949, 950)
-]
+_WINDOWS_PAGES = [f"cp{n}" for n in (*range(1250, 1258), 932, 936, 949, 950)]
+_FOREIGN_WORD = re.compile(rb"[\x80-\xff]{3}")  # "größe" has two such bytes in a row
+_OPTION = "`encoding` (--encoding)"
+_PADDING = re.compile(r'\0{1,255}(?=[,;|\t"\r\n])')  # of fixed-width exports
 
 
-def read_text(path: Path, encoding: str | None) -> str:
+def decode(path: str, raw: bytes, encoding: str | None) -> str:
     """Unicode is recognised. A code page is guessed, with a note, as it changes labels only."""
-    raw = path.read_bytes()
-    for mark, kind in _OTHER_FORMATS.items():
-        if raw.startswith(mark):
-            raise ValueError(f"{path} is {kind}, not a text table. Save it as CSV.")
     name = encoding or _unicode_form(raw)
     try:
         text = raw.decode(name)
@@ -41,9 +30,9 @@ def read_text(path: Path, encoding: str | None) -> str:
         raise ValueError(f"Unknown encoding {encoding!r}.") from None
     except UnicodeError as error:
         if encoding or name != "utf-8" or b"\0" in raw:
-            raise ValueError(f"{path} is not {name} text: {error}. Try --encoding.") from None
+            raise ValueError(f"{path} is not {name} text: {error}. Try {_OPTION}.") from None
         text = _from_code_page(path, raw)
-    if "\0" in text:
+    if "\0" in text and "\0" in (text := _PADDING.sub("", text)):
         raise ValueError(f"{path} is not a text file.")
     return unicodedata.normalize("NFC", text).lstrip("\ufeff").rstrip("\x1a")
 
@@ -58,21 +47,15 @@ def _unicode_form(raw: bytes) -> str:
     return "utf-16-be" if head[::2].count(0) > len(head) / 4 else "utf-8"
 
 
-def _from_code_page(path: Path, raw: bytes) -> str:
-    """Western European, unless the bytes run together as the letters of other scripts do."""
-    partial = raw.decode("utf-8", "replace")
-    broken = partial.count("\ufffd")
-    if sum(not c.isascii() for c in partial) >= 3 * broken:
-        line = partial.count("\n", 0, partial.index("\ufffd")) + 1
-        raise ValueError(
-            f"{path} is UTF-8, except for bytes on line {line}. Retype them, or give --encoding."
-        )
+def _from_code_page(path: str, raw: bytes) -> str:
     lines = [line for line in raw.splitlines() if not line.isascii()]
-    sample = b"\n".join(lines[:200])
-    high = [byte > 127 for byte in sample]
-    in_runs = sum(a and b for a, b in pairwise(high))
-    guesses = [match.encoding for match in from_bytes(sample, cp_isolation=_WINDOWS_PAGES)]
-    for name in [*guesses, "cp1252"] if 2 * in_runs >= sum(high) else ["cp1252", *guesses]:
+    # Only the cells that tell: thousands of digits would drown a header.
+    cells = dict.fromkeys(re.split(rb"[,;\t\n]", b"\n".join(lines[:2000])))
+    sample = b"\n".join([cell for cell in cells if not cell.isascii()][:500])
+    pages = east_asian_pages(sample)
+    if not pages:
+        _refuse_damaged_utf8(path, raw)
+    for name in chain(pages, _other_pages(sample)):
         try:
             text = raw.decode(name)
         except UnicodeError:
@@ -80,8 +63,30 @@ def _from_code_page(path: Path, raw: bytes) -> str:
         example = lines[0].decode(name)[:60]
         warn(
             f"{path} is not UTF-8, and was read as {name}: {example!r}. If that looks wrong, "
-            "give --encoding.",
+            f"give {_OPTION}.",
             DataWarning,
         )
         return text
-    raise ValueError(f"The encoding of {path} is unknown. Give --encoding, or save it as UTF-8.")
+    raise ValueError(f"The encoding of {path} is unknown. Give {_OPTION}, or save it as UTF-8.")
+
+
+def _refuse_damaged_utf8(path: str, raw: bytes) -> None:
+    partial = raw.decode("utf-8", "replace")
+    if len(partial) - len(partial.encode("ascii", "ignore")) >= 3 * partial.count("\ufffd"):
+        line = partial.count("\n", 0, partial.index("\ufffd")) + 1
+        raise ValueError(
+            f"{path} is UTF-8, except for bytes on line {line}. Retype them, or give {_OPTION}."
+        )
+
+
+def _other_pages(sample: bytes) -> Iterator[str]:
+    """Western European first, unless the bytes run together as the letters of other scripts do."""
+    from charset_normalizer import from_bytes
+
+    high = [byte > 127 for byte in sample]
+    if 2 * sum(a and b for a, b in pairwise(high)) < sum(high) or not _FOREIGN_WORD.search(sample):
+        yield "cp1252"
+    guesses = [match.encoding for match in from_bytes(sample, cp_isolation=_WINDOWS_PAGES)]
+    # Alphabets before the East Asian pages, in which the text has been found not to be ordinary.
+    yield from sorted(guesses, key=lambda name: not name.startswith("cp125"))
+    yield "cp1252"

@@ -1,18 +1,22 @@
-"""Find the table in a text file: its delimiter, its header and its rows."""
+"""Find the table among the rows of a file or a sheet: its header and its body."""
 
-import csv
-import io
 import re
 from collections import Counter
-from collections.abc import Iterator
-from itertools import islice
+from collections.abc import Iterable, Iterator
+from itertools import accumulate, chain, islice
 from typing import NamedTuple
 
-from vrnngp._data.files.numerals import MISSING, looks_numeric
-from vrnngp._messages import DataWarning, warn
+import numpy as np
 
-_DELIMITERS = "\t;|,"  # commas last: they are also the decimal mark of semicolon files
-_TOTAL = re.compile(r"(grand )?totals?:?|sum|summe|gesamt|average|mean", re.IGNORECASE)
+from vrnngp._data.files.numerals import is_missing, looks_numeric
+from vrnngp._data.files.quantities import looks_like_unit
+from vrnngp._messages import listing
+
+HEAD = 200  # rows from which the layout is judged
+_CHUNK = 500  # rows held as Python objects at a time; more only keeps the garbage collector busy
+_RULE = re.compile(r":?-{3,}:?|")  # under a Markdown header
+_FOOTNOTE = re.compile(r"[*†#]|.*: |(?:\S+ ){3}")
+_FORMAT = re.compile(r"[dmyhsj]+(?:[-/.: ][dmyhsj]+)+|units?:?|text|date", re.IGNORECASE)
 
 
 class Row(NamedTuple):
@@ -22,125 +26,188 @@ class Row(NamedTuple):
 
 
 class Layout(NamedTuple):
-    delimiter: str
-    header: Row
-    body: list[Row]
+    positions: dict[str, int]  # of the named columns
+    cells: np.ndarray  # text, of shape (rows, fields)
+    lines: np.ndarray
+    notes: list[str]
 
 
-def find_layout(text: str, delimiter: str | None) -> Layout:
-    """Skip titles, comments and empty rows, and refuse rows that do not fit the header."""
-    if declared := re.match(r'"?sep=(.)"?[,;]*(?=\r|\n)', text):  # Excel's hint
-        delimiter, text = delimiter or declared[1], text[declared.end() :]
-    if delimiter is not None and len(delimiter) != 1:
-        raise ValueError(f"The delimiter must be one character, not {delimiter!r}.")
-    delimiter = delimiter or _find_delimiter(text)
-    rows = list(_rows(text, delimiter, strict=True))
-    if not rows:
-        raise ValueError("The file is empty.")
-    first = _find_header(rows)
-    header, body = rows[first], rows[first + 1 :]
-    if not body:
-        raise ValueError(f"There are no rows below the header on line {header.line}.")
-    if len(header.cells) > 1:
-        body = _without_remarks(header, body)
-    width = len(header.cells)
-    for row in body:
-        if len(row.cells) > width or row.width < width:
-            raise ValueError(
-                f"Line {row.line} has {max(len(row.cells), min(row.width, width))} fields, but the "
-                f"header on line {header.line} has {width}. Look for a missing or stray "
-                f"{delimiter!r}, or give --delimiter."
-            )
-    return Layout(delimiter, header, body)
+def make_row(line: int, raw: list[str]) -> Row:
+    cells = list(map(str.strip, raw))
+    while cells and not cells[-1]:
+        cells.pop()
+    return Row(line, cells, len(raw))
 
 
-def _rows(text: str, delimiter: str, strict: bool = False) -> Iterator[Row]:
-    """The rows that are not empty."""
-    reader = csv.reader(io.StringIO(text, newline=""), delimiter=delimiter, skipinitialspace=True)
-    line = 1
-    try:
-        for raw in reader:
-            cells = [cell.strip() for cell in raw]
-            if strict and _swallows_rows(raw, delimiter, text):
-                raise csv.Error("a quotation mark is not closed")
-            while cells and not cells[-1]:
-                cells.pop()
-            if cells:
-                yield Row(line, cells, len(raw))
-            line = reader.line_num + 1
-    except csv.Error as error:
-        if strict:
-            raise ValueError(f"Line {line} cannot be read: {error}.") from None
+def is_text(cells: Iterable[str]) -> bool:
+    return not any(map(looks_numeric, cells))
 
 
-def _swallows_rows(raw: list[str], delimiter: str, text: str) -> bool:
-    """Whether a quoted cell runs to the end of the file, or holds what look like whole rows."""
-    for cell in raw:
-        inner = cell.splitlines()[1:-1]
-        if len(raw) > 1 and inner and all(s.count(delimiter) == len(raw) - 1 for s in inner):
-            return True
-    return bool(raw) and "\n" in raw[-1] and text.endswith(f'"{raw[-1]}')
+def find_layout(rows: Iterator[Row], word: str, advice: str) -> Layout:
+    """Skip titles, units, comments and footnotes, and refuse rows that do not fit the header.
+
+    Messages call a row ``word``, and give ``advice`` for one of the wrong length.
+    """
+    head = list(islice(rows, HEAD + 30))
+    if not head:
+        raise ValueError("It is empty.")
+    first = _find_header(head, word)
+    header, below, notes = head[first], head[first + 1 :], []
+    if below and all(map(_RULE.fullmatch, below[0].cells)):
+        below = below[1:]
+    names = _names(header, head[first - 1] if first else None, below)
+    if len(below) > 1 and _holds_units(below[0], below[1:]):
+        units = below.pop(0)
+        notes.append(
+            f"Skipped {word} {units.line}, which holds units: {listing(filter(None, units.cells))}."
+        )
+
+    skipped: list[int] = []
+    body, width = _without_remarks(header, chain(below, rows), skipped), len(names)
+    blocks, lines = [], []
+    while chunk := list(islice(body, _CHUNK)):
+        for row in chunk:
+            if len(row.cells) > width or row.width < width:
+                raise ValueError(
+                    f"{word.title()} {row.line} has {max(len(row.cells), min(row.width, width))} "
+                    f"fields, but the header on {word} {header.line} has {width}. {advice}"
+                )
+            if len(row.cells) < width:
+                row.cells.extend([""] * (width - len(row.cells)))
+        blocks.append(np.array([row.cells for row in chunk], np.dtypes.StringDType()))
+        lines += [row.line for row in chunk]
+    if not lines:
+        raise ValueError(f"There are no rows below the header on {word} {header.line}.")
+    if skipped:
+        notes.append(f"Skipped {word}s that are not rows of the table: {sorted(skipped)[:10]}.")
+    cells = np.concatenate(blocks)
+    positions = _positions(names, cells, f"{word} {header.line}", notes)
+    return Layout(positions, cells, np.array(lines), notes)
 
 
-def _find_delimiter(text: str) -> str:
-    """The first one that cuts nearly all rows into the same number of fields."""
-
-    def agreement(delimiter: str) -> float:
-        widths = [row.width for row in islice(_rows(text, delimiter), 200)]
-        counts = Counter(width for width in widths if width > 1)
-        return max(counts.values(), default=0) / max(len(widths), 1)
-
-    scores = {delimiter: agreement(delimiter) for delimiter in _DELIMITERS}
-    if max(scores.values()) == 0:
-        return ";"  # one column, perhaps with decimal commas
-    return next(d for d in _DELIMITERS if scores[d] >= 0.8 * max(scores.values()))
-
-
-def _find_header(rows: list[Row]) -> int:
+def _find_header(rows: list[Row], word: str) -> int:
     """The first row that names (nearly) every column. What stands above it is a title."""
-    filled = [sum(map(bool, row.cells)) for row in rows[:200]]
+    filled = [sum(map(bool, row.cells)) for row in rows[:HEAD]]
     usual = Counter(reversed(filled)).most_common(1)[0][0]
-    for i, row in enumerate(rows[:200]):
+    for i, row in enumerate(rows[:HEAD]):
         remark = row.cells[0].startswith("#") or row.cells[0].endswith(":")
         short = filled[i] < usual - (not row.cells[0])  # row labels need no name
         alone = filled[i] == 1 and usual > 2
-        if alone or ((remark or short) and _header_follows(rows, i)):
+        if alone or ((remark or short) and _header_follows(rows, i)) or _names_groups(rows, i):
             continue
-        if all(looks_numeric(cell) or cell.lower() in MISSING for cell in row.cells):
-            raise ValueError(f"Line {row.line} holds numbers, but should name the columns.")
+        if all(looks_numeric(cell) or is_missing(cell) for cell in row.cells):
+            raise ValueError(
+                f"{word.title()} {row.line} holds numbers, but should name the columns."
+            )
         return i
-    raise ValueError("No line names the columns.")
+    raise ValueError(f"No {word} names the columns.")
 
 
 def _header_follows(rows: list[Row], i: int) -> bool:
     """Whether a row of words, at least as long, comes soon after row i."""
     return any(
-        _is_text(row) and len(row.cells) >= len(rows[i].cells) for row in rows[i + 1 : i + 30]
+        is_text(row.cells)
+        and len(row.cells) >= len(rows[i].cells)
+        and not all(map(is_missing, row.cells[1:] or row.cells))
+        for row in rows[i + 1 : i + 30]
     )
 
 
-def _is_text(row: Row) -> bool:
-    return not any(map(looks_numeric, row.cells))
+def _names_groups(rows: list[Row], i: int) -> bool:
+    """Whether row i repeats names or leaves gaps, above a full row of words and then numbers."""
+    if i + 2 >= len(rows):
+        return False
+    upper, lower, data = (row.cells for row in rows[i : i + 3])
+    names = [cell for cell in lower if cell]
+    return (
+        (len(set(upper[1:])) < len(upper[1:]) or upper[0] in upper[1:] or len(upper) < len(lower))
+        and len(names) >= max(sum(map(bool, upper)), len(lower) - 1)
+        and is_text(lower)
+        and not is_text(data)
+        and not _holds_units(rows[i + 1], rows[i + 2 :])
+    )
 
 
-def _without_remarks(header: Row, body: list[Row]) -> list[Row]:
-    """Drop comments, repeats of the header and notes under the table, and say so."""
-
-    def is_note(row: Row) -> bool:
-        return len(row.cells) == 1 and not looks_numeric(row.cells[0])
-
-    end = len(body)
-    while end > 1 and is_note(body[end - 1]) and body[end - 1].width < len(header.cells):
-        end -= 1
-    kept = [
-        row
-        for row in body[:end]
-        if row.cells != header.cells
-        and not (row.cells[0].startswith("#") and row.width < len(header.cells))
+def _names(header: Row, above: Row | None, below: list[Row]) -> list[str]:
+    """The header's cells. A row of group names above it completes those that do not suffice."""
+    names = header.cells
+    labels = [row.cells[0] for row in below if len(row.cells) == len(names) + 1]
+    if len(labels) > 2 and labels == [str(i + 1) for i in range(len(below))]:
+        return ["", *names]  # R's write.table has no field for the row labels
+    if above is None or above.line != header.line - 1 or sum(map(bool, above.cells)) < 2:
+        return names
+    if above.cells[0].startswith("#") or above.cells[0].endswith(":") or not is_text(above.cells):
+        return names
+    upper = (above.cells + [""] * len(names))[: len(names)]
+    groups, counts = accumulate(upper, lambda left, cell: cell or left), Counter(names)
+    return [
+        f"{group} {name}".strip() if name and counts[name] > 1 else name or cell
+        for name, cell, group in zip(names, upper, groups, strict=True)
     ]
-    if skipped := sorted({row.line for row in body} - {row.line for row in kept}):
-        warn(f"Skipped lines that are not rows of the table: {skipped[:10]}.", DataWarning)
-    label = next(filter(None, kept[-1].cells)) if kept else ""
-    if _TOTAL.fullmatch(label) and sum(label in row.cells for row in kept) == 1:
-        raise ValueError(f"Line {kept[-1].line} looks like a row of totals ({label!r}). Remove it.")
-    return kept
+
+
+def _holds_units(row: Row, below: list[Row]) -> bool:
+    """Whether a row has units over the numbers, and no label that would make it a row of data."""
+    if not is_text(cell for cell in row.cells if cell != "1"):
+        return False
+    over_numbers, over_labels = [], []
+    for j, cell in enumerate(row.cells):
+        if is_missing(cell) or cell == "1":
+            continue
+        column = [r.cells[j] for r in below[:30] if j < len(r.cells) and not is_missing(r.cells[j])]
+        if cell in column:
+            return False
+        if 2 * sum(map(looks_numeric, column)) > len(column):
+            over_numbers.append(cell)
+        elif not (looks_like_unit(cell) or _FORMAT.fullmatch(cell)):
+            over_labels.append(cell)
+    known = sum(map(looks_like_unit, over_numbers))
+    return known > 0 and (not over_labels or known > max(1, len(over_numbers) / 2))
+
+
+def _without_remarks(header: Row, rows: Iterator[Row], skipped: list[int]) -> Iterator[Row]:
+    """Leave out comments, repeats of the header and notes under the table, and list their lines."""
+    width = len(header.cells)
+    if width == 1:
+        yield from rows
+        return
+    held: list[Row] = []  # lone words, which are notes if no row of the table follows
+    last = None
+    for row in rows:
+        cells = row.cells
+        if cells == header.cells or (row.width < width and cells[0].startswith("#")):
+            skipped.append(row.line)
+        elif last and (len(cells) == 1 or not cells[0]) and _is_note(row, last, width, bool(held)):
+            held.append(row)
+        else:
+            if held:
+                yield from held
+                held = []
+            yield (last := row)
+    skipped += [row.line for row in held]
+
+
+def _is_note(row: Row, last: Row, width: int, follows_note: bool) -> bool:
+    """Spreadsheets pad a note to the table's width, so it can look like a label without values."""
+    text = row.cells[-1]
+    if any(row.cells[:-1]) or looks_numeric(text):
+        return False
+    if len(row.cells) == 1 and row.width < width:
+        return True
+    leftmost = not any(last.cells[: len(row.cells) - 1])
+    apart = follows_note or row.line > last.line + 1
+    return leftmost and not is_missing(text) and (apart or bool(_FOOTNOTE.match(text)))
+
+
+def _positions(names: list[str], cells: np.ndarray, where: str, notes: list[str]) -> dict[str, int]:
+    positions: dict[str, int] = {}
+    for j, name in enumerate(names):
+        if name in positions:
+            raise ValueError(f"More than one column is named {name!r} on {where}.")
+        if name:
+            positions[name] = j
+        elif (cells[:, j] != "").any():
+            if positions:
+                raise ValueError(f"On {where}, column {j + 1} has no name.")
+            notes.append("The first column has no name, and is left out as row labels.")
+    return positions

@@ -3,6 +3,8 @@
 import re
 from collections.abc import Iterable
 
+import numpy as np
+
 MISSING = frozenset(
     [
         "",
@@ -22,7 +24,8 @@ MISSING = frozenset(
     ]
 )
 _PLAIN_SIGNS = str.maketrans(
-    {"\u2212": "-", "\u00a0": " ", "\u202f": " ", "\u2009": " ", "\u2019": "'"}
+    {"\u2212": "-", "\u2013": "-", "\u00a0": " ", "\u202f": " ", "\u2009": " ", "\u2019": "'"}
+    | {chr(code + 0xFEE0): chr(code) for code in b"0123456789+-.,%"}  # the full-width forms
 )
 
 
@@ -33,10 +36,16 @@ def _pattern(decimal: str, thousands: str) -> re.Pattern[str]:
 
 
 _PATTERNS = {".": _pattern(".", ","), ",": _pattern(",", ".")}
+_INFINITY = re.compile(r"[+-]?inf(inity)?", re.IGNORECASE | re.ASCII)
 _UNGROUP = {
     ".": str.maketrans("", "", ", '"),
     ",": str.maketrans(",", ".", ". '"),
 }
+
+
+def is_missing(cell: str) -> bool:
+    """Whether the cell would be a gap among numbers."""
+    return cell.casefold() in MISSING
 
 
 def parse(cell: str, decimal: str) -> float | None:
@@ -47,9 +56,20 @@ def parse(cell: str, decimal: str) -> float | None:
         cell = f"-{cell[:-1]}"
     match = _PATTERNS[decimal].fullmatch(cell if cell.isascii() else cell.translate(_PLAIN_SIGNS))
     if match is None:
-        return float(cell) if cell.lower().lstrip("+-") in ("inf", "infinity") else None
+        return float(cell) if _INFINITY.fullmatch(cell) else None
     value = float(match[1].translate(_UNGROUP[decimal]))
     return value / 100 if match[2] else value
+
+
+def parse_plain(cells: list[str], decimal: str) -> np.ndarray | None:
+    """What `parse` gives, many times faster, or None unless every cell is a bare number or empty."""
+    joined = "\n".join(cells)
+    if joined.encode().translate(None, f"0123456789+-eE\n{decimal}".encode()):
+        return None
+    try:
+        return np.array([float(cell.replace(decimal, ".") or "nan") for cell in cells])
+    except ValueError:
+        return None
 
 
 def looks_numeric(cell: str) -> bool:
@@ -60,7 +80,7 @@ def decimal_mark(cells: Iterable[str]) -> tuple[str | None, str | None]:
     """The mark that most of the telling cells use, and a cell that could be read either way."""
     votes, ambiguous = {".": 0, ",": 0}, None
     for cell in cells:
-        if "." in cell or "," in cell:
+        if "." in cell or "," in cell or not cell.isascii():
             point, comma = parse(cell, "."), parse(cell, ",")
             if (point is None) != (comma is None):
                 votes["," if point is None else "."] += 1

@@ -1,112 +1,87 @@
-"""Read a CSV or TSV file as people save it, or say what is ambiguous about it."""
+"""Read a table from a file as people save it, or say what is ambiguous about it."""
 
 from collections.abc import Collection
-from pathlib import Path
-from typing import Any, NamedTuple
+from typing import Any
 
-import numpy as np
 import pandas as pd
 
-from vrnngp._data.columns import mostly_numbers
-from vrnngp._data.files import numerals
-from vrnngp._data.files.decoding import read_text
+from vrnngp._data.files.cells import Cells
+from vrnngp._data.files.decoding import decode
+from vrnngp._data.files.delimited import split_text
 from vrnngp._data.files.layout import find_layout
-from vrnngp._data.frames import closest_spelling
-from vrnngp._messages import DataWarning, listing, warn
-
-# In a column of labels, "None", "-" and "?" may well be levels.
-_MISSING_LABELS = frozenset(["", "NA", "N/A", "#N/A", "NaN", "nan", "NULL", "null", "<NA>"])
-_BOOLEANS = {"true": "True", "false": "False"}
-
-
-class Cells(NamedTuple):
-    """A file's table as text."""
-
-    columns: dict[str, list[str]]
-    lines: pd.Index
-    delimiter: str
+from vrnngp._data.files.parquet import read_parquet
+from vrnngp._data.files.source import Origin, open_source
+from vrnngp._data.files.summaries import without_summaries
+from vrnngp._data.files.values import interpret
+from vrnngp._data.frames import locate
+from vrnngp._messages import DataWarning, warn
 
 
-def read_cells(path: Path, encoding: str | None = None, delimiter: str | None = None) -> Cells:
-    text = read_text(path, encoding)
-    try:
-        delimiter, header, body = find_layout(text, delimiter)
-    except ValueError as error:
-        raise ValueError(f"{path}: {error}") from None
-    columns: dict[str, list[str]] = {}
-    for j, name in enumerate(header.cells):
-        cells = [row.cells[j] if j < len(row.cells) else "" for row in body]
-        if name in columns:
-            raise ValueError(f"{path}: more than one column is named {name!r}.")
-        if name:
-            columns[name] = cells
-        elif any(cells) and j > 0:
-            raise ValueError(f"{path}: column {j + 1} has no name on line {header.line}.")
-        elif any(cells):
-            warn("The first column has no name, and is left out as row labels.", DataWarning)
-    return Cells(columns, pd.Index([row.line for row in body], name="line"), delimiter)
-
-
-def interpret(
-    table: Cells,
+def read_table(
+    path: Origin,
+    *,
+    sheet: str | int | None = None,
+    encoding: str | None = None,
+    delimiter: str | None = None,
     decimal: str | None = None,
-    text_columns: Collection[Any] = (),
-    numeric_columns: Collection[Any] | None = None,
+    na_values: Collection[Any] = (),
+    text_columns: Collection[str] = (),
 ) -> pd.DataFrame:
-    """Numbers, labels and missing values, indexed by line number.
+    """Read a text table, a workbook or a Parquet file into a data frame that `fit` takes.
 
-    Cells of ``text_columns``, and of columns outside ``numeric_columns`` if that is given, stay
-    text. A stray word among numbers also stays text, for the table checks to report.
+    The format is detected from the content. Whatever is skipped or guessed is announced with a
+    `DataWarning`. Rows are labelled by their line in the file, or their row in the sheet.
+
+    Args:
+        path: A path, an open file, or "-" for standard input. The file may be compressed.
+        sheet: A workbook's sheet, by name or by position from 0; else the first with data.
+        encoding: Of a text file, such as "cp1252".
+        delimiter: One character. " " stands for any run of spaces.
+        decimal: "." or ",", for numbers that are stored as text.
+        na_values: More spellings of "missing", such as ``[-200, "ND"]``.
+        text_columns: Columns that stay text, such as codes with leading zeros.
+
+    Raises:
+        ValueError: For a broken or ambiguous file, naming the line and the remedy.
     """
-    columns, lines, delimiter = table
-    if numeric_columns is None:
-        numeric_columns = [name for name, cells in columns.items() if _mostly_numbers(cells)]
-    wanted = {closest_spelling(name, columns) for name in numeric_columns}
-    wanted -= {closest_spelling(name, columns) for name in text_columns}
-    numeric = [name for name in columns if name in wanted]
-    marks = dict.fromkeys(numeric, decimal) if decimal else _marks(columns, numeric, delimiter)
-    values = {
-        name: _numbers(cells, marks[name]) if name in marks else _labels(cells)
-        for name, cells in columns.items()
-    }
-    return pd.DataFrame(values, index=lines)
+    if decimal not in (None, ".", ","):
+        raise ValueError(f"decimal must be '.' or ',', not {decimal!r}.")
+    cells = read_cells(path, encoding, delimiter, sheet)
+    names = list(cells.columns)
+    wanted = [text_columns] if isinstance(text_columns, str) else text_columns
+    texts = [names[j] for j in locate(wanted, names, "text_columns")]
+    return interpret(cells, decimal, texts, na_values=na_values)
 
 
-def _mostly_numbers(cells: list[str]) -> bool:
-    given = [cell for cell in cells if cell.lower() not in numerals.MISSING]
-    return mostly_numbers(given, numerals.looks_numeric)
+def read_cells(
+    path: Origin,
+    encoding: str | None = None,
+    delimiter: str | None = None,
+    sheet: str | int | None = None,
+) -> Cells:
+    name, content, kind, decoded = open_source(path)
+    if sheet is not None and kind != "workbook":
+        raise ValueError(f"{name} is not a workbook, so it has no sheet {sheet!r}.")
+    text = decode(name, content, "utf-8" if decoded else encoding) if kind == "text" else ""
+    try:
+        if kind == "parquet":
+            return read_parquet(content)
+        if kind == "workbook":
+            from vrnngp._data.files.workbook import read_workbook
+
+            cells, notes = read_workbook(content, sheet)
+        else:
+            cells, notes = _read_text(text, delimiter)
+    except ValueError as error:
+        raise ValueError(f"{name}: {error}") from None
+    for note in notes:
+        warn(note, DataWarning)
+    return cells
 
 
-def _marks(columns: dict[str, list[str]], numeric: list[str], delimiter: str) -> dict[str, str]:
-    """Each column's decimal mark: its own where it shows one, else that of the other columns."""
-    evidence = {name: numerals.decimal_mark(columns[name]) for name in numeric}
-    seen = {mark for mark, _ in evidence.values() if mark}
-    marks = {}
-    for name, (mark, ambiguous) in evidence.items():
-        if mark is None and len(seen) == 1:
-            mark = min(seen)
-        if mark is None and ambiguous and ("," in ambiguous or delimiter == ";" or "," in seen):
-            raise ValueError(
-                f"Column {name!r} has numbers such as {ambiguous!r}, where the mark could be a "
-                f"decimal point or separate thousands. Give --decimal with {listing('.,')}."
-            )
-        marks[name] = mark or "."
-    return marks
-
-
-def _numbers(cells: list[str], decimal: str) -> np.ndarray:
-    values: list[float | str] = []
-    for cell in cells:
-        number = np.nan if cell.lower() in numerals.MISSING else numerals.parse(cell, decimal)
-        # Quoted, so that "1.5" among decimal commas is reported and not read by another rule.
-        stray = f'"{cell}"' if number is None and numerals.looks_numeric(cell) else cell
-        values.append(stray if number is None else number)
-    return np.array(values, dtype=object if any(isinstance(v, str) for v in values) else float)
-
-
-def _labels(cells: list[str]) -> np.ndarray:
-    given = set(cells) - _MISSING_LABELS
-    spelling = {cell: cell for cell in given}
-    if all(cell.lower() in _BOOLEANS for cell in given):
-        spelling = {cell: _BOOLEANS[cell.lower()] for cell in given}
-    return np.array([spelling.get(cell) for cell in cells], dtype=object)
+def _read_text(text: str, delimiter: str | None) -> tuple[Cells, list[str]]:
+    rows, delimiter = split_text(text, delimiter)
+    advice = f"Look for a missing or stray {delimiter!r}, or give `delimiter` (--delimiter)."
+    layout = without_summaries(find_layout(rows, "line", advice), "line")
+    columns: dict[str, Any] = {name: layout.cells[:, j] for name, j in layout.positions.items()}
+    return Cells(columns, pd.Index(layout.lines, name="line"), delimiter), layout.notes

@@ -1,0 +1,109 @@
+"""Columns that are set apart by spaces, as instruments, R and Fortran print them."""
+
+import re
+from collections.abc import Callable
+
+import numpy as np
+
+from vrnngp._data.files.layout import Row, is_text, make_row
+from vrnngp._data.files.numerals import looks_numeric
+from vrnngp._data.files.quantities import looks_like_unit
+
+_WORD = re.compile(r'"([^"]*)"(?!\S)|(\S+)')
+_RULE = re.compile(r"[-=_+ ]*(?:---|===|___)[-=_+ ]*")
+_MOST_TITLES = 30
+
+Cut = list[list[str]] | None
+
+
+def aligned_rows(text_lines: list[str]) -> list[Row] | None:
+    """The header and the rows below it, or None if the text is no such table."""
+    lines = {
+        number: line.rstrip()
+        for number, line in enumerate(text_lines, 1)
+        if line.strip() and not _RULE.fullmatch(line.rstrip())
+    }
+    numbers = _table_lines(lines)
+    if len(numbers) < 2:
+        return None
+    header, *body = (lines[number] for number in numbers)
+    table = [re.sub(r"^(\s*)#", r"\1 ", header), *body]  # numpy.savetxt comments out the header
+    if len(_words(table[0])) < 2:
+        return None
+    ways: list[Callable[[list[str]], Cut]] = [_at_spaces, _at_gutters, _at_wide_spaces]
+    cells = next(filter(None, (way(table) for way in ways)), None) or map(_words, table)
+    return [make_row(number, row) for number, row in zip(numbers, cells, strict=True)]
+
+
+def _table_lines(lines: dict[int, str]) -> list[int]:
+    """The header is the last line of words above the numbers, but for a line of units."""
+    numbers = list(lines)
+    words = [_words(lines[number].lstrip("# ")) for number in numbers[: 2 * _MOST_TITLES]]
+    usual = np.median([len(row) for row in words[len(words) // 2 :]] or [0])
+    start = None
+    for i, row in enumerate(words[:_MOST_TITLES]):
+        remark = lines[numbers[i]].lstrip().startswith("#") or any(w.endswith(":") for w in row)
+        if is_text(row):
+            units = start is not None and all(looks_like_unit(w) or w == "-" for w in row)
+            if not (units and len(row) <= len(words[start or 0]) >= usual - 1):
+                start = i
+        elif start is not None and not remark and 2 * len(row) > usual and _runs_on(words, i):
+            below = [n for n in numbers[start + 1 :] if not lines[n].lstrip().startswith("#")]
+            return [numbers[start], *below]
+    return []
+
+
+def _runs_on(words: list[list[str]], i: int) -> bool:
+    """Whether line i begins the numbers, and is not a title with a number in it."""
+    return i + 1 == len(words) or not is_text(words[i + 1])
+
+
+def _words(line: str) -> list[str]:
+    if '"' not in line:
+        return line.split()
+    return [quoted or bare for quoted, bare in _WORD.findall(line)]
+
+
+def _at_spaces(lines: list[str]) -> Cut:
+    return _if_even([_words(line) for line in lines])
+
+
+def _at_wide_spaces(lines: list[str]) -> Cut:
+    """Names and labels may hold single spaces."""
+    return _if_apart(_if_even([re.split(r"\s{2,}|\t", line.strip()) for line in lines]))
+
+
+def _at_gutters(lines: list[str]) -> Cut:
+    """Cut where every line has a space, which also finds the cells that are left blank."""
+    if any('"' in line or "\t" in line for line in lines):
+        return None
+    header, *body = lines
+    inked = np.zeros(max(map(len, lines)) + 1, bool)
+    for line in body:
+        inked[: len(line)] |= np.frombuffer(line.encode("utf-32-le"), np.uint32) != ord(" ")
+    mask = "".join(
+        "x" if below or above != " " else " "
+        for above, below in zip(header.ljust(len(inked)), inked, strict=True)
+    )
+    starts: list[int] = []
+    for run in re.finditer("x+", mask):
+        named, filled = header[run.start() : run.end()].strip(), inked[slice(*run.span())].any()
+        if named and not filled:  # an empty column, or a word of the name on either side of it
+            return None
+        if named or not starts:  # else the second word of a label
+            starts.append(run.start())
+    spans = list(zip(starts, [*starts[1:], len(mask)], strict=True))
+    return _if_apart(_if_even([[line[a:b].strip() for a, b in spans] for line in lines]))
+
+
+def _if_even(rows: list[list[str]]) -> Cut:
+    return rows if len(rows[0]) > 1 and all(len(row) == len(rows[0]) for row in rows) else None
+
+
+def _if_apart(rows: Cut) -> Cut:
+    """None if a cell holds what belongs in two: "1 234" must not become one number."""
+    for row in (rows or [])[1:]:
+        for cell in row:
+            if " " in cell and ("  " in cell or all(map(looks_numeric, cell.split()))):
+                return None
+    return rows

@@ -1,0 +1,79 @@
+"""Cut text into rows of cells."""
+
+import csv
+import re
+from collections import Counter
+from collections.abc import Iterator
+from itertools import islice
+
+from vrnngp._data.files.aligned import aligned_rows
+from vrnngp._data.files.layout import HEAD, Row, is_text, make_row
+
+_DELIMITERS = "\t;|,"  # commas last: they are also the decimal mark of semicolon files
+_LINE = re.compile(r"[^\r\n]*(?:\r\n?|\n)|[^\r\n]+")
+
+
+def split_text(text: str, delimiter: str | None) -> tuple[Iterator[Row], str]:
+    """The rows that are not empty, and the delimiter. A space stands for any run of them."""
+    if declared := re.match(r'"?sep=(.)"?[,;]*(?=\r|\n)', text):  # Excel's hint
+        delimiter, text = delimiter or declared[1], text[declared.end() :]
+    if delimiter is not None and (not isinstance(delimiter, str) or len(delimiter) != 1):
+        raise ValueError(f"The delimiter must be one character, not {delimiter!r}.")
+    found = delimiter or _find_delimiter(text)
+    if delimiter == " " or (delimiter is None and not _cuts_a_header(text, found)):
+        if (rows := aligned_rows(_LINE.findall(text))) is not None:
+            return iter(rows), " "
+    return _rows(text, found, strict=True), found
+
+
+def _rows(text: str, delimiter: str, strict: bool = False) -> Iterator[Row]:
+    lines = map(re.Match.group, _LINE.finditer(text))
+    reader = csv.reader(lines, delimiter=delimiter, skipinitialspace=True)
+    line, raw = 1, []
+    try:
+        for raw in reader:
+            if strict and reader.line_num > line and _swallows_rows(raw, delimiter, text):
+                raise csv.Error("a quotation mark is not closed")
+            if (row := make_row(line, raw)).cells:
+                yield row
+            line = reader.line_num + 1
+        if _swallows_rows(raw, delimiter, text):
+            line -= 1
+            raise csv.Error("a quotation mark is not closed")
+    except csv.Error as error:
+        if strict:
+            raise ValueError(f"Line {line} cannot be read: {error}.") from None
+
+
+def _swallows_rows(raw: list[str], delimiter: str, text: str) -> bool:
+    """Whether a quoted cell runs to the end of the file, or holds what look like whole rows."""
+    for cell in raw:
+        inner = cell.splitlines()[1:-1]
+        if len(raw) > 1 and inner and all(s.count(delimiter) == len(raw) - 1 for s in inner):
+            return True
+    return bool(raw) and "\n" in raw[-1] and text.endswith(f'"{raw[-1]}')
+
+
+def _find_delimiter(text: str) -> str:
+    """The first one that cuts nearly all rows into the same number of fields."""
+
+    def agreement(delimiter: str) -> float:
+        widths = [row.width for row in islice(_rows(text, delimiter), HEAD)]
+        counts = Counter(width for width in widths if width > 1)
+        return max(counts.values(), default=0) / max(len(widths), 1)
+
+    scores = {delimiter: agreement(delimiter) for delimiter in _DELIMITERS}
+    if max(scores.values()) == 0:
+        return ";"  # one column, perhaps with decimal commas
+    return next(d for d in _DELIMITERS if scores[d] >= 0.8 * max(scores.values()))
+
+
+def _cuts_a_header(text: str, delimiter: str) -> bool:
+    """False where the delimiter is absent, or is only a decimal comma or part of a title."""
+    rows = list(islice(_rows(text, delimiter), HEAD))
+    cut = [row for row in rows if row.width > 1]
+    if 2 * len(cut) < len(rows) or not cut:
+        return False
+    return cut[0] is rows[0] or any(is_text(" ".join(row.cells).split()) for row in cut)
+
+

@@ -1,0 +1,53 @@
+"""Numbers with a unit or a currency sign, such as "12 kg" and "-$5"."""
+
+import re
+
+from vrnngp._data.files.numerals import looks_numeric
+
+_CURRENCY = (
+    r"[A-Z]{0,2}[$\u00a2-\u00a5\u20a0-\u20c0\uffe0\uffe1\uffe5\uffe6]"
+    r"|USD|EUR|GBP|CHF|JPY|CNY|RMB|INR|AUD|CAD|SEK|NOK|DKK|PLN|BRL|Rs\.?|kr\.?|zł|Kč"
+)
+_SIMPLE_UNIT = (
+    r"(?:[pnuµμmcdhkMG]?(?:m|g|s|[lL]|mol|Pa|bar|Hz|Wh?|J|N|V|eV|cal|Ω|Gy|Sv|Bq)|[nuµμmk][AMS]"
+    r"|[°º] ?[CFK]?|deg ?[CF]?|[%‰℃℉Å\u3380-\u33df]|[kKMGT]B|dBA?|pp[mbt]|psi|atm|mmHg|[rb]pm"
+    r"|mp[hg]|kph|hp|I?U|lbs?|oz|ft|in|mi|ha|cc|t|h|hrs?|min|sec|d|yrs?|Kg|KG|rad"
+    r"|(?i:(?:year|month|week|day|hour|minute|second|unit|count|degree|met(?:er|re)|gram)s?"
+    r"|percent|pcs|inch(?:es)?)|[元円원岁歳年天日米克度个個人])(?:\^?-?[1-3]|⁻?[¹²³])?"
+)
+_COMPOUND = re.compile(r"[/·*]")
+_ONE_UNIT = re.compile(rf"{_CURRENCY}|{_SIMPLE_UNIT}|[NW]m|Ah|mAh")
+_BEFORE = re.compile(rf"([-+\u2212(]?)\s?({_CURRENCY})\s*([-+\u2212(]?[\d.,].*)")
+_AFTER = re.compile(r"(.*?[\d.)])(\s*)((?![eE][-+]?\d)[^\d\s.,'\u2019()+:-][^\s]{0,11}(?: [CF])?)")
+_CAPITAL_UNITS = frozenset("KCFAM")  # "3A" is a label, and "3 A" a current
+
+
+def looks_like_unit(text: str) -> bool:
+    """Whether a cell could be a column's unit: a known one, or anything in brackets."""
+    return bool(re.fullmatch(r"\[.*\]|\(.*\)", text)) or _is_unit(text) or text in _CAPITAL_UNITS
+
+
+def split_unit(cell: str) -> tuple[str, str] | None:
+    """The number, as it is written, and its unit. None if the cell is anything else."""
+    if match := _BEFORE.fullmatch(cell):
+        number, unit = match[1] + match[3], match[2]
+    elif (match := _AFTER.fullmatch(cell)) and (
+        _is_unit(match[3]) or (match[2] and match[3] in _CAPITAL_UNITS)
+    ):
+        number, unit = match[1], match[3]
+    else:
+        return None
+    return (number, _singular(unit)) if unit != "%" and looks_numeric(number) else None
+
+
+def _is_unit(text: str) -> bool:
+    """A known unit, perhaps per something else."""
+    first, *others = _COMPOUND.split(text)
+    if first in ("", "1"):
+        return bool(others) and all(map(_ONE_UNIT.fullmatch, others))
+    return bool(_ONE_UNIT.fullmatch(first)) and all(others) and text.lower() != "n/a"
+
+
+def _singular(unit: str) -> str:
+    """So that "1 day" and "2 days" agree."""
+    return unit[:-1] if len(unit) > 2 and unit.isalpha() and unit.endswith("s") else unit

@@ -1,0 +1,169 @@
+"""Decide which of a file's columns hold numbers, and read them."""
+
+from collections import Counter
+from collections.abc import Collection, Iterable
+from typing import Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from vrnngp._data.columns import mostly_numbers
+from vrnngp._data.files import numerals
+from vrnngp._data.files.cells import Cells, as_text
+from vrnngp._data.files.quantities import split_unit
+from vrnngp._data.frames import closest_spelling
+from vrnngp._messages import DataWarning, listing, warn
+
+# In a column of labels, "None", "-" and "?" may well be levels.
+_MISSING_LABELS = frozenset(["", "NA", "N/A", "#N/A", "NaN", "nan", "NULL", "null", "<NA>"])
+_BOOLEANS = {"true": "True", "false": "False"}
+_SAMPLE = 2000  # cells from which a column's kind and unit are judged
+
+
+class _Gaps(NamedTuple):
+    """The user's own spellings of "missing"."""
+
+    words: frozenset[str]
+    numbers: list[float]
+
+
+def interpret(
+    table: Cells,
+    decimal: str | None = None,
+    text_columns: Collection[Any] = (),
+    numeric_columns: Collection[Any] | None = None,
+    na_values: Any = (),
+) -> pd.DataFrame:
+    """Numbers, labels and missing values, indexed by line number.
+
+    Cells of ``text_columns``, and of columns outside ``numeric_columns`` if that is given, stay
+    text. A stray word among numbers also stays text, for the table checks to report.
+    """
+    columns, gaps = table.columns, _gaps(na_values)
+    texts = {closest_spelling(str(name), columns) for name in text_columns}
+    wanted = {closest_spelling(str(name), columns) for name in numeric_columns or ()}
+    units: dict[str, str] = {}  # of the numeric columns; empty for bare numbers
+    for name, cells in columns.items():
+        if isinstance(cells, pd.Series) or name in texts:
+            continue
+        if numeric_columns is None or name in wanted:
+            unit = _unit(name, _sample(cells, gaps))
+            if unit is not None or name in wanted:
+                units[name] = unit or ""
+    if stated := [f"{name} ({unit})" for name, unit in units.items() if unit]:
+        warn(f"Read as numbers, without their unit: {listing(stated, 10)}.", DataWarning)
+    marks = dict.fromkeys(units, decimal) if decimal else _marks(table, units)
+
+    values: dict[str, Any] = {}
+    for name, cells in columns.items():
+        if name in units:
+            values[name] = _numbers(cells.tolist(), marks[name], units[name], gaps)
+        elif isinstance(cells, pd.Series) and name not in texts:
+            values[name] = _typed(cells, gaps).array
+        else:
+            values[name] = _labels(cells, gaps)
+    return pd.DataFrame(values, index=table.lines)
+
+
+def _gaps(na_values: Any) -> _Gaps:
+    several = isinstance(na_values, Iterable) and not isinstance(na_values, str)
+    if isinstance(na_values, dict):
+        raise ValueError("na_values must be a list, such as [-999, 'ND'], for all columns alike.")
+    given = [value for value in (na_values if several else [na_values]) if value is not None]
+    words = frozenset(as_text(value).strip() for value in given)
+    return _Gaps(words, [x for word in words if (x := numerals.parse(word, ".")) is not None])
+
+
+def _sample(cells: np.ndarray, gaps: _Gaps) -> list[str]:
+    """Cells that are not gaps, from all parts of the column."""
+    filled = np.flatnonzero(cells != "")
+    texts = map(as_text, cells[filled[:: max(1, len(filled) // _SAMPLE)]].tolist())
+    return [text for text in texts if not numerals.is_missing(text) and text not in gaps.words]
+
+
+def _unit(name: str, sample: list[str]) -> str | None:
+    """The unit of a numeric column, which is empty if it has none. None for a column of labels."""
+    if mostly_numbers(sample, numerals.looks_numeric):
+        return ""
+    units = {cell: split[1] for cell in set(sample) if (split := split_unit(cell))}
+    if not mostly_numbers(sample, units.__contains__):
+        return None
+    counts = Counter(units[cell] for cell in sample if cell in units)
+    if len(counts) > 1:
+        warn(
+            f"Column {name!r} mixes the units {listing(counts)}, so its cells are read as labels. "
+            "Convert them to one unit to have them read as numbers.",
+            DataWarning,
+        )
+    return next(iter(counts)) if len(counts) == 1 else None
+
+
+def _marks(table: Cells, units: dict[str, str]) -> dict[str, str]:
+    """Each column's decimal mark: its own where it shows one, else that of the other columns."""
+    evidence = {
+        name: numerals.decimal_mark(
+            _without(unit, cell) if unit else cell
+            for cell in table.columns[name].tolist()
+            if isinstance(cell, str)
+        )
+        for name, unit in units.items()
+    }
+    seen = {mark for mark, _ in evidence.values() if mark}
+    marks = {}
+    for name, (mark, ambiguous) in evidence.items():
+        if mark is None and len(seen) == 1:
+            mark = min(seen)
+        doubt = ambiguous and ("," in ambiguous or table.delimiter == ";" or "," in seen)
+        if mark is None and doubt:
+            raise ValueError(
+                f"Column {name!r} has numbers such as {ambiguous!r}, where the mark could be a "
+                f"decimal point or separate thousands. Give `decimal` (--decimal) as '.' or ','."
+            )
+        marks[name] = mark or "."
+    return marks
+
+
+def _without(unit: str, cell: str) -> str:
+    split = split_unit(cell)
+    return split[0] if split and split[1] == unit else cell
+
+
+def _numbers(cells: list[Any], decimal: str, unit: str, gaps: _Gaps) -> np.ndarray:
+    def read(cell: str | float) -> float | str:
+        if isinstance(cell, str) and (numerals.is_missing(cell) or cell in gaps.words):
+            return np.nan
+        bare = _without(unit, cell) if unit and isinstance(cell, str) else cell
+        number = numerals.parse(bare, decimal) if isinstance(bare, str) else bare
+        if number in gaps.numbers:
+            return np.nan
+        if number is not None and (not unit or bare != cell or number == 0):
+            return number
+        # Quoted, so that "1.5" among decimal commas, or "500" among kilograms, is reported and
+        # not read by another rule.
+        text = as_text(cell)
+        return f'"{text}"' if numerals.looks_numeric(text) else text
+
+    if not unit and set(map(type, cells)) == {str}:
+        blank = _MISSING_LABELS | gaps.words
+        plain = numerals.parse_plain(["" if cell in blank else cell for cell in cells], decimal)
+        if plain is not None:
+            return np.where(np.isin(plain, gaps.numbers), np.nan, plain)
+    found = {cell: read(cell) for cell in set(cells)}
+    strays = any(isinstance(value, str) for value in found.values())
+    return np.array([found[cell] for cell in cells], dtype=object if strays else float)
+
+
+def _labels(cells: np.ndarray | pd.Series, gaps: _Gaps) -> np.ndarray:
+    codes, distinct = pd.factorize(cells.astype(object))
+    texts = [as_text(cell) for cell in distinct]
+    given = set(texts) - _MISSING_LABELS - gaps.words
+    spelling = {text: text for text in given}
+    if all(text.lower() in _BOOLEANS for text in given):
+        spelling = {text: _BOOLEANS[text.lower()] for text in given}
+    return np.array([*map(spelling.get, texts), None], dtype=object)[codes]
+
+
+def _typed(column: pd.Series, gaps: _Gaps) -> pd.Series:
+    if not gaps.words or column.dtype.kind in "bmM":
+        return column
+    return column.mask(column.isin([*gaps.words, *gaps.numbers]))
