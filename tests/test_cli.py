@@ -8,7 +8,8 @@ import pytest
 
 import vrnngp
 from tests import samples
-from vrnngp._cli import _read_config, main
+from vrnngp._cli import main
+from vrnngp._cli.commands import read_config
 from vrnngp._run.settings import make_settings
 
 pytestmark = pytest.mark.filterwarnings("ignore::vrnngp.DataWarning")
@@ -92,5 +93,5 @@ def test_bad_usage_gets_one_line():
 
 
 def test_the_shipped_config_is_the_paper_preset():
-    config = _read_config(samples.ROOT / "configs" / "paper.toml")
+    config = read_config(samples.ROOT / "configs" / "paper.toml")
     assert make_settings(config) == make_settings({"preset": "paper", "num_neighbors": 10})

@@ -9,7 +9,8 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import vrnngp
-from vrnngp._data.files.reader import interpret, read_cells
+from tests.data.files.reading import columns, read_noted
+from vrnngp._data.files.reader import read_cells
 from vrnngp._data.table import prepare_table
 
 CLEAN = "größe,site,y\n1.5,Köln,-2\n1200.25,Graz,3.125\n-0.5,Köln,4\n"
@@ -22,7 +23,7 @@ def read(folder, content, **options):
     path.write_bytes(content.encode() if isinstance(content, str) else content)
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", vrnngp.DataWarning)
-        return interpret(read_cells(path), **options)
+        return vrnngp.read_table(path, **options)
 
 
 FORMS = {
@@ -49,6 +50,24 @@ FORMS = {
     "trailing delimiters": CLEAN.replace("\n", ",,\n"),
     "row labels": "".join(f"{i or ''},{line}\n" for i, line in enumerate(CLEAN.splitlines())),
     "footnote": CLEAN + "\nSource: the lab\n",
+    "padded footnote": CLEAN + ",,\nMeasured twice,,\nSource: the lab,,\n",
+    "offset": "".join(f",{line}\n" for line in CLEAN.splitlines()),
+    "R's row labels": "".join(
+        f"{i},{line}\n" if i else f"{line}\n" for i, line in enumerate(CLEAN.splitlines())
+    ),
+    "group names": "Inputs,,Output\n" + CLEAN,
+    "repeated group names": "Inputs,Inputs,Output\n" + CLEAN,
+    "units": CLEAN.replace("y\n", "y\nµm,,kg/m³\n"),
+    "units in brackets": CLEAN.replace("y\n", "y\n[furlongs],[-],(a.u.)\n"),
+    "units and dashes": CLEAN.replace("y\n", "y\n°C,-,-\n"),
+    "totals": CLEAN + "1201.25,,5.125\n",
+    "full-width digits": CLEAN.replace("1.5", "\uff11\uff0e\uff15"),
+    "padding with NUL": CLEAN.replace("Graz", "Graz\0\0"),
+    "code fence": f"```csv\n{CLEAN}```\n",
+    "markdown": "".join(
+        f"| {line.replace(',', ' | ')} |\n"
+        for line in CLEAN.replace("y\n", "y\n---:,---,---\n").splitlines()
+    ),
     "repeated header": CLEAN.replace("-0.5", "größe,site,y\n-0.5"),
 }
 
@@ -79,6 +98,9 @@ def test_a_guessed_code_page_is_announced(tmp_path):
         ('a,b\n1,"x\n2,y\n3,z\n4,w\n5,v\n', "quotation mark"),
         ('a,b\n1,x\n2,"y\n3,z\n', "Line 3.*quotation mark"),
         ("a,b\nx,2\ny,3\nTotal,5\n", "Line 4 looks like a row of totals"),
+        ("a,b\nx,2\ny,3\nz,4\nTotal,70\n", "Line 5 looks like a row of totals"),
+        ('[{"a": 1, "b": 2}]', "is JSON"),
+        ("<html><table>", "is HTML"),
         (b"PK\x03\x04rest", "Excel"),
         (CLEAN.encode() + b"1,\xff,2\n", "line 5"),
     ],
@@ -130,3 +152,47 @@ def test_what_pandas_writes_is_read_back(tmp_path_factory, rows, marks, encoding
     text = title + table.to_csv(index=False, sep=marks[0], decimal=marks[1])
     found = read(tmp_path_factory.getbasetemp(), text.encode(encoding))
     assert found.to_dict("list") == table.to_dict("list")
+
+
+def test_rows_are_labelled_by_their_line():
+    table, _ = read_noted('Title\n\na,b\n1,"x\ny"\n\n2,z\n')
+    assert (table.index.name, table.index.tolist()) == ("line", [4, 7])
+
+
+def test_a_row_of_units_is_announced():
+    table, notes = read_noted("day,mass,heat\ndd/mm/yyyy,kg,°C\n1/2/2024,1,2\n2/2/2024,3,4\n")
+    assert table["mass"].tolist() == [1, 3]
+    assert "line 2, which holds units: 'dd/mm/yyyy', 'kg', '°C'" in notes
+
+
+@pytest.mark.parametrize("first", ["A,n.d.,<0.1", "A,NA,NA", "A,m,", ",broken,broken"])
+def test_a_first_row_without_numbers_is_not_taken_for_units(first):
+    assert len(read_noted(f"id,a,b\n{first}\nB,1,2\nC,3,4\nD,5,6\n")[0]) == 4
+
+
+def test_group_names_tell_repeated_names_apart():
+    found = columns("id,Before,,After,\n,mean,sd,mean,sd\na,1,2,3,4\nb,5,6,7,8\n")
+    assert list(found) == ["id", "Before mean", "Before sd", "After mean", "After sd"]
+    assert found["After mean"] == [3, 7]
+
+
+@pytest.mark.parametrize("below", ["Total,7,60", "Mean,2.33,20\nSD,1.53,10", ",7,60"])
+def test_summaries_that_add_up_are_skipped(below):
+    table, notes = read_noted(f"id,a,b\nx,1,10\ny,2,20\nz,4,30\n{below}\n")
+    assert table["a"].tolist() == [1, 2, 4]
+    assert "totals or means under the table: [5" in notes
+
+
+@pytest.mark.parametrize("last", [",7,61", "SD,5,5", "w,7,60", "w,,", ",0,0"])
+def test_a_last_row_that_only_resembles_a_summary_or_a_note_is_kept(last):
+    assert len(read_noted(f"id,a,b\nx,1,10\ny,2,20\nz,4,30\n{last}\n")[0]) == 4
+
+
+def test_a_long_file_is_read_to_its_end():
+    rows = [f"{i},{i / 8}" for i in range(3000)]
+    rows[2500] = "2500,n/a"
+    found = columns("\n".join(["a,b", *rows[:1500], "a,b", *rows[1500:], "The end"]))
+    assert found == {
+        "a": list(range(3000)),
+        "b": [None if i == 2500 else i / 8 for i in range(3000)],
+    }

@@ -2,12 +2,13 @@
 
 import re
 from collections.abc import Callable
+from itertools import islice
 
 import numpy as np
 
 from vrnngp._data.files.layout import Row, is_text, make_row
 from vrnngp._data.files.numerals import looks_numeric
-from vrnngp._data.files.quantities import looks_like_unit
+from vrnngp._data.files.quantities import looks_like_unit, split_unit
 
 _WORD = re.compile(r'"([^"]*)"(?!\S)|(\S+)')
 _RULE = re.compile(r"[-=_+ ]*(?:---|===|___)[-=_+ ]*")
@@ -37,25 +38,30 @@ def aligned_rows(text_lines: list[str]) -> list[Row] | None:
 
 def _table_lines(lines: dict[int, str]) -> list[int]:
     """The header is the last line of words above the numbers, but for a line of units."""
-    numbers = list(lines)
-    words = [_words(lines[number].lstrip("# ")) for number in numbers[: 2 * _MOST_TITLES]]
-    usual = np.median([len(row) for row in words[len(words) // 2 :]] or [0])
-    start = None
-    for i, row in enumerate(words[:_MOST_TITLES]):
-        remark = lines[numbers[i]].lstrip().startswith("#") or any(w.endswith(":") for w in row)
+    head = dict(islice(lines.items(), 2 * _MOST_TITLES))
+    words = {number: _words(line.lstrip("# ")) for number, line in head.items()}
+    plain = [number for number, line in head.items() if not _is_comment(line)]
+    lower = plain[len(plain) // 2 :]
+    usual = max((len(words[number]) for number in lower), default=0)
+    if usual < 2 or all(split_unit(head[number].strip()) for number in lower):
+        return []  # one column
+    header = None
+    for number, row in words.items():
         if is_text(row):
-            units = start is not None and all(looks_like_unit(w) or w == "-" for w in row)
-            if not (units and len(row) <= len(words[start or 0]) >= usual - 1):
-                start = i
-        elif start is not None and not remark and 2 * len(row) > usual and _runs_on(words, i):
-            below = [n for n in numbers[start + 1 :] if not lines[n].lstrip().startswith("#")]
-            return [numbers[start], *below]
+            units = all(looks_like_unit(word) or word == "-" for word in row)
+            under_header = header in plain and 2 * len(words[header]) > usual
+            if not (under_header and (units or number not in plain)):
+                header = number
+        elif number in plain and 2 * len(row) > usual and not any(w.endswith(":") for w in row):
+            following = [words[n] for n in plain if n > number][:1]
+            if not any(map(is_text, following)):  # else it is a title with a number in it
+                first = header or number
+                return [first, *(n for n in lines if n > first and not _is_comment(lines[n]))]
     return []
 
 
-def _runs_on(words: list[list[str]], i: int) -> bool:
-    """Whether line i begins the numbers, and is not a title with a number in it."""
-    return i + 1 == len(words) or not is_text(words[i + 1])
+def _is_comment(line: str) -> bool:
+    return line.lstrip().startswith("#")
 
 
 def _words(line: str) -> list[str]:
@@ -86,12 +92,16 @@ def _at_gutters(lines: list[str]) -> Cut:
         for above, below in zip(header.ljust(len(inked)), inked, strict=True)
     )
     starts: list[int] = []
+    end, has_values = -2, False  # of the column so far
     for run in re.finditer("x+", mask):
-        named, filled = header[run.start() : run.end()].strip(), inked[slice(*run.span())].any()
-        if named and not filled:  # an empty column, or a word of the name on either side of it
-            return None
-        if named or not starts:  # else the second word of a label
-            starts.append(run.start())
+        a, b = run.span()
+        filled = bool(inked[a:b].any())
+        same_name = a == end + 1 and " " not in (header + " " * b)[a - 2 : a + 1 : 2]
+        more_words = not header[a:b].strip() or (same_name and not (filled and has_values))
+        if not (starts and more_words):
+            starts.append(a)
+            has_values = False
+        end, has_values = b, has_values or filled
     spans = list(zip(starts, [*starts[1:], len(mask)], strict=True))
     return _if_apart(_if_even([[line[a:b].strip() for a, b in spans] for line in lines]))
 

@@ -17,6 +17,14 @@ class Cells(NamedTuple):
     lines: pd.Index
     delimiter: str | None = None
 
+    def as_shown(self, name: str) -> list[str]:
+        """A column as the file has it, to be copied into another."""
+        column = self.columns[name]
+        if isinstance(column, pd.Series) and column.dtype.kind == "M":
+            column = column.astype(str).where(column.notna())  # without a time of 00:00:00
+        cells = column.astype(object)
+        return ["" if gap else as_text(v) for v, gap in zip(cells, pd.isna(cells), strict=True)]
+
 
 def as_text(value: object) -> str:
     """A cell as a spreadsheet shows it: 7, and not 7.0."""

@@ -20,9 +20,9 @@ def split_text(text: str, delimiter: str | None) -> tuple[Iterator[Row], str]:
     if delimiter is not None and (not isinstance(delimiter, str) or len(delimiter) != 1):
         raise ValueError(f"The delimiter must be one character, not {delimiter!r}.")
     found = delimiter or _find_delimiter(text)
-    if delimiter == " " or (delimiter is None and not _cuts_a_header(text, found)):
-        if (rows := aligned_rows(_LINE.findall(text))) is not None:
-            return iter(rows), " "
+    spaced = delimiter == " " or (delimiter is None and not _cuts_a_header(text, found))
+    if spaced and (rows := aligned_rows(_LINE.findall(text))):
+        return iter(rows), " "
     return _rows(text, found, strict=True), found
 
 
@@ -75,5 +75,3 @@ def _cuts_a_header(text: str, delimiter: str) -> bool:
     if 2 * len(cut) < len(rows) or not cut:
         return False
     return cut[0] is rows[0] or any(is_text(" ".join(row.cells).split()) for row in cut)
-
-

@@ -31,7 +31,17 @@ _FREQUENT_HANGUL = frozenset(
     "익인일임입자작장재저적전점정제조종주준중증지직진질집짜차착참창처천철청체초총최추축출충측치층코"
     "크키타탄태터토통투트특파판편평포표품풍프피하학한할함합항해행험현혈형호화확환활황회효후흡"
 )
+# Likewise the frequent Chinese characters of the part that the two blocks share.
+_FREQUENT_HANZI = frozenset(
+    "安按案班板半包保报被备本比笔编变标表别病并波不部步材采参操测层差产长常场厂超车成程城称乘持出初除"
+    "储处传次存错大代带单当导到道得的等低底地第点电店调定订东动度段对多额儿二发法反返范方房放非费分份"
+    "粉风峰否服符负附复副该概干感高格个各根更工公功供共构购股固故关观管光规国果过海含耗号合和河很恒后"
+    "户花化话环换回会混活获或机基积及级极即计记技际绩加家价间检减件建键降交角较教接结节界金进浸近经精"
+    "径净静据距聚均卡开抗考科可客空孔口库块宽来劳类离理里力利例粒历连联量料列裂林龄零领流路率绿轮论码"
+    "满每美门密面民名明模末母目内男能年浓女排判配批皮片偏频品平评期其起气器企前强切情求区取全缺燃热人日"
+)
 _RARE, _HALF_WIDTH_KANA = 1e-7, 1e-3
+_CHINESE_LOG_ODDS = 1.0  # settles near ties for the page that most people use
 # A lone character against a Latin letter is what "°C" or "größe" becomes.
 _LATIN_ACCIDENT = re.compile(r"(?<=[A-Za-z])[^\0-\x7f](?![^\0-\x7f])|(?<![^\0-\x7f]).(?=[A-Za-z])")
 
@@ -49,6 +59,7 @@ def east_asian_pages(sample: bytes) -> list[str]:
         everyday = [c for c in telling if chances[c] > _RARE]
         if len(everyday) >= 0.75 * len(telling) and _has_words(text, set(everyday), page):
             scores[page] = sum(math.log(chances[c]) for c in text if c in chances)
+            scores[page] += _CHINESE_LOG_ODDS * (page == "gb18030")
     return sorted(scores, key=lambda page: -scores[page])
 
 
@@ -57,7 +68,9 @@ def _chance(character: str, page: str) -> float:
     if code < 0x100:
         return _HALF_WIDTH_KANA
     if page == "cp949" and character in _FREQUENT_HANGUL:
-        return 0.8 / len(_FREQUENT_HANGUL)
+        return 0.7 / len(_FREQUENT_HANGUL)
+    if page == "gb18030" and character in _FREQUENT_HANZI:
+        return 0.5 / len(_FREQUENT_HANZI)
     for block in _EVERYDAY[page]:
         if block.first <= code <= block.last and code & 0xFF >= block.lowest_trail:
             return block.chance

@@ -159,7 +159,7 @@ def _holds_units(row: Row, below: list[Row]) -> bool:
             return False
         if 2 * sum(map(looks_numeric, column)) > len(column):
             over_numbers.append(cell)
-        elif not (looks_like_unit(cell) or _FORMAT.fullmatch(cell)):
+        elif len(cell) == 1 or not (looks_like_unit(cell) or _FORMAT.fullmatch(cell)):
             over_labels.append(cell)
     known = sum(map(looks_like_unit, over_numbers))
     return known > 0 and (not over_labels or known > max(1, len(over_numbers) / 2))

@@ -62,7 +62,7 @@ def parse(cell: str, decimal: str) -> float | None:
 
 
 def parse_plain(cells: list[str], decimal: str) -> np.ndarray | None:
-    """What `parse` gives, many times faster, or None unless every cell is a bare number or empty."""
+    """What `parse` gives, many times faster. None unless each cell is a bare number or empty."""
     joined = "\n".join(cells)
     if joined.encode().translate(None, f"0123456789+-eE\n{decimal}".encode()):
         return None

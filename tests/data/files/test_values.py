@@ -1,0 +1,99 @@
+"""Numbers, units and gaps within cells."""
+
+import numpy as np
+import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
+
+from tests.data.files.reading import columns, read_noted
+from vrnngp._data.files import numerals
+from vrnngp._data.table import prepare_table
+
+
+def column(cells):
+    return "\n".join(["a\tb", *(f"{cell}\t{i}" for i, cell in enumerate(cells))])
+
+
+@pytest.mark.parametrize(
+    ("cells", "unit", "expected"),
+    [
+        (["12 kg", "1.5kg", "", "0"], "kg", [12, 1.5, None, 0]),
+        (["$1,200.50", "-$5", "$-6", "($7.00)"], "$", [1200.5, -5, -6, -7]),
+        (["1.200,50 €", "-3,00\u00a0€"], "€", [1200.5, -3]),
+        (["CHF 1'200.50", "CHF 3"], "CHF", [1200.5, 3]),
+        (["20.5°C", "-3 °C"], "°C", [20.5, -3]),
+        (["1e-3 mg/L", "2 mg/L", "n/a"], "mg/L", [0.001, 2, None]),
+        (["1 day", "12 days"], "day", [1, 12]),
+        (["300 K", "310 K"], "K", [300, 310]),
+        (["55 m²", "70 m²"], "m²", [55, 70]),
+        (["12元", "30元"], "元", [12, 30]),
+    ],
+)
+def test_one_unit_throughout_gives_numbers_and_a_note(cells, unit, expected):
+    assert columns(column(cells))["a"] == expected
+    assert f"a ({unit})" in read_noted(column(cells))[1]
+
+
+@pytest.mark.parametrize(
+    "cells",
+    [
+        ["3A", "4A"],
+        ["1Story", "2Story"],
+        ["4th", "5th"],
+        ["S01", "S02"],
+        ["10 am", "11 am"],
+        ["1-2 kg", "3-4 kg"],
+        ["18.00.00", "19.00.00"],
+        ["5 Mar", "6 Mar"],
+    ],
+)
+def test_labels_with_digits_stay_labels(cells):
+    table, notes = read_noted(column(cells))
+    assert (table["a"].tolist(), notes) == (cells, "")
+
+
+@pytest.mark.parametrize("cells", [["2 kg", "3 kg", "500 g"], ["$1", "$2", "€3"], ["1 ms", "1 m"]])
+def test_different_units_are_never_read_as_one(cells):
+    table, notes = read_noted(column(cells))
+    assert table["a"].tolist() == cells
+    assert "'a' mixes the units" in notes
+
+
+def test_a_bare_number_among_units_is_reported():
+    table, _ = read_noted(column(["1 kg", "2 kg", "500", "3 kg", "4 kg", "5 kg"]))
+    with pytest.raises(ValueError, match=r"500.* line 4"):
+        prepare_table(table, "b", "error", "auto", ())
+
+
+def test_na_values_match_words_and_numbers_however_written():
+    text = "a;b;c\n-200,0;ND;x\n1,5;ND;ND\n-200;2;-200\n"
+    expected = {"a": [None, 1.5, None], "b": [None, None, 2], "c": ["x", None, None]}
+    assert columns(text, na_values=[-200, "ND"]) == expected
+    assert columns(text, na_values="-200")["a"] == expected["a"]
+    assert columns(column(["-999 kg", "1 kg"]), na_values=[-999])["a"] == [None, 1]
+
+
+@pytest.mark.parametrize(
+    ("options", "message"),
+    [
+        ({"decimal": ";"}, "decimal must be"),
+        ({"delimiter": "ab"}, "one character"),
+        ({"encoding": "klingon"}, "Unknown encoding"),
+        ({"text_columns": ["aa"]}, "Did you mean 'a'"),
+        ({"na_values": {"a": 1}}, "na_values must be a list"),
+        ({"sheet": "Data"}, "not a workbook"),
+    ],
+)
+def test_bad_options_are_explained(options, message):
+    with pytest.raises(ValueError, match=message):
+        read_noted("a,b\n1,2\n", **options)
+
+
+@settings(derandomize=True, database=None, deadline=None, max_examples=300)
+@given(st.text("012+-eE.,_", min_size=1, max_size=6), st.sampled_from(".,"))
+def test_the_fast_parser_agrees_with_the_general_one(cell, decimal):
+    fast = numerals.parse_plain([cell, "", f"1{decimal}5"], decimal)
+    if fast is not None:
+        np.testing.assert_array_equal(fast, [numerals.parse(cell, decimal), np.nan, 1.5])
+    else:
+        assert not cell.isdigit()
