@@ -27,6 +27,8 @@ MAX_BYTES = 500_000_000
 _PACKAGE = Path(__file__).parent
 _TRACED = ("_model/**/*.py", "_sampler/**/*.py", "_start/**/*.py", "_kernel.py", "_compiled.py")
 _SETTINGS = ("jax_default_matmul_precision", "jax_default_prng_impl", "jax_threefry_partitionable")
+# Our programs are many small loops, for which these halve the compiling and cost no speed.
+_CPU_OPTIONS = {"xla_cpu_use_fusion_emitters": False, "xla_backend_optimization_level": 1}
 _IMPORTED = time.time()
 
 
@@ -63,7 +65,7 @@ class Kept:
 
         if signature is not None and signature not in self._locks:
             self._locks.setdefault(signature, threading.Lock())
-            threading.Thread(target=build, args=[signature], name="vrnngp", daemon=True).start()
+            threading.Thread(None, build, "vrnngp-compile", [signature], daemon=True).start()
 
     def _split(self, args: tuple) -> tuple[list, tuple | None]:
         """The arrays, and all that shapes the code, or None where only `jax.jit` will do."""
@@ -103,7 +105,7 @@ class Kept:
         executable = _load(program)
         if executable is None:
             with _outside_jax_cache():
-                executable = lowered.compile()
+                executable = _machine_code(lowered)
             _store(program, executable)
         if program and entry:
             with suppress(OSError):
@@ -125,6 +127,13 @@ def _array_type(leaf: Any) -> tuple:
         return (), jax.dtypes.canonicalize_dtype(type(leaf)), not isinstance(leaf, bool)
     kind = jax.dtypes.canonicalize_dtype(leaf.dtype, allow_extended_dtype=True)
     return leaf.shape, kind, getattr(leaf, "weak_type", False)
+
+
+def _machine_code(lowered: Any) -> Any:
+    if jax.default_backend() == "cpu":
+        with suppress(jax.errors.JaxRuntimeError):  # an XLA without these options
+            return lowered.compile(_CPU_OPTIONS)
+    return lowered.compile()
 
 
 def _outside_jax_cache() -> AbstractContextManager:
@@ -195,7 +204,7 @@ def _machine() -> tuple:
         features = next((line for line in lines if line.startswith(("flags", "Feat"))), features)
     versions = [version(name) for name in ("jax", "jaxlib", "numpy", "numpyro")]
     hardware = platform.machine(), features, device.device_kind, device.client.platform_version
-    return sys.version, versions, os.environ.get("XLA_FLAGS"), hardware
+    return sys.version, versions, os.environ.get("XLA_FLAGS"), _CPU_OPTIONS, hardware
 
 
 def _load(path: Path | None) -> Callable | None:
