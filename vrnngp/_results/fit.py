@@ -15,6 +15,7 @@ from vrnngp._data.frames import Name
 from vrnngp._messages import DataWarning, warn
 from vrnngp._results import display, effects, plots, prediction, tables, trees
 from vrnngp._results.prediction import Mixture
+from vrnngp._run import saving
 from vrnngp._run.limits import MAX_NEIGHBORS, draw_bytes, require_memory
 from vrnngp._run.loop import Options, drive, progress_bar
 from vrnngp._run.run import Run
@@ -239,7 +240,7 @@ class Fit:
 
     def save(self, path: str | os.PathLike) -> None:
         """Write one netCDF file, which `vrnngp.load` and ArviZ open. It contains the table."""
-        self._run.save(path)
+        saving.save(self._run, path, lambda: trees.arviz_groups(self._run.table, self._run.draws))
 
     def __repr__(self) -> str:
         return display.as_text(self._heading(), self.summary(), [self.verdict, *self.notes])

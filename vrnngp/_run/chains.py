@@ -1,33 +1,29 @@
-"""Advance several chains by some sweeps: on threads, vmapped, sharded, or on an executor.
+"""Advance several chains by some sweeps in this process: on threads, vmapped or sharded.
 
 Chains go in and come out as NumPy arrays with the chain on the first axis.
 """
 
-import os
-from collections.abc import Callable
-from concurrent.futures import Executor, ThreadPoolExecutor
+from collections.abc import Callable, Iterable
+from concurrent.futures import Future, ThreadPoolExecutor
+from contextlib import closing
 from functools import partial
 
 import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
-from jax.sharding import Mesh, PartitionSpec
+from jax.sharding import Mesh, NamedSharding, PartitionSpec
 from numpyro.infer.mcmc import MCMCKernel
-from threadpoolctl import threadpool_limits
 
 from vrnngp._compiled import kept, x64
+from vrnngp._run.machine import available_cores
 from vrnngp._sampler.pytrees import concatenate, stack, take
 from vrnngp._sampler.sweep import STATISTICS, ChainState
+from vrnngp._threads import one_blas_thread
 
 Draws = dict[str, np.ndarray]  # each of shape (chain, draw, ...)
 CHUNK = 50  # the most sweeps in one compiled call
-
-
-def available_cores() -> int:
-    if hasattr(os, "sched_getaffinity"):
-        return len(os.sched_getaffinity(0))
-    return os.cpu_count() or 1
+_CHUNK_VALUES, _LEG_VALUES = 2**19, 2**23  # of the latent response, which has the table's length
 
 
 def resolve_method(method: str) -> str:
@@ -45,44 +41,69 @@ def start_chains(kernel: MCMCKernel, seed: int, num_chains: int, num_warmup: int
     return stack(jax.device_get(kernel.init(key, num_warmup)) for key in keys)
 
 
+class LocalChains:
+    """Keeps the table on the device, and the same threads, from one leg to the next."""
+
+    leg_seconds = 0.7
+
+    def __init__(self, kernel: MCMCKernel, method: str, num_chains: int) -> None:
+        self._method, placement = resolve_method(method), None
+        if self._method == "parallel":
+            sizes = range(1, jax.local_device_count() + 1)
+            self._num_devices = max(size for size in sizes if num_chains % size == 0)
+            placement = NamedSharding(_mesh(self._num_devices), PartitionSpec())
+        with x64():
+            self._kernel = jax.device_put(kernel, placement)
+        workers = min(num_chains, available_cores()) if self._method == "threads" else 1
+        self._pool = ThreadPoolExecutor(workers, thread_name_prefix="vrnngp")
+
+    def advance(self, states: ChainState, count: int) -> tuple[ChainState, Draws]:
+        """The states after ``count`` more sweeps, and the draws on the way."""
+        with one_blas_thread():
+            if self._method == "vectorized":
+                return _in_chunks(partial(_run_all, self._kernel), states, count, axis=1)
+            if self._method == "parallel":
+                run = partial(run_sharded, self._num_devices, self._kernel)
+                return _in_chunks(run, states, count, axis=1)
+            one_chain = partial(_in_chunks, partial(_run_one, self._kernel), count=count, axis=0)
+            chains = [take(states, c) for c in range(len(states.iteration))]
+            return stack(gather(self._pool.submit(one_chain, chain) for chain in chains))
+
+    def close(self) -> None:
+        self._pool.shutdown(wait=False)  # so that Ctrl-C does not wait for a compilation
+
+
 def advance(
-    kernel: MCMCKernel,
-    states: ChainState,
-    count: int,
-    method: str,
-    executor: Executor | None = None,
-    chains_per_task: int = 1,
+    kernel: MCMCKernel, states: ChainState, count: int, method: str
 ) -> tuple[ChainState, Draws]:
-    """The states after ``count`` more sweeps, and the draws on the way."""
-    num_chains = len(states.iteration)
-    if executor is None:
-        with threadpool_limits(1, "blas"):
-            return _advance_here(kernel, states, count, method)
-    portable = jax.device_get(kernel)
-    groups = [
-        take(states, slice(low, low + chains_per_task))
-        for low in range(0, num_chains, chains_per_task)
-    ]
-    results = _gather(executor, partial(advance, portable, count=count, method=method), groups)
-    return concatenate(results)
+    """A single leg."""
+    with closing(LocalChains(kernel, method, len(states.iteration))) as chains:
+        return chains.advance(states, count)
+
+
+def longest_leg(states: ChainState) -> int:
+    """The most sweeps whose latent responses are small enough to hold at once."""
+    return max(1, _LEG_VALUES // max(1, _latent(states).size))
 
 
 def run_chunk(kernel: MCMCKernel, state: ChainState, count: Array) -> tuple[ChainState, dict]:
     """``count`` sweeps of one chain. The count is data, so any split gives the same draws."""
 
     def record(state: ChainState) -> dict[str, Array]:
-        return state.z | {name: getattr(state, name) for name in STATISTICS}
+        names = (*STATISTICS, "latent") if hasattr(state, "latent") else STATISTICS
+        return state.z | {name: getattr(state, name) for name in names}
 
     def step(i: Array, carry: tuple[ChainState, dict]) -> tuple[ChainState, dict]:
         state = kernel.sample(carry[0], (), {})
         return state, jax.tree.map(lambda rows, new: rows.at[i].set(new), carry[1], record(state))
 
-    empty = jax.tree.map(lambda a: jnp.zeros((CHUNK, *a.shape), a.dtype), record(state))
+    length = _chunk_length(state)
+    empty = jax.tree.map(lambda a: jnp.zeros((length, *a.shape), a.dtype), record(state))
     return lax.fori_loop(0, count, step, (state, empty))
 
 
 run_vectorized = jax.jit(jax.vmap(run_chunk, (None, 0, None)))
-_run_one = kept(run_chunk)
+_run_one, _run_all = kept(run_chunk), kept(run_vectorized)
 
 
 @partial(jax.jit, static_argnums=0)
@@ -90,52 +111,45 @@ def run_sharded(
     num_devices: int, kernel: MCMCKernel, states: ChainState, count: Array
 ) -> tuple[ChainState, dict]:
     """Split the chains evenly over the first devices, and vmap them on each."""
-    mesh = Mesh(np.array(jax.local_devices()[:num_devices]), ("chain",))
     shared, split = PartitionSpec(), PartitionSpec("chain")
     return jax.shard_map(
         run_vectorized,
-        mesh=mesh,
+        mesh=_mesh(num_devices),
         in_specs=(shared, split, shared),
         out_specs=split,
         check_vma=False,
     )(kernel, states, count)
 
 
-def _advance_here(
-    kernel: MCMCKernel, states: ChainState, count: int, method: str
-) -> tuple[ChainState, Draws]:
-    num_chains, method = len(states.iteration), resolve_method(method)
-    if method == "vectorized":
-        return _in_chunks(partial(run_vectorized, kernel), states, count, axis=1)
-    if method == "parallel":
-        devices = range(1, jax.local_device_count() + 1)
-        num_devices = max(size for size in devices if num_chains % size == 0)
-        return _in_chunks(partial(run_sharded, num_devices, kernel), states, count, axis=1)
-
-    workers = min(num_chains, available_cores()) if method == "threads" else 1
-    pool = ThreadPoolExecutor(workers, thread_name_prefix="vrnngp")
+def gather(submitted: Iterable[Future]) -> list:
+    """The results in order. After an error or Ctrl-C, what has not started is cancelled."""
+    futures: list[Future] = []
     try:
-        one_chain = partial(_in_chunks, partial(_run_one, kernel), count=count, axis=0)
-        return stack(_gather(pool, one_chain, [take(states, c) for c in range(num_chains)]))
-    finally:
-        pool.shutdown(wait=False)  # so that Ctrl-C does not wait for a compilation
-
-
-def _in_chunks(run: Callable, state: ChainState, count: int, axis: int) -> tuple[ChainState, Draws]:
-    pieces = []
-    with x64():  # the setting is local to each thread
-        for done in range(0, count, CHUNK):
-            size = min(CHUNK, count - done)
-            state, draws = jax.device_get(run(state, np.int32(size)))
-            pieces.append({name: a.take(range(size), axis) for name, a in draws.items()})
-    return state, concatenate(pieces, axis)
-
-
-def _gather(executor: Executor, function: Callable, items: list) -> list:
-    futures = [executor.submit(function, item) for item in items]
-    try:
+        futures.extend(submitted)
         return [future.result() for future in futures]
     finally:
         for future in futures:
             if not future.done():
                 future.cancel()
+
+
+def _mesh(num_devices: int) -> Mesh:
+    return Mesh(np.array(jax.local_devices()[:num_devices]), ("chain",))
+
+
+def _latent(state: ChainState) -> np.ndarray:
+    return getattr(state, "latent", np.empty(0))
+
+
+def _chunk_length(state: ChainState) -> int:
+    return min(CHUNK, 1 + _CHUNK_VALUES // max(1, _latent(state).shape[-1]))
+
+
+def _in_chunks(run: Callable, state: ChainState, count: int, axis: int) -> tuple[ChainState, Draws]:
+    pieces, length = [], _chunk_length(state)
+    with x64():  # the setting is local to each thread
+        for done in range(0, count, length):
+            size = min(length, count - done)
+            state, draws = jax.device_get(run(state, np.int32(size)))
+            pieces.append({name: a.take(range(size), axis) for name, a in draws.items()})
+    return state, concatenate(pieces, axis)

@@ -1,12 +1,9 @@
 """Refuse at once what is beyond the stated limits or this machine's memory."""
 
-from pathlib import Path
-
-import psutil
-
 from vrnngp._data.table import Table
 from vrnngp._model.base import Model
-from vrnngp._run.chains import available_cores, resolve_method
+from vrnngp._run.chains import resolve_method
+from vrnngp._run.machine import available_cores, available_memory
 from vrnngp._run.settings import Settings
 
 MAX_ROWS = 2_000_000
@@ -64,14 +61,3 @@ def require_memory(needs: dict[str, float], overhead: float = 0) -> None:
             f"This needs about {total / 1e9:,.1f} GB of memory, and {free / 1e9:,.1f} GB is "
             f"available. {max(needs, key=needs.__getitem__)}."
         )
-
-
-def available_memory() -> float:
-    """Bytes that this process can use: what it holds and what is free, within a container's cap."""
-    limits = [psutil.virtual_memory().available + psutil.Process().memory_info().rss]
-    for path in ("/sys/fs/cgroup/memory.max", "/sys/fs/cgroup/memory/memory.limit_in_bytes"):
-        try:
-            limits.append(int(Path(path).read_text()))
-        except (OSError, ValueError):
-            continue
-    return min(limits)

@@ -1,104 +1,178 @@
 """Carry a run to its end in short legs, with progress, checkpoints and Ctrl-C between them."""
 
-import os
-import time
-from collections.abc import Iterator
+import math
+from collections.abc import Callable, Iterator
 from concurrent.futures import Executor
+from contextlib import closing, contextmanager
 from dataclasses import dataclass, replace
+from time import monotonic
 
+import numpy as np
 from tqdm import tqdm
 
 from vrnngp._messages import ConvergenceWarning, warn
-from vrnngp._run.chains import advance
+from vrnngp._run.arviz_import import import_in_background
+from vrnngp._run.chains import LocalChains, longest_leg
+from vrnngp._run.executors import RemoteChains, check_executor
 from vrnngp._run.interrupts import Interrupts
+from vrnngp._run.progress import progress_bar as progress_bar
+from vrnngp._run.progress import waiting
 from vrnngp._run.run import Run
-
-_LEG_SECONDS = 0.7
-_EXECUTOR_LEG_SECONDS = 10.0  # each leg sends the table to the workers
+from vrnngp._run.verdict import Verdict
+from vrnngp._threads import one_blas_thread
 
 
 @dataclass(frozen=True)
 class Options:
-    """How a run is carried out. None of this changes its draws."""
+    """How a run is carried out. Only the deadline can change its draws."""
 
     executor: Executor | None = None
     chains_per_task: int = 1
-    checkpoint: str | os.PathLike | None = None
+    save: Callable[[Run, bool], None] | None = None  # writes a checkpoint; True for the last
     checkpoint_seconds: float = 60.0
+    deadline: float = math.inf  # by the monotonic clock
 
-
-def progress_bar(show: bool, description: str, total: int | None = None) -> tqdm:
-    return tqdm(
-        desc=description, total=total, unit="step", disable=not show, mininterval=0.5, miniters=1
-    )
+    def __post_init__(self) -> None:
+        if self.executor is not None:
+            check_executor(self.executor)
 
 
 def drive(run: Run, options: Options, bar: tqdm) -> tuple[Run, bool]:
-    """Sample until the settings are met. Returns the run, and whether Ctrl-C cut it short."""
-    with Interrupts() as interrupts:
-        legs, last_save, interrupted = _legs(run, options, bar, interrupts), -float("inf"), False
+    """Sample until the settings are met. Returns the run, and whether Ctrl-C cut it short.
+
+    Once there are draws, whatever goes wrong becomes a warning and they are returned.
+    """
+    with Interrupts() as interrupts, one_blas_thread():
+        loop, failure = _Loop(run, options, bar, interrupts), None
         try:
-            for run in legs:
-                due = time.monotonic() - last_save >= options.checkpoint_seconds
-                if options.checkpoint and due:
-                    run.save(options.checkpoint)
-                    last_save = time.monotonic()
-        except KeyboardInterrupt:
-            interrupted = True
-        if options.checkpoint:
-            run.save(options.checkpoint)
-    interrupted |= interrupts.requested
-    bar.close()
-    if interrupted and run.num_draws == 0:
-        raise KeyboardInterrupt
+            loop.sample()
+        except (Exception, KeyboardInterrupt) as error:
+            failure = error
+        loop.save(last=True)
+        bar.close()
+        run = loop.run
+        if failure is not None and run.num_draws == 0:
+            raise failure
+        complaints = loop.complaints()
+    interrupted = interrupts.requested or isinstance(failure, KeyboardInterrupt)
+    kept = f"after {run.num_draws} draws a chain, which are kept"
     if interrupted:
-        warn(
-            f"Interrupted after {run.num_draws} draws a chain, which are kept.", ConvergenceWarning
-        )
-    if not run.verdict.converged:
-        warn(str(run.verdict), ConvergenceWarning)
+        complaints.insert(0, f"Interrupted {kept}.")
+    elif failure is not None:
+        complaints.insert(0, f"Sampling stopped {kept}. The cause: {failure!r}")
+    for complaint in complaints:
+        warn(complaint, ConvergenceWarning)
     return run, interrupted
 
 
-def _legs(run: Run, options: Options, bar: tqdm, interrupts: Interrupts) -> Iterator[Run]:
-    """The run as it is, and then after each leg."""
-    settings = run.settings
-    num_warmup, goal = settings.num_warmup or 0, settings.num_samples or 0
-    most = settings.max_samples or goal
-    while goal < run.num_draws:
-        goal = _next_goal(goal, most)
-    leg_seconds = _LEG_SECONDS if options.executor is None else _EXECUTOR_LEG_SECONDS
-    leg, compiled = 1, False
-    bar.set_description("compiling", refresh=False)
-    bar.reset(num_warmup + goal)
-    while True:
-        yield run
-        if run.num_draws >= goal:
-            if goal >= most or not run.verdict.more_draws_help:
-                return
-            goal = _next_goal(goal, most)
-            bar.total = num_warmup + goal
-        warming = run.num_sweeps < num_warmup
-        count = min(leg, num_warmup + (0 if warming else goal) - run.num_sweeps)
-        began = time.monotonic()
-        with interrupts.allowed():
-            states, draws = advance(
-                run.kernel,
-                run.states,
-                count,
-                settings.chain_method,
-                options.executor,
-                options.chains_per_task,
-            )
-        run = replace(run, states=states, pieces=() if warming else (*run.pieces, draws))
-        leg = max(2, min(8 * leg, int(count * leg_seconds / (time.monotonic() - began + 1e-6))))
-        if not compiled:  # start the estimate afresh, without the time spent compiling
-            compiled = True
-            bar.reset(num_warmup + goal)
+@contextmanager
+def warn_if_fails(work: str) -> Iterator[None]:
+    """For work that is not worth the draws."""
+    try:
+        yield
+    except Exception as error:
+        warn(f"{work} failed, and the draws are kept. The cause: {error!r}", RuntimeWarning)
+
+
+class _Loop:
+    """``run`` is whole between legs, so an error at any point leaves something to return."""
+
+    def __init__(self, run: Run, options: Options, bar: tqdm, interrupts: Interrupts) -> None:
+        self.run, self._options, self._bar, self._interrupts = run, options, bar, interrupts
+        self._goal = run.settings.num_samples or 0
+        self._most = run.settings.max_samples or self._goal
+        while self._goal < run.num_draws:
+            self._raise_goal()
+        self._leg, self._pace = 1, 0.0  # sweeps in the next leg, and seconds a sweep in the last
+        self._unmet: Verdict | None = None  # why the run last extended itself
+        self._out_of_time, self._end_of_warmup = False, math.inf
+        if options.save:
+            options.save(run, False)  # a checkpoint that cannot be written at all is an error
+        self._last_save = monotonic()
+        self._import = import_in_background()
+
+    def sample(self) -> None:
+        self._bar.set_description("compiling", refresh=False)
+        self._bar.reset(self._num_warmup + self._goal)
+        with closing(self._chains()) as chains:
+            while self._wants_more():
+                self._advance(chains)
+                if monotonic() - self._last_save >= self._options.checkpoint_seconds:
+                    self.save(last=False)
+
+    def save(self, last: bool) -> None:
+        if self._options.save:
+            self._import.join()
+            with warn_if_fails("Saving the checkpoint"):
+                self._options.save(self.run, last)
+            self._last_save = monotonic()
+
+    def complaints(self) -> list[str]:
+        self._import.join()
+        run, reasons = self.run, []
+        if self._out_of_time:
+            reasons.append(f"max_seconds ran out after {run.num_draws} draws a chain.")
+        with warn_if_fails("Checking convergence"):
+            if not run.verdict.converged:
+                return [" ".join([*reasons, str(run.verdict)])]
+        return []
+
+    @property
+    def _num_warmup(self) -> int:
+        return int(self.run.states.num_warmup[0])
+
+    @property
+    def _seconds_left(self) -> float:
+        return self._options.deadline - monotonic()
+
+    def _chains(self) -> LocalChains | RemoteChains:
+        run, executor, method = self.run, self._options.executor, self.run.settings.chain_method
+        if executor is None:
+            return LocalChains(run.kernel, method, run.settings.num_chains)
+        return RemoteChains(run.kernel, method, executor, self._options.chains_per_task)
+
+    def _wants_more(self) -> bool:
+        if self.run.num_draws >= self._goal:
+            self._import.join()
+            if self._goal >= self._most or not self.run.verdict.more_draws_help:
+                return False
+            self._raise_goal()
+            self._unmet = self.run.verdict
+        self._out_of_time = self.run.num_draws > 0 and self._seconds_left <= self._pace / 2
+        return not self._out_of_time
+
+    def _raise_goal(self) -> None:
+        self._goal = max(self._goal + 1, min(self._most, self._goal * 3 // 2))
+
+    def _advance(self, chains: LocalChains | RemoteChains) -> None:
+        run, began = self.run, monotonic()
+        states, warming = run.states, run.num_sweeps < self._num_warmup
+        if warming and began >= self._end_of_warmup:  # one more sweep, which settles the tuning
+            states = states._replace(num_warmup=np.asarray(states.iteration + 1))
+        end = int(states.num_warmup[0]) + (0 if warming else self._goal)
+        count = min(self._leg, end - run.num_sweeps, longest_leg(states))
+        with self._interrupts.allowed():
+            states, draws = chains.advance(states, count)
+        self.run = replace(run, states=states) if warming else run.advanced(states, draws)
+
+        now, first = monotonic(), self._pace == 0
+        self._pace = max(now - began, 1e-6) / count
+        if first:  # with compiling done, warm-up may have half of the time that is left
+            self._end_of_warmup = now + self._seconds_left / 2
+        warming = self.run.num_sweeps < self._num_warmup
+        until = self._end_of_warmup if warming else self._options.deadline
+        usual = max(2, min(8 * self._leg, chains.leg_seconds / self._pace))
+        self._leg = int(max(1, min(usual, (until - now) / self._pace)))
+        self._show(warming, first)
+
+    def _show(self, warming: bool, first: bool) -> None:
+        bar, run = self._bar, self.run
+        bar.total = self._num_warmup + self._goal
+        if first:  # start the estimate afresh, without the time spent compiling
+            bar.reset()
             bar.n = bar.last_print_n = bar.initial = run.num_sweeps
-        bar.set_description("warm-up" if warming else "sampling", refresh=False)
+        stage = "warm-up" if warming else "sampling"
+        if self._unmet is not None:
+            stage = waiting(self._unmet, run.num_draws, self._most, self._pace, self._seconds_left)
+        bar.set_description(stage, refresh=False)
         bar.update(run.num_sweeps - bar.n)
-
-
-def _next_goal(goal: int, most: int) -> int:
-    return max(goal + 1, min(most, goal * 3 // 2))

@@ -1,24 +1,21 @@
-"""A run in progress: its chains and draws, and their way to and from a file."""
+"""A run in progress: its chains and draws."""
 
-import os
-from dataclasses import asdict, dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import Any, Self
+from typing import Self
 
 import jax
 import numpy as np
 
 from vrnngp._data.table import Table
-from vrnngp._run import storage
 from vrnngp._run.chains import Draws, start_chains
 from vrnngp._run.plan import make_problem
 from vrnngp._run.posterior import Posterior
 from vrnngp._run.settings import Settings
 from vrnngp._run.verdict import Verdict, judge
 from vrnngp._sampler.kernel import SweepKernel
-from vrnngp._sampler.problem import Start
 from vrnngp._sampler.pytrees import concatenate
-from vrnngp._sampler.sweep import ChainState, initial_state
+from vrnngp._sampler.sweep import ChainState
 from vrnngp._start.optimization import Tick
 
 
@@ -70,31 +67,6 @@ class Run:
     def posterior(self) -> Posterior:
         return Posterior(self.table, self.kernel.spec, self.kernel.problem, self.draws)
 
-    def save(self, path: str | os.PathLike) -> None:
-        start, states = self.kernel.problem.start._asdict(), _by_name(self.states)
-        saved = storage.Saved(self.table, asdict(self.settings), start, states, self.draws)
-        storage.write(path, saved)
-
-    @classmethod
-    def restore(cls, saved: storage.Saved) -> Self:
-        settings, start = Settings(**saved.settings), Start(**saved.start)  # type: ignore[arg-type]
-        kernel = SweepKernel(*make_problem(settings, saved.table, False, start))
-        with jax.enable_x64(True):
-            layout = jax.eval_shape(
-                lambda key, problem: initial_state(key, kernel.spec, problem, 0),
-                saved.states["rng_key"][0],
-                kernel.problem,
-            )
-        leaves = [
-            saved.states[name][(slice(None), *map(slice, a.shape))]
-            for name, a in _by_name(layout).items()
-        ]
-        states = jax.tree.unflatten(jax.tree.structure(layout), leaves)
-        return cls(saved.table, settings, kernel, states, (saved.draws,) if saved.draws else ())
-
-
-def _by_name(states: ChainState) -> dict[str, Any]:
-    return {
-        jax.tree_util.keystr(path, simple=True, separator="."): leaf
-        for path, leaf in jax.tree.leaves_with_path(states)
-    }
+    def advanced(self, states: ChainState, draws: Draws) -> Self:
+        """The run after a further leg of draws."""
+        return replace(self, states=states, pieces=(*self.pieces, draws))

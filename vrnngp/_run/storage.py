@@ -1,126 +1,161 @@
-"""Saved fits: one netCDF file, without pickle. docs/data.md describes the format."""
+"""One netCDF file of JSON and arrays, without pickle. docs/saving.md describes the format."""
 
+import io
 import json
 import os
+import stat
 import uuid
-from dataclasses import asdict, dataclass
+import zlib
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager, suppress
+from dataclasses import dataclass
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
-import xarray as xr
 
-from vrnngp._data.encoding import Encoding, Variable
-from vrnngp._data.table import Table
-from vrnngp._results.trees import arviz_groups
-from vrnngp._run.chains import Draws
+if TYPE_CHECKING:
+    import xarray as xr
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
+_PREFIX = "vrnngp_"
 Arrays = dict[str, np.ndarray]
+Views = Mapping[str, "xr.Dataset"]  # groups for other programs, which we never read back
 
 
 @dataclass(frozen=True)
-class Saved:
+class Record:
     """The contents of a file."""
 
-    table: Table
-    settings: dict[str, Any]
-    start: Arrays
-    states: Arrays
-    draws: Draws  # empty in a checkpoint from warm-up
+    description: dict[str, Any]
+    groups: dict[str, Arrays]
+    version: int = FORMAT_VERSION
 
 
 def check_writable(path: str | os.PathLike) -> None:
     """Fail now, and not after hours of sampling."""
+    if "\0" in str(path):
+        raise ValueError(f"Cannot write {str(path)!r}: its name has a NUL character.")
     path = Path(path).expanduser()
+    folder = path.resolve().parent if path.is_symlink() else path.parent
     if path.is_dir():
         raise ValueError(f"Cannot write {path}: it is a folder.")
-    if not path.parent.is_dir():
-        raise ValueError(f"Cannot write {path}: the folder {path.parent} does not exist.")
-    if not os.access(path.parent, os.W_OK):
-        raise ValueError(f"Cannot write {path}: the folder {path.parent} is read-only.")
+    if path.exists() and not path.is_file():
+        raise ValueError(f"Cannot write {path}: it is not an ordinary file.")
+    if not folder.is_dir():
+        raise ValueError(f"Cannot write {path}: the folder {folder} does not exist.")
+    if not os.access(folder, os.W_OK):
+        raise ValueError(f"Cannot write {path}: the folder {folder} is read-only.")
 
 
-def write(path: str | os.PathLike, saved: Saved) -> None:
-    """Write beside the destination and then rename, so a crash leaves any old file whole."""
-    check_writable(path)
-    path, table = Path(path).expanduser().resolve(), saved.table
-    private = {
-        "vrnngp_table": {"X": table.X, "y": table.y, "rows": table.rows, "order": table.order},
-        "vrnngp_start": saved.start,
-        "vrnngp_states": saved.states,
-        "vrnngp_draws": saved.draws,
-    }
-    groups = arviz_groups(table, saved.draws) if saved.draws else {}
-    groups |= {name: _as_dataset(arrays) for name, arrays in private.items()}
-    description = {
-        "settings": saved.settings,
-        "encoding": asdict(table.encoding),
-        "notes": table.notes,
-    }
-    tree = xr.DataTree.from_dict(groups)
-    tree.attrs = {"vrnngp_format": FORMAT_VERSION, "vrnngp": json.dumps(description)}
+def write(path: str | os.PathLike, content: bytes) -> None:
+    with _replacing(Path(path).expanduser().resolve()) as temporary:
+        temporary.write_bytes(content)
+
+
+def to_bytes(record: Record, views: Views) -> bytes:
+    import xarray as xr
+
+    groups = dict(views)
+    for group, arrays in record.groups.items():
+        groups[_PREFIX + group] = xr.Dataset(
+            {
+                name: ([f"{name}_{axis}" for axis in range(np.ndim(values))], np.asarray(values))
+                for name, values in arrays.items()
+            }
+        )
+    tree, text = xr.DataTree.from_dict(groups), json.dumps(record.description)
+    tree.attrs = {"vrnngp_format": record.version, "vrnngp": text, "vrnngp_crc": _crc(text)}
     checked = {"zlib": True, "complevel": 1, "fletcher32": True, "_FillValue": None}
     encoding = {
-        f"/{group}": {name: checked for name, a in dataset.data_vars.items() if a.ndim and a.size}
+        f"/{group}": {
+            name: checked
+            for name, a in dataset.data_vars.items()
+            if a.ndim and a.size and a.dtype.kind in "biuf"
+        }
         for group, dataset in groups.items()
     }
-    temporary = path.with_name(f".{path.name}.{uuid.uuid4().hex[:8]}.tmp")
-    try:
-        tree.to_netcdf(temporary, engine="h5netcdf", encoding=encoding)
-        with temporary.open("rb+") as file:
-            os.fsync(file.fileno())
-        temporary.replace(path)
-    finally:
-        temporary.unlink(missing_ok=True)
+    # In memory, because HDF5 can crash the process after a write to a full disk.
+    buffer = io.BytesIO()
+    tree.to_netcdf(buffer, engine="h5netcdf", encoding=encoding)
+    return buffer.getvalue()
 
 
-def read(path: str | os.PathLike) -> Saved:
+def read(path: str | os.PathLike) -> Record:
     """Read a whole file into memory, or raise an error that says what is wrong with it."""
     path = Path(path).expanduser()
     with path.open("rb") as file:
-        if file.read(4) != b"\x89HDF":
-            raise ValueError(f"{path} is not a fit saved by vrnngp.")
-    damaged = ValueError(f"{path} is cut off or damaged, and cannot be read as a vrnngp fit.")
-    try:
-        with xr.open_datatree(path, engine="h5netcdf", phony_dims="sort") as tree:
-            version = tree.attrs.get("vrnngp_format")
-            if version == FORMAT_VERSION:
-                return _contents(tree.load())
-    except Exception as error:  # HDF5 reports damage through many exception types
-        raise damaged from error
+        signature = file.read(4)
+        return from_bytes(signature + file.read() if signature == b"\x89HDF" else b"", str(path))
+
+
+def from_bytes(content: bytes, name: str) -> Record:
+    import xarray as xr
+
+    if not content.startswith(b"\x89HDF"):
+        raise ValueError(f"{name} is not a fit saved by vrnngp.")
+    with (
+        damage_explained(name),
+        xr.open_datatree(io.BytesIO(content), engine="h5netcdf", phony_dims="sort") as tree,
+    ):
+        version = tree.attrs.get("vrnngp_format")
+        if version in range(1, FORMAT_VERSION + 1):
+            return _contents(tree, int(version))
     if version is None:
-        raise ValueError(f"{path} is a netCDF file, but not a fit saved by vrnngp.")
+        raise ValueError(f"{name} is a netCDF file, but not a fit saved by vrnngp.")
     raise ValueError(
-        f"{path} has format {version}, and this vrnngp reads format {FORMAT_VERSION}. "
+        f"{name} has format {version}, and this vrnngp reads formats up to {FORMAT_VERSION}. "
         "Upgrade vrnngp."
     )
 
 
-def _contents(tree: xr.DataTree) -> Saved:
-    def arrays(group: str) -> Arrays:
-        return {str(name): a.to_numpy() for name, a in tree[f"vrnngp_{group}"].data_vars.items()}
-
-    description = json.loads(tree.attrs["vrnngp"])
-    given = description["encoding"]
-    encoding = Encoding(
-        tuple(Variable(**_with_tuples(variable)) for variable in given["variables"]),
-        Variable(**_with_tuples(given["target"])),
-        given["named"],
-    )
-    table = Table(encoding=encoding, notes=tuple(description["notes"]), **arrays("table"))
-    settings = _with_tuples(description["settings"])
-    return Saved(table, settings, arrays("start"), arrays("states"), arrays("draws"))
+@contextmanager
+def damage_explained(name: str) -> Iterator[None]:
+    try:
+        yield
+    except MemoryError:
+        raise
+    except Exception as error:  # HDF5 reports damage through many exception types
+        message = f"{name} is cut off or damaged, and cannot be read as a vrnngp fit."
+        raise ValueError(message) from error
 
 
-def _as_dataset(arrays: Arrays) -> xr.Dataset:
-    return xr.Dataset(
-        {
-            name: ([f"{name}_{axis}" for axis in range(np.ndim(values))], np.asarray(values))
-            for name, values in arrays.items()
-        }
-    )
+def _contents(tree: "xr.DataTree", version: int) -> Record:
+    text = tree.attrs["vrnngp"]
+    if version > 1 and tree.attrs["vrnngp_crc"] != _crc(text):
+        raise ValueError("The description does not match its checksum.")
+    groups = {
+        group.removeprefix(_PREFIX): {str(k): a.to_numpy() for k, a in node.data_vars.items()}
+        for group, node in tree.children.items()
+        if group.startswith(_PREFIX)
+    }
+    return Record(json.loads(text), groups, version)
 
 
-def _with_tuples(values: dict[str, Any]) -> dict[str, Any]:
-    return {name: tuple(v) if isinstance(v, list) else v for name, v in values.items()}
+def _crc(text: str) -> int:
+    return zlib.crc32(text.encode())
+
+
+@contextmanager
+def _replacing(path: Path) -> Iterator[Path]:
+    """A new file that then takes the place of ``path``, so a crash leaves any old one whole.
+
+    It holds the user's table, so it is never readable by more people than the old one.
+    """
+    old = path.stat() if path.exists() else None
+    temporary = path.with_name(f".{path.name[:40]}.{uuid.uuid4().hex[:8]}.tmp")
+    temporary.touch(0o600 if old else 0o666, exist_ok=False)
+    try:
+        yield temporary
+        with temporary.open("rb+") as file:
+            os.fsync(file.fileno())
+        if old:
+            with suppress(OSError, AttributeError):  # not allowed, or Windows
+                os.chown(temporary, -1, old.st_gid)
+                os.chown(temporary, old.st_uid, -1)
+            other_group = temporary.stat().st_gid != old.st_gid
+            with suppress(PermissionError):  # a file system without modes
+                temporary.chmod(stat.S_IMODE(old.st_mode) & ~(stat.S_IRWXG * other_group))
+        temporary.replace(path)
+    finally:
+        temporary.unlink(missing_ok=True)

@@ -1,0 +1,83 @@
+"""What version 0.1.0 saved opens whole. tests/saved/README.md says how the files were made."""
+
+import shutil
+
+import numpy as np
+import pytest
+import xarray as xr
+
+import vrnngp
+from tests import samples
+from tests.run.faults import failing
+from tests.samples import assert_same_draws
+
+pytestmark = pytest.mark.filterwarnings("ignore::vrnngp.DataWarning")
+SAVED = samples.ROOT / "tests" / "saved"
+COMMON = {"always_include": ["age"], "num_chains": 2, "num_warmup": 40, "num_samples": 30}
+OWN = {"exact": {}, "nngp": {"num_neighbors": 5}, "paper": {"preset": "paper", "num_neighbors": 3}}
+
+
+def assert_predicts_as_then(fit, stem):
+    X, expected = samples.mixed(5, 1)[0], np.loadtxt(SAVED / f"{stem}_predictions.csv")
+    np.testing.assert_allclose([fit.predict(X), *fit.predict_interval(X)], expected, atol=1e-8)
+
+
+def assert_keeps_the_draws(fit, path):
+    """Against the groups that the release wrote for ArviZ, which vrnngp itself never reads."""
+    then = xr.load_dataset(path, group="posterior", engine="h5netcdf")
+    now = fit.to_arviz(log_likelihood=False).posterior.isel(draw=slice(then.sizes["draw"]))
+    for name, values in then.items():
+        np.testing.assert_allclose(now[name], values, rtol=1e-12, err_msg=name)
+
+
+def repeat_call(name, path, **changes):
+    settings = COMMON | OWN[name] | changes
+    return vrnngp.fit(*samples.mixed(), **settings, checkpoint=path, progress=False)
+
+
+def test_format_1_still_opens_predicts_and_extends():
+    fit = vrnngp.load(SAVED / "format1.nc")
+    assert_predicts_as_then(fit, "format1")
+    assert fit.extend(10, progress=False).num_draws == 30
+    assert fit.selected == ["dose", "site"]
+
+
+@pytest.mark.parametrize("name", OWN)
+def test_a_fit_predicts_the_same_also_once_saved_again(name, tmp_path):
+    path = SAVED / f"format1_{name}.nc"
+    fit = vrnngp.load(path)
+    fit.save(tmp_path / "again.nc")
+    again = vrnngp.load(tmp_path / "again.nc")
+    for each in fit, again:
+        assert_predicts_as_then(each, f"format1_{name}")
+        assert_keeps_the_draws(each, path)
+    assert (again.settings, again.notes) == (fit.settings, fit.notes)
+    assert "'batch'" in fit.notes[0]
+
+
+@pytest.mark.parametrize("name", OWN)
+def test_checkpoints_resume_and_fits_extend(name, tmp_path):
+    early, late = (SAVED / f"format1_{name}_{stage}.nc" for stage in ("warmup", "sampling"))
+    resumed = repeat_call(name, shutil.copy(late, tmp_path))
+    assert_keeps_the_draws(resumed, late)
+    assert_same_draws(resumed, vrnngp.load(late).extend(20, progress=False))
+    for fit in resumed, repeat_call(name, shutil.copy(early, tmp_path)):
+        assert fit.num_draws == 30
+        assert fit.settings == vrnngp.load(SAVED / f"format1_{name}.nc").settings
+        assert {"site", "age"} <= set(fit.selected)
+        assert np.ptp(fit._run.draws["gamma"][:, 10:], axis=1).all()
+
+
+def test_the_same_call_resumes_after_a_second_crash(tmp_path):
+    path = shutil.copy(SAVED / "format1_exact_warmup.nc", tmp_path)
+    with failing(KeyboardInterrupt, after=1), pytest.raises(KeyboardInterrupt):
+        repeat_call("exact", path)
+    once = shutil.copy(SAVED / "format1_exact_warmup.nc", tmp_path / "once.nc")
+    assert_same_draws(repeat_call("exact", path), repeat_call("exact", once))
+
+
+@pytest.mark.parametrize("changes", [{"seed": 1}, {"num_warmup": None}, {"always_include": None}])
+def test_another_call_does_not_resume(changes, tmp_path):
+    path = shutil.copy(SAVED / "format1_exact_warmup.nc", tmp_path)
+    with pytest.raises(ValueError, match=f"other settings: {next(iter(changes))} was"):
+        repeat_call("exact", path, **changes)

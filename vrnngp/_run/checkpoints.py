@@ -1,0 +1,65 @@
+"""The file that a run saves itself to, and that the same call resumes from."""
+
+import os
+from collections.abc import Callable
+from dataclasses import asdict
+from pathlib import Path
+from typing import Any
+
+from vrnngp._data.schema import same_table
+from vrnngp._data.table import Table
+from vrnngp._run import released, saving, storage
+from vrnngp._run.run import Run
+from vrnngp._run.settings import Settings, make_settings
+
+_ADVICE = "Choose another path, or delete it to start again."
+
+
+class Checkpoint:
+    """``views(run, last)`` gives the groups for ArviZ, which make the file a saved fit too."""
+
+    def __init__(
+        self, path: str | os.PathLike, views: Callable[[Run, bool], storage.Views]
+    ) -> None:
+        if not isinstance(path, str | os.PathLike):
+            raise ValueError(f"checkpoint must be the path of a file, not {path!r}.")
+        storage.check_writable(path)
+        self._path, self._views = Path(path).expanduser().absolute(), views
+        self._found = storage.read(path) if self._path.exists() else None
+        # Carried from save to save, so the call keeps its meaning after a second crash.
+        self._begun_in = storage.FORMAT_VERSION
+        if self._found:
+            self._begun_in = self._found.description.get("begun_in_format", 1)
+
+    def keywords(self, given: dict[str, Any]) -> dict[str, Any]:
+        """The call's keywords as the version that began the run understood them."""
+        if self._found is None or self._begun_in > 1:
+            return given
+        make_settings(given)  # which names a bad value
+        table, settings = saving.table_of(self._found), saving.settings_of(self._found)
+        return released.keywords(given, table, settings)
+
+    def resume(self, table: Table, settings: Settings) -> Run | None:
+        """The saved run, or None if there is no file yet. Another run's file is an error."""
+        found, self._found = self._found, None
+        if found is None:
+            return None
+        saved = asdict(saving.settings_of(found))
+        if not same_table(saving.table_of(found), table):
+            raise ValueError(
+                f"The checkpoint {self._path} was made from other data, or with other settings "
+                f"for reading them. {_ADVICE}"
+            )
+        for name, value in asdict(settings).items():
+            if saved[name] != value:
+                raise ValueError(
+                    f"The checkpoint {self._path} was made with other settings: {name} was "
+                    f"{saved[name]!r} and is now {value!r}. {_ADVICE}"
+                )
+        return saving.from_record(found)
+
+    def save(self, run: Run, last: bool) -> None:
+        def views() -> storage.Views:
+            return self._views(run, last) if run.num_draws else {}
+
+        saving.save(run, self._path, views, self._begun_in)

@@ -1,0 +1,80 @@
+"""A run's way to and from a record. The table and the chains each have a schema of their own."""
+
+import os
+from collections.abc import Callable
+from dataclasses import asdict
+from typing import Any
+
+import vrnngp
+from vrnngp._data import schema as table_schema
+from vrnngp._data.table import Table
+from vrnngp._messages import listing, warn
+from vrnngp._run import released, schema, storage
+from vrnngp._run.run import Run
+from vrnngp._run.settings import Settings
+from vrnngp._run.storage import FORMAT_VERSION, Record, Views
+
+
+def check_names(table: Table) -> None:
+    """Refuse before sampling the text that netCDF could not hold afterwards."""
+    variables = (*table.encoding.variables, *table.encoding.adjusters)
+    texts = [str(text) for v in variables for text in (v.name, *(v.levels or ()))]
+    texts.append(str(table.encoding.target.name))
+    if bad := [text for text in texts if any(c == "\0" or "\ud800" <= c <= "\udfff" for c in text)]:
+        raise ValueError(
+            f"A fit cannot be saved with the names or levels {listing(bad)}, which have a NUL or "
+            "a broken character. Rename them, or read the file with its right encoding."
+        )
+
+
+def save(
+    run: Run, path: str | os.PathLike, views: Callable[[], Views], begun_in: int = FORMAT_VERSION
+) -> None:
+    """Write a file. It does without the groups for ArviZ if those cannot be made."""
+    storage.check_writable(path)
+    record = to_record(run, begun_in)
+    try:
+        content = storage.to_bytes(record, views())
+    except Exception as error:
+        storage.write(path, storage.to_bytes(record, {}))
+        warn(f"{path} holds the fit, but no groups for ArviZ. The cause: {error!r}", RuntimeWarning)
+    else:
+        storage.write(path, content)
+
+
+def to_bytes(run: Run) -> bytes:
+    return storage.to_bytes(to_record(run), {})
+
+
+def from_bytes(content: bytes) -> Run:
+    return from_record(storage.from_bytes(content, "The pickle"))
+
+
+def to_record(run: Run, begun_in: int = FORMAT_VERSION) -> Record:
+    table, arrays = table_schema.to_record(run.table)
+    description = {
+        "written_by": vrnngp.__version__,
+        "begun_in_format": begun_in,
+        "settings": asdict(run.settings),  # their names are the public keywords
+        "table": table,
+    }
+    return Record(description, {"table": arrays, **schema.to_record(run)})
+
+
+def from_record(record: Record) -> Run:
+    groups = {name: arrays for name, arrays in record.groups.items() if name != "table"}
+    return schema.from_record(table_of(record), settings_of(record), groups, record.version)
+
+
+def table_of(record: Record) -> Table:
+    description = record.description if record.version == 1 else record.description["table"]
+    return table_schema.from_record(description, record.groups["table"], record.version)
+
+
+def settings_of(record: Record) -> Settings:
+    values = {name: _with_tuples(value) for name, value in record.description["settings"].items()}
+    return Settings(**(released.MODEL | values if record.version == 1 else values))
+
+
+def _with_tuples(value: Any) -> Any:
+    return tuple(map(_with_tuples, value)) if isinstance(value, list) else value
