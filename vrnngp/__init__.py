@@ -15,6 +15,7 @@ if TYPE_CHECKING:
     from vrnngp._kernel import VRNNGPKernel as VRNNGPKernel
     from vrnngp._messages import ConvergenceWarning as ConvergenceWarning
     from vrnngp._messages import DataWarning as DataWarning
+    from vrnngp._messages import ModelWarning as ModelWarning
     from vrnngp._model.densities import log_reference_prior as log_reference_prior
     from vrnngp._model.densities import nngp_log_density as nngp_log_density
     from vrnngp._model.neighbors import find_neighbors as find_neighbors
@@ -31,6 +32,7 @@ _HOMES = {
     "VRNNGPRegressor": "_estimator",
     "ConvergenceWarning": "_messages",
     "DataWarning": "_messages",
+    "ModelWarning": "_messages",
     "find_neighbors": "_model.neighbors",
     "nngp_log_density": "_model.densities",
     "log_reference_prior": "_model.densities",

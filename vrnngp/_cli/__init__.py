@@ -6,7 +6,7 @@ import warnings
 from vrnngp._cli.commands import COMMANDS
 from vrnngp._cli.parser import parse
 from vrnngp._cli.terminal import BAD_INPUT, INTERRUPTED, say
-from vrnngp._messages import ConvergenceWarning, DataWarning
+from vrnngp._messages import ConvergenceWarning, DataWarning, ModelWarning
 
 
 def main(arguments: list[str] | None = None) -> int:
@@ -18,7 +18,8 @@ def main(arguments: list[str] | None = None) -> int:
     try:
         with warnings.catch_warnings():
             warnings.simplefilter("always", DataWarning)
-            warnings.simplefilter("ignore", ConvergenceWarning)  # the verdict is printed
+            for printed_with_the_fit in (ConvergenceWarning, ModelWarning):
+                warnings.simplefilter("ignore", printed_with_the_fit)
             warnings.showwarning = lambda message, *_, **__: say(f"note: {message}")
             return COMMANDS[options.command](options)
     except ValueError as error:

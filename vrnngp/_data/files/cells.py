@@ -5,6 +5,8 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
+from vrnngp._data.cells import label
+
 
 class Cells(NamedTuple):
     """A file's table, before it is decided which text is a number.
@@ -23,11 +25,4 @@ class Cells(NamedTuple):
         if isinstance(column, pd.Series) and column.dtype.kind == "M":
             column = column.astype(str).where(column.notna())  # without a time of 00:00:00
         cells = column.astype(object)
-        return ["" if gap else as_text(v) for v, gap in zip(cells, pd.isna(cells), strict=True)]
-
-
-def as_text(value: object) -> str:
-    """A cell as a spreadsheet shows it: 7, and not 7.0."""
-    if isinstance(value, float) and value.is_integer() and abs(value) < 1e16:
-        return str(int(value))
-    return str(value)
+        return ["" if gap else label(v) for v, gap in zip(cells, pd.isna(cells), strict=True)]

@@ -8,6 +8,7 @@ from itertools import islice
 
 from vrnngp._data.files.aligned import aligned_rows
 from vrnngp._data.files.layout import HEAD, Row, is_text, make_row
+from vrnngp._data.files.numerals import looks_numeric
 
 _DELIMITERS = "\t;|,"  # commas last: they are also the decimal mark of semicolon files
 _LINE = re.compile(r"[^\r\n]*(?:\r\n?|\n)|[^\r\n]+")
@@ -63,7 +64,9 @@ def _find_delimiter(text: str) -> str:
         return max(counts.values(), default=0) / max(len(widths), 1)
 
     scores = {delimiter: agreement(delimiter) for delimiter in _DELIMITERS}
-    if max(scores.values()) == 0:
+    name, *cells = [row.cells[0] for row in islice(_rows(text, "\0"), HEAD)] or [""]
+    lone_name = cells and not set(name) & set(_DELIMITERS) and all(map(looks_numeric, cells))
+    if max(scores.values()) == 0 or lone_name:
         return ";"  # one column, perhaps with decimal commas
     return next(d for d in _DELIMITERS if scores[d] >= 0.8 * max(scores.values()))
 

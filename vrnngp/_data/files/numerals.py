@@ -5,24 +5,8 @@ from collections.abc import Iterable
 
 import numpy as np
 
-MISSING = frozenset(
-    [
-        "",
-        "na",
-        "n/a",
-        "#n/a",
-        "nan",
-        "null",
-        "none",
-        "<na>",
-        "?",
-        ".",
-        "-",
-        "--",
-        "\u2013",
-        "\u2014",
-    ]
-)
+from vrnngp._data.gaps import MISSING
+
 _PLAIN_SIGNS = str.maketrans(
     {"\u2212": "-", "\u2013": "-", "\u00a0": " ", "\u202f": " ", "\u2009": " ", "\u2019": "'"}
     | {chr(code + 0xFEE0): chr(code) for code in b"0123456789+-.,%"}  # the full-width forms
@@ -45,7 +29,7 @@ _UNGROUP = {
 
 def is_missing(cell: str) -> bool:
     """Whether the cell would be a gap among numbers."""
-    return cell.casefold() in MISSING
+    return cell.lower() in MISSING
 
 
 def parse(cell: str, decimal: str) -> float | None:
@@ -67,7 +51,8 @@ def parse_plain(cells: list[str], decimal: str) -> np.ndarray | None:
     if joined.encode().translate(None, f"0123456789+-eE\n{decimal}".encode()):
         return None
     try:
-        return np.array([float(cell.replace(decimal, ".") or "nan") for cell in cells])
+        cells = cells if decimal == "." else [cell.replace(decimal, ".") for cell in cells]
+        return np.array([cell or "nan" for cell in cells], float)
     except ValueError:
         return None
 

@@ -1,21 +1,21 @@
 """Decide which of a file's columns hold numbers, and read them."""
 
 from collections import Counter
-from collections.abc import Collection, Iterable
+from collections.abc import Collection
 from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 
+from vrnngp._data.cells import label
 from vrnngp._data.columns import mostly_numbers
 from vrnngp._data.files import numerals
-from vrnngp._data.files.cells import Cells, as_text
+from vrnngp._data.files.cells import Cells
 from vrnngp._data.files.quantities import split_unit
 from vrnngp._data.frames import closest_spelling
+from vrnngp._data.gaps import MISSING_LABELS, spellings, without
 from vrnngp._messages import DataWarning, listing, warn
 
-# In a column of labels, "None", "-" and "?" may well be levels.
-_MISSING_LABELS = frozenset(["", "NA", "N/A", "#N/A", "NaN", "nan", "NULL", "null", "<NA>"])
 _BOOLEANS = {"true": "True", "false": "False"}
 _SAMPLE = 2000  # cells from which a column's kind and unit are judged
 
@@ -59,25 +59,21 @@ def interpret(
         if name in units:
             values[name] = _numbers(cells.tolist(), marks[name], units[name], gaps)
         elif isinstance(cells, pd.Series) and name not in texts:
-            values[name] = _typed(cells, gaps).array
+            values[name] = without(cells, gaps.words).array
         else:
             values[name] = _labels(cells, gaps)
     return pd.DataFrame(values, index=table.lines)
 
 
 def _gaps(na_values: Any) -> _Gaps:
-    several = isinstance(na_values, Iterable) and not isinstance(na_values, str)
-    if isinstance(na_values, dict):
-        raise ValueError("na_values must be a list, such as [-999, 'ND'], for all columns alike.")
-    given = [value for value in (na_values if several else [na_values]) if value is not None]
-    words = frozenset(as_text(value).strip() for value in given)
+    words = frozenset(spellings(na_values))
     return _Gaps(words, [x for word in words if (x := numerals.parse(word, ".")) is not None])
 
 
 def _sample(cells: np.ndarray, gaps: _Gaps) -> list[str]:
     """Cells that are not gaps, from all parts of the column."""
     filled = np.flatnonzero(cells != "")
-    texts = map(as_text, cells[filled[:: max(1, len(filled) // _SAMPLE)]].tolist())
+    texts = map(label, cells[filled[:: max(1, len(filled) // _SAMPLE)]].tolist())
     return [text for text in texts if not numerals.is_missing(text) and text not in gaps.words]
 
 
@@ -102,7 +98,7 @@ def _marks(table: Cells, units: dict[str, str]) -> dict[str, str]:
     """Each column's decimal mark: its own where it shows one, else that of the other columns."""
     evidence = {
         name: numerals.decimal_mark(
-            _without(unit, cell) if unit else cell
+            _bare(unit, cell) if unit else cell
             for cell in table.columns[name].tolist()
             if isinstance(cell, str)
         )
@@ -123,7 +119,7 @@ def _marks(table: Cells, units: dict[str, str]) -> dict[str, str]:
     return marks
 
 
-def _without(unit: str, cell: str) -> str:
+def _bare(unit: str, cell: str) -> str:
     split = split_unit(cell)
     return split[0] if split and split[1] == unit else cell
 
@@ -132,7 +128,7 @@ def _numbers(cells: list[Any], decimal: str, unit: str, gaps: _Gaps) -> np.ndarr
     def read(cell: str | float) -> float | str:
         if isinstance(cell, str) and (numerals.is_missing(cell) or cell in gaps.words):
             return np.nan
-        bare = _without(unit, cell) if unit and isinstance(cell, str) else cell
+        bare = _bare(unit, cell) if unit and isinstance(cell, str) else cell
         number = numerals.parse(bare, decimal) if isinstance(bare, str) else bare
         if number in gaps.numbers:
             return np.nan
@@ -140,11 +136,11 @@ def _numbers(cells: list[Any], decimal: str, unit: str, gaps: _Gaps) -> np.ndarr
             return number
         # Quoted, so that "1.5" among decimal commas, or "500" among kilograms, is reported and
         # not read by another rule.
-        text = as_text(cell)
+        text = label(cell)
         return f'"{text}"' if numerals.looks_numeric(text) else text
 
     if not unit and set(map(type, cells)) == {str}:
-        blank = _MISSING_LABELS | gaps.words
+        blank = MISSING_LABELS | gaps.words
         plain = numerals.parse_plain(["" if cell in blank else cell for cell in cells], decimal)
         if plain is not None:
             return np.where(np.isin(plain, gaps.numbers), np.nan, plain)
@@ -155,15 +151,9 @@ def _numbers(cells: list[Any], decimal: str, unit: str, gaps: _Gaps) -> np.ndarr
 
 def _labels(cells: np.ndarray | pd.Series, gaps: _Gaps) -> np.ndarray:
     codes, distinct = pd.factorize(cells.astype(object))
-    texts = [as_text(cell) for cell in distinct]
-    given = set(texts) - _MISSING_LABELS - gaps.words
+    texts = [label(cell) for cell in distinct]
+    given = set(texts) - MISSING_LABELS - gaps.words
     spelling = {text: text for text in given}
     if all(text.lower() in _BOOLEANS for text in given):
         spelling = {text: _BOOLEANS[text.lower()] for text in given}
     return np.array([*map(spelling.get, texts), None], dtype=object)[codes]
-
-
-def _typed(column: pd.Series, gaps: _Gaps) -> pd.Series:
-    if not gaps.words or column.dtype.kind in "bmM":
-        return column
-    return column.mask(column.isin([*gaps.words, *gaps.numbers]))

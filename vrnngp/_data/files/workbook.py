@@ -2,7 +2,6 @@
 
 import datetime
 import io
-import unicodedata
 from collections.abc import Iterator
 from contextlib import contextmanager
 from numbers import Integral
@@ -12,7 +11,8 @@ import numpy as np
 import pandas as pd
 from python_calamine import CalamineError, CalamineWorkbook, SheetTypeEnum, SheetVisibleEnum
 
-from vrnngp._data.files.cells import Cells, as_text
+from vrnngp._data.cells import label
+from vrnngp._data.files.cells import Cells
 from vrnngp._data.files.layout import HEAD, find_layout, is_text, make_row
 from vrnngp._data.files.numerals import is_missing
 from vrnngp._data.files.summaries import without_summaries
@@ -79,7 +79,7 @@ def _first_with_data(book: CalamineWorkbook, names: list[str]) -> _Sheet:
     best, most = None, -1
     for name in names:
         sheet = _load(book, name)
-        rows = [[_text(value) for value in row] for row in sheet.values[:HEAD]]
+        rows = [list(map(label, row)) for row in sheet.values[:HEAD]]
         count = sum(not is_text(row) for row in rows if sum(map(bool, row)) > 1)
         if count >= _FEWEST_ROWS:
             return sheet
@@ -107,7 +107,7 @@ def _load(book: CalamineWorkbook, name: str) -> _Sheet:
 
 def _table(sheet: _Sheet) -> tuple[Cells, list[str]]:
     rows = (
-        make_row(number, [_text(value) for value in row])
+        make_row(number, list(map(label, row)))
         for number, row in enumerate(sheet.values, sheet.first_row)
     )
     advice = "Name that column, or clear the cells beside the table."
@@ -121,10 +121,6 @@ def _table(sheet: _Sheet) -> tuple[Cells, list[str]]:
     if len(columns) < len(layout.positions):
         raise ValueError("Two columns have names that differ only in their spacing.")
     return Cells(columns, pd.Index(layout.lines, name="row")), layout.notes
-
-
-def _text(value: Any) -> str:
-    return unicodedata.normalize("NFC", value) if isinstance(value, str) else as_text(value)
 
 
 def _column(values: list[Any], texts: list[str]) -> np.ndarray | pd.Series:
