@@ -1,7 +1,5 @@
 """Checking and encoding tables. Nothing here compiles."""
 
-import warnings
-
 import numpy as np
 import pandas as pd
 import polars as pl
@@ -11,13 +9,8 @@ from hypothesis import strategies as st
 
 import vrnngp
 from tests import samples
+from tests.data.helpers import notes, prepare
 from vrnngp._data.table import prepare_table
-
-
-def prepare(X, y, missing="error", repeated_rows="auto", categorical=()):
-    with warnings.catch_warnings():
-        warnings.simplefilter("ignore", vrnngp.DataWarning)
-        return prepare_table(X, y, missing, repeated_rows, categorical)
 
 
 def test_every_container_gives_the_same_table():
@@ -74,7 +67,11 @@ X0, Y0 = samples.small()
         (with_column([[1]] * 40), "list"),
         ((X0, Y0.where(Y0.index != 3)), "'y' is missing.* row 3"),
         ((X0, np.full(40, 2.5)), "constant"),
-        ((X0, ["low", "high"] * 20), "target must be numeric"),
+        ((X0, ["low", "mid", "high", "top"] * 10), "target must be numeric"),
+        ((X0.rename(columns={"a": "a\0"}), Y0), "NUL"),
+        ((X0, Y0.rename("\ud800")), "could not be saved"),
+        (with_column(pd.Series(["u", "u\0v"] * 20, dtype=object)), "'extra'.*NUL"),
+        (with_column(pd.Series(["u", "\udcff"] * 20, dtype=object)), "'extra'.*broken Unicode"),
         ((X0, Y0[:39]), "40 rows, but y has 39"),
         ((X0, Y0[::-1]), "different orders"),
         ((X0, X0), "one column"),
@@ -103,7 +100,9 @@ def test_faults_are_named(table, message):
         (with_column(32 - 1.8 * X0["a"]), "'a', 'extra' are copies"),
         (with_column(2 * Y0), "target is a copy of 'extra'"),
         (with_column(["Graz", "graz ", "Linz", "Linz"] * 10), "'Graz', 'graz'"),
-        ((X0, Y0 > 20), "two values"),
+        ((X0, Y0 > 20), "two values.*'binary'"),
+        (with_column(np.arange(40)[::-1] + 1001), "'extra'.*identifier"),
+        ((X0.assign(sample_id=np.arange(40) ** 2), Y0), "'sample_id'.*identifier"),
         (with_cell(None), "Dropped 1 of 40 rows.* row 7"),
     ],
     ids=lambda value: value if isinstance(value, str) else "",
@@ -111,6 +110,16 @@ def test_faults_are_named(table, message):
 def test_remarks_are_warned_and_kept(table, message):
     with pytest.warns(vrnngp.DataWarning, match=message):
         assert len(prepare_table(*table, "drop", "auto", ()).notes) == 1
+
+
+def test_all_problems_come_in_one_report():
+    X, _ = with_cell("broken")
+    X = X.assign(name=[f"n{i}" for i in range(40)], day=["01/02/2024", "02/03/2024"] * 20)
+    X.loc[:0, "a"] = X.loc[:5, "c"] = np.nan
+    with pytest.raises(ValueError, match="has 6 problems") as error:
+        prepare(X, np.arange(40) - 1, outcome="count", sample_weight=-np.ones(40))
+    for words in ["'broken'", "'name'", "ambiguous", "Column 'c'", "; 'a'", "Weights", "Counts"]:
+        assert words in str(error.value)
 
 
 def test_numbers_can_be_declared_categories():
@@ -128,6 +137,35 @@ def test_copied_rows_are_dropped_but_replicates_are_kept():
     for y in (measured, measured.round(), measured.round(1), measured > 0):
         assert len(prepare(design, y).y) == 300
     assert len(prepare(np.tile(design, (2, 1)), np.tile(measured, 2)).y) == 300
+
+
+def test_an_identifier_hides_no_copies_but_a_counter_makes_none():
+    X, y = pd.concat([X0, X0[:6]]).assign(id=range(46)), pd.concat([Y0, Y0[:6]])
+    assert prepare(X, y).rows.tolist() == list(range(40))
+    assert "in all but 'id'" in notes(X, y)
+    steps = pd.DataFrame({"year": range(1950, 2010), "war": np.arange(60) // 30})
+    assert len(prepare(steps, np.arange(60) // 10, repeated_rows="drop").y) == 60
+
+
+def test_rows_of_other_groups_times_or_weights_are_no_copies():
+    twice, half = (pd.concat([X0, X0]), pd.concat([Y0, Y0])), np.repeat([1, 2], 40)
+    for role in ("groups", "time", "sample_weight"):
+        assert len(prepare(*twice, **{role: half}).y) == 80
+        assert len(prepare(*twice, **{role: np.tile([1, 2], 40)}).y) == 40
+
+
+@pytest.mark.parametrize("outcome", ["binary", "count"])
+def test_classes_and_counts_may_tie_by_chance(outcome):
+    rng = np.random.default_rng(0)
+    design, settings = rng.integers(0, 2, (300, 6)), np.repeat(rng.normal(size=(100, 4)), 3, 0)
+    for X, y in [
+        (design, design[:, 0]),
+        (design, rng.random(300) < 0.03),
+        (settings, settings[:, 0] + 0.3 * rng.normal(size=300) > 0),
+        (settings, np.repeat(np.arange(100) == 0, 3)),
+    ]:
+        assert len(prepare(X, y, outcome=outcome).y) == 300
+    assert len(prepare(settings, settings[:, 0] > 0, outcome=outcome).y) == 100
 
 
 def test_new_rows_are_matched_by_name():

@@ -82,9 +82,7 @@ def find_dates(column: pd.Series, calendar: Calendar) -> tuple[Column, np.ndarra
 
 
 def stray_text(column: pd.Series, stray: np.ndarray, calendar: Calendar | None) -> str:
-    wanted = f"{calendar.kind}s" if calendar else "numbers"
-    if calendar and calendar.order in ("dmy", "mdy"):
-        wanted += f" with the {'day' if calendar.order == 'dmy' else 'month'} first"
+    wanted = calendar.content if calendar else "numbers"
     cell = column[stray].tolist()[0]
     return (
         f"Column {column.name!r} should hold {wanted}, but has "

@@ -38,10 +38,11 @@ _PLAIN = [
 ]
 _ORDERED = re.compile(r"(\d{1,2})([-/.])(\d{1,2})\2(\d{4}|\d{2})" + _THEN)
 _CLOCK = re.compile(
-    r"(\d{1,3})(?:([:.])([0-5]\d)(?:\2([0-5]\d(?:[.,]\d+)?))?)? ?(?:([ap])\.?m\.?)?"
+    r"(\d{1,2})(?:([:.])([0-5]\d)(?:\2([0-5]\d(?:[.,]\d+)?))?)? ?(?:([ap])\.?m\.?)?"
     r" ?(?:z|utc|gmt)?(?:([+-])(\d\d):?(\d\d)?)?"
 )
-_TIME = re.compile(r"\d{1,3}:\d\d.*|\d{1,2}\.\d\d\.\d\d|\d{1,2} ?[ap]m")
+_TIME = re.compile(r"\d{1,2}(?::\d\d(?!\d).*|\.\d\d\.\d\d)")
+_FIRST = {"dmy": "day", "mdy": "month", "ymd": "year"}
 _KINDS = {
     "date": (datetime.date, np.datetime64, pd.Period),
     "time": (datetime.time,),
@@ -56,6 +57,12 @@ class Calendar:
     kind: str  # a key of UNITS
     order: str | None = None  # such as "dmy" for 01/02/2024, or "ms" if 01:02 is minutes, seconds
     span: tuple[float, float] = (0.0, 0.0)  # the least and the greatest number
+
+    @property
+    def content(self) -> str:
+        """Such as 'dates with the day first'."""
+        first = _FIRST.get(self.order or "")
+        return f"{self.kind}s with the {first} first" if first else f"{self.kind}s"
 
     def shown(self, numbers: np.ndarray) -> np.ndarray:
         """Dates and durations in NumPy's types. Times of day stay hours."""
@@ -111,11 +118,9 @@ def _text(cell: Any) -> str:
 def _kind(cell: Any) -> str | None:
     if not isinstance(cell, str):
         return next((kind for kind, types in _KINDS.items() if isinstance(cell, types)), None)
-    text = _text(cell)
-    ordered = _ORDERED.fullmatch(text)
-    if _TIME.fullmatch(text):
-        return "dotted" if ordered else "time"
-    return "date" if ordered or any(form.fullmatch(text) for form in _PLAIN) else None
+    if np.isfinite(_time(cell, "hm")) or np.isfinite(_time(cell, "ms")):
+        return "time" if ":" in cell else "dotted"
+    return "date" if any(np.isfinite(_date(cell, order)) for order in _FIRST) else None
 
 
 def _date_order(given: pd.Series) -> str | None:
@@ -124,23 +129,27 @@ def _date_order(given: pd.Series) -> str | None:
     days = sorted({re.split("[t, ]", text)[0] for text in texts})
     if not days:
         return None
-    read_as = {order: np.array([_date(d, order) for d in days]) for order in ("dmy", "mdy", "ymd")}
+    read_as = {order: np.array([_date(d, order) for d in days]) for order in _FIRST}
     valid = {order: np.isfinite(values).sum() for order, values in read_as.items()}
     best = [order for order in read_as if valid[order] == max(valid.values())]
     if len(best) == 1 or not max(valid.values()):
         return best[0]
     spans = {order: np.nanmax(read_as[order]) - np.nanmin(read_as[order]) for order in best}
-    if min(spans, key=spans.__getitem__) == "ymd":  # days taken for years would span decades
-        return "ymd"
-    if not {"dmy", "mdy"} <= set(best) or "." in days[0]:
+    if min(spans, key=spans.__getitem__) == "ymd":
+        if spans[best[0]] > max(4 * spans["ymd"], 20 * 365 * _DAY):  # days were taken for years
+            return "ymd"
+        rival = "ymd"
+    elif best[:2] == ["dmy", "mdy"] and "." not in days[0]:
+        rival = "mdy"
+    else:
         return best[0]
-    differing = np.flatnonzero(np.abs(read_as["dmy"] - read_as["mdy"]) > 0)
+    differing = np.flatnonzero(np.abs(read_as[best[0]] - read_as[rival]) > 0)
     if len(differing) == 0:
-        return "dmy"
+        return None
     raise ValueError(
-        f"Column {given.name!r} holds dates such as {days[differing[0]]!r}, and none shows whether "
-        "the day or the month comes first. Write them as 2024-01-31, or convert the column with "
-        "pandas.to_datetime."
+        f"Column {given.name!r} holds dates such as {days[differing[0]]!r}, which are ambiguous: "
+        f"none shows whether the {_FIRST[best[0]]} or the {_FIRST[rival]} comes first. Write them "
+        "as 2024-01-31, or convert the column with pandas.to_datetime."
     )
 
 

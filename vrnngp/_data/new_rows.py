@@ -7,6 +7,7 @@ import pandas as pd
 from pandas.api import types
 
 from vrnngp._data import gaps, roles
+from vrnngp._data.cells import number
 from vrnngp._data.columns import as_labels, find_dates, find_numbers, stray_text
 from vrnngp._data.frames import Name, as_frame, closest_spelling, name_rows
 from vrnngp._data.problems import Problems
@@ -95,6 +96,9 @@ def _matched(encoding: "Encoding", X: Any) -> pd.DataFrame:
 def _read_as(variable: Variable, column: pd.Series) -> tuple[np.ndarray, np.ndarray]:
     """The values, and which cells cannot be used though they are not missing. Those are gaps."""
     if variable.levels is not None:
+        if variable.gappy and variable.width == 1 and np.isfinite(number(variable.levels[1])):
+            numbers, stray = find_numbers(column)  # one number and gaps: see `reading._ticks`
+            column = column if stray.any() else pd.Series(numbers)
         labels = as_labels(column)
         other = roles.group_codes(labels, variable.levels) < 0
         labels[other] = None

@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 
 from vrnngp._data import gaps, roles
+from vrnngp._data.cells import label
 from vrnngp._data.columns import Column, check_levels, read_column
 from vrnngp._data.frames import Name, as_frame, as_target, locate, name_rows
 from vrnngp._data.problems import Problems
@@ -122,6 +123,8 @@ def read_sources(
         problems.raise_any()
 
     inputs, role_values = _take(inputs, keep), _take(role_values, keep)
+    if missing == "impute":
+        inputs |= _ticks(inputs)
     for name, (values, _) in inputs.items():
         if values.dtype == object:
             problems.check_text(set(values), f"In column {name!r}, the label")
@@ -187,6 +190,18 @@ def _usable_rows(
         if report := gaps.report(index[keep], kept(columns)):
             problems.add(f"{report} Fill them in, or set missing to {remedy}.")
     return keep, notes
+
+
+def _ticks(inputs: dict[Name, Column]) -> dict[Name, Column]:
+    """Columns with one number and gaps, such as 1 or nothing, as categories of two levels."""
+    found = {}
+    for name, (values, calendar) in inputs.items():
+        if values.dtype != object and calendar is None:
+            known = np.isfinite(values)
+            if known.any() and not known.all() and np.ptp(values[known]) == 0:
+                tick = np.array(label(values[known][0]), object)
+                found[name] = Column(np.where(known, tick, np.array(None)))
+    return found
 
 
 def _take(columns: dict[Any, Column], keep: np.ndarray) -> dict[Any, Column]:

@@ -13,7 +13,7 @@ from vrnngp._data.frames import Name, name_rows
 from vrnngp._messages import listing
 
 _NINES = re.compile(r"-?9+(?:\.9+)?|-999\.25|-?9{2,}[78]|-?(?:7{3,}|8{3,})|-32768|-?32767|65535")
-_ROUND = re.compile(r"-1|-[1-9]0{2,}|-?1e\+\d\d")
+_ROUND = re.compile(r"-1|-[1-9]0{2,}|-?1(?:0{9,}|e\+\d+)")
 _ID_NAME = re.compile(
     r"(?i:(?:.*[\W_])?(?:id|pid|uid|no|nr|index|key|seqn?|serial|order|row|obs|case|record)\.?"
     r"|unnamed: 0)|.*[a-z]I[dD]"
@@ -55,8 +55,8 @@ def on_sentinels(index: pd.Index, columns: Mapping[Name, np.ndarray]) -> list[st
     for code, found in places.items():
         rows = name_rows(index, np.any(list(found.values()), axis=0))
         notes.append(
-            f"The value {code:g} lies far from the others in {listing(found)} ({rows}), and is "
-            f"taken as a number. If it means 'missing', set na_values to [{code:g}]."
+            f"The value {code:.15g} lies far from the others in {listing(found)} ({rows}), and is "
+            f"taken as a number. If it means 'missing', set na_values to [{code:.15g}]."
         )
     return notes
 
@@ -95,10 +95,9 @@ def on_columns(encoding: Encoding, columns: Mapping[Name, np.ndarray]) -> list[s
                 "means 'missing'."
             )
         if calendar and variable.width:
-            order = {"dmy": ", day first", "mdy": ", month first", "ymd": ", year first"}
             notes.append(
-                f"Column {name!r} holds {calendar.kind}s{order.get(calendar.order or '', '')}, "
-                f"and is fitted as {UNITS[calendar.kind]}."
+                f"Column {name!r} holds {calendar.content}, and is fitted as "
+                f"{UNITS[calendar.kind]}."
             )
     return notes
 
@@ -131,12 +130,12 @@ def _sentinels(values: np.ndarray) -> list[float]:
 
 
 def _is_code(value: float) -> bool:
-    return any(form.fullmatch(f"{value:g}") for form in (_NINES, _ROUND))
+    return any(form.fullmatch(f"{value:.15g}") for form in (_NINES, _ROUND))
 
 
 def _set_apart(side: int, code: float, count: int, rest: np.ndarray) -> bool:
     distinct = np.unique(rest)[::-side]  # the nearest first
-    telling = bool(_NINES.fullmatch(f"{code:g}")) and abs(code) > 10
+    telling = bool(_NINES.fullmatch(f"{code:.15g}")) and abs(code) > 10
     if len(distinct) < (2 if telling else 5) or (count == 1 and not telling and abs(code) < 1e9):
         return False
     distance = side * (code - distinct[0])

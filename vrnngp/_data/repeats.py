@@ -22,7 +22,7 @@ def repeated_rows(
 
     Classes and counts (``discrete``) agree all the time, and what looks like an identifier
     (``identified``, and left out of the columns) may be a real input. Then rows are copies only
-    if their inputs are too varied to meet by chance.
+    if they are too varied to meet by chance.
     """
     none = np.zeros(len(y), bool)
     if policy == "keep" or not columns:
@@ -37,14 +37,15 @@ def repeated_rows(
     rows = pd.DataFrame({"inputs": inputs, "y": y})
     repeats = rows.duplicated().to_numpy()
     sizes = rows["inputs"].value_counts()
-    varied = chance_pairs < 0.1 * count_pairs(sizes)
-    if identified and not varied:
+    y_chance, tied_pairs = tie_chance(pd.factorize(y)[0]), count_pairs(rows.value_counts())
+    if identified and chance_pairs * y_chance >= 0.1 * tied_pairs:
         return none
     if policy == "drop" or not repeats.any():
         return repeats
     if discrete:
         # Rows with the same inputs agree more often than any two: say halfway to always.
-        agreement = (1 + tie_chance(pd.factorize(y)[0])) / 2
+        agreement = (1 + y_chance) / 2
+        varied = chance_pairs < 0.1 * count_pairs(sizes)
         all_agree = len(rows) - repeats.sum() == len(sizes)
         return repeats if varied and all_agree and agreement ** (sizes > 1).sum() < 1e-3 else none
 
@@ -55,9 +56,7 @@ def repeated_rows(
         return repeats
     chance = min(1.0, resolution / (2 * np.sqrt(np.pi) * spread))  # of a tie, for normal noise
     expected = chance * count_pairs(groups.size())
-    return (
-        repeats if count_pairs(rows.value_counts()) > 2 * expected + 3 * np.sqrt(expected) else none
-    )
+    return repeats if tied_pairs > 2 * expected + 3 * np.sqrt(expected) else none
 
 
 def copied_columns(X: np.ndarray, y: np.ndarray, encoding: Encoding) -> list[list[Name]]:

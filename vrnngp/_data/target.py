@@ -145,7 +145,9 @@ def _looks_like_counts(values: np.ndarray) -> bool:
         return False
     if (values == 0).mean() >= 0.4:
         return True
-    return bool(skewness(values) > 0.3 and (values / values.mean()).var() > 0.7 / values.mean())
+    thin_tail = (values == values.max()).sum() <= max(2, 0.04 * len(values))
+    dispersed = (values / values.mean()).var() > 0.7 / values.mean()
+    return bool(thin_tail and dispersed and skewness(values) > 0.3)
 
 
 def _check_counts(column: pd.Series, values: np.ndarray) -> None:

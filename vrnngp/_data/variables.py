@@ -125,13 +125,8 @@ def describe_input(name: Name, column: Column, squash: bool) -> Variable:
     variable = describe(name, given)
     if variable.width and squash and (transform := choose_squash(given)):
         variable = replace(describe(name, transform.apply(given)), transform=transform)
-    if missing.any():
-        # One value and gaps, such as 1 or nothing, differ in the indicator alone.
-        center = variable.center or (float(given[0]),)
-        scale = variable.scale if variable.width else abs(center[0]) or 1.0
-        variable = replace(
-            variable, center=(*center, float(missing.mean())), scale=scale, gappy=True
-        )
+    if variable.width and missing.any():
+        variable = replace(variable, center=(*variable.center, float(missing.mean())), gappy=True)
     return replace(variable, calendar=column.calendar)
 
 
