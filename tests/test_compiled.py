@@ -43,7 +43,9 @@ def compilations():
 
 
 def test_a_second_process_neither_traces_nor_compiles():
+    """It also exits cleanly while it prepares something else."""
     code = "from tests.test_compiled import *; print(call()[0, 0], TRACES)"
+    code += "; kept(root, 0).prepare(9, A)"
     call()
     assert samples.python(code).split() == ["4.0", "[]"]
 

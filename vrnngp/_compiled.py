@@ -65,7 +65,8 @@ class Kept:
 
         if signature is not None and signature not in self._locks:
             self._locks.setdefault(signature, threading.Lock())
-            threading.Thread(None, build, "vrnngp-compile", [signature], daemon=True).start()
+            # No daemon: a process that exits while XLA is at work on another thread aborts.
+            threading.Thread(None, build, "vrnngp-compile", [signature], daemon=False).start()
 
     def _split(self, args: tuple) -> tuple[list, tuple | None]:
         """The arrays, and all that shapes the code, or None where only `jax.jit` will do."""

@@ -39,6 +39,6 @@ def import_in_background() -> threading.Thread:
         with suppress(Exception):  # whoever needs it will meet the error again
             import_arviz()
 
-    thread = threading.Thread(target=attempt, name="vrnngp-import", daemon=True)
+    thread = threading.Thread(target=attempt, name="vrnngp-import", daemon=False)
     thread.start()
     return thread
