@@ -1,0 +1,157 @@
+"""Posterior draws of the mean response as whole functions, and what is computed from each."""
+
+from collections import defaultdict
+from collections.abc import Iterator, Sequence
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+
+from vrnngp._results.explain import sobol
+from vrnngp._results.explain.noise import Noise
+from vrnngp._results.explain.paths import Path, draw_path, gather
+from vrnngp._results.explain.scenarios import Scenarios
+from vrnngp._run.posterior import MAX_EXACT_ROWS, Draw, Posterior
+from vrnngp._threads import one_blas_thread
+
+_AVERAGED_ROWS = 1200
+_GRID_POINTS = 1600  # settings times the rows on which they are compared
+
+
+class Effort(NamedTuple):
+    rows: float  # for tables up to this length
+    paths: int
+    stride: int  # shares and curves take one path in so many
+
+
+_EFFORTS = Effort(400, 400, 4), Effort(MAX_EXACT_ROWS, 120, 2), Effort(np.inf, 40, 1)
+
+
+class Function(NamedTuple):
+    """One draw's mean response, in the user's units, of the columns ``path.columns``."""
+
+    posterior: Posterior
+    draw: Draw
+    path: Path
+
+    def __call__(self, points: np.ndarray) -> np.ndarray:
+        return mean_response(
+            self.posterior, self.draw, self.path(points), Noise.of(self.draw).total
+        )
+
+
+def mean_response(posterior: Posterior, draw: Draw, z: np.ndarray, noise: float) -> np.ndarray:
+    target = posterior.table.encoding.target
+    return target.center[0] + target.scale * z
+
+
+class Functions:
+    """Paths are made when first needed, each from a seed of its own, and then kept."""
+
+    def __init__(self, posterior: Posterior, seed: int) -> None:
+        self.posterior, self._seed = posterior, seed
+        self._effort = next(e for e in _EFFORTS if len(posterior.table.y) <= e.rows)
+        self._draws = posterior.thinned(self._effort.paths)
+        self._paths: dict[int, Path] = {}
+
+    @cached_property
+    def shares(self) -> tuple[np.ndarray, dict[tuple[int, int], np.ndarray]]:
+        """Total shares, shape (paths, variables), and those of each pair that ever occurs."""
+        table = self.posterior.table
+        owner, marginals = table.encoding.column_variable, {}
+        totals = np.zeros((len(self._few), len(table.encoding.candidates)))
+        pairs: dict[tuple[int, int], np.ndarray] = defaultdict(lambda: np.zeros(len(totals)))
+        with one_blas_thread():
+            for i, (function, rng) in enumerate(self._each(self._few)):
+                active = np.flatnonzero(function.draw["active"]).tolist()
+                for j in set(active) - set(marginals):
+                    values = table.X[:, owner == j]
+                    marginals[j] = values[np.lexsort(values.T)]
+                found = _shares(function, [marginals[j] for j in active], rng)
+                totals[i, active] = found.totals
+                for a, b in zip(*np.triu_indices(len(active), 1), strict=True):
+                    pairs[active[a], active[b]][i] = found.pairs[a, b]
+        return totals, dict(pairs)
+
+    def averages(self, scenarios: Sequence[Scenarios]) -> np.ndarray:
+        """The response averaged over the same rows under each scenario, shape (paths, settings)."""
+        result = []
+        with one_blas_thread():
+            for function, rng in self._each(range(len(self._draws))):
+                points = self._some_rows(function, rng)
+                result.append(np.concatenate([_average(function, points, s) for s in scenarios]))
+        return np.array(result)
+
+    def curves(self, grid: Scenarios) -> np.ndarray:
+        """As `averages`, for many settings.
+
+        The height comes from all rows at one setting, and the shape from a few rows at all, which
+        is exact unless the set columns interact with the others.
+        """
+        result, count = [], len(grid.rows.X)
+        with one_blas_thread():
+            for function, rng in self._each(self._few):
+                points = self._some_rows(function, rng)
+                few = _spread(points, grid.fixed[function.path.columns], count, rng)
+                shape = _average(function, few, grid)
+                height = _average(function, points, grid, slice(count // 2, count // 2 + 1))
+                result.append(shape - shape[count // 2] + height)
+        return np.array(result)
+
+    @property
+    def _few(self) -> range:
+        short = len(self._draws) <= self._effort.paths // self._effort.stride
+        return range(0, len(self._draws), 1 if short else self._effort.stride)
+
+    def _each(self, numbers: range) -> Iterator[tuple[Function, np.random.Generator]]:
+        for i in numbers:
+            for_path, for_use = np.random.default_rng([self._seed, i]).spawn(2)
+            if i not in self._paths:
+                self._paths[i] = draw_path(self.posterior, self._draws[i], for_path)
+            yield Function(self.posterior, self._draws[i], self._paths[i]), for_use
+
+    def _some_rows(self, function: Function, rng: np.random.Generator) -> np.ndarray:
+        points = gather(self.posterior.table.as_rows(), function.path.columns)
+        return points[rng.permutation(len(points))[:_AVERAGED_ROWS]]
+
+
+def summarize(values: np.ndarray, level: float) -> np.ndarray:
+    """Mean, lower and upper over the first axis. These quantiles cover rightly from few draws."""
+    bounds = np.quantile(values, [(1 - level) / 2, (1 + level) / 2], axis=0, method="weibull")
+    return np.stack([values.mean(0), *bounds])
+
+
+def _shares(
+    function: Function, marginals: list[np.ndarray], rng: np.random.Generator
+) -> sobol.Shares:
+    """Adjusters are held at their means, which are 0."""
+    padding = (0, 0), (0, function.posterior.table.adjust.shape[1])
+    return sobol.shares(lambda points: function(np.pad(points, padding)), marginals, rng)
+
+
+def _average(
+    function: Function, points: np.ndarray, scenarios: Scenarios, which: slice = slice(None)
+) -> np.ndarray:
+    columns = function.path.columns
+    fixed, settings = scenarios.fixed[columns], gather(scenarios.rows, columns)[which]
+    if fixed.all():
+        return function(settings)
+    if not fixed.any():
+        return np.full(len(settings), function(points).mean())
+    moved = np.where(fixed, settings[:, None], points)
+    return function(moved.reshape(-1, len(columns))).reshape(len(settings), -1).mean(1)
+
+
+def _spread(
+    points: np.ndarray, fixed: np.ndarray, settings: int, rng: np.random.Generator
+) -> np.ndarray:
+    """A few rows that span the free columns: one from each cell of a k-d tree."""
+    cells = [points]
+    while 2 * len(cells) <= min(max(_GRID_POINTS // settings, 16), len(points)) and not fixed.all():
+        cells = [half for cell in cells for half in _halves(cell, fixed)]
+    return np.array([cell[rng.integers(len(cell))] for cell in cells])
+
+
+def _halves(cell: np.ndarray, fixed: np.ndarray) -> list[np.ndarray]:
+    widest = np.argmax(cell.var(0) * ~fixed)
+    return np.array_split(cell[np.argsort(cell[:, widest], kind="stable")], 2)

@@ -1,0 +1,72 @@
+"""Shares of a function's variance, when its inputs are drawn independently from their marginals.
+
+A and B are two sets of points, and A_j is A with input j taken from B:
+
+    total of j      E (f(A) - f(A_j))^2 / 2                        (Jansen 1999)
+    pair j, k       E (f(A) - f(A_j) - f(A_k) + f(A_jk))^2 / 4     (Liu and Owen 2006)
+
+Both are means of squares, so a share that is 0 comes out as 0, with no Monte Carlo error.
+"""
+
+from collections.abc import Callable, Sequence
+from functools import lru_cache
+from typing import NamedTuple
+
+import numpy as np
+
+_BITS = 30
+_MOST_POINTS, _FEWEST_POINTS = 1024, 16
+_TOTALS_BUDGET, _PAIRS_BUDGET = 8192, 3072  # evaluations of the function
+
+
+class Shares(NamedTuple):
+    totals: np.ndarray  # (inputs,)
+    pairs: np.ndarray  # (inputs, inputs), above the diagonal
+
+
+def shares(
+    function: Callable[[np.ndarray], np.ndarray],
+    marginals: Sequence[np.ndarray],
+    rng: np.random.Generator,
+) -> Shares:
+    """Each marginal is an input's sorted values, shape (values, its columns)."""
+    k = len(marginals)
+    pairs = np.zeros((k, k))
+    if k < 2:
+        return Shares(np.ones(k), pairs)
+    count = int(_power_of_two(_TOTALS_BUDGET / (k + 2), 8 * _FEWEST_POINTS, _MOST_POINTS))
+    uniform = (_sobol_points(2 * k)[:count] ^ rng.integers(2**_BITS, size=2 * k)) / 2**_BITS
+    A, B = (
+        np.hstack([m[(u * len(m)).astype(int)] for m, u in zip(marginals, half.T, strict=True)])
+        for half in (uniform[:, ::2], uniform[:, 1::2])
+    )
+    own = np.repeat(np.eye(k, dtype=bool), [m.shape[1] for m in marginals], axis=1)
+    values = function(np.vstack([A, B, *(np.where(mask, B, A) for mask in own)])).reshape(-1, count)
+    if not (variance := values.var()) > 0:
+        return Shares(np.zeros(k), pairs)
+    changes = values[2:] - values[0]
+    totals = np.minimum((changes**2).mean(1) / (2 * variance), 1)
+
+    # A pair's share is at most the smaller total, so points go where it can be large.
+    first, second = np.triu_indices(k, 1)
+    bounds = np.minimum(totals[first], totals[second])
+    sizes = _power_of_two(_PAIRS_BUDGET * bounds / (bounds.sum() or 1), _FEWEST_POINTS, count)
+    plan = list(zip(first, second, sizes, strict=True))
+    moved = function(np.vstack([np.where(own[i] | own[j], B[:n], A[:n]) for i, j, n in plan]))
+    for (i, j, n), both in zip(plan, np.split(moved, np.cumsum(sizes)[:-1]), strict=True):
+        pairs[i, j] = np.mean((both - values[0, :n] - changes[i, :n] - changes[j, :n]) ** 2)
+    return Shares(totals, np.minimum(pairs / (4 * variance), np.minimum.outer(totals, totals)))
+
+
+def _power_of_two(wanted: np.ndarray | float, low: int, high: int) -> np.ndarray:
+    """Only so many of Sobol's points are evenly spread."""
+    return 2 ** np.log2(np.clip(wanted, low, high)).astype(int)
+
+
+@lru_cache(maxsize=32)
+def _sobol_points(dimension: int) -> np.ndarray:
+    """As integers: exclusive or with a random one then gives a fresh set that is as even."""
+    from scipy.stats import qmc
+
+    points = qmc.Sobol(dimension, bits=_BITS, seed=0).random(_MOST_POINTS)
+    return (points * 2**_BITS).astype(np.int64)
