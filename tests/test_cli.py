@@ -1,6 +1,9 @@
+import gzip
 import io
 import subprocess
 import sys
+import warnings
+from pathlib import Path
 
 import numpy as np
 import pandas as pd
@@ -29,6 +32,20 @@ def folder(tmp_path, monkeypatch, mixed_fit):
     return tmp_path
 
 
+@pytest.fixture
+def calls(folder, monkeypatch, mixed_fit):
+    """What the command passes to `vrnngp.fit`, which then does not run."""
+    seen = []
+
+    def fit(table, target, **settings):
+        seen.append((table, settings))
+        warnings.warn("A check failed.", vrnngp.ModelWarning, stacklevel=1)
+        return mixed_fit
+
+    monkeypatch.setattr(vrnngp, "fit", fit)
+    return seen
+
+
 def test_fit_gives_the_librarys_result(folder, capsys, mixed_fit):
     assert run("fit data.csv --target response --drop Id --seed 0 --output fit.nc") == 0
     printed = capsys.readouterr()
@@ -43,6 +60,62 @@ def test_flags_override_the_config(folder):
     run("fit data.csv --target response --drop Id --config c.toml --seed 2 --output f.nc")
     settings = vrnngp.load("f.nc").settings
     assert (settings["num_samples"], settings["seed"]) == (9, 2)
+
+
+def test_each_flag_becomes_its_setting(folder, calls, capsys):
+    (folder / "t.csv").write_text("lot,day,w,a,b,y\n007,1,2,-200,ND,5\n07,2,3,4,5,6\n")
+    flags = (
+        "--noise normal --target-transform log --input-transform none --outcome count --groups lot "
+        "--time day --sample-weight w --adjust-for a b --missing impute --na-values -200 ND "
+        "--max-seconds 2.5"
+    )
+    assert run(f"fit t.csv --target y {flags}") == 0
+    ((table, settings),) = calls
+    assert settings == {
+        "noise": "normal",
+        "target_transform": "log",
+        "input_transform": "none",
+        "outcome": "count",
+        "groups": "lot",
+        "time": "day",
+        "sample_weight": "w",
+        "adjust_for": ["a", "b"],
+        "missing": "impute",
+        "na_values": ["-200", "ND"],
+        "max_seconds": 2.5,
+    }
+    assert table["lot"].tolist() == ["007", "07"]
+    np.testing.assert_array_equal(table[["a", "b"]], [[np.nan, np.nan], [4, 5]])
+    assert "A check failed" not in capsys.readouterr().err  # the printed fit has the checks
+
+
+def test_abbreviations_keep_their_meaning_beside_longer_flags(calls):
+    assert run("fit data.csv --t response --s=3 --m drop --out f.nc --dr Id") == 0
+    assert calls[0][1] == {"seed": 3, "missing": "drop"}
+    assert Path("f.nc").exists()
+
+
+def test_a_sheet_and_standard_input_give_the_same_table(folder, calls, monkeypatch):
+    table = vrnngp.read_table("data.csv", text_columns=["Id"]).drop(columns="Id").round(6)
+    with pd.ExcelWriter("book.xlsx") as book:
+        table[::-1].to_excel(book, sheet_name="Old", index=False)
+        table.to_excel(book, sheet_name="Runs", index=False)
+    piped = gzip.compress(table.to_string(index=False).encode())
+    monkeypatch.setattr("sys.stdin", io.TextIOWrapper(io.BytesIO(piped)))
+    assert run("fit book.xlsx --sheet Runs --target response") == 0
+    assert run("fit - --target response") == 0
+    assert [found.to_dict("list") for found, _ in calls] == [table.to_dict("list")] * 2
+
+
+def test_a_report_of_several_problems_keeps_its_lines(folder, capsys):
+    rows = [f"{'oops' if i == 2 else i % 4},{'' if i == 5 else i % 3},{i}" for i in range(12)]
+    (folder / "t.csv").write_text("\n".join(["a,b,y", *rows]))
+    assert run("fit t.csv --target y") == 2
+    lines = capsys.readouterr().err.splitlines()
+    (stray,), (gap,) = ([line for line in lines if part in line] for part in ("'oops'", "'b'"))
+    assert stray != gap
+    assert "line 4" in stray
+    assert "line 7" in gap
 
 
 def test_predict_writes_intervals_and_keeps_text_as_text(folder, capsys, mixed_fit):
@@ -68,6 +141,13 @@ def test_predict_writes_intervals_and_keeps_text_as_text(folder, capsys, mixed_f
         ("fit data.csv --target response --config broken.toml", "not valid TOML"),
         ("fit data.csv --target response --output data.csv", "overwrite the input"),
         ("fit data.csv --target response --output no/fit.nc", "does not exist"),
+        ("fit data.csv --target response --report data.csv", "--report would overwrite the input"),
+        ("fit data.csv --target response --report no/r.html", "does not exist"),
+        ("fit data.csv --target response --report f --output ./f", "overwrite the fit"),
+        ("fit data.csv --target response --report f --checkpoint f", "overwrite the fit"),
+        ("fit data.csv --target response --sheet Runs", "not a workbook"),
+        ("report known.nc --output known.nc", "overwrite the input"),
+        ("report data.csv --output r.html", "not a fit"),
         ("fit known.nc --target y", "not a text table"),
         ("predict data.csv data.csv", "not a fit"),
         ("predict known.nc other.csv", "lacks the fitted columns"),

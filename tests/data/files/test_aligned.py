@@ -17,6 +17,7 @@ FORMS = {
     "decimal commas": ALIGNED.replace(".", ","),
     "title": "Spring trial results\nRun 7, 2024\n\n" + ALIGNED,
     "comments": "# dose in mg, y in g\n" + PLAIN.replace("200", "# checked\n200"),
+    "fortran": PLAIN.replace("200", "0.2D+03"),
     "ruled": ALIGNED.replace("y\n", "y\n-----  ----  ---\n"),
     "units": ALIGNED.replace("y\n", "y\n   mg     -    g\n"),
     "some units": ALIGNED.replace("y\n", "y\n   mg          g\n"),
@@ -51,6 +52,10 @@ def test_blank_cells_and_spaces_within_names_and_labels():
         "city": ["New York", "Graz", "San Jose"],
         "y": [1, 234, None],
     }
+
+
+def test_a_first_row_without_numbers_is_not_the_header():
+    assert columns("a b\nx NA\nNA NA\ny 2\n") == {"a": ["x", None, "y"], "b": [None, None, 2]}
 
 
 def test_a_quoted_label_may_hold_spaces():

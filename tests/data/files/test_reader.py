@@ -60,6 +60,8 @@ FORMS = {
     "units": CLEAN.replace("y\n", "y\nµm,,kg/m³\n"),
     "units in brackets": CLEAN.replace("y\n", "y\n[furlongs],[-],(a.u.)\n"),
     "units and dashes": CLEAN.replace("y\n", "y\n°C,-,-\n"),
+    "no units": CLEAN.replace("y\n", "y\n-,,-\n"),
+    "uncommon units": CLEAN.replace("y\n", "y\nNTU,,CFU\n"),
     "totals": CLEAN + "1201.25,,5.125\n",
     "full-width digits": CLEAN.replace("1.5", "\uff11\uff0e\uff15"),
     "padding with NUL": CLEAN.replace("Graz", "Graz\0\0"),

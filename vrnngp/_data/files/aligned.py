@@ -9,6 +9,7 @@ import numpy as np
 from vrnngp._data.files.layout import Row, is_text, make_row
 from vrnngp._data.files.numerals import looks_numeric
 from vrnngp._data.files.quantities import looks_like_unit, split_unit
+from vrnngp._data.gaps import MISSING_LABELS
 
 _WORD = re.compile(r'"([^"]*)"(?!\S)|(\S+)')
 _RULE = re.compile(r"[-=_+ ]*(?:---|===|___)[-=_+ ]*")
@@ -43,21 +44,26 @@ def _table_lines(lines: dict[int, str]) -> list[int]:
     plain = [number for number, line in head.items() if not _is_comment(line)]
     lower = plain[len(plain) // 2 :]
     usual = max((len(words[number]) for number in lower), default=0)
-    if usual < 2 or all(split_unit(head[number].strip()) for number in lower):
+    endings = {(split_unit(head[number].strip()) or ("", ""))[1] for number in lower}
+    if usual < 2 or (len(endings) == 1 and looks_like_unit(*endings)):
         return []  # one column
     header = None
     for number, row in words.items():
-        if is_text(row):
+        if _could_be_names(row):
             units = all(looks_like_unit(word) or word == "-" for word in row)
             under_header = header in plain and 2 * len(words[header]) > usual
             if not (under_header and (units or number not in plain)):
                 header = number
         elif number in plain and 2 * len(row) > usual and not any(w.endswith(":") for w in row):
             following = [words[n] for n in plain if n > number][:1]
-            if not any(map(is_text, following)):  # else it is a title with a number in it
+            if not any(map(_could_be_names, following)):  # else it is a title with a number in it
                 first = header or number
                 return [first, *(n for n in lines if n > first and not _is_comment(lines[n]))]
     return []
+
+
+def _could_be_names(row: list[str]) -> bool:
+    return is_text(row) and not MISSING_LABELS.intersection(filter(None, row))
 
 
 def _is_comment(line: str) -> bool:

@@ -61,9 +61,10 @@ def _from_code_page(path: str, raw: bytes) -> str:
         except UnicodeError:
             continue
         example = lines[0].decode(name)[:60]
+        rivals = "".join(f" It could also be {page}." for page in pages[1:2])
         warn(
             f"{path} is not UTF-8, and was read as {name}: {example!r}. If that looks wrong, "
-            f"give {_OPTION}.",
+            f"give {_OPTION}.{rivals}",
             DataWarning,
         )
         return text

@@ -150,6 +150,8 @@ def _holds_units(row: Row, below: list[Row]) -> bool:
     """Whether a row has units over the numbers, and no label that would make it a row of data."""
     if not is_text(cell for cell in row.cells if cell != "1"):
         return False
+    if set(row.cells) <= {"", "-", "\u2013"}:  # no column has a unit
+        return True
     over_numbers, over_labels = [], []
     for j, cell in enumerate(row.cells):
         if is_missing(cell) or cell == "1":
@@ -162,7 +164,9 @@ def _holds_units(row: Row, below: list[Row]) -> bool:
         elif len(cell) == 1 or not (looks_like_unit(cell) or _FORMAT.fullmatch(cell)):
             over_labels.append(cell)
     known = sum(map(looks_like_unit, over_numbers))
-    return known > 0 and (not over_labels or known > max(1, len(over_numbers) / 2))
+    if over_labels:
+        return known > max(1, len(over_numbers) / 2)
+    return known > 0 or (len(set(over_numbers)) > 1 and all(c[0].isalpha() for c in over_numbers))
 
 
 def _without_remarks(header: Row, rows: Iterator[Row], skipped: list[int]) -> Iterator[Row]:

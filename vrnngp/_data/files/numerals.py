@@ -14,16 +14,18 @@ _PLAIN_SIGNS = str.maketrans(
 
 
 def _pattern(decimal: str, thousands: str) -> re.Pattern[str]:
-    whole = rf"(?:\d+|[1-9]\d{{0,2}}(?:[{thousands} ']\d{{3}})+)"
+    lakhs = r"|[1-9]\d?(?:,\d\d)+,\d{3}" * (thousands == ",")
+    whole = rf"(?:\d+|[1-9]\d{{0,2}}(?:[{thousands} ']\d{{3}})+{lakhs})"
+    exponent = r"(?:[eE][+-]?\d+|[dD][+-]\d\d)?"  # the second is Fortran's
     point = re.escape(decimal)
-    return re.compile(rf"([+-]?(?:{whole}(?:{point}\d*)?|{point}\d+)(?:[eE][+-]?\d+)?) ?(%?)")
+    return re.compile(rf"([+-]?(?:{whole}(?:{point}\d*)?|{point}\d+){exponent}) ?(%?)")
 
 
 _PATTERNS = {".": _pattern(".", ","), ",": _pattern(",", ".")}
 _INFINITY = re.compile(r"[+-]?inf(inity)?", re.IGNORECASE | re.ASCII)
 _UNGROUP = {
-    ".": str.maketrans("", "", ", '"),
-    ",": str.maketrans(",", ".", ". '"),
+    ".": str.maketrans("dD", "ee", ", '"),
+    ",": str.maketrans(",dD", ".ee", ". '"),
 }
 
 

@@ -18,8 +18,12 @@ _SIMPLE_UNIT = (
 _COMPOUND = re.compile(r"[/·*]")
 _ONE_UNIT = re.compile(rf"{_CURRENCY}|{_SIMPLE_UNIT}|[NW]m|Ah|mAh")
 _BEFORE = re.compile(rf"([-+\u2212(]?)\s?({_CURRENCY})\s*([-+\u2212(]?[\d.,].*)")
-_AFTER = re.compile(r"(.*?[\d.)])(\s*)((?![eE][-+]?\d)[^\d\s.,'\u2019()+:-][^\s]{0,11}(?: [CF])?)")
-_CAPITAL_UNITS = frozenset("KCFAM")  # "3A" is a label, and "3 A" a current
+_ATTACHED = re.compile(r"(?!(?:19|20)\d0s)(.*?[\d.)])([^\d\s.,'\u2019()+:-]\S*(?: [CF])?)")
+_SPACED = re.compile(r"(.*?[\d.)])\s+([^\d\s.,(+\u2013\u2212±<>=&:-].{0,15})")
+_CALENDAR = re.compile(
+    r"([ap]\.?m\.?|(jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec)[a-z]*\.?)(\W.*)?", re.I
+)
+_CAPITAL_UNITS = frozenset("KCFAM")
 
 
 def looks_like_unit(text: str) -> bool:
@@ -31,13 +35,19 @@ def split_unit(cell: str) -> tuple[str, str] | None:
     """The number, as it is written, and its unit. None if the cell is anything else."""
     if match := _BEFORE.fullmatch(cell):
         number, unit = match[1] + match[3], match[2]
-    elif (match := _AFTER.fullmatch(cell)) and (
-        _is_unit(match[3]) or (match[2] and match[3] in _CAPITAL_UNITS)
-    ):
-        number, unit = match[1], match[3]
+    elif match := _unit_after(cell):
+        number, unit = match.groups()
     else:
         return None
-    return (number, _singular(unit)) if unit != "%" and looks_numeric(number) else None
+    return (number, _plain(unit)) if unit != "%" and looks_numeric(number) else None
+
+
+def _unit_after(cell: str) -> re.Match[str] | None:
+    """Any word after a space. Without one it must be a known unit: "3kg", but not "3A"."""
+    if (match := _ATTACHED.fullmatch(cell)) and _is_unit(match[2]):
+        return match
+    match = _SPACED.fullmatch(cell)
+    return match if match and not _CALENDAR.fullmatch(match[2]) else None
 
 
 def _is_unit(text: str) -> bool:
@@ -48,6 +58,7 @@ def _is_unit(text: str) -> bool:
     return bool(_ONE_UNIT.fullmatch(first)) and all(others) and text.lower() != "n/a"
 
 
-def _singular(unit: str) -> str:
-    """So that "1 day" and "2 days" agree."""
+def _plain(unit: str) -> str:
+    """So that "1 day" and "2 days" agree, and the two characters for micro."""
+    unit = unit.replace("\u03bc", "\u00b5")
     return unit[:-1] if len(unit) > 2 and unit.isalpha() and unit.endswith("s") else unit

@@ -11,7 +11,7 @@ from vrnngp._data.cells import label
 from vrnngp._data.columns import mostly_numbers
 from vrnngp._data.files import numerals
 from vrnngp._data.files.cells import Cells
-from vrnngp._data.files.quantities import split_unit
+from vrnngp._data.files.quantities import looks_like_unit, split_unit
 from vrnngp._data.frames import closest_spelling
 from vrnngp._data.gaps import MISSING_LABELS, spellings, without
 from vrnngp._messages import DataWarning, listing, warn
@@ -85,13 +85,16 @@ def _unit(name: str, sample: list[str]) -> str | None:
     if not mostly_numbers(sample, units.__contains__):
         return None
     counts = Counter(units[cell] for cell in sample if cell in units)
-    if len(counts) > 1:
+    usual, count = counts.most_common(1)[0]
+    if len(counts) == 1:
+        return usual
+    if all(map(looks_like_unit, counts)) or count > 0.8 * counts.total():  # and not "2 Main St"
         warn(
             f"Column {name!r} mixes the units {listing(counts)}, so its cells are read as labels. "
             "Convert them to one unit to have them read as numbers.",
             DataWarning,
         )
-    return next(iter(counts)) if len(counts) == 1 else None
+    return None
 
 
 def _marks(table: Cells, units: dict[str, str]) -> dict[str, str]:
