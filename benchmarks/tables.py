@@ -28,6 +28,12 @@ class Split(NamedTuple):
     scale: float
 
 
+def data_file(name: str) -> Path:
+    if (path := find_table({"file": name})) is None:
+        raise MissingTableError(f"set {DATA_VARIABLE} to a folder that holds {name}")
+    return path
+
+
 def find_table(data: dict[str, Any], given: str | None = None) -> Path | None:
     """The study's file: the one given, or else the one in the data folder."""
     if given:
