@@ -61,6 +61,7 @@ def test_dates_are_read_from_text(form):
         (STAMPS.tz_localize("UTC").tz_convert("America/Lima").astype(str), days(STAMPS)),
         (STAMPS.strftime("%Y-%m-%dT%H:%M:%S.%fZ"), days(STAMPS)),
         (STAMPS.strftime("%m/%d/%Y %I:%M %p"), days(STAMPS)),
+        (STAMPS.tz_localize("UTC").to_pydatetime().astype(object), days(STAMPS)),
         (DATES.date, days(DATES)),
         (DATES.to_period("D"), days(DATES)),
         (STAMPS - DATES[0], days(STAMPS) - days(DATES)[0]),

@@ -63,6 +63,7 @@ X0, Y0 = samples.small()
         (with_column(["<0.1"] * 30 + list(range(10))), "'extra' should hold numbers.*'<0.1'"),
         (with_column([None] + ["u", "v", "w"] * 13), "'extra' is missing.* row 0"),
         (with_column([f"id{i}" for i in range(40)]), "'extra'.*identifier"),
+        (with_column([f"{i},5" for i in range(40)]), "'extra'.*read_table"),
         (with_column(np.arange(40) * 1j), "complex"),
         (with_column([[1]] * 40), "list"),
         ((X0, Y0.where(Y0.index != 3)), "'y' is missing.* row 3"),
@@ -136,6 +137,8 @@ def test_copied_rows_are_dropped_but_replicates_are_kept():
     measured = design[:, 0] + rng.normal(size=300)
     for y in (measured, measured.round(), measured.round(1), measured > 0):
         assert len(prepare(design, y).y) == 300
+    wild = np.append(measured[1:].round(), -999)
+    assert len(prepare(np.roll(design, -1, 0), wild, noise="robust").y) == 300
     assert len(prepare(np.tile(design, (2, 1)), np.tile(measured, 2)).y) == 300
 
 

@@ -1,5 +1,6 @@
 """Decide what one column holds: numbers, dates or categories. Anything else gets an error."""
 
+import re
 from collections import Counter
 from collections.abc import Callable
 from typing import Any, NamedTuple
@@ -14,6 +15,7 @@ from vrnngp._data.dates import Calendar
 from vrnngp._data.frames import name_rows
 
 MAX_LEVELS = 100
+_WRITTEN_NUMBER = re.compile(r"\W{0,2}\d+(?:[, ']\d.*|(?:\.\d+)? ?[^\d.]+)|[$\u00a3\u20ac] ?[\d.]+")
 
 
 class Column(NamedTuple):
@@ -105,6 +107,8 @@ def check_levels(name: Any, labels: np.ndarray, declared: bool) -> None:
     count, usual = len(levels), max(4, len(labels) // 2)
     if count > MAX_LEVELS or (count > usual and not declared):
         option = " If it names lots or subjects, pass it as `groups`." * (count < 0.9 * len(labels))
+        if mostly_numbers(list(levels), lambda text: bool(_WRITTEN_NUMBER.fullmatch(text))):
+            option += " vrnngp.read_table reads numbers with commas, percent signs or units."
         raise ValueError(
             f"Column {name!r} has {count} different labels in {len(labels)} rows, such as "
             f"{next(iter(levels))!r}, so it looks like an identifier or free text. Drop it, turn "

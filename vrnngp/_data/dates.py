@@ -95,9 +95,7 @@ def kind_of(given: pd.Series) -> str | None:
 def read(given: pd.Series, calendar: Calendar) -> tuple[np.ndarray, Calendar]:
     """Numbers, with NaN for cells that cannot be read, and how they were read."""
     if given.dtype.kind in "mM" and kind_of(given) == calendar.kind:
-        stamps = given.dt.tz_convert(None) if getattr(given.dtype, "tz", None) else given
-        unit = f"{given.dtype.kind}8[us]"
-        numbers = stamps.to_numpy().astype(unit).astype(np.int64) / 1e6 / _DAY
+        numbers = _microseconds(given) / 1e6 / _DAY
     elif calendar.kind == "date":
         calendar = replace(calendar, order=calendar.order or _date_order(given))
         numbers = each_cell(given, lambda cell: _date(cell, calendar.order), float) / _DAY
@@ -109,6 +107,13 @@ def read(given: pd.Series, calendar: Calendar) -> tuple[np.ndarray, Calendar]:
     found = numbers[np.isfinite(numbers)]
     span = (float(found.min()), float(found.max())) if len(found) else calendar.span
     return numbers, replace(calendar, span=span)
+
+
+def _microseconds(given: pd.Series) -> np.ndarray:
+    if given.dtype.kind == "m":
+        return given.to_numpy().astype("m8[us]").astype(np.int64)
+    stamps = pd.DatetimeIndex(given)
+    return (stamps.tz_convert(None) if stamps.tz else stamps).as_unit("us").asi8
 
 
 def _text(cell: Any) -> str:

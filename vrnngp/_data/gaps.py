@@ -53,7 +53,7 @@ def without(column: pd.Series, na_values: Collection[str]) -> pd.Series:
         return column
     numbers = {value for value in map(number, na_values) if not np.isnan(value)}
     if types.is_numeric_dtype(column):
-        if types.is_float_dtype(column) and column.dtype.itemsize == 4:
+        if column.dtype.kind == "f" and getattr(column.dtype, "itemsize", 8) == 4:
             numbers |= {float(np.float32(value)) for value in numbers if abs(value) < 1e38}
         found = column.isin(numbers).to_numpy(bool)
     else:

@@ -105,9 +105,9 @@ def _conditional_means(known: np.ndarray, missing: np.ndarray, P: np.ndarray) ->
     sizes = np.where(counts[pattern] < _COMMON_PATTERN, missing.sum(1), 0)
     for size in np.unique(sizes[sizes > 0]):
         for rows in _parts(np.flatnonzero(sizes == size), size * size):
-            m = np.nonzero(missing[rows])[1].reshape(-1, size)
-            solved = np.linalg.solve(P[m[:, :, None], m[:, None]], pull[rows[:, None], m, None])
-            result[rows[:, None], m] = solved[..., 0]
+            own = np.nonzero(missing[rows])[1].reshape(-1, size)
+            systems = P[own[:, :, None], own[:, None]], pull[rows[:, None], own, None]
+            result[rows[:, None], own] = np.linalg.solve(*systems)[..., 0]
     return result
 
 

@@ -119,7 +119,8 @@ def _sentinels(values: np.ndarray) -> list[float]:
     """Extremes that are written like a code, and are set apart from the other values."""
     found = []
     for side, extreme in ((-1, np.min), (1, np.max)):
-        rest, peeled = values, []
+        rest = values
+        peeled: list[float] = []  # codes may hide behind one another, as -99 behind -999
         while len(rest) and len(peeled) < 3 and _is_code(code := float(extreme(rest))):
             peeled.append(code)
             rest = rest[rest != code]

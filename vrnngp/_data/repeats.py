@@ -8,17 +8,24 @@ import pandas as pd
 
 from vrnngp._data.encoding import Encoding
 from vrnngp._data.frames import Name
+from vrnngp._data.transforms import WILD, robust_moments
 
 
 def repeated_rows(
-    columns: list[np.ndarray], y: np.ndarray, policy: str, discrete: bool, identified: bool
+    columns: list[np.ndarray],
+    y: np.ndarray,
+    policy: str,
+    *,
+    discrete: bool,
+    identified: bool,
+    robust: bool,
 ) -> np.ndarray:
     """Which rows to drop as copies of an earlier row.
 
     A copy claims that two measurements agreed exactly, which drives the noise estimate to
     zero. But replicates of a coarsely recorded target also agree now and then, and dropping
     those would inflate the noise. "auto" drops repeats unless the spread among replicates
-    explains their number.
+    explains their number. With ``robust``, wild values add nothing to that spread.
 
     Classes and counts (``discrete``) agree all the time, and what looks like an identifier
     (``identified``, and left out of the columns) may be a real input. Then rows are copies only
@@ -49,13 +56,17 @@ def repeated_rows(
         all_agree = len(rows) - repeats.sum() == len(sizes)
         return repeats if varied and all_agree and agreement ** (sizes > 1).sum() < 1e-3 else none
 
+    if robust:
+        center, scale = robust_moments(y)
+        rows = rows[np.abs(y - center) <= WILD * scale]
     groups = rows.groupby("inputs")["y"]
-    spread = np.sqrt(((y - groups.transform("mean")) ** 2).sum() / (len(y) - groups.ngroups))
-    resolution = np.diff(np.unique(y)).min(initial=np.inf)
-    if len(rows) - repeats.sum() == groups.ngroups:  # no replicate ever differs
+    if len(rows.drop_duplicates()) == groups.ngroups:  # no replicate ever differs
         return repeats
+    squares = ((rows["y"] - groups.transform("mean")) ** 2).sum()
+    spread = np.sqrt(squares / (len(rows) - groups.ngroups))
+    resolution = np.diff(np.unique(y)).min(initial=np.inf)
     chance = min(1.0, resolution / (2 * np.sqrt(np.pi) * spread))  # of a tie, for normal noise
-    expected = chance * count_pairs(groups.size())
+    expected = chance * count_pairs(sizes)
     return repeats if tied_pairs > 2 * expected + 3 * np.sqrt(expected) else none
 
 

@@ -58,7 +58,7 @@ def from_record(description: Record, arrays: Arrays, version: int) -> Table:
     given = description["encoding"]
     target = _variable(given["target"])
     if version == 1:  # whose y was rounded, so that 0 comes back as nearly 0
-        later = {"positive": is_positive(target.decode(arrays["y"][:, None] - 1e-9))}
+        later: Record = {"positive": is_positive(target.decode(arrays["y"][:, None] - 1e-9))}
     else:
         later = _since_format_2(given, arrays)
     variables = tuple(_variable(variable) for variable in given["variables"])

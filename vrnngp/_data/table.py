@@ -33,17 +33,11 @@ class Table:
     rows: np.ndarray  # their positions in the user's table
     order: np.ndarray  # the fixed shuffle in which the NNGP conditions on them
     notes: tuple[str, ...]  # what was left out, or deserves a look
-    labels: pd.Index = None  # their labels in the user's table; by default their positions
-    adjust: np.ndarray = None  # type: ignore[assignment]  # the adjusters; by default none
-    group: np.ndarray | None = None  # positions in encoding.group_levels
-    time: np.ndarray | None = None  # standardised
-    weight: np.ndarray | None = None  # with mean 1
-
-    def __post_init__(self) -> None:
-        if self.labels is None:
-            object.__setattr__(self, "labels", pd.Index(self.rows))
-        if self.adjust is None:
-            object.__setattr__(self, "adjust", np.empty((len(self.y), 0)))
+    labels: pd.Index  # their labels in the user's table
+    adjust: np.ndarray  # the encoded adjusters, shape (rows, 0) if there are none
+    group: np.ndarray | None  # positions in encoding.group_levels
+    time: np.ndarray | None  # standardised
+    weight: np.ndarray | None  # with mean 1
 
     def as_rows(self) -> Rows:
         return Rows(self.X, self.adjust, self.group, self.time, self.weight)
@@ -72,7 +66,7 @@ def prepare_table(
     reading, notes = read_sources(sources, missing, outcome, target_transform)
     plain = {n: values for n, (values, calendar) in reading.inputs.items() if calendar is None}
     identifiers = remarks.identifiers(plain)
-    reading = _without_repeats(sources, reading, identifiers, repeated_rows, notes)
+    reading = _without_repeats(sources, reading, identifiers, repeated_rows, noise, notes)
 
     encoding = _encoding(sources, reading, noise, target_transform, input_transform == "auto")
     values = {name: column.values for name, column in reading.inputs.items()}
@@ -103,14 +97,24 @@ def prepare_table(
 
 
 def _without_repeats(
-    sources: Sources, reading: Reading, identifiers: list[Name], policy: str, notes: list[str]
+    sources: Sources,
+    reading: Reading,
+    identifiers: list[Name],
+    policy: str,
+    noise: str,
+    notes: list[str],
 ) -> Reading:
     """Adds its note to ``notes``."""
     columns = [c.values for name, c in reading.inputs.items() if name not in identifiers]
     columns += [column.values for column in reading.roles.values()]
     discrete = reading.target.outcome != "continuous"
     copies = repeats.repeated_rows(
-        columns, reading.target.values, policy, discrete, bool(identifiers)
+        columns,
+        reading.target.values,
+        policy,
+        discrete=discrete,
+        identified=bool(identifiers),
+        robust=noise == "robust",
     )
     if not copies.any():
         return reading

@@ -7,7 +7,7 @@ import numpy as np
 _FEWEST_VALUES = 10
 _SKEWED = 2.0
 _SKEWED_BULK = 0.7  # without the extremes
-_WILD = 8.0  # robust standard deviations from the median
+WILD = 8.0  # robust standard deviations from the median
 _STRAIGHT = 3.0  # robust standard deviations within which taming a tail changes little
 _MOST_STAGES = 5
 
@@ -113,7 +113,7 @@ def _unruly(ordered: np.ndarray) -> bool:
     if scaled.std() <= 1.5 * scaled[cut:-cut].std():
         return False
     center, spread = robust_moments(ordered)
-    return max(ordered[-1] - center, center - ordered[0]) > _WILD * spread
+    return max(ordered[-1] - center, center - ordered[0]) > WILD * spread
 
 
 def _without_spike(ordered: np.ndarray) -> np.ndarray:
