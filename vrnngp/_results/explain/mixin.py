@@ -1,8 +1,10 @@
 """The methods of `Fit` that explain its answer."""
 
+import os
 from collections.abc import Iterable, Mapping
 from numbers import Real
-from typing import Any
+from pathlib import Path
+from typing import TYPE_CHECKING, Any, cast
 
 import numpy as np
 import pandas as pd
@@ -11,7 +13,12 @@ from vrnngp._data.encoding import Rows
 from vrnngp._data.frames import Name, locate
 from vrnngp._results.explain import scenarios, sets
 from vrnngp._results.explain.functions import Functions, summarize
+from vrnngp._results.report import content, page
 from vrnngp._run.run import Run
+from vrnngp._run.storage import check_writable
+
+if TYPE_CHECKING:
+    from vrnngp._results.fit import Fit
 
 _SUMMARY = ["mean", "lower", "upper"]
 _MOST_NAMES = 10  # in a printed line
@@ -106,6 +113,15 @@ class Explanations:
         changes = averages[:, 1::2] - averages[:, ::2]
         change = changes[:, 0] - changes[:, 1:].sum(1)
         return pd.Series(summarize(change, level), _SUMMARY, name="contrast")
+
+    def report(self, path: str | os.PathLike) -> None:
+        """Write the answer, its checks and its charts as one HTML file that needs no other.
+
+        The charts show the drivers' and the target's values in up to 300 rows of the table.
+        """
+        check_writable(path)
+        text = page.render(content.gather(cast("Fit", self)))
+        Path(path).expanduser().write_text(text, encoding="utf-8")
 
     def _averaged(self, rows: Rows, names: Iterable[Name], level: float) -> np.ndarray:
         """Mean, lower and upper of the table's average response, with ``names`` as in each row."""

@@ -1,0 +1,137 @@
+"""Small charts as inline HTML and SVG, which stay sharp and keep their labels as text."""
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from vrnngp._data.variables import Variable
+from vrnngp._results.report.content import Curve
+from vrnngp._results.report.markup import Html, join, shortened, tag
+
+_WIDTH, _HEIGHT = 360, 230
+_RIGHT, _TOP, _BOTTOM = _WIDTH - 24, 8, _HEIGHT - 24
+
+
+class Axis(NamedTuple):
+    """Values from ``low`` to ``high`` are drawn from ``start`` to ``end``."""
+
+    low: float
+    high: float
+    start: float
+    end: float
+
+    def __call__(self, values: np.ndarray) -> np.ndarray:
+        share = (values - self.low) / (self.high - self.low)
+        return np.round(self.start + share * (self.end - self.start), 1)
+
+    def holds(self, values: np.ndarray) -> np.ndarray:
+        return (self.low <= values) & (values <= self.high)
+
+    def ticks(self, variable: Variable | None = None) -> list[tuple[float, str]]:
+        """The place and text of each."""
+        from matplotlib.ticker import MaxNLocator
+
+        if variable is not None and variable.calendar is not None:
+            values = self.low + (self.high - self.low) * np.array([0.12, 0.5, 0.88])
+            texts = _dates(variable.shown(values))
+        else:
+            values = MaxNLocator(5, steps=[1, 2, 5, 10]).tick_values(self.low, self.high)
+            values = values[self.holds(values)]
+            texts = _numbers(values)
+        return list(zip(self(values).tolist(), texts, strict=True))
+
+
+def bar(mean: float, lower: float, upper: float) -> Html:
+    """A share of 1, and its interval."""
+    fill = tag("i", style=f"width:{mean:.1%}")
+    whisker = tag("b", style=f"left:{lower:.1%};width:{upper - lower:.1%}")
+    return tag("span", fill, whisker, class_="bar", aria_hidden="true")
+
+
+def response_range(curves: Sequence[Curve]) -> tuple[float, float]:
+    """One range for all charts, so that effects compare. A wild value does not stretch it."""
+    y = np.concatenate([curve.y for curve in curves])
+    low, high = np.quantile(y, [0.05, 0.95])
+    near = y[(y >= 2 * low - high) & (y <= 2 * high - low)]
+    every = np.concatenate([near, *(curve.response.ravel() for curve in curves)])
+    return _padded(every[np.isfinite(every)])
+
+
+def effect(curve: Curve, limits: tuple[float, float], description: str) -> Html:
+    draw = _over_numbers if curve.variable.levels is None else _over_levels
+    box = f"0 0 {_WIDTH} {_HEIGHT}"
+    return tag("svg", *draw(curve, limits), viewBox=box, role="img", aria_label=description)
+
+
+def _over_numbers(curve: Curve, limits: tuple[float, float]) -> list[Html]:
+    y = Axis(*limits, _BOTTOM, _TOP)
+    left = 12 + 7 * max(len(text) for _, text in y.ticks())
+    x, seen = Axis(*_padded(curve.grid), left, _RIGHT), y.holds(curve.y)
+    places, (mean, lower, upper) = x(curve.grid), y(curve.response)
+    band = _line(np.append(places, places[::-1]), np.append(lower, upper[::-1]))
+    return [
+        tag("path", d="".join(f"M{left} {at}H{_RIGHT}" for at, _ in y.ticks()), class_="grid"),
+        *(tag("text", text, x=left - 6, y=at + 4, text_anchor="end") for at, text in y.ticks()),
+        *_bottom_axis(x, curve.variable),
+        _dots(x(curve.x[seen]), y(curve.y[seen]), "rows"),
+        tag("path", d=f"{band}Z", class_="band"),
+        tag("path", d=_line(places, mean), class_="mean"),
+    ]
+
+
+def _over_levels(curve: Curve, limits: tuple[float, float]) -> list[Html]:
+    """Levels run down the side, where there is room for their names."""
+    texts = [shortened(level, 16) for level in curve.grid]
+    left = 14 + 7 * max(map(len, texts))
+    x, y = Axis(*limits, left, _RIGHT), Axis(-0.5, len(texts) - 0.5, _TOP, _BOTTOM)
+    places, (mean, lower, upper) = y(np.arange(len(texts))), x(curve.response)
+    codes = pd.Index(curve.grid, dtype=object).get_indexer(pd.Index(curve.x, dtype=object))
+    seen = (codes >= 0) & x.holds(curve.y)
+    jitter = np.random.default_rng(0).uniform(-0.25, 0.25, seen.sum())
+    spans = "".join(f"M{a} {at}H{b}" for a, b, at in zip(lower, upper, places, strict=True))
+    labels = [
+        tag("text", text, tag("title", shortened(level, 120)), x=left - 6, y=at, class_="level")
+        for text, level, at in zip(texts, curve.grid, places, strict=True)
+    ]
+    rows = _dots(x(curve.y[seen]), y(codes[seen] + jitter), "rows")
+    marks = [tag("path", d=spans, class_="span"), _dots(mean, places, "means")]
+    return [*_bottom_axis(x), *labels, rows, *marks]
+
+
+def _bottom_axis(x: Axis, variable: Variable | None = None) -> list[Html]:
+    ticks = x.ticks(variable)
+    if sum(7 * len(text) + 8 for _, text in ticks) > 0.85 * (x.end - x.start):
+        ticks = ticks[::2]
+    lines = tag("path", d="".join(f"M{at} {_TOP}V{_BOTTOM + 4}" for at, _ in ticks), class_="grid")
+    return [lines, *(tag("text", t, x=at, y=_HEIGHT - 6, text_anchor="middle") for at, t in ticks)]
+
+
+def _line(x: np.ndarray, y: np.ndarray) -> str:
+    return "M" + "L".join(f"{a} {b}" for a, b in zip(x, y, strict=True))
+
+
+def _dots(x: np.ndarray, y: np.ndarray, kind: str) -> Html:
+    """Lines of no length, with round ends."""
+    return tag("path", d=join(f"M{a} {b}h0" for a, b in zip(x, y, strict=True)), class_=kind)
+
+
+def _padded(values: np.ndarray) -> tuple[float, float]:
+    margin = 0.04 * (np.ptp(values) or abs(values[0]) or 1)
+    return float(values.min() - margin), float(values.max() + margin)
+
+
+def _numbers(values: np.ndarray) -> list[str]:
+    """As short as still tells them apart."""
+    step = np.ptp(values) / max(len(values) - 1, 1) or 1
+    digits = int(np.log10(max(np.abs(values).max(initial=0) / step, 1))) + 2
+    cleaned = np.where(np.abs(values) < step / 1e6, 0, values)
+    return [f"{value:.{max(digits, 6)}g}" for value in cleaned]
+
+
+def _dates(values: np.ndarray) -> list[str]:
+    if values.dtype.kind != "M":
+        return [f"{value:.3g}" if isinstance(value, float) else str(value) for value in values]
+    days = np.ptp(values) > np.timedelta64(3, "D")
+    return list(pd.DatetimeIndex(values).strftime("%Y-%m-%d" if days else "%b %d %H:%M"))

@@ -1,0 +1,175 @@
+"""The page. It has no script, and its policy forbids the browser every request."""
+
+from importlib import resources
+
+import pandas as pd
+
+from vrnngp._results.report import charts, words
+from vrnngp._results.report.content import LEVEL, Content, Curve
+from vrnngp._results.report.markup import Html, join, name, shortened, table, tag
+
+_MOST_DRIVERS, _MOST_PAIRS, _MOST_OUTLIERS, _MOST_COLUMNS, _MOST_NOTES = 50, 10, 25, 1000, 50
+_SMALL_PAIR = 0.002
+_INTERVAL = f"{LEVEL:.0%} credible interval"
+_HEAD = Html(
+    '<meta charset="utf-8">'
+    '<meta name="viewport" content="width=device-width, initial-scale=1">'
+    '<meta http-equiv="Content-Security-Policy" '
+    "content=\"default-src 'none'; style-src 'unsafe-inline'\">"
+)
+
+
+def render(content: Content) -> str:
+    sections = {
+        "How much each driver matters": _importance(content),
+        "What each driver does": _effects(content),
+        "Which columns act together": _interactions(content),
+        "Checks": _checks(content),
+        "Outlying rows": _outliers(content),
+        "Settings and versions": _settings(content),
+    }
+    size = f"{content.num_rows:,} rows, {len(content.columns):,} candidate columns"
+    body = [
+        tag("h1", "What drives ", name(content.target), "?"),
+        tag("p", size, class_="aside"),
+        tag("section", *_answer(content), class_="answer"),
+        *(tag("section", tag("h2", title), *parts) for title, parts in sections.items() if parts),
+    ]
+    style = Html(resources.files(__package__).joinpath("style.css").read_text("utf-8"))
+    title = tag("title", f"What drives {shortened(content.target, 120)}?")
+    head = tag("head", _HEAD, title, tag("style", style))
+    page = tag("html", head, tag("body", tag("main", join(body, "\n"))), lang="en")
+    return f"<!DOCTYPE html>\n{page}\n"
+
+
+def _answer(content: Content) -> list[Html]:
+    """A doubt comes before the answer that it is about."""
+    passed, headline, reasons = words.trust(content)
+    lines = [tag("p", shortened(reason, 2000)) for reason in reasons]
+    box = tag("div", tag("strong", headline), *lines, class_="trust" if passed else "trust doubt")
+    caveat = _aside("A driver helps to predict, given the other columns. It need not be a cause.")
+    return [words.answer(content), box, caveat] if passed else [box, words.answer(content), caveat]
+
+
+def _importance(content: Content) -> list[Html]:
+    ranked = content.columns.sort_values("probability", ascending=False, kind="stable")
+    rows = [
+        [name(column), f"{p:.3f}", f"{error:.3f}", words.share_of(*share)]
+        for column, p, error, *share in ranked.head(_MOST_COLUMNS).itertuples()
+    ]
+    title = "Every column" if len(rows) == len(ranked) else f"The {len(rows):,} likeliest columns"
+    heads = ["Column", "Probability", "Sampling error", "Share"]
+    every = tag("details", tag("summary", title), table(heads, rows, "numbers"))
+    if not content.drivers:
+        return [tag("p", "No column is more likely than not to be a driver."), every]
+    rows = [
+        [words.label(d.names), f"{d.probability:.2f}", _share(*d.share)]
+        for d in content.drivers[:_MOST_DRIVERS]
+    ]
+    meaning = _aside(
+        f"Each driver's share in the variation that the model explains, with its {_INTERVAL}, "
+        "if the columns varied independently. What two drivers do together counts for both, so "
+        "the shares can add up to more than 100%."
+    )
+    return [meaning, table(["Driver", "Probability", "Share"], rows, "shares"), every]
+
+
+def _effects(content: Content) -> list[Html]:
+    if not content.curves:
+        return []
+    limits = charts.response_range(content.curves)
+    some = len(content.curves) < len(content.drivers)
+    meaning = _aside(
+        "Blue shows ",
+        name(content.response, 300),
+        f", averaged over the table with one column set to each value, and its {_INTERVAL}. "
+        "Grey dots are rows of the table, in which the other columns vary too.",
+        f" These are the {len(content.curves)} largest drivers." * some,
+    )
+    return [meaning, tag("div", *(_figure(c, limits) for c in content.curves), class_="figures")]
+
+
+def _figure(curve: Curve, limits: tuple[float, float]) -> Html:
+    first, *others = curve.names
+    caption = [tag("strong", name(first))]
+    if others:
+        caption.append(join([", with ", words.names(others, 5), " moving along"]))
+    if len(curve.variable.levels or ()) > len(curve.grid):
+        caption.append(join([f" (its {len(curve.grid)} commonest levels)"]))
+    chart = charts.effect(curve, limits, f"The average effect of {shortened(first, 120)}")
+    return tag("figure", tag("figcaption", *caption), chart)
+
+
+def _interactions(content: Content) -> list[Html]:
+    if not content.drivers:
+        return []
+    pairs = content.pairs[content.pairs["mean"] >= _SMALL_PAIR].head(_MOST_PAIRS)
+    if pairs.empty:
+        return [tag("p", f"No pair has a share of {_SMALL_PAIR:.1%} or more.")]
+    rows = [
+        [join([name(first), " with ", name(second)]), _share(*share)]
+        for first, second, *share in pairs.itertuples(index=False)
+    ]
+    meaning = _aside(
+        "The share of the explained variation that needs both columns. Where the interval starts "
+        "near 0%, their effects may simply add up."
+    )
+    return [meaning, table(["Pair", "Share"], rows, "shares")]
+
+
+def _checks(content: Content) -> list[Html]:
+    rows = [["Convergence", _result(content.converged), shortened(content.verdict, 2000)]]
+    for check, row in content.checks.iterrows():
+        value = "" if pd.isna(row["value"]) else f"Value {row['value']:.3g}. "
+        advice = "" if pd.isna(row["advice"]) else shortened(row["advice"], 2000)
+        title = str(check).replace("_", " ")
+        rows.append([title[:1].upper() + title[1:], _result(row["passed"]), value + advice])
+    parts = [table(["Check", "Result", "Details"], rows, "checks")]
+    if content.notes:
+        notes = [tag("li", shortened(note, 2000)) for note in content.notes[:_MOST_NOTES]]
+        parts += [tag("h3", "Notes on the table"), tag("ul", *notes)]
+    return parts
+
+
+def _outliers(content: Content) -> list[Html]:
+    if content.outliers is None:
+        return [tag("p", "This fit's model does not look for outliers.")]
+    if (count := len(content.outliers)) == 0:
+        return [tag("p", "No row is likely to be an outlier.")]
+    shown = content.outliers[["value", "probability"]].head(_MOST_OUTLIERS)
+    rows = [[name(row), f"{value:.6g}", f"{p:.2f}"] for row, value, p in shown.itertuples()]
+    meaning = _aside(
+        f"In {count:,} row{'s' * (count > 1)}, ",
+        name(content.target),
+        " is far from what the other rows suggest. The fit gives such values little weight; check "
+        "them for mistakes.",
+        f" These are the {len(rows)} clearest." * (len(rows) < count),
+    )
+    return [meaning, table(["Row", "Value", "Probability"], rows, "numbers")]
+
+
+def _settings(content: Content) -> list[Html]:
+    rows = [[key, name(value, 300)] for key, value in content.settings.items()]
+    versions = ", ".join(f"{library} {version}" for library, version in content.versions.items())
+    return [
+        tag("details", tag("summary", "Settings"), table(["Setting", "Value"], rows, "settings")),
+        _aside(f"This report was made with {versions}."),
+    ]
+
+
+def _share(mean: float, lower: float, upper: float) -> Html:
+    return join([charts.bar(mean, lower, upper), words.share_of(mean, lower, upper)])
+
+
+def _result(passed: bool | None) -> Html:
+    if pd.isna(passed):
+        return tag("span", "not run")
+    return (
+        tag("span", "passed", class_="passed")
+        if passed
+        else tag("strong", "failed", class_="failed")
+    )
+
+
+def _aside(*children: object) -> Html:
+    return tag("p", *children, class_="aside")
