@@ -1,0 +1,18 @@
+"""From the latent response to what the user observes. Each kind of outcome is one class."""
+
+from collections.abc import Sequence
+
+from vrnngp._results.outcomes.base import Outcome
+from vrnngp._results.outcomes.binary import Binary
+from vrnngp._results.outcomes.continuous import Continuous
+from vrnngp._results.outcomes.count import Count
+from vrnngp._run.posterior import Draw, Posterior
+
+__all__ = ["Outcome", "outcome_of"]
+
+_KINDS: dict[str, type[Outcome]] = {"continuous": Continuous, "binary": Binary, "count": Count}
+
+
+def outcome_of(posterior: Posterior, chosen: Sequence[Draw]) -> Outcome:
+    """How the target is observed under each of the chosen draws."""
+    return _KINDS[posterior.table.encoding.outcome](posterior, chosen)

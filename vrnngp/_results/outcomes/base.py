@@ -1,0 +1,146 @@
+"""What every kind of outcome answers, and what those with a warp and outliers share."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Sequence
+from functools import cached_property
+
+import numpy as np
+from scipy.special import logsumexp, ndtri
+
+from vrnngp._results.outcomes.mixture import Components, components, quantile
+from vrnngp._run.posterior import Draw, Posterior
+
+_BAND_SAMPLES = 1000
+
+
+class Outcome(ABC):
+    """The distribution of an observation whose latent response is N(mean, variance).
+
+    Arrays have shape (draws, rows), and a result of shape (rows,) is over all the draws. Results
+    are in the user's units, and an argument ``y`` is encoded as the table's is.
+    """
+
+    linear = False  # whether the response is the latent mean, up to units
+    discrete = True
+
+    def __init__(self, posterior: Posterior, chosen: Sequence[Draw]) -> None:
+        self._posterior, self._chosen = posterior, chosen
+        self._encoding = posterior.table.encoding
+
+    @property
+    def label(self) -> str:
+        """What `response` is, for an axis."""
+        return str(self._encoding.target.name)
+
+    @abstractmethod
+    def moments(self, mean: np.ndarray, variance: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """The mean and variance of an observation that is no outlier."""
+
+    @abstractmethod
+    def quantile(self, mean: np.ndarray, variance: np.ndarray, probability: float) -> np.ndarray:
+        """Shape (rows,)."""
+
+    @abstractmethod
+    def simulate(self, latent: np.ndarray, rng: np.random.Generator) -> np.ndarray:
+        """Observations of latent responses that already hold their regular noise."""
+
+    @abstractmethod
+    def log_density(self, mean: np.ndarray, variance: np.ndarray, y: np.ndarray) -> np.ndarray:
+        """Of each row's y under each draw: a log probability, if the outcome is discrete."""
+
+    @abstractmethod
+    def cell(self, y: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """The least and the greatest latent response that is observed as y."""
+
+    def response(self, mean: np.ndarray, variance: np.ndarray) -> np.ndarray:
+        """The mean response, which effects and contrasts are about."""
+        return self.moments(mean, variance)[0]
+
+    def mean(self, mean: np.ndarray, variance: np.ndarray) -> np.ndarray:
+        return self.response(mean, variance).mean(0)
+
+    def std(self, mean: np.ndarray, variance: np.ndarray) -> np.ndarray:
+        means, variances = self.moments(mean, variance)
+        return np.sqrt(variances.mean(0) + means.var(0))
+
+    def interval(self, mean: np.ndarray, variance: np.ndarray, level: float) -> np.ndarray:
+        return np.stack([self.quantile(mean, variance, p) for p in tails(level)])
+
+    def band(
+        self, mean: np.ndarray, variance: np.ndarray, noise: np.ndarray, level: float
+    ) -> np.ndarray:
+        """The credible interval of `response`, where the function is N(mean, variance).
+
+        All rows share one stratified sample of the function's values, which keeps a band smooth.
+        """
+        count = len(mean) * -(-_BAND_SAMPLES // len(mean))
+        scores = np.random.default_rng(0).permutation(ndtri((np.arange(count) + 0.5) / count))
+        sd = np.sqrt(variance)
+        values = [self.response(mean + s * sd, noise) for s in scores.reshape(-1, len(mean), 1)]
+        return np.quantile(np.concatenate(values), tails(level), axis=0, method="hazen")
+
+    def probability_below(
+        self, mean: np.ndarray, variance: np.ndarray, edge: np.ndarray
+    ) -> np.ndarray:
+        """That the latent response, with any outlier's error, is below ``edge``. Shape (rows,)."""
+        return self._components.cdf(mean, variance, edge)
+
+    @cached_property
+    def _components(self) -> Components:
+        return components(*np.broadcast_arrays(np.zeros((len(self._chosen), 1)), 1.0))
+
+
+class Warped(Outcome):
+    """An outcome read off g^-1(z + e), for the warp g and an outlier's error e."""
+
+    def __init__(self, posterior: Posterior, chosen: Sequence[Draw]) -> None:
+        super().__init__(posterior, chosen)
+        self._scale = posterior.scale(chosen)
+
+    @abstractmethod
+    def _observe(self, unwarped: np.ndarray) -> np.ndarray:
+        """The monotone map from g^-1(z + e) to the user's units."""
+
+    def quantile(self, mean: np.ndarray, variance: np.ndarray, probability: float) -> np.ndarray:
+        return self._observe(quantile(self._components, self._scale, mean, variance, probability))
+
+    def simulate(self, latent: np.ndarray, rng: np.random.Generator) -> np.ndarray:
+        if self._outlier_sds.any():
+            edges = self._outlier_weights.cumsum(1)[:, None, :-1]
+            sizes = (rng.random(latent.shape)[..., None] > edges).sum(-1)
+            latent = rng.normal(latent, np.take_along_axis(self._outlier_sds, sizes, 1))
+        return self._observe(self._scale.from_latent(latent))
+
+    def _over_outliers(self, terms: Sequence[np.ndarray]) -> np.ndarray:
+        """The log of the mixture of one log density for each size of outlier."""
+        if len(terms) == 1:
+            return terms[0]
+        with np.errstate(divide="ignore"):
+            return logsumexp(np.log(self._outlier_weights.T[..., None]) + terms, axis=0)
+
+    @cached_property
+    def _outlier_weights(self) -> np.ndarray:
+        shape = len(self._chosen), len(self._scale.outlier_sds)
+        return np.broadcast_to(self._scale.outlier_weights, shape).astype(float)
+
+    @cached_property
+    def _outlier_sds(self) -> np.ndarray:
+        """Of a new outlier, which is held to the size of the draw's wildest fitted row.
+
+        The prior leaves a little weight on errors of a thousand standard deviations. Without the
+        cap, they would swamp the average of simulated values, even for a clean table.
+        """
+        wildest = np.zeros((len(self._chosen), 1))
+        if len(self._scale.outlier_sds) > 1:
+            latent = np.array([draw["latent"] for draw in self._chosen], float)
+            low, high = self.cell(self._posterior.table.y)
+            wildest = np.maximum(low - latent, latent - high).max(1, keepdims=True)
+        return np.minimum(self._scale.outlier_sds, np.where(wildest > 1e-5, wildest, 0))
+
+    @cached_property
+    def _components(self) -> Components:
+        return components(self._outlier_sds, self._outlier_weights)
+
+
+def tails(level: float) -> tuple[float, float]:
+    return (1 - level) / 2, (1 + level) / 2

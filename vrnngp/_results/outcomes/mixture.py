@@ -1,0 +1,71 @@
+"""The mixture of normals over draws and sizes of outlier, and its quantiles through the warp."""
+
+from typing import TYPE_CHECKING, NamedTuple
+
+import numpy as np
+from scipy.special import ndtr, ndtri
+
+if TYPE_CHECKING:
+    from vrnngp._run.posterior import Scale
+
+_TOLERANCE = 1e-11  # in normal scores
+_TRUSTED_STEPS, _MOST_STEPS = 12, 160
+
+
+class Components(NamedTuple):
+    """Each is one draw's normal, widened by one size of outlier."""
+
+    draw: np.ndarray
+    added: np.ndarray  # variance
+    weight: np.ndarray  # these sum to 1
+
+    def sds(self, variance: np.ndarray) -> np.ndarray:
+        return np.sqrt(variance[self.draw] + self.added[:, None])
+
+    def cdf(self, mean: np.ndarray, variance: np.ndarray, edge: np.ndarray) -> np.ndarray:
+        return self.weight @ ndtr((edge - mean)[self.draw] / self.sds(variance))
+
+
+def components(sds: np.ndarray, weights: np.ndarray) -> Components:
+    """From arrays of shape (draws, sizes), with sizes that never fall. Equal ones are merged."""
+    first = np.diff(sds, axis=1, prepend=-1) > 0
+    merged = np.add.reduceat(weights.ravel(), np.flatnonzero(first))
+    return Components(np.nonzero(first)[0], sds[first] ** 2, merged / merged.sum())
+
+
+def quantile(
+    parts: Components, scale: "Scale", mean: np.ndarray, variance: np.ndarray, probability: float
+) -> np.ndarray:
+    """Of g^-1(z + e) in each row, where each draw has its own warp g.
+
+    The normal score of the distribution function is nearly straight, so the secant method takes
+    a handful of steps. It is kept between the components' own quantiles by bisection.
+    """
+    score, sd = ndtri(probability), np.sqrt(variance)
+    widest = np.zeros((len(mean), 1))
+    np.maximum.at(widest[:, 0], parts.draw, parts.added)
+    regular = scale.from_latent(mean + score * sd)
+    wild = scale.from_latent(mean + score * np.sqrt(variance + widest))
+    low, high = np.minimum(regular, wild).min(0), np.maximum(regular, wild).max(0)
+
+    found, rows = np.empty(mean.shape[1]), np.arange(mean.shape[1])
+    point = regular.mean(0)
+    # The first secant has the slope of a typical draw.
+    last, last_miss = scale.from_latent(mean + (score + 1) * sd).mean(0), np.ones(len(rows))
+    for step in range(_MOST_STEPS):
+        below = parts.cdf(mean, variance, scale.to_latent(point[None]))
+        miss = ndtri(below.clip(1e-300, 1 - 1e-16)) - score
+        low, high = np.where(miss < 0, point, low), np.where(miss < 0, high, point)
+        found[rows] = point
+        going = (np.abs(miss) > _TOLERANCE) & (high - low > 1e-14 * (1 + np.abs(point)))
+        if not going.any():
+            break
+        with np.errstate(all="ignore"):
+            secant = point - miss * (point - last) / (miss - last_miss)
+        trusted = (low < secant) & (secant < high) & (step < _TRUSTED_STEPS or step % 2 == 0)
+        last, last_miss, point = point, miss, np.where(trusted, secant, (low + high) / 2)
+        if not going.all():
+            rows, low, high, point, last, last_miss, mean, variance = (
+                a[..., going] for a in (rows, low, high, point, last, last_miss, mean, variance)
+            )
+    return found
