@@ -9,7 +9,7 @@ from jax import Array
 
 from vrnngp._model import marginal
 from vrnngp._model.covariance import Covariance
-from vrnngp._model.data import Block, Data, gather
+from vrnngp._model.data import Block, Data, Members, gather
 from vrnngp._model.marginal import Conjugate, TrendPrior
 from vrnngp._model.parameters import Layout, Values
 from vrnngp._model.priors import SetPrior
@@ -23,6 +23,7 @@ class Model(ABC):
     solver: Solver
     correlation: str
     width: int  # columns in the gathered block of active columns
+    kernel_width: int  # how many of them can be curved
 
     smallest_set: ClassVar[int]
     fixes_neighbors: ClassVar[bool]  # whether one search serves every set
@@ -36,16 +37,14 @@ class Model(ABC):
 
     @abstractmethod
     def trend_prior(self, data: Data, block: Block, values: Values) -> TrendPrior:
-        """The prior of sigma2, the intercept and the block's coefficients."""
+        """The prior of sigma2, and of the coefficients of [1, block, fixed columns]."""
 
     @abstractmethod
-    def log_prior(
-        self, data: Data, block: Block, points: Points, active: Array, theta: Array
-    ) -> Array:
+    def log_prior(self, block: Block, points: Points, members: Members, theta: Array) -> Array:
         """log p(theta | A)."""
 
     @abstractmethod
-    def log_set_prior(self, data: Data, prior: SetPrior, active: Array) -> Array:
+    def log_set_prior(self, data: Data, prior: SetPrior, members: Members) -> Array:
         """log p(A), unnormalised."""
 
     @abstractmethod
@@ -53,26 +52,28 @@ class Model(ABC):
         """The neighbours that belong to this set alone. Empty if `Data.neighbors` serve."""
 
     @abstractmethod
-    def reported(self, values: Values, active: Array) -> Values:
-        """The parameters as a draw holds them."""
+    def reported(self, values: Values, members: Members, fixed: Array) -> Values:
+        """The parameters as a draw holds them, with the fixed columns' coefficients."""
 
-    def gather(self, data: Data, active: Array) -> Block:
-        return gather(data, active, self.width)
+    def gather(self, data: Data, members: Members) -> Block:
+        return gather(data, members, self.width)
 
     def points(self, data: Data, block: Block, own_neighbors: Array) -> Points:
         neighbors = own_neighbors if own_neighbors.size else data.neighbors
-        return Points(block.X, data.num_rows, neighbors)
+        X = jnp.column_stack([block.X, data.fixed.T])
+        return Points(X, data.num_rows, neighbors, data.context)
 
-    def has_room(self, data: Data, active: Array) -> Array:
-        return active[data.variable].sum() <= self.width
+    def has_room(self, data: Data, members: Members) -> Array:
+        active, curved = (part[data.variable].sum() for part in members)
+        return (active <= self.width) & (curved <= self.kernel_width)
 
     def max_free(self, size: int) -> int:
         """The most free entries that a theta of this size can have."""
-        return min(size, len(self.layout.shared) + self.width)
+        return min(size, len(self.layout.shared) + self.kernel_width)
 
-    def free_index(self, active: Array) -> Array:
+    def free_index(self, members: Members) -> Array:
         """Their positions, filled up to `max_free` with one that is out of range."""
-        free = self.layout.free(active)
+        free = self.layout.free(members.curved)
         return jnp.nonzero(free, size=self.max_free(len(free)), fill_value=len(free))[0]
 
     def log_likelihood(
@@ -85,9 +86,9 @@ class Model(ABC):
         return marginal.integrate(log_det, gram, data.num_rows, *prior)
 
     def log_conditional(
-        self, data: Data, active: Array, block: Block, own_neighbors: Array, theta: Array
+        self, data: Data, members: Members, block: Block, own_neighbors: Array, theta: Array
     ) -> tuple[Array, Conjugate]:
         """log p(y, theta | A), which is HMC's target."""
         points = self.points(data, block, own_neighbors)
         log_likelihood, conjugate = self.log_likelihood(data, block, points, theta)
-        return log_likelihood + self.log_prior(data, block, points, active, theta), conjugate
+        return log_likelihood + self.log_prior(block, points, members, theta), conjugate

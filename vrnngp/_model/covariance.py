@@ -6,6 +6,8 @@ from typing import NamedTuple
 import jax.numpy as jnp
 from jax import Array
 
+from vrnngp._model.noise import Noise
+
 Correlation = Callable[[Array], Array]
 
 
@@ -36,8 +38,17 @@ CORRELATIONS: dict[str, Correlation] = {
 
 
 class Covariance(NamedTuple):
-    """K = (1 - gamma) I + gamma correlation(r^2)."""
+    """K = gamma correlation(r^2) + noise, where the noise is (1 - gamma) I unless given."""
 
-    rho: Array  # one range, or one for each column
+    rho: Array  # one range for all columns, or one for each of the first so many
     gamma: Array
     correlation: Correlation = matern52
+    noise: Noise | None = None
+
+    @property
+    def columns(self) -> slice:
+        """Those that distances are taken in."""
+        return slice(len(self.rho) if self.rho.ndim else None)
+
+    def diagonal(self, context: Array) -> Array | float:
+        return 1.0 if self.noise is None else self.gamma + self.noise.variance(context)

@@ -4,11 +4,13 @@ A variable is one of the user's columns, d in all. It is encoded as one or more 
 columns of X. Tables are padded to a few standard lengths, so similar ones share compiled code.
 """
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import jax.numpy as jnp
 import numpy as np
 from jax import Array
+
+from vrnngp._model.solvers.colouring import Batches
 
 
 class Data(NamedTuple):
@@ -19,27 +21,48 @@ class Data(NamedTuple):
     num_rows: Array
     variable: Array  # (D,): the variable each column encodes
     neighbors: Array  # (padded rows, m) where they are the same for every A, else (0, 0)
+    fixed: Array  # (count, padded rows), always in the trend: adjusters, then large groups
+    context: Array  # (4, padded rows) for `noise`, or (0, padded rows)
+    batches: Batches | None = None
 
     @property
     def present(self) -> Array:
         return jnp.arange(len(self.y)) < self.num_rows
 
+    def head(self, n: int) -> "Data":
+        """The first n rows, without neighbours."""
+        columns, fixed, context = (a[:, :n].T for a in (self.columns, self.fixed, self.context))
+        return pad_data(columns, self.y[:n], self.variable, fixed, context)
+
+
+class Members(NamedTuple):
+    """The active set. Its curved variables are in the kernel, the others in the trend only."""
+
+    active: Any
+    curved: Any
+
 
 class Block(NamedTuple):
-    """The active columns, gathered into a fixed width."""
+    """The active columns, gathered into a fixed width with the curved ones first."""
 
     X: Array  # (rows, width), 0 in unused columns
     used: Array  # (width,)
+    curved: Array  # (width,)
     column: Array  # (width,): positions in Data.columns, out of range where unused
     variable: Array  # (width,)
 
 
-def gather(data: Data, active: Array, width: int) -> Block:
-    """Collect the columns of the active variables."""
+def gather(data: Data, members: Members, width: int) -> Block:
+    """Collect the columns of the active variables. Each variable's stay side by side."""
     count = len(data.variable)
-    (column,) = jnp.nonzero(active[data.variable], size=width, fill_value=count)
+    curved = members.curved[data.variable]
+    straight = members.active[data.variable] & ~curved
+    place = jnp.where(curved, jnp.cumsum(curved), curved.sum() + jnp.cumsum(straight)) - 1
+    place = jnp.where(curved | straight, place, width)
+    column = jnp.full(width, count).at[place].set(jnp.arange(count), mode="drop")
     X = data.columns.at[column].get(mode="fill", fill_value=0).T
-    return Block(X, column < count, column, data.variable.at[column].get(mode="clip"))
+    variable = data.variable.at[column].get(mode="clip")
+    return Block(X, column < count, jnp.arange(width) < curved.sum(), column, variable)
 
 
 def padded_length(n: int) -> int:
@@ -48,14 +71,19 @@ def padded_length(n: int) -> int:
     return n + (step // 2 - n) % step
 
 
-def pad_data(X: np.ndarray, y: np.ndarray, variable: np.ndarray) -> Data:
+def pad_data(X: Any, y: Any, variable: Any, fixed: Any = None, context: Any = None) -> Data:
     """Pad X by repeating its rows, which leaves the approximate search undisturbed."""
     n = len(y)
     rows = np.arange(padded_length(n))
-    return Data(
-        columns=jnp.asarray(np.ascontiguousarray(X[rows % n].T)),
-        y=jnp.asarray(np.pad(y, (0, len(rows) - n))),
-        num_rows=jnp.asarray(n, jnp.int32),
-        variable=jnp.asarray(variable, jnp.int32),
-        neighbors=jnp.zeros((0, 0), jnp.int32),
+
+    def padded(table: Any) -> Any:
+        table = np.empty((n, 0)) if table is None else np.asarray(table)
+        return np.ascontiguousarray(table[rows % n].T)
+
+    arrays: tuple[Any, ...] = (
+        np.pad(np.asarray(y, float), (0, len(rows) - n)),
+        np.int32(n),
+        np.asarray(variable, np.int32),
+        np.zeros((0, 0), np.int32),
     )
+    return Data(padded(X), *arrays[:4], fixed=padded(fixed), context=padded(context))  # type: ignore[misc]

@@ -1,10 +1,10 @@
 """The default model: a range for each variable, an intercept, and proper priors.
 
-    y       ~  N(mu + X_A beta_A, sigma2 K~)
-    K       =  (1 - gamma) I + gamma correlation(|(x - x')_A / rho_A|)
+    z       ~  N(mu + X_A beta_A + fixed columns, sigma2 K~)
+    K       =  (1 - gamma) noise + gamma correlation(|(x - x')_C / rho_C|)
     beta_A  ~  N(0, sigma2 tau^2 I)
 
-The neighbours behind K~ are the same for every A.
+C holds the curved variables of A. The neighbours behind K~ are the same for every A.
 """
 
 from dataclasses import dataclass
@@ -13,58 +13,91 @@ from functools import partial
 import jax
 import jax.numpy as jnp
 from jax import Array
+from jax.scipy.special import xlogy
 
 from vrnngp._model import priors
 from vrnngp._model.base import Model
 from vrnngp._model.covariance import CORRELATIONS, Covariance, blend
-from vrnngp._model.data import Block, Data
+from vrnngp._model.data import Block, Data, Members
 from vrnngp._model.marginal import TrendPrior
+from vrnngp._model.noise import NoiseTerms
 from vrnngp._model.parameters import Layout, Parameter, Values, share
 from vrnngp._model.priors import Normal, SetPrior
 from vrnngp._model.solvers.base import Points
 
-GAMMA = Parameter("gamma", priors.LOGIT_GAMMA, share)
 TAU = Parameter("tau", Normal(-1.5, 1.0))
 ROUGHNESS = Parameter("roughness", Normal(0.0, 3.0), jax.nn.sigmoid)
 RHO = Parameter("rho", priors.LOG_RHO)
+STRAIGHT = 1e8  # the range of a variable that is in the trend only
 
 # The prior on sigma2 fades below this noise variance, as a share of the target's variance.
 # Without it the posterior of a target that is exactly linear would be improper.
 NOISE_FLOOR = 1e-8
+_VAGUE = 1e-6  # the precision of an adjuster's coefficient; collinear ones need some
 
 
 @dataclass(frozen=True)
 class DefaultModel(Model):
+    noise_terms: NoiseTerms | None = None
+    num_adjusters: int = 0
+    gamma_prior: Normal = priors.LOGIT_GAMMA
+    intercept_precision: float = 0.0
+
     smallest_set = 0
     fixes_neighbors = True
 
     @property
     def layout(self) -> Layout:
-        return Layout((GAMMA, TAU, *[ROUGHNESS] * (self.correlation == "blend")), RHO)
+        gamma = Parameter("gamma", self.gamma_prior, share)
+        shared = (gamma, TAU) + (ROUGHNESS,) * (self.correlation == "blend")
+        return Layout(shared + (self.noise_terms.parameters if self.noise_terms else ()), RHO)
 
     def covariance(self, block: Block, values: Values) -> Covariance:
         correlation = CORRELATIONS.get(self.correlation) or partial(
             blend, roughness=values["roughness"]
         )
-        rho = jnp.where(block.used, values["rho"][block.variable], 1)
-        return Covariance(rho, values["gamma"], correlation)
+        rho = jnp.where(block.curved, values["rho"][block.variable], STRAIGHT)[: self.kernel_width]
+        noise = self.noise_terms.noise(values) if self.noise_terms else None
+        return Covariance(rho, values["gamma"], correlation, noise)
 
     def own_neighbors(self, data: Data, block: Block) -> Array:
         return jnp.zeros((0, 0), jnp.int32)
 
     def trend_prior(self, data: Data, block: Block, values: Values) -> TrendPrior:
-        used = jnp.append(jnp.array(True), block.used)
-        precision = jnp.full(len(used), values["tau"] ** -2).at[0].set(0)
-        return TrendPrior(used, precision, NOISE_FLOOR * data.num_rows / (1 - values["gamma"]))
+        precisions = [
+            jnp.array([self.intercept_precision]),
+            jnp.full(len(block.used), values["tau"] ** -2),
+            jnp.full(self.num_adjusters, max(self.intercept_precision, _VAGUE)),
+        ]
+        if self.noise_terms and (num_groups := len(data.fixed) - self.num_adjusters):
+            precisions.append(jnp.full(num_groups, 1 / self.noise_terms.noise(values).group))
+        used = jnp.pad(block.used, (1, len(data.fixed)), constant_values=True)
+        floor = NOISE_FLOOR * data.num_rows / (1 - values["gamma"])
+        return TrendPrior(used, jnp.concatenate(precisions), floor)
 
-    def log_prior(
-        self, data: Data, block: Block, points: Points, active: Array, theta: Array
-    ) -> Array:
-        return self.layout.log_prior(active, theta)
+    def log_prior(self, block: Block, points: Points, members: Members, theta: Array) -> Array:
+        return self.layout.log_prior(members.curved, theta)
 
-    def log_set_prior(self, data: Data, prior: SetPrior, active: Array) -> Array:
-        members = jnp.log(jnp.where(active & ~prior.forced, prior.weights, 1)).sum()
-        return jnp.where(self.has_room(data, active), prior.of_size(active) + members, -jnp.inf)
+    def log_set_prior(self, data: Data, prior: SetPrior, members: Members) -> Array:
+        """Forced variables are curved."""
+        free, p = members.active & ~prior.forced, prior.linear_probability
+        each = jnp.log(jnp.where(free, prior.weights, 1)).sum()
+        each += xlogy((free & members.curved).sum(), 1 - p) + xlogy(
+            (free & ~members.curved).sum(), p
+        )
+        allowed = self.has_room(data, members) & ~(prior.forced & ~members.curved).any()
+        return jnp.where(allowed, prior.of_size(members.active) + each, -jnp.inf)
 
-    def reported(self, values: Values, active: Array) -> Values:
-        return values | {"rho": jnp.where(active, values["rho"], 0)}
+    def reported(self, values: Values, members: Members, fixed: Array) -> Values:
+        rho = jnp.where(members.curved, values["rho"], STRAIGHT * members.active)
+        shares = self.noise_terms.shares(values) if self.noise_terms else {}
+        return (
+            values
+            | shares
+            | {
+                "rho": rho,
+                "curved": members.curved.astype(jnp.int8),
+                "adjust_beta": fixed[: self.num_adjusters],
+                "group_effects": fixed[self.num_adjusters :],
+            }
+        )

@@ -75,4 +75,5 @@ def _checked_arguments(
         raise ValueError(f"rho has shape {rho.shape}: give one value, or {X.shape[1]}.")
     if gamma.shape != ():
         raise ValueError(f"gamma must be one number, but has shape {gamma.shape}.")
-    return Points(X, len(X), neighbors), Covariance(rho, gamma)
+    rho = rho.reshape(()) if rho.size == 1 else rho
+    return Points(X, len(X), neighbors, X.T[:0]), Covariance(rho, gamma)

@@ -18,7 +18,7 @@ from jax import Array
 from vrnngp._model import marginal, priors, reference_prior
 from vrnngp._model.base import Model
 from vrnngp._model.covariance import CORRELATIONS, Covariance
-from vrnngp._model.data import Block, Data
+from vrnngp._model.data import Block, Data, Members
 from vrnngp._model.marginal import TrendPrior
 from vrnngp._model.parameters import Layout, Parameter, Values, share
 from vrnngp._model.priors import SetPrior
@@ -51,9 +51,7 @@ class PaperModel(Model):
         used = jnp.append(jnp.array(False), block.used)
         return TrendPrior(used, jnp.zeros(len(used), block.X.dtype), 0.0)
 
-    def log_prior(
-        self, data: Data, block: Block, points: Points, active: Array, theta: Array
-    ) -> Array:
+    def log_prior(self, block: Block, points: Points, members: Members, theta: Array) -> Array:
         """The reference prior as a density on theta, so with the Jacobian of the transformation."""
         covariance = self.covariance(block, self.layout.values(theta))
         if self.exact_prior:
@@ -66,13 +64,13 @@ class PaperModel(Model):
         slope_of_gamma = jax.nn.log_sigmoid(free["gamma"]) + jax.nn.log_sigmoid(-free["gamma"])
         return reference_prior.half_log_det(information) + free["rho"] + slope_of_gamma
 
-    def log_set_prior(self, data: Data, prior: SetPrior, active: Array) -> Array:
+    def log_set_prior(self, data: Data, prior: SetPrior, members: Members) -> Array:
         """Sets that leave the flat trend undetermined, or I_R singular, have probability 0."""
-        block, k = self.gather(data, active), active.sum()
-        allowed = self.has_room(data, active) & (block.used.sum() <= data.num_rows - 3)
+        block, active, k = self.gather(data, members), members.active, members.active.sum()
+        allowed = self.has_room(data, members) & (block.used.sum() <= data.num_rows - 3)
         allowed &= marginal.has_full_rank(block.X * data.present[:, None], block.used)
         mean_weight = jnp.where(active, prior.weights, 0).sum() / jnp.maximum(k, 1)
         return jnp.where(allowed, prior.of_size(active) + jnp.log(mean_weight), -jnp.inf)
 
-    def reported(self, values: Values, active: Array) -> Values:
-        return values
+    def reported(self, values: Values, members: Members, fixed: Array) -> Values:
+        return values | {"adjust_beta": fixed}

@@ -27,6 +27,7 @@ class SetPrior(NamedTuple):
     log_size: Array  # (d + 1,): the log weight of one set of each size
     weights: Array  # (d,)
     forced: Array  # (d,): sets without these have probability 0
+    linear_probability: Array  # that an active variable is in the trend only
 
     def of_size(self, active: Array) -> Array:
         return jnp.where((self.forced & ~active).any(), -jnp.inf, self.log_size[active.sum()])

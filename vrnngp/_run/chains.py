@@ -9,21 +9,20 @@ from contextlib import closing
 from functools import partial
 
 import jax
-import jax.numpy as jnp
 import numpy as np
-from jax import Array, lax
+from jax import Array
 from jax.sharding import Mesh, NamedSharding, PartitionSpec
 from numpyro.infer.mcmc import MCMCKernel
 
 from vrnngp._compiled import kept, x64
 from vrnngp._run.machine import available_cores
+from vrnngp._sampler.chunks import chunk_length, run_chunk, run_one
 from vrnngp._sampler.pytrees import concatenate, stack, take
-from vrnngp._sampler.sweep import STATISTICS, ChainState
+from vrnngp._sampler.sweep import ChainState
 from vrnngp._threads import one_blas_thread
 
 Draws = dict[str, np.ndarray]  # each of shape (chain, draw, ...)
-CHUNK = 50  # the most sweeps in one compiled call
-_CHUNK_VALUES, _LEG_VALUES = 2**19, 2**23  # of the latent response, which has the table's length
+_LEG_VALUES = 2**23  # of the latent response, which has the table's length
 
 
 def resolve_method(method: str) -> str:
@@ -65,7 +64,7 @@ class LocalChains:
             if self._method == "parallel":
                 run = partial(run_sharded, self._num_devices, self._kernel)
                 return _in_chunks(run, states, count, axis=1)
-            one_chain = partial(_in_chunks, partial(_run_one, self._kernel), count=count, axis=0)
+            one_chain = partial(_in_chunks, partial(run_one, self._kernel), count=count, axis=0)
             chains = [take(states, c) for c in range(len(states.iteration))]
             return stack(gather(self._pool.submit(one_chain, chain) for chain in chains))
 
@@ -83,27 +82,11 @@ def advance(
 
 def longest_leg(states: ChainState) -> int:
     """The most sweeps whose latent responses are small enough to hold at once."""
-    return max(1, _LEG_VALUES // max(1, _latent(states).size))
-
-
-def run_chunk(kernel: MCMCKernel, state: ChainState, count: Array) -> tuple[ChainState, dict]:
-    """``count`` sweeps of one chain. The count is data, so any split gives the same draws."""
-
-    def record(state: ChainState) -> dict[str, Array]:
-        names = (*STATISTICS, "latent") if hasattr(state, "latent") else STATISTICS
-        return state.z | {name: getattr(state, name) for name in names}
-
-    def step(i: Array, carry: tuple[ChainState, dict]) -> tuple[ChainState, dict]:
-        state = kernel.sample(carry[0], (), {})
-        return state, jax.tree.map(lambda rows, new: rows.at[i].set(new), carry[1], record(state))
-
-    length = _chunk_length(state)
-    empty = jax.tree.map(lambda a: jnp.zeros((length, *a.shape), a.dtype), record(state))
-    return lax.fori_loop(0, count, step, (state, empty))
+    return max(1, _LEG_VALUES // max(1, states.latent.z.size))
 
 
 run_vectorized = jax.jit(jax.vmap(run_chunk, (None, 0, None)))
-_run_one, _run_all = kept(run_chunk), kept(run_vectorized)
+_run_all = kept(run_vectorized)
 
 
 @partial(jax.jit, static_argnums=0)
@@ -137,16 +120,8 @@ def _mesh(num_devices: int) -> Mesh:
     return Mesh(np.array(jax.local_devices()[:num_devices]), ("chain",))
 
 
-def _latent(state: ChainState) -> np.ndarray:
-    return getattr(state, "latent", np.empty(0))
-
-
-def _chunk_length(state: ChainState) -> int:
-    return min(CHUNK, 1 + _CHUNK_VALUES // max(1, _latent(state).shape[-1]))
-
-
 def _in_chunks(run: Callable, state: ChainState, count: int, axis: int) -> tuple[ChainState, Draws]:
-    pieces, length = [], _chunk_length(state)
+    pieces, length = [], chunk_length(state.latent.z.shape[-1])
     with x64():  # the setting is local to each thread
         for done in range(0, count, length):
             size = min(length, count - done)

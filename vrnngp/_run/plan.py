@@ -5,10 +5,8 @@ from dataclasses import replace
 from typing import Any, NamedTuple
 
 import jax
-import jax.numpy as jnp
 import numpy as np
 import pandas as pd
-from threadpoolctl import threadpool_limits
 
 from vrnngp._compiled import x64
 from vrnngp._data.encoding import Encoding
@@ -17,25 +15,44 @@ from vrnngp._data.table import Table, prepare_table
 from vrnngp._messages import suggestion
 from vrnngp._model import size_priors
 from vrnngp._model.base import Model
-from vrnngp._model.data import pad_data
 from vrnngp._model.default import DefaultModel
 from vrnngp._model.neighbors import MAX_EXACT_ROWS
+from vrnngp._model.noise import NoiseTerms
+from vrnngp._model.observation.base import Observation
+from vrnngp._model.observation.continuous import Continuous
+from vrnngp._model.observation.discrete import Binary, Count
 from vrnngp._model.paper import PaperModel
 from vrnngp._model.priors import SetPrior
+from vrnngp._model.solvers.conditionals import MAX_UNROLLED
 from vrnngp._model.solvers.exact import ExactSolver
 from vrnngp._model.solvers.nngp import NNGPSolver
+from vrnngp._run import inputs
 from vrnngp._run.limits import check_limits
-from vrnngp._run.settings import Settings, make_settings
+from vrnngp._run.settings import ROW_SETTINGS, Settings, make_settings
 from vrnngp._sampler.moves import MOVES
 from vrnngp._sampler.problem import Controls, Problem, Spec, Start
+from vrnngp._start.assembly import with_fixed_neighbors, with_widths
+from vrnngp._start.associations import swap_partners
 from vrnngp._start.optimization import Tick
-from vrnngp._start.screening import swap_partners
-from vrnngp._start.warm_start import warm_start, with_fixed_neighbors
+from vrnngp._start.warm_start import warm_start
+from vrnngp._threads import one_blas_thread
 
 MAX_EXACT_GP_ROWS = 320
 MAX_EXACT_PRIOR_ROWS = 256
 MAX_ACTIVE = 32
 _JUMP_SHARE = 0.1  # of the proposals that are not swaps
+_TABLE_SETTINGS = (
+    "missing",
+    "repeated_rows",
+    "categorical",
+    "na_values",
+    "outcome",
+    "noise",
+    "target_transform",
+    "input_transform",
+    "adjust_for",
+    *ROW_SETTINGS,
+)
 _SIZE_PRIORS = ("geometric", "inverse", "cubed_binomial")
 
 
@@ -68,7 +85,8 @@ def prepare(X: Any, y: Any, given: dict[str, Any]) -> tuple[Table, Settings, boo
     """
     settings = make_settings(given)
     narrow = settings.max_active is None
-    table = prepare_table(X, y, settings.missing, settings.repeated_rows, settings.categorical)
+    keywords = {name: getattr(settings, name) for name in _TABLE_SETTINGS}
+    table = prepare_table(X, y, **keywords)
     settings = resolve(settings, table)
     check_limits(settings, make_spec(settings, table).model, table)
     return table, settings, narrow
@@ -81,7 +99,10 @@ def resolve(settings: Settings, table: Table) -> Settings:
     tier = next(tier for tier in _TIERS if n <= tier.rows)
     paper = settings.preset == "paper"
     stretch = 5 if paper else 2 if d > 200 else 1  # where a sweep visits few of the variables
-    m = min(settings.num_neighbors or (10 if paper else tier.num_neighbors), n - 1)
+    m = 10 if paper else tier.num_neighbors
+    if table.group is not None or table.time is not None:  # a third of them serve the noise
+        m = max(m, min(m + 4, MAX_UNROLLED))
+    m = min(settings.num_neighbors or m, n - 1)
     num_samples = settings.num_samples or min(
         stretch * tier.num_samples, settings.max_samples or 2**30
     )
@@ -89,7 +110,8 @@ def resolve(settings: Settings, table: Table) -> Settings:
     for j in set(forced) - set(encoding.candidates):
         raise ValueError(f"always_include names {encoding.names[j]!r}, which is constant.")
     room = n - 3 if paper else n // 2
-    max_active = min(settings.max_active or max(MAX_ACTIVE, len(forced) + 16), d, room)
+    usual = MAX_ACTIVE * (2 if settings.linear_probability else 1)
+    max_active = min(settings.max_active or max(usual, len(forced) + 16), d, room)
     if len(forced) > max_active:
         raise ValueError(
             f"always_include names {len(forced)} variables, but max_active and the {n} rows "
@@ -107,7 +129,7 @@ def resolve(settings: Settings, table: Table) -> Settings:
         defaults["reference_prior"] = "exact" if exact else "approximate"
     if settings.reference_prior == "approximate" and m == n - 1:
         raise ValueError(f"reference_prior='approximate' needs num_neighbors below {n - 1}.")
-    categorical = locate(settings.categorical, encoding.names, "categorical")
+    categorical = locate(settings.categorical, encoding.columns, "categorical")
     explicit: dict[str, Any] = {
         name: value for name, value in defaults.items() if getattr(settings, name) is None
     }
@@ -118,7 +140,13 @@ def resolve(settings: Settings, table: Table) -> Settings:
         num_samples=num_samples,
         max_active=max_active,
         always_include=tuple(encoding.names[j] for j in forced),
-        categorical=tuple(encoding.names[j] for j in categorical),
+        categorical=tuple(encoding.columns[j] for j in categorical),
+        outcome=encoding.outcome,
+        na_values=tuple(v if isinstance(v, str) else float(v) for v in settings.na_values),
+        adjust_for=tuple(encoding.adjuster_names),
+        groups=_role(table.group, encoding.group_column),
+        time=_role(table.time, encoding.time_column),
+        sample_weight=_role(table.weight, encoding.weight_column),
         prior_weights=_weights(settings.prior_weights, encoding, "prior_weights"),
         proposal_weights=_weights(settings.proposal_weights, encoding, "proposal_weights"),
         size_prior=_size_prior(settings.size_prior, len(encoding.names)),
@@ -132,12 +160,24 @@ def make_spec(settings: Settings, table: Table) -> Spec:
     # Few rows can lower max_active. Ignoring that here lets similar tables share compiled code.
     slots = max(settings.max_active or 0, MAX_ACTIVE if exact else 0)
     solver = NNGPSolver(settings.num_neighbors or 0, settings.neighbor_search == "exact")
-    shape = ExactSolver() if exact else solver, settings.covariance, int(widths[:slots].sum())
-    model: Model = DefaultModel(*shape)
-    if settings.preset == "paper":
-        model = PaperModel(*shape, exact_prior=settings.reference_prior == "exact")
+    width = int(widths[:slots].sum())
+    shape = ExactSolver() if exact else solver, settings.covariance, width, width
+    observation = _observation(settings)
+    model: Model = PaperModel(*shape, exact_prior=settings.reference_prior == "exact")
+    if settings.preset != "paper":
+        terms = NoiseTerms(groups=table.group is not None, time=table.time is not None)
+        model = DefaultModel(
+            *shape,
+            noise_terms=terms if terms.parameters or table.weight is not None else None,
+            num_adjusters=table.adjust.shape[1],
+            gamma_prior=observation.gamma_prior,
+            intercept_precision=observation.intercept_precision,
+        )
     return Spec(
         model,
+        observation,
+        trend_moves=bool(settings.linear_probability),
+        widest=int(widths[0]),
         adapt_masses=settings.masses == "adapt",
         adapt_proposals=settings.preset != "paper" and settings.proposal_weights is None,
     )
@@ -151,16 +191,28 @@ def make_problem(
     tick: Tick = lambda: None,
 ) -> tuple[Spec, Problem]:
     """The sampler's inputs, as NumPy arrays. Runs the warm start unless one is given."""
-    spec, variable = make_spec(settings, table), table.encoding.column_variable
-    X, y = table.X[table.order], table.y[table.order]
-    with x64(), threadpool_limits(1, "blas"):
-        data, prior = pad_data(X, y, variable), _set_prior(settings, table.encoding)
-        controls = _controls(settings, table.encoding, prior, swap_partners(X, variable))
-        if start is None:
-            start = warm_start(spec.model, data, prior, narrow, tick)
-        spec = replace(spec, model=replace(spec.model, width=int(start.width)))
-        data = with_fixed_neighbors(spec.model, data, start.neighbor_weights)
-        return spec, jax.device_get(Problem(data, prior, controls, start))
+    spec, encoding = make_spec(settings, table), table.encoding
+    data = inputs.make_data(table, spec.model.solver)
+    with x64(), one_blas_thread():
+        prior = _set_prior(settings, encoding)
+        partners = swap_partners(table.X[table.order[:2000]], encoding.column_variable)
+        problem = Problem(data, prior, _controls(settings, encoding, prior, partners), start)  # type: ignore[arg-type]
+        start = start or warm_start(spec, problem, narrow, tick)
+        spec = with_widths(spec, start.widths)
+        data = with_fixed_neighbors(spec, data, start.neighbor_weights)
+        return spec, jax.device_get(problem._replace(data=data, start=start))
+
+
+def _observation(settings: Settings) -> Observation:
+    if settings.outcome == "binary":
+        return Binary()
+    kind = Count if settings.outcome == "count" else Continuous
+    return kind(robust=settings.noise == "robust", warped=settings.target_transform == "auto")
+
+
+def _role(values: np.ndarray | None, column: Any) -> Any:
+    """The column's name. A vector is kept with the table, not among the settings."""
+    return "a vector" if values is not None and column is None else column
 
 
 def _set_prior(settings: Settings, encoding: Encoding) -> SetPrior:
@@ -188,7 +240,8 @@ def _set_prior(settings: Settings, encoding: Encoding) -> SetPrior:
         log_size[sizes] -= size_priors.log_mean_product(weights[free], most)
     if not np.isfinite(log_size).any():
         raise ValueError("size_prior gives no weight to any size that this table allows.")
-    return SetPrior(jnp.asarray(log_size), jnp.asarray(weights), jnp.asarray(forced))
+    arrays: Any = log_size, weights, forced, np.float64(settings.linear_probability or 0)
+    return SetPrior(*arrays)
 
 
 def _controls(
@@ -205,19 +258,20 @@ def _controls(
     shares["jump"] = 0 if settings.preset == "paper" else _JUMP_SHARE * (1 - shares["swap"])
     shares["add_remove"] = 1 - sum(shares.values())
     given = settings.masses if isinstance(settings.masses, tuple) else (1.0, 1.0)
-    return Controls(
-        max_active=jnp.asarray(settings.max_active, jnp.int32),
-        num_set_moves=jnp.asarray(settings.num_set_moves, jnp.int32),
-        move_probability=jnp.asarray(settings.move_probability, float),
-        move_shares=jnp.array([shares[name] for name in MOVES]),
-        proposal_weights=jnp.asarray(weights * movable),
-        partners=jnp.asarray(partners[0]),
-        partner_weights=jnp.asarray(partners[1]),
-        num_leapfrog_steps=jnp.asarray(settings.num_leapfrog_steps, jnp.int32),
-        step_size=jnp.asarray(settings.step_size or 0.0, float),
-        target_accept=jnp.asarray(settings.target_accept, float),
-        masses=jnp.array(given[::-1]),
-    )
+    arrays: dict[str, Any] = {
+        "max_active": np.asarray(settings.max_active, np.int32),
+        "num_set_moves": np.asarray(settings.num_set_moves, np.int32),
+        "move_probability": np.asarray(settings.move_probability, float),
+        "move_shares": np.array([shares[name] for name in MOVES]),
+        "proposal_weights": np.asarray(weights * movable),
+        "partners": np.asarray(partners[0]),
+        "partner_weights": np.asarray(partners[1]),
+        "num_leapfrog_steps": np.asarray(settings.num_leapfrog_steps, np.int32),
+        "step_size": np.asarray(settings.step_size or 0.0, float),
+        "target_accept": np.asarray(settings.target_accept, float),
+        "masses": np.array(given[::-1]),
+    }
+    return Controls(**arrays)
 
 
 def _for_candidates(weights: Any, encoding: Encoding) -> np.ndarray:

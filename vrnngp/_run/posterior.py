@@ -7,7 +7,7 @@ order.
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property, partial
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import jax
 import jax.numpy as jnp
@@ -15,17 +15,23 @@ import numpy as np
 from jax import Array
 
 from vrnngp._compiled import kept, x64
+from vrnngp._data.encoding import Rows
 from vrnngp._data.table import Table
 from vrnngp._model.base import Model
-from vrnngp._model.data import Block, Data
+from vrnngp._model.data import Block, Data, Members
+from vrnngp._model.observation.warp import Warp
 from vrnngp._model.solvers.base import Points
 from vrnngp._model.solvers.exact import ExactSolver
 from vrnngp._model.solvers.nngp import NNGPSolver
+from vrnngp._run.inputs import RowTerms
 from vrnngp._sampler.problem import Problem, Spec
 from vrnngp._sampler.sweep import STATISTICS
+from vrnngp._start.assembly import merged, noise_line
 
 MAX_EXACT_ROWS = 1200  # the default preset predicts from all rows up to here,
 DEFAULT_NEIGHBORS = 60  # and from this many above
+_LATENT_VALUES = 1e6  # beyond this, z is kept for some draws only,
+_FEWEST_LATENTS = 6  # but for at least about this many a chain
 Draw = dict[str, np.ndarray]
 
 
@@ -37,58 +43,169 @@ class Moments(NamedTuple):
     noise: np.ndarray  # the variance that a new observation adds
 
 
+class Scale(NamedTuple):
+    """Between the table's y and the latent scale, for some draws. Values have one a row."""
+
+    warp: Warp
+    outlier_sds: np.ndarray
+    outlier_weights: np.ndarray  # (draws, classes)
+
+    @property
+    def lowest(self) -> float:
+        """The knot below which the warp is linear."""
+        return float(self.warp.knots[0]) if self.warp.strength.any() else -np.inf
+
+    def to_latent(self, y: Any) -> np.ndarray:
+        return self._for(y).forward(y)
+
+    def from_latent(self, z: Any) -> np.ndarray:
+        return self._for(z).inverse(z)
+
+    def log_slope(self, y: Any) -> np.ndarray:
+        return self._for(y).log_slope(y)
+
+    def _for(self, values: Any) -> Warp:
+        shape = -1, *[1] * max(np.ndim(values) - 1, 1)
+        return self.warp._replace(strength=self.warp.strength.reshape(shape))
+
+
+def latent_stride(num_chains: int, num_draws: int, n: int) -> int:
+    """z is kept for every so many draws. Doubling keeps a subset, however the run was split."""
+    most, stride = max(2 * _FEWEST_LATENTS, _LATENT_VALUES // (num_chains * n)), 1
+    while num_draws > most * stride:
+        stride *= 2
+    return stride
+
+
 @dataclass(frozen=True)
 class Posterior:
     table: Table
     spec: Spec
     problem: Problem
     draws: dict[str, np.ndarray]
+    latents: np.ndarray | None  # None where z is y
+    outlier_chances: np.ndarray  # in the sampler's order; empty where z is y
+
+    @cached_property
+    def kept(self) -> np.ndarray:
+        """The indices, in each chain, of the draws that have a latent response."""
+        shape = self.draws["gamma"].shape
+        stride = 1 if self.latents is None else latent_stride(*shape, len(self.table.y))  # type: ignore[call-arg]
+        return np.arange(0, shape[1], stride)
+
+    @property
+    def outlier_probabilities(self) -> np.ndarray:
+        chances = self.outlier_chances
+        return chances[self._places].clip(0, 1) if chances.size else np.zeros(len(self.table.y))
 
     def thinned(self, count: int | None = None) -> list[Draw]:
         """Evenly spaced draws from all chains, and fewer where many rows make each dear."""
-        shape = self.draws["gamma"].shape
+        shape = len(self.draws["gamma"]), len(self.kept)
         total = shape[0] * shape[1]
         count = min(count or (200 if len(self.table.y) <= MAX_EXACT_ROWS else 40), total)
-        places = zip(*np.unravel_index(np.arange(count) * total // count, shape), strict=True)
-        return [self.draw(*place) for place in places]
+        chains, places = np.unravel_index(np.arange(count) * total // count, shape)
+        return list(map(self.draw, chains, self.kept[places]))
 
     def draw(self, chain: int, index: int) -> Draw:
-        return {name: a[chain, index] for name, a in self.draws.items() if name not in STATISTICS}
+        draw = {name: a[chain, index] for name, a in self.draws.items() if name not in STATISTICS}
+        if self.latents is None:
+            return draw | {"latent": self.table.y}
+        return draw | {"latent": self.latents[chain, self.kept.searchsorted(index), self._places]}
 
-    def krige(self, chosen: Sequence[Draw], X: np.ndarray, num_neighbors: int | None) -> Moments:
-        """At up to a few thousand rows, from all fitted rows or from the nearest."""
-        model, count = self._predicting(num_neighbors), len(X)
-        padded = np.pad(X, ((0, -count % (128 if count <= 512 else 512)), (0, 0)), mode="edge")
+    def scale(self, chosen: Sequence[Draw]) -> Scale:
+        knots, ladder = map(np.asarray, self.problem.start.gauge)
+        strengths = np.array([draw.get("warp", 0.0) for draw in chosen])
+        weights = np.array([draw.get("outlier_weights", [1.0]) for draw in chosen])
+        return Scale(Warp(strengths, knots), ladder, weights)
+
+    def roughness(self, draw: Draw) -> float:
+        """The Matern's share in the correlation."""
+        return float(draw.get("roughness", self.spec.model.correlation == "matern52"))
+
+    def column_ranges(self, draw: Draw) -> np.ndarray:
+        """For each encoded column, and infinite outside the kernel."""
+        curved = draw.get("curved", draw["active"]) == 1
+        return np.where(curved, draw["rho"], np.inf)[self.table.encoding.column_variable]
+
+    def krige(
+        self,
+        chosen: Sequence[Draw],
+        rows: Rows,
+        num_neighbors: int | None = None,
+        variances: bool = True,
+    ) -> Moments:
+        """At up to a few thousand rows, from all fitted rows or from the nearest.
+
+        Without ``variances``, the variance of the mean is left at 0.
+        """
+        model, count = self._predicting(num_neighbors), len(rows.X)
+        index = np.arange(count + -count % (128 if count <= 512 else 512)).clip(max=count - 1)
+        X, fixed, context = (
+            a[index] for a in (rows.X, self._terms.fixed(rows), self._terms.context(rows))
+        )
         moments = np.empty((3, len(chosen), count))
         metric, neighbors = None, np.zeros((0, 0), np.int32)
-        for i in sorted(range(len(chosen)), key=lambda i: chosen[i]["active"].tobytes()):
-            draw = chosen[i]
-            weights = (
-                self.problem.start.neighbor_weights if model.fixes_neighbors else draw["active"]
-            )
-            if model.solver.num_neighbors and (metric is None or (weights != metric).any()):
-                metric = weights
-                neighbors = self._nearest(padded, weights, model.solver.num_neighbors)
-            with x64():
-                moments[:, i] = np.array(_krige(model, self._data, draw, padded, neighbors))[
-                    :, :count
-                ]
+        with x64():
+            new = jax.device_put((X, fixed, context.T))
+            for i in sorted(range(len(chosen)), key=lambda i: chosen[i]["active"].tobytes()):
+                draw, fixed_metric = chosen[i], self.problem.start.neighbor_weights
+                weights = fixed_metric if model.fixes_neighbors else draw["active"]
+                if model.solver.num_neighbors and (metric is None or (weights != metric).any()):
+                    metric = weights
+                    neighbors = self._nearest(X, context.T, weights, model.solver.num_neighbors)
+                arguments = self._data, self._sampled(draw), *new, neighbors
+                moments[:, i] = np.asarray(_krige(model, variances, *arguments))[:, :count]
         return Moments(*moments)
 
     def leave_one_out(self, draw: Draw) -> tuple[np.ndarray, np.ndarray]:
         """The mean and variance of each fitted row's latent response, given all other rows."""
         with x64():
-            mean, variance = np.array(_leave_one_out(self.spec.model, self._data, draw))
-        return mean[self._places], variance[self._places]
+            moments = np.asarray(_leave_one_out(self.spec.model, self._data, self._sampled(draw)))
+        return moments[0, self._places], moments[1, self._places]
+
+    def simulate_noise(
+        self, draw: Draw, rng: np.random.Generator, rows: Rows | None = None
+    ) -> np.ndarray:
+        """From the prior of the noise that K holds, at the fitted rows unless others are given."""
+        rows = self.table.as_rows() if rows is None else rows
+        context, normal = self._terms.context(rows).T, rng.standard_normal((3, len(rows.X)))
+        total = draw["sigma2"] * (1 - draw["gamma"])
+        if not len(context):
+            return np.sqrt(total) * normal[0]
+        group, in_kernel, time, inverse_weight = context
+        of_groups, of_time = draw.get("group_share", 0.0), draw.get("time_share", 0.0)
+        noise = np.sqrt((1 - of_groups - of_time) * inverse_weight) * normal[0]
+        noise += (
+            np.sqrt(of_groups) * in_kernel * normal[1, np.unique(group, return_inverse=True)[1]]
+        )
+        if of_time:
+            order, drift = np.lexsort((time, group)), [normal[2, 0]]
+            gaps = np.where(np.diff(group[order]) == 0, np.diff(time[order]), np.inf)
+            for memory, fresh in zip(
+                np.exp(-gaps / draw["time_range"]), normal[2, 1:], strict=True
+            ):
+                drift.append(memory * drift[-1] + (1 - memory**2) ** 0.5 * fresh)
+            noise[order] += np.sqrt(of_time) * np.array(drift)
+        return np.sqrt(total) * noise
 
     @cached_property
     def _data(self) -> Data:
         with x64():
-            return jax.device_put(self.problem.data)
+            return jax.device_put(self.problem.data._replace(batches=None))
+
+    @cached_property
+    def _terms(self) -> RowTerms:
+        return RowTerms.of(self.table, self.spec.model.solver)
 
     @cached_property
     def _places(self) -> np.ndarray:
         return np.argsort(self.table.order)
+
+    def _sampled(self, draw: Draw) -> Draw:
+        """With z in the sampler's order."""
+        z = np.zeros(len(self.problem.data.y))
+        z[self._places] = draw["latent"]
+        return draw | {"latent": z}
 
     def _predicting(self, num_neighbors: int | None) -> Model:
         """The model with the solver that predictions use."""
@@ -102,37 +219,60 @@ class Posterior:
             return replace(model, solver=ExactSolver())
         return replace(model, solver=NNGPSolver(num_neighbors))
 
-    def _nearest(self, X: np.ndarray, weights: np.ndarray | Array, m: int) -> np.ndarray:
+    def _nearest(self, X: np.ndarray, context: np.ndarray, weights: Any, m: int) -> np.ndarray:
         from scipy.spatial import KDTree
 
-        scale = np.asarray(weights, float)[np.asarray(self.problem.data.variable)]
-        used = np.flatnonzero(scale)
-        tree = KDTree(self.table.X[self.table.order][:, used] * scale[used])
-        return tree.query(X[:, used] * scale[used], list(range(1, m + 1)))[1].astype(np.int32)
+        def search(old: np.ndarray, new: np.ndarray, count: int) -> np.ndarray:
+            return KDTree(old[: len(self.table.y)]).query(new, list(range(1, count + 1)))[1]
+
+        data = self.problem.data
+        scale = np.asarray(weights, float)[np.asarray(data.variable)]
+        used = np.flatnonzero(scale) if scale.any() else [0]
+        found = search(np.asarray(data.columns)[used].T * scale[used], X[:, used] * scale[used], m)
+        if (line := noise_line(np.hstack([data.context, context]))) is not None:
+            old, new = np.split(line[:, None], [len(data.y)])
+            found = merged(search(old, new, max(1, m // 3)), found, m)
+        return found.astype(np.int32)
 
 
-def _unpack(model: Model, data: Data, draw: dict) -> tuple[Block, Array]:
-    """A draw's active columns, and the residual of its trend."""
-    block = model.gather(data, draw["active"].astype(bool))
+def _unpack(model: Model, data: Data, draw: dict) -> tuple[Block, Array, Array]:
+    """A draw's active columns, the fixed columns' coefficients, and the residual of its trend."""
+    block = model.gather(
+        data, Members(draw["active"] == 1, draw.get("curved", draw["active"]) == 1)
+    )
     beta = draw["beta"].at[block.column].get(mode="fill", fill_value=0)
-    return block, (data.y - draw["intercept"] - block.X @ beta) * data.present
+    fixed = jnp.concatenate([draw["adjust_beta"], draw.get("group_effects", beta[:0])])
+    trend = draw["intercept"] + block.X @ beta + fixed @ data.fixed
+    return block, fixed, (draw["latent"] - trend) * data.present
 
 
-@partial(kept, static_argnums=0)
-def _krige(model: Model, data: Data, draw: dict, X: Array, neighbors: Array) -> Array:
-    block, residual = _unpack(model, data, draw)
-    old = Points(block.X, data.num_rows, data.neighbors)
-    new = Points(X.at[:, block.column].get(mode="fill", fill_value=0), len(X), neighbors)
-    mean, variance = model.solver.krige(old, model.covariance(block, draw), residual, new)
+@partial(kept, static_argnums=(0, 1))
+def _krige(
+    model: Model,
+    variances: bool,
+    data: Data,
+    draw: dict,
+    X: Array,
+    fixed: Array,
+    context: Array,
+    neighbors: Array,
+) -> Array:
+    block, coefficients, residual = _unpack(model, data, draw)
+    covariance = model.covariance(block, draw)
+    old = Points(block.X, data.num_rows, data.neighbors, data.context)
+    new = Points(X.at[:, block.column].get(mode="fill", fill_value=0), len(X), neighbors, context)
+    mean, variance = model.solver.krige(old, covariance, residual, new, variances)
     noise = jnp.full_like(mean, 1 - draw["gamma"])
-    variances = draw["sigma2"] * jnp.stack([(variance - noise).clip(1e-16), noise])
-    return jnp.vstack([draw["intercept"] + X @ draw["beta"] + mean, variances])
+    if covariance.noise is not None:
+        noise = covariance.noise.unshared(context)
+    both = draw["sigma2"] * jnp.stack([(variance - noise).clip(1e-16) * variances, noise])
+    return jnp.vstack([draw["intercept"] + X @ draw["beta"] + fixed @ coefficients + mean, both])
 
 
 @partial(kept, static_argnums=0)
 def _leave_one_out(model: Model, data: Data, draw: dict) -> Array:
-    block, residual = _unpack(model, data, draw)
+    block, _, residual = _unpack(model, data, draw)
     points = model.points(data, block, model.own_neighbors(data, block))
     factor = model.solver.factor(points, model.covariance(block, draw))
     error, variance = factor.leave_one_out(residual)
-    return jnp.stack([data.y - error, draw["sigma2"] * variance])
+    return jnp.stack([draw["latent"] - error, draw["sigma2"] * variance])

@@ -4,13 +4,13 @@ from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Self
 
-import jax
 import numpy as np
 
+from vrnngp._compiled import x64
 from vrnngp._data.table import Table
 from vrnngp._run.chains import Draws, start_chains
 from vrnngp._run.plan import make_problem
-from vrnngp._run.posterior import Posterior
+from vrnngp._run.posterior import Posterior, latent_stride
 from vrnngp._run.settings import Settings
 from vrnngp._run.verdict import Verdict, judge
 from vrnngp._sampler.kernel import SweepKernel
@@ -28,20 +28,15 @@ class Run:
     kernel: SweepKernel
     states: ChainState
     pieces: tuple[Draws, ...] = ()  # the draws after warm-up, in order
+    latents: np.ndarray | None = None  # (chain, draw, row): z for the draws in `Posterior.kept`
 
     @classmethod
     def begin(cls, table: Table, settings: Settings, narrow: bool, tick: Tick) -> Self:
         """Run the warm start and place the chains."""
         kernel = SweepKernel(*make_problem(settings, table, narrow, tick=tick))
-        with jax.enable_x64(True):
+        with x64():
             states = start_chains(
                 kernel, settings.seed, settings.num_chains, settings.num_warmup or 0
-            )
-        if not np.isfinite(states.log_density).all():
-            raise ValueError(
-                "The posterior cannot be evaluated at the start. With preset='paper' this happens "
-                "when the target is exactly linear in some columns, or a set has too few distinct "
-                "rows to tell the range from the noise. The default preset handles both."
             )
         return cls(table, settings, kernel, states)
 
@@ -65,8 +60,23 @@ class Run:
 
     @cached_property
     def posterior(self) -> Posterior:
-        return Posterior(self.table, self.kernel.spec, self.kernel.problem, self.draws)
+        chances = self.states.outlier_sums.mean(0) / max(self.num_draws, 1)
+        spec, problem = self.kernel.spec, self.kernel.problem
+        return Posterior(self.table, spec, problem, self.draws, self.latents, np.asarray(chances))
 
     def advanced(self, states: ChainState, draws: Draws) -> Self:
         """The run after a further leg of draws."""
-        return replace(self, states=states, pieces=(*self.pieces, draws))
+        if not np.isfinite(draws["log_density"]).any(1).all():
+            raise ValueError(
+                "The posterior cannot be evaluated at the start. With preset='paper' this happens "
+                "when the target is exactly linear in some columns, or a set has too few distinct "
+                "rows to tell the range from the noise. The default preset handles both."
+            )
+        draws, done = dict(draws), self.num_draws
+        new, latents = draws.pop("latent")[..., : len(self.table.y)], None
+        if new.size:
+            num_chains, count, n = new.shape
+            before, stride = (latent_stride(num_chains, total, n) for total in (done, done + count))
+            old = new[:, :0] if self.latents is None else self.latents[:, :: stride // before]
+            latents = np.concatenate([old, new[:, -done % stride :: stride]], axis=1)
+        return replace(self, states=states, pieces=(*self.pieces, draws), latents=latents)

@@ -23,12 +23,23 @@ class Settings:
     missing: str = "error"
     repeated_rows: str = "auto"
     categorical: Sequence[Any] = ()
+    na_values: Any = ()
+    input_transform: str = "auto"
+    # How y is observed
+    outcome: str = "auto"
+    noise: str = "robust"
+    target_transform: str = "auto"
+    groups: Any = None
+    time: Any = None
+    sample_weight: Any = None
+    adjust_for: Sequence[Any] = ()
     # The model
     always_include: Sequence[Any] = ()
     expected_size: float | None = None
     prior_weights: Weights | None = None
     size_prior: str | Sequence[float] | Callable[[int], float] | None = None
     max_active: int | None = None
+    linear_probability: float | None = None
     covariance: str = "blend"
     num_neighbors: int | None = None
     neighbor_search: str | None = None
@@ -53,6 +64,17 @@ class Settings:
 
 RUN_SETTINGS = ("seed", "num_chains", "num_warmup", "num_samples", "max_samples", "chain_method")
 
+# These four together select the model of version 0.1, in which every active variable is curved.
+_PLAIN = {
+    "noise": "normal",
+    "target_transform": "none",
+    "input_transform": "none",
+    "outcome": "continuous",
+}
+RELEASED_MODEL: dict[str, Any] = _PLAIN | {"linear_probability": 0.0}
+ROW_SETTINGS = ("groups", "time", "sample_weight")
+_LINEAR_PROBABILITY = 0.5
+
 PRESETS: dict[str, dict[str, Any]] = {
     "default": {
         "size_prior": "geometric",
@@ -60,7 +82,8 @@ PRESETS: dict[str, dict[str, Any]] = {
         "swap_probability": 0.3,
         "masses": "adapt",
     },
-    "paper": {
+    "paper": RELEASED_MODEL
+    | {
         "size_prior": "inverse",
         "covariance": "matern52",
         "num_set_moves": 1,
@@ -73,7 +96,11 @@ PRESETS: dict[str, dict[str, Any]] = {
 
 _CHOICES = {
     "preset": tuple(PRESETS),
-    "missing": ("error", "drop"),
+    "missing": ("error", "drop", "impute"),
+    "input_transform": ("auto", "none"),
+    "outcome": ("auto", "continuous", "binary", "count"),
+    "noise": ("robust", "normal"),
+    "target_transform": ("auto", "none", "log"),
     "repeated_rows": ("auto", "keep", "drop"),
     "covariance": ("blend", *CORRELATIONS),
     "neighbor_search": ("exact", "approximate"),
@@ -96,6 +123,7 @@ _RANGES: dict[str, tuple[Callable[[float], bool], str]] = {
     "step_size": (lambda x: 0 < x < math.inf, "above 0"),
     "target_accept": (lambda x: 0 < x < 1, "between 0 and 1"),
     "move_probability": (lambda x: 0 < x <= 1, "above 0 and at most 1"),
+    "linear_probability": (lambda x: 0 <= x < 1, "at least 0 and below 1"),
     "swap_probability": (lambda x: 0 <= x < 1, "at least 0 and below 1"),
 }
 
@@ -107,7 +135,11 @@ def make_settings(given: Mapping[str, Any]) -> Settings:
         if name not in known:
             raise ValueError(f"Unknown setting {name!r}. {suggestion(name, known)}")
     values = {name: _checked(name, value) for name, value in given.items() if value is not None}
-    settings = Settings(**(PRESETS[values.get("preset", "default")] | values))
+    if values.get("preset") == "paper":
+        values = _for_the_paper(values)
+    plain = all(values.get(name) == value for name, value in _PLAIN.items())
+    defaults = {"linear_probability": 0.0 if plain else _LINEAR_PROBABILITY}
+    settings = Settings(**(defaults | PRESETS[values.get("preset", "default")] | values))
 
     if settings.preset != "paper" and (settings.reference_prior or settings.masses != "adapt"):
         name = "reference_prior" if settings.reference_prior else "masses"
@@ -119,6 +151,20 @@ def make_settings(given: Mapping[str, Any]) -> Settings:
     if (settings.max_samples or math.inf) < (settings.num_samples or 0):
         raise ValueError("max_samples must be at least num_samples.")
     return settings
+
+
+def _for_the_paper(values: dict[str, Any]) -> dict[str, Any]:
+    """Refuse what the published model lacks. There, "auto" has nothing to choose from."""
+    values = {k: v for k, v in values.items() if not (k in _PLAIN and v == "auto")}
+    for name, value in values.items():
+        changed = name in RELEASED_MODEL and value != RELEASED_MODEL[name]
+        if changed or name in ROW_SETTINGS or (name == "adjust_for" and value):
+            given = f"{name}={value!r}" if changed else name
+            raise ValueError(
+                f"{given} needs the default preset. preset='paper' is the published model: a "
+                "continuous target with independent normal noise of one size."
+            )
+    return values
 
 
 def whole_number(name: str, value: Any, smallest: int) -> int:
@@ -140,7 +186,7 @@ def _checked(name: str, value: Any) -> Any:
         if isinstance(value, bool) or not isinstance(value, Real) or not holds(float(value)):
             raise ValueError(f"{name} must be a number {wording}, not {value!r}.")
         return float(value)
-    if name in ("always_include", "categorical"):
+    if name in ("always_include", "categorical", "adjust_for", "na_values"):
         return tuple(value) if np.iterable(value) and not isinstance(value, str) else (value,)
     if name == "masses" and not (isinstance(value, str) and value == "adapt"):
         pair = tuple(value) if np.iterable(value) else ()

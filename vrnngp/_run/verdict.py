@@ -2,13 +2,13 @@
 
 import warnings
 from dataclasses import dataclass
-from types import ModuleType
 
 import numpy as np
 import pandas as pd
-import xarray as xr
 
 from vrnngp._data.encoding import Encoding
+from vrnngp._messages import listing
+from vrnngp._run.arviz_import import import_arviz
 from vrnngp._run.chains import Draws
 from vrnngp._sampler.problem import Problem, Spec
 
@@ -21,6 +21,7 @@ _AIMED_MCSE = 0.018
 MAX_CHAIN_GAP = 0.3
 MAX_DIVERGENT_SHARE = 0.01
 _MIN_DRAWS = 8
+_HEAVY_MODE = 0.1
 
 
 @dataclass(frozen=True)
@@ -31,6 +32,8 @@ class Verdict:
     parameters: pd.DataFrame
     complaints: tuple[str, ...]
     more_draws_help: bool
+    waiting_for: str  # the quantity furthest from its limit
+    needed_draws: int  # for that, in each chain: a rough estimate
 
     @property
     def converged(self) -> bool:
@@ -42,15 +45,6 @@ class Verdict:
         return "The chains have not converged. " + " ".join(self.complaints)
 
 
-def import_arviz() -> ModuleType:
-    """ArviZ is slow to import, and 0.23 announces its successor as it loads."""
-    with warnings.catch_warnings():
-        warnings.simplefilter("ignore", FutureWarning)
-        import arviz
-
-    return arviz
-
-
 def judge(encoding: Encoding, spec: Spec, problem: Problem, draws: Draws) -> Verdict:
     """Check the indicators, and the parameters that exist in every draw."""
     names = [encoding.names[j] for j in encoding.candidates]
@@ -60,7 +54,7 @@ def judge(encoding: Encoding, spec: Spec, problem: Problem, draws: Draws) -> Ver
     shares = active.mean(1)
     probability = shares.mean(0)
     indicators["mcse"] = np.sqrt(probability * (1 - probability) / indicators["ess"])
-    quantities = _quantities(encoding, draws, probability == 1)
+    quantities = _quantities(encoding, draws)
     parameters = _statistics(np.stack(list(quantities.values()), -1), list(quantities), "bulk")
 
     mixing = []
@@ -97,32 +91,65 @@ def judge(encoding: Encoding, spec: Spec, problem: Problem, draws: Draws) -> Ver
             f"{share:.1%} of the HMC steps diverged. Fit again with target_accept=0.95, or a "
             "smaller step_size if you gave one."
         )
+    if (unseen := _unseen_explanation(problem, active)) is not None:
+        complaints.append(
+            f"The set {listing([names[j] for j in np.flatnonzero(unseen)], 8)} seems to explain "
+            "the target about as well, but no chain reached it, so the probabilities overstate "
+            "the other columns. Compare fits with always_include."
+        )
     if num_chains == 1:
         complaints.append("One chain cannot show that it is stuck. Use num_chains=4.")
-    if (share := _at_capacity(spec, problem, active).mean()) > 0.01:
+    if (share := _at_capacity(spec, problem, draws).mean()) > 0.01:
         complaints.append(
             f"{share:.0%} of the draws have as many variables as there is room for "
             f"({active.sum(-1).max()}). Raise max_active if the rows allow it, or choose a "
             "size prior that favours smaller sets."
         )
-    no_margin = spec.model.solver.num_neighbors is None and indicators["mcse"].max() > _AIMED_MCSE
-    return Verdict(indicators, parameters, tuple(complaints), bool(mixing or no_margin))
+    aim = _AIMED_MCSE if spec.model.solver.num_neighbors is None else MAX_MCSE
+    shortfalls = pd.concat(
+        [
+            ((indicators["mcse"] / aim) ** 2).rename(lambda name: f"the probability of {name!r}"),
+            np.maximum(MIN_ESS / parameters["ess"], (parameters["r_hat"] - 1) / (MAX_R_HAT - 1)),
+        ]
+    ).fillna(1)
+    return Verdict(
+        indicators,
+        parameters,
+        tuple(complaints),
+        more_draws_help=bool(mixing or indicators["mcse"].max() > aim),
+        waiting_for=str(shortfalls.idxmax()),
+        needed_draws=int(num_draws * np.clip(shortfalls.max(), 1, 1000)),
+    )
 
 
-def _quantities(encoding: Encoding, draws: Draws, always: np.ndarray) -> dict[str, np.ndarray]:
-    shared = "gamma", "sigma2", "tau", "roughness"
+def _quantities(encoding: Encoding, draws: Draws) -> dict[str, np.ndarray]:
+    shared = "gamma", "sigma2", "tau", "roughness", "group_share", "time_share", "time_range"
     quantities = {name: draws[name] for name in shared if name in draws}
     quantities["the noise variance"] = draws["sigma2"] * (1 - draws["gamma"])
+    if "warp" in draws and draws["warp"].all():
+        quantities["warp"] = draws["warp"]
     if draws["rho"].ndim == 2:
         quantities["rho"] = draws["rho"]
-    for j in np.flatnonzero(always):
+    curved = draws.get("curved", draws["active"]).all((0, 1))
+    for j in np.flatnonzero(draws["active"].all((0, 1))):
         name = encoding.names[encoding.candidates[j]]
-        if draws["rho"].ndim == 3:
+        if draws["rho"].ndim == 3 and curved[j]:
             quantities[f"rho of {name!r}"] = draws["rho"][..., j]
-        quantities[f"beta of {name!r}"] = draws["beta"][
-            ..., (encoding.column_variable == j).argmax()
-        ]
+        first_column = (encoding.column_variable == j).argmax()
+        quantities[f"beta of {name!r}"] = draws["beta"][..., first_column]
     return quantities
+
+
+def _unseen_explanation(problem: Problem, active: np.ndarray) -> np.ndarray | None:
+    """A heavy mode of the warm start that no draw resembles, where it differs from the draws."""
+    modes, usual = problem.start.modes, active.mean((0, 1)) > 0.5
+    for members, share in zip(np.asarray(modes.members.active), modes.shares, strict=True):
+        gained, lost = members & ~usual, usual & ~members
+        if share > _HEAVY_MODE and gained.any() and lost.any():
+            agreement = (active[..., gained | lost] == members[gained | lost]).mean(-1)
+            if agreement.max() <= 0.5:
+                return members
+    return None
 
 
 def _statistics(values: np.ndarray, labels: list, method: str) -> pd.DataFrame:
@@ -139,6 +166,8 @@ def _statistics(values: np.ndarray, labels: list, method: str) -> pd.DataFrame:
         moving = values[..., moves].astype(float)
         if num_chains == 1:
             moving = moving[0, num_draws % 2 :].reshape(2, num_draws // 2, -1)
+        import xarray as xr
+
         arviz = import_arviz()
         dataset = xr.Dataset({"v": (("chain", "draw", "quantity"), moving)})
         with warnings.catch_warnings(), np.errstate(all="ignore"):
@@ -149,9 +178,14 @@ def _statistics(values: np.ndarray, labels: list, method: str) -> pd.DataFrame:
     return pd.DataFrame({"r_hat": r_hat, "ess": ess}, index=pd.Index(labels, dtype=object))
 
 
-def _at_capacity(spec: Spec, problem: Problem, active: np.ndarray) -> np.ndarray:
-    """Draws whose set could not grow although there are variables left to add."""
-    sizes = np.bincount(problem.data.variable)
+def _at_capacity(spec: Spec, problem: Problem, draws: Draws) -> np.ndarray:
+    """Draws whose set could not grow although there are variables left to add.
+
+    Variables that pass through the kernel can as well wait in the trend. So the kernel is full
+    only if those that stay there fill it.
+    """
+    sizes, active = np.bincount(problem.data.variable), draws["active"]
     left_out = (active == 0) & (problem.controls.proposal_weights > 0)
     overflows = (left_out * sizes).max(-1) + active @ sizes > spec.model.width
+    overflows |= (draws.get("curved", active).mean((0, 1)) > 0.9) @ sizes >= spec.model.kernel_width
     return left_out.any(-1) & (overflows | (active.sum(-1) >= problem.controls.max_active))

@@ -11,10 +11,10 @@ import jax.numpy as jnp
 from jax import Array
 from numpyro.infer.hmc_util import dual_averaging
 
+from vrnngp._model.data import Members
 from vrnngp._sampler.moves.proposal import Guide
 from vrnngp._sampler.problem import Controls, Problem, Spec
 from vrnngp._sampler.pytrees import select
-from vrnngp._sampler.target import Point
 
 GRADIENT_MEMORY = 128
 _PSEUDO_GRADIENTS = 3  # weight of twice the prior's curvature, for variables seldom active
@@ -32,9 +32,20 @@ class Tuning(NamedTuple):
     step_size: Array
     averaging: tuple  # NumPyro's dual-averaging state
     gradients: Array  # (memory, len(theta)), 0 where a variable was inactive
-    visits: Array  # (d,): sweeps in which each variable was active
-    log_rho_sum: Array  # (d,): over those sweeps
+    visits: Members  # the number of sweeps in which each variable was active, and curved
+    log_rho_sum: Array  # over the latter
+    warp_step: Array
     guide: Guide
+
+
+class Observed(NamedTuple):
+    """What a sweep shows."""
+
+    members: Members
+    theta: Array
+    gradient: Array
+    accept_probability: Array
+    warp_surplus: Array  # how much more often than they should the warp's steps were accepted
 
 
 def initial_tuning(spec: Spec, problem: Problem) -> Tuning:
@@ -43,14 +54,15 @@ def initial_tuning(spec: Spec, problem: Problem) -> Tuning:
     if not spec.adapt_masses:  # the stiffest direction bounds the step
         step_size /= jnp.sqrt(1 + (start.gradients**2 / problem.controls.masses).mean(0).sum())
     zeros = jnp.zeros_like(start.relevance)
-    no_sums = spec.model.layout.of_each(zeros)
+    visits, no_sums = Members(zeros, zeros), spec.model.layout.of_each(zeros)
     return Tuning(
         step_size=jnp.where(given > 0, given, step_size),
         averaging=_averaging_from(jnp.asarray(step_size, given.dtype)),
         gradients=start.gradients,
-        visits=zeros,
+        visits=visits,
         log_rho_sum=no_sums,
-        guide=_guide(spec, problem, zeros, no_sums, jnp.zeros(())),
+        warp_step=8 / jnp.sqrt(problem.data.num_rows.astype(given.dtype)),
+        guide=_guide(spec, problem, visits, no_sums, jnp.zeros(())),
     )
 
 
@@ -75,9 +87,7 @@ def adapt(
     spec: Spec,
     problem: Problem,
     tuning: Tuning,
-    point: Point,
-    gradient: Array,
-    accept_probability: Array,
+    observed: Observed,
     iteration: Array,
     num_warmup: Array,
 ) -> Tuning:
@@ -86,7 +96,7 @@ def adapt(
     The first quarter lets the chain arrive, the middle half records gradients, and the last
     quarter fits the step size to the final mass matrix.
     """
-    controls = problem.controls
+    controls, (members, theta, gradient, accept_probability, surplus) = problem.controls, observed
     averaging = _update_averaging(controls.target_accept - accept_probability, tuning.averaging)
     longest = _LONGEST_STEP if spec.adapt_masses else jnp.inf
     current, averaged = jnp.minimum(jnp.exp(jnp.stack(averaging[:2])), longest)
@@ -98,14 +108,15 @@ def adapt(
     slot = iteration % len(tuning.gradients)
     row = jnp.where(record & jnp.isfinite(gradient).all(), gradient, tuning.gradients[slot])
 
-    layout, visits = spec.model.layout, tuning.visits + point.active
-    log_rho_sum = tuning.log_rho_sum + layout.of_each(point.active) * point.theta[layout.own]
+    layout, visits = spec.model.layout, Members(*map(jnp.add, tuning.visits, members))
+    log_rho_sum = tuning.log_rho_sum + layout.of_each(members.curved) * theta[layout.own]
     return Tuning(
         step_size=jnp.where(controls.step_size > 0, controls.step_size, step_size),
         averaging=averaging,
         gradients=tuning.gradients.at[slot].set(row),
         visits=visits,
         log_rho_sum=log_rho_sum,
+        warp_step=tuning.warp_step * jnp.exp(4 * surplus / jnp.sqrt(iteration + 10.0)),
         guide=_guide(spec, problem, visits, log_rho_sum, iteration + 1),
     )
 
@@ -116,13 +127,17 @@ def _averaging_from(step_size: Array) -> tuple:
     return log_step, log_step, error.astype(log_step.dtype), count.astype(jnp.int32), log_step
 
 
-def _guide(spec: Spec, problem: Problem, visits: Array, log_rho_sum: Array, count: Array) -> Guide:
-    """Propose undecided variables most, and those nearly always or never active least."""
-    start, weights = problem.start, problem.controls.proposal_weights
+def _guide(
+    spec: Spec, problem: Problem, visits: Members, log_rho_sum: Array, count: Array
+) -> Guide:
+    """Propose undecided variables most, and those nearly always or never in the kernel least."""
+    start, layout = problem.start, spec.model.layout
+    weights = interest = problem.controls.proposal_weights
     if spec.adapt_proposals:
-        inclusion = (visits + _PSEUDO_SWEEPS * start.relevance) / (count + _PSEUDO_SWEEPS)
-        weights = weights * (1.5 / len(weights) + jnp.minimum(inclusion, 1.15 - inclusion))
-    layout = spec.model.layout
-    return Guide(
-        weights, (log_rho_sum + 3 * start.theta[layout.own]) / (layout.of_each(visits) + 3)
-    )
+        active, curved = (
+            (seen + _PSEUDO_SWEEPS * start.relevance) / (count + _PSEUDO_SWEEPS) for seen in visits
+        )
+        undecided = jnp.minimum(curved, 1.15 - curved) + 0.2 * (active - curved)
+        weights, interest = weights * (1.5 / len(weights) + jnp.stack([undecided, 10 * active]))
+    log_rho = (log_rho_sum + 3 * start.theta[layout.own]) / (layout.of_each(visits.curved) + 3)
+    return Guide(weights, log_rho, interest)

@@ -1,4 +1,4 @@
-"""Metropolis-Hastings steps on the active set: one proposal, then one evaluation."""
+"""Metropolis-Hastings steps on the kernel's variables: one proposal, then one evaluation."""
 
 from typing import NamedTuple
 
@@ -6,12 +6,15 @@ import jax
 import jax.numpy as jnp
 from jax import Array, lax
 
-from vrnngp._sampler import target
+from vrnngp._model.data import Members
 from vrnngp._sampler.moves import MOVES
-from vrnngp._sampler.moves.proposal import Guide, choose
+from vrnngp._sampler.moves.proposal import NUM_UNIFORMS, Guide, Proposal, choose
+from vrnngp._sampler.point import Point, evaluate
 from vrnngp._sampler.problem import Problem, Spec
 from vrnngp._sampler.pytrees import select
-from vrnngp._sampler.target import Point
+
+_LOST_MARGIN = 12  # in log density, beside 1 for each active variable
+_NUM_RESCUES = 3
 
 
 class SetInfo(NamedTuple):
@@ -22,39 +25,53 @@ class SetInfo(NamedTuple):
 
 
 def update_set(
-    key: Array, spec: Spec, problem: Problem, guide: Guide, point: Point
+    key: Array, spec: Spec, problem: Problem, guide: Guide, point: Point, recall: Array
 ) -> tuple[Point, SetInfo]:
-    """Make the sweep's proposals on A."""
-    data, controls = problem.data, problem.controls
+    """Make the sweep's proposals on A.
 
-    def log_prior(active: Array) -> Array:
-        return spec.model.log_set_prior(data, problem.set_prior, active)
+    Steps numbered below 0 are no part of the Markov chain. They offer the warm start to a chain
+    whose density cannot be evaluated, and if ``recall`` to one that is far below it: a chain that
+    began without one half of an interaction loses the other too, and may never find the pair.
+    """
+    model, data, controls, start = spec.model, problem.data, problem.controls, problem.start
+
+    def log_prior(members: Members) -> Array:
+        return model.log_set_prior(data, problem.set_prior, members)
+
+    def rescue(i: Array) -> Proposal:
+        """Each further attempt has more noise."""
+        theta = start.theta.at[model.layout.position("gamma")].multiply((-1 - i) / 2)
+        return Proposal(
+            start.members, theta, -(_LOST_MARGIN + start.members.active.sum(dtype=theta.dtype))
+        )
 
     def step(i: Array, carry: tuple[Point, Array, SetInfo]) -> tuple[Point, Array, SetInfo]:
         point, prior, info = carry
-        move_key, uniform_key = jax.random.split(jax.random.fold_in(key, i))
-        u = jax.random.uniform(uniform_key, (3,), point.theta.dtype)
+        stuck = ~jnp.isfinite(point.log_density)
+        count = 3 + NUM_UNIFORMS + len(start.modes.roots[0])
+        u = jax.random.uniform(
+            jax.random.fold_in(key, i + _NUM_RESCUES), (count,), point.theta.dtype
+        )
+        arguments = u[3:], spec, problem, guide, point.members, point.theta
         proposal = lax.switch(
-            choose(u[0], controls.move_shares),
-            [
-                lambda move=move: move(move_key, spec, problem, guide, point.active, point.theta)
-                for move in MOVES.values()
-            ],
+            jnp.where(i < 0, len(MOVES), choose(u[0], controls.move_shares)),
+            [*(lambda move=move: move(*arguments) for move in MOVES.values()), lambda: rescue(i)],
         )
-        new_prior = log_prior(proposal.active)
+        new_prior = log_prior(proposal.members)
         log_odds = new_prior - prior + proposal.log_ratio
-        tried = (u[1] < controls.move_probability) & (log_odds > -jnp.inf)
-        new = lax.cond(
-            tried,
-            lambda: target.evaluate(spec.model, data, proposal.active, proposal.theta),
-            lambda: point,
+        wanted = jnp.where(
+            i < 0, stuck | (recall & (i == -_NUM_RESCUES)), u[1] < controls.move_probability
         )
+        tried = wanted & (log_odds > -jnp.inf)
+        new = lax.cond(tried, lambda: evaluate(model, data, *proposal[:2]), lambda: point)
         sound = jnp.isfinite(new.log_density)
-        accept = tried & sound & (jnp.log(u[2]) < new.log_density - point.log_density + log_odds)
+        better = jnp.log(u[2]) < new.log_density - point.log_density + log_odds
+        accept = tried & sound & (better | stuck)
         point, prior = select(accept, (new, new_prior), (point, prior))
         return point, prior, SetInfo(info.accepted + accept, info.failed + (tried & ~sound))
 
     zero = jnp.zeros((), jnp.int32)
-    start = point, log_prior(point.active), SetInfo(zero, zero)
-    point, _, info = lax.fori_loop(0, controls.num_set_moves, step, start)
+    first = jnp.where(recall | ~jnp.isfinite(point.log_density), zero - _NUM_RESCUES, zero)
+    carry = point, log_prior(point.members), SetInfo(zero, zero)
+    point, _, info = lax.fori_loop(first, controls.num_set_moves, step, carry)
     return point, info

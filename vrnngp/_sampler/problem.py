@@ -6,7 +6,8 @@ from typing import NamedTuple
 from jax import Array
 
 from vrnngp._model.base import Model
-from vrnngp._model.data import Data
+from vrnngp._model.data import Data, Members
+from vrnngp._model.observation.base import Gauge, Latent, Observation
 from vrnngp._model.priors import SetPrior
 
 
@@ -15,6 +16,9 @@ class Spec:
     """The static choices."""
 
     model: Model
+    observation: Observation
+    trend_moves: bool  # whether variables can be in the trend only
+    widest: int  # the most columns that one variable has
     adapt_masses: bool
     adapt_proposals: bool
 
@@ -35,21 +39,34 @@ class Controls(NamedTuple):
     masses: Array  # in the order of theta, used unless they adapt
 
 
+class Modes(NamedTuple):
+    """A few sets with the Laplace approximation of their theta, the heaviest first."""
+
+    members: Members  # each (modes, d)
+    thetas: Array  # (modes, len(theta))
+    roots: Array  # (modes, max_free, max_free): Cholesky factors of the curvature
+    shares: Array  # (modes,): of their total mass; 0 for those that only fill the shape
+
+
 class Start(NamedTuple):
     """What the warm start found. All chains share it."""
 
-    active: Array  # (d,)
-    theta: Array
-    log_density: Array  # there, with p(A); -inf in the published model, whose prior it lacks
+    modes: Modes
     relevance: Array  # (d,): rough inclusion probabilities, to inform proposals
-    gradients: Array  # (memory, len(theta)): drawn from the Laplace approximation
-    offsets: Array  # the same shape: matching draws of theta minus its mode
+    gradients: Array  # (memory, len(theta)): drawn from the first mode's Laplace approximation
+    offsets: Array  # the same shape: matching draws of theta minus that mode
     neighbor_weights: Array  # (d,): the fixed metric of the neighbour search
-    width: Array  # becomes Model.width
-    num_modes: Array  # how many of the following are real; the first is the set above
-    mode_sets: Array  # (modes, d)
-    mode_thetas: Array  # (modes, len(theta))
-    mode_roots: Array  # (modes, max_free, max_free): Cholesky factors of the curvature
+    widths: Array  # become Model.width and Model.kernel_width
+    gauge: Gauge
+    latent: Latent
+
+    @property
+    def members(self) -> Members:
+        return Members(*(part[0] for part in self.modes.members))
+
+    @property
+    def theta(self) -> Array:
+        return self.modes.thetas[0]
 
 
 class Problem(NamedTuple):

@@ -9,12 +9,12 @@ import numpy as np
 from jax import Array
 
 
-def select(condition: Array, chosen: tuple, otherwise: tuple) -> tuple:
+def select(condition: Array, chosen: Any, otherwise: Any) -> Any:
     """``where`` over two pytrees."""
     return jax.tree.map(lambda a, b: jnp.where(condition, a, b), chosen, otherwise)
 
 
-def take(tree: Any, index: int | slice) -> Any:
+def take(tree: Any, index: int | slice | Array) -> Any:
     return jax.tree.map(lambda a: a[index], tree)
 
 

@@ -6,15 +6,20 @@ import jax
 import jax.numpy as jnp
 from jax import Array, lax
 
-from vrnngp._sampler import gibbs, target
-from vrnngp._sampler.adaptation import Tuning, adapt, arrival, initial_tuning
+from vrnngp._model.data import Members
+from vrnngp._model.marginal import Conjugate
+from vrnngp._model.observation.base import Latent
+from vrnngp._sampler import gibbs
+from vrnngp._sampler.adaptation import Observed, Tuning, adapt, arrival, initial_tuning
 from vrnngp._sampler.hmc import update_theta
+from vrnngp._sampler.latent import Regression, update_rows, update_warp
 from vrnngp._sampler.metropolis import update_set
+from vrnngp._sampler.moves.proposal import choose
+from vrnngp._sampler.point import Point
 from vrnngp._sampler.problem import Problem, Spec
-from vrnngp._sampler.pytrees import select
-from vrnngp._sampler.target import Point
+from vrnngp._sampler.pytrees import select, take
+from vrnngp._sampler.trend import update_trend
 
-_LOST_MARGIN = 12  # in log density, beside 1 for each active variable
 STATISTICS = (
     "log_density",
     "accept_prob",
@@ -23,17 +28,20 @@ STATISTICS = (
     "set_moves_accepted",
     "failed_factorizations",
 )
+_LEAST_STARTING_SHARE = 0.02
 
 
 class ChainState(NamedTuple):
     """A chain after a sweep. The fields in STATISTICS can be NumPyro's ``extra_fields``."""
 
-    z: dict[str, Array]  # the draw, on the standardised scale
+    z: dict[str, Array]  # the draw, on the standardised scale; NumPyro's name, not the latent z
     rng_key: Array
     iteration: Array
     num_warmup: Array
-    point: Point
-    gradient: Array
+    members: Members
+    theta: Array
+    latent: Latent
+    outlier_sums: Array  # of each row's chance to be one, since warm-up
     tuning: Tuning
     log_density: Array
     accept_prob: Array
@@ -43,47 +51,43 @@ class ChainState(NamedTuple):
     failed_factorizations: Array
 
 
+class _Linear(NamedTuple):
+    """What the steps under a fixed K draw."""
+
+    sigma2: Array
+    coefficients: Array  # of [1, block, fixed columns]
+    latent: Latent
+    outlier_chances: Array
+    warp_surplus: Array
+
+
 def initial_state(key: Array, spec: Spec, problem: Problem, num_warmup: int | Array) -> ChainState:
-    """Start near the warm start, but with a set of its own and twice the posterior's spread."""
-    key, set_key, theta_key = jax.random.split(key, 3)
-    data, start = problem.data, problem.start
-    u = jax.random.uniform(set_key, start.active.shape, start.theta.dtype)
-    flip = (u < jnp.where(start.active, 0.25, 1.5 / len(u))) & (
-        problem.controls.proposal_weights > 0
-    )
-    allowed = spec.model.log_set_prior(data, problem.set_prior, start.active ^ flip) > -jnp.inf
-    offset = start.offsets[jax.random.randint(theta_key, (), 0, len(start.offsets))]
+    """Start near one of the modes, but with a set of its own and twice the posterior's spread."""
+    key, own_key = jax.random.split(key)
+    start, dtype = problem.start, problem.start.theta.dtype
+    u = jax.random.uniform(own_key, (2 + len(start.relevance),), dtype)
+    mode = choose(u[0], (start.modes.shares > _LEAST_STARTING_SHARE).astype(dtype))
+    members = take(start.modes.members, mode)
+    flip = u[2:] < jnp.where(members.active, 0.25, 1.5 / len(start.relevance))
+    flip &= problem.controls.proposal_weights > 0
+    moved = Members(members.active ^ flip, jnp.where(flip, ~members.active, members.curved))
+    allowed = spec.model.log_set_prior(problem.data, problem.set_prior, moved) > -jnp.inf
+    offset = start.offsets[(u[1] * len(start.offsets)).astype(jnp.int32)]
+    members, theta = select(allowed, moved, members), start.modes.thetas[mode] + 2 * offset
 
-    def attempt(carry: tuple[Array, Point]) -> tuple[Array, Point]:
-        """After a failure, go back to the warm start, and from there toward more noise."""
-        i, _ = carry
-        theta = jnp.where(
-            i == 0,
-            start.theta + 2 * offset,
-            start.theta.at[spec.model.layout.position("gamma")].multiply(1.5 - i / 2),
-        )
-        return i + 1, target.evaluate(
-            spec.model, data, start.active ^ (flip & allowed & (i == 0)), theta
-        )
-
-    shapes = jax.eval_shape(lambda: target.evaluate(spec.model, data, start.active, start.theta))
-    blank = jax.tree.map(lambda a: jnp.zeros(a.shape, a.dtype), shapes)
-    zero, nothing = jnp.zeros((), jnp.int32), jnp.zeros((), start.theta.dtype)
-    _, point = lax.while_loop(
-        lambda carry: ~jnp.isfinite(carry[1].log_density) & (carry[0] < 4),
-        attempt,
-        (zero, blank._replace(log_density=nothing + jnp.nan)),
-    )
-    tuning = initial_tuning(spec, problem)
+    zero, nothing = jnp.zeros((), jnp.int32), jnp.zeros((), dtype)
+    tuning, linear = initial_tuning(spec, problem), _blank(spec, problem, start.latent)
     return ChainState(
-        z=_draw(spec, problem, point, nothing + 1, jnp.zeros_like(point.conjugate.shift)),
+        z=_draw(spec, problem, members, theta, linear),
         rng_key=key,
         iteration=zero,
         num_warmup=jnp.asarray(num_warmup, jnp.int32),
-        point=point,
-        gradient=jnp.zeros_like(start.theta),
+        members=members,
+        theta=theta,
+        latent=start.latent,
+        outlier_sums=linear.outlier_chances,
         tuning=tuning,
-        log_density=point.log_density,
+        log_density=nothing + jnp.nan,
         accept_prob=nothing,
         step_size=tuning.step_size,
         diverging=jnp.zeros((), bool),
@@ -93,82 +97,131 @@ def initial_state(key: Array, spec: Spec, problem: Problem, num_warmup: int | Ar
 
 
 def sweep(spec: Spec, problem: Problem, state: ChainState) -> ChainState:
-    """Moves on A, HMC on theta, Gibbs draws of sigma2 and beta, and adaptation in warm-up."""
-    key, set_key, hmc_key, sigma2_key, beta_key = jax.random.split(state.rng_key, 5)
-    tuning = state.tuning
+    """HMC on theta, moves on A, the draws under the resulting K, and adaptation in warm-up."""
+    key, hmc_key, set_key, linear_key = jax.random.split(state.rng_key, 4)
+    tuning, iteration = state.tuning, state.iteration
+    given_z, warming = _given_z(spec, problem, state.latent), iteration < state.num_warmup
 
-    point, set_info = update_set(set_key, spec, problem, tuning.guide, state.point)
-    point, recalled = _recall_if_lost(spec, problem, state, point)
-    stale = (set_info.accepted > 0) | recalled | (state.iteration == 0)
-    point, gradient, hmc_info = update_theta(
-        hmc_key, spec, problem, tuning, point, state.gradient, stale
-    )
-    sigma2 = gibbs.draw_sigma2(sigma2_key, point.conjugate)
-    coefficients = gibbs.draw_beta(beta_key, point.conjugate, sigma2)
+    before, hmc = update_theta(hmc_key, spec, given_z, tuning, state.members, state.theta)
+    recall = (iteration == arrival(state.num_warmup)) & (iteration > 0)
+    point, moves = update_set(set_key, spec, given_z, tuning.guide, before, recall)
+    members, linear = _under_fixed_kernel(linear_key, spec, problem, state, point)
+
+    observed = Observed(*before[:2], hmc.gradient, hmc.accept_probability, linear.warp_surplus)
     adapted = lax.cond(
-        state.iteration < state.num_warmup,
-        lambda: adapt(
-            spec,
-            problem,
-            tuning,
-            point,
-            gradient,
-            hmc_info.accept_probability,
-            state.iteration,
-            state.num_warmup,
-        ),
+        warming,
+        lambda: adapt(spec, problem, tuning, observed, iteration, state.num_warmup),
         lambda: tuning,
     )
-    log_prior = spec.model.log_set_prior(problem.data, problem.set_prior, point.active)
+    log_prior = spec.model.log_set_prior(problem.data, problem.set_prior, point.members)
     return ChainState(
-        z=_draw(spec, problem, point, sigma2, coefficients),
+        z=_draw(spec, problem, members, point.theta, linear),
         rng_key=key,
-        iteration=state.iteration + 1,
+        iteration=iteration + 1,
         num_warmup=state.num_warmup,
-        point=point,
-        gradient=gradient,
+        members=members,
+        theta=point.theta,
+        latent=linear.latent,
+        outlier_sums=state.outlier_sums + jnp.where(warming, 0, linear.outlier_chances),
         tuning=adapted,
         log_density=point.log_density + log_prior,
-        accept_prob=hmc_info.accept_probability,
+        accept_prob=hmc.accept_probability,
         step_size=tuning.step_size,
-        diverging=hmc_info.diverging,
-        set_moves_accepted=set_info.accepted,
-        failed_factorizations=set_info.failed,
+        diverging=hmc.diverging,
+        set_moves_accepted=moves.accepted,
+        failed_factorizations=moves.failed,
     )
 
 
-def _recall_if_lost(
-    spec: Spec, problem: Problem, state: ChainState, point: Point
-) -> tuple[Point, Array]:
-    """Once, early in warm-up, put a chain that is still far below the warm start onto it.
+def _under_fixed_kernel(
+    key: Array, spec: Spec, problem: Problem, state: ChainState, point: Point
+) -> tuple[Members, _Linear]:
+    """The trend's variables; then the warp, sigma2, beta and z, from one factorisation."""
+    model, observation, gauge = spec.model, spec.observation, problem.start.gauge
+    members, blank = point.members, _blank(spec, problem, state.latent)
+    if not (spec.trend_moves or observation.has_latent):
+        return members, _with_gibbs_draws(key, spec, point.conjugate, blank)
 
-    A chain that began without one half of an interaction loses the other half too, and single
-    moves may never find the pair again. The point's cached values are then stale.
-    """
-    start = problem.start
-    log_prior = spec.model.log_set_prior(problem.data, problem.set_prior, point.active)
-    margin = _LOST_MARGIN + start.active.sum()
-    lost = (
-        (state.iteration == arrival(state.num_warmup))
-        & (state.iteration > 0)
-        & (point.log_density + log_prior < start.log_density - margin)
-    )
-    active, theta = select(lost, (start.active, start.theta), (point.active, point.theta))
-    return point._replace(active=active, theta=theta), lost
+    given_z, values = _given_z(spec, problem, state.latent), model.layout.values(point.theta)
+    data, block = given_z.data, model.gather(problem.data, members)
+    points = model.points(data, block, point.neighbors)
+    factor = model.solver.factor(points, model.covariance(block, values))
+    if spec.trend_moves:
+        key, trend_key = jax.random.split(key)
+        members = update_trend(
+            trend_key, spec, given_z, state.tuning.guide, factor, members, values
+        )
+        block = model.gather(data, members)
+    X, prior = model.points(data, block, point.neighbors).X, model.trend_prior(data, block, values)
+    regression = Regression.of(data, factor, X, prior)
+
+    def one_pass(linear: _Linear, key: Array) -> tuple[_Linear, None]:
+        warp_key, gibbs_key, row_key = jax.random.split(key, 3)
+        if observation.warped:
+            latent, conjugate, surplus = update_warp(
+                warp_key, data, gauge, regression, linear.latent, state.tuning.warp_step
+            )
+            linear = linear._replace(latent=latent, warp_surplus=surplus)
+        else:
+            conjugate = regression.given(_given_z(spec, problem, linear.latent).data.y)
+        linear = _with_gibbs_draws(gibbs_key, spec, conjugate, linear)
+        if observation.redraws_rows:
+            trend = regression.trend @ (linear.coefficients * prior.used)
+            latent, chances = update_rows(
+                row_key,
+                observation,
+                problem.data,
+                gauge,
+                factor,
+                linear.latent,
+                trend,
+                linear.sigma2,
+            )
+            linear = linear._replace(latent=latent, outlier_chances=chances)
+        return linear, None
+
+    linear, _ = lax.scan(one_pass, blank, jax.random.split(key, observation.num_passes))
+    # A failed factorisation must not cost the chain its z.
+    sound = jnp.isfinite(linear.latent.z).all()
+    return members, linear._replace(latent=select(sound, linear.latent, state.latent))
+
+
+def _with_gibbs_draws(key: Array, spec: Spec, conjugate: Conjugate, linear: _Linear) -> _Linear:
+    """sigma2 and beta. Where z has no scale, dividing by sigma is a step that rescales it."""
+    sigma2_key, beta_key = jax.random.split(key)
+    sigma2 = gibbs.draw_sigma2(sigma2_key, conjugate)
+    coefficients = gibbs.draw_beta(beta_key, conjugate, sigma2)
+    if spec.observation.has_scale:
+        return linear._replace(sigma2=sigma2, coefficients=coefficients)
+    latent = linear.latent._replace(z=linear.latent.z / jnp.sqrt(sigma2))
+    return linear._replace(coefficients=coefficients / jnp.sqrt(sigma2), latent=latent)
+
+
+def _given_z(spec: Spec, problem: Problem, latent: Latent) -> Problem:
+    """The problem with z in the place of y."""
+    if not spec.observation.has_latent:
+        return problem
+    return problem._replace(data=problem.data._replace(y=latent.z))
+
+
+def _blank(spec: Spec, problem: Problem, latent: Latent) -> _Linear:
+    zero = jnp.zeros_like(latent.warp)
+    coefficients = jnp.zeros(1 + spec.model.width + len(problem.data.fixed), zero.dtype)
+    return _Linear(zero + 1, coefficients, latent, jnp.zeros_like(latent.z), zero)
 
 
 def _draw(
-    spec: Spec, problem: Problem, point: Point, sigma2: Array, coefficients: Array
+    spec: Spec, problem: Problem, members: Members, theta: Array, linear: _Linear
 ) -> dict[str, Array]:
-    """The model's parameters by name. beta and rho are 0 for inactive variables."""
-    data = problem.data
-    block = spec.model.gather(data, point.active)
-    beta = jnp.zeros(len(data.variable), sigma2.dtype)
-    values = spec.model.layout.values(point.theta)
-    trend = spec.model.trend_prior(data, block, values)
-    return spec.model.reported(values, point.active) | {
-        "active": point.active.astype(jnp.int8),
-        "beta": beta.at[block.column].set(coefficients[1:], mode="drop"),
-        "sigma2": sigma2,
-        "intercept": jnp.where(trend.used[0], coefficients[0], 0),
+    """The model's parameters by name. beta is 0 for inactive variables."""
+    model, data, coefficients = spec.model, problem.data, linear.coefficients
+    block, values = model.gather(data, members), model.layout.values(theta)
+    beta = jnp.zeros(len(data.variable), theta.dtype)
+    has_intercept = model.trend_prior(data, block, values).used[0]
+    draw = model.reported(values, members, coefficients[1 + model.width :]) | {
+        "active": members.active.astype(jnp.int8),
+        "beta": beta.at[block.column].set(coefficients[1 : 1 + model.width], mode="drop"),
+        "intercept": jnp.where(has_intercept, coefficients[0], 0),
+        "sigma2": linear.sigma2,
     }
+    return draw | spec.observation.reported(linear.latent)

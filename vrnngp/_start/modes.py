@@ -1,83 +1,92 @@
-"""The posterior's modes in a few neighbouring sets, between which `moves.jump` proposes.
+"""The posterior's modes in a few sets, between which `moves.jump` proposes.
 
 With little noise, one more variable can explain what passed for noise and roughness. The two
 sets then share no plausible theta, and add/remove moves seldom cross between them.
 """
 
 from collections.abc import Iterator
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
+from scipy.special import softmax
 
-from vrnngp._start.optimization import Posterior
+from vrnngp._model.base import Model
+from vrnngp._model.data import Members
+from vrnngp._sampler.problem import Modes
+from vrnngp._sampler.pytrees import stack
+from vrnngp._start.optimization import CURVED, OUT, Objective, with_part
 
 NUM_MODES = 4
+FARTHEST = 12.0  # in log mass below the best mode
 _MOST_ROUNDS = 3
 _MOST_CANDIDATES = 48
-_FARTHEST = 12.0  # in log mass below the best mode
+_HOPELESS = 25.0  # in log density below the best mode, after a short climb
 
 
 class Mode(NamedTuple):
     """A set with the Laplace approximation of its theta."""
 
-    active: np.ndarray
+    members: Members
     theta: np.ndarray
     root: np.ndarray  # the lower Cholesky factor of the free entries' curvature
-    log_density: float
     log_mass: float
 
 
-def climb(posterior: Posterior, active: np.ndarray, theta: np.ndarray) -> Mode:
-    theta, curvature = posterior.mode(active, theta)
-    root, value = np.linalg.cholesky(curvature), posterior.value(active, theta)
-    return Mode(
-        active, theta, root, value, value - np.log(np.diag(root) / np.sqrt(2 * np.pi)).sum()
-    )
+def laplace(objective: Objective, members: Members, theta: np.ndarray) -> Mode:
+    """At the mode near theta."""
+    theta, curvature = objective.mode(members, theta)
+    root = np.linalg.cholesky(curvature)
+    log_volume = -np.log(np.diag(root) / np.sqrt(2 * np.pi)).sum()
+    return Mode(members, theta, root, objective.value(members, theta) + log_volume)
 
 
-def explore(posterior: Posterior, first: Mode, ranking: np.ndarray) -> list[Mode]:
-    """The heaviest modes, best first, from trying the sets beside the best one so far."""
-    modes = [first]
+def explore(objective: Objective, modes: list[Mode], ranking: np.ndarray) -> list[Mode]:
+    """More modes, from trying the sets beside the best one so far."""
     for _ in range(_MOST_ROUNDS):
-        best = modes[0]
-        for active, theta in _sets_beside(posterior, best, ranking):
-            known = any((active == mode.active).all() for mode in modes)
-            if not known and posterior.value(active, theta) > -np.inf:
-                modes.append(climb(posterior, active, theta))
-        modes.sort(key=lambda mode: -mode.log_mass)
-        if modes[0] is best:
+        best = max(modes, key=lambda mode: mode.log_mass)
+        least = objective.value(best.members, best.theta) - _HOPELESS
+        for members, theta in _sets_beside(objective, best, ranking):
+            known = any(np.array_equal(members, mode.members) for mode in modes)
+            if not (known or objective.tick()) and objective.value(members, theta) > -np.inf:
+                theta = objective.refine(members, theta)
+                if objective.value(members, theta) > least:
+                    modes = [*modes, laplace(objective, members, theta)]
+        if max(mode.log_mass for mode in modes) == best.log_mass:
             break
-    return [mode for mode in modes[:NUM_MODES] if mode.log_mass >= modes[0].log_mass - _FARTHEST]
+    return modes
 
 
-def as_arrays(posterior: Posterior, modes: list[Mode]) -> dict[str, np.ndarray]:
-    """The fields of `Start` that hold the modes, padded to a fixed shape."""
+def heaviest(modes: list[Mode]) -> list[Mode]:
+    """The few that matter, best first."""
+    distinct = {np.array(mode.members).tobytes(): mode for mode in modes[::-1]}
+    modes = sorted(distinct.values(), key=lambda mode: -mode.log_mass)[:NUM_MODES]
+    return [mode for mode in modes if mode.log_mass >= modes[0].log_mass - FARTHEST]
+
+
+def as_arrays(model: Model, modes: list[Mode]) -> Modes:
+    """Padded to a fixed shape."""
     padded = modes + modes[:1] * (NUM_MODES - len(modes))
-    roots = np.tile(np.eye(posterior.model.max_free(len(modes[0].theta))), (NUM_MODES, 1, 1))
+    roots: Any = np.tile(np.eye(model.max_free(len(modes[0].theta))), (NUM_MODES, 1, 1))
     for root, mode in zip(roots, padded, strict=True):
         root[: len(mode.root), : len(mode.root)] = mode.root
-    return {
-        "num_modes": np.array(len(modes), np.int32),
-        "mode_sets": np.stack([mode.active for mode in padded]),
-        "mode_thetas": np.stack([mode.theta for mode in padded]),
-        "mode_roots": roots,
-    }
+    shares: Any = np.zeros(NUM_MODES)
+    shares[: len(modes)] = softmax(np.nan_to_num([mode.log_mass for mode in modes]))
+    members, thetas = stack((mode.members, mode.theta) for mode in padded)
+    return Modes(members, thetas, roots, shares)
 
 
 def _sets_beside(
-    posterior: Posterior, mode: Mode, ranking: np.ndarray
-) -> Iterator[tuple[np.ndarray, np.ndarray]]:
+    objective: Objective, mode: Mode, ranking: np.ndarray
+) -> Iterator[tuple[Members, np.ndarray]]:
     """With each of a few variables that best stand in for the noise, and without the weakest."""
-    everyone, is_member = np.arange(len(mode.active)), mode.active[ranking]
-    layout = posterior.model.layout
+    layout, curved = objective.model.layout, mode.members.curved[ranking]
     for strength in (1, 2):
         larger = []
-        for j in ranking[~is_member][:_MOST_CANDIDATES]:
+        for j in ranking[~curved][:_MOST_CANDIDATES]:
             # Less noise, and smoother.
             theta = layout.shifted(mode.theta, gamma=3 * strength, roughness=-3 * strength)
             theta[layout.own][j] = 2.5
-            larger.append((mode.active | (everyone == j), theta))
-        yield from sorted(larger, key=lambda start: -posterior.value(*start))[:2]
-    for j in sorted(ranking[is_member], key=lambda j: -mode.theta[layout.own][j])[:1]:
-        theta = layout.shifted(mode.theta, gamma=-3, roughness=3)
-        yield mode.active & (everyone != j), theta
+            larger.append((with_part(mode.members, j, CURVED), theta))
+        yield from sorted(larger, key=lambda start: -objective.value(*start))[:2]
+    for j in sorted(ranking[curved], key=lambda j: -mode.theta[layout.own][j])[:1]:
+        yield with_part(mode.members, j, OUT), layout.shifted(mode.theta, gamma=-3, roughness=3)

@@ -1,24 +1,22 @@
 """Climbing the posterior from NumPy, over theta with optax and greedily over sets."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass, replace
 from functools import partial
+from typing import Any
 
 import jax
-import jax.numpy as jnp
 import numpy as np
-import optax
 from jax import Array
-from scipy.special import expit
-from scipy.stats import rankdata
 
+from vrnngp._compiled import kept
 from vrnngp._model.base import Model
-from vrnngp._model.data import Data
-from vrnngp._model.marginal import Conjugate
+from vrnngp._model.data import Data, Members
 from vrnngp._model.priors import LOGIT_GAMMA, SetPrior
 
-Tick = Callable[[], object]  # called at each evaluation, to show progress
-_ADAM = optax.scale_by_adam(b2=0.95)
+Tick = Callable[[], object]  # called at each evaluation; it returns True when time is short
+OUT, STRAIGHT, CURVED = (False, False), (True, False), (True, True)
+_DEAR_ROWS = 200  # from here a density without its gradient repays its compilation
 
 
 def ascend(
@@ -28,7 +26,7 @@ def ascend(
     rate: float,
 ) -> np.ndarray:
     """The best point on Adam's path uphill, at a rate that falls to zero."""
-    state = jax.tree.map(np.asarray, _adam_init(theta))
+    state = np.int32(0), np.zeros_like(theta), np.zeros_like(theta)
     best, best_value = theta, -np.inf
     for step in range(num_steps):
         value, gradient = jax.device_get(value_and_grad(theta))
@@ -36,16 +34,28 @@ def ascend(
             break
         if value > best_value:
             best, best_value = theta, value
-        direction, state = _adam_update(gradient, state)
+        direction, state = _adam(gradient, state)
         theta = theta + rate * min(1, 2 - 2 * step / num_steps) * np.asarray(direction)
     return best
 
 
-_adam_init, _adam_update = jax.jit(_ADAM.init), jax.jit(_ADAM.update)
+@kept
+def _adam(gradient: Array, state: tuple) -> tuple[Array, tuple]:
+    import optax  # slow to import, and not needed once this is compiled
+
+    direction, new = optax.scale_by_adam(b2=0.95).update(gradient, optax.ScaleByAdamState(*state))
+    return direction, tuple(new)
+
+
+def with_part(members: Members, j: Any, part: tuple[bool, bool]) -> Members:
+    """A copy in which the variables j are OUT, STRAIGHT or CURVED."""
+    active, curved = members.active.copy(), members.curved.copy()
+    active[j], curved[j] = part
+    return Members(active, curved)
 
 
 @dataclass(frozen=True)
-class Posterior:
+class Objective:
     """The log posterior under the proper priors, for use from NumPy."""
 
     model: Model
@@ -57,149 +67,165 @@ class Posterior:
     def own(self) -> slice:
         return self.model.layout.own
 
-    def free(self, active: np.ndarray) -> np.ndarray:
-        return np.flatnonzero(self.model.layout.free(jnp.asarray(active)))
+    def free(self, members: Members) -> np.ndarray:
+        layout = self.model.layout
+        return np.flatnonzero(
+            np.append([True] * len(layout.shared), layout.of_each(members.curved))
+        )
 
-    def log_set_prior(self, active: np.ndarray) -> float:
-        return float(_log_set_prior(self.model, self.data, self.prior, active))
+    def log_set_prior(self, members: Members) -> float:
+        return float(_log_set_prior(self.model, self.data, self.prior, members))
 
-    def value(self, active: np.ndarray, theta: np.ndarray) -> float:
-        value = float(self.value_and_grad(active, theta)[0]) + self.log_set_prior(active)
-        return value if np.isfinite(value) else -np.inf
+    def value(self, members: Members, theta: np.ndarray) -> float:
+        if (log_prior := self.log_set_prior(members)) == -np.inf:
+            return log_prior
+        if len(self.data.y) < _DEAR_ROWS:
+            value = self.value_and_grad(members, theta)[0]
+        else:
+            self.tick()
+            value = _value(self.model, self.data, members, theta)
+        return float(
+            np.nan_to_num(float(value) + log_prior, nan=-np.inf, posinf=-np.inf, neginf=-np.inf)
+        )
 
-    def value_and_grad(self, active: np.ndarray, theta: np.ndarray) -> tuple[Array, Array]:
-        (value, _), gradient = self._evaluate(active, theta)
-        return value, gradient
+    def value_and_grad(self, members: Members, theta: np.ndarray) -> tuple[Array, Array]:
+        self.tick()
+        return _value_and_grad(self.model, self.data, members, theta)
 
-    def refine(self, active: np.ndarray, theta: np.ndarray) -> np.ndarray:
-        return ascend(partial(self.value_and_grad, active), theta, 30, 0.25)
+    def refine(self, members: Members, theta: np.ndarray, num_steps: int = 30) -> np.ndarray:
+        return ascend(partial(self.value_and_grad, members), theta, num_steps, 0.25)
 
-    def best_prefix(self, ranking: np.ndarray, theta: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    def best_prefix(self, ranking: np.ndarray, theta: np.ndarray) -> tuple[Members, np.ndarray]:
         """The best set of top-ranked variables. Smaller sets need more noise, so try some."""
-        active, layout = np.array(self.prior.forced), self.model.layout
-        gamma = layout.unflatten(theta)["gamma"]
-        best, best_value, best_size = (active.copy(), theta), -np.inf, 0
-        for size, j in enumerate([None, *ranking]):
-            if j is not None:
-                active[j] = True
+        forced, layout = np.array(self.prior.forced), self.model.layout
+        members, gamma = Members(forced, forced), layout.unflatten(theta)["gamma"]
+        best, best_value, best_size = (members, theta), -np.inf, 0
+        for size in range(len(ranking) + 1):
+            members = with_part(members, ranking[:size], CURVED)
             for drop in (0.0, 2.0, 5.0):
                 tried = layout.shifted(theta, gamma=-min(drop, max(gamma + 1, 0)))
-                if (value := self.value(active, tried)) > best_value:
-                    best, best_value, best_size = (active.copy(), tried), value, size
+                if (value := self.value(members, tried)) > best_value:
+                    best, best_value, best_size = (members, tried), value, size
             if size >= best_size + 6:
                 break
         return best
 
-    def prune(self, active: np.ndarray, theta: np.ndarray) -> np.ndarray:
-        """Remove the variables that the posterior is higher without, weakest first."""
-        value = self.value(active, theta)
-        for j in np.argsort(-theta[self.own]):
-            if active[j]:
-                fewer = active & (np.arange(len(active)) != j)
-                if (tried := self.value(fewer, theta)) > value:
-                    active, value = fewer, tried
-        return active
+    def improve(
+        self, members: Members, theta: np.ndarray, variables: Iterable[int], parts: Iterable[tuple]
+    ) -> Members:
+        """Give each variable in turn the one of ``parts``, or its own, that is best."""
+        value = self.value(members, theta)
+        for j in variables:
+            for part in parts:
+                if part != (members.active[j], members.curved[j]):
+                    other = with_part(members, j, part)
+                    if (tried := self.value(other, theta)) > value:
+                        members, value = other, tried
+        return members
 
-    def inclusion(self, active: np.ndarray, theta: np.ndarray, among: np.ndarray) -> np.ndarray:
-        """The probability of each variable ``among`` some, given theta and the other variables."""
-        value, everyone = self.value(active, theta), np.arange(len(active))
-        gains = [self.value(active ^ (everyone == j), theta) - value for j in np.flatnonzero(among)]
-        return expit(np.nan_to_num(np.where(active[among], -1, 1) * np.array(gains)))
+    def prune(self, members: Members, theta: np.ndarray) -> Members:
+        """Take variables out of the kernel, or out altogether, the weakest first."""
+        order = np.argsort(-theta[self.own])  # empty where all share one range
+        return self.improve(members, theta, order[members.active[order]], (STRAIGHT, OUT))
 
-    def by_promise(self, active: np.ndarray, theta: np.ndarray, others: np.ndarray) -> np.ndarray:
-        """``others`` in order of their better rank in two tests, made with their range far out.
+    def by_promise(self, members: Members, theta: np.ndarray, others: np.ndarray) -> np.ndarray:
+        """``others`` in order of the posterior's pull on their range, when that is far out.
 
-        One is the posterior's pull on that range, which also sees interactions with the active
-        variables. The other is the z-score of their trend. Each evaluation takes as many
+        It also sees interactions with the curved variables. Each evaluation takes as many
         variables as the block has room for.
         """
-        variable = np.asarray(self.data.variable)
-        sizes = np.bincount(variable)
-        count = max(1, (self.model.width - sizes[active].sum()) // sizes[others].max(initial=1))
-        far, (pull, trend) = theta.copy(), np.zeros((2, len(active)))
-        far[self.own][others] = 7.0
-        for low in range(0, len(others), count):
-            batch = others[low : low + count]
-            tried = active | np.isin(np.arange(len(active)), batch)
-            if sizes[tried].sum() <= self.model.width:
-                (_, conjugate), gradient = jax.device_get(self._evaluate(tried, far))
-                pull[batch] = -gradient[self.own][batch]
-                owners = variable[tried[variable]]
-                np.maximum.at(trend, owners, _z_scores(conjugate)[1 : 1 + len(owners)])
-        ranks = rankdata(-np.nan_to_num([pull[others], trend[others]]), "ordinal", axis=1)
-        return others[np.argsort(ranks.min(0), kind="stable")]
+        far, pull = theta.copy(), np.full(len(members.active), -np.inf)
+        far[self.own][others], waiting = 7.0, list(others)
+        while waiting:
+            tried = self.filled(members, waiting, stop=True)
+            batch = np.flatnonzero(tried.curved & ~members.curved)
+            if len(batch):
+                pull[batch] = -np.asarray(self.value_and_grad(tried, far)[1])[self.own][batch]
+            waiting = waiting[max(1, len(batch)) :]
+        return others[np.argsort(-np.nan_to_num(pull[others]), kind="stable")]
 
-    def admissible_set(self, active: np.ndarray, ranking: np.ndarray) -> np.ndarray:
-        """``active`` if the prior allows it, or else the closest set that it does allow."""
-        if self.log_set_prior(active) > -np.inf:
-            return active
+    def filled(self, members: Members, variables: Iterable[int], stop: bool = False) -> Members:
+        """With as many of them curved as fit, or with those up to the first that does not."""
+        sizes = np.bincount(np.asarray(self.data.variable))
+        for j in variables:
+            more = with_part(members, j, CURVED)
+            if (
+                sizes @ more.active <= self.model.width
+                and sizes @ more.curved <= self.model.kernel_width
+            ):
+                members = more
+            elif stop:
+                break
+        return members
+
+    def admissible(self, members: Members, ranking: np.ndarray) -> Members:
+        """``members`` if the prior allows them, or else the closest set that it does allow."""
+        if self.log_set_prior(members) > -np.inf:
+            return members
+        weights, forced = np.asarray(self.prior.weights), np.array(self.prior.forced)
         any_size = self.prior._replace(
-            log_size=jnp.zeros_like(self.prior.log_size), weights=jnp.ones_like(self.prior.weights)
+            log_size=np.zeros(len(weights) + 1),
+            weights=np.ones(len(weights)),  # type: ignore[arg-type]
         )
-        chosen, options = np.array(self.prior.forced), []
-        weights = np.asarray(self.prior.weights)
-        for j in sorted(ranking, key=lambda j: (weights[j] == 0, not active[j])):
-            options.append(chosen)
-            more = chosen | (np.arange(len(active)) == j)
+        options = [Members(forced, forced)]
+        for j in sorted(ranking, key=lambda j: (weights[j] == 0, not members.active[j])):
+            more = with_part(options[-1], j, CURVED)
             if replace(self, prior=any_size).log_set_prior(more) > -np.inf:
-                chosen = more
-        options = [option for option in [*options, chosen] if self.log_set_prior(option) > -np.inf]
+                options.append(more)
+        options = [option for option in options if self.log_set_prior(option) > -np.inf]
         if not options:
             raise ValueError(
                 "No set of variables has positive prior probability. Check that always_include "
                 "names no collinear columns and agrees with size_prior, prior_weights and "
                 "max_active."
             )
-        return min(options, key=lambda option: (option ^ active).sum())
+        return min(options, key=lambda option: (option.active ^ members.active).sum())
 
-    def mode(self, active: np.ndarray, theta: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        """The best theta and the curvature of its free entries, by Adam, then Newton's method."""
-        theta, free = self.refine(active, theta), self.free(active)
+    def mode(self, members: Members, theta: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """The best theta and the curvature of its free entries, by Newton's method."""
+        free = self.free(members)
         for _ in range(4):
-            value, gradient = jax.device_get(self.value_and_grad(active, theta))
-            curvature = self._curvature(active, theta, gradient)
+            value, gradient = jax.device_get(self.value_and_grad(members, theta))
+            curvature = self._curvature(members, theta, gradient)
             step = np.zeros_like(theta)
             step[free] = np.linalg.solve(curvature, np.nan_to_num(gradient[free]))
             if not step @ gradient > 0.5:
                 break
             step /= max(1, np.abs(step).max() / 2)
             for length in (1, 0.5, 0.25, 0.1):
-                if self.value_and_grad(active, theta + length * step)[0] > value:
+                if self.value_and_grad(members, theta + length * step)[0] > value:
                     theta = theta + length * step
                     break
         return theta.copy(), curvature
 
-    def _evaluate(self, active: np.ndarray, theta: np.ndarray) -> tuple[tuple, Array]:
-        self.tick()
-        return _objective(self.model, self.data, active, theta)
-
-    def _curvature(self, active: np.ndarray, theta: np.ndarray, gradient: np.ndarray) -> np.ndarray:
+    def _curvature(self, members: Members, theta: np.ndarray, gradient: np.ndarray) -> np.ndarray:
         """Minus the Hessian, by differences of gradients, made positive definite."""
-        free, h = self.free(active), 1e-3
+        free, h = self.free(members), 1e-3
         moved = [
-            self.value_and_grad(active, theta + h * (np.arange(len(theta)) == j))[1] for j in free
+            self.value_and_grad(members, theta + h * (np.arange(len(theta)) == j))[1] for j in free
         ]
         matrix = np.nan_to_num((gradient - np.array(moved))[:, free] / h, posinf=0, neginf=0)
         values, vectors = np.linalg.eigh((matrix + matrix.T) / 2)
         return (vectors * np.maximum(np.abs(values), 2 / LOGIT_GAMMA.sd**2)) @ vectors.T
 
 
-def _z_scores(conjugate: Conjugate) -> np.ndarray:
-    """|mean| / sd of the intercept and each beta."""
-    root = np.linalg.inv(conjugate.factor)
-    sd = np.sqrt((root**2).sum(0) * conjugate.scatter / conjugate.dof)
-    return np.abs(conjugate.shift @ root) / sd
-
-
-@partial(jax.jit, static_argnums=0)
-@partial(jax.value_and_grad, argnums=3, has_aux=True)
-def _objective(model: Model, data: Data, active: Array, theta: Array) -> tuple[Array, Conjugate]:
-    block = model.gather(data, active)
+def _log_density(model: Model, data: Data, members: Members, theta: Array) -> Array:
+    block = model.gather(data, members)
     points = model.points(data, block, model.own_neighbors(data, block))
-    log_likelihood, conjugate = model.log_likelihood(data, block, points, theta)
-    return log_likelihood + model.layout.log_prior(active, theta), conjugate
+    log_likelihood, _ = model.log_likelihood(data, block, points, theta)
+    return log_likelihood + model.layout.log_prior(members.curved, theta)
 
 
-@partial(jax.jit, static_argnums=0)
-def _log_set_prior(model: Model, data: Data, prior: SetPrior, active: Array) -> Array:
-    return model.log_set_prior(data, prior, active)
+_value = kept(_log_density, static_argnums=0)
+
+
+@partial(kept, static_argnums=0)
+def _value_and_grad(
+    model: Model, data: Data, members: Members, theta: Array
+) -> tuple[Array, Array]:
+    return jax.value_and_grad(_log_density, argnums=3)(model, data, members, theta)
+
+
+@partial(kept, static_argnums=0)
+def _log_set_prior(model: Model, data: Data, prior: SetPrior, members: Members) -> Array:
+    return model.log_set_prior(data, prior, members)

@@ -4,105 +4,155 @@ The fit is an exact Matern GP with an L1 penalty on the inverse ranges. It sees 
 which single add/remove moves would need thousands of tries to find.
 """
 
+from dataclasses import replace
 from functools import partial
+from typing import Any, NamedTuple
 
 import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from vrnngp._model import marginal, priors
-from vrnngp._model.covariance import Covariance
-from vrnngp._model.data import Data
-from vrnngp._model.parameters import Layout
+from vrnngp._compiled import kept
+from vrnngp._model import marginal
+from vrnngp._model.covariance import Covariance, matern52
+from vrnngp._model.data import Block, Data, Members
+from vrnngp._model.default import DefaultModel
+from vrnngp._model.priors import LOG_RHO, SetPrior
 from vrnngp._model.solvers import exact
-from vrnngp._model.solvers.base import Points
-from vrnngp._start.optimization import Tick, ascend
+from vrnngp._start.associations import suspects
+from vrnngp._start.modes import FARTHEST
+from vrnngp._start.optimization import CURVED, STRAIGHT, Objective, Tick, ascend
 
 _PENALTY = 2.0
+_WILD = 4.0  # robust standard deviations of the leave-one-out errors
 
 
-def fit_all_ranges(
-    layout: Layout, data: Data, allowed: np.ndarray, theta: np.ndarray, tick: Tick
-) -> np.ndarray:
-    """theta after fitting the ranges of all allowed variables together."""
+class Explanation(NamedTuple):
+    members: Members
+    theta: np.ndarray
+    ranking: np.ndarray  # the variables that were free to enter, likeliest first
 
+
+class Screening(NamedTuple):
+    explanations: list[Explanation]  # the best, and perhaps another that is about as good
+    relevance: np.ndarray
+    predictions: np.ndarray  # of the first rows, each from the others
+    error_scale: float  # their typical error
+
+
+def screen(
+    model: DefaultModel, data: Data, prior: SetPrior, allowed: np.ndarray, robust: bool, tick: Tick
+) -> Screening:
+    """Three fits: plain; from its set and what its errors point to; and without the winners."""
+    n, d, layout = int(data.num_rows), len(allowed), model.layout
+    data = data.head(min(n, 400 if n < 4000 else 600))
+    sparse: Any = -np.log(d + 1.0) * np.arange(d + 1), np.ones(d)
+    prior = prior._replace(log_size=sparse[0], weights=sparse[1])
+    objective = Objective(model, jax.device_put(data), prior, tick)
+    plain = layout.flatten({"gamma": 1.0, "rho": np.log(2 * np.sqrt(d))}, d)
+    fits = [_explain(objective, allowed, plain)]
+
+    z = np.asarray(data.y)[: data.num_rows]
+    errors = _errors(objective, fits[0])
+    predictions = z - errors
+    if robust:  # or the next fit takes inert variables to explain them
+        wild = np.abs(errors) > max(_WILD * _robust_sd(errors), np.quantile(np.abs(errors), 0.9))
+        data, errors = data._replace(y=data.y - _padded(errors * wild, data)), errors * ~wild
+        objective = replace(objective, data=jax.device_put(data))
+    if not tick():
+        log_rho, (smooth, rough) = np.full(d, np.log(8 * np.sqrt(d))), suspects(data, errors)
+        log_rho[smooth], log_rho[rough], active = LOG_RHO.mean + 0.5, 0.0, fits[0].members.active
+        log_rho[active] = np.minimum(fits[0].theta[layout.own][active], LOG_RHO.mean + 1)
+        fits.append(_explain(objective, allowed, layout.flatten({"gamma": 2.0, "rho": log_rho}, d)))
+    relevance = np.zeros(d)
+    for fit in fits:
+        relevance[fit.ranking[: fit.members.active.sum() + 4]] = 0.15
+    best = max(fits, key=lambda fit: objective.value(*fit[:2]))
+    rivals = [] if tick() else _rivals(objective, allowed, best, plain)
+    relevance[best.members.active] = 0.8
+    return Screening([best, *rivals], relevance, predictions, _robust_sd(_errors(objective, best)))
+
+
+def _explain(objective: Objective, allowed: np.ndarray, theta: np.ndarray) -> Explanation:
     def value_and_grad(theta: np.ndarray) -> tuple[Array, Array]:
-        tick()
-        return _all_ranges_objective(layout, data, allowed, theta)
+        objective.tick()
+        return _all_ranges(objective.model, objective.data, allowed, theta)
 
-    return ascend(value_and_grad, theta, 60, 0.25)
-
-
-def suspects(
-    layout: Layout, data: Data, active: np.ndarray, theta: np.ndarray
-) -> tuple[np.ndarray, np.ndarray]:
-    """Variables that track what the model leaves over: smoothly, and in any shape at all.
-
-    The first kind is found through values, squares and pairwise products, the second through
-    the likeness of errors that are adjacent along the variable.
-    """
-    n = int(data.num_rows)
-    residual = np.asarray(_left_out_errors(layout, data, active, theta))[:n]
-    residual = residual - residual.mean()
-    X = np.asarray(data.columns)[:, :n]
-    X = X - X.mean(1, keepdims=True)
-    squares = X * X
-    strongest = np.zeros(len(X))
-    for low in range(0, len(X), 512):
-        rows = slice(low, low + 512)
-        spread = np.sqrt((squares[rows] * residual**2) @ squares.T) + 1e-12
-        strongest[rows] = (np.abs((X[rows] * residual) @ X.T) / spread).max(1)
-    linear = np.abs(X @ residual) / (np.sqrt(squares @ residual**2) + 1e-12)
-    columns = np.concatenate([np.argsort(-strongest)[:6], np.argsort(-linear)[:3]])
-    along = residual[np.argsort(X, axis=1, kind="stable")]
-    likeness = sum((along[:, lag:] * along[:, :-lag]).sum(1) for lag in (1, 2, 3))
-    variable = np.asarray(data.variable)
-    return variable[columns], variable[np.argsort(-likeness)[:1]]
+    theta = ascend(value_and_grad, theta, 60, 0.25)
+    order = np.argsort(theta[objective.own], kind="stable")
+    ranking = order[(allowed & ~np.asarray(objective.prior.forced))[order]]
+    members, theta = objective.best_prefix(ranking, theta)
+    theta = objective.refine(members, theta)
+    return Explanation(objective.prune(members, theta), theta, ranking)
 
 
-def swap_partners(
-    X: np.ndarray, variable: np.ndarray, count: int = 8
-) -> tuple[np.ndarray, np.ndarray]:
-    """Each variable's most correlated others, and weights that favour the closest."""
-    first_columns = np.flatnonzero(np.diff(variable, prepend=-1))
-    Z = X[:2000, first_columns] - X[:2000, first_columns].mean(0)
-    Z /= np.linalg.norm(Z, axis=0) + 1e-12
-    d = Z.shape[1]
-    partners, weights = [], []
-    for low in range(0, d, 512):
-        affinity = (Z[:, low : low + 512].T @ Z) ** 4 + 1e-12
-        np.fill_diagonal(affinity[:, low:], 1e-24)
-        closest = np.argsort(-affinity, axis=1, kind="stable")[:, : min(count, d)]
-        partners.append(closest)
-        weights.append(np.take_along_axis(affinity, closest, axis=1))
-    stacked = np.concatenate(weights)
-    return np.concatenate(partners).astype(np.int32), stacked / stacked.sum(1, keepdims=True)
+def _rivals(
+    objective: Objective, allowed: np.ndarray, best: Explanation, theta: np.ndarray
+) -> list[Explanation]:
+    """What explains y without the winners, with those of them back that it still needs."""
+    winners = best.members.active & ~np.asarray(objective.prior.forced)
+    if not winners.any() or not (allowed & ~best.members.active).any():
+        return []
+    members, theta, _ = _explain(objective, allowed & ~winners, theta)
+    if not (members.active & ~best.members.active).any():
+        return []
+    theta[objective.own][winners] = best.theta[objective.own][winners]
+    returning = best.ranking[winners[best.ranking]]
+    members = objective.improve(members, theta, returning, (STRAIGHT, CURVED))
+    theta = objective.refine(members, theta)
+    members = objective.prune(members, theta)
+    value, top = objective.value(members, theta), objective.value(*best[:2])
+    differs = (members.active & ~winners).any() and (winners & ~members.active).any()
+    # The sets are judged here on a subsample and a first guess at z, so only roughly.
+    close = value > top - 2 * FARTHEST
+    return [Explanation(members, theta, best.ranking)] if differs and close else []
 
 
-def _correlation_matrix(layout: Layout, data: Data, active: Array, theta: Array) -> Array:
-    points = Points(data.columns.T * active[data.variable], data.num_rows, data.neighbors)
-    values = layout.values(theta)
-    return exact.correlation_matrix(
-        points, Covariance(values["rho"][data.variable], values["gamma"])
+def _errors(objective: Objective, fit: Explanation) -> np.ndarray:
+    errors = _left_out_errors(objective.model, objective.data, fit.members, fit.theta)
+    return np.nan_to_num(np.asarray(errors)[: int(objective.data.num_rows)])
+
+
+def _robust_sd(errors: np.ndarray) -> float:
+    return float(1.4826 * np.median(np.abs(errors)))
+
+
+def _padded(values: np.ndarray, data: Data) -> np.ndarray:
+    return np.pad(values, (0, len(data.y) - len(values)))
+
+
+@partial(kept, static_argnums=0)
+def _all_ranges(
+    model: DefaultModel, data: Data, allowed: Array, theta: Array
+) -> tuple[Array, Array]:
+    """The trend has only the columns that are always in it."""
+    inside, layout = allowed[data.variable], model.layout
+    block = Block(data.columns.T, inside, inside, jnp.arange(len(inside)), data.variable)
+    no_block = Block(*(part[..., :0] for part in block))
+    model, nobody = replace(model, kernel_width=len(inside)), jnp.zeros_like(allowed)
+
+    def penalised(theta: Array) -> Array:
+        values = layout.values(theta)
+        covariance: Covariance = model.covariance(block, values)._replace(correlation=matern52)
+        K = exact.correlation_matrix(model.points(data, block, data.neighbors), covariance)
+        Z = jnp.column_stack([data.present, data.fixed.T * data.present[:, None], data.y])
+        trend_prior = model.trend_prior(data, no_block, values)
+        total, _ = marginal.integrate(*exact.log_det_and_gram(K, Z), data.num_rows, *trend_prior)
+        return total + layout.log_prior(nobody, theta) - _PENALTY * (1 / values["rho"]).sum()
+
+    return jax.value_and_grad(penalised)(theta)
+
+
+@partial(kept, static_argnums=0)
+def _left_out_errors(model: DefaultModel, data: Data, members: Members, theta: Array) -> Array:
+    """With the trend's prior as a part of K, so that a row does not vote on its own prediction."""
+    block, values = model.gather(data, members), model.layout.values(theta)
+    points, prior = (
+        model.points(data, block, data.neighbors),
+        model.trend_prior(data, block, values),
     )
-
-
-@partial(jax.jit, static_argnums=0)
-@partial(jax.value_and_grad, argnums=3)
-def _all_ranges_objective(layout: Layout, data: Data, allowed: Array, theta: Array) -> Array:
-    K = _correlation_matrix(layout, data, allowed, theta)
-    log_det, gram = exact.log_det_and_gram(K, jnp.column_stack([data.present, data.y]))
-    log_likelihood, _ = marginal.integrate(
-        log_det, gram, data.num_rows, jnp.ones(1, bool), jnp.zeros(1), 1e-8
-    )
-    penalty = _PENALTY * jnp.exp(-theta[layout.own]).sum()
-    return (
-        log_likelihood + priors.LOGIT_GAMMA.log_density(layout.unflatten(theta)["gamma"]) - penalty
-    )
-
-
-@partial(jax.jit, static_argnums=0)
-def _left_out_errors(layout: Layout, data: Data, active: Array, theta: Array) -> Array:
-    L = exact.whitening_matrix(_correlation_matrix(layout, data, active, theta))
-    return exact.DenseFactor(L).leave_one_out(data.y)[0]
+    Z = jnp.column_stack([data.present, points.X * data.present[:, None]])
+    K = exact.correlation_matrix(points, model.covariance(block, values))
+    K += (Z / jnp.maximum(prior.precision, 0.01)) @ Z.T
+    return exact.DenseFactor(exact.whitening_matrix(K)).leave_one_out(data.y)[0]

@@ -1,163 +1,214 @@
-"""The warm start: a good active set, its best theta, and the curvature there.
+"""The warm start: good active sets, their best theta, the curvature there, and a plausible z.
 
 It uses no random seed of the user's, so every seed samples the same posterior.
 """
 
-from dataclasses import replace
-from functools import partial
+from dataclasses import dataclass, replace
+from typing import Any
 
 import jax
-import jax.numpy as jnp
 import numpy as np
-from jax import Array
 
-from vrnngp._model.base import Model
-from vrnngp._model.data import Data, pad_data
+from vrnngp._model.data import Members
 from vrnngp._model.default import DefaultModel
-from vrnngp._model.priors import LOG_RHO, SetPrior
+from vrnngp._model.priors import LOG_RHO
 from vrnngp._model.solvers.exact import ExactSolver
 from vrnngp._sampler.adaptation import GRADIENT_MEMORY
-from vrnngp._sampler.problem import Start
-from vrnngp._start import modes, screening
-from vrnngp._start.optimization import Posterior, Tick
+from vrnngp._sampler.chunks import chunk_length, run_one
+from vrnngp._sampler.kernel import SweepKernel
+from vrnngp._sampler.problem import Problem, Spec, Start
+from vrnngp._start import modes
+from vrnngp._start.assembly import ROOMY, needed_widths, with_fixed_neighbors, with_widths
+from vrnngp._start.first_guess import first_guess, layer_start
+from vrnngp._start.modes import Mode
+from vrnngp._start.optimization import Objective, Tick
+from vrnngp._start.screening import Explanation, screen
 
-TYPICAL_EVALUATIONS = 500  # for the progress bar
+TYPICAL_EVALUATIONS = 700  # for the progress bar
 _MOST_ROUNDS = 4
-_LEAST_WIDTH = 16
-_SPARE_COLUMNS = 5  # room that a narrowed block keeps beyond the starting set
+_SETTLING_SWEEPS = 8
+_QUIET = 2.5  # the logit of gamma above which one more variable may explain the noise
 
 
-def warm_start(model: Model, data: Data, prior: SetPrior, narrow: bool, tick: Tick) -> Start:
-    """Find where chains begin. If ``narrow``, use no wider a block than the data call for."""
-    active, named, ranking, relevance = _screen(model, data, prior, tick)
-    weights, layout = np.exp(-named["rho"]), model.layout
-    posterior = Posterior(model, data, prior, tick)
+def warm_start(spec: Spec, problem: Problem, narrow: bool, tick: Tick) -> Start:
+    """Find where chains begin. If ``narrow``, use no wider blocks than the data call for."""
+    model, data, prior = spec.model, problem.data, problem.set_prior
+    guess = first_guess(spec.observation, data.y[: data.num_rows])  # type: ignore[arg-type]
+    search = _Search(spec, problem, narrow and model.fixes_neighbors, tick)
+    search.layer = layer_start(spec.observation, guess, guess.z, 1.0, len(data.y))
+    search.compile_ahead()
+
+    screener, per_variable = _screener(spec, int(prior.forced.sum())), model.layout.each is not None
+    allowed = np.asarray((prior.weights > 0) | prior.forced | (not per_variable))
+    z: Any = np.pad(guess.z, (0, len(data.y) - len(guess.z)))
+    found = screen(screener, data._replace(y=z), prior, allowed, spec.observation.robust, tick)
+    search.layer = layer_start(spec.observation, guess, *found[2:], len(data.y))
+    search.relevance = found.relevance
+    explanations = [_translated(screener, spec, fit) for fit in found.explanations]
+    objective, explanations = search.settle(explanations)
+
+    every = [modes.laplace(objective, *fit[:2]) for fit in explanations]
+    quiet = model.layout.unflatten(every[0].theta)["gamma"] > _QUIET
+    if quiet and per_variable and model.solver.num_neighbors is None:
+        every = modes.explore(objective, every, explanations[0].ranking)
+    every = modes.heaviest(every)
+    search.relevance[np.any([mode.members.active for mode in every], axis=0)] = 0.15
+    search.relevance[every[0].members.active] = 0.8
+    return search.start(objective, every)
+
+
+@dataclass
+class _Search:
+    """What the warm start has so far."""
+
+    spec: Spec  # with room for any set
+    problem: Problem
+    narrow: bool
+    tick: Tick
+
+    def __post_init__(self) -> None:
+        self.relevance = self.weights = np.zeros(len(self.problem.set_prior.weights))
+        self.layer: tuple = ()
+
+    def compile_ahead(self) -> None:
+        """Where the sweep's shapes are known already, it can compile beside the screening."""
+        model, data = self.spec.model, self.problem.data
+        searches = model.fixes_neighbors and model.solver.num_neighbors is not None
+        if (
+            not searches
+            and (model.width <= ROOMY or not self.narrow)
+            and jax.default_backend() == "cpu"
+        ):
+            nobody = np.zeros(len(self.weights), bool)
+            objective = Objective(model, data, self.problem.set_prior, self.tick)
+            theta = model.layout.flatten({}, len(nobody))
+            run_one.prepare(
+                *self._pilot(objective, data, Members(nobody, nobody), theta), np.int32(0)
+            )
+
+    def settle(self, explanations: list[Explanation]) -> tuple[Objective, list[Explanation]]:
+        """Fit the best explanation, and then the others, to all rows and a plausible z.
+
+        The screening's subsample can hide variables. So under the NNGP the kernel's block is
+        filled up with those that promise most, refitted and pruned, until that finds nothing new.
+        """
+        (members, theta, ranking), *others = explanations
+        model, own = self.spec.model, self.spec.model.layout.own
+        searches = model.fixes_neighbors and model.solver.num_neighbors is not None
+        for _ in range(_MOST_ROUNDS):
+            objective, data = self._objective([Explanation(members, theta, ranking), *others])
+            members = before = objective.admissible(members, ranking)
+            objective, members = self._sample(objective, data, members, theta)
+            filled, theta = members, theta.copy()
+            if searches and not self.tick():
+                promising = objective.by_promise(members, theta, ranking[~members.curved[ranking]])
+                filled = objective.filled(members, promising[:8])
+                theta[own][filled.curved & ~members.curved] = 3.0
+            theta = objective.refine(filled, theta)
+            members = objective.prune(objective.admissible(filled, ranking), theta)
+            if (left_out := filled.curved & ~members.curved).any():
+                # With many rows, only a range as long as theirs gives a birth any chance.
+                theta[own][~filled.curved] = np.median(theta[own][left_out])
+            cramped = (
+                self._widths([members]) > [objective.model.width, objective.model.kernel_width]
+            ).any()
+            if self.tick() or not (cramped or (members.curved & ~before.curved).any()):
+                break
+        explanations = [Explanation(members, theta, ranking), *others]
+        if searches:
+            objective, _ = self._objective(explanations, objective)
+        allowed = [fit for fit in others if objective.log_set_prior(fit.members) > -np.inf]
+        refined = [fit._replace(theta=objective.refine(*fit[:2])) for fit in allowed]
+        return objective, [explanations[0], *refined]
+
+    def start(self, objective: Objective, found: list[Mode]) -> Start:
+        best, model = found[0], objective.model
+        free = objective.free(best.members)
+        normal = np.random.default_rng(0).standard_normal((GRADIENT_MEMORY, len(free)))
+        gradients, offsets = np.zeros((2, GRADIENT_MEMORY, len(best.theta)))
+        gradients[:, free] = normal @ best.root.T
+        offsets[:, free] = np.clip(normal @ np.linalg.inv(best.root), -1, 1)
+        widths = np.array([model.width, model.kernel_width], np.int32)
+        arrays: Any = self.relevance, gradients, offsets, self.weights, widths
+        return Start(modes.as_arrays(model, found), *arrays, *self.layer)
+
+    def _widths(self, sets: list[Members]) -> np.ndarray:
+        model, data = self.spec.model, self.problem.data
+        if not self.narrow:
+            return np.array([model.width, model.kernel_width])
+        smallest = int(np.isfinite(self.problem.set_prior.log_size).argmax())
+        return needed_widths(self.spec, data, Members(*np.any(sets, axis=0)), smallest)
+
+    def _objective(
+        self, explanations: list[Explanation], before: Objective | None = None
+    ) -> tuple[Objective, Any]:
+        """With blocks and neighbours that suit all these, under the present z. Also its data."""
+        widths, layout = self._widths([fit.members for fit in explanations]), self.spec.model.layout
+        if before:  # which is compiled already
+            widths = np.maximum(widths, [before.model.width, before.model.kernel_width])
+        if layout.each:
+            # Variables in the trend only count as little, but break ties.
+            self.weights = np.max(
+                [
+                    np.where(members.curved, np.exp(-theta[layout.own]), 0.01 * members.active)
+                    for members, theta, _ in explanations
+                ],
+                axis=0,
+            )
+        spec = with_widths(self.spec, widths)
+        data = jax.device_put(with_fixed_neighbors(spec, self.problem.data, self.weights))
+        return Objective(spec.model, self._given_z(data), self.problem.set_prior, self.tick), data
+
+    def _given_z(self, data: Any) -> Any:
+        has_latent = self.spec.observation.has_latent
+        return data._replace(y=jax.device_put(self.layer[1].z)) if has_latent else data
+
+    def _sample(
+        self, objective: Objective, data: Any, members: Members, theta: np.ndarray
+    ) -> tuple[Objective, Members]:
+        """Draw z, the warp and the trend's variables, by sweeps that hold the kernel still."""
+        if not (self.spec.trend_moves or self.spec.observation.has_latent):
+            return objective, members
+        kernel, state = self._pilot(objective, data, members, theta)
+        for _ in range(
+            0, _SETTLING_SWEEPS, count := min(_SETTLING_SWEEPS, chunk_length(len(state.latent.z)))
+        ):
+            state = run_one(kernel, state, np.int32(count))[0]
+        state = jax.device_get(state)
+        self.layer = self.layer[0], state.latent
+        return replace(objective, data=self._given_z(data)), state.members
+
+    def _pilot(self, objective: Objective, data: Any, members: Members, theta: np.ndarray) -> tuple:
+        """A kernel and a state of the chains' own shapes, so one compilation serves."""
+        mode = Mode(members, theta, np.eye(len(objective.free(members))), 0.0)
+        zero: Any = np.int32(0)
+        controls = self.problem.controls._replace(num_set_moves=zero, num_leapfrog_steps=zero)
+        problem = Problem(data, self.problem.set_prior, controls, self.start(objective, [mode]))
+        kernel = SweepKernel(replace(self.spec, model=objective.model), problem)
+        state = jax.device_get(kernel.init(np.zeros(2, np.uint32), 0))  # type: ignore[arg-type]
+        return kernel, state._replace(members=members, theta=theta)
+
+
+def _screener(spec: Spec, forced: int) -> DefaultModel:
+    """The exact GP with a range for each variable."""
+    model = spec.model
+    width = min(
+        model.width, max(ROOMY, 8 * spec.widest, (forced + 16) * bool(forced) * spec.widest)
+    )
+    if not isinstance(model, DefaultModel):
+        model = DefaultModel(ExactSolver(), model.correlation, width, width)
+    return replace(model, solver=ExactSolver(), width=width, kernel_width=width)
+
+
+def _translated(screener: DefaultModel, spec: Spec, fit: Explanation) -> Explanation:
+    """With theta in the model's own layout."""
+    named, curved, layout = (
+        screener.layout.unflatten(fit.theta),
+        fit.members.curved,
+        spec.model.layout,
+    )
     if layout.each is None:
-        named["rho"] = named["rho"][active].mean() if active.any() else LOG_RHO.mean
-    theta = layout.flatten(named, len(active))
-    if model.solver.num_neighbors is None or not model.fixes_neighbors:
-        outside = layout.of_each(~active)
-        theta[layout.own][outside] = np.minimum(theta[layout.own][outside], 2.5)
+        named["rho"] = named["rho"][curved].mean() if curved.any() else LOG_RHO.mean
     else:
-        posterior, (active, theta, relevance), weights = _fix_neighbors(
-            posterior, active, theta, ranking, narrow
-        )
-    found = [modes.climb(posterior, posterior.admissible_set(active, ranking), theta)]
-    if model.solver.num_neighbors is None and layout.each:
-        found = modes.explore(posterior, found[0], ranking)
-        relevance[np.ptp([mode.active.astype(int) for mode in found], axis=0) > 0] = 0.15
-        relevance[found[0].active] = 0.8
-    best = found[0]
-
-    free = posterior.free(best.active)
-    z = np.random.default_rng(0).standard_normal((GRADIENT_MEMORY, len(free)))
-    gradients, offsets = np.zeros((2, GRADIENT_MEMORY, len(theta)))
-    gradients[:, free] = z @ best.root.T
-    offsets[:, free] = np.clip(z @ np.linalg.inv(best.root), -1, 1)
-    fields = modes.as_arrays(posterior, found) | {
-        "active": best.active,
-        "theta": best.theta,
-        "log_density": np.float64(best.log_density if layout.each else -np.inf),
-        "relevance": relevance,
-        "gradients": gradients,
-        "offsets": offsets,
-        "neighbor_weights": weights,
-        "width": np.int32(posterior.model.width),
-    }
-    return Start(**jax.tree.map(jnp.asarray, fields))
-
-
-def with_fixed_neighbors(model: Model, data: Data, weights: Array | np.ndarray) -> Data:
-    """Attach the neighbours under a weighted distance, where they do not follow A."""
-    if not model.fixes_neighbors or model.solver.num_neighbors is None:
-        return data
-    return data._replace(neighbors=_weighted_neighbors(model, data, weights))
-
-
-def _screen(
-    model: Model, data: Data, prior: SetPrior, tick: Tick
-) -> tuple[np.ndarray, dict, np.ndarray, np.ndarray]:
-    """A set, theta with one range a variable, all allowed variables in rank order, and relevance.
-
-    The second fit starts from the first one's set and from what its errors point to.
-    """
-    n, d = int(data.num_rows), len(prior.weights)
-    rows = min(n, 400 if n < 4000 else 800)
-    if rows < n or model.solver.num_neighbors is not None:
-        X, y = np.asarray(data.columns)[:, :rows].T, np.asarray(data.y)[:rows]
-        data = pad_data(X, y, np.asarray(data.variable))
-    forced = np.asarray(prior.forced)
-    allowed = (np.asarray(prior.weights) > 0) | forced | (not model.layout.each)
-    sparse = SetPrior(-np.log(d + 1.0) * jnp.arange(d + 1), jnp.ones(d), prior.forced)
-    model = DefaultModel(ExactSolver(), model.correlation, model.width)
-    layout, own = model.layout, model.layout.own
-    posterior = Posterior(model, data, sparse, tick)
-
-    theta = layout.flatten({"gamma": 1.0, "rho": np.log(2 * np.sqrt(d))}, d)
-    fits, relevance = [], np.zeros(d)
-    for attempt in range(2):
-        theta = screening.fit_all_ranges(layout, data, allowed, theta, tick)
-        order = np.argsort(theta[own], kind="stable")
-        ranking = order[(allowed & ~forced)[order]]
-        active, theta = posterior.best_prefix(ranking, theta)
-        theta = posterior.refine(active, theta)
-        active = posterior.prune(active, theta)
-        relevance[ranking[: active.sum() + 4]] = 0.15
-        fits.append((posterior.value(active, theta), active, theta, ranking))
-        if attempt == 0:
-            log_rho = np.full(d, np.log(8 * np.sqrt(d)))
-            smooth, rough = screening.suspects(layout, data, active, theta)
-            log_rho[smooth], log_rho[rough] = LOG_RHO.mean + 0.5, 0.0
-            log_rho[active] = np.minimum(theta[own][active], LOG_RHO.mean + 1)
-            theta = layout.flatten({"gamma": 2.0, "rho": log_rho}, d)
-    _, active, theta, ranking = max(fits, key=lambda fit: fit[0])
-    return active, layout.unflatten(theta), ranking, np.where(active, 0.8, relevance)
-
-
-def _fix_neighbors(
-    posterior: Posterior, active: np.ndarray, theta: np.ndarray, ranking: np.ndarray, narrow: bool
-) -> tuple[Posterior, tuple[np.ndarray, np.ndarray, np.ndarray], np.ndarray]:
-    """Choose the NNGP's block width and metric on all rows, with the set, theta and relevance.
-
-    The subsample can hide variables. So the block is filled up with those that promise most,
-    refitted and pruned, until that finds nothing new. A block that stays nearly full is widened.
-    """
-    model, data, own = posterior.model, posterior.data, posterior.own
-    sizes = np.bincount(data.variable)
-    width = _LEAST_WIDTH + int(sizes.max()) - 1
-    allowed_sizes = np.flatnonzero(np.isfinite(posterior.prior.log_size))
-    needed = max(sizes[active].sum(), allowed_sizes[0] * sizes.max())
-
-    def under(weights: np.ndarray) -> Posterior:
-        room = width + 8 * max(0, -(-(needed + _SPARE_COLUMNS - width) // 8))
-        narrowed = replace(model, width=int(min(room, model.width)) if narrow else model.width)
-        return replace(
-            posterior, model=narrowed, data=with_fixed_neighbors(narrowed, data, weights)
-        )
-
-    weights = np.exp(-theta[own]) * active
-    for _ in range(_MOST_ROUNDS):
-        posterior, before = under(weights), active
-        filled, theta = active.copy(), theta.copy()
-        for j in posterior.by_promise(active, theta, ranking[~active[ranking]]):
-            if sizes[filled].sum() + sizes[j] <= posterior.model.width:
-                filled[j], theta[own][j] = True, 3.0
-        theta = posterior.refine(filled, theta)
-        active = posterior.prune(posterior.admissible_set(filled, ranking), theta)
-        # The variables left out still break ties.
-        weights = np.exp(-theta[own]) * np.where(active, 1, 1e-3 * filled)
-        needed = sizes[active].sum()
-        if not (active & ~before).any():
-            break
-    posterior, relevance = under(weights), np.zeros(len(active))
-    relevance[filled] = posterior.inclusion(active, theta, filled)
-    if (left_out := filled & ~active).any():
-        # With many rows, only a range as long as theirs gives a birth any chance.
-        theta[own][~filled] = np.median(theta[own][left_out])
-    return posterior, (active, theta, relevance), weights
-
-
-@partial(jax.jit, static_argnums=0)
-def _weighted_neighbors(model: Model, data: Data, weights: Array) -> Array:
-    block = model.gather(data, weights > 0)
-    return model.solver.neighbors(block.X * weights[block.variable], block.used.sum(), data.present)
+        named["rho"] = np.where(curved, named["rho"], np.minimum(named["rho"], 2.5))
+    return fit._replace(theta=layout.flatten(named, len(curved)))

@@ -1,11 +1,16 @@
 """What every solver answers. Variances are those of an observation, divided by sigma2."""
 
+from collections.abc import Callable
 from typing import NamedTuple, Protocol
 
 import jax.numpy as jnp
 from jax import Array
 
 from vrnngp._model.covariance import Covariance
+from vrnngp._model.solvers.colouring import Batches
+
+# (row numbers, the means of their residuals given all other rows) -> their new residuals
+Redraw = Callable[[Array, Array], Array]
 
 
 class Points(NamedTuple):
@@ -14,6 +19,7 @@ class Points(NamedTuple):
     X: Array  # (rows, width)
     num_rows: Array | int  # later rows are padding, independent of all others
     neighbors: Array  # (rows, m), or empty for a solver that has none
+    context: Array  # (4, rows) for the noise, or (0, rows)
 
     @property
     def present(self) -> Array:
@@ -25,6 +31,14 @@ class Factor(Protocol):
 
     def matrix(self) -> Array:
         """L, dense."""
+
+    def whiten(self, values: Array) -> Array:
+        """L values, for values of shape (rows, columns) that are 0 in the padding."""
+
+    def gibbs(
+        self, residual: Array, redraw: Redraw, num_rows: Array, batches: Batches | None
+    ) -> Array:
+        """Redraw each row in turn, and return the means that ``redraw`` was given."""
 
     def leave_one_out(self, residual: Array) -> tuple[Array, Array]:
         """Each row's error and variance given all others: (Q r)_i / Q_ii and 1 / Q_ii."""
@@ -48,6 +62,11 @@ class Solver(Protocol):
     def factor(self, points: Points, covariance: Covariance) -> Factor: ...
 
     def krige(
-        self, points: Points, covariance: Covariance, residual: Array, new: Points
+        self,
+        points: Points,
+        covariance: Covariance,
+        residual: Array,
+        new: Points,
+        variances: bool = True,
     ) -> tuple[Array, Array]:
-        """The mean of the residual at new rows, and its variance."""
+        """The mean of the residual at new rows, and its variance if ``variances``."""

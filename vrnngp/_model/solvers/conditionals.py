@@ -35,7 +35,8 @@ def pair_correlations(points: Array, present: Array, covariance: Covariance) -> 
 
     points: (k, m + 1, rows). present: (m + 1, rows). Returns (pairs, rows).
     """
-    rho, gamma, correlation = covariance
+    rho, gamma, correlation, _ = covariance
+    points = points[covariance.columns]
     k, m = len(points), points.shape[1] - 1
     first, second = np.triu_indices(m + 1, 1)
     if rho.size > 1:
@@ -47,6 +48,24 @@ def pair_correlations(points: Array, present: Array, covariance: Covariance) -> 
     pairs = gamma * correlation(lax.optimization_barrier(squared))
     pairs *= weight[first] * weight[second]
     return lax.optimization_barrier(pairs)
+
+
+def row_conditionals(
+    points: Array, present: Array, context: list[Array], covariance: Covariance
+) -> tuple[Array, Array]:
+    """`conditional` under a covariance. One with noise terms is first scaled to a unit diagonal."""
+    m, pairs = len(present) - 1, pair_correlations(points, present, covariance)
+    if covariance.noise is None:
+        return conditional(pairs, m)
+    (first, second), rows = np.triu_indices(m + 1, 1), jnp.stack(context)
+    pairs += covariance.noise.between(rows[:, first], rows[:, second]) * (
+        present[first] & present[second]
+    )
+    scale = lax.rsqrt(jnp.where(present, covariance.diagonal(rows), 1))
+    weights, variances = conditional(
+        lax.optimization_barrier(pairs * scale[first] * scale[second]), m
+    )
+    return weights * scale[:-1] / scale[-1], variances / scale[-1] ** 2
 
 
 def conditional(pairs: Array, m: int) -> tuple[Array, Array]:

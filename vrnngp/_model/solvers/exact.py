@@ -5,11 +5,12 @@ from typing import NamedTuple
 
 import jax
 import jax.numpy as jnp
-from jax import Array
+from jax import Array, lax
 
 from vrnngp._model.covariance import Covariance
 from vrnngp._model.linalg import cholesky, solve_lower, transposed
-from vrnngp._model.solvers.base import Points
+from vrnngp._model.solvers.base import Points, Redraw
+from vrnngp._model.solvers.colouring import Batches
 
 
 class DenseFactor(NamedTuple):
@@ -17,6 +18,23 @@ class DenseFactor(NamedTuple):
 
     def matrix(self) -> Array:
         return self.L
+
+    def whiten(self, values: Array) -> Array:
+        return self.L @ values
+
+    def gibbs(
+        self, residual: Array, redraw: Redraw, num_rows: Array, batches: Batches | None
+    ) -> Array:
+        columns = transposed(self.L)
+        diagonal = (columns * columns).sum(1)
+
+        def one_row(i: Array, carry: tuple[Array, Array]) -> tuple[Array, Array]:
+            white, means = carry
+            mean = residual[i] - (columns[i] * white).sum() / diagonal[i]
+            change = redraw(i[None], mean[None])[0] - residual[i]
+            return white + change * columns[i], means.at[i].set(mean)
+
+        return lax.fori_loop(0, num_rows, one_row, (self.L @ residual, residual))[1]
 
     def leave_one_out(self, residual: Array) -> tuple[Array, Array]:
         diagonal = (self.L * self.L).sum(0)
@@ -40,26 +58,39 @@ class ExactSolver:
         return DenseFactor(whitening_matrix(correlation_matrix(points, covariance)))
 
     def krige(
-        self, points: Points, covariance: Covariance, residual: Array, new: Points
+        self,
+        points: Points,
+        covariance: Covariance,
+        residual: Array,
+        new: Points,
+        variances: bool = True,
     ) -> tuple[Array, Array]:
         factor = cholesky(correlation_matrix(points, covariance))
         cross = _between(points, new, covariance) * points.present[:, None]
+        if not variances:
+            mean = solve_lower(factor, solve_lower(factor, residual), transpose=True) @ cross
+            return mean, jnp.zeros_like(mean)
         white = solve_lower(factor, jnp.column_stack([cross, residual]))
-        return white[:, -1] @ white[:, :-1], 1 - (white[:, :-1] ** 2).sum(0)
+        prior = covariance.diagonal(new.context)
+        return white[:, -1] @ white[:, :-1], prior - (white[:, :-1] ** 2).sum(0)
 
 
 def _between(first: Points, second: Points, covariance: Covariance) -> Array:
     """The covariance of each row of one table with each row of another."""
-    A, B = first.X / covariance.rho, second.X / covariance.rho
+    A, B = (points.X[:, covariance.columns] / covariance.rho for points in (first, second))
     squared = (A * A).sum(1)[:, None] + (B * B).sum(1) - 2 * A @ B.T
-    return covariance.gamma * covariance.correlation(squared)
+    signal = covariance.gamma * covariance.correlation(squared)
+    if covariance.noise is None:
+        return signal
+    return signal + covariance.noise.between(first.context[..., None], second.context[:, None])
 
 
 def correlation_matrix(points: Points, covariance: Covariance) -> Array:
     """K."""
     weight = points.present.astype(points.X.dtype)
     signal = _between(points, points, covariance) * weight[:, None] * weight
-    return jnp.where(jnp.eye(len(weight), dtype=bool), 1, signal)
+    diagonal = jnp.where(points.present, covariance.diagonal(points.context), 1)
+    return jnp.where(jnp.eye(len(weight), dtype=bool), diagonal, signal)
 
 
 def whitening_matrix(K: Array) -> Array:

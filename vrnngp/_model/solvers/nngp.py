@@ -14,8 +14,9 @@ from jax import Array, lax
 
 from vrnngp._model.covariance import Covariance
 from vrnngp._model.neighbors import search
-from vrnngp._model.solvers.base import Points
-from vrnngp._model.solvers.conditionals import block_size, conditional, inner, pair_correlations
+from vrnngp._model.solvers.base import Points, Redraw
+from vrnngp._model.solvers.colouring import Batches
+from vrnngp._model.solvers.conditionals import block_size, inner, row_conditionals
 
 
 class SparseFactor(NamedTuple):
@@ -34,6 +35,48 @@ class SparseFactor(NamedTuple):
         B = jnp.eye(n, dtype=self.weights.dtype)
         B = B.at[jnp.arange(n)[:, None], jnp.maximum(self.neighbors, 0)].add(-self.weights)
         return B * lax.rsqrt(self.variances)[:, None]
+
+    def whiten(self, values: Array) -> Array:
+        def subtract(j: Array, total: Array) -> Array:
+            others = values.at[jnp.maximum(self.neighbors[:, j], 0)].get(mode="promise_in_bounds")
+            return total - self.weights[:, j, None] * others
+
+        innovations = lax.fori_loop(0, self.neighbors.shape[1], subtract, values)
+        return innovations * lax.rsqrt(self.variances)[:, None]
+
+    def gibbs(
+        self, residual: Array, redraw: Redraw, num_rows: Array, batches: Batches | None
+    ) -> Array:
+        """A batch of unconnected rows at a time."""
+        assert batches is not None
+        row_places, entry_places = batches.row_places, batches.entry_places
+        n, size = len(residual), self.weights.shape[1] + 1
+        L = jnp.column_stack([-self.weights, jnp.ones_like(residual)])
+        L = (L * lax.rsqrt(self.variances)[:, None]).ravel()
+
+        def one_batch(i: Array, carry: tuple[Array, Array]) -> tuple[Array, Array]:
+            white, means = carry
+            (first_row, first_entry), (end_row, end_entry) = (
+                batches.starts[i],
+                batches.starts[i + 1],
+            )
+            rows = lax.dynamic_slice(batches.rows, (first_row,), row_places.shape)
+            entries, owners = (
+                lax.dynamic_slice(a, (first_entry,), entry_places.shape)
+                for a in (batches.entries, batches.owners)
+            )
+            real = entry_places < end_entry - first_entry
+            owners, values = jnp.where(real, owners - first_row, 0), jnp.where(real, L[entries], 0)
+            terms = jnp.column_stack([values * white[entries // size], values * values])
+            pull, diagonal = jax.ops.segment_sum(terms, owners, len(rows)).T
+            mean = residual[rows] - pull / diagonal
+            change = redraw(rows, mean) - residual[rows]
+            rows = jnp.where(row_places < end_row - first_row, rows, n)
+            white = white.at[entries // size].add(values * change[owners])
+            return white, means.at[rows].set(mean, mode="drop")
+
+        white = self.whiten(residual[:, None])[:, 0]
+        return lax.fori_loop(0, batches.count, one_batch, (white, residual))[1]
 
     def leave_one_out(self, residual: Array) -> tuple[Array, Array]:
         """A row also learns from the later rows that it is a neighbour of."""
@@ -58,13 +101,19 @@ class NNGPSolver:
         return log_det_and_gram(points, covariance, y, with_trend=True)
 
     def factor(self, points: Points, covariance: Covariance) -> SparseFactor:
-        return _factor(points, covariance, jnp.arange(len(points.X)))
+        return _factor(points, covariance, jnp.where(points.present, jnp.arange(len(points.X)), -1))
 
     def krige(
-        self, points: Points, covariance: Covariance, residual: Array, new: Points
+        self,
+        points: Points,
+        covariance: Covariance,
+        residual: Array,
+        new: Points,
+        variances: bool = True,
     ) -> tuple[Array, Array]:
         """Condition each new row on its neighbours among the training rows."""
-        both = new._replace(X=jnp.concatenate([points.X, new.X]))
+        context = jnp.concatenate([points.context, new.context], axis=1)
+        both = new._replace(X=jnp.concatenate([points.X, new.X]), context=context)
         factor = _factor(both, covariance, len(points.X) + jnp.arange(len(new.X)))
         return factor.neighbor_mean(residual), factor.variances
 
@@ -101,10 +150,11 @@ def _factor(table: Points, covariance: Covariance, rows: Array) -> SparseFactor:
     """Condition each of ``rows`` on its neighbours."""
     n, m = table.neighbors.shape
 
-    def solve(points: Array, present: Array) -> tuple[Array, Array]:
-        return conditional(pair_correlations(points, present, covariance), m)
+    def solve(points: Array, present: Array, *context: Array) -> tuple[Array, Array]:
+        return row_conditionals(points, present, list(context), covariance)
 
-    weights, variances = map_blocks(solve, table.X, table.neighbors, rows)
+    X = table.X[:, covariance.columns]
+    weights, variances = map_blocks(solve, X, table.neighbors, rows, *table.context)
     weights = weights.transpose(0, 2, 1).reshape(-1, m)
     return SparseFactor(weights[:n], variances.reshape(-1)[:n], table.neighbors)
 
@@ -114,9 +164,8 @@ def log_det_and_gram(
 ) -> tuple[Array, Array]:
     """log |K~| and Z' K~^-1 Z, where Z is [y], or [1 X y] ``with_trend``."""
 
-    def solve(points: Array, present: Array, y: Array) -> tuple[Array, Array]:
-        pairs = pair_correlations(points, present, covariance)
-        weights, variances = conditional(pairs, table.neighbors.shape[1])
+    def solve(points: Array, present: Array, y: Array, *context: Array) -> tuple[Array, Array]:
+        weights, variances = row_conditionals(points, present, list(context), covariance)
         scale = present[-1] * lax.rsqrt(variances)
         parts = [jnp.ones_like(y)[None], points, y[None]] if with_trend else [y[None]]
         white = [(part[:, -1] - inner(weights, part[:, :-1])) * scale for part in parts]
@@ -124,5 +173,5 @@ def log_det_and_gram(
         return jnp.log(variances), Z @ Z.T
 
     rows = jnp.where(table.present, jnp.arange(len(y)), -1)
-    log_variances, grams = map_blocks(solve, table.X, table.neighbors, rows, y)
+    log_variances, grams = map_blocks(solve, table.X, table.neighbors, rows, y, *table.context)
     return log_variances.sum(), grams.sum(0)

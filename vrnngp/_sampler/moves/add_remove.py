@@ -1,16 +1,17 @@
 """The paper's weighted add/remove move. With one range a variable, a birth proposes its range."""
 
-import jax
 import jax.numpy as jnp
 from jax import Array
 from jax.scipy.special import ndtri
 
+from vrnngp._model.data import Members
 from vrnngp._model.priors import Normal
 from vrnngp._sampler.moves.proposal import Guide, Proposal, choose
 from vrnngp._sampler.problem import Problem, Spec
 
 # A birth draws log rho from the prior or, equally often, from near the guide's value.
 _NEAR_GUIDE = Normal(0.0, 0.6)
+_STAYS_IN_TREND = 0.6
 
 
 def flip_probabilities(weights: Array, active: Array, smallest: int) -> Array:
@@ -27,24 +28,26 @@ def flip_probabilities(weights: Array, active: Array, smallest: int) -> Array:
 
 
 def add_remove(
-    key: Array, spec: Spec, problem: Problem, guide: Guide, active: Array, theta: Array
+    u: Array, spec: Spec, problem: Problem, guide: Guide, members: Members, theta: Array
 ) -> Proposal:
-    """Flip one variable."""
-    u = jax.random.uniform(key, (3,), theta.dtype)
-    smallest, layout = spec.model.smallest_set, spec.model.layout
-    forward = flip_probabilities(guide.weights, active, smallest)
+    """Move one variable into the kernel, or out of it and then perhaps into the trend only."""
+    smallest, layout, curved = spec.model.smallest_set, spec.model.layout, members.curved
+    forward = flip_probabilities(guide.weights, curved, smallest)
     j = choose(u[0], forward)
-    proposed = active.at[j].set(~active[j])
-    reverse = flip_probabilities(guide.weights, proposed, smallest)
+    leaves, keeping = curved[j], _STAYS_IN_TREND * spec.trend_moves
+    in_trend = jnp.where(leaves, u[3] < keeping, members.active[j])
+    proposed = Members(members.active.at[j].set(~leaves | in_trend), curved.at[j].set(~leaves))
+    reverse = flip_probabilities(guide.weights, proposed.curved, smallest)
     log_ratio = jnp.where(forward[j] > 0, jnp.log(reverse[j] / forward[j]), -jnp.inf)
+    log_ratio += jnp.where(leaves, -1, 1) * jnp.log(jnp.where(in_trend, keeping, 1 - keeping))
     if layout.each is None:
         return Proposal(proposed, theta, log_ratio)
 
     prior, place, z = layout.each.prior, layout.own.start + j, ndtri(u[1])
     drawn = jnp.where(u[2] < 0.5, prior.mean + prior.sd * z, guide.log_rho[j] + _NEAR_GUIDE.sd * z)
-    log_rho = jnp.where(active[j], theta[place], drawn)
+    log_rho = jnp.where(leaves, theta[place], drawn)
     log_birth = jnp.log(0.5) + jnp.logaddexp(
         prior.log_density(log_rho), _NEAR_GUIDE.log_density(log_rho - guide.log_rho[j])
     )
-    log_ratio += jnp.where(active[j], log_birth, -log_birth)
+    log_ratio += jnp.where(leaves, log_birth, -log_birth)
     return Proposal(proposed, theta.at[place].set(log_rho), log_ratio)

@@ -6,26 +6,30 @@ from typing import NamedTuple
 import jax.numpy as jnp
 from jax import Array
 
+from vrnngp._model.data import Members
 from vrnngp._sampler.problem import Problem, Spec
+
+NUM_UNIFORMS = 4  # a move gets these, and then one for each entry that theta can have free
 
 
 class Guide(NamedTuple):
     """What informs the proposals. It is fixed after warm-up."""
 
     weights: Array  # (d,): how often to propose each variable; 0 for never
-    log_rho: Array  # (d,): the range to expect of each variable
+    log_rho: Array  # the range to expect of each variable that has its own
+    interest: Array  # (d,): how often to consider each for the trend, where not all can be
 
 
 class Proposal(NamedTuple):
     """A proposed position. A log ratio of -inf withdraws it, at no cost."""
 
-    active: Array
+    members: Members
     theta: Array
     log_ratio: Array  # log q(reverse) - log q(forward)
 
 
-# (key, spec, problem, guide, active, theta) -> proposal
-Move = Callable[[Array, Spec, Problem, Guide, Array, Array], Proposal]
+# (uniform numbers, spec, problem, guide, members, theta) -> proposal
+Move = Callable[[Array, Spec, Problem, Guide, Members, Array], Proposal]
 
 
 def choose(uniform: Array, weights: Array) -> Array:

@@ -1,0 +1,117 @@
+"""What every kind of outcome answers.
+
+A row's latent response z, plus its outlier error, is "seen" on the latent scale. y says that
+this lies between two bounds, which are equal for a continuous outcome.
+"""
+
+from abc import ABC, abstractmethod
+from dataclasses import dataclass
+from typing import ClassVar, NamedTuple
+
+import jax.numpy as jnp
+import numpy as np
+from jax import Array
+
+from vrnngp._model.observation.warp import Warp, place_knots
+from vrnngp._model.priors import LOGIT_GAMMA, Normal
+
+
+class Gauge(NamedTuple):
+    """What is fixed from the table before sampling."""
+
+    knots: Array  # of the warp
+    ladder: Array  # the outlier classes' standard deviations; (1,) if there are none
+
+
+class Latent(NamedTuple):
+    """The layer's state. The first three are empty where z is y itself."""
+
+    z: Array
+    value: Array  # what is seen, before the warp: y, or a count plus a fraction
+    outlying: Array
+    warp: Array
+    weights: Array  # of the outlier classes
+
+
+class Row(NamedTuple):
+    """Draws for some rows."""
+
+    z: Array
+    seen: Array
+    rung: Array
+    outlier_probability: Array
+
+
+@dataclass(frozen=True)
+class Observation(ABC):
+    robust: bool = False
+    warped: bool = False
+
+    gamma_prior: ClassVar[Normal] = LOGIT_GAMMA
+    intercept_precision: ClassVar[float] = 0.0
+    has_scale: ClassVar[bool] = True  # or else sigma2 is 1
+    num_passes: ClassVar[int] = 1  # over z in each sweep
+
+    @property
+    def has_latent(self) -> bool:
+        return True
+
+    @property
+    def redraws_rows(self) -> bool:
+        """Whether z is still uncertain given y and the warp."""
+        return True
+
+    def reported(self, latent: Latent) -> dict[str, Array]:
+        """The layer's parameters as a draw holds them."""
+        warp = {"warp": latent.warp} if self.warped else {}
+        return warp | ({"outlier_weights": latent.weights} if self.robust else {})
+
+    @abstractmethod
+    def first_values(self, y: np.ndarray) -> np.ndarray:
+        """A value for each row that agrees with y."""
+
+    @abstractmethod
+    def bounds(self, y: Array, warp: Warp) -> tuple[Array, Array]: ...
+
+    @abstractmethod
+    def log_evidence(self, lower: Array, upper: Array, mean: Array, sd: Array) -> Array:
+        """log p(y), up to a constant, if what is seen is N(mean, sd^2)."""
+
+    @abstractmethod
+    def draw_seen(self, lower: Array, upper: Array, mean: Array, sd: Array, u: Array) -> Array:
+        """From that normal given y, by the uniform number u."""
+
+    @abstractmethod
+    def value(self, y: Array, seen: Array, warp: Warp) -> Array:
+        """What is seen, taken back through the warp."""
+
+    def outlier_unit(self, error_scale: float, sd: float, tied: bool) -> float:
+        """What the ladder is built on. If many rows are tied, only gross errors may be outliers."""
+        return 10 * sd if tied else error_scale
+
+    def knots(self, values: np.ndarray) -> np.ndarray:
+        return place_knots(values)
+
+    def draw(self, rows: Array, mean: Array, ladder: Array, weights: Array) -> Row:
+        """The class with z integrated out, then what is seen, then z.
+
+        Args:
+            rows: Shape (6, rows): the bounds, z's standard deviation given the other rows, two
+                uniform numbers and a normal one.
+            mean: z's mean given the other rows.
+            ladder, weights: Of the outlier classes.
+        """
+        lower, upper, sd, u_class, u_seen, normal = rows
+        if not self.robust:
+            seen = self.draw_seen(lower, upper, mean, sd, u_seen)
+            return Row(seen, seen, jnp.zeros(sd.shape, jnp.int32), jnp.zeros_like(sd))
+        spreads = jnp.sqrt(sd**2 + ladder[:, None] ** 2)
+        log_odds = jnp.log(weights)[:, None] + self.log_evidence(lower, upper, mean, spreads)
+        odds = jnp.exp(log_odds - log_odds.max(0))
+        below = np.tri(len(ladder), dtype=bool)[..., None]
+        cumulative = jnp.where(below, odds, 0).sum(1)
+        rung = (cumulative[:-1] < u_class * cumulative[-1]).sum(0, dtype=jnp.int32)
+        spread = jnp.sqrt(sd**2 + ladder[rung] ** 2)
+        seen = self.draw_seen(lower, upper, mean, spread, u_seen)
+        z = mean + (sd / spread) ** 2 * (seen - mean) + sd * ladder[rung] / spread * normal
+        return Row(jnp.where(rung == 0, seen, z), seen, rung, 1 - odds[0] / cumulative[-1])

@@ -1,0 +1,36 @@
+"""A measured number: g(y) = z + outlier error."""
+
+from dataclasses import dataclass
+
+import jax.numpy as jnp
+import numpy as np
+from jax import Array
+
+from vrnngp._model.observation.base import Observation
+from vrnngp._model.observation.warp import Warp
+
+
+@dataclass(frozen=True)
+class Continuous(Observation):
+    @property
+    def has_latent(self) -> bool:
+        return self.robust or self.warped
+
+    @property
+    def redraws_rows(self) -> bool:
+        return self.robust
+
+    def first_values(self, y: np.ndarray) -> np.ndarray:
+        return y
+
+    def bounds(self, y: Array, warp: Warp) -> tuple[Array, Array]:
+        return (warp.forward(y),) * 2
+
+    def log_evidence(self, lower: Array, upper: Array, mean: Array, sd: Array) -> Array:
+        return -0.5 * ((lower - mean) / sd) ** 2 - jnp.log(sd)
+
+    def draw_seen(self, lower: Array, upper: Array, mean: Array, sd: Array, u: Array) -> Array:
+        return lower
+
+    def value(self, y: Array, seen: Array, warp: Warp) -> Array:
+        return y

@@ -1,0 +1,134 @@
+"""The steps of the observation layer, which leave K and the active set as they are."""
+
+from typing import NamedTuple
+
+import jax
+import jax.numpy as jnp
+from jax import Array, lax
+
+from vrnngp._model.data import Data
+from vrnngp._model.linalg import solve_lower
+from vrnngp._model.marginal import Conjugate, TrendPrior, integrate
+from vrnngp._model.observation import outliers
+from vrnngp._model.observation.base import Gauge, Latent, Observation
+from vrnngp._model.observation.warp import IDENTITY_PROBABILITY, STRENGTH, Warp
+from vrnngp._model.priors import Normal
+from vrnngp._model.solvers.base import Factor
+from vrnngp._sampler.pytrees import select
+
+_WARP_STEPS = 4  # by turns a step and a switch to or from the identity
+_WARP_ACCEPT = 0.44
+_STRONGEST = 25.0  # beyond six prior standard deviations, where e^w loses its digits
+
+
+class Regression(NamedTuple):
+    """The linear model of z under a fixed K."""
+
+    factor: Factor
+    trend: Array  # (rows, columns), 0 in the padding
+    white: Array  # the same, whitened
+    prior: TrendPrior
+    conjugate: Conjugate
+
+    @classmethod
+    def of(cls, data: Data, factor: Factor, X: Array, prior: TrendPrior) -> "Regression":
+        Z = jnp.column_stack([jnp.ones_like(data.y), X, data.y]) * data.present[:, None]
+        white = factor.whiten(Z)
+        conjugate = integrate(jnp.zeros(()), white.T @ white, data.num_rows, *prior)[1]
+        return cls(factor, Z[:, :-1], white[:, :-1], prior, conjugate)
+
+    def given(self, z: Array) -> Conjugate:
+        white = self.factor.whiten(z[:, None])[:, 0]
+        shift = solve_lower(self.conjugate.factor, white @ self.white * self.prior.used)
+        scatter = white @ white - shift @ shift + self.prior.scatter
+        return self.conjugate._replace(shift=shift, scatter=scatter)
+
+
+def log_jacobian(warp: Warp, latent: Latent, present: Array) -> Array:
+    return (warp.log_slope(latent.value) * present).sum()
+
+
+def update_warp(
+    key: Array, data: Data, gauge: Gauge, regression: Regression, latent: Latent, step: Array
+) -> tuple[Latent, Conjugate, Array]:
+    """Metropolis steps on the warp, with beta, sigma2 and the outliers' classes integrated out.
+
+    The values stay, so z moves with the warp, except in outlying rows. Also returns the surplus
+    of the steps' acceptance, to adapt their size.
+    """
+    entry = Normal(0.0, 1.5 * step)  # proposes the first warp after the identity
+
+    def evaluate(strength: Array) -> tuple[Array, Latent, Conjugate]:
+        warp = Warp(strength, gauge.knots, jnp)
+        seen = warp.forward(latent.value)
+        z = jnp.where(latent.outlying, latent.z, seen) * data.present
+        conjugate = regression.given(z)
+        total = log_jacobian(warp, latent, data.present) - conjugate.dof / 2 * jnp.log(
+            conjugate.scatter
+        )
+        if len(gauge.ladder) > 1:
+            errors = outliers.log_error_density(seen - z, gauge.ladder, latent.weights)
+            total += jnp.where(latent.outlying, errors, 0).sum()
+        odds = (1 - IDENTITY_PROBABILITY) / IDENTITY_PROBABILITY
+        total += jnp.where(strength == 0, 0, jnp.log(odds) + STRENGTH.log_density(strength))
+        return total, latent._replace(z=z, warp=strength), conjugate
+
+    def one_step(carry: tuple, inputs: tuple) -> tuple[tuple, Array]:
+        """Step 0 only evaluates the origin."""
+        (i, u), old = inputs, carry[1].warp
+        switches, normal = i % 2 == 1, jax.scipy.special.ndtri(u[0])
+        moved = jnp.where(old == 0, 0, old + step * normal)
+        switched = jnp.where(old == 0, entry.sd * normal, 0)
+        strength = jnp.where(i == 0, old, jnp.where(switches, switched, moved))
+        log_ratio = jnp.where(old == 0, -entry.log_density(strength), entry.log_density(old))
+        new = evaluate(strength)
+        chance = jnp.exp(jnp.minimum(new[0] - carry[0] + switches * log_ratio, 0))
+        chance = jnp.where((jnp.abs(strength) < _STRONGEST) & (chance >= 0), chance, 0)
+        surplus = jnp.where((i == 0) | switches | (old == 0), 0, chance - _WARP_ACCEPT)
+        return select((i == 0) | (u[1] < chance), new, carry), surplus
+
+    u = jax.random.uniform(key, (_WARP_STEPS + 1, 2), step.dtype)
+    first = jnp.zeros_like(step), latent, regression.conjugate
+    (_, latent, conjugate), surplus = lax.scan(one_step, first, (jnp.arange(len(u)), u))
+    return latent, conjugate, surplus.sum() / (_WARP_STEPS // 2)
+
+
+def update_rows(
+    key: Array,
+    observation: Observation,
+    data: Data,
+    gauge: Gauge,
+    factor: Factor,
+    latent: Latent,
+    trend: Array,
+    sigma2: Array,
+) -> tuple[Latent, Array]:
+    """A Gibbs pass over z, then the classes' weights. Also each row's chance to be an outlier."""
+    row_key, weight_key = jax.random.split(key)
+    warp, residual = Warp(latent.warp, gauge.knots, jnp), (latent.z - trend) * data.present
+    sd = jnp.sqrt(sigma2 * factor.leave_one_out(residual)[1])
+    u = jax.random.uniform(row_key, (3, len(sd)), sd.dtype, jnp.finfo(sd.dtype).tiny)
+    normal = jax.scipy.special.ndtri(u[2])
+    inputs = jnp.stack([*observation.bounds(data.y, warp), sd, u[0], u[1], normal])
+
+    def redraw(rows: Array, mean: Array) -> Array:
+        drawn = observation.draw(inputs[:, rows], trend[rows] + mean, gauge.ladder, latent.weights)
+        return drawn.z - trend[rows]
+
+    # The pass keeps only the means. With the same random numbers they give all the rest.
+    means = factor.gibbs(residual, redraw, data.num_rows, data.batches)
+    drawn = observation.draw(inputs, trend + means, gauge.ladder, latent.weights)
+    weights = latent.weights
+    if observation.robust:
+        counts = ((drawn.rung == jnp.arange(len(weights))[:, None]) & data.present).sum(1)
+        weights = jax.random.gamma(
+            weight_key, (outliers.CONCENTRATIONS + counts).astype(sd.dtype), dtype=sd.dtype
+        )
+    new = Latent(
+        z=jnp.where(data.present, drawn.z, 0),
+        value=jnp.where(data.present, observation.value(data.y, drawn.seen, warp), 0),
+        outlying=(drawn.rung > 0) & data.present,
+        warp=latent.warp,
+        weights=weights / weights.sum(),
+    )
+    return new, jnp.where(data.present, drawn.outlier_probability, 0)

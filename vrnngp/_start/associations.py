@@ -1,0 +1,48 @@
+"""Cheap measures of which columns go with what, in NumPy."""
+
+import numpy as np
+
+from vrnngp._model.data import Data
+
+
+def suspects(data: Data, residual: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Variables that track what the model leaves over: smoothly, and in any shape at all.
+
+    The first kind is found through values, squares and pairwise products, the second through
+    the likeness of errors that are adjacent along the variable.
+    """
+    n = int(data.num_rows)
+    residual = residual - residual.mean()
+    X = np.asarray(data.columns)[:, :n]
+    X = X - X.mean(1, keepdims=True)
+    squares = X * X
+    strongest = np.zeros(len(X))
+    for low in range(0, len(X), 512):
+        rows = slice(low, low + 512)
+        spread = np.sqrt((squares[rows] * residual**2) @ squares.T) + 1e-12
+        strongest[rows] = (np.abs((X[rows] * residual) @ X.T) / spread).max(1)
+    linear = np.abs(X @ residual) / (np.sqrt(squares @ residual**2) + 1e-12)
+    columns = np.concatenate([np.argsort(-strongest)[:6], np.argsort(-linear)[:3]])
+    along = residual[np.argsort(X, axis=1, kind="stable")]
+    likeness = sum((along[:, lag:] * along[:, :-lag]).sum(1) for lag in (1, 2, 3))
+    variable = np.asarray(data.variable)
+    return variable[columns], variable[np.argsort(-likeness)[:1]]
+
+
+def swap_partners(
+    X: np.ndarray, variable: np.ndarray, count: int = 8
+) -> tuple[np.ndarray, np.ndarray]:
+    """Each variable's most correlated others, and weights that favour the closest."""
+    first_columns = np.flatnonzero(np.diff(variable, prepend=-1))
+    Z = X[:2000, first_columns] - X[:2000, first_columns].mean(0)
+    Z /= np.linalg.norm(Z, axis=0) + 1e-12
+    d = Z.shape[1]
+    partners, weights = [], []
+    for low in range(0, d, 512):
+        affinity = (Z[:, low : low + 512].T @ Z) ** 4 + 1e-12
+        np.fill_diagonal(affinity[:, low:], 1e-24)
+        closest = np.argsort(-affinity, axis=1, kind="stable")[:, : min(count, d)]
+        partners.append(closest)
+        weights.append(np.take_along_axis(affinity, closest, axis=1))
+    stacked = np.concatenate(weights)
+    return np.concatenate(partners).astype(np.int32), stacked / stacked.sum(1, keepdims=True)
