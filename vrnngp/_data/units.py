@@ -1,64 +1,83 @@
 """Draws in the user's units and columns. Works on NumPy and on traced JAX arrays."""
 
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
 
 from vrnngp._data.encoding import Encoding, Variable
+from vrnngp._data.gaps import GAP_LEVEL
+
+_UNITLESS = ("tau", "roughness", "warp", "outlier_weights", "group_share", "time_share")
 
 
-def terms(encoding: Encoding) -> list[str]:
-    """Labels of beta: a numeric column's name, and name[level] for each level of a category."""
-    return [label for variable in encoding.variables for label in variable_terms(variable)]
+def terms(variables: Sequence[Variable]) -> list[str]:
+    """Labels of slopes: a numeric column's name, and name[level] for a level or for the gaps."""
+    return [label for variable in variables for label in variable_terms(variable)]
 
 
 def variable_terms(variable: Variable) -> list[str]:
     if variable.levels is None:
-        return [str(variable.name)]
+        return [str(variable.name), *[f"{variable.name}[{GAP_LEVEL}]"] * variable.gappy]
     return [f"{variable.name}[{level}]" for level in variable.levels]
 
 
 def range_units(encoding: Encoding) -> np.ndarray:
     """What turns a standardised range into each column's units. Categories have none."""
-    return np.array([v.scale if v.levels is None else 1.0 for v in encoding.variables])
+    return np.array([_unit(v) if v.levels is None else 1.0 for v in encoding.variables])
 
 
 def to_user_units(encoding: Encoding, draws: dict[str, Any]) -> dict[str, Any]:
     """The model's parameters, with the draws' own leading axes.
 
-    A shared range stays in standard deviations, since it spans columns of different units.
+    A shared range stays in standard deviations, since it spans columns of different units. The
+    slope and range of a transformed column are those at its median. The target's units are those
+    of its logarithm under target_transform="log", and the latent response's if it is binary.
     """
-    varies = np.array([variable.width > 0 for variable in encoding.variables], np.int8)
+    varies = np.array([variable.width > 0 for variable in encoding.variables], np.int32)
     source = np.maximum(np.cumsum(varies) - 1, 0)
     unit, center = encoding.target.scale, encoding.target.center[0]
-    index, factors, offsets = _term_map(encoding)
-    beta = unit * (draws["beta"][..., index] * factors).sum(-1)
+    beta, shift = slopes(encoding.variables, draws["beta"], unit)
     converted = {
         "active": draws["active"][..., source] * varies,
         "beta": beta,
         "sigma2": draws["sigma2"] * unit * unit,
         "gamma": draws["gamma"],
         "rho": draws["rho"],
-        "intercept": center + unit * draws["intercept"] - beta @ offsets,
+        "intercept": center + unit * draws["intercept"] - shift,
     }
     if "tau" in draws:
         converted["rho"] = draws["rho"][..., source] * (varies * range_units(encoding))
-        converted["tau"] = draws["tau"]
-    if "roughness" in draws:
-        converted["roughness"] = draws["roughness"]
-    return converted
+    if "curved" in draws:
+        converted["curved"] = draws["curved"][..., source] * varies
+    if any(variable.width for variable in encoding.adjusters):
+        converted["adjust_beta"], shift = slopes(encoding.adjusters, draws["adjust_beta"], unit)
+        converted["intercept"] = converted["intercept"] - shift
+    return converted | {name: draws[name] for name in _UNITLESS if name in draws}
 
 
-def _term_map(encoding: Encoding) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+def slopes(variables: Sequence[Variable], beta: Any, unit: float) -> tuple[Any, Any]:
+    """The coefficient of each of the `terms`, and what their centring adds to the intercept."""
+    index, factors, offsets = _term_map(variables)
+    converted = unit * (beta[..., index] * factors).sum(-1)
+    return converted, converted @ offsets
+
+
+def _unit(variable: Variable) -> float:
+    return 1 / variable.slope if variable.transformed else variable.scale
+
+
+def _term_map(variables: Sequence[Variable]) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     """For each term: the encoded columns it draws on, their factors, and its column's mean."""
-    count, most = len(terms(encoding)), max(variable.width for variable in encoding.variables)
+    count, most = len(terms(variables)), max(variable.width for variable in variables)
     index, factors, offsets = np.zeros((count, most), int), np.zeros((count, most)), np.zeros(count)
     term = column = 0
-    for variable in encoding.variables:
+    for variable in variables:
         rows, width = slice(term, term + len(variable_terms(variable))), variable.width
         index[rows, :width] = column + np.arange(width)
         if width and variable.levels is None:
-            factors[term, 0], offsets[term] = 1 / variable.scale, variable.center[0]
+            factors[rows, :width] = np.diag([variable.slope, 1][:width])
+            offsets[rows] = variable.origin, *variable.center[1:]
         elif width:
             factors[rows, :width] = variable.corners
         term, column = rows.stop, column + width

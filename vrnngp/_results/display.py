@@ -4,34 +4,72 @@ from html import escape
 
 import pandas as pd
 
-from vrnngp._messages import printable
+from vrnngp._data.encoding import Encoding
+from vrnngp._messages import listing, printable
+from vrnngp._results import tables
+from vrnngp._run.chains import Draws
 
 _MOST_ROWS = 20  # but every selected variable is shown
+_MOST_TERMS = 6
+_LEVEL = 0.9
+_WARPED = 0.9  # posterior probability
 _COLUMNS = {
     "probability": "{:.3f}",
     "mcse": "{:.3f}",
     "beta_mean": "{:.3g}",
     "rho_median": "{:.3g}",
+    "linear": "{:.2f}",
 }
 
 
-def as_text(heading: str, summary: pd.DataFrame, remarks: list[str]) -> str:
+def as_text(heading: str, summary: pd.DataFrame, sets: list[str], remarks: list[str]) -> str:
     table, lines = _shown(summary)
     table.index = table.index.map(printable)
-    before, after = map(printable, [heading, lines[0]]), map(printable, [*lines[1:], *remarks])
+    before = map(printable, [heading, lines[0], *sets])
+    after = map(printable, [*lines[1:], *remarks])
     return "\n".join([*before, "", table.to_string(index_names=False), "", *after])
 
 
-def as_html(heading: str, summary: pd.DataFrame, remarks: list[str]) -> str:
+def as_html(heading: str, summary: pd.DataFrame, sets: list[str], remarks: list[str]) -> str:
     """Names are escaped, and the classes keep MathJax from reading dollar signs in them."""
     table, lines = _shown(summary)
     with pd.option_context("display.max_colwidth", None):
         body = table.to_html(escape=True, index_names=False, border=0)
-    after = "".join(f"<p>{escape(line)}</p>" for line in [*lines[1:], *remarks])
+    before, after = (
+        "".join(f"<p>{escape(line)}</p>" for line in part)
+        for part in ([lines[0], *sets], [*lines[1:], *remarks])
+    )
     return (
         '<div class="tex2jax_ignore mathjax_ignore">'
-        f"<p><strong>{escape(heading)}</strong></p><p>{escape(lines[0])}</p>{body}{after}</div>"
+        f"<p><strong>{escape(heading)}</strong></p>{before}{body}{after}</div>"
     )
+
+
+def model_lines(encoding: Encoding, draws: Draws) -> list[str]:
+    """What the model holds besides the columns' effects, where there is something to say."""
+    lines, name = [], encoding.target.name
+    if encoding.classes is not None:
+        first, second = encoding.classes
+        lines.append(f"The outcome is binary: {second!r} against {first!r}. beta is in probits.")
+    elif encoding.target.transformed:
+        lines.append(f"beta is in units of log({name}).")
+    elif "warp" in draws and (draws["warp"] != 0).mean() > _WARPED:
+        lines.append(f"{name} is fitted on a warped scale. beta is in its units near its median.")
+    if skewed := [v.name for v in encoding.variables if v.transformed]:
+        lines.append(f"Skewed columns, with beta and rho at their medians: {listing(skewed)}.")
+    if len(shares := tables.noise_shares(draws, _LEVEL).drop("rows")):
+        lines.append(f"Share of the noise ({_LEVEL:.0%} interval): {_estimates(shares, '.0%')}.")
+    if len(slopes := tables.adjustments(encoding, draws, _LEVEL)):
+        lines.append(f"Adjusted for ({_LEVEL:.0%} interval): {_estimates(slopes, '.3g')}.")
+    return lines
+
+
+def _estimates(table: pd.DataFrame, form: str) -> str:
+    shown = [
+        f"{name} {mean:{form}} ({lower:{form}} to {upper:{form}})"
+        for name, mean, lower, upper in table.head(_MOST_TERMS).itertuples()
+    ]
+    return ", ".join(shown) + f" and {len(table) - len(shown)} more" * (len(table) > len(shown))
 
 
 def _shown(summary: pd.DataFrame) -> tuple[pd.DataFrame, list[str]]:
@@ -47,6 +85,8 @@ def _shown(summary: pd.DataFrame) -> tuple[pd.DataFrame, list[str]]:
         },
         index=ranked.index[:count].map(str),
     )
+    if not ranked["linear"].any():
+        del table["linear"]
     selected = ", ".join(map(str, summary.index[summary["selected"]]))
     lines = [f"Selected: {selected or 'nothing'}"]
     if len(rest := ranked["probability"].iloc[count:]):

@@ -1,49 +1,65 @@
 """Grids over one or two variables, with the other columns held still."""
 
 from collections.abc import Mapping, Sequence
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 
+from vrnngp._data.encoding import Rows, Variable
 from vrnngp._data.frames import Name, locate
 from vrnngp._data.table import Table
 
 
-def grid(
-    table: Table, variables: Sequence[Name], at: Mapping[Name, Any]
-) -> tuple[pd.Index, np.ndarray]:
-    """The grid's points in the user's units, and the encoded rows that stand for them."""
+class Grid(NamedTuple):
+    index: pd.Index  # its points, in the user's units
+    rows: Rows  # the encoded rows that stand for them
+    names: list[Name]  # the columns that the user set
+
+
+def grid(table: Table, variables: Sequence[Name], at: Mapping[Name, Any]) -> Grid:
+    """Adjusters count as columns. The rows are of a new group, at an unstated time."""
     encoding = table.encoding
-    positions = locate(variables, encoding.names, "The effect")
+    every = (*encoding.variables, *encoding.adjusters)
+    names = [variable.name for variable in every]
+    blocks = _blocks(table.X, encoding.variables) + _blocks(table.adjust, encoding.adjusters)
+    positions, held = locate(variables, names, "The effect"), locate(at, names, "at")
     if len(positions) not in (1, 2) or len(set(positions)) < len(positions):
         raise ValueError("An effect needs one variable, or two different ones.")
-    names = [encoding.names[j] for j in positions]
-    axes = [_span(table, j, 100 if len(positions) == 1 else 32) for j in positions]
-    points = pd.MultiIndex.from_product(axes, names=names)
+    axes = [_span(every[j], blocks[j], 100 if len(positions) == 1 else 32) for j in positions]
+    points = pd.MultiIndex.from_product(axes)
 
-    values = {j: _typical(table, j) for j in encoding.candidates}
-    values |= dict(zip(locate(at, encoding.names, "at"), at.values(), strict=True))
+    values = {j: _typical(v, blocks[j]) for j, v in enumerate(every) if v.width}
+    values |= dict(zip(held, at.values(), strict=True))
     values |= {j: points.get_level_values(i).to_numpy() for i, j in enumerate(positions)}
-    frame = pd.DataFrame({name: values.get(j, 0.0) for j, name in enumerate(encoding.names)})
-    X, _ = encoding.encode(frame, allow_missing=False)
-    return points if len(positions) == 2 else points.get_level_values(0), X
+    frame = pd.DataFrame({name: values.get(j, 0.0) for j, name in enumerate(names)})
+    index = pd.MultiIndex.from_product(
+        [every[j].shown(axis) for j, axis in zip(positions, axes, strict=True)],
+        names=[names[j] for j in positions],
+    )
+    return Grid(
+        index if len(positions) == 2 else index.get_level_values(0),
+        encoding.rows(frame)[0],
+        [names[j] for j in {*positions, *held}],
+    )
 
 
-def _observed(table: Table, position: int) -> np.ndarray:
-    variable = table.encoding.variables[position]
+def _blocks(matrix: np.ndarray, variables: Sequence[Variable]) -> list[np.ndarray]:
+    return np.split(matrix, np.cumsum([v.width for v in variables], dtype=int), axis=1)[:-1]
+
+
+def _span(variable: Variable, block: np.ndarray, count: int) -> np.ndarray:
+    """Even steps as the model sees them, so that one extreme value does not take the whole grid."""
     if variable.width == 0:
         raise ValueError(f"Column {variable.name!r} is constant, so it has no effect to show.")
-    return variable.decode(table.X[:, table.encoding.columns_of(position)])
+    if variable.levels is not None:
+        return np.unique(variable.decode(block))
+    given = block[~variable.gaps(block), :1]
+    return variable.decode(np.linspace(given.min(0), given.max(0), count))
 
 
-def _span(table: Table, position: int, count: int) -> np.ndarray:
-    values = _observed(table, position)
-    if values.dtype == object:
-        return np.unique(values)
-    return np.linspace(values.min(), values.max(), count)
-
-
-def _typical(table: Table, position: int) -> Any:
-    values = _observed(table, position)
-    return pd.Series(values).mode()[0] if values.dtype == object else np.median(values)
+def _typical(variable: Variable, block: np.ndarray) -> Any:
+    values = variable.decode(block)
+    if variable.levels is not None:
+        return pd.Series(values).mode()[0]
+    return np.median(values[~variable.gaps(block)])

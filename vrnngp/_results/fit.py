@@ -1,25 +1,28 @@
 """The fitted object."""
 
 import os
-from collections.abc import Callable, Mapping
+from collections.abc import Mapping
 from concurrent.futures import Executor
 from dataclasses import asdict, replace
-from numbers import Real
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, Unpack
 
 import numpy as np
 import pandas as pd
-from threadpoolctl import threadpool_limits
 
 from vrnngp._data.frames import Name
-from vrnngp._messages import DataWarning, warn
-from vrnngp._results import display, effects, plots, prediction, tables, trees
-from vrnngp._results.prediction import Mixture
+from vrnngp._results import display, likelihood, plots, tables, trees
+from vrnngp._results.base import share
+from vrnngp._results.checks import Evidence
+from vrnngp._results.outcomes import outcome_of
+from vrnngp._results.outcomes.binary import class_values
+from vrnngp._results.prediction import NewRows, Predictions
+from vrnngp._results.trust import Trust
 from vrnngp._run import saving
-from vrnngp._run.limits import MAX_NEIGHBORS, draw_bytes, require_memory
+from vrnngp._run.limits import draw_bytes, require_memory
 from vrnngp._run.loop import Options, drive, progress_bar
 from vrnngp._run.run import Run
 from vrnngp._run.settings import whole_number
+from vrnngp._run.storage import Views
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -27,19 +30,27 @@ if TYPE_CHECKING:
 _CHEAP_LOO = 1e6  # rows times draws
 
 
-class Fit:
+class Fit(Predictions, Trust):
     """The result of `vrnngp.fit` or `vrnngp.load`. Everything is in the table's own units.
 
-    The prediction methods share two options. ``num_draws`` is how many evenly spaced posterior
-    draws to average, and ``num_neighbors`` how many training rows each new row is kriged from.
+    The prediction methods share these options:
+
+    - ``num_draws``: how many evenly spaced posterior draws to average.
+    - ``num_neighbors``: how many training rows each new row is kriged from.
+    - ``groups``, ``time``, ``sample_weight``: those of the new rows, if the fit has them. By
+      default they are read from the columns that were fitted. Without them, a row is of a new
+      group, at an unknown time, and of average weight.
+    - ``unusable``: "error", or "skip" to give NaN for a row with a gap, an unseen level or stray
+      text. Columns that play no part may hold anything.
 
     Attributes:
         interrupted: Whether Ctrl-C ended the sampling early.
     """
 
+    __module__ = "vrnngp"  # so that a pickle names nothing private
+
     def __init__(self, run: Run, interrupted: bool = False) -> None:
-        self._run, self._encoding = run, run.table.encoding
-        self.interrupted = interrupted
+        self._run, self.interrupted = run, interrupted
 
     # Selection
 
@@ -64,39 +75,35 @@ class Fit:
             raise ValueError("Give threshold or fdr, not both.")
         probabilities = self.inclusion_probabilities
         if fdr is None:
-            chosen = probabilities > _share("threshold", 0.5 if threshold is None else threshold)
+            chosen = probabilities > share("threshold", 0.5 if threshold is None else threshold)
         else:
-            chosen = tables.within_false_discovery_rate(probabilities, _share("fdr", fdr))
+            chosen = tables.within_false_discovery_rate(probabilities, share("fdr", fdr))
         return probabilities.index[chosen].tolist()
 
     def summary(self) -> pd.DataFrame:
-        """Each column's probability and its error, and its beta and rho where it is active."""
+        """Each column's probability and its error, and its beta, rho and shape where active."""
         return tables.summary(self._encoding, self._run.draws, self._run.verdict)
 
     def top_models(self, count: int = 5) -> pd.DataFrame:
         """The most probable sets of columns."""
         return tables.top_models(self._encoding, self._run.draws, whole_number("count", count, 1))
 
-    # Trust
+    # The rest of the model
+
+    def noise_shares(self, level: float = 0.9) -> pd.DataFrame:
+        """How the noise variance divides among groups, time and single rows: mean, lower, upper."""
+        return tables.noise_shares(self._run.draws, share("level", level))
+
+    def adjustments(self, level: float = 0.9) -> pd.DataFrame:
+        """The coefficients of the ``adjust_for`` columns: mean, lower and upper."""
+        return tables.adjustments(self._encoding, self._run.draws, share("level", level))
 
     @property
-    def converged(self) -> bool:
-        """Whether the run passed every check. `verdict` says why not."""
-        return self._run.verdict.converged
+    def classes(self) -> tuple[Any, Any] | None:
+        """A binary outcome's two values, sorted. Probabilities are those of the second."""
+        return self._encoding.classes
 
-    @property
-    def verdict(self) -> str:
-        """The result of the convergence checks in plain words, with what to do."""
-        return str(self._run.verdict)
-
-    def diagnostics(self) -> pd.DataFrame:
-        """R-hat and bulk effective sample size of the parameters behind the verdict."""
-        return self._run.verdict.parameters.copy()
-
-    @property
-    def notes(self) -> list[str]:
-        """What was dropped from the table, or deserves a look."""
-        return list(self._run.table.notes)
+    # The run
 
     @property
     def num_rows(self) -> int:
@@ -112,56 +119,6 @@ class Fit:
     def settings(self) -> dict[str, Any]:
         """The settings used, with the defaults filled in."""
         return asdict(self._run.settings)
-
-    # Prediction
-
-    def predict(
-        self, X_new: Any, *, num_draws: int | None = None, num_neighbors: int | None = None
-    ) -> np.ndarray:
-        """The posterior predictive mean of each row."""
-        return self._predictive(X_new, Mixture.mean, num_draws, num_neighbors)
-
-    def predict_std(
-        self, X_new: Any, *, num_draws: int | None = None, num_neighbors: int | None = None
-    ) -> np.ndarray:
-        """The standard deviation of a new observation at each row."""
-        return self._predictive(X_new, Mixture.std, num_draws, num_neighbors)
-
-    def predict_interval(
-        self,
-        X_new: Any,
-        level: float = 0.9,
-        *,
-        num_draws: int | None = None,
-        num_neighbors: int | None = None,
-    ) -> tuple[np.ndarray, np.ndarray]:
-        """(lower, upper) for a new observation: quantiles of the mixture over draws."""
-        _, lower, upper = self._mean_and_interval(X_new, level, num_draws, num_neighbors)
-        return lower, upper
-
-    def predict_draws(
-        self, X_new: Any, num_draws: int = 200, *, seed: int = 0, num_neighbors: int | None = None
-    ) -> np.ndarray:
-        """New observations, shape (num_draws, rows). Rows are kriged one by one, not jointly."""
-        rng = np.random.default_rng(whole_number("seed", seed, 0))
-
-        def simulate(mixture: Mixture) -> np.ndarray:
-            which = np.arange(num_draws) % len(mixture.means)
-            return rng.normal(mixture.means[which], np.sqrt(mixture.variances[which]))
-
-        return self._predictive(X_new, simulate, num_draws, num_neighbors)
-
-    def effect(
-        self, *variables: Name, level: float = 0.9, at: Mapping[Name, Any] | None = None
-    ) -> pd.DataFrame:
-        """The mean response, without noise, over a grid of one or two variables.
-
-        The other columns are held at their median or commonest level, or as ``at`` says.
-        Returns the grid as the index, and the columns mean, lower and upper.
-        """
-        grid, X = effects.grid(self._run.table, variables, at or {})
-        values = self._over_blocks(X, _mean_and_interval(level), None, None, noise=False)
-        return pd.DataFrame(values.T, grid, ["mean", "lower", "upper"])
 
     # Plots
 
@@ -184,11 +141,12 @@ class Fit:
         *,
         level: float = 0.9,
         at: Mapping[Name, Any] | None = None,
+        average: bool = False,
         ax: "Axes | None" = None,
     ) -> "Axes":
         """One variable's `effect`, with its credible band."""
-        effect = self.effect(variable, level=level, at=at)
-        return plots.effect(effect, self._encoding.target.name, level, ax)
+        effect = self.effect(variable, level=level, at=at, average=average)
+        return plots.effect(effect, self._response_label(), level, ax)
 
     def plot_surface(
         self,
@@ -196,17 +154,53 @@ class Fit:
         second: Name,
         *,
         at: Mapping[Name, Any] | None = None,
+        average: bool = False,
         ax: "Axes | None" = None,
     ) -> "Axes":
         """The mean `effect` over two variables."""
-        return plots.surface(self.effect(first, second, at=at), self._encoding.target.name, ax)
+        effect = self.effect(first, second, at=at, average=average)
+        return plots.surface(effect, self._response_label(), ax)
 
     def plot_predictions(
-        self, X_new: Any, y_new: Any, *, level: float = 0.9, ax: "Axes | None" = None
+        self,
+        X_new: Any,
+        y_new: Any,
+        *,
+        level: float = 0.9,
+        ax: "Axes | None" = None,
+        **rows: Unpack[NewRows],
     ) -> "Axes":
         """Predicted against observed, with intervals. Give rows that were not fitted."""
-        predicted = self._mean_and_interval(X_new, level)
-        return plots.predictions(y_new, predicted, self._encoding.target.name, level, ax)
+        observed = self._observed(X_new, y_new)
+        if self.classes is not None:
+            observed = np.interp(observed, (0, 1), class_values(self._encoding))
+        predicted = self._prediction_table(X_new, level, **rows)
+        return plots.predictions(observed, predicted, self._encoding.target.name, level, ax)
+
+    def plot_calibration(
+        self,
+        X_new: Any = None,
+        y_new: Any = None,
+        *,
+        ax: "Axes | None" = None,
+        **rows: Unpack[NewRows],
+    ) -> "Axes":
+        """A binary outcome's observed share against its predicted probability.
+
+        Without new rows, it shows each fitted row as the others predict it.
+        """
+        self._require_binary("plot_calibration")
+        if (X_new is None) != (y_new is None):
+            raise ValueError("Give both X_new and y_new, or neither for the fitted rows.")
+        if X_new is None:
+            observed, predicted = self._run.table.y, self._once(Evidence).response
+        else:
+            observed, predicted = self._observed(X_new, y_new), self.predict_proba(X_new, **rows)
+        return plots.calibration(observed, predicted, self._response_label(), ax)
+
+    def plot_residuals(self) -> np.ndarray:
+        """Leave-one-out residuals by prediction, row and quantile. Returns the array of axes."""
+        return plots.residuals(self._once(Evidence))
 
     # Going further
 
@@ -217,13 +211,7 @@ class Fit:
             log_likelihood: Whether to add each row's leave-one-out log density, for
                 ``arviz.loo``. By default it is added if rows times draws is at most a million.
         """
-        run, pointwise = self._run, None
-        cells = run.draws["gamma"].size * self.num_rows
-        if log_likelihood or (log_likelihood is None and cells <= _CHEAP_LOO):
-            require_memory({"Pass log_likelihood=False, or draw fewer": 24.0 * cells})
-            pointwise = prediction.leave_one_out(run.posterior)
-            pointwise -= np.log(self._encoding.target.scale)
-        return trees.to_arviz(trees.arviz_groups(run.table, run.draws, pointwise))
+        return trees.to_arviz(self._arviz_groups(log_likelihood))
 
     def extend(
         self, num_samples: int, *, progress: bool = True, executor: Executor | None = None
@@ -240,13 +228,19 @@ class Fit:
 
     def save(self, path: str | os.PathLike) -> None:
         """Write one netCDF file, which `vrnngp.load` and ArviZ open. It contains the table."""
-        saving.save(self._run, path, lambda: trees.arviz_groups(self._run.table, self._run.draws))
+        saving.save(self._run, path, self._arviz_groups)
+
+    def __getstate__(self) -> dict[str, Any]:
+        return {"saved": saving.to_bytes(self._run), "interrupted": self.interrupted}
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        self._run, self.interrupted = saving.from_bytes(state["saved"]), state["interrupted"]
 
     def __repr__(self) -> str:
-        return display.as_text(self._heading(), self.summary(), [self.verdict, *self.notes])
+        return display.as_text(self._heading(), self.summary(), self._set_lines(), self._remarks())
 
     def _repr_html_(self) -> str:
-        return display.as_html(self._heading(), self.summary(), [self.verdict, *self.notes])
+        return display.as_html(self._heading(), self.summary(), self._set_lines(), self._remarks())
 
     def _heading(self) -> str:
         settings = self._run.settings
@@ -256,63 +250,22 @@ class Fit:
             f"{settings.num_chains} x {self.num_draws:,} draws"
         )
 
-    def _mean_and_interval(
-        self,
-        X_new: Any,
-        level: float,
-        num_draws: int | None = None,
-        num_neighbors: int | None = None,
-    ) -> np.ndarray:
-        return self._predictive(X_new, _mean_and_interval(level), num_draws, num_neighbors)
+    def _remarks(self) -> list[str]:
+        about = display.model_lines(self._encoding, self._run.draws)
+        return [*about, self.verdict, *self._check_lines(), *self.notes]
 
-    def _predictive(
-        self,
-        X_new: Any,
-        statistic: Callable[[Mixture], np.ndarray],
-        num_draws: int | None,
-        num_neighbors: int | None,
-    ) -> np.ndarray:
-        """A statistic of each row's predictive distribution, with the rows on the last axis."""
-        X, complete = self._encoding.encode(X_new, self._run.settings.missing == "drop")
-        values = self._over_blocks(X, statistic, num_draws, num_neighbors)
-        if complete.all():
-            return values
-        warn(f"{(~complete).sum()} rows with missing values get no prediction.", DataWarning)
-        every = np.full((*values.shape[:-1], len(complete)), np.nan)
-        every[..., complete] = values
-        return every
+    def _response_label(self) -> str:
+        posterior = self._run.posterior
+        return outcome_of(posterior, posterior.thinned(1)).label
 
-    def _over_blocks(
-        self,
-        X: np.ndarray,
-        statistic: Callable[[Mixture], np.ndarray],
-        num_draws: int | None,
-        num_neighbors: int | None,
-        noise: bool = True,
-    ) -> np.ndarray:
-        run, target = self._run, self._encoding.target
-        if num_draws is not None:
-            whole_number("num_draws", num_draws, 1)
-        if num_neighbors is not None:
-            if whole_number("num_neighbors", num_neighbors, 1) >= self.num_rows:
-                require_memory({"Lower num_neighbors": 32.0 * self.num_rows**2})
-            elif num_neighbors > MAX_NEIGHBORS:
-                raise ValueError(f"num_neighbors can be at most {MAX_NEIGHBORS}, or all rows.")
-        blocks = prediction.mixtures(run.posterior, X, num_draws, num_neighbors, noise)
-        center, scale = target.center[0], target.scale
-        with threadpool_limits(1, "blas"):
-            parts = [
-                statistic(Mixture(center + scale * b.means, scale**2 * b.variances)) for b in blocks
-            ]
-        return np.concatenate(parts or [statistic(Mixture(*np.ones((2, 1, 0))))], axis=-1)
-
-
-def _mean_and_interval(level: float) -> Callable[[Mixture], np.ndarray]:
-    level = _share("level", level)
-    return lambda mixture: np.vstack([mixture.mean(), mixture.interval(level)])
-
-
-def _share(name: str, value: float) -> float:
-    if not isinstance(value, Real) or not 0 < float(value) < 1:
-        raise ValueError(f"{name} must be between 0 and 1, not {value!r}.")
-    return float(value)
+    def _arviz_groups(self, log_likelihood: bool | None = None) -> Views:
+        run = self._run
+        if log_likelihood is None:
+            log_likelihood = run.draws["gamma"].size * self.num_rows <= _CHEAP_LOO
+        if not log_likelihood:
+            return trees.arviz_groups(run.table, run.draws)
+        kept = run.posterior.kept
+        cells = len(run.draws["gamma"]) * len(kept) * self.num_rows
+        require_memory({"Pass log_likelihood=False, or draw fewer": 24.0 * cells})
+        pointwise = self._once(likelihood.log_likelihood).copy()
+        return trees.arviz_groups(run.table, run.draws, pointwise, kept)

@@ -4,19 +4,20 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
+from scipy.special import betaincinv, ndtri
 
 from vrnngp._data import units
-from vrnngp._data.columns import as_numbers
 from vrnngp._data.encoding import Encoding
-from vrnngp._data.frames import as_target
 from vrnngp._messages import printable
 from vrnngp._results import tables
+from vrnngp._results.checks import Evidence
 from vrnngp._run.chains import Draws
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
-_BLUE, _GREY = "#2166ac", "#b0b0b0"
+_BLUE, _GREY, _RED = "#2166ac", "#b0b0b0", "#b2182b"
+_GUIDE: dict[str, Any] = {"color": "black", "linewidth": 0.8, "linestyle": ":"}
 _LONGEST_LABEL = 36
 
 
@@ -31,7 +32,7 @@ def inclusion(probabilities: pd.Series, errors: pd.Series, top: int, ax: "Axes |
         color=np.where(shown > 0.5, _BLUE, _GREY),
         error_kw={"linewidth": 1},
     )
-    ax.axvline(0.5, color="black", linewidth=0.8, linestyle=":")
+    ax.axvline(0.5, **_GUIDE)
     ax.set_yticks(np.arange(len(shown)), [_label(name) for name in shown.index])
     ax.set(xlim=(0, 1), ylim=(len(shown) - 0.4, -0.6), xlabel="Inclusion probability ± 2 MCSE")
     if len(shown) < len(probabilities):
@@ -47,10 +48,15 @@ def trace(encoding: Encoding, draws: Draws) -> np.ndarray:
         titles.append("rho")
         values.append(user["rho"])
     else:
+        curved = user.get("curved", user["active"])
         for j in np.argsort(-user["active"].mean((0, 1)), kind="stable")[:3]:
-            if user["active"][..., j].mean() > 0.1:
+            if curved[..., j].mean() > 0.1:
                 titles.append(f"rho of {_label(encoding.names[j])}")
-                values.append(np.where(user["active"][..., j], user["rho"][..., j], np.nan))
+                values.append(np.where(curved[..., j], user["rho"][..., j], np.nan))
+    for name in ("group_share", "time_share", "warp"):
+        if name in user and (user[name] != 0).mean() > 0.5:
+            titles.append(name)
+            values.append(user[name])
     axes = _figure(7.5, 0.6 + 1.3 * len(titles), nrows=len(titles), sharex=True)
     for ax, title, lines in zip(axes, titles, values, strict=True):
         ax.plot(lines.T, linewidth=0.6, alpha=0.75)
@@ -86,7 +92,7 @@ def chains(encoding: Encoding, draws: Draws, top: int) -> np.ndarray:
 def effect(table: pd.DataFrame, target: Any, level: float, ax: "Axes | None") -> "Axes":
     ax = ax or _figure(5.5, 3.8)
     band = f"{100 * level:g}% credible band"
-    if pd.api.types.is_numeric_dtype(table.index):
+    if _is_continuous(table.index):
         ax.fill_between(table.index, table["lower"], table["upper"], alpha=0.25, label=band)
         ax.plot(table.index, table["mean"], color=_BLUE, label="posterior mean")
     else:
@@ -103,7 +109,7 @@ def surface(table: pd.DataFrame, target: Any, ax: "Axes | None") -> "Axes":
     ax = ax or _figure(5.8, 4.4)
     mean = table["mean"].unstack()
     x, y = _positions(ax.xaxis, mean.index), _positions(ax.yaxis, mean.columns)
-    if all(pd.api.types.is_numeric_dtype(axis) for axis in mean.axes):
+    if all(map(_is_continuous, mean.axes)):
         colours: Any = ax.contourf(x, y, mean.T, levels=14)
     else:
         colours = ax.pcolormesh(x, y, mean.T, shading="nearest")
@@ -113,18 +119,72 @@ def surface(table: pd.DataFrame, target: Any, ax: "Axes | None") -> "Axes":
 
 
 def predictions(
-    observed: Any, predicted: np.ndarray, target: Any, level: float, ax: "Axes | None"
+    y: np.ndarray, predicted: pd.DataFrame, target: Any, level: float, ax: "Axes | None"
 ) -> "Axes":
-    mean, lower, upper = predicted
-    y = as_numbers(as_target(observed, pd.DataFrame(index=range(len(mean))), False))
+    mean, lower, upper = predicted[["mean", "lower", "upper"]].to_numpy().T
     ax = ax or _figure(4.6, 4.4)
-    fade = min(1.0, 15 / np.sqrt(max(len(y), 1)))
+    fade = _fade(len(y))
     ax.vlines(y, lower, upper, _GREY, linewidth=0.8, alpha=fade, label=f"{100 * level:g}% interval")
     ax.plot(y, mean, "o", color=_BLUE, markersize=3, alpha=fade, label="posterior mean")
-    ax.axline((np.nanmean(y),) * 2, slope=1, color="black", linewidth=0.8, linestyle=":")
+    ax.axline((np.nanmean(y),) * 2, slope=1, **_GUIDE)
     ax.set(xlabel=f"Observed {_label(target)}", ylabel=f"Predicted {_label(target)}")
     ax.legend(frameon=False, fontsize="small")
     return ax
+
+
+def calibration(y: np.ndarray, probability: np.ndarray, label: str, ax: "Axes | None") -> "Axes":
+    """Bins of equally many rows, each with the 90% Jeffreys interval of its share."""
+    known = np.flatnonzero(~np.isnan(y + probability))
+    if len(known) == 0:
+        raise ValueError("No row has both a target and a prediction, so there is nothing to plot.")
+    ordered = known[np.argsort(probability[known], kind="stable")]
+    bins = np.array_split(ordered, int(np.clip(len(known) // 15, 1, 10)))
+    predicted, hits, sizes = np.array([[probability[b].mean(), y[b].sum(), len(b)] for b in bins]).T
+    lower, upper = betaincinv(hits + 0.5, sizes - hits + 0.5, [[0.05], [0.95]])
+    ax = ax or _figure(4.6, 4.4)
+    lower, upper = np.minimum(lower, hits / sizes), np.maximum(upper, hits / sizes)
+    ax.vlines(predicted, lower, upper, _GREY, label="90% interval")
+    ax.plot(predicted, hits / sizes, "o-", color=_BLUE, linewidth=1, label="share of the rows")
+    ax.axline((0, 0), slope=1, **_GUIDE)
+    ax.set(xlim=(-0.03, 1.03), ylim=(-0.03, 1.03), xlabel=f"Predicted {_label(label)}")
+    ax.set_ylabel("Observed share")
+    ax.legend(frameon=False, fontsize="small", loc="upper left")
+    return ax
+
+
+def residuals(evidence: Evidence) -> np.ndarray:
+    """Beyond 4 standard deviations the axis is logarithmic, so one wild row hides no pattern."""
+    values, table, count = evidence.residuals, evidence.table, len(evidence.residuals)
+    along = {
+        f"Predicted {_label(evidence.outcome.label)}": evidence.response,
+        "Position in the table": table.rows,
+        "Normal quantile": ndtri((values.argsort().argsort() + 0.5) / count),
+    }
+    axes, wild = _figure(10.5, 3.6, ncols=3, sharey=True), ~evidence.regular
+    for ax, (label, x) in zip(axes, along.items(), strict=True):
+        ax.plot(x[~wild], values[~wild], "o", color=_BLUE, markersize=3, alpha=_fade(count))
+        ax.plot(x[wild], values[wild], "x", color=_RED, label="outlier")
+        ax.set_xlabel(label)
+    for ax in axes[:2]:
+        ax.axhline(0, **_GUIDE)
+    axes[2].plot([-3, 3], [-3, 3], **_GUIDE)
+    axes[0].set_ylabel("Leave-one-out residual (sd)")
+    if np.abs(values).max() > 8:
+        axes[0].set_yscale("symlog", linthresh=4, linscale=2)
+    if wild.any():
+        axes[2].legend(frameon=False, fontsize="small")
+    for row in np.flatnonzero(wild)[np.argsort(-np.abs(values[wild]))[:5]]:
+        place, text = (table.rows[row], values[row]), _label(table.labels[row])
+        axes[1].annotate(text, place, (5, -3), textcoords="offset points", fontsize="small")
+    return axes
+
+
+def _fade(count: int) -> float:
+    return min(1.0, 15 / np.sqrt(max(count, 1)))
+
+
+def _is_continuous(values: pd.Index) -> bool:
+    return pd.api.types.is_numeric_dtype(values) or isinstance(values, pd.DatetimeIndex)
 
 
 def _figure(width: float, height: float, **grid: Any) -> Any:
@@ -134,8 +194,8 @@ def _figure(width: float, height: float, **grid: Any) -> Any:
 
 
 def _positions(axis: Any, values: pd.Index) -> np.ndarray:
-    """Numbers stand for themselves. Levels become ticks at 0, 1, ..."""
-    if pd.api.types.is_numeric_dtype(values):
+    """Numbers and dates stand for themselves. Levels become ticks at 0, 1, ..."""
+    if _is_continuous(values):
         return values.to_numpy()
     labels = [_label(level) for level in values]
     crowded = axis.axis_name == "x" and sum(map(len, labels)) > 40

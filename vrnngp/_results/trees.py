@@ -1,36 +1,56 @@
 """The draws as ArviZ groups."""
 
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
-import xarray as xr
 
 from vrnngp._data import units
 from vrnngp._data.table import Table
+from vrnngp._model.solvers.exact import ExactSolver
+from vrnngp._results.outcomes.binary import class_values
+from vrnngp._run.arviz_import import import_arviz
 from vrnngp._run.chains import Draws
-from vrnngp._run.verdict import import_arviz
+from vrnngp._run.inputs import RowTerms
 from vrnngp._sampler.sweep import STATISTICS
+
+if TYPE_CHECKING:
+    import xarray as xr
 
 _SAMPLE = ("chain", "draw")
 _ARVIZ_NAMES = {"log_density": "lp", "accept_prob": "acceptance_rate"}
+_DIMENSIONS = {"beta": "term", "adjust_beta": "adjuster", "outlier_weights": "outlier_size"}
 
 
 def arviz_groups(
-    table: Table, draws: Draws, log_likelihood: np.ndarray | None = None
-) -> dict[str, xr.Dataset]:
-    """posterior, sample_stats, observed_data and, if given, log_likelihood."""
+    table: Table,
+    draws: Draws,
+    log_likelihood: np.ndarray | None = None,
+    kept: np.ndarray | None = None,
+) -> "dict[str, xr.Dataset]":
+    """posterior, sample_stats, observed_data and, if given, log_likelihood of the kept draws."""
+    import xarray as xr
+
     encoding = table.encoding
     num_chains, num_draws = draws["gamma"].shape
     sample = {"chain": np.arange(num_chains), "draw": np.arange(num_draws)}
     # ArviZ 1.x cannot summarise a dimension called "variable".
-    labels = {"column": [str(name) for name in encoding.names], "term": units.terms(encoding)}
+    labels = {"column": [str(name) for name in encoding.names]}
+    labels["term"] = units.terms(encoding.variables)
+    parameters = units.to_user_units(encoding, draws)
+    if encoding.time is not None:
+        unit = RowTerms.of(table, ExactSolver()).time_unit * encoding.time.scale
+        parameters["time_range"] = draws["time_range"] * unit
     posterior = {
-        name: ((*_SAMPLE, "term" if name == "beta" else "column")[: values.ndim], values)
-        for name, values in units.to_user_units(encoding, draws).items()
+        name: ((*_SAMPLE, _DIMENSIONS.get(name, "column"))[: values.ndim], values)
+        for name, values in parameters.items()
     }
+    if "adjust_beta" in posterior:
+        labels["adjuster"] = units.terms(encoding.adjusters)
     statistics = {_ARVIZ_NAMES.get(name, name): (_SAMPLE, draws[name]) for name in STATISTICS}
     statistics["set_size"] = (_SAMPLE, draws["active"].sum(-1, dtype=np.int32))
     observed = encoding.target.decode(table.y[:, None])
+    if encoding.outcome == "binary":
+        observed = np.array(class_values(encoding))[table.y.astype(int)]
     groups = {
         "posterior": xr.Dataset(posterior, sample | labels, {"inference_library": "vrnngp"}),
         "sample_stats": xr.Dataset(statistics, sample),
@@ -38,12 +58,14 @@ def arviz_groups(
     }
     if log_likelihood is not None:
         groups["log_likelihood"] = xr.Dataset(
-            {"y": ((*_SAMPLE, "row"), log_likelihood)}, sample | {"row": table.rows}
+            {"y": ((*_SAMPLE, "row"), log_likelihood)}, sample | {"draw": kept, "row": table.rows}
         )
     return groups
 
 
-def to_arviz(groups: dict[str, xr.Dataset]) -> Any:
+def to_arviz(groups: "dict[str, xr.Dataset]") -> Any:
     """A DataTree for ArviZ 1.x, an InferenceData for 0.x."""
+    import xarray as xr
+
     arviz, tree = import_arviz(), xr.DataTree.from_dict(groups)
     return arviz.InferenceData.from_datatree(tree) if arviz.__version__.startswith("0.") else tree

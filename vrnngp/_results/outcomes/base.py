@@ -66,6 +66,13 @@ class Outcome(ABC):
     def interval(self, mean: np.ndarray, variance: np.ndarray, level: float) -> np.ndarray:
         return np.stack([self.quantile(mean, variance, p) for p in tails(level)])
 
+    def log_score(self, mean: np.ndarray, variance: np.ndarray, values: np.ndarray) -> np.ndarray:
+        """`log_density` over all the draws, of values in the user's units. Gaps give NaN."""
+        possible = np.isfinite(values) & self._can_be(values)
+        y = self._encoding.target.encode(np.where(possible, values, 1))[:, 0]
+        score = logsumexp(self.log_density(mean, variance, y), axis=0) - np.log(len(mean))
+        return np.where(possible, score, np.where(np.isnan(values), np.nan, -np.inf))
+
     def band(
         self, mean: np.ndarray, variance: np.ndarray, noise: np.ndarray, level: float
     ) -> np.ndarray:
@@ -84,6 +91,9 @@ class Outcome(ABC):
     ) -> np.ndarray:
         """That the latent response, with any outlier's error, is below ``edge``. Shape (rows,)."""
         return self._components.cdf(mean, variance, edge)
+
+    def _can_be(self, values: np.ndarray) -> np.ndarray:
+        return np.ones(len(values), bool)
 
     @cached_property
     def _components(self) -> Components:

@@ -62,6 +62,9 @@ class Continuous(Warped):
         latent = self._scale.to_latent(y[None])
         return latent, latent
 
+    def _can_be(self, values: np.ndarray) -> np.ndarray:
+        return values > (0 if self._target.transformed else -np.inf)
+
     def _observe(self, unwarped: np.ndarray) -> np.ndarray:
         values = self._decode(unwarped)
         if self._knee:

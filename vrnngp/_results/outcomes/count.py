@@ -31,6 +31,9 @@ class Count(Warped):
         low = np.where(y > 0, self._scale.to_latent(y[None]), -np.inf)
         return low, self._scale.to_latent(y[None] + 1)
 
+    def _can_be(self, values: np.ndarray) -> np.ndarray:
+        return (values >= 0) & (values == np.floor(values))
+
     def _observe(self, unwarped: np.ndarray) -> np.ndarray:
         return np.floor(np.maximum(unwarped, 0))
 

@@ -1,0 +1,166 @@
+"""Checks that the rows are independent.
+
+The GP can soak up a drift or a lot effect with inert columns that drift or cluster too, and then
+leaves clean residuals. So each check also asks whether the target and the selected columns
+share such a pattern, in which case the evidence for those columns is overstated.
+"""
+
+import numpy as np
+import pandas as pd
+from scipy.special import fdtrc
+
+from vrnngp._data.clusters import _GROUP_NAME, Cluster, find_clusters
+from vrnngp._data.encoding import Rows
+from vrnngp._data.frames import Name
+from vrnngp._messages import listing
+from vrnngp._results.checks.evidence import Check, Evidence, correlation, normal_scores
+
+_LEVEL, _SCORE = 0.002, 3.1
+_IN_RESIDUALS, _IN_VALUES = 0.15, 0.25  # the least correlations that matter
+_IN_CLUSTERS = 0.05  # the least share of variance that matters
+_POSSIBLE = 0.05  # inclusion probability
+_MOST_SUSPECTS = 30
+_LONG_LAGS = (3, 4, 5, 7)
+
+
+def neighbours(evidence: Evidence, suspects: pd.Series, preset: str) -> Check:
+    """The correlation between neighbouring rows: of the residuals, or else of the target."""
+    table = evidence.table
+    value, left_over = _serial(evidence.latent_residuals, _IN_RESIDUALS)
+    if table.time is not None or _is_sorted(table.y):
+        return Check("row_order", value)
+    remedy = (
+        f"If the rows are in order of time, set {preset}time to their dates, or to "
+        "numpy.arange(len(X))."
+    ) + " If they come in lots, set groups." * (table.group is None)
+    if left_over:
+        fault = f"Neighbouring rows have similar errors (correlation {value:.2f})"
+        return Check("row_order", value, f"{fault}, so inert columns may be selected. {remedy}")
+    if table.group is not None:
+        return Check("row_order", value)
+
+    # Sorting by a column gives a trend to all that goes with it. Only wandering about it counts.
+    sorted_by_column = any(map(_is_sorted, table.X.T)) or any(map(_is_sorted, table.adjust.T))
+    test = _wanders if sorted_by_column else lambda values: _serial(values, _IN_VALUES)
+    of_target, drifts = test(table.y)
+    if not drifts:
+        return Check("row_order", value)
+    columns = {name: evidence.column(name) for name in _possible(suspects)}
+    drifting = [name for name, x in columns.items() if not _is_sorted(x) and test(x)[1]]
+    if suspects[suspects.index.isin(drifting)].sum() < 0.5:
+        return Check("row_order", value)
+    return Check(
+        "row_order",
+        of_target,
+        f"The target drifts from row to row (correlation {of_target:.2f}), and so do the columns "
+        f"{listing(drifting)}, which may be selected for that alone. {remedy}",
+    )
+
+
+def clusters(evidence: Evidence, suspects: pd.Series, preset: str) -> Check:
+    """The share of variance between clusters: of the residuals, or else of the target."""
+    found, largest = find_clusters(evidence.table), 0.0
+    for cluster in found:
+        value, clear = _between(evidence.latent_residuals, cluster.codes, len(found))
+        largest = max(largest, value)
+        if not clear:
+            value, clear = _between(evidence.table.y, cluster.codes, len(found))
+            clear = clear and _may_be_soaked_up(evidence, suspects, cluster)
+        if clear:
+            return Check("clusters", value, _cluster_advice(cluster, preset))
+    return Check("clusters", largest)
+
+
+def _possible(suspects: pd.Series) -> list[Name]:
+    return suspects[suspects > _POSSIBLE].nlargest(_MOST_SUSPECTS).index.tolist()
+
+
+def _is_sorted(values: np.ndarray) -> bool:
+    """Whether nearly all steps go one way, as after a sort, even one within other blocks."""
+    steps = np.diff(values)
+    up, down = int((steps > 0).sum()), int((steps < 0).sum())
+    if min(up, down) <= 0.25 * (up + down):
+        return True
+    return up + down < len(values) / 4 and up + down < 2 * len(np.unique(values))  # blocks
+
+
+def _serial(values: np.ndarray, least: float) -> tuple[float, bool]:
+    """The correlation with the last row or the last few, and whether it is clearly positive.
+
+    The score is scaled by its own terms, so it holds also where the spread is uneven.
+    """
+    scores, found = normal_scores(values), []
+    sums, rows = np.append(0, scores.cumsum()), np.arange(1, len(scores))
+    for window in (1, max(5, len(scores) // 25)):
+        before = sums[rows] - sums[np.maximum(rows - window, 0)]
+        terms, value = scores[1:] * before, correlation(scores[1:], before)
+        found.append((value, bool(value > least and terms.sum() > _SCORE * np.linalg.norm(terms))))
+    return next((pair for pair in found if pair[1]), found[0])
+
+
+def _wanders(values: np.ndarray) -> tuple[float, bool]:
+    """As `_serial`, but blind to a smooth trend: bends grow with the lag only by dependence."""
+    ranks = pd.Series(values).rank().to_numpy()
+    if len(ranks) <= 4 * max(_LONG_LAGS):
+        return 0.0, False
+    near, *far = (
+        np.mean((ranks[2 * k :] - 2 * ranks[k:-k] + ranks[: -2 * k]) ** 2) for k in (1, *_LONG_LAGS)
+    )
+    value = float(1 - near / max(float(np.mean(far)), 1e-300))
+    return value, value > max(_IN_VALUES, _SCORE * np.sqrt(2.4 / len(ranks)))  # 2.4 / n by chance
+
+
+def _between(values: np.ndarray, codes: np.ndarray, num_tests: int) -> tuple[float, bool]:
+    """The intraclass correlation, and whether the F test finds it clear."""
+    scores, sizes = normal_scores(values), np.bincount(codes)
+    means = np.bincount(codes, scores) / sizes
+    freedom = len(sizes) - 1, len(codes) - len(sizes)
+    within = max(((scores - means[codes]) ** 2).sum() / freedom[1], 1e-12)
+    ratio = sizes @ means**2 / freedom[0] / within
+    value = max(float((ratio - 1) / (ratio - 1 + sizes.mean())), 0.0)
+    return value, bool(value > _IN_CLUSTERS and fdtrc(*freedom, ratio) < _LEVEL / num_tests)
+
+
+def _may_be_soaked_up(evidence: Evidence, suspects: pd.Series, cluster: Cluster) -> bool:
+    """Whether the selection may stand for the clusters' own effects.
+
+    A plain category that drives the target does not, nor do a design's honest replicates.
+    """
+    if cluster.kind == "stacked":
+        return _learns_rows_by_heart(evidence)
+    if cluster.kind == "labels" and _GROUP_NAME.fullmatch(str(cluster.columns[0])):
+        return True
+    first = np.unique(cluster.codes, return_index=True)[1][cluster.codes]
+    others = [
+        n for n in _possible(suspects) if cluster.kind != "labels" or n not in cluster.columns
+    ]
+    constant = [n for n in others if np.array_equal(x := evidence.column(n), x[first])]
+    return bool(suspects[suspects.index.isin(constant)].sum() >= 0.5)
+
+
+def _learns_rows_by_heart(evidence: Evidence) -> bool:
+    """Whether the function is far less sure than the noise at new mixtures of the same values."""
+    table, rng = evidence.table, np.random.default_rng(0)
+    variable = table.encoding.column_variable
+    picks = rng.integers(len(table.y), size=(128, variable[-1] + 1))
+    rest = (None if part is None else part[picks[:, 0]] for part in table.as_rows()[1:])
+    rows = Rows._make([np.take_along_axis(table.X, picks[:, variable], 0), *rest])
+    moments = evidence.posterior.krige(evidence.chosen[::4], rows)
+    return bool(np.median(moments.variance.mean(1) / moments.noise.mean(1)) > 2)
+
+
+def _cluster_advice(cluster: Cluster, preset: str) -> str:
+    count, columns = cluster.codes.max() + 1, list(cluster.columns)
+    if cluster.kind == "labels":
+        what, groups = f"the {count} levels of {columns[0]!r}", repr(columns[0])
+    elif cluster.kind == "blocks":
+        what = f"{count} blocks, in which {listing(columns)} are constant"
+        groups = f"X.groupby({columns[:4]!r}, dropna=False).ngroup()"
+    else:
+        what = f"{count} sets of rows with the same inputs"
+        groups = "X.groupby(list(X), dropna=False).ngroup()"
+    named = "" if cluster.kind == "labels" else ", or name the column that tells them apart"
+    return (
+        f"The rows are alike within {what}. If those are lots, subjects or copies, inert columns "
+        f"may be selected to stand for them. Set {preset}groups={groups}{named}."
+    )

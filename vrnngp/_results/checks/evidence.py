@@ -1,0 +1,92 @@
+"""What the checks and the residual plots look at."""
+
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+import pandas as pd
+from scipy.special import ndtri
+
+from vrnngp._data.frames import Name
+from vrnngp._results import likelihood, tables
+from vrnngp._results.outcomes import outcome_of
+from vrnngp._run.posterior import Posterior
+
+
+class Check(NamedTuple):
+    name: str
+    value: float
+    advice: str = ""  # what is wrong and the setting that mends it; empty if it passed
+
+
+class Evidence:
+    """Each fitted row against its prediction from the others. Arrays are in the table's order."""
+
+    def __init__(self, posterior: Posterior) -> None:
+        self.posterior, self.table = posterior, posterior.table
+        self.chosen = posterior.thinned(int(np.clip(8000 // len(self.table.y), 4, 24)))
+        self.outcome = outcome_of(posterior, self.chosen)
+        self.mean, self.variance = likelihood.leave_one_out(posterior, self.chosen)
+
+    @cached_property
+    def probabilities(self) -> pd.Series:
+        return tables.inclusion_probabilities(self.table.encoding, self.posterior.draws)
+
+    @cached_property
+    def regular(self) -> np.ndarray:
+        """The rows that are not taken for outliers."""
+        return self.posterior.outlier_probabilities <= 0.5
+
+    @cached_property
+    def response(self) -> np.ndarray:
+        return self.outcome.response(self.mean, self.variance).mean(0)
+
+    @cached_property
+    def latent_residuals(self) -> np.ndarray:
+        """In standard deviations, without any outlier's error."""
+        latent = np.array([draw["latent"] for draw in self.chosen])
+        return ((latent - self.mean) / np.sqrt(self.variance)).mean(0)
+
+    @cached_property
+    def errors(self) -> np.ndarray:
+        """Of a measurement, on the model's scale and with any outlier's error: (draws, rows)."""
+        return self.outcome.cell(self.table.y)[0] - self.mean
+
+    @cached_property
+    def ranks(self) -> tuple[np.ndarray, np.ndarray]:
+        """The predicted probability of a value below y, and of one up to y."""
+        below, up_to = (
+            self.outcome.probability_below(self.mean, self.variance, edge)
+            for edge in self.outcome.cell(self.table.y)
+        )
+        return below, up_to
+
+    @cached_property
+    def residuals(self) -> np.ndarray:
+        """Standard normal if all is well. Discrete ones are randomised (Dunn and Smyth 1996)."""
+        if not self.outcome.discrete:
+            return (self.errors / np.sqrt(self.variance)).mean(0)
+        below, up_to = self.ranks
+        between = np.random.default_rng(0).random(len(below))
+        return ndtri((below + between * (up_to - below)).clip(1e-15, 1 - 1e-15))
+
+    def column(self, name: Name) -> np.ndarray:
+        """One candidate's values in their order, or a code for each level."""
+        encoding = self.table.encoding
+        position = encoding.names.index(name)
+        variable, block = (
+            encoding.variables[position],
+            self.table.X[:, encoding.columns_of(position)],
+        )
+        return block[:, 0] if variable.levels is None else pd.factorize(variable.decode(block))[0]
+
+
+def normal_scores(values: np.ndarray) -> np.ndarray:
+    """Centred, and proof against wild values. Ties share a score."""
+    scores = ndtri((pd.Series(values).rank().to_numpy() - 0.5) / len(values))
+    return scores - scores.mean()
+
+
+def correlation(first: np.ndarray, second: np.ndarray) -> float:
+    """Of centred values, and 0 if either is constant."""
+    return float(first @ second / max(np.sqrt((first @ first) * (second @ second)), 1e-300))

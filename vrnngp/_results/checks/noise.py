@@ -1,0 +1,124 @@
+"""Checks of the predictions, and of the noise's shape and size."""
+
+import numpy as np
+import pandas as pd
+from scipy.special import ndtri
+
+from vrnngp._data.frames import name_rows
+from vrnngp._data.transforms import robust_moments
+from vrnngp._results.checks.evidence import Check, Evidence, correlation, normal_scores
+
+_LEVEL = 0.002
+_SURE = 0.9  # inclusion probability
+_NOMINAL, _LEAST_COVERAGE = 0.9, 0.85
+_WILD = 5.0  # standard deviations of a leave-one-out prediction
+_MOST_OUTLIERS = 0.2  # of the rows
+_UNEVEN = 2.0  # ratio of spreads
+_NEGLIGIBLE = 0.03  # a typical error, as a share of the target's spread
+_FEWEST_ROWS = 30
+
+
+def r_squared(evidence: Evidence, suspects: pd.Series) -> Check:
+    """Over the regular rows, and for a measurement on the scale that the model fits."""
+    table, regular = evidence.table, evidence.regular
+    if evidence.outcome.discrete:
+        observed, predicted = table.y, evidence.response
+    else:
+        observed, predicted = (evidence.errors + evidence.mean).mean(0), evidence.mean.mean(0)
+    weight = regular * (1.0 if table.weight is None else table.weight)
+    total = weight @ (observed - weight @ observed / max(weight.sum(), 1e-300)) ** 2
+    value = 1 - weight @ (observed - predicted) ** 2 / total if total > 0 else np.nan
+    advice = (
+        "Columns are selected, yet rows that are left out are predicted no better than by the "
+        "mean. The selection may rest on a few rows: look at plot_residuals()."
+    )
+    return Check("r_squared", value, advice * bool(value <= 0 and (suspects > _SURE).any()))
+
+
+def coverage(evidence: Evidence, preset: str) -> Check:
+    """A class or count that an interval's end cuts through is covered in part."""
+    below, up_to = evidence.ranks
+    low, high = (1 - _NOMINAL) / 2, (1 + _NOMINAL) / 2
+    width, whole = up_to - below, (low <= below) & (up_to <= high)
+    inside = (np.minimum(up_to, high) - np.maximum(below, low)).clip(0)
+    value = float(np.where(whole, 1, inside / np.maximum(width, 1e-300)).mean())
+    error = np.sqrt(_NOMINAL * (1 - _NOMINAL) / len(below))
+    if value >= min(_LEAST_COVERAGE, _NOMINAL + ndtri(_LEVEL / 4) * error):
+        return Check("coverage", value)
+    remedy = _unused_setting(evidence, preset) or "Look at plot_residuals() for the cause."
+    fault = f"The 90% intervals hold only {value:.0%} of the rows that are left out."
+    return Check("coverage", value, f"{fault} {remedy}")
+
+
+def outliers(evidence: Evidence, preset: str) -> Check | None:
+    """Their number. Those that robust noise has set aside do no harm unless they are many."""
+    table = evidence.table
+    if "outlier_weights" in evidence.posterior.draws:
+        count = int((~evidence.regular).sum())
+        advice = (
+            f"{count} of {len(table.y)} rows are taken for outliers, too many to be accidents. "
+            "Look in outlier_probabilities for what they share, such as other units, a code to "
+            "list in na_values, or a column that the table lacks."
+        )
+        return Check("outliers", count, advice * (count > _MOST_OUTLIERS * len(table.y)))
+    if table.encoding.outcome == "binary":
+        return None
+    residuals = np.abs(evidence.residuals)
+    wild = residuals > max(_WILD, -ndtri(_LEVEL / 2 / len(residuals)))
+    if not evidence.outcome.discrete:  # a near miss of a noiseless function is no outlier
+        wild &= np.abs(evidence.errors.mean(0)) > robust_moments(table.y)[1] / 2
+    advice = (
+        f"The target is far from its prediction in {name_rows(table.labels, wild)}, which can "
+        f"hide drivers and bring in inert columns. Correct it, or set {preset}noise='robust'."
+    )
+    return Check("outliers", int(wild.sum()), advice * bool(wild.any()))
+
+
+def uneven_noise(evidence: Evidence, preset: str) -> Check | None:
+    """The greatest ratio of the residuals' spread between the outer thirds of the prediction, or
+    of a selected column."""
+    if evidence.outcome.discrete:
+        return None
+    sizes, chosen = np.abs(evidence.residuals), evidence.probabilities.nlargest(10)
+    scores = normal_scores(sizes)
+    along = {"the prediction": evidence.mean.mean(0)}
+    along |= {repr(name): evidence.column(name) for name in chosen.index[chosen > 0.5]}
+    ratios = {name: _spread_ratio(sizes, values) for name, values in along.items()}
+    limit = -ndtri(_LEVEL / 2 / len(along)) / np.sqrt(len(sizes))
+    clear = [n for n, v in along.items() if abs(correlation(scores, normal_scores(v))) > limit]
+    worst = max(clear or ratios, key=lambda name: ratios[name])
+    noiseless = (
+        np.median(np.abs(evidence.errors)) < _NEGLIGIBLE * robust_moments(evidence.table.y)[1]
+    )
+    if not clear or ratios[worst] < _UNEVEN or noiseless or len(sizes) < _FEWEST_ROWS:
+        return Check("uneven_noise", ratios[worst])
+    remedy = _unused_setting(evidence, preset) or (
+        "If you know each row's precision, pass it as sample_weight."
+    )
+    return Check(
+        "uneven_noise",
+        ratios[worst],
+        f"The noise is {ratios[worst]:.1f} times as large at one end of {worst} as at the other, "
+        f"so intervals are too narrow there, and inert columns may come in. {remedy}",
+    )
+
+
+def _spread_ratio(sizes: np.ndarray, values: np.ndarray) -> float:
+    """Sizes are capped, so that a few outliers do not make the ratio."""
+    capped, (low, high) = (
+        sizes.clip(max=np.quantile(sizes, 0.95)),
+        np.quantile(values, [1 / 3, 2 / 3]),
+    )
+    ends = (values <= low, values >= high) if low < high else (values == low, values != low)
+    if not ends[1].any():
+        return 1.0
+    smaller, larger = sorted(capped[end].mean() for end in ends)
+    return float(larger / smaller) if smaller > 0 else 1.0
+
+
+def _unused_setting(evidence: Evidence, preset: str) -> str:
+    """The advice to switch on what the fit did without, or nothing."""
+    draws, encoding = evidence.posterior.draws, evidence.table.encoding
+    wanted = ["target_transform='auto'"] * ("warp" not in draws and not encoding.target.transformed)
+    wanted += ["noise='robust'"] * ("outlier_weights" not in draws)
+    return f"Set {preset}{' and '.join(wanted)}." if wanted and encoding.outcome != "binary" else ""

@@ -1,0 +1,34 @@
+"""Which columns play so small a part that a prediction can do without them."""
+
+import numpy as np
+
+from vrnngp._data.frames import Name
+from vrnngp._run.posterior import Posterior
+
+_UNLIKELY, _SELECTED = 0.05, 0.5  # inclusion probabilities
+_SLIGHT, _TOGETHER = 0.005, 0.25  # shares of the target's variance
+_MOST_DRAWS = 250  # of each chain
+
+
+def idle_columns(posterior: Posterior) -> list[Name]:
+    """Those that are unlikely, or unselected and of slight influence.
+
+    Many copies of one driver are each unlikely, so their influence together is limited too.
+    """
+    encoding, probability = posterior.table.encoding, posterior.draws["active"].mean((0, 1))
+    influence = _influence(posterior)
+    idle = (probability < _UNLIKELY) | ((probability < _SELECTED) & (influence < _SLIGHT))
+    ranked = np.flatnonzero(idle)[np.argsort(influence[idle], kind="stable")]
+    within = ranked[influence[ranked].cumsum() <= _TOGETHER]
+    return [encoding.names[j] for j in encoding.candidates[within]]
+
+
+def _influence(posterior: Posterior) -> np.ndarray:
+    """Roughly the variance that each variable's slope and range account for, over the draws."""
+    step = -(-posterior.draws["gamma"].shape[1] // _MOST_DRAWS)
+    draws = {name: posterior.draws[name][:, ::step] for name in ("active", "beta", "rho")}
+    signal = (posterior.draws["sigma2"] * posterior.draws["gamma"])[:, ::step, None]
+    firsts = np.flatnonzero(np.diff(posterior.table.encoding.column_variable, prepend=-1))
+    straight = np.add.reduceat(draws["beta"] ** 2, firsts, axis=-1)
+    curved = signal / (1 + np.atleast_3d(draws["rho"]) ** 2)
+    return (draws["active"] * np.minimum(straight + curved, 1)).mean((0, 1))
