@@ -2,11 +2,11 @@
 
 from typing import Any
 
-import jax
 import numpy as np
 
 import vrnngp
 from benchmarks import tables
+from vrnngp._compiled import x64
 
 
 def search_loss(n: int = 15_625, m: int = 10) -> dict[str, Any]:
@@ -21,7 +21,7 @@ def search_loss(n: int = 15_625, m: int = 10) -> dict[str, Any]:
     inputs["tied_5"] = rng.integers(0, 4, (n, 5)).astype(float)
     inputs["grid_2"] = rng.permutation(np.indices((125, 125)).reshape(2, -1).T).astype(float)
     losses = {}
-    with jax.enable_x64(True):
+    with x64():
         for name, X in inputs.items():
             X = X / X.std(0)
             exact, approximate = (

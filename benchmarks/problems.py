@@ -17,6 +17,7 @@ from scipy.signal import lfilter
 ROWS, COLUMNS, TEST_ROWS, NOISE = 200, 20, 300, 0.4
 DRIVERS = ["x1", "x2", "x3", "x4"]
 ROLES = ("groups", "time")  # settings that name a column which is no candidate
+_CLOCKS = {"Date": "%d/%m/%Y", "Time": "%H.%M.%S"}
 
 
 @dataclass(frozen=True)
@@ -47,6 +48,28 @@ class Problem:
         settings = {key: value for key, value in self.settings.items() if key not in ROLES}
         X, X_test = self.X.drop(columns=roles), self.X_test.drop(columns=roles)
         return replace(self, X=X, X_test=X_test, settings=settings)
+
+    def numbers(self) -> tuple[np.ndarray, np.ndarray]:
+        """The fitted and held-out candidates, standardised, for rivals that take only numbers.
+
+        A category becomes indicators, and a gap becomes the median and an indicator.
+        """
+        plain = self.untold()
+        X = pd.concat([plain.X, plain.X_test], ignore_index=True)
+        X = pd.get_dummies(X.apply(_read_clock), drop_first=True, dummy_na=True).astype(float)
+        fitted = slice(len(plain.X))
+        X = X.fillna(X[fitted].median()).join(X.isna().astype(float), rsuffix=" gap")
+        X = X.loc[:, (X[fitted].std() > 0) | X.columns.isin(plain.X.columns)]
+        X = ((X - X[fitted].mean()) / X[fitted].std().replace(0, 1)).to_numpy()
+        return X[fitted], X[fitted.stop :]
+
+
+def _read_clock(column: pd.Series) -> pd.Series:
+    """The dates and times of the air quality table, as numbers."""
+    if column.name not in _CLOCKS or pd.api.types.is_numeric_dtype(column):
+        return column
+    moments = pd.to_datetime(column, format=_CLOCKS[column.name])
+    return (moments - moments.min()).dt.total_seconds()
 
 
 class Sample:
@@ -116,7 +139,7 @@ def t_noise(s: Sample) -> Problem:
 
 
 def growing_noise(s: Sample) -> Problem:
-    """The noise is proportional to the mean: six times as large at its 99th centile as its 1st."""
+    """The noise is proportional to the mean, which spans a factor of about six."""
     mean = 3.2 + s.signal()
     return s.problem(mean + s.noise * mean / np.sqrt(np.mean(mean**2)))
 

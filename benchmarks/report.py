@@ -15,6 +15,7 @@ LABELS = {
     "bart": "BART",
     "bayesian_linear": "SuSiE (Bayesian linear)",
     "gpboost": "GPBoost",
+    "boosting": "Gradient boosting",
 }
 _HEADER = ["Method", "Seeds", "MSE", "Median MSE", "MAD", "True", "False", "Seconds a fit"]
 
@@ -22,11 +23,16 @@ _HEADER = ["Method", "Seeds", "MSE", "Median MSE", "MAD", "True", "False", "Seco
 def render(config: dict[str, Any], source: str, records: list[dict[str, Any]]) -> str:
     """Standard errors are over seeds, after averaging each seed's folds."""
     rows, remarks = [], []
-    for name in dict.fromkeys(record["method"] for record in records):
+    for name in config["methods"]:
         own = [record for record in records if record["method"] == name]
+        if failed := sum("error" in record for record in own):
+            remarks.append(f"- {LABELS[name]}: {failed} of {len(own)} fits failed.")
+        if not (own := [record for record in own if "error" not in record]):
+            continue
         rows.append(_row(LABELS[name], own))
         for rival in config.get("refit", []):
-            refits = [r["refits"][rival] | {"seed": r["seed"]} for r in own if "refits" in r]
+            field = f"refit_{rival}"
+            refits = [r[field] | {"seed": r["seed"]} for r in own if field in r]
             if refits:
                 rows.append(_row(f"{LABELS[rival]} on the {name} preset's selection", refits))
         if "converged" in own[0]:
@@ -68,20 +74,19 @@ def _remarks(records: list[dict[str, Any]], config: dict[str, Any]) -> list[str]
         f"{sum(r['converged'] for r in records)} of {count} fits converged",
         f"90% intervals covered {np.mean([r['coverage'] for r in records]):.1%}",
     ]
-    probabilities = pd.DataFrame([r["probabilities"] for r in records])
-    if (truth := records[0]["truth"]) is not None:
+    probabilities = pd.DataFrame([r["probabilities"] for r in records]).fillna(0)
+    if (truth := records[0].get("truth")) is not None:
         exact = sum(set(r["selected"]) == set(truth) for r in records)
         remarks.append(f"{exact} selected exactly the true set")
     if truth:
-        remarks.append(f"{(probabilities[truth] > 0.9).all(axis=1).sum()} had all of it above 0.9")
+        sure = (probabilities.reindex(columns=truth) > 0.9).all(axis=1)
+        remarks.append(f"{sure.sum()} had all of it above 0.9")
     top = probabilities.mean().nlargest(config.get("show", 0))
     if len(top):
         remarks.append("mean probabilities " + ", ".join(f"{k} {p:.2f}" for k, p in top.items()))
-    if "again" in records[0]:
-        gaps = (probabilities - pd.DataFrame([r["again"]["probabilities"] for r in records])).abs()
-        both = [r["converged"] and r["again"]["converged"] for r in records]
+    if gaps := [r["seed_gap"] for r in records if r.get("seed_gap") is not None]:
         remarks.append(
-            f"with a second seed, both converged on {sum(both)} tables, where the largest "
-            f"difference in a probability was {gaps[both].max().max():.3f}"
+            f"with a second seed, both converged on {len(gaps)} tables, where the largest "
+            f"difference in a probability was {max(gaps):.3f}"
         )
     return remarks

@@ -5,8 +5,8 @@ from unittest.mock import patch
 
 import pytest
 
-from benchmarks import study, tables
-from benchmarks.methods import METHODS
+from benchmarks import jobs, records, study, tables
+from benchmarks.run import GROUPS
 from tests import samples
 from vrnngp._run.settings import make_settings
 
@@ -26,7 +26,7 @@ def run(name, folder, capsys, *options):
 @pytest.mark.parametrize("path", sorted(STUDIES.glob("*.toml")), ids=lambda path: path.stem)
 def test_configs_name_known_methods_and_settings(path):
     for name, method in tomllib.loads(path.read_text())["methods"].items():
-        assert name in METHODS
+        assert name in GROUPS["all"]
         assert (make_settings(method.get("settings", {})).preset == "paper") == (name == "paper")
 
 
@@ -35,9 +35,9 @@ def test_a_study_resumes_after_a_cut_off_line(tmp_path, capsys):
     first = run("semiconductor", tmp_path, capsys, *options)
     assert "(simulated)" in first
     assert "as printed in the paper" in first
-    log = tmp_path / "semiconductor.jsonl"
+    log = tmp_path / records.LOG
     log.write_text(log.read_text()[:-20])
-    with patch.object(study, "score", wraps=study.score) as score:
+    with patch.object(jobs, "score", wraps=jobs.score) as score:
         second = run("semiconductor", tmp_path, capsys, *options)
     assert score.call_count == 1
     assert first.splitlines()[4].split("|")[:-2] == second.splitlines()[4].split("|")[:-2]

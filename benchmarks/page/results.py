@@ -1,0 +1,71 @@
+"""Look up the published records, and put figures into words."""
+
+from collections import Counter
+from collections.abc import Iterable
+
+import numpy as np
+import pandas as pd
+
+from benchmarks.records import Record
+from benchmarks.report import markdown
+
+MISSING = "–"  # noqa: RUF001
+
+
+class Results:
+    """The records of single fits, and the summaries of runs whose fits were not kept."""
+
+    def __init__(self, records: Iterable[Record]) -> None:
+        records = list(records)
+        self._summaries = {(r["kind"], r["method"]): r for r in records if r.get("summary")}
+        self._fits = [record for record in records if not record.get("summary")]
+        self.failed = Counter(record["kind"] for record in self._fits if "error" in record)
+
+    def fits(
+        self, kinds: str | Iterable[str], field: str = "selected", method: str = "default"
+    ) -> list[Record]:
+        """Those that have this field, from the seeds of which every fold has it."""
+        kinds = {kinds} if isinstance(kinds, str) else set(kinds)
+        own = [r for r in self._fits if r["kind"] in kinds and r["method"] == method and field in r]
+        folds = Counter((r["kind"], r["seed"]) for r in own)
+        return [r for r in own if folds[r["kind"], r["seed"]] == r.get("folds", 1)]
+
+    def summary(self, kind: str, method: str) -> Record:
+        return self._summaries.get((kind, method), {})
+
+    def part(self, kind: str, field: str) -> Record:
+        """The measurement of a part of the library, or else its summary."""
+        return next(iter(self.fits(kind, field)), self.summary(kind, "default"))
+
+    def errors(self, kind: str, method: str = "default") -> Record:
+        """The mean squared error over seeds and the median time, or else their summary."""
+        if not (fits := self.fits(kind, "mse", method)):
+            return self.summary(kind, method)
+        by_seed = pd.DataFrame(fits).groupby("seed")["mse"].mean()
+        figures = {"seeds": len(by_seed), "mse": by_seed.mean(), "seconds": median(fits, "cpu")}
+        return figures | ({"mse_error": by_seed.sem()} if len(by_seed) > 1 else {})
+
+
+def mean(fits: list[Record], field: str) -> float:
+    return float(np.mean([fit[field] for fit in fits]))
+
+
+def median(fits: list[Record], field: str) -> float:
+    return float(np.median([fit[field] for fit in fits]))
+
+
+def tally(flags: Iterable[object]) -> str:
+    flags = [bool(flag) for flag in flags]
+    return f"{sum(flags)} of {len(flags)}" if flags else MISSING
+
+
+def duration(seconds: float | None) -> str:
+    if seconds is None:
+        return MISSING
+    return f"{seconds:,.0f} s" if seconds >= 10 else f"{seconds:.2g} s"
+
+
+def table(header: list[str], rows: Iterable[list[str]]) -> str:
+    """Rows without a figure are left out."""
+    rows = [row for row in rows if set(row[1:]) - {MISSING, ""}]
+    return markdown(header, rows) if rows else "Not measured."

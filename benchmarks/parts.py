@@ -1,0 +1,122 @@
+"""The speed of the library's parts: the density, the neighbour search and one sweep."""
+
+import time
+from collections.abc import Callable
+from functools import partial
+from typing import Any
+
+import jax
+import numpy as np
+
+import vrnngp
+from benchmarks import approximations
+from vrnngp._compiled import x64
+from vrnngp._run import chains, machine, plan
+from vrnngp._sampler.kernel import SweepKernel
+
+M = 10
+
+
+def density() -> dict[str, Any]:
+    """The public density from coordinates beside GPBoost's: n = 10,000, 3 columns, one core."""
+    X, y = _coordinates(10_000)
+    peer, parameters = _gpboost(X, threads=1), np.array([0.1, 0.9, 0.5])
+    with x64():
+        arrays = jax.device_put((y, X, vrnngp.find_neighbors(X, M, exact=True)))
+
+        def ours(p: jax.Array, *arrays: jax.Array) -> jax.Array:
+            return vrnngp.nngp_log_density(*arrays, gamma=p[0], rho=p[1], sigma2=p[2])
+
+        p = np.array([0.9, 0.5, 1.0])
+        value, both = jax.jit(ours), jax.jit(jax.value_and_grad(ours))
+        np.testing.assert_allclose(value(p, *arrays), -peer.neg_log_likelihood(parameters, y))
+        times = _median_seconds(
+            31,
+            gpboost=lambda: peer.neg_log_likelihood(parameters, y),
+            density=lambda: value(p, *arrays),
+            with_gradient=lambda: both(p, *arrays),
+        )
+    ratios = {f"{k}_speedup": times["gpboost"] / times[k] for k in ("density", "with_gradient")}
+    return {f"{name}_ms": 1e3 * seconds for name, seconds in times.items()} | ratios
+
+
+def search() -> dict[str, Any]:
+    """The neighbour search beside GPBoost's model set-up: n = 100,000, 3 columns."""
+    X, _ = _coordinates(100_000)
+    with x64():
+        times = _median_seconds(
+            2,
+            gpboost_s=lambda: _gpboost(X, machine.available_cores()) and None,
+            search_s=lambda: vrnngp.find_neighbors(X, M),
+        )
+    return times | {"speedup": times["gpboost_s"] / times["search_s"]}
+
+
+def sweep(preset: str) -> dict[str, Any]:
+    """One chain's sweep at n = 10,000 and at 100,000, from one start with equal settings."""
+    settings = {
+        "preset": preset,
+        "num_set_moves": 2,
+        "move_probability": 1,
+        "num_leapfrog_steps": 3,
+    }
+    X, y = vrnngp.datasets.friedman(100_000, 8)
+
+    def make(rows: int, start: Any = None) -> SweepKernel:
+        table, resolved, narrow = plan.prepare(X[:rows], y[:rows], settings)
+        return SweepKernel(*plan.make_problem(resolved, table, narrow, start))
+
+    small = make(10_000)
+    large = make(100_000, small.problem.start)
+
+    def sweeps(kernel: SweepKernel) -> Callable[[], Any]:
+        """The same two sweeps each time. Their steps are tiny, so no factorisation fails."""
+        with x64():
+            states = chains.start_chains(kernel, 0, 1, 0)
+        states = states._replace(tuning=states.tuning._replace(step_size=np.array([1e-4])))
+        return lambda: chains.advance(kernel, states, 2, "sequential")
+
+    times = _median_seconds(3, small=sweeps(small), large=sweeps(large))
+    return {"small_s": times["small"] / 2, "large_s": times["large"] / 2} | {
+        "ratio": times["large"] / times["small"]
+    }
+
+
+PARTS: dict[str, Callable[[], dict[str, Any]]] = {
+    "density": density,
+    "search": search,
+    "search_loss": approximations.search_loss,
+    "prior_effect": approximations.prior_effect,
+    "sweep_default": partial(sweep, "default"),
+    "sweep_paper": partial(sweep, "paper"),
+}
+
+
+def _coordinates(n: int) -> tuple[np.ndarray, np.ndarray]:
+    rng = np.random.default_rng(0)
+    return rng.random((n, 3)), rng.standard_normal(n)
+
+
+def _gpboost(X: np.ndarray, threads: int) -> Any:
+    from gpboost import GPModel
+
+    return GPModel(
+        gp_coords=X,
+        cov_function="matern",
+        cov_fct_shape=2.5,
+        gp_approx="vecchia",
+        num_neighbors=M,
+        vecchia_ordering="none",
+        num_parallel_threads=threads,
+    )
+
+
+def _median_seconds(repeats: int, **calls: Callable[[], Any]) -> dict[str, float]:
+    """The calls take turns, so that a busy spell hits all alike. The first turn is not counted."""
+    times: dict[str, list[float]] = {name: [] for name in calls}
+    for _ in range(repeats + 1):
+        for name, call in calls.items():
+            began = time.perf_counter()
+            jax.block_until_ready(call())
+            times[name].append(time.perf_counter() - began)
+    return {name: float(np.median(values[1:])) for name, values in times.items()}

@@ -1,0 +1,52 @@
+"""One JSON line a fit. Runs append to a log, and the reported fits are kept in results.jsonl."""
+
+import json
+from collections.abc import Iterable
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+Record = dict[str, Any]
+
+PUBLISHED = Path(__file__).with_name("results.jsonl")
+LOG = "records.jsonl"  # in the folder of --results
+
+
+def key(record: Record) -> tuple:
+    """``recipe`` tells a study's fits from those with another table or other settings."""
+    names = "kind", "method", "seed", "fold", "recipe"
+    return tuple(record.get(name) for name in names)
+
+
+def read(path: Path) -> dict[tuple, Record]:
+    """The last record of each fit. A line that a crash cut short is skipped, and so redone."""
+    records = {}
+    for line in path.read_text("utf-8").splitlines() if path.exists() else []:
+        try:
+            record = json.loads(line)
+        except json.JSONDecodeError:
+            continue
+        records[key(record)] = record
+    return records
+
+
+def append(path: Path, record: Record) -> None:
+    """One unbuffered write in append mode, so that two processes' lines never mix."""
+    path.parent.mkdir(parents=True, exist_ok=True)
+    with path.open("ab", buffering=0) as file:
+        file.write(b"\n" + line(record).encode())
+
+
+def publish(records: Iterable[Record], path: Path = PUBLISHED) -> None:
+    """Add all but the trials to the published file, in place of earlier records of those fits."""
+    everything = [*read(path).values(), *(r for r in records if not r.get("trial"))]
+    latest = {key(record)[:4]: record for record in everything}
+    path.write_text("".join(sorted(line(r) + "\n" for r in latest.values())), "utf-8")
+
+
+def line(record: Record) -> str:
+    """Compact JSON with four significant digits."""
+    plain = json.dumps(record, default=lambda value: np.asarray(value).tolist())
+    rounded = json.loads(plain, parse_float=lambda text: float(f"{float(text):.4g}"))
+    return json.dumps(rounded, separators=(",", ":"))
