@@ -1,18 +1,28 @@
-"""Fit a built-in example, and print the selection and the test error."""
+"""From a real table to the answer and its report: which measurements tell a man's body fat?"""
 
-import numpy as np
+from pathlib import Path
+
+import pandas as pd
+from faraway.datasets import fat
 
 import vrnngp
 
+REPORT = Path("results") / "body_fat.html"
+
+
+def body_fat() -> pd.DataFrame:
+    """Johnson's (1996) 252 men, without the columns that are computed from others."""
+    table = fat.load().drop(columns=["brozek", "density", "free", "adipos"])
+    return table.rename(columns={"siri": "body_fat"})
+
 
 def main() -> None:
-    X, y = vrnngp.datasets.friedman(100, 20, seed=0)
-    X_test, y_test = vrnngp.datasets.friedman(1000, 20, seed=1)
-    fit = vrnngp.fit(X, y)
-    print(fit)
-    print(f"\nThe true drivers are {', '.join(X.attrs['active'])}.")
-    error = np.mean((fit.predict(X_test) - y_test) ** 2)
-    print(f"Test MSE: {error:.2f} (noise alone: 1.00; predicting the mean: {y_test.var():.2f})")
+    fit = vrnngp.fit(body_fat(), "body_fat")
+    print(fit, end="\n\nShares in the variance of the fitted function:\n")
+    print(fit.importance().nlargest(5, "mean").round(2))
+    REPORT.parent.mkdir(exist_ok=True)
+    fit.report(REPORT)
+    print(f"\nOpen {REPORT} for the report.")
 
 
 if __name__ == "__main__":
