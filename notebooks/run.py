@@ -8,6 +8,15 @@ import nbformat
 from nbclient import NotebookClient
 
 FOLDER = Path(__file__).parent
+# Run before a notebook's own cells in a check.
+SHORT_CHAINS = """
+import vrnngp
+
+def short_fit(*arguments, fit=vrnngp.fit, **settings):
+    return fit(*arguments, **settings | {"num_chains": 2, "num_warmup": 20, "num_samples": 20})
+
+vrnngp.fit = short_fit
+"""
 
 
 def main() -> None:
@@ -20,6 +29,8 @@ def main() -> None:
     for path in options.notebooks:
         print(f"Running {path.name}", flush=True)
         notebook = nbformat.read(path, as_version=4)
+        if options.check:
+            notebook.cells.insert(0, nbformat.v4.new_code_cell(SHORT_CHAINS))
         client = NotebookClient(notebook, record_timing=False, kernel_name="python3")
         client.execute(cwd=FOLDER)
         if not options.check:

@@ -1,9 +1,12 @@
 """The examples in the manual run, and the manual covers what is public."""
 
+import copy
 import doctest
 import re
 from dataclasses import fields
+from pathlib import Path
 
+import joblib
 import matplotlib.pyplot as plt
 import pytest
 
@@ -19,14 +22,48 @@ def examples(page):
     return re.findall(r"^```python\n(.*?)^```", page.read_text("utf-8"), re.DOTALL | re.MULTILINE)
 
 
-@pytest.mark.filterwarnings("ignore")
-@pytest.mark.parametrize("page", list(filter(examples, PAGES)), ids=lambda page: page.name)
-def test_examples_run(page, tmp_path, monkeypatch):
-    monkeypatch.chdir(tmp_path)
+def run(page):
     namespace = {}
     exec("\n".join(examples(page)), namespace)
     plt.close("all")
-    assert "fit" not in namespace or {"x1", "x2"} <= set(namespace["fit"].selected)
+    if page.name == "README.md":
+        assert "abdom" in namespace["fit"].selected
+        assert "abdom" in Path("body_fat.html").read_text("utf-8")
+    else:
+        assert "fit" not in namespace or {"x1", "x2"} <= set(namespace["fit"].selected)
+
+
+@pytest.fixture(scope="module")
+def short_fit():
+    """`vrnngp.fit` with short chains. Pages that make the same call share its fit."""
+    fits, fit = {}, vrnngp.fit
+
+    def shared(*arguments, **settings):
+        settings = {"num_chains": 2, "num_warmup": 40, "num_samples": 40} | settings
+        if {"executor", "checkpoint"} & set(settings):
+            return fit(*arguments, **settings)
+        call = joblib.hash((arguments, settings))
+        if call not in fits:
+            fits[call] = fit(*arguments, **settings)
+        return copy.copy(fits[call])
+
+    return shared
+
+
+@pytest.mark.filterwarnings("ignore")
+@pytest.mark.parametrize("page", list(filter(examples, PAGES)), ids=lambda page: page.name)
+def test_examples_run(page, tmp_path, monkeypatch, short_fit):
+    monkeypatch.chdir(tmp_path)
+    monkeypatch.setattr(vrnngp, "fit", short_fit)
+    run(page)
+
+
+@pytest.mark.validate
+@pytest.mark.filterwarnings("ignore")
+@pytest.mark.parametrize("page", list(filter(examples, PAGES)), ids=lambda page: page.name)
+def test_examples_run_at_full_length(page, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    run(page)
 
 
 def test_the_kernels_docstring_example():
