@@ -129,6 +129,58 @@ def test_predict_writes_intervals_and_keeps_text_as_text(folder, capsys, mixed_f
     assert (folder / "out.csv").read_text() == printed
 
 
+def test_unusable_rows_stop_prediction_or_come_out_empty(folder, capsys, mixed_fit):
+    X = samples.mixed()[0][:4].reset_index(drop=True)
+    new = X.assign(site=X["site"].astype(str), day=pd.date_range("2024-03-05", periods=4))
+    new.loc[1, "site"], new.loc[2, "dose"] = "Atlantis", -200
+    new.to_excel("new.xlsx", index=False)
+    assert run("predict known.nc new.xlsx --na-values -200") == 2
+    error = capsys.readouterr().err
+    assert "--skip-unusable" in error
+    assert "row 3" in error
+    assert run("predict known.nc new.xlsx --na-values -200 --keep day --skip-unusable") == 0
+    table = pd.read_csv(io.StringIO(capsys.readouterr().out))
+    assert table["day"].tolist() == ["2024-03-05", "2024-03-06", "2024-03-07", "2024-03-08"]
+    assert table.loc[[1, 2], ["mean", "lower", "upper"]].isna().all(axis=None)
+    np.testing.assert_allclose(table["mean"][[0, 3]], mixed_fit.predict(X)[[0, 3]])
+
+
+def test_both_commands_ask_the_fit_for_its_report(calls, monkeypatch):
+    asked = []
+    monkeypatch.setattr(vrnngp.Fit, "report", lambda fit, path: asked.append((fit.selected, path)))
+    assert run("fit data.csv --target response --report a.html") == 0
+    assert run("report known.nc --output b.html") == 0
+    assert [(list(names), str(path)) for names, path in asked] == [
+        (["dose", "site"], "a.html"),
+        (["dose", "site"], "b.html"),
+    ]
+
+
+@pytest.mark.validate
+def test_from_a_workbook_with_lots_and_gaps_to_probabilities(folder, capsys):
+    rng = np.random.default_rng(0)
+    table = pd.DataFrame(rng.normal(size=(60, 4)), columns=["a", "b", "c", "age"]).assign(
+        lot=[f"{i % 10:03d}" for i in range(60)],
+        day=pd.date_range("2024-01-01", periods=60),
+        w=rng.uniform(1, 2, 60),
+    )
+    table["y"] = np.where(table["a"] + 0.2 * rng.normal(size=60) > 0, "pass", "fail")
+    table.loc[[3, 9], "b"] = -200
+    table.to_excel("t.xlsx", index=False)
+    flags = (
+        "--groups lot --time day --sample-weight w --adjust-for age --missing impute "
+        "--na-values -200 --outcome binary --input-transform none --max-seconds 600"
+    )
+    (folder / "c.toml").write_text("num_warmup = 100\nnum_samples = 100\nnum_chains = 2\n")
+    assert run(f"fit t.xlsx --target y {flags} --config c.toml --output f.nc --report a.html") == 0
+    assert "Selected: a" in capsys.readouterr().out
+    assert run("report f.nc --output b.html") == 0
+    assert all("<html" in Path(name).read_text("utf-8") for name in ("a.html", "b.html"))
+    assert run("predict f.nc t.xlsx") == 0
+    found = pd.read_csv(io.StringIO(capsys.readouterr().out))["probability"]
+    np.testing.assert_allclose(found, vrnngp.load("f.nc").predict_proba(table), atol=1e-6)
+
+
 @pytest.mark.parametrize(
     ("command", "message"),
     [

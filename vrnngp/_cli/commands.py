@@ -63,15 +63,16 @@ def _predict(options: Namespace) -> int:
 
     _check_output("--output", options.output, options.data, options.fit)
     fit = vrnngp.load(options.fit)
-    numeric = [str(v.name) for v in fit._encoding.variables if v.levels is None and v.width]
     cells = read_cells(options.data, options.encoding, options.delimiter, options.sheet)
     names = list(cells.columns)
     kept = {names[j]: cells.as_shown(names[j]) for j in locate(options.keep, names, "--keep")}
     gaps = [*(fit.settings.get("na_values") or ()), *(options.na_values or ())]
-    table = interpret(cells, options.decimal, numeric_columns=numeric, na_values=gaps)
-    predicted = pd.DataFrame(
-        fit._mean_and_interval(table, options.level).T, columns=["mean", "lower", "upper"]
-    )
+    table = interpret(cells, options.decimal, numeric_columns=fit._numeric_columns, na_values=gaps)
+    try:
+        unusable = "skip" if options.skip_unusable else "error"
+        predicted = fit._prediction_table(table, options.level, unusable=unusable)
+    except ValueError as error:
+        raise ValueError(str(error).replace("unusable='skip'", "--skip-unusable")) from None
     result = pd.concat([pd.DataFrame(kept), predicted.reset_index(drop=True)], axis=1)
     write_table(result, options.output)
     return 0

@@ -90,7 +90,7 @@ def _add_format(command: argparse.ArgumentParser) -> None:
     add("--encoding", help="such as cp1252")
     add("--delimiter", type=_delimiter, help="one character, 'tab' or 'space'")
     add("--decimal", choices=[".", ","], metavar="MARK", help="'.' or ','")
-    values = _COLUMNS | {"metavar": "VALUE"}
+    values: dict[str, Any] = _COLUMNS | {"metavar": "VALUE"}
     add("--na-values", help="more spellings of missing, such as -200", **values)
 
 

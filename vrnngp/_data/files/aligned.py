@@ -47,7 +47,7 @@ def _table_lines(lines: dict[int, str]) -> list[int]:
     endings = {(split_unit(head[number].strip()) or ("", ""))[1] for number in lower}
     if usual < 2 or (len(endings) == 1 and looks_like_unit(*endings)):
         return []  # one column
-    header = None
+    header = 0  # no line yet
     for number, row in words.items():
         if _could_be_names(row):
             units = all(looks_like_unit(word) or word == "-" for word in row)

@@ -139,7 +139,8 @@ def _names(header: Row, above: Row | None, below: list[Row]) -> list[str]:
     if above.cells[0].startswith("#") or above.cells[0].endswith(":") or not is_text(above.cells):
         return names
     upper = (above.cells + [""] * len(names))[: len(names)]
-    groups, counts = accumulate(upper, lambda left, cell: cell or left), Counter(names)
+    groups: Iterator[str] = accumulate(upper, lambda left, cell: cell or left)
+    counts = Counter(names)
     return [
         f"{group} {name}".strip() if name and counts[name] > 1 else name or cell
         for name, cell, group in zip(names, upper, groups, strict=True)
