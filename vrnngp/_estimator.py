@@ -1,4 +1,4 @@
-"""The scikit-learn estimator."""
+"""The scikit-learn estimators."""
 
 from numbers import Integral
 from typing import Any, Self
@@ -7,36 +7,44 @@ import numpy as np
 import pandas as pd
 
 try:
-    from sklearn.base import BaseEstimator, RegressorMixin
+    from sklearn.base import BaseEstimator, ClassifierMixin, RegressorMixin
     from sklearn.utils import check_random_state
+    from sklearn.utils.multiclass import type_of_target
     from sklearn.utils.validation import check_is_fitted, column_or_1d, validate_data
 except ImportError as error:
-    raise ImportError("VRNNGPRegressor needs scikit-learn: install vrnngp[sklearn].") from error
+    raise ImportError("The estimators need scikit-learn: install vrnngp[sklearn].") from error
 
 from vrnngp._data.table import MIN_ROWS
 from vrnngp._fit import fit
 
 
-class VRNNGPRegressor(RegressorMixin, BaseEstimator):
-    """`vrnngp.fit` as a scikit-learn regressor.
-
-    With ``SelectFromModel``, ``threshold=0.5`` gives the median model.
-
-    Args:
-        random_state: The seed. None draws one from NumPy's global generator.
-        settings: A dict of any further keywords of `vrnngp.fit`. The other arguments are
-            its settings of the same name.
-
-    Attributes:
-        fit_: The `vrnngp.Fit`.
-        feature_importances_: The inclusion probabilities.
-        converged_: Whether the chains converged.
-    """
+class _Estimator(BaseEstimator):
+    # An estimator that version 0.1.0 pickled has none of these of its own.
+    outcome: str | None = None
+    noise: str | None = None
+    target_transform: str | None = None
+    input_transform: str | None = None
+    missing: str | None = None
+    groups: Any = None
+    time: Any = None
+    sample_weight: Any = None
+    adjust_for: Any = None
+    na_values: Any = None
 
     def __init__(
         self,
         preset: str = "default",
         *,
+        outcome: str | None = None,
+        noise: str | None = None,
+        target_transform: str | None = None,
+        input_transform: str | None = None,
+        groups: Any = None,
+        time: Any = None,
+        sample_weight: Any = None,
+        adjust_for: Any = None,
+        missing: str | None = None,
+        na_values: Any = None,
         num_chains: int = 4,
         num_warmup: int | None = None,
         num_samples: int | None = None,
@@ -48,6 +56,16 @@ class VRNNGPRegressor(RegressorMixin, BaseEstimator):
         settings: dict[str, Any] | None = None,
     ) -> None:
         self.preset = preset
+        self.outcome = outcome
+        self.noise = noise
+        self.target_transform = target_transform
+        self.input_transform = input_transform
+        self.groups = groups
+        self.time = time
+        self.sample_weight = sample_weight
+        self.adjust_for = adjust_for
+        self.missing = missing
+        self.na_values = na_values
         self.num_chains = num_chains
         self.num_warmup = num_warmup
         self.num_samples = num_samples
@@ -58,45 +76,125 @@ class VRNNGPRegressor(RegressorMixin, BaseEstimator):
         self.progress = progress
         self.settings = settings
 
-    def fit(self, X: Any, y: Any) -> Self:
-        """Sample the posterior. Data frames keep their names and their categories."""
+    def fit(
+        self, X: Any, y: Any, sample_weight: Any = None, groups: Any = None, time: Any = None
+    ) -> Self:
+        """Sample the posterior. Data frames keep their names and their categories.
+
+        ``sample_weight`` (precision weights), ``groups`` and ``time`` are vectors or names of
+        columns, and take the place of the constructor's.
+        """
         if _is_frame(X):
             validate_data(self, X, y, skip_check_array=True)
             y = y if isinstance(y, pd.Series) else column_or_1d(y, warn=True)
         else:
-            X, y = validate_data(
-                self, X, y, y_numeric=True, ensure_min_samples=MIN_ROWS, **self._array_checks()
-            )
+            checks = {"y_numeric": isinstance(self, RegressorMixin), **self._array_checks()}
+            X, y = validate_data(self, X, y, ensure_min_samples=MIN_ROWS, **checks)
         arguments = self.get_params()
         seed, further = arguments.pop("random_state"), arguments.pop("settings") or {}
         if not isinstance(seed, Integral):
             seed = check_random_state(seed).randint(2**31 - 1)
-        result = fit(X, y, **(arguments | {"seed": seed} | further))
-        if result.interrupted:  # or Ctrl-C would only move a cross-validation to its next fold
-            raise KeyboardInterrupt
-        self.fit_ = result
-        self.feature_importances_ = result.inclusion_probabilities.to_numpy()
-        self.converged_ = result.converged
+        roles = {"sample_weight": sample_weight, "groups": groups, "time": time}
+        given = {name: value for name, value in roles.items() if value is not None}
+        self._sample(X, y, arguments | {"seed": seed} | further | given)
         return self
-
-    def predict(
-        self, X: Any, return_std: bool = False
-    ) -> np.ndarray | tuple[np.ndarray, np.ndarray]:
-        """The posterior predictive mean and, if asked, a new observation's standard deviation."""
-        check_is_fitted(self)
-        checks = {"skip_check_array": True} if _is_frame(X) else self._array_checks()
-        X = validate_data(self, X, reset=False, **checks)
-        mean = self.fit_.predict(X)
-        return (mean, self.fit_.predict_std(X)) if return_std else mean
 
     def __sklearn_tags__(self) -> Any:
         tags = super().__sklearn_tags__()
         tags.input_tags.allow_nan = not self._array_checks()["ensure_all_finite"]
         return tags
 
+    def _sample(self, X: Any, y: Any, settings: dict[str, Any]) -> None:
+        result = fit(X, y, **settings)
+        if result.interrupted:  # or Ctrl-C would only move a cross-validation to its next fold
+            raise KeyboardInterrupt
+        encoding = result._encoding
+        known = dict.fromkeys(encoding.adjuster_names, 1.0) | dict(result.inclusion_probabilities)
+        self.fit_, self.converged_ = result, result.converged
+        self.feature_importances_ = np.array([known.get(name, 0.0) for name in encoding.columns])
+
+    def _new_rows(self, X: Any) -> Any:
+        check_is_fitted(self)
+        checks = {"skip_check_array": True} if _is_frame(X) else self._array_checks()
+        return validate_data(self, X, reset=False, **checks)
+
     def _array_checks(self) -> dict[str, bool]:
-        dropping = isinstance(self.settings, dict) and self.settings.get("missing") == "drop"
-        return {"ensure_all_finite": not dropping}
+        further = self.settings if isinstance(self.settings, dict) else {}
+        missing = further.get("missing", self.missing)
+        return {"ensure_all_finite": not (isinstance(missing, str) and missing != "error")}
+
+
+class VRNNGPRegressor(RegressorMixin, _Estimator):
+    """`vrnngp.fit` as a scikit-learn regressor.
+
+    With ``SelectFromModel``, ``threshold=0.5`` gives the median model.
+
+    Args:
+        random_state: The seed. None draws one from NumPy's global generator.
+        settings: A dict of any further keywords of `vrnngp.fit`. The other arguments are
+            its settings of the same name, and None leaves one at its default.
+
+    Attributes:
+        fit_: The `vrnngp.Fit`.
+        feature_importances_: The inclusion probabilities, with 1 for the columns of
+            ``adjust_for`` and 0 for those of groups, time and weights.
+        converged_: Whether the chains converged.
+    """
+
+    def predict(
+        self, X: Any, return_std: bool = False, **rows: Any
+    ) -> np.ndarray | tuple[np.ndarray, np.ndarray]:
+        """The posterior predictive mean and, if asked, a new observation's standard deviation.
+
+        Further keywords, such as ``groups``, are those of `vrnngp.Fit.predict`.
+        """
+        X = self._new_rows(X)
+        mean = self.fit_.predict(X, **rows)
+        return (mean, self.fit_.predict_std(X, **rows)) if return_std else mean
+
+
+class VRNNGPClassifier(ClassifierMixin, _Estimator):
+    """`vrnngp.fit` as a scikit-learn classifier of two classes.
+
+    It has the arguments and attributes of `VRNNGPRegressor`, and ``classes_``.
+    """
+
+    def predict_proba(self, X: Any, **rows: Any) -> np.ndarray:
+        """Shape (rows, 2), in the order of ``classes_``. Keywords are `vrnngp.Fit.predict`'s."""
+        X = self._new_rows(X)
+        second = self.fit_.predict_proba(X, **rows)[:, None]
+        # The fit sorts labels such as "9" and "10" as numbers, and scikit-learn as text.
+        is_second = self.fit_._encoding.read_target(pd.Series(self.classes_)) == 1
+        return np.where(is_second, second, 1 - second)
+
+    def predict(self, X: Any, **rows: Any) -> np.ndarray:
+        """The more probable class."""
+        probabilities = self.predict_proba(X, **rows)
+        if (count := np.isnan(probabilities[:, 0]).sum()) > 0:
+            raise ValueError(
+                f"{count} rows get no prediction, and no class can say so. Use predict_proba, "
+                "which gives NaN there, or fit with missing='impute'."
+            )
+        return self.classes_[probabilities.argmax(1)]
+
+    def __sklearn_tags__(self) -> Any:
+        tags = super().__sklearn_tags__()
+        tags.classifier_tags.multi_class = False
+        return tags
+
+    def _sample(self, X: Any, y: Any, settings: dict[str, Any]) -> None:
+        if settings["outcome"] not in (None, "auto", "binary"):
+            raise ValueError(f"outcome={settings['outcome']!r} needs VRNNGPRegressor.")
+        labels = np.asarray(y.dropna().infer_objects()) if isinstance(y, pd.Series) else y
+        if (kind := type_of_target(labels, input_name="y", raise_unknown=True)) == "continuous":
+            raise ValueError("Unknown label type: continuous. Use VRNNGPRegressor for numbers.")
+        if kind != "binary":
+            raise ValueError(
+                f"Only binary classification is supported, but y has {len(set(labels))} classes. "
+                "Merge them into two, or wrap this in sklearn.multiclass.OneVsRestClassifier."
+            )
+        super()._sample(X, y, settings | {"outcome": "binary"})
+        self.classes_ = np.unique(labels)
 
 
 def _is_frame(X: Any) -> bool:
