@@ -131,7 +131,8 @@ def _numbers(values: np.ndarray) -> list[str]:
 
 
 def _dates(values: np.ndarray) -> list[str]:
-    if values.dtype.kind != "M":
-        return [f"{value:.3g}" if isinstance(value, float) else str(value) for value in values]
+    if values.dtype.kind != "M":  # durations, and times of day
+        hours = values / np.timedelta64(1, "h") if values.dtype.kind == "m" else values
+        return [f"{value:.3g} h" for value in hours]
     days = np.ptp(values) > np.timedelta64(3, "D")
     return list(pd.DatetimeIndex(values).strftime("%Y-%m-%d" if days else "%b %d %H:%M"))

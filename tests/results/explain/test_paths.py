@@ -1,0 +1,77 @@
+"""Paths have the joint distribution of the dense posterior."""
+
+import numpy as np
+import pytest
+
+from tests.results.explain import dense
+from vrnngp._results.explain import paths
+from vrnngp._results.explain.noise import Noise, take
+from vrnngp._results.explain.prior import Prior
+from vrnngp._threads import one_blas_thread
+
+
+def new_rows(table):
+    """Two that are close, two apart, and one outside the data."""
+    X = np.zeros((5, table.X.shape[1]))
+    X[:, :3] = [[0, 0, 0], [0.1, 0, 1], [1, -1, 0], [-1, 0.5, -1], [3, 1, 0]]
+    return take(table.as_rows(), slice(5))._replace(X=X)
+
+
+def sample(posterior, draw, count):
+    rows, rng = new_rows(posterior.table), np.random.default_rng(2)
+    with one_blas_thread():
+        drawn = [paths.draw_path(posterior, draw, rng) for _ in range(count)]
+    return np.array([path(paths.gather(rows, path.columns)) for path in drawn])
+
+
+@pytest.mark.parametrize(
+    "case",
+    [
+        {},
+        {"shared": True},
+        {"noise": 1e-7, "roughness": 1.0},  # only the spectrum's far tail is left unknown
+        {"noise": 1e-7, "roughness": 0.0},
+    ],
+    ids=str,
+)
+def test_paths_follow_the_dense_posterior(case):
+    posterior, draw = dense.fixed_posterior(60, **case)
+    exact = dense.conditional(posterior, draw, new_rows(posterior.table), noisy=False)
+    dense.assert_normal(sample(posterior, draw, 500), *exact)
+
+
+@pytest.mark.parametrize("shared", [False, True])
+def test_paths_on_inducing_points_follow_it_too(shared, monkeypatch):
+    monkeypatch.setattr(paths, "MAX_EXACT_ROWS", 0)
+    monkeypatch.setattr(paths, "_INDUCING", 50)
+    monkeypatch.setattr(paths, "_NOISE_BLOCK", 64)
+    posterior, draw = dense.fixed_posterior(150, shared=shared)
+    exact = dense.conditional(posterior, draw, new_rows(posterior.table), noisy=False)
+    dense.assert_normal(sample(posterior, draw, 300), *exact)
+
+
+def test_inert_columns_are_no_part_of_a_path():
+    narrow, wide = (sample(*dense.fixed_posterior(30, inert=count), 2) for count in (1, 50))
+    np.testing.assert_allclose(narrow, wide, rtol=1e-6)
+    posterior, draw = dense.fixed_posterior(30, inert=50)
+    path = paths.draw_path(posterior, draw, np.random.default_rng(0))
+    assert path.columns.tolist() == [0, 1, 2]
+    assert path.centers.shape == (30, 2)
+
+
+def test_with_an_empty_kernel_the_gp_is_one_constant():
+    rng = np.random.default_rng(0)
+    values = np.array([Prior(2.0, 0.3).path(0, 0.01, rng)(np.empty((2, 0))) for _ in range(400)])
+    np.testing.assert_allclose(values[:, 0], values[:, 1], atol=1e-5)
+    dense.assert_normal(values[:, :1], 0, [[2.0]])
+
+
+def test_noise_is_shared_within_known_groups_and_stated_times_only():
+    posterior, draw = dense.fixed_posterior(30, shared=True)
+    rows = take(posterior.table.as_rows(), slice(7))._replace(
+        group=np.array([0, 1, 0, 0, -1, -1, 0]), time=np.array([0.5, 0.5, 0, np.nan, 1, 1, 0.5])
+    )
+    noise, rng = Noise.of(draw), np.random.default_rng(0)
+    np.testing.assert_allclose(noise.covariance(rows), dense.noise(draw, rows))
+    simulated = np.array([noise.simulate(rows, rng) for _ in range(3000)])
+    dense.assert_normal(simulated, 0, dense.noise(draw, rows))
