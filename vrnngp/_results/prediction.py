@@ -10,7 +10,7 @@ from vrnngp._data.encoding import Rows
 from vrnngp._data.frames import Name, as_frame, as_target, name_rows
 from vrnngp._messages import DataWarning, listing, warn
 from vrnngp._results import effects
-from vrnngp._results.base import Results, share
+from vrnngp._results.base import share
 from vrnngp._results.explain.joint import latent_draws
 from vrnngp._results.explain.mixin import Explanations
 from vrnngp._results.explain.noise import take
@@ -50,7 +50,7 @@ class Block(NamedTuple):
 Statistic = Callable[[Block], np.ndarray]  # with the rows on the last axis
 
 
-class Predictions(Results, Explanations):
+class Predictions(Explanations):
     def predict(
         self,
         X_new: Any,

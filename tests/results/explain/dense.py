@@ -7,6 +7,9 @@ import pandas as pd
 from scipy.spatial.distance import cdist
 
 from vrnngp._data.table import prepare_table
+from vrnngp._model.solvers.exact import ExactSolver
+from vrnngp._run.inputs import RowTerms
+from vrnngp._run.posterior import Posterior
 
 
 def fixed_posterior(n, noise=0.05, roughness=0.6, inert=1, shared=False):
@@ -24,16 +27,17 @@ def fixed_posterior(n, noise=0.05, roughness=0.6, inert=1, shared=False):
     draw = {
         "active": np.arange(3 + inert) < 3,
         "beta": np.r_[0.1, -0.2, 0.8, np.zeros(inert)],
+        "curved": np.arange(3 + inert) < 2,
+        "rho": np.r_[1.5, 3.0, 1e8, np.zeros(inert)],
+        "roughness": np.array(roughness),
+        "adjust_beta": np.zeros(0),
         "intercept": np.array(0.3),
         "sigma2": np.array(2.0),
         "gamma": np.array(1 - noise / 2),
         "latent": table.y,
     } | ({"group_share": 0.4, "time_share": 0.3, "time_range": 0.7} if shared else {})
-    ranges = np.r_[1.5, 3.0, np.full(1 + inert, np.inf)]
-    posterior = SimpleNamespace(
-        table=table, column_ranges=lambda _: ranges, roughness=lambda _: roughness
-    )
-    return posterior, draw
+    spec = SimpleNamespace(model=SimpleNamespace(solver=ExactSolver(), correlation="blend"))
+    return Posterior(table, spec, None, {}, None, np.zeros(0)), draw
 
 
 def signal(posterior, draw, A, B):
@@ -44,14 +48,17 @@ def signal(posterior, draw, A, B):
     return draw["sigma2"] * draw["gamma"] * blend
 
 
-def noise(draw, rows):
+def noise(posterior, draw, rows):
     group, time = (draw.get(name, 0) for name in ("group_share", "time_share"))
     matrix = np.eye(len(rows.X)) * (1 - group - time) / (1 if rows.weight is None else rows.weight)
     if rows.group is not None:
         same = (rows.group[:, None] == rows.group) & (rows.group >= 0) | np.eye(
             len(matrix), dtype=bool
         )
-        decay = np.nan_to_num(np.exp(-abs(rows.time[:, None] - rows.time) / draw["time_range"]))
+        unit = RowTerms.of(posterior.table, ExactSolver()).time_unit
+        decay = np.nan_to_num(
+            np.exp(-abs(rows.time[:, None] - rows.time) / unit / draw["time_range"])
+        )
         np.fill_diagonal(decay, 1)
         matrix += same * (group + time * decay)
     return draw["sigma2"] * (1 - draw["gamma"]) * matrix
@@ -65,16 +72,16 @@ def conditional(posterior, draw, rows, noisy):
     )
     K = signal(posterior, draw, both.X, both.X)
     if noisy:
-        K += noise(draw, both)
+        K += noise(posterior, draw, both)
     else:
-        K[:n, :n] += noise(draw, old)
+        K[:n, :n] += noise(posterior, draw, old)
     trend = draw["intercept"] + both.X @ draw["beta"]
     weights = np.linalg.solve(K[:n, :n], K[:n, n:]).T
     return trend[n:] + weights @ (draw["latent"] - trend[:n]), K[n:, n:] - weights @ K[:n, n:]
 
 
 def assert_normal(sample, mean, covariance):
-    """Whitened, the sample has mean 0, covariance I and normal quartiles, to 4.5 standard errors."""
+    """Whitened, the sample has mean 0, covariance I and normal quartiles, to 4.5 errors."""
     white = np.linalg.solve(np.linalg.cholesky(covariance), (sample - mean).T)
     size, count = white.shape
     assert abs(white.mean(1)).max() < 4.5 / np.sqrt(count)

@@ -5,7 +5,6 @@ import pytest
 
 from tests.results.explain import dense
 from vrnngp._results.explain import paths
-from vrnngp._results.explain.noise import Noise, take
 from vrnngp._results.explain.prior import Prior
 from vrnngp._threads import one_blas_thread
 
@@ -14,7 +13,7 @@ def new_rows(table):
     """Two that are close, two apart, and one outside the data."""
     X = np.zeros((5, table.X.shape[1]))
     X[:, :3] = [[0, 0, 0], [0.1, 0, 1], [1, -1, 0], [-1, 0.5, -1], [3, 1, 0]]
-    return take(table.as_rows(), slice(5))._replace(X=X)
+    return table.as_rows()._make(a if a is None else a[:5] for a in table.as_rows())._replace(X=X)
 
 
 def sample(posterior, draw, count):
@@ -64,14 +63,3 @@ def test_with_an_empty_kernel_the_gp_is_one_constant():
     values = np.array([Prior(2.0, 0.3).path(0, 0.01, rng)(np.empty((2, 0))) for _ in range(400)])
     np.testing.assert_allclose(values[:, 0], values[:, 1], atol=1e-5)
     dense.assert_normal(values[:, :1], 0, [[2.0]])
-
-
-def test_noise_is_shared_within_known_groups_and_stated_times_only():
-    posterior, draw = dense.fixed_posterior(30, shared=True)
-    rows = take(posterior.table.as_rows(), slice(7))._replace(
-        group=np.array([0, 1, 0, 0, -1, -1, 0]), time=np.array([0.5, 0.5, 0, np.nan, 1, 1, 0.5])
-    )
-    noise, rng = Noise.of(draw), np.random.default_rng(0)
-    np.testing.assert_allclose(noise.covariance(rows), dense.noise(draw, rows))
-    simulated = np.array([noise.simulate(rows, rng) for _ in range(3000)])
-    dense.assert_normal(simulated, 0, dense.noise(draw, rows))

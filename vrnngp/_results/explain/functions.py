@@ -11,6 +11,7 @@ from vrnngp._results.explain import sobol
 from vrnngp._results.explain.noise import Noise
 from vrnngp._results.explain.paths import Path, draw_path, gather
 from vrnngp._results.explain.scenarios import Scenarios
+from vrnngp._results.outcomes import Outcome, outcome_of
 from vrnngp._run.posterior import MAX_EXACT_ROWS, Draw, Posterior
 from vrnngp._threads import one_blas_thread
 
@@ -30,29 +31,23 @@ _EFFORTS = Effort(400, 400, 4), Effort(MAX_EXACT_ROWS, 120, 2), Effort(np.inf, 4
 class Function(NamedTuple):
     """One draw's mean response, in the user's units, of the columns ``path.columns``."""
 
-    posterior: Posterior
     draw: Draw
     path: Path
+    outcome: Outcome
 
     def __call__(self, points: np.ndarray) -> np.ndarray:
-        return mean_response(
-            self.posterior, self.draw, self.path(points), Noise.of(self.draw).total
-        )
-
-
-def mean_response(posterior: Posterior, draw: Draw, z: np.ndarray, noise: float) -> np.ndarray:
-    target = posterior.table.encoding.target
-    return target.center[0] + target.scale * z
+        noise = np.array([[Noise.of(self.draw).total]])
+        return self.outcome.response(self.path(points)[None], noise)[0]
 
 
 class Functions:
     """Paths are made when first needed, each from a seed of its own, and then kept."""
 
-    def __init__(self, posterior: Posterior, seed: int) -> None:
-        self.posterior, self._seed = posterior, seed
+    def __init__(self, posterior: Posterior) -> None:
+        self.posterior = posterior
         self._effort = next(e for e in _EFFORTS if len(posterior.table.y) <= e.rows)
         self._draws = posterior.thinned(self._effort.paths)
-        self._paths: dict[int, Path] = {}
+        self._made: dict[int, Function] = {}
 
     @cached_property
     def shares(self) -> tuple[np.ndarray, dict[tuple[int, int], np.ndarray]]:
@@ -105,10 +100,12 @@ class Functions:
 
     def _each(self, numbers: range) -> Iterator[tuple[Function, np.random.Generator]]:
         for i in numbers:
-            for_path, for_use = np.random.default_rng([self._seed, i]).spawn(2)
-            if i not in self._paths:
-                self._paths[i] = draw_path(self.posterior, self._draws[i], for_path)
-            yield Function(self.posterior, self._draws[i], self._paths[i]), for_use
+            for_path, for_use = np.random.default_rng(i).spawn(2)
+            if i not in self._made:
+                draw = self._draws[i]
+                path = draw_path(self.posterior, draw, for_path)
+                self._made[i] = Function(draw, path, outcome_of(self.posterior, [draw]))
+            yield self._made[i], for_use
 
     def _some_rows(self, function: Function, rng: np.random.Generator) -> np.ndarray:
         points = gather(self.posterior.table.as_rows(), function.path.columns)
@@ -125,7 +122,7 @@ def _shares(
     function: Function, marginals: list[np.ndarray], rng: np.random.Generator
 ) -> sobol.Shares:
     """Adjusters are held at their means, which are 0."""
-    padding = (0, 0), (0, function.posterior.table.adjust.shape[1])
+    padding = (0, 0), (0, len(function.draw["adjust_beta"]))
     return sobol.shares(lambda points: function(np.pad(points, padding)), marginals, rng)
 
 

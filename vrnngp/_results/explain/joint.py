@@ -53,4 +53,5 @@ def _from_prior(
         for a, b in zip(old, new, strict=True)
     )
     waves = prior_of(posterior, draw).path(curved.sum(), noise.own / len(table.y), rng)
-    return np.split(waves(both.X / ranges[curved]) + noise.simulate(both, rng), [len(table.y)])
+    values = waves(both.X / ranges[curved]) + posterior.simulate_noise(draw, rng, both)
+    return np.split(values, [len(table.y)])

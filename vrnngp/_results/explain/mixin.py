@@ -2,7 +2,6 @@
 
 import os
 from collections.abc import Iterable, Mapping
-from numbers import Real
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, cast
 
@@ -11,10 +10,10 @@ import pandas as pd
 
 from vrnngp._data.encoding import Rows
 from vrnngp._data.frames import Name, locate
+from vrnngp._results.base import Results, share
 from vrnngp._results.explain import scenarios, sets
 from vrnngp._results.explain.functions import Functions, summarize
 from vrnngp._results.report import content, page
-from vrnngp._run.run import Run
 from vrnngp._run.storage import check_writable
 
 if TYPE_CHECKING:
@@ -24,11 +23,8 @@ _SUMMARY = ["mean", "lower", "upper"]
 _MOST_NAMES = 10  # in a printed line
 
 
-class Explanations:
+class Explanations(Results):
     """Intervals are central credible intervals of probability ``level``."""
-
-    _run: Run
-    _cached_functions: Functions | None = None
 
     def importance(self, level: float = 0.9) -> pd.DataFrame:
         """Each column's share in the variance of the mean response, interactions included.
@@ -37,7 +33,7 @@ class Explanations:
         the table. It is 0 in a draw that leaves the column out. Returns the columns mean, lower
         and upper, in input order.
         """
-        encoding, level = self._run.table.encoding, _checked(level)
+        encoding, level = self._encoding, share("level", level)
         values = np.zeros((len(encoding.names), 3))
         values[encoding.candidates] = summarize(self._functions.shares[0], level).T
         return pd.DataFrame(values, pd.Index(encoding.names, name="variable"), _SUMMARY)
@@ -48,7 +44,7 @@ class Explanations:
         Returns the columns first, second, mean, lower and upper. A pair that is not listed was
         active together in none of the draws used, and has the share 0.
         """
-        level, (totals, pairs) = _checked(level), self._functions.shares
+        level, (totals, pairs) = share("level", level), self._functions.shares
         table = pd.DataFrame([self._named(pair) for pair in pairs], columns=["first", "second"])
         values = np.reshape(list(pairs.values()), (len(pairs), len(totals)))
         table[_SUMMARY] = summarize(values.T, level).T
@@ -60,7 +56,9 @@ class Explanations:
         Returns the columns ``columns``, a tuple of names, and ``probability``, which is at least
         ``level``. No column is in two sets, and a sure driver is a set by itself.
         """
-        found = sets.credible_sets(self._run.table, self._run.draws["active"], _checked(level))
+        found = sets.credible_sets(
+            self._run.table, self._run.draws["active"], share("level", level)
+        )
         return pd.DataFrame(
             {
                 "columns": pd.Series([self._named(s.members) for s in found], dtype=object),
@@ -75,7 +73,7 @@ class Explanations:
                 "groups must map a name to its columns, such as {'oven': ['zone 1', 'zone 2']}, "
                 f"not be a {type(groups).__name__}."
             )
-        encoding, probabilities = self._run.table.encoding, []
+        encoding, probabilities = self._encoding, []
         for name, columns in groups.items():
             single = isinstance(columns, str) or not isinstance(columns, Iterable)
             positions = locate([columns] if single else columns, encoding.names, f"Group {name!r}")
@@ -103,12 +101,12 @@ class Explanations:
             level: The probability of the interval.
             minus: A second pair ``(a, b)``, whose contrast is subtracted draw by draw.
         """
-        given, level = {"a": a, "b": b}, _checked(level)
+        given, level = {"a": a, "b": b}, share("level", level)
         if minus is not None:
             if not isinstance(minus, tuple | list) or len(minus) != 2:
                 raise ValueError("minus must be a pair (a, b) of mappings of columns to values.")
             given |= {"minus[0]": minus[0], "minus[1]": minus[1]}
-        read = [scenarios.read(self._run.table.encoding, v, name) for name, v in given.items()]
+        read = [scenarios.read(self._encoding, v, name) for name, v in given.items()]
         averages = self._functions.averages(read)
         changes = averages[:, 1::2] - averages[:, ::2]
         change = changes[:, 0] - changes[:, 1:].sum(1)
@@ -125,7 +123,7 @@ class Explanations:
 
     def _averaged(self, rows: Rows, names: Iterable[Name], level: float) -> np.ndarray:
         """Mean, lower and upper of the table's average response, with ``names`` as in each row."""
-        grid, level = scenarios.fixing(self._run.table.encoding, rows, names), _checked(level)
+        grid, level = scenarios.fixing(self._encoding, rows, names), share("level", level)
         return summarize(self._functions.curves(grid), level)
 
     def _shared_evidence(self) -> list[tuple[tuple[Name, ...], float]]:
@@ -143,18 +141,8 @@ class Explanations:
 
     @property
     def _functions(self) -> Functions:
-        """Kept for as long as the draws are the same."""
-        posterior, cached = self._run.posterior, self._cached_functions
-        if cached is None or cached.posterior is not posterior:
-            cached = self._cached_functions = Functions(posterior, self._run.settings.seed)
-        return cached
+        return self._once(Functions)
 
     def _named(self, variables: Iterable[int]) -> tuple[Name, ...]:
-        encoding = self._run.table.encoding
+        encoding = self._encoding
         return tuple(encoding.names[encoding.candidates[j]] for j in variables)
-
-
-def _checked(level: float) -> float:
-    if not isinstance(level, Real) or not 0 < float(level) < 1:
-        raise ValueError(f"level must be between 0 and 1, not {level!r}.")
-    return float(level)

@@ -1,17 +1,17 @@
-"""The regular noise of one draw: each row's own, its group's, and a drift in time.
-
-A row of group -1, or at time NaN, shares that part with no other row.
-"""
+"""The covariance of the noise that `Posterior.simulate_noise` draws from."""
 
 from typing import NamedTuple, Self
 
 import numpy as np
+from scipy.linalg import solve_triangular
 
 from vrnngp._data.encoding import Rows
 from vrnngp._run.posterior import Draw
 
 
 class Noise(NamedTuple):
+    """Of one draw. A context has shape (rows, 4) or (rows, 0), as `RowTerms.context` gives it."""
+
     own: float  # three variances
     group: float
     drift: float
@@ -27,43 +27,23 @@ class Noise(NamedTuple):
     def total(self) -> float:
         return self.own + self.group + self.drift
 
-    def covariance(self, rows: Rows) -> np.ndarray:
-        series, time = _series(rows), _times(rows)
-        shared = self.group + self.drift * np.nan_to_num(self._decay(time[:, None] - time))
-        matrix = shared * (series[:, None] == series)
-        np.fill_diagonal(matrix, self._own(rows) + self.group + self.drift)
+    def covariance(self, context: np.ndarray) -> np.ndarray:
+        matrix = np.diag(self._own(context))
+        if self.group or self.drift:
+            group, in_kernel, time, _ = context.T
+            decay = np.exp(-np.abs(time[:, None] - time) / self.time_range)
+            matrix += (group[:, None] == group) * (self.group * in_kernel + self.drift * decay)
         return matrix
 
-    def simulate(self, rows: Rows, rng: np.random.Generator) -> np.ndarray:
-        series, time = _series(rows), _times(rows)
-        own, group, drift = rng.standard_normal((3, len(series)))
-        if self.drift:
-            order = np.lexsort((time, series))
-            kept = np.nan_to_num(self._decay(np.diff(time[order]))) * (np.diff(series[order]) == 0)
-            steps = drift[order].tolist()
-            for i, share in enumerate(kept.tolist()):
-                steps[i + 1] = share * steps[i] + (1 - share * share) ** 0.5 * steps[i + 1]
-            drift[order] = steps
-        effects = group[np.unique(series, return_inverse=True)[1]]
-        return np.sqrt(self._own(rows)) * own + self.group**0.5 * effects + self.drift**0.5 * drift
+    def whiten(self, context: np.ndarray, values: np.ndarray) -> np.ndarray:
+        if self.group or self.drift:
+            factor = np.linalg.cholesky(self.covariance(context))
+            return solve_triangular(factor, values, lower=True)
+        return values / np.sqrt(self._own(context))[:, None]
 
-    def _own(self, rows: Rows) -> np.ndarray | float:
-        return self.own if rows.weight is None else self.own / rows.weight
-
-    def _decay(self, gaps: np.ndarray) -> np.ndarray:
-        return np.exp(-np.abs(gaps) / self.time_range)
+    def _own(self, context: np.ndarray) -> np.ndarray:
+        return self.own * (context[:, 3] if context.size else np.ones(len(context)))
 
 
 def take(rows: Rows, index: np.ndarray | slice) -> Rows:
     return Rows._make(None if part is None else part[index] for part in rows)  # type: ignore[misc]
-
-
-def _series(rows: Rows) -> np.ndarray:
-    """Rows share noise only within one of these."""
-    if rows.group is None:
-        return np.zeros(len(rows.X), int)
-    return np.where(rows.group < 0, -1 - np.arange(len(rows.X)), rows.group)
-
-
-def _times(rows: Rows) -> np.ndarray:
-    return np.full(len(rows.X), np.nan) if rows.time is None else rows.time

@@ -7,6 +7,7 @@ ones cost nothing. On long tables the last term is regressed on inducing points,
 point's neighbours: neighbours change abruptly, and the jumps would read as interactions.
 """
 
+from collections.abc import Iterator
 from dataclasses import dataclass
 
 import numpy as np
@@ -14,8 +15,9 @@ from scipy.linalg import cho_factor, cho_solve, lapack, solve_triangular
 
 from vrnngp._data.encoding import Rows
 from vrnngp._data.table import Table
-from vrnngp._results.explain.noise import Noise, take
+from vrnngp._results.explain.noise import Noise
 from vrnngp._results.explain.prior import Prior, Waves, in_blocks
+from vrnngp._run.inputs import RowTerms
 from vrnngp._run.posterior import MAX_EXACT_ROWS, Draw, Posterior
 
 _MOST_ROWS = 20_000  # a path is conditioned on a random part of a longer table
@@ -50,20 +52,22 @@ def draw_path(posterior: Posterior, draw: Draw, rng: np.random.Generator) -> Pat
     active = np.flatnonzero(draw["active"][table.encoding.column_variable])
     adjusters = table.adjust.shape[1]
     columns = np.append(active, table.X.shape[1] + np.arange(adjusters))
-    slopes = np.append(draw["beta"][active], draw.get("adjust_beta", np.zeros(adjusters)))
+    slopes = np.append(draw["beta"][active], draw["adjust_beta"])
     ranges = np.append(posterior.column_ranges(draw)[active], np.full(adjusters, np.inf))
 
-    used = _conditioning_rows(table, rng)
-    points = gather(table.as_rows(), columns)[used]
-    rows, scaled = take(table.as_rows()._replace(X=table.X[:, :0]), used), scale(points, ranges)
+    rows, used = table.as_rows(), _conditioning_rows(table, rng)
+    terms = RowTerms.of(table, posterior.spec.model.solver)
+    scaled, context = scale(gather(rows, columns)[used], ranges), terms.context(rows)[used]
     waves = prior.path(scaled.shape[1], noise.own / len(used), rng)
-    trend = draw["intercept"] + points @ slopes
-    residual = draw["latent"][used] - trend - waves(scaled) - noise.simulate(rows, rng)
+    trend = draw["intercept"] + gather(rows, columns) @ slopes
+    if len(terms.large_groups):
+        trend += terms.fixed(rows)[:, adjusters:] @ draw["group_effects"]
+    residual = (draw["latent"] - trend - posterior.simulate_noise(draw, rng))[used] - waves(scaled)
     if len(used) <= MAX_EXACT_ROWS:
-        K = _covariance(prior, scaled, scaled) + noise.covariance(rows)
+        K = _covariance(prior, scaled, scaled) + noise.covariance(context)
         centers, weights = scaled, _solve(K, residual)
     else:
-        centers, weights = _on_inducing_points(prior, scaled, noise, rows, residual, rng)
+        centers, weights = _on_inducing_points(prior, scaled, noise, context, residual, rng)
     return Path(columns, float(draw["intercept"]), slopes, ranges, prior, waves, centers, weights)
 
 
@@ -94,7 +98,7 @@ def _on_inducing_points(
     prior: Prior,
     points: np.ndarray,
     noise: Noise,
-    rows: Rows,
+    context: np.ndarray,
     residual: np.ndarray,
     rng: np.random.Generator,
 ) -> tuple[np.ndarray, np.ndarray]:
@@ -110,18 +114,21 @@ def _on_inducing_points(
     centers = pool[pivots[:rank] - 1]
     to_features = solve_triangular(factor[:rank, :rank], np.eye(rank), lower=True).T
     gram = np.eye(rank + 1)
-    for low in range(0, len(points), _NOISE_BLOCK):
-        block = slice(low, low + _NOISE_BLOCK)
+    for block in _blocks(context):
         features = _covariance(prior, points[block], centers) @ to_features
-        white = _whiten(noise, take(rows, block), np.column_stack([features, residual[block]]))
+        white = noise.whiten(context[block], np.column_stack([features, residual[block]]))
         gram += white.T @ white
     return centers, to_features @ _solve(gram[:-1, :-1], gram[:-1, -1])
 
 
-def _whiten(noise: Noise, rows: Rows, values: np.ndarray) -> np.ndarray:
-    if noise.group or noise.drift:
-        return solve_triangular(np.linalg.cholesky(noise.covariance(rows)), values, lower=True)
-    return values * np.sqrt((1 if rows.weight is None else rows.weight[:, None]) / noise.own)
+def _blocks(context: np.ndarray) -> Iterator[slice]:
+    """The regression ignores noise that blocks share, so they end with a group where they can."""
+    low = 0
+    while low < len(context):
+        changes = np.flatnonzero(np.diff(context[low : low + _NOISE_BLOCK + 1, :1], axis=0))
+        high = low + (changes[-1] + 1 if len(changes) else _NOISE_BLOCK)
+        yield slice(low, high)
+        low = high
 
 
 def _covariance(prior: Prior, first: np.ndarray, second: np.ndarray) -> np.ndarray:

@@ -109,7 +109,7 @@ def _curve(fit: "Fit", names: tuple[Name, ...]) -> Curve:
     if variable.levels is not None:
         grid = np.sort(pd.Series(x).value_counts().index[:_MOST_LEVELS].to_numpy(object))
     elif len(grid := np.unique(x[given])) > 2:
-        grid = np.linspace(grid[0], grid[-1], _GRID)
+        grid = variable.decode(np.linspace(*variable.encode(grid[[0, -1]]), _GRID))
     X = np.zeros((len(grid), table.X.shape[1]))
     for columns in map(encoding.columns_of, positions):
         X[:, columns] = variable.encode(grid) @ np.linalg.lstsq(own, table.X[:, columns])[0]
