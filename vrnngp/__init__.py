@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING, Any
 if TYPE_CHECKING:
     from vrnngp import datasets as datasets
     from vrnngp._data.files.reader import read_table as read_table
+    from vrnngp._estimator import VRNNGPClassifier as VRNNGPClassifier
     from vrnngp._estimator import VRNNGPRegressor as VRNNGPRegressor
     from vrnngp._fit import fit as fit
     from vrnngp._fit import load as load
@@ -30,6 +31,7 @@ _HOMES = {
     "Fit": "_results.fit",
     "VRNNGPKernel": "_kernel",
     "VRNNGPRegressor": "_estimator",
+    "VRNNGPClassifier": "_estimator",
     "ConvergenceWarning": "_messages",
     "DataWarning": "_messages",
     "ModelWarning": "_messages",
@@ -37,8 +39,8 @@ _HOMES = {
     "nngp_log_density": "_model.densities",
     "log_reference_prior": "_model.densities",
 }
-# The estimator is left out so that a star import works without scikit-learn.
-__all__ = [name for name in _HOMES if name != "VRNNGPRegressor"]
+# The estimators are left out so that a star import works without scikit-learn.
+__all__ = [name for name, home in _HOMES.items() if home != "_estimator"]
 
 
 def __getattr__(name: str) -> Any:
