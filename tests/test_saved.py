@@ -1,6 +1,9 @@
 """What version 0.1.0 saved opens whole. tests/saved/README.md says how the files were made."""
 
+import pickle
+import re
 import shutil
+import warnings
 
 import numpy as np
 import pytest
@@ -10,6 +13,7 @@ import vrnngp
 from tests import samples
 from tests.run.faults import failing
 from tests.samples import assert_same_draws
+from vrnngp._run import saving
 
 pytestmark = pytest.mark.filterwarnings("ignore::vrnngp.DataWarning")
 SAVED = samples.ROOT / "tests" / "saved"
@@ -81,3 +85,21 @@ def test_another_call_does_not_resume(changes, tmp_path):
     path = shutil.copy(SAVED / "format1_exact_warmup.nc", tmp_path)
     with pytest.raises(ValueError, match=f"other settings: {next(iter(changes))} was"):
         repeat_call("exact", path, **changes)
+
+
+def test_a_pickled_estimator_opens_and_is_pickled_anew_as_a_record():
+    pytest.importorskip("sklearn")
+    with warnings.catch_warnings(action="ignore"):  # scikit-learn's, of its own version
+        model = pickle.loads((SAVED / "format1_nngp_estimator.pickle").read_bytes())
+    saved = vrnngp.load(SAVED / "format1_nngp.nc")
+    assert type(model.fit_) is vrnngp.Fit
+    assert model.get_params()["num_neighbors"] == 5
+    np.testing.assert_equal(
+        saving.to_record(model.fit_._run).groups, saving.to_record(saved._run).groups
+    )
+    again = pickle.dumps(model)
+    assert not re.search(rb"vrnngp\._(?!estimator)", again)
+    X = samples.mixed(5, 1)[0]
+    for each in model, pickle.loads(again):
+        assert_predicts_as_then(each.fit_, "format1_nngp")
+        np.testing.assert_array_equal(each.predict(X), saved.predict(X))
