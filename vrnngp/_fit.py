@@ -7,18 +7,24 @@ from numbers import Real
 from time import monotonic
 from typing import Any
 
-from vrnngp._results import trees
+from tqdm import tqdm
+
+from vrnngp._data.table import Table
 from vrnngp._results.fit import Fit
 from vrnngp._run import saving, storage
 from vrnngp._run.checkpoints import Checkpoint
-from vrnngp._run.loop import Options, drive
+from vrnngp._run.loop import Options, drive, warn_if_fails, with_note
 from vrnngp._run.plan import prepare
 from vrnngp._run.progress import progress_bar
 from vrnngp._run.run import Run
-from vrnngp._run.settings import whole_number
+from vrnngp._run.settings import Settings, whole_number
 from vrnngp._start.warm_start import TYPICAL_EVALUATIONS
 
 _WARM_START_SHARE = 0.5  # of max_seconds
+_HURRIED = (
+    "max_seconds cut the warm start's search short, so even chains that agree may have missed a "
+    "driver or a rival explanation. Fit again with more time."
+)
 
 
 def fit(
@@ -69,12 +75,15 @@ def fit(
     saving.check_names(table)
     run = file.resume(table, resolved) if file else None
     with progress_bar(progress, "warm start", TYPICAL_EVALUATIONS) as bar:
-
-        def tick() -> bool:
-            bar.update(bar.n + 1 < bar.total)
-            return monotonic() - began > _WARM_START_SHARE * limit
-
-        return Fit(*drive(run or Run.begin(table, resolved, narrow, tick), options, bar))
+        run = run or _begin(table, resolved, narrow, bar, began + _WARM_START_SHARE * limit)
+        result = Fit(*drive(run, options, bar))
+    try:
+        with warn_if_fails("Checking the model"):
+            if not result.interrupted:
+                result._warn_of_checks()
+    except KeyboardInterrupt:
+        result.interrupted = True
+    return result
 
 
 def load(path: str | os.PathLike) -> Fit:
@@ -90,5 +99,19 @@ def load(path: str | os.PathLike) -> Fit:
     return Fit(run)
 
 
+def _begin(table: Table, settings: Settings, narrow: bool, bar: tqdm, deadline: float) -> Run:
+    hurried = False
+
+    def tick() -> bool:
+        nonlocal hurried
+        bar.update(bar.n + 1 < bar.total)
+        hurried = monotonic() > deadline
+        return hurried
+
+    run = Run.begin(table, settings, narrow, tick)
+    return with_note(run, _HURRIED) if hurried else run
+
+
 def _views(run: Run, last: bool) -> storage.Views:
-    return trees.arviz_groups(run.table, run.draws)
+    """The log likelihood is too slow for any but the last checkpoint."""
+    return Fit(run)._arviz_groups(None if last else False)

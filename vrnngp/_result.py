@@ -55,7 +55,7 @@ class _StandIn:
     """A plain tuple in place of a named one, and else a holder of attributes."""
 
     def __new__(cls, *fields: Any) -> Any:
-        return fields or super().__new__(cls)
+        return fields if fields else object.__new__(cls)
 
 
 def _record(run: Any) -> storage.Record:
@@ -81,7 +81,7 @@ def _record(run: Any) -> storage.Record:
 
 def _by_name(place: str, values: Any) -> storage.Arrays:
     fields = values.items() if place == "z" else zip(_FIELDS[place].split(), values, strict=False)
-    arrays = {}
+    arrays: storage.Arrays = {}
     for name, value in fields:
         if isinstance(value, tuple | dict):
             arrays |= {f"{name}.{inner}": a for inner, a in _by_name(name, value).items()}

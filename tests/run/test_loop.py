@@ -43,12 +43,14 @@ def test_warm_up_gives_way_to_leave_half_the_time_for_draws(clock):
     fit = vrnngp.fit(*samples.small(), **SHORT, max_seconds=41)
     assert (fit._run.num_sweeps, fit.num_draws) == (41, 19)
     assert np.ptp(fit._run.draws["step_size"], axis=1).max() == 0
+    assert fit.notes == ["max_seconds cut warm-up to 22 of 60 sweeps."]
     assert fit.selected == ["a", "b"]
     assert fit.extend(5, progress=False)._run.num_sweeps == 46
 
 
-def test_no_time_at_all_still_gives_a_draw_and_says_so(clock):
-    fit = vrnngp.fit(*samples.small(), **SHORT, max_seconds=0.1)
+def test_no_time_at_all_still_gives_a_draw_and_says_so():
+    fit = vrnngp.fit(*samples.small(), **SHORT, max_seconds=1e-9)
+    assert "cut the warm start's search short" in fit.notes[0]
     assert (fit.num_draws, fit.converged) == (1, False)
     assert "too few" in repr(fit)
 
@@ -87,6 +89,13 @@ def test_an_error_in_the_verdict_keeps_the_draws():
     ):
         fit = vrnngp.fit(*samples.small(), **SHORT, max_samples=100)
     assert (fit.num_draws, fit.selected) == (60, ["a", "b"])
+
+
+def test_an_error_or_ctrl_c_in_the_checks_keeps_the_draws():
+    with patch.object(vrnngp.Fit, "_warn_of_checks", side_effect=[OSError, KeyboardInterrupt]):
+        with pytest.warns(RuntimeWarning, match="Checking the model failed"):
+            assert vrnngp.fit(*samples.small(), **SHORT).num_draws == 60
+        assert vrnngp.fit(*samples.small(), **SHORT).interrupted
 
 
 def test_arviz_loads_without_a_cache_folder(tmp_path):

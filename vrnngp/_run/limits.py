@@ -43,6 +43,7 @@ def memory_needs(settings: Settings, model: Model, table: Table) -> dict[str, fl
         "Lower num_samples, max_samples or num_chains": draw_bytes(
             chains * (settings.max_samples or 0), columns
         ),
+        "Lower num_chains": 8.0 * 3 * 24 * chains * n,  # the thinned latent responses
     }
     if settings.reference_prior == "exact":
         needs["Use reference_prior='approximate' with few neighbours"] = 8.0 * at_once * 30 * n * n
@@ -51,7 +52,7 @@ def memory_needs(settings: Settings, model: Model, table: Table) -> dict[str, fl
 
 def draw_bytes(num_draws: int, columns: int) -> float:
     """Stored draws, with the copies that joining and converting them makes."""
-    return 3.0 * num_draws * (17 * columns + 80)
+    return 3.0 * num_draws * (18 * columns + 200)
 
 
 def require_memory(needs: dict[str, float], overhead: float = 0) -> None:

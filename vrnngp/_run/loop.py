@@ -7,7 +7,6 @@ from contextlib import closing, contextmanager
 from dataclasses import dataclass, replace
 from time import monotonic
 
-import numpy as np
 from tqdm import tqdm
 
 from vrnngp._messages import ConvergenceWarning, warn
@@ -63,6 +62,11 @@ def drive(run: Run, options: Options, bar: tqdm) -> tuple[Run, bool]:
     for complaint in complaints:
         warn(complaint, ConvergenceWarning)
     return run, interrupted
+
+
+def with_note(run: Run, note: str) -> Run:
+    """A note stays with the fit, in print and in its file."""
+    return replace(run, table=replace(run.table, notes=(*run.table.notes, note)))
 
 
 @contextmanager
@@ -148,7 +152,10 @@ class _Loop:
         run, began = self.run, monotonic()
         states, warming = run.states, run.num_sweeps < self._num_warmup
         if warming and began >= self._end_of_warmup:  # one more sweep, which settles the tuning
-            states = states._replace(num_warmup=np.asarray(states.iteration + 1))
+            states = states._replace(num_warmup=states.iteration + 1)
+            if (done := run.num_sweeps + 1) < self._num_warmup:
+                note = f"max_seconds cut warm-up to {done} of {self._num_warmup} sweeps."
+                run = with_note(run, note)
         end = int(states.num_warmup[0]) + (0 if warming else self._goal)
         count = min(self._leg, end - run.num_sweeps, longest_leg(states))
         with self._interrupts.allowed():

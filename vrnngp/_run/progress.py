@@ -15,10 +15,10 @@ def progress_bar(show: bool, description: str, total: int | None = None) -> tqdm
 def waiting(verdict: Verdict, draws: int, most: int, pace: float, seconds_left: float) -> str:
     """Why a run goes on, and for how long, at ``pace`` seconds a draw."""
     longest = min((most - draws) * pace, seconds_left)
-    likely = ((getattr(verdict, "needed_draws", None) or most) - draws) * pace
+    likely = (verdict.needed_draws - draws) * pace
     limit = f"at most {_duration(longest)}"
-    wait = f"about {_duration(likely)}, {limit}" if likely < longest else limit
-    return f"waiting for {printable(getattr(verdict, 'waiting_for', 'convergence'))} ({wait})"
+    wait = f"about {_duration(likely)}, {limit}" if 0 < likely < longest else limit
+    return f"waiting for {printable(verdict.waiting_for)} ({wait})"
 
 
 def _duration(seconds: float) -> str:

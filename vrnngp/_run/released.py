@@ -5,10 +5,8 @@ from collections.abc import Mapping
 from typing import Any
 
 from vrnngp._data.table import Table
-from vrnngp._run import settings as today
-from vrnngp._run.settings import Settings
+from vrnngp._run.settings import RELEASED_MODEL, Settings
 
-MODEL: dict[str, Any] = getattr(today, "RELEASED_MODEL", {})
 # Most rows; num_neighbors, num_warmup, num_samples, max_samples; bounds of num_set_moves; leaps.
 _TIERS = (
     (320, 320, 150, 200, 5000, 8, 24, 3),
@@ -45,4 +43,4 @@ def keywords(given: Mapping[str, Any], table: Table, saved: Settings) -> dict[st
     }
     if paper:
         defaults["reference_prior"] = "exact" if n <= 256 or m == n - 1 else "approximate"
-    return MODEL | defaults | given
+    return RELEASED_MODEL | defaults | given

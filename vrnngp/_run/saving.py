@@ -9,9 +9,9 @@ import vrnngp
 from vrnngp._data import schema as table_schema
 from vrnngp._data.table import Table
 from vrnngp._messages import listing, warn
-from vrnngp._run import released, schema, storage
+from vrnngp._run import schema, storage
 from vrnngp._run.run import Run
-from vrnngp._run.settings import Settings
+from vrnngp._run.settings import RELEASED_MODEL, Settings
 from vrnngp._run.storage import FORMAT_VERSION, Record, Views
 
 
@@ -73,7 +73,7 @@ def table_of(record: Record) -> Table:
 
 def settings_of(record: Record) -> Settings:
     values = {name: _with_tuples(value) for name, value in record.description["settings"].items()}
-    return Settings(**(released.MODEL | values if record.version == 1 else values))
+    return Settings(**(RELEASED_MODEL | values if record.version == 1 else values))
 
 
 def _with_tuples(value: Any) -> Any:

@@ -98,7 +98,7 @@ def from_bytes(content: bytes, name: str) -> Record:
         damage_explained(name),
         xr.open_datatree(io.BytesIO(content), engine="h5netcdf", phony_dims="sort") as tree,
     ):
-        version = tree.attrs.get("vrnngp_format")
+        version: Any = tree.attrs.get("vrnngp_format")
         if version in range(1, FORMAT_VERSION + 1):
             return _contents(tree, int(version))
     if version is None:
