@@ -4,10 +4,14 @@ VENV ?= .venv
 BIN := $(VENV)/bin
 STUDIES := configs/studies
 
-.PHONY: demo test validate lint docs reproduce accuracy bench notebooks notebooks-check install-check
+.PHONY: demo picture test validate lint docs reproduce accuracy bench benchmarks page
+.PHONY: notebooks notebooks-check install-check
 
-demo: $(VENV)/.core
+demo: $(VENV)/.demo
 	$(BIN)/python -m benchmarks.demo
+
+picture: $(VENV)/.demo
+	$(BIN)/python -m benchmarks.picture
 
 test: $(VENV)/.dev
 	$(BIN)/python -m pytest -n 2 --dist loadfile $(ARGS)
@@ -33,6 +37,12 @@ accuracy: $(VENV)/.rivals
 bench: $(VENV)/.rivals
 	$(BIN)/python -m benchmarks.speed $(ARGS)
 
+benchmarks: $(VENV)/.rivals
+	$(BIN)/python -m benchmarks.run $(ARGS)
+
+page: $(VENV)/.core
+	$(BIN)/python -m benchmarks.page $(ARGS)
+
 notebooks: $(VENV)/.notebooks
 	$(BIN)/python notebooks/run.py $(ARGS)
 
@@ -49,6 +59,6 @@ $(VENV)/.core: pyproject.toml | $(BIN)/python
 	$(BIN)/python -m pip install --quiet --editable .
 	touch $@
 
-$(VENV)/.dev $(VENV)/.docs $(VENV)/.rivals $(VENV)/.notebooks: $(VENV)/.%: pyproject.toml | $(BIN)/python
+$(VENV)/.demo $(VENV)/.dev $(VENV)/.docs $(VENV)/.rivals $(VENV)/.notebooks: $(VENV)/.%: pyproject.toml | $(BIN)/python
 	$(BIN)/python -m pip install --quiet --editable ".[$*]"
 	touch $@

@@ -80,7 +80,7 @@ def fit(
     try:
         with warn_if_fails("Checking the model"):
             if not result.interrupted:
-                result._warn_of_checks()
+                result._announce()
     except KeyboardInterrupt:
         result.interrupted = True
     return result

@@ -92,7 +92,7 @@ def test_an_error_in_the_verdict_keeps_the_draws():
 
 
 def test_an_error_or_ctrl_c_in_the_checks_keeps_the_draws():
-    with patch.object(vrnngp.Fit, "_warn_of_checks", side_effect=[OSError, KeyboardInterrupt]):
+    with patch.object(vrnngp.Fit, "_announce", side_effect=[OSError, KeyboardInterrupt]):
         with pytest.warns(RuntimeWarning, match="Checking the model failed"):
             assert vrnngp.fit(*samples.small(), **SHORT).num_draws == 60
         assert vrnngp.fit(*samples.small(), **SHORT).interrupted

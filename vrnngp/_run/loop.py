@@ -74,6 +74,8 @@ def warn_if_fails(work: str) -> Iterator[None]:
     """For work that is not worth the draws."""
     try:
         yield
+    except Warning:  # which the user's filters have made an error
+        raise
     except Exception as error:
         warn(f"{work} failed, and the draws are kept. The cause: {error!r}", RuntimeWarning)
 
