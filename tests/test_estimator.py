@@ -1,5 +1,8 @@
+import pickle
+
 import numpy as np
 import pytest
+from sklearn.base import clone
 from sklearn.feature_selection import SelectFromModel
 from sklearn.linear_model import LinearRegression
 from sklearn.model_selection import cross_val_score
@@ -8,16 +11,21 @@ from sklearn.preprocessing import StandardScaler
 from sklearn.utils.estimator_checks import check_estimator
 
 from tests import samples
-from vrnngp import VRNNGPRegressor
+from vrnngp import VRNNGPClassifier, VRNNGPRegressor
 
 pytestmark = pytest.mark.filterwarnings("ignore::vrnngp.DataWarning")
 
 
 @pytest.mark.validate
 @pytest.mark.estimator
-def test_check_estimator():
+@pytest.mark.parametrize("kind", [VRNNGPRegressor, VRNNGPClassifier])
+def test_check_estimator(kind):
     """Its dozen table shapes each compile, which makes this long."""
-    results = check_estimator(VRNNGPRegressor(num_chains=2, num_warmup=20, num_samples=20))
+    reason = "Weights are precisions: a weight of 2 is one row with half the variance, not two."
+    results = check_estimator(
+        kind(num_chains=2, num_warmup=20, num_samples=20),
+        expected_failed_checks={"check_sample_weight_equivalence_on_dense_data": reason},
+    )
     assert sum(result["status"] == "passed" for result in results) > 40
 
 
@@ -36,3 +44,44 @@ def test_frames_keep_their_categories(mixed_fit):
     X, y = samples.mixed()
     mean, sd = VRNNGPRegressor().fit(X, y).predict(X, return_std=True)
     np.testing.assert_array_equal([mean, sd], [mixed_fit.predict(X), mixed_fit.predict_std(X)])
+
+
+def test_an_estimator_without_the_newer_arguments_still_works(fit):
+    old = VRNNGPRegressor()
+    for name in ("outcome", "noise", "missing", "groups", "time", "sample_weight", "adjust_for"):
+        delattr(old, name)
+    X = samples.small()[0]
+    old.fit_, old.n_features_in_, old.feature_names_in_ = fit, 4, X.columns.to_numpy(object)
+    old = pickle.loads(pickle.dumps(old))
+    np.testing.assert_array_equal(old.predict(X), fit.predict(X))
+    assert clone(old).get_params() == VRNNGPRegressor().get_params()
+
+
+def test_two_classes_as_labels_and_as_numbers():
+    X, y = samples.small()
+    high = y > y.median()
+    labels = high.map({True: "10", False: "9"})  # as text, the high class sorts first
+    model = VRNNGPClassifier(**samples.SHORT).fit(X, labels)
+    assert model.classes_.tolist() == ["10", "9"]
+    assert model.score(X, labels) > 0.85
+    numbers = VRNNGPRegressor(**samples.SHORT).fit(X, 9 + high).predict(X)
+    np.testing.assert_allclose(numbers, 9 + model.predict_proba(X)[:, 0])
+
+
+def test_the_classifier_refuses_other_targets():
+    X, y = samples.small()
+    with pytest.raises(ValueError, match="Use VRNNGPRegressor"):
+        VRNNGPClassifier().fit(X, y)
+    with pytest.raises(ValueError, match="y has 3 classes"):
+        VRNNGPClassifier().fit(X, np.arange(40) % 3)
+
+
+@pytest.mark.validate
+def test_importances_line_up_with_columns_that_are_no_candidates():
+    X, y = samples.small()
+    X.insert(0, "lot", np.arange(40) // 4)
+    model = VRNNGPRegressor(groups="lot", adjust_for=["d"], **samples.SHORT)
+    model.fit(X, y, sample_weight=1 + np.arange(40) % 2)
+    assert model.feature_importances_.round().tolist() == [0, 1, 1, 0, 1]
+    precise, rough = (model.predict(X, True, sample_weight=np.full(40, w))[1] for w in (9, 1))
+    assert (precise < rough).all()

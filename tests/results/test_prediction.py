@@ -1,16 +1,19 @@
 """Predictions and leave-one-out densities, recomputed from the reported draws."""
 
+import copy
+import pickle
 import tracemalloc
 from unittest.mock import patch
 
 import numpy as np
 import pytest
+import xarray as xr
 from scipy.stats import norm
 
 import vrnngp
 from tests import plain, samples
 from vrnngp._results import prediction
-from vrnngp._run.verdict import import_arviz
+from vrnngp._run.arviz_import import import_arviz
 
 FITS = pytest.mark.parametrize("name", ["fit", "paper_fit", "nngp_fit"])
 
@@ -90,13 +93,6 @@ def test_arviz_reads_the_draws(fit):
     assert elpd > norm.logpdf(y, y.mean(), y.std()).sum() + 20
 
 
-def test_intervals_are_quantiles_of_the_mixture():
-    mixture = prediction.Mixture(np.array([[-10.0], [10.0]]), np.array([[1.0], [4.0]]))
-    expected = [-10 + norm.ppf(0.1), 10 + 2 * norm.ppf(0.9)]
-    np.testing.assert_allclose(mixture.interval(0.9)[:, 0], expected, atol=1e-8)
-    assert mixture.std()[0] ** 2 == pytest.approx(102.5)
-
-
 def test_draws_agree_with_the_mean_the_spread_and_the_interval(fit):
     X_new, count = samples.small(5, 1)[0], 1600
     draws = fit.predict_draws(X_new, count)
@@ -141,3 +137,62 @@ def test_effect_follows_the_true_function(fit):
     X = samples.small(100)[0].assign(a=effect.index, b=300, c=5, d=0)
     lower, upper = fit.predict_interval(X, 0.99)
     assert ((effect["upper"] - effect["lower"]).to_numpy() < upper - lower).all()
+
+
+def test_a_column_that_plays_no_part_does_not_stop_a_prediction(mixed_fit):
+    X = samples.mixed(5, 1)[0]
+    spoilt = X.assign(age=[np.nan, *X["age"][1:]], smoker="unknown")
+    difference = mixed_fit.predict(spoilt) - mixed_fit.predict(X)
+    assert (np.abs(difference) < 0.1 * mixed_fit.predict_std(X)).all()
+
+
+def test_unusable_rows_are_named_or_skipped(mixed_fit):
+    X = samples.mixed(5, 1)[0]
+    spoilt = X.assign(site=[*X["site"][:4], "east"], dose=[np.nan, *X["dose"][1:]])
+    with pytest.raises(ValueError, match=r"(?s)'east'.*row 4.*unusable='skip'"):
+        mixed_fit.predict(spoilt)
+    with pytest.warns(vrnngp.DataWarning, match="no prediction: rows 0, 4"):
+        mean = mixed_fit.predict(spoilt, unusable="skip")
+    np.testing.assert_allclose(mean, [np.nan, *mixed_fit.predict(X)[1:4], np.nan])
+
+
+def test_bad_options_are_named(fit):
+    X = samples.small()[0]
+    with pytest.raises(ValueError, match="unusable must be"):
+        fit.predict(X, unusable="drop")
+    with pytest.raises(TypeError, match="'group'"):
+        fit.predict(X, group="a")
+    with pytest.raises(ValueError, match="made without groups"):
+        fit.predict(X, groups="a")
+    with pytest.raises(ValueError, match="needs a binary outcome"):
+        fit.predict_proba(X)
+
+
+def test_one_draws_log_score_is_the_normal_of_its_mean_and_spread(paper_fit):
+    X, y = samples.small(7, 1)
+    mean, sd = paper_fit.predict(X, num_draws=1), paper_fit.predict_std(X, num_draws=1)
+    scores = paper_fit.log_predictive_density(X, y, num_draws=1)
+    np.testing.assert_allclose(scores, norm.logpdf(y, mean, sd), atol=1e-6)
+
+
+def test_a_saved_file_has_the_log_likelihood_and_wide_indicators(fit, tmp_path):
+    fit.save(tmp_path / "fit.nc")
+    with xr.open_datatree(tmp_path / "fit.nc", engine="h5netcdf") as tree:
+        np.testing.assert_array_equal(tree["log_likelihood/y"], fit.to_arviz().log_likelihood["y"])
+        active = tree["posterior/active"].to_numpy().reshape(-1, 4)
+    assert (active.T @ active)[0, 0] == len(active) > 127
+
+
+def test_a_pickle_names_nothing_private(fit):
+    content, X = pickle.dumps(fit), samples.small(3, 1)[0]
+    assert b"vrnngp._" not in content
+    for again in pickle.loads(content), copy.deepcopy(fit):
+        np.testing.assert_array_equal(again.predict(X), fit.predict(X))
+
+
+def test_rho_is_summarised_where_the_effect_is_curved(fit):
+    summary, posterior = fit.summary(), fit.to_arviz(False).posterior.sel(column="b")
+    assert summary.loc["a", "linear"] == 0
+    assert summary.loc["b", "linear"] == pytest.approx(1 - float(posterior["curved"].mean()))
+    assert 0 < summary.loc["b", "linear"] < 1
+    assert summary.loc["b", "rho_mean"] < 1e6

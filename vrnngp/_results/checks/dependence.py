@@ -12,6 +12,7 @@ from scipy.special import fdtrc
 from vrnngp._data.clusters import _GROUP_NAME, Cluster, find_clusters
 from vrnngp._data.encoding import Rows
 from vrnngp._data.frames import Name
+from vrnngp._data.table import Table
 from vrnngp._messages import listing
 from vrnngp._results.checks.evidence import Check, Evidence, correlation, normal_scores
 
@@ -29,10 +30,7 @@ def neighbours(evidence: Evidence, suspects: pd.Series, preset: str) -> Check:
     value, left_over = _serial(evidence.latent_residuals, _IN_RESIDUALS)
     if table.time is not None or _is_sorted(table.y):
         return Check("row_order", value)
-    remedy = (
-        f"If the rows are in order of time, set {preset}time to their dates, or to "
-        "numpy.arange(len(X))."
-    ) + " If they come in lots, set groups." * (table.group is None)
+    remedy = _time_advice(table, preset)
     if left_over:
         fault = f"Neighbouring rows have similar errors (correlation {value:.2f})"
         return Check("row_order", value, f"{fault}, so inert columns may be selected. {remedy}")
@@ -147,6 +145,13 @@ def _learns_rows_by_heart(evidence: Evidence) -> bool:
     rows = Rows._make([np.take_along_axis(table.X, picks[:, variable], 0), *rest])
     moments = evidence.posterior.krige(evidence.chosen[::4], rows)
     return bool(np.median(moments.variance.mean(1) / moments.noise.mean(1)) > 2)
+
+
+def _time_advice(table: Table, preset: str) -> str:
+    dates = [v.name for v in table.encoding.variables if v.calendar and v.width]
+    time = f"time={dates[0]!r}" if dates else "time to their dates, or to numpy.arange(len(X))"
+    lots = " If they come in lots, set groups." * (table.group is None)
+    return f"If the rows are in order of time, set {preset}{time}.{lots}"
 
 
 def _cluster_advice(cluster: Cluster, preset: str) -> str:

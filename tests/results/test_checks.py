@@ -1,0 +1,160 @@
+"""The checks' logic, on made-up posteriors whose residuals are known."""
+
+import warnings
+from functools import partial
+from types import SimpleNamespace
+from unittest.mock import patch
+
+import numpy as np
+import pandas as pd
+import pytest
+from scipy.signal import lfilter
+
+import vrnngp
+from vrnngp._data.table import prepare_table
+from vrnngp._model.observation.warp import Warp
+from vrnngp._results import trust
+from vrnngp._results.checks import Evidence, run_checks
+from vrnngp._run.posterior import Moments, Scale
+
+N, NAMES = 96, ["a", "b", "c", "d"]
+
+
+def failed(X, y, errors, selected=("a", "b"), unknown=0.1, **settings):
+    """The failed checks of a fit that misses y by ``errors``, and expects misses of 0.3."""
+    with warnings.catch_warnings(action="ignore"):
+        table = prepare_table(X, np.asarray(y), "error", "keep", (), **settings)
+    unit, active = table.encoding.target.scale, np.isin(table.encoding.names, selected)
+    posterior = SimpleNamespace(
+        table=table,
+        draws={"active": active[None, None]},
+        outlier_probabilities=np.zeros(len(y)),
+        thinned=lambda count: [{"latent": table.y}],
+        scale=lambda chosen: Scale(Warp(np.zeros(1), np.arange(5.0)), np.zeros(1), np.ones((1, 1))),
+        leave_one_out=lambda draw: (table.y - errors / unit, np.full(len(y), (0.3 / unit) ** 2)),
+        krige=lambda chosen, rows: Moments(*np.array([0, unknown, 1.0])[:, None, None]),
+    )
+    checks = run_checks(Evidence(posterior), (), paper=False)
+    return {check.name: check.advice for check in checks if check.advice}
+
+
+def clean(seed, n=N):
+    rng = np.random.default_rng(seed)
+    X, errors = pd.DataFrame(rng.normal(size=(n, 4)), columns=NAMES), rng.normal(0, 0.3, n)
+    return X, np.sin(2 * X["a"]) + X["b"] + errors, errors
+
+
+def wandering(values):
+    return lfilter([0.19**0.5], [1, -0.9], values, axis=0)
+
+
+def in_lots(seed):
+    """c and d are set once a lot, and the fit has used them to soak up the lots' effects."""
+    (X, y, errors), lot = clean(seed), np.repeat(np.arange(12), 8)
+    X[["c", "d"]] = X[["c", "d"]].to_numpy()[lot]
+    return X, y + 1.5 * np.random.default_rng(seed + 1).normal(size=12)[lot], errors, lot
+
+
+def test_clean_tables_seldom_fail():
+    assert sum(bool(failed(*clean(seed))) for seed in range(100)) <= 5
+
+
+@pytest.mark.parametrize("n", [N, 2000])
+@pytest.mark.parametrize("order", ["a", "b", "c", "y", "-y", "site", "site and y"])
+def test_a_sorted_table_passes(order, n):
+    """Here c is a near copy of b, and b differs by site, so sorting gives them trends too."""
+    X, y, errors = clean(0, n)
+    X = X.assign(c=X["b"] + 0.1 * X["c"], site=np.where(X["b"] + X["d"] > 0, "north", "south"))
+    keys = {"y": [y], "-y": [-y], "site and y": [y, X["site"]]}.get(order) or [X[order]]
+    rows = np.lexsort(keys)
+    assert not failed(X.iloc[rows], y[rows], errors[rows], selected=("a", "b", "c"))
+
+
+def test_a_grid_in_standard_order_passes():
+    X = pd.MultiIndex.from_product([range(4), range(5), range(9)], names=NAMES[:3]).to_frame()
+    errors = np.random.default_rng(0).normal(0, 0.3, len(X))
+    assert not failed(X, X.sum(axis=1) + errors, errors, selected=NAMES)
+
+
+def test_drift_in_the_residuals():
+    X, y, errors = clean(0)
+    drift = wandering(errors)
+    assert "set time" in failed(X, y - errors + drift, drift)["row_order"]
+    assert "row_order" not in failed(X, y - errors + drift, drift, time=np.arange(N))
+
+
+@pytest.mark.parametrize("dated", [False, True])
+def test_drift_that_inert_columns_soak_up(dated):
+    hits = 0
+    for seed in range(20):
+        X, _, errors = clean(seed)
+        X[:], y = wandering(X), wandering(np.random.default_rng(seed + 100).normal(size=N))
+        X = X.assign(day=pd.date_range("2024", periods=N)) if dated else X
+        advice = failed(X, y, errors).get("row_order", "")
+        hits += ("time='day'" if dated else "set time") in advice
+        assert "row_order" not in failed(X, y, errors, selected=())
+    assert hits >= 18
+
+
+def test_lots_that_inert_columns_soak_up():
+    X, y, errors, lot = in_lots(0)
+    rows = np.random.default_rng(0).permutation(N)
+    run = partial(failed, y=y[rows], errors=errors[rows])
+    assert "groups=X.groupby(" in run(X.iloc[rows], selected=NAMES)["clusters"]
+    labelled = X.assign(oven=[f"L{k}" for k in lot]).iloc[rows]
+    assert "groups='oven'" in run(labelled, selected=NAMES)["clusters"]
+    assert not run(labelled, selected=NAMES, groups="oven")
+
+
+def test_a_category_that_drives_the_target_is_a_lot_only_by_name():
+    X, y, errors, lot = in_lots(0)
+    rows = np.random.default_rng(0).permutation(N)
+    for name, expected in [("supplier", set()), ("lot", {"clusters"})]:
+        table = X[["a", "b"]].assign(**{name: [f"L{k}" for k in lot]}).iloc[rows]
+        assert set(failed(table, y[rows], errors[rows], selected=["a", "b", name])) == expected
+
+
+def test_stacked_copies_fail_and_replicates_pass():
+    X, y, _ = clean(0, 32)
+    errors, X = clean(1)[2], pd.concat([X] * 3, ignore_index=True)
+    assert "same inputs" in failed(X, np.tile(y, 3) + errors, errors, unknown=50)["clusters"]
+    assert not failed(X, np.tile(y, 3) + errors, errors)
+
+
+def test_a_wild_row_under_normal_noise():
+    X, y, errors = clean(0)
+    slip = 9.0 * (np.arange(N) == 40)
+    advice = failed(X.set_axis(range(100, 196)), y + slip, errors + slip)["outliers"]
+    assert "row 140" in advice
+    assert "noise='robust'" in advice
+
+
+def test_noise_that_grows_with_a_column():
+    X, y, errors = clean(0, 200)
+    grown = errors * np.exp(0.7 * X["b"].to_numpy()) / 1.5
+    assert "target_transform='auto'" in failed(X, y - errors + grown, grown)["uneven_noise"]
+
+
+def test_narrow_intervals_and_useless_columns():
+    X, y, errors = clean(0)
+    assert "90% intervals hold only" in failed(X, y, 1.8 * errors)["coverage"]
+    assert "r_squared" in failed(X, errors, 1.05 * errors)
+    assert not failed(X, errors, 1.05 * errors, selected=())
+
+
+@pytest.mark.parametrize("name", ["fit", "paper_fit", "nngp_fit"])
+def test_a_clean_fit_passes(name, request):
+    fit = request.getfixturevalue(name)
+    checks = fit.checks()
+    assert checks.columns.tolist() == ["value", "passed", "advice"]
+    assert checks["passed"].all()
+    assert checks.loc["r_squared", "value"] > 0.8
+    assert "Failed check" not in repr(fit)
+
+
+def test_a_fault_in_the_checks_loses_nothing(fit):
+    fresh = vrnngp.Fit(fit._run)
+    with patch.object(trust, "run_checks", side_effect=ZeroDivisionError):
+        with pytest.warns(vrnngp.ModelWarning, match="could not be run"):
+            fresh._announce()
+        assert "Selected: a, b" in repr(fresh)
