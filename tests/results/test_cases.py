@@ -116,10 +116,10 @@ def test_groups_take_the_lots():
 
 
 @validate
-@pytest.mark.parametrize(("dropped", "advice"), [([], "groups='lot'"), (["lot"], "groupby")])
+@pytest.mark.parametrize(("dropped", "advice"), [([], "groups='lot'"), (["lot"], "set groups")])
 def test_lots_fail_a_check_that_suggests_groups(dropped, advice):
     fit = quietly(case("lots").drop(columns=dropped), **samples.SHORT)
-    assert advice in fit.checks().loc["clusters", "advice"]
+    assert advice in " ".join(fit.checks()["advice"])
 
 
 @validate

@@ -106,6 +106,12 @@ def test_lots_that_inert_columns_soak_up():
     assert not run(labelled, selected=NAMES, groups="oven")
 
 
+def test_lots_in_runs_that_strong_drivers_hide():
+    X, y, errors, _ = in_lots(0)
+    X, y = X + 0.1 * clean(1)[0], y + 9 * X["b"]
+    assert "set groups" in failed(X, y, errors, selected=NAMES)["row_order"]
+
+
 def test_a_category_that_drives_the_target_is_a_lot_only_by_name():
     X, y, errors, lot = in_lots(0)
     rows = np.random.default_rng(0).permutation(N)

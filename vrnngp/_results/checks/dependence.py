@@ -18,6 +18,7 @@ from vrnngp._results.checks.evidence import Check, Evidence, correlation, normal
 
 _LEVEL, _SCORE = 0.002, 3.1
 _IN_RESIDUALS, _IN_VALUES = 0.15, 0.25  # the least correlations that matter
+_PLAIN = 0.5
 _IN_CLUSTERS = 0.05  # the least share of variance that matters
 _POSSIBLE = 0.05  # inclusion probability
 _MOST_SUSPECTS = 30
@@ -25,7 +26,7 @@ _LONG_LAGS = (3, 4, 5, 7)
 
 
 def neighbours(evidence: Evidence, suspects: pd.Series, preset: str) -> Check:
-    """The correlation between neighbouring rows: of the residuals, or else of the target."""
+    """The correlation between neighbouring rows: of the residuals, or else of selected columns."""
     table = evidence.table
     value, left_over = _serial(evidence.latent_residuals, _IN_RESIDUALS)
     if table.time is not None or _is_sorted(table.y):
@@ -40,18 +41,19 @@ def neighbours(evidence: Evidence, suspects: pd.Series, preset: str) -> Check:
     # Sorting by a column gives a trend to all that goes with it. Only wandering about it counts.
     sorted_by_column = any(map(_is_sorted, table.X.T)) or any(map(_is_sorted, table.adjust.T))
     test = _wanders if sorted_by_column else lambda values: _serial(values, _IN_VALUES)
-    of_target, drifts = test(table.y)
-    if not drifts:
-        return Check("row_order", value)
+    # Strong drivers that do not drift can hide the target's drift. Then the columns must be plain.
+    least = _IN_VALUES if test(table.y)[1] else _PLAIN
     columns = {name: evidence.column(name) for name in _possible(suspects)}
-    drifting = [name for name, x in columns.items() if not _is_sorted(x) and test(x)[1]]
+    found = {name: test(x) for name, x in columns.items() if not _is_sorted(x)}
+    drifting = {name: size for name, (size, clear) in found.items() if clear and size > least}
     if suspects[suspects.index.isin(drifting)].sum() < 0.5:
         return Check("row_order", value)
+    value = max(drifting.values())
     return Check(
         "row_order",
-        of_target,
-        f"The target drifts from row to row (correlation {of_target:.2f}), and so do the columns "
-        f"{listing(drifting)}, which may be selected for that alone. {remedy}",
+        value,
+        f"Neighbouring rows are alike in {listing(drifting)} (correlation up to {value:.2f}). "
+        f"Such columns are selected for any drift in the target, though inert. {remedy}",
     )
 
 
