@@ -69,12 +69,10 @@ class _Tier(NamedTuple):
 
 
 _TIERS = (
-    _Tier(MAX_EXACT_GP_ROWS, MAX_EXACT_GP_ROWS, 150, 200, 5000, (8, 24), 3),
-    _Tier(4000, 15, 120, 200, 2500, (6, 12), 3),
-    _Tier(30_000, 10, 100, 150, 1500, (4, 8), 3),
-    # So many rows settle the set. What mixes slowest is the curved ridge on which roughness
-    # trades against the ranges, and longer paths cross it in less time.
-    _Tier(np.inf, 10, 60, 100, 400, (3, 4), 5),
+    _Tier(MAX_EXACT_GP_ROWS, MAX_EXACT_GP_ROWS, 70, 100, 5000, (3, 6), 4),
+    _Tier(4000, 15, 70, 100, 2500, (3, 4), 3),
+    _Tier(30_000, 10, 60, 100, 1500, (2, 2), 3),
+    _Tier(np.inf, 10, 40, 70, 400, (1, 1), 4),
 )
 
 
@@ -98,7 +96,7 @@ def resolve(settings: Settings, table: Table) -> Settings:
     d = len(encoding.candidates)
     tier = next(tier for tier in _TIERS if n <= tier.rows)
     paper = settings.preset == "paper"
-    stretch = 5 if paper else 2 if d > 200 else 1  # where a sweep visits few of the variables
+    stretch = 5 if paper else 1  # where a sweep visits few of the variables
     m = 10 if paper else tier.num_neighbors
     if table.group is not None or table.time is not None:  # a third of them serve the noise
         m = max(m, min(m + 4, MAX_UNROLLED))
@@ -120,7 +118,7 @@ def resolve(settings: Settings, table: Table) -> Settings:
     defaults = {
         "num_warmup": stretch * tier.num_warmup,
         "max_samples": settings.num_samples or max(tier.max_samples, 2 * num_samples),
-        "num_set_moves": int(np.clip(d // 2, *tier.set_moves)),
+        "num_set_moves": int(np.clip(d // 4, *tier.set_moves)) * (1 if settings.linear_probability else 2),
         "num_leapfrog_steps": tier.num_leapfrog_steps,
         "neighbor_search": "exact" if n <= MAX_EXACT_ROWS else "approximate",
     }

@@ -58,7 +58,7 @@ _STATE: Any = {
         "visits": Members(active="active_visits", curved="curved_visits"),
         "log_rho_sum": "log_rho_sum",
         "warp_step": "warp_step",
-        "guide": {"weights": "guide_weights", "log_rho": "guide_log_rho", "interest": "interest"},
+        "guide": {"weights": "guide_weights", "log_rho": "guide_log_rho", "interest": "interest", "removal_weights": "removal_weights", "extra_moves": "extra_moves"},
     },
     "log_density": "log_density",
     "accept_prob": "accept_prob",
@@ -172,6 +172,8 @@ def _from_format_1(groups: dict[str, Arrays], spec: Spec) -> dict[str, Arrays]:
         "warp_step": np.ones(count),
         "guide_weights": chains["tuning.guide.weights"],
         "guide_log_rho": layout.of_each(chains["tuning.guide.log_rho"].T).T,
+        "removal_weights": chains["tuning.guide.weights"],
+        "extra_moves": np.zeros(count, np.int32),
         "interest": chains["tuning.guide.weights"],
     }
     return {

@@ -1,4 +1,4 @@
-"""What a chain learns in warm-up: its step size, mass matrix and proposals.
+"""What a chain learns: its step size and mass matrix in warm-up, and its proposals.
 
 The mass matrix is the covariance of recent gradients, which estimates the posterior's mean
 curvature. Kept as the gradients themselves, it gives a dense matrix for any active set in
@@ -18,11 +18,13 @@ from vrnngp._sampler.pytrees import select
 
 GRADIENT_MEMORY = 128
 _PSEUDO_GRADIENTS = 3  # weight of twice the prior's curvature, for variables seldom active
-_PSEUDO_SWEEPS = 20  # weight of the warm start in the proposals
+_PSEUDO_SWEEPS = 10  # weight of the warm start in the proposals
+# Further moves, in multiples of the least number, for each variable's worth of doubt and at most.
+_MOVES_WHEN_UNDECIDED, _MOST_EXTRA = 8, 5
 _FIRST_STEP_SIZE = 0.4
 # Under fitted masses a few steps of this size cross the posterior. Longer ones only diverge
 # in the rarely visited sets.
-_LONGEST_STEP = 0.6
+_LONGEST_STEP = 0.7
 _start_averaging, _update_averaging = dual_averaging(gamma=0.15)
 
 
@@ -41,8 +43,6 @@ class Tuning(NamedTuple):
 class Observed(NamedTuple):
     """What a sweep shows."""
 
-    members: Members
-    theta: Array
     gradient: Array
     accept_probability: Array
     warp_surplus: Array  # how much more often than they should the warp's steps were accepted
@@ -96,7 +96,7 @@ def adapt(
     The first quarter lets the chain arrive, the middle half records gradients, and the last
     quarter fits the step size to the final mass matrix.
     """
-    controls, (members, theta, gradient, accept_probability, surplus) = problem.controls, observed
+    controls, (gradient, accept_probability, surplus) = problem.controls, observed
     averaging = _update_averaging(controls.target_accept - accept_probability, tuning.averaging)
     longest = _LONGEST_STEP if spec.adapt_masses else jnp.inf
     current, averaged = jnp.minimum(jnp.exp(jnp.stack(averaging[:2])), longest)
@@ -108,17 +108,26 @@ def adapt(
     slot = iteration % len(tuning.gradients)
     row = jnp.where(record & jnp.isfinite(gradient).all(), gradient, tuning.gradients[slot])
 
-    layout, visits = spec.model.layout, Members(*map(jnp.add, tuning.visits, members))
-    log_rho_sum = tuning.log_rho_sum + layout.of_each(members.curved) * theta[layout.own]
-    return Tuning(
+    return tuning._replace(
         step_size=jnp.where(controls.step_size > 0, controls.step_size, step_size),
         averaging=averaging,
         gradients=tuning.gradients.at[slot].set(row),
-        visits=visits,
-        log_rho_sum=log_rho_sum,
         warp_step=tuning.warp_step * jnp.exp(4 * surplus / jnp.sqrt(iteration + 10.0)),
-        guide=_guide(spec, problem, visits, log_rho_sum, iteration + 1),
     )
+
+
+def learn_proposals(
+    spec: Spec, problem: Problem, tuning: Tuning, members: Members, theta: Array, count: Array
+) -> Tuning:
+    """Add a sweep to the running means behind the guide.
+
+    This goes on after warm-up, which is too short to show which variables are slow. The means
+    move by 1 / count, so the chain keeps its target (Griffin, Latuszynski and Steel 2021).
+    """
+    layout, visits = spec.model.layout, Members(*map(jnp.add, tuning.visits, members))
+    log_rho_sum = tuning.log_rho_sum + layout.of_each(members.curved) * theta[layout.own]
+    guide = _guide(spec, problem, visits, log_rho_sum, count)
+    return tuning._replace(visits=visits, log_rho_sum=log_rho_sum, guide=guide)
 
 
 def _averaging_from(step_size: Array) -> tuple:
@@ -130,14 +139,19 @@ def _averaging_from(step_size: Array) -> tuple:
 def _guide(
     spec: Spec, problem: Problem, visits: Members, log_rho_sum: Array, count: Array
 ) -> Guide:
-    """Propose undecided variables most, and those nearly always or never in the kernel least."""
-    start, layout = problem.start, spec.model.layout
-    weights = interest = problem.controls.proposal_weights
-    if spec.adapt_proposals:
-        active, curved = (
-            (seen + _PSEUDO_SWEEPS * start.relevance) / (count + _PSEUDO_SWEEPS) for seen in visits
-        )
-        undecided = jnp.minimum(curved, 1.15 - curved) + 0.2 * (active - curved)
-        weights, interest = weights * (1.5 / len(weights) + jnp.stack([undecided, 10 * active]))
+    """Births and deaths at rates that balance, were the variables independent."""
+    start, layout, weights = problem.start, spec.model.layout, problem.controls.proposal_weights
     log_rho = (log_rho_sum + 3 * start.theta[layout.own]) / (layout.of_each(visits.curved) + 3)
-    return Guide(weights, log_rho, interest)
+    if not spec.adapt_proposals:
+        return Guide(weights, weights, log_rho, weights, jnp.zeros((), jnp.int32))
+    active, curved = (
+        (seen + _PSEUDO_SWEEPS * start.relevance) / (count + _PSEUDO_SWEEPS) for seen in visits
+    )
+    # Whether a variable that is surely active is also curved matters less.
+    stake = jnp.clip(10 * (1 - active), 0.3, 1) * weights
+    odds = curved / (1 - curved)
+    births = stake * jnp.minimum(odds + 0.1 * (active - curved), 1) + weights * 0.7 / len(weights)
+    deaths = stake * jnp.clip(1 / odds, 0.1, 1)
+    undecided = (stake * jnp.maximum(jnp.minimum(curved, 1 - curved) - 0.03, 0)).sum()
+    extra = jnp.minimum(_MOVES_WHEN_UNDECIDED * undecided, _MOST_EXTRA) * problem.controls.num_set_moves
+    return Guide(births, deaths, log_rho, weights * (1 / len(weights) + 10 * active), extra.astype(jnp.int32))

@@ -73,5 +73,5 @@ def update_set(
     zero = jnp.zeros((), jnp.int32)
     first = jnp.where(recall | ~jnp.isfinite(point.log_density), zero - _NUM_RESCUES, zero)
     carry = point, log_prior(point.members), SetInfo(zero, zero)
-    point, _, info = lax.fori_loop(first, controls.num_set_moves, step, carry)
+    point, _, info = lax.fori_loop(first, controls.num_set_moves + guide.extra_moves, step, carry)
     return point, info

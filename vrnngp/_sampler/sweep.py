@@ -10,7 +10,7 @@ from vrnngp._model.data import Members
 from vrnngp._model.marginal import Conjugate
 from vrnngp._model.observation.base import Latent
 from vrnngp._sampler import gibbs
-from vrnngp._sampler.adaptation import Observed, Tuning, adapt, arrival, initial_tuning
+from vrnngp._sampler.adaptation import Observed, Tuning, adapt, arrival, initial_tuning, learn_proposals
 from vrnngp._sampler.hmc import update_theta
 from vrnngp._sampler.latent import Regression, update_rows, update_warp
 from vrnngp._sampler.metropolis import update_set
@@ -107,12 +107,13 @@ def sweep(spec: Spec, problem: Problem, state: ChainState) -> ChainState:
     point, moves = update_set(set_key, spec, given_z, tuning.guide, before, recall)
     members, linear = _under_fixed_kernel(linear_key, spec, problem, state, point)
 
-    observed = Observed(*before[:2], hmc.gradient, hmc.accept_probability, linear.warp_surplus)
+    observed = Observed(hmc.gradient, hmc.accept_probability, linear.warp_surplus)
     adapted = lax.cond(
         warming,
         lambda: adapt(spec, problem, tuning, observed, iteration, state.num_warmup),
         lambda: tuning,
     )
+    adapted = learn_proposals(spec, problem, adapted, members, point.theta, iteration + 1)
     log_prior = spec.model.log_set_prior(problem.data, problem.set_prior, point.members)
     return ChainState(
         z=_draw(spec, problem, members, point.theta, linear),

@@ -67,10 +67,10 @@ def screen(
         fits.append(_explain(objective, allowed, layout.flatten({"gamma": 2.0, "rho": log_rho}, d)))
     relevance = np.zeros(d)
     for fit in fits:
-        relevance[fit.ranking[: fit.members.active.sum() + 4]] = 0.15
+        relevance[fit.ranking[: fit.members.active.sum() + 4]] = 0.05
     best = max(fits, key=lambda fit: objective.value(*fit[:2]))
     rivals = [] if tick() else _rivals(objective, allowed, best, plain)
-    relevance[best.members.active] = 0.8
+    relevance[best.members.active] = 0.9
     return Screening([best, *rivals], relevance, predictions, _robust_sd(_errors(objective, best)))
 
 

@@ -13,6 +13,9 @@ from vrnngp._model.solvers.base import Points, Redraw
 from vrnngp._model.solvers.colouring import Batches
 
 
+_HALVED_ROWS = 160
+
+
 class DenseFactor(NamedTuple):
     L: Array
 
@@ -95,7 +98,17 @@ def correlation_matrix(points: Points, covariance: Covariance) -> Array:
 
 def whitening_matrix(K: Array) -> Array:
     """The lower triangular L with L' L = K^-1."""
-    return solve_lower(cholesky(K), jnp.eye(len(K), dtype=K.dtype))
+    root, half = cholesky(K), len(K) // 2
+    if len(K) < _HALVED_ROWS:
+        return _inverted(root)
+    # LAPACK's solve does not know that its right side is triangular. By halves, most is skipped.
+    upper, lower = _inverted(root[:half, :half]), _inverted(root[half:, half:])
+    corner = -lower @ (root[half:, :half] @ upper)
+    return jnp.block([[upper, jnp.zeros_like(corner.T)], [corner, lower]])
+
+
+def _inverted(root: Array) -> Array:
+    return solve_lower(root, jnp.eye(len(root), dtype=root.dtype))
 
 
 @jax.custom_jvp

@@ -32,12 +32,19 @@ def add_remove(
 ) -> Proposal:
     """Move one variable into the kernel, or out of it and then perhaps into the trend only."""
     smallest, layout, curved = spec.model.smallest_set, spec.model.layout, members.curved
-    forward = flip_probabilities(guide.weights, curved, smallest)
+
+    def chances(curved: Array) -> Array:
+        if not spec.adapt_proposals:
+            return flip_probabilities(guide.weights, curved, smallest)
+        rates = jnp.where(curved, guide.removal_weights, guide.weights)
+        return rates / rates.sum()
+
+    forward = chances(curved)
     j = choose(u[0], forward)
     leaves, keeping = curved[j], _STAYS_IN_TREND * spec.trend_moves
     in_trend = jnp.where(leaves, u[3] < keeping, members.active[j])
     proposed = Members(members.active.at[j].set(~leaves | in_trend), curved.at[j].set(~leaves))
-    reverse = flip_probabilities(guide.weights, proposed.curved, smallest)
+    reverse = chances(proposed.curved)
     log_ratio = jnp.where(forward[j] > 0, jnp.log(reverse[j] / forward[j]), -jnp.inf)
     log_ratio += jnp.where(leaves, -1, 1) * jnp.log(jnp.where(in_trend, keeping, 1 - keeping))
     if layout.each is None:

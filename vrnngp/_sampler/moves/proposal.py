@@ -13,11 +13,13 @@ NUM_UNIFORMS = 4  # a move gets these, and then one for each entry that theta ca
 
 
 class Guide(NamedTuple):
-    """What informs the proposals. It is fixed after warm-up."""
+    """What informs the proposals."""
 
     weights: Array  # (d,): how often to propose each variable; 0 for never
+    removal_weights: Array  # (d,): the same once it is curved, where the weights adapt
     log_rho: Array  # the range to expect of each variable that has its own
     interest: Array  # (d,): how often to consider each for the trend, where not all can be
+    extra_moves: Array  # beyond the settings' number
 
 
 class Proposal(NamedTuple):
