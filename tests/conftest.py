@@ -1,23 +1,30 @@
 import os
+from importlib.metadata import version
 from pathlib import Path
 
 # Set before JAX loads. Workers and child processes then share what any of them compiled.
+os.environ.setdefault("VRNNGP_CACHE", str(Path(__file__).parents[1] / ".pytest_cache" / "vrnngp"))
 os.environ.setdefault(
     "JAX_COMPILATION_CACHE_DIR", str(Path(__file__).parents[1] / ".pytest_cache" / "jax")
+)
+os.environ.setdefault(  # as the package compiles its own programs, which halves the time
+    "XLA_FLAGS",
+    "--xla_cpu_use_fusion_emitters=false --xla_backend_optimization_level=1"
+    * version("jaxlib").startswith("0.10."),
 )
 os.environ.setdefault("JAX_PERSISTENT_CACHE_MIN_COMPILE_TIME_SECS", "0.3")
 os.environ.setdefault("MPLBACKEND", "Agg")
 
-import jax
 import pytest
 
 import vrnngp
 from tests import samples
+from vrnngp import _compiled
 
 
 @pytest.fixture
 def x64():
-    with jax.enable_x64(True):
+    with _compiled.x64():
         yield
 
 

@@ -106,3 +106,35 @@ def enumerate_posterior(X, y, m, set_prior, log_prior, points=70):
             evidence[members] = logsumexp(density + log_jacobian) + np.log(set_prior(members))
     total = logsumexp(list(evidence.values()))
     return {members: np.exp(value - total) for members, value in evidence.items()}
+
+
+def warp(y, w, knots):
+    """A logarithm whose slope falls by e^w between two knots, continued by its tangents."""
+    low, high, median, lower, upper = knots
+    w = np.where(w == 0, 1e-7, w)
+    pole = (high - low) / np.expm1(w)
+
+    def curve(v):
+        inside = np.clip(v, low, high)
+        return np.log1p((inside - low) / pole) + (v - inside) / (inside - low + pole)
+
+    return median + (curve(y) - curve(median)) * (upper - lower) / (curve(upper) - curve(lower))
+
+
+def unwarp(z, w, knots):
+    low, high = np.full((2, *np.shape(z)), [[[-40.0]], [[40.0]]])
+    for _ in range(64):
+        middle = (low + high) / 2
+        below = warp(np.sinh(middle), w, knots) < z
+        low, high = np.where(below, middle, low), np.where(below, high, middle)
+    return np.sinh(low)
+
+
+def noise_covariance(group, in_kernel, time, weight, of_groups, of_time, time_range):
+    """Divided by 1 - gamma. The last three broadcast over leading axes."""
+    of_groups, of_time, time_range = (
+        np.asarray(a)[..., None, None] for a in (of_groups, of_time, time_range)
+    )
+    drift = np.exp(-np.abs(time[:, None] - time) / time_range)
+    shared = (group[:, None] == group) * (of_groups * in_kernel + of_time * drift)
+    return shared + (1 - of_groups - of_time) * np.diag(1 / weight)

@@ -1,6 +1,5 @@
 """Small tables. Compiling costs more than sampling, so most tests share these shapes."""
 
-import itertools
 import json
 import os
 import subprocess
@@ -10,11 +9,8 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-from vrnngp._sampler.problem import Start
-
 ROOT = Path(__file__).parents[1]
 SHORT = {"num_warmup": 60, "num_samples": 60, "progress": False}
-SETS = np.array(list(itertools.product([False, True], repeat=4)))
 NNGP = {"num_neighbors": 5, "progress": False}
 PAPER = {"preset": "paper", "num_neighbors": 3, "num_samples": 500, "progress": False}
 
@@ -64,23 +60,3 @@ def python(code, **environment):
 def assert_same_draws(first, second):
     for name, values in first._run.draws.items():
         np.testing.assert_array_equal(values, second._run.draws[name], err_msg=name)
-
-
-def blank_start(preset):
-    """For tests that need no warm start of a small table. Each set has a mode, near the prior."""
-    size, rng = 2 if preset == "paper" else 7, np.random.default_rng(0)
-    rows, ones = np.ones((8, size)), np.ones(4)
-    thetas = rng.normal(theta_prior(size)[0], 0.3, (16, size))
-    roots = np.tile(np.eye(size), (16, 1, 1))
-    for root, active in zip(roots, SETS, strict=True):
-        sds = theta_prior(size)[1][: size - (size > 2) * (~active).sum()]
-        skew = np.tril(rng.normal(0, 0.15, (len(sds), len(sds))))
-        root[: len(sds), : len(sds)] = (np.eye(len(sds)) + skew) / sds[:, None]
-    first = ones > 0, np.zeros(size), np.zeros(()), ones, rows, rows, ones, np.int32(4)
-    return Start(*first, np.int32(16), SETS, thetas, roots)
-
-
-def theta_prior(size):
-    """The stated means and standard deviations. The paper preset's theta has size 2."""
-    shared = [(2, 4)] if size == 2 else [(2, 4), (-1.5, 1), (0, 3)]
-    return np.array(shared + [(np.log(3), 1.25)] * (size - len(shared))).T

@@ -123,7 +123,7 @@ def test_the_papers_tuning_values_are_settings():
     run = vrnngp.fit(*samples.small(), **settings)._run
     assert (run.draws["step_size"] == 0.05).all()
     assert run.draws["set_moves_accepted"].sum() == 0
-    assert run.kernel._problem.controls.masses.tolist() == [3, 2]  # gamma comes first in theta
+    assert run.kernel.problem.controls.masses.tolist() == [3, 2]  # gamma comes first in theta
 
 
 def test_step_size_adapts_in_warm_up_only(paper_fit):

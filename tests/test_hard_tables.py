@@ -10,9 +10,12 @@ import pytest
 
 import vrnngp
 from tests import samples
+from tests.sampler.problems import blank_problem
 from vrnngp import datasets
-from vrnngp._kernel import prepare
-from vrnngp._run import chains, limits, plan
+from vrnngp._run import limits
+from vrnngp._sampler.chunks import run_chunk
+from vrnngp._sampler.kernel import SweepKernel
+from vrnngp._start import assembly
 
 pytestmark = pytest.mark.filterwarnings("ignore::vrnngp.DataWarning")
 
@@ -124,17 +127,17 @@ def test_chains_cross_between_a_noisy_set_and_one_that_explains_the_noise():
     assert (np.diff(has_x1).sum(1) > 20).all()
 
 
+def earlier(n):
+    return (np.arange(n)[:, None] - np.arange(1, 11)).clip(-1).astype(np.int32)
+
+
 @pytest.mark.parametrize("preset", ["default", "paper"])
 def test_no_array_is_n_by_n_at_30000_rows(x64, preset):
-    table, settings, _ = prepare(*samples.small(30_000), {"preset": preset})
-    start = samples.blank_start(preset)
     with patch.object(
-        plan,
-        "with_fixed_neighbors",
-        lambda spec, data, _: data._replace(neighbors=np.zeros((len(data.y), 10), np.int32)),
+        assembly, "_weighted_neighbors", lambda _, __, data, *___: earlier(len(data.y))
     ):
-        kernel = vrnngp.VRNNGPKernel._from_table(table, settings, start=start)
-    traced = jax.make_jaxpr(lambda k, key: chains.run_chunk(k, k.init(key, 1), 1))(
+        kernel = SweepKernel(*blank_problem(*samples.small(30_000), preset=preset)[1:])
+    traced = jax.make_jaxpr(lambda k, key: run_chunk(k, k.init(key, 1), 1))(
         kernel, jax.random.key(0)
     )
 

@@ -1,6 +1,5 @@
 """The kernel in NumPyro's MCMC, and the ways of running chains."""
 
-from functools import partial
 from unittest.mock import patch
 
 import jax
@@ -11,14 +10,14 @@ from numpyro.infer import MCMC
 
 import vrnngp
 from tests import samples
-from vrnngp._kernel import prepare
-from vrnngp._model import conditionals
+from tests.sampler.problems import blank_problem
+from vrnngp._model.base import Model
+from vrnngp._model.solvers import conditionals
 from vrnngp._run import chains
-from vrnngp._run.plan import make_spec
-from vrnngp._run.verdict import import_arviz
-from vrnngp._sampler import sweep, target
-from vrnngp._sampler.problem import pad_data
-from vrnngp._start.warm_start import with_fixed_neighbors
+from vrnngp._run.arviz_import import import_arviz
+from vrnngp._sampler import sweep
+from vrnngp._sampler.kernel import SweepKernel
+from vrnngp._sampler.point import evaluate
 
 
 @pytest.fixture(scope="module")
@@ -100,79 +99,65 @@ print(jax.device_count())
 )
 def test_the_multi_chain_sweep_exports_for_cuda(x64, settings):
     """Export refuses host callbacks, so this also shows that there are none."""
-    table, resolved, _ = prepare(*samples.small(1200 if len(settings) > 1 else 40), settings)
-    start = samples.blank_start(resolved.preset)
-    kernel = vrnngp.VRNNGPKernel._from_table(table, resolved, start=start)
+    table = samples.small(1200 if len(settings) > 1 else 40)
+    kernel = SweepKernel(*blank_problem(*table, **settings)[1:])
     jax.clear_caches()
     with patch.object(conditionals.jax, "default_backend", lambda: "gpu"):
 
         def sweeps(problem, keys):
-            own = kernel.tree_unflatten(kernel._spec, (problem,))
+            own = kernel.tree_unflatten(kernel.spec, (problem,))
             return chains.run_vectorized(own, own.init(keys, 10), 20)[1]
 
         exported = jax.export.export(jax.jit(sweeps), platforms=["cuda"])(
-            kernel._problem, jax.random.split(jax.random.PRNGKey(0), 4)
+            kernel.problem, jax.random.split(jax.random.PRNGKey(0), 4)
         )
     jax.clear_caches()
     assert "cusolver_potrf" in exported.mlir_module()
     assert exported.out_avals[0].shape[0] == 4
 
 
-def test_cached_values_equal_recomputed_ones(x64, paper_fit, nngp_fit):
-    for fit in (paper_fit, nngp_fit):
-        kernel = fit._run.kernel
-        point = jax.tree.map(lambda a: a[0], fit._run.states.point)
-        again = jax.jit(target.evaluate, static_argnums=0)(
-            kernel._spec, kernel._problem.data, point.active, point.theta
-        )
-        jax.tree.map(lambda a, b: np.testing.assert_allclose(a, b, atol=1e-7), point, again)
+def test_the_reported_density_is_that_of_the_state(x64, paper_fit):
+    kernel, states = paper_fit._run.kernel, paper_fit._run.states
+    spec, problem = kernel.spec, kernel.problem
+    members, theta = jax.tree.map(lambda a: a[0], (states.members, states.theta))
+
+    @jax.jit
+    def log_density(problem, members, theta):
+        log_prior = spec.model.log_set_prior(problem.data, problem.set_prior, members)
+        return evaluate(spec.model, problem.data, members, theta).log_density + log_prior
+
+    assert log_density(problem, members, theta) == pytest.approx(states.log_density[0], abs=1e-7)
 
 
-def test_the_narrow_block_of_long_tables_equals_the_wide_one(x64):
-    table, resolved, _ = prepare(*vrnngp.datasets.friedman(60, 16), {"num_neighbors": 5})
-    theta = np.random.default_rng(0).normal(size=19)
-    spec, data = make_spec(resolved, table), pad_data(table.X, table.y, np.arange(16))
-    data, widths = jax.device_put(with_fixed_neighbors(spec, data, np.ones(16))), set()
-
-    def on(active, block):
-        widths.add(len(block.used))
-        (value, conjugate), gradient = jax.value_and_grad(target.log_conditional, 5, has_aux=True)(
-            spec, data, active, block, None, theta
-        )
-        return (value, gradient), conjugate
-
-    either = jax.jit(lambda a: target.in_block(spec, data, a, partial(on, a)))
-    wide = jax.jit(lambda a: on(a, target.gather(spec, data, a)))
-    close = partial(np.testing.assert_allclose, atol=1e-8)
-    with patch.object(target, "_LONG_ROWS", 0):
-        for size in (3, 8, 9):
-            active = np.arange(16) >= 16 - size
-            jax.tree.map(close, either(active), wide(active))
-    assert widths == {8, 16}
+def test_a_kernel_on_the_device_keeps_the_users_units(x64, kernel):
+    draw = jax.device_get(kernel.init(np.zeros(2, np.uint32), 0).z)
+    expected = kernel.postprocess_fn((), {})(draw)
+    moved = jax.device_put(kernel).postprocess_fn((), {})(draw)
+    assert moved["sigma2"] == expected["sigma2"] != draw["sigma2"]
 
 
 def test_a_failed_factorisation_is_rejected_and_counted(x64, kernel):
-    sound = target.log_likelihood
+    sound = Model.log_likelihood
 
-    def failing(spec, data, block, neighbors, theta):
-        """Fails for any set with column d, and for a stretch of gamma."""
-        value, conjugate = sound(spec, data, block, neighbors, theta)
-        broken = (block.column == 3).any() | (theta[0] > limit)
+    def failing(model, data, block, points, theta):
+        """Fails for any kernel with column d, and for a stretch of gamma."""
+        value, conjugate = sound(model, data, block, points, theta)
+        broken = ((block.column == 3) & block.curved).any() | (theta[0] > limit)
         return value * jnp.where(broken, jnp.nan, 1), conjugate
 
-    limit = kernel._problem.start.theta[0] + 0.2
-    spec, problem = kernel._spec, jax.device_put(kernel._problem)
+    limit = kernel.problem.start.theta[0] + 0.2
+    spec, problem = kernel.spec, jax.device_put(kernel.problem)
 
     def step(state, _):
         state = sweep.sweep(spec, problem, state)
         return state, state
 
-    with patch.object(target, "log_likelihood", failing):
+    with patch.object(Model, "log_likelihood", failing):
         first = jax.jit(lambda: sweep.initial_state(jax.random.key(0), spec, problem, 50))()
         _, states = jax.lax.scan(step, first, length=200)
     assert states.failed_factorizations.sum() > 0
     assert states.diverging.any()
-    assert not states.z["active"][:, 3].any()
+    assert not states.z["curved"][:, 3].any()
     assert np.isfinite(states.log_density).all()
     assert np.isfinite(states.step_size).all()
     assert len(np.unique(states.z["gamma"])) > 50

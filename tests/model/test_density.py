@@ -1,7 +1,5 @@
 """The NNGP density and kriging, against other packages and dense algebra."""
 
-from functools import partial
-
 import jax
 import jax.numpy as jnp
 import numpy as np
@@ -11,8 +9,10 @@ from scipy.stats import multivariate_normal
 import vrnngp
 from tests import plain
 from tests.samples import oracle
-from vrnngp._model import dense, distances, kriging, linalg, marginal, nngp
-from vrnngp._model.covariance import matern52
+from vrnngp._model import linalg, marginal
+from vrnngp._model.covariance import Covariance
+from vrnngp._model.solvers import distances, exact, nngp
+from vrnngp._model.solvers.base import Points
 
 pytestmark = pytest.mark.usefixtures("x64")
 
@@ -42,8 +42,11 @@ def test_neighbors_and_density_match_gpgp_and_gpboost(case):
 def test_beta_conditional_and_gradient_match_gpgp(case):
     X, y, _, rho = unpack(case)
     expected, index = case["expected"], plain.neighbors(X / rho, case["m"])
-    products = jax.jit(partial(nngp.log_det_and_gram, with_trend=True))
-    _, gram = products(X, y, index, rho, case["gamma"])
+    points, covariance = Points(X, len(X), index, X.T[:0]), (rho, case["gamma"])
+    solver = nngp.NNGPSolver(case["m"])
+    _, gram = jax.jit(lambda p, c: solver.log_det_and_gram(p, Covariance(*c), y))(
+        points, covariance
+    )
     k = X.shape[1]
     _, conjugate = marginal.integrate(
         0.0, gram[1:, 1:], jnp.array(len(y)), jnp.ones(k, bool), jnp.zeros(k), 0.0
@@ -86,8 +89,8 @@ def test_gradients_in_every_argument_with_repeated_rows(path):
     def density(residual, X, rho, gamma):
         if path == "nngp":
             return vrnngp.nngp_log_density(residual, X, index, rho=rho, gamma=gamma, sigma2=2.0)
-        K = dense.correlation_matrix(X, jnp.ones(300, bool), rho, gamma, matern52)
-        log_det, gram = dense.log_det_and_gram(K, residual[:, None])
+        K = exact.correlation_matrix(Points(X, 300, index, X.T[:0]), Covariance(rho, gamma))
+        log_det, gram = exact.log_det_and_gram(K, residual[:, None])
         return log_det + gram[0, 0]
 
     for i, gradient in enumerate(jax.grad(density, (0, 1, 2, 3))(*arguments)):
@@ -148,9 +151,13 @@ def test_kriging_matches_gpboost(case):
     X, _, residual, rho = unpack(case)
     X_new = np.array(case["X_new"])[:, case["active"]]
     index = np.argsort((((X_new[:, None] - X) / rho) ** 2).sum(-1))[:, : case["m"]]
-    mean, variance = jax.jit(kriging.krige_nearest, static_argnums=6)(
-        X, residual, X_new, index, rho, case["gamma"], matern52
-    )
+    old, new = Points(X, len(X), index, X.T[:0]), Points(X_new, len(X_new), index, X_new.T[:0])
+
+    @jax.jit
+    def krige(old, rho, residual, new):
+        return nngp.NNGPSolver(case["m"]).krige(old, Covariance(rho, case["gamma"]), residual, new)
+
+    mean, variance = krige(old, rho, residual, new)
     expected = case["expected"]
     np.testing.assert_allclose(mean + X_new @ case["beta"], expected["mean"], atol=1e-8)
     np.testing.assert_allclose(case["sigma2"] * variance, expected["var_response"], atol=1e-8)

@@ -7,7 +7,8 @@ import vrnngp
 from tests import plain
 from tests.samples import oracle
 from vrnngp._model import reference_prior
-from vrnngp._model.covariance import matern52
+from vrnngp._model.covariance import Covariance
+from vrnngp._model.solvers.base import Points
 
 pytestmark = pytest.mark.usefixtures("x64")
 
@@ -43,8 +44,9 @@ def test_value_and_gradient_with_few_neighbors_and_repeated_rows():
 @pytest.mark.parametrize("case", oracle("vecchia_loglik")["cases"], ids=lambda case: case["name"])
 def test_fast_information_is_twice_that_of_gpgp(case):
     X, rho = np.array(case["X"])[:, case["active"]], np.array(case["rho"])
-    information = jax.jit(reference_prior.approximate_information, static_argnums=4)(
-        X, plain.neighbors(X / rho, case["m"]), rho, case["gamma"], matern52, len(X)
+    points = Points(X, len(X), plain.neighbors(X / rho, case["m"]), X.T[:0])
+    information = jax.jit(lambda p, *c: reference_prior.approximate_information(p, Covariance(*c)))(
+        points, rho, case["gamma"]
     )
     expected = np.array(case["expected"]["fisher_information"])
     np.testing.assert_allclose(information / 2, expected, rtol=1e-8, atol=1e-8)
@@ -57,7 +59,7 @@ def test_fast_prior_and_its_gradient_over_several_blocks():
     def prior(p):
         return reference_prior.half_log_det(
             reference_prior.approximate_information(
-                jnp.array(X), index, p[0], p[1], matern52, len(X)
+                Points(jnp.array(X), len(X), index, X.T[:0]), Covariance(p[0], p[1])
             )
         )
 

@@ -3,6 +3,7 @@
 import numpy as np
 import pytest
 
+from vrnngp._model.data import Members
 from vrnngp._run.verdict import judge
 
 
@@ -23,7 +24,7 @@ def draws():
 
 def verdict(fit, draws):
     kernel = fit._run.kernel
-    return judge(fit._encoding, kernel._spec, kernel._problem, draws)
+    return judge(fit._encoding, kernel.spec, kernel.problem, draws)
 
 
 def test_good_draws_pass_with_the_binomial_error(fit, draws):
@@ -62,6 +63,28 @@ def test_chains_apart_in_a_range(fit, draws):
 def test_chains_that_never_move(fit, draws):
     draws["gamma"] = np.repeat(draws["gamma"][:, :1], 500, axis=1)
     assert not verdict(fit, draws).converged
+
+
+def test_an_explanation_that_no_chain_reached(fit, draws):
+    kernel, sets = fit._run.kernel, np.array([[1, 1, 0, 0], [1, 0, 0, 1]], bool)
+    start = kernel.problem.start
+
+    def with_share(share):
+        modes = start.modes._replace(members=Members(sets, sets), shares=[1 - share, share])
+        problem = kernel.problem._replace(start=start._replace(modes=modes))
+        return judge(fit._encoding, kernel.spec, problem, draws)
+
+    assert "'a', 'd' seems to explain the target about as well" in str(with_share(0.4))
+    assert with_share(0.01).converged
+    draws["active"][:, ::2] = sets[1]
+    assert "seems to explain" not in str(with_share(0.4))
+
+
+def test_the_verdict_says_what_more_draws_are_for(fit, draws):
+    draws["active"][..., 2] = np.arange(500) // 50 % 2
+    result = verdict(fit, draws)
+    assert result.waiting_for == "the probability of 'c'"
+    assert result.needed_draws > 1000
 
 
 def test_divergences(fit, draws):

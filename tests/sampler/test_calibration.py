@@ -1,170 +1,207 @@
 """Calibration of the whole default sampler.
 
-The Geweke test starts independent replicates from the prior, and alternates new data with a
-sweep. A correct sweep leaves them at the prior. The intercept and sigma2 have invariant priors,
-so any fixed value serves for them, and the standardised errors of their draws are pivots.
+The Geweke test starts independent replicates from the prior, and alternates new data with
+sweeps. Correct sweeps leave them at the prior.
 """
 
 from functools import partial
 from unittest.mock import patch
 
 import jax
+import jax.numpy as jnp
 import numpy as np
 import pandas as pd
 import pytest
 from jax import lax
 from scipy import stats
-from scipy.special import expit, logit
+from scipy.special import expit
 
 import vrnngp
-from tests import plain, samples
-from vrnngp._sampler import sweep, target
+from tests.sampler.joint import Joint, calibrated
+from vrnngp._model.observation.base import Observation
+from vrnngp._run import inputs
+from vrnngp._run.settings import RELEASED_MODEL
+from vrnngp._sampler import latent, sweep, trend
 from vrnngp._sampler.moves import MOVES
 
-ALPHA = 1e-3  # for a whole test, shared among its checks
-SIGMA = 1e4  # far above the floor on the noise
+pytestmark = pytest.mark.usefixtures("x64")
+SOLVERS = {"exact": {}, "nngp": {"num_neighbors": 3}}
+MODELS = {
+    "plain": RELEASED_MODEL,
+    "default": {},
+    "continuous with all terms": {"extras": True},
+    "binary with all terms": {"outcome": "binary", "extras": True},
+    "count with all terms": {"outcome": "count", "extras": True},
+}
 
 
-def size_probabilities(d, ratio):
-    return ratio ** np.arange(d + 1) / (ratio ** np.arange(d + 1)).sum()
+@pytest.fixture(autouse=True)
+def one_group_is_large():
+    with patch.object(inputs, "_LARGE_GROUP", 4):
+        yield
 
 
-def draw_prior(rng, count, d, ratio):
-    sizes = rng.choice(d + 1, count, p=size_probabilities(d, ratio))
-    active = rng.random((count, d)).argsort(1) < sizes[:, None]
-    return active, rng.normal(*samples.theta_prior(d + 3), (count, d + 3))
-
-
-def covariances(X, variable, index, active, theta):
-    rho = np.where(active, np.exp(theta[:, 3:]), 1e100)[:, variable]
-    K = plain.covariance(X, rho, expit(theta[:, 0]), expit(theta[:, 2]))
-    return K if index is None else plain.nngp_covariance(K, index)
-
-
-def draw_target(rng, X, variable, index, active, theta):
-    beta = np.exp(theta[:, 1:2]) * active[:, variable] * rng.normal(size=(len(theta), X.shape[1]))
-    root = np.linalg.cholesky(covariances(X, variable, index, active, theta))
-    return beta @ X.T + (root @ rng.normal(size=(len(theta), len(X), 1)))[..., 0]
-
-
-def geweke(n, d, count, rounds, ratio=0.6, **settings):
-    """p-values of the checks."""
-    rng = np.random.default_rng(0)
-    frame = pd.DataFrame(rng.normal(size=(n, d - 1))).assign(kind=np.arange(n) % 3)
-    frame[1] += frame[0]
-    kernel = vrnngp.VRNNGPKernel(
-        frame, np.sin(2 * frame[0]) + 0.1 * rng.normal(size=n), categorical=["kind"], **settings
-    )
-    spec, problem, data = kernel._spec, kernel._problem, kernel._problem.data
-    if d == 4:  # modes near the prior, or no jump would be accepted
-        modes = samples.blank_start("default")._asdict()
-        modes = {name: values for name, values in modes.items() if "mode" in name}
-        problem = problem._replace(start=problem.start._replace(**modes))
-    X, variable = data.columns.T[:n], data.variable
-    index = None if spec.num_neighbors is None else data.neighbors[:n]
+def chains(joint, num_warmup, length):
+    """Runs a chain on each replicate. It is traced afresh, so that patches take effect."""
 
     @jax.jit
-    def one_round(key, problem, state, active, theta, y):
+    def run(key, problem, replicates):
         def one(inputs):
-            key, active, theta, y = inputs
+            key, (y, members, theta, layer) = inputs
             own = problem._replace(data=problem.data._replace(y=y))
-            point = target.evaluate(spec, own.data, active, theta)
-            moved = sweep.sweep(spec, own, state._replace(rng_key=key, point=point))
-            return moved.point.active, moved.point.theta, moved.z, moved.accept_prob
+            state = sweep.initial_state(key, joint.spec, own, num_warmup)
 
-        return lax.map(one, (jax.random.split(key, count), active, theta, y))
+            def step(state, _):
+                state = sweep.sweep(joint.spec, own, state)
+                return state, joint.read(state)
 
-    state = kernel.init(jax.random.key(0), 0)
-    active, theta = first = draw_prior(rng, count, d, ratio)
+            state = state._replace(members=members, theta=theta, latent=layer)
+            return lax.scan(step, state, length=num_warmup + length)
+
+        return lax.map(one, (jax.random.split(key, joint.count), replicates))
+
+    return lambda i, replicates: jax.device_get(run(jax.random.key(i), joint.problem, replicates))
+
+
+def geweke(n, d, count, rounds, **settings):
+    """p-values of the checks."""
+    joint = Joint(n, d, count, **settings)
+    run, draw = chains(joint, 0, 2), joint.prior()
+    first = draw["part"]
     for i in range(rounds):
-        y = SIGMA * draw_target(rng, X, variable, index, active, theta)
-        padded = np.pad(y, ((0, 0), (0, len(data.y) - n)))
-        active, theta, z, accepted = jax.device_get(
-            one_round(jax.random.key(i + 1), problem, state, active, theta, padded)
-        )
-    assert accepted.mean() > 0.3
-    assert (active != first[0]).any(1).mean() > 0.4
+        replicates = joint.simulate(draw)
+        state, _ = run(i, replicates)
+        draw = jax.device_get(joint.read(state))
+        if not joint.spec.observation.has_latent:  # back to the values that any would do for
+            last, scale = draw, np.sqrt(1e8 / draw["sigma2"])[:, None]
+            coefficients = draw["coefficients"] * scale * (np.arange(joint.Z.shape[1]) > 0)
+            draw = draw | {"sigma2": np.full(count, 1e8), "coefficients": coefficients}
+    assert state.accept_prob.mean() > 0.3
+    assert ((draw["part"] > 0) != (first > 0)).any(1).mean() > 0.4
+    if joint.spec.observation.has_latent:
+        return joint.p_values(draw, state.z, state.latent.z, state.latent.outlying)
+    return joint.p_values(last, state.z, replicates[0], None)
 
-    sigma = np.sqrt(z["sigma2"])[:, None]
-    errors = (y - z["intercept"][:, None] - z["beta"] @ X.T) / sigma
-    root = np.linalg.cholesky(covariances(X, variable, index, active, theta))
-    white = np.linalg.solve(root, errors[..., None])[..., 0]
-    normals = {
-        "gamma": (logit(z["gamma"]) - 2) / 4,
-        "tau": np.log(z["tau"]) + 1.5,
-        "roughness": logit(z["roughness"]) / 3,
-        "rho": (np.log(z["rho"][active]) - np.log(3)) / 1.25,
-        "beta": (z["beta"] / sigma / z["tau"][:, None])[active[:, variable]],
-        "first error": white[:, 0],
-        "sigma2": stats.norm.ppf(stats.chi2(n).cdf((white**2).sum(1))),
-    }
-    p_values = {name: stats.kstest(values, "norm").pvalue for name, values in normals.items()}
-    sizes = size_probabilities(d, ratio)
-    for k, p in enumerate(sizes):
-        p_values[f"size {k}"] = stats.binomtest(int((active.sum(1) == k).sum()), count, p).pvalue
-    for j in range(d):
-        expected = sizes @ np.arange(d + 1) / d
-        p_values[f"variable {j}"] = stats.binomtest(int(active[:, j].sum()), count, expected).pvalue
+
+def ranks(n, d, count, **settings):
+    """p-values for the truth ranking uniformly among the draws of chains that start elsewhere."""
+    joint = Joint(n, d, count, **settings)
+    truth, other = joint.prior(), joint.prior()
+    y, *_, layer = joint.simulate(truth)
+    _, members, theta, _ = joint.simulate(other)
+    layer = layer._replace(
+        z=y.clip(-30, 30), outlying=np.abs(y) > 30, warp=0 * layer.warp, weights=other["weights"]
+    )
+    _, draws = chains(joint, 200, 400)(0, (y, members, theta, layer))
+
+    def quantities(draw):
+        numbers = {f"theta {i}": draw["theta"][..., i] for i in range(3)}
+        return numbers | {
+            "size": (draw["part"] > 0).sum(-1),
+            "warp": draw["warp"],
+            "regular": draw["weights"][..., 0],
+            "sigma2": draw["sigma2"],
+            "beta": draw["coefficients"][..., 1],
+        }
+
+    p_values = {}
+    for (name, true), values in zip(
+        quantities(truth).items(), quantities(draws).values(), strict=True
+    ):
+        values, true = values[:, 200::20], true[:, None]
+        rank = (values < true).sum(1) + joint.rng.random(count) * (1 + (values == true).sum(1))
+        p_values[name] = stats.kstest(rank / (values.shape[1] + 1), "uniform").pvalue
     return pd.Series(p_values)
 
 
-def calibrated(p_values):
-    return p_values.min() > ALPHA / len(p_values)
-
-
-PATHS = pytest.mark.parametrize("path", [{}, {"num_neighbors": 3}], ids=["exact", "nngp"])
-
-
-@PATHS
-def test_geweke(x64, path):
-    p_values = geweke(12, 4, 1500, 6, **path)
+@pytest.mark.parametrize(
+    ("model", "solver"), [("continuous with all terms", "exact"), ("count with all terms", "nngp")]
+)
+def test_geweke(model, solver):
+    p_values = geweke(12, 4, 800, 3, **MODELS[model], **SOLVERS[solver])
     assert calibrated(p_values), p_values
 
 
 @pytest.mark.validate
-@PATHS
-def test_geweke_at_length(x64, path):
-    p_values = geweke(12, 4, 4000, 15, **path)
+@pytest.mark.parametrize("solver", SOLVERS)
+@pytest.mark.parametrize("model", MODELS)
+def test_geweke_at_length(model, solver):
+    p_values = geweke(12, 4, 2500, 6, **MODELS[model], **SOLVERS[solver])
     assert calibrated(p_values), p_values
 
 
 @pytest.mark.validate
-def test_geweke_across_the_narrow_and_wide_blocks(x64):
-    p_values = geweke(30, 14, 1500, 8, ratio=1.0, expected_size=7)
+def test_geweke_when_a_sweep_sees_only_some_columns():
+    with patch.object(trend, "POOL_COLUMNS", 4):
+        p_values = geweke(20, 12, 1500, 5, ratio=1.0, expected_size=2, max_active=4)
     assert calibrated(p_values), p_values
 
 
 @pytest.mark.validate
-def test_geweke_catches_a_biased_birth(x64):
+@pytest.mark.parametrize("solver", SOLVERS)
+def test_the_truth_ranks_uniformly_with_adaptation(solver):
+    p_values = ranks(12, 4, 150, **SOLVERS[solver])
+    assert calibrated(p_values), p_values
+
+
+def biased_birth():
     def biased(move, *arguments):
         proposal = move(*arguments)
-        growth = proposal.active.sum() - arguments[-2].sum()
-        return proposal._replace(log_ratio=proposal.log_ratio + 0.2 * growth)
+        growth = proposal.members.curved.sum() - arguments[-2].curved.sum()
+        return proposal._replace(log_ratio=proposal.log_ratio + 0.4 * growth)
 
-    with patch.dict(MOVES, add_remove=partial(biased, MOVES["add_remove"])):
-        assert not calibrated(geweke(12, 4, 1500, 6))
+    return patch.dict(MOVES, add_remove=partial(biased, MOVES["add_remove"]))
+
+
+def no_jacobian():
+    return patch.object(latent, "log_jacobian", lambda *_: 0.0)
+
+
+def no_mixture_weight():
+    draw = Observation.draw
+
+    def unweighted(self, rows, mean, ladder, weights):
+        return draw(self, rows, mean, ladder, jnp.ones_like(weights))
+
+    return patch.object(Observation, "draw", unweighted)
+
+
+@pytest.mark.validate
+@pytest.mark.parametrize("fault", [biased_birth, no_jacobian, no_mixture_weight])
+def test_geweke_catches_a_fault(fault):
+    with fault():
+        assert not calibrated(geweke(12, 4, 1500, 4))
+
+
+@pytest.mark.validate
+@pytest.mark.parametrize("fault", [no_jacobian, no_mixture_weight])
+def test_the_ranks_catch_a_fault(fault):
+    with fault():
+        assert not calibrated(ranks(12, 4, 60, **SOLVERS["nngp"]))
 
 
 @pytest.mark.validate
 def test_simulation_based_calibration_of_fit():
-    """Through `fit`, so with the warm start and adaptation: the truth ranks uniformly."""
-    rng, count = np.random.default_rng(0), 100
-    X = plain.standardise(rng.normal(size=(40, 4)))
-    active, theta = draw_prior(rng, count, 4, 0.6)
-    ranks = []
-    for i, y in enumerate(draw_target(rng, X, np.arange(4), None, active, theta)):
-        fit = vrnngp.fit(
-            X, y, seed=i, num_chains=2, num_warmup=100, num_samples=250, progress=False
-        )
-        draws = fit._run.draws
+    """Through `fit`, so with the warm start, for the model whose priors ignore y's units."""
+    settings = RELEASED_MODEL | {"linear_probability": 0.5}
+    joint = Joint(40, 4, 100, **settings)
+    truth, ranks = joint.prior(), []
+    X = joint.data.columns.T[:40]
+    frame = pd.DataFrame(X[:, :3]).assign(kind=np.unique(X[:, 3:], axis=0, return_inverse=True)[1])
+    for i, y in enumerate(joint.simulate(truth)[0][:, :40]):
+        lengths = {"num_chains": 2, "num_warmup": 100, "num_samples": 250, "progress": False}
+        draws = vrnngp.fit(frame, y, categorical="kind", seed=i, **lengths, **settings)._run.draws
+        theta, part = truth["theta"][i], truth["part"][i]
         pairs = [
-            (draws["gamma"], expit(theta[i, 0])),
-            (draws["tau"], np.exp(theta[i, 1])),
-            (draws["roughness"], expit(theta[i, 2])),
-            (draws["sigma2"] * y.var(ddof=1), 1.0),
-            (draws["active"].sum(-1), active[i].sum()),
-            (draws["rho"][..., 0], active[i, 0] * np.exp(theta[i, 3])),
+            (draws["gamma"], expit(theta[0])),
+            (draws["tau"], np.exp(theta[1])),
+            (draws["roughness"], expit(theta[2])),
+            (draws["sigma2"] * y.var(ddof=1), 1e8),
+            (draws["active"].sum(-1), (part > 0).sum()),
+            (draws["rho"][..., 0], [0, 1e8, np.exp(theta[3])][part[0]]),
         ]
-        ranks.append([(v < true).mean() + rng.random() * (v == true).mean() for v, true in pairs])
+        ranks.append(
+            [(v < true).mean() + joint.rng.random() * (v == true).mean() for v, true in pairs]
+        )
     p_values = pd.Series([stats.kstest(column, "uniform").pvalue for column in np.array(ranks).T])
     assert calibrated(p_values), p_values

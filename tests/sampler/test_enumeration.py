@@ -13,8 +13,10 @@ from scipy.stats import t
 import vrnngp
 from tests import plain
 from tests.samples import oracle
-from vrnngp._sampler import metropolis, sweep, target
+from vrnngp._model.paper import PaperModel
+from vrnngp._sampler import metropolis, sweep
 from vrnngp._sampler.moves import MOVES
+from vrnngp._sampler.point import evaluate
 
 pytestmark = pytest.mark.usefixtures("x64")
 CHAINS, WARMUP = 24, 100
@@ -24,7 +26,7 @@ QUADRATURE_ERROR = 0.002  # stated by the oracle; test_own_quadrature checks our
 
 def sample(kernel, sweeps):
     """Traces the sweep afresh, so that patches take effect."""
-    spec = kernel._spec
+    spec = kernel.spec
 
     @jax.jit
     def chain(key, problem):
@@ -37,7 +39,7 @@ def sample(kernel, sweeps):
         )
 
     keys = jax.random.split(jax.random.key(0), CHAINS)
-    runs = [chain(key, kernel._problem)[1] for key in keys]
+    runs = [chain(key, kernel.problem)[1] for key in keys]
     return (np.array(part)[:, WARMUP:] for part in zip(*runs, strict=True))
 
 
@@ -113,11 +115,11 @@ def test_reproduces_own_enumeration_with_few_neighbors(reference_prior, sweeps):
 
 
 def without_reference_prior():
-    def update_set(key, spec, problem, guide, point):
-        with patch.object(target, "log_reference_prior", lambda *_: 0.0):
-            bare = target.evaluate(spec, problem.data, point.active, point.theta)
-            moved, info = metropolis.update_set(key, spec, problem, guide, bare)
-        return target.evaluate(spec, problem.data, moved.active, moved.theta), info
+    def update_set(key, spec, problem, guide, point, recall):
+        with patch.object(PaperModel, "log_prior", lambda *_: 0.0):
+            bare = evaluate(spec.model, problem.data, point.members, point.theta)
+            moved, info = metropolis.update_set(key, spec, problem, guide, bare, recall)
+        return evaluate(spec.model, problem.data, moved.members, moved.theta), info
 
     return patch.object(sweep, "update_set", update_set)
 

@@ -12,14 +12,15 @@ from jax import lax
 from scipy import stats
 
 from tests import samples
-from tests.samples import SETS
-from vrnngp._kernel import prepare
-from vrnngp._run import plan
-from vrnngp._sampler import metropolis, target
+from tests.sampler.problems import blank_problem, members_of, parts, theta_prior
+from vrnngp._sampler import metropolis
 from vrnngp._sampler.moves import MOVES
 from vrnngp._sampler.moves.proposal import Guide
+from vrnngp._sampler.point import Point
 
 pytestmark = pytest.mark.usefixtures("x64")
+PARTS = parts(4)
+SETS = PARTS > 0
 COUNT, ALPHA = 6000, 1e-4
 WEIGHTS = np.array([0.4, 2.0, 1.0, 3.0])
 
@@ -27,39 +28,41 @@ WEIGHTS = np.array([0.4, 2.0, 1.0, 3.0])
 def problem_for(**settings):
     X, y = samples.small()
     X["c"] = X["c"] + X["a"]  # swaps favour correlated variables
-    table, resolved, _ = prepare(X, y, settings | {"num_neighbors": 39})
-    start = samples.blank_start(resolved.preset)
-    return plan.make_problem(resolved, table, False, start)
+    return blank_problem(X, y, **settings, num_neighbors=39)[1:]
 
 
 @partial(jax.jit, static_argnums=0)
-def run_moves(spec, problem, active, theta):
-    def prior_only(spec, data, active, theta):
-        log_prior = target.log_proper_prior(spec, active, theta)
-        return target.Point(active, theta, jnp.zeros(0), log_prior, None)
+def run_moves(spec, problem, members, theta):
+    def prior_only(model, data, members, theta):
+        return Point(
+            members, theta, jnp.zeros(0), model.layout.log_prior(members.curved, theta), None
+        )
 
-    guide = Guide(
-        problem.controls.proposal_weights * jnp.array([5, 1, 2, 0.5]), jnp.arange(4.0) - 1
-    )
+    weights = problem.controls.proposal_weights
+    births, deaths = weights * jnp.array([[5, 1, 2, 0.5], [1, 3, 1, 2]])
+    guide = Guide(births, deaths, jnp.arange(4.0) - 1, weights, 0, 1)
 
     def one(inputs):
-        key, active, theta = inputs
-        point = prior_only(spec, None, active, theta)
-        point, _ = metropolis.update_set(key, spec, problem, guide, point)
-        return point.active, point.theta
+        key, members, theta = inputs
+        point = prior_only(spec.model, None, members, theta)
+        point, _ = metropolis.update_set(key, spec, problem, guide, point, False)
+        return point.members, point.theta
 
-    with patch.object(target, "evaluate", prior_only):
-        return lax.map(one, (jax.random.split(jax.random.key(0), COUNT), active, theta))
+    with patch.object(metropolis, "evaluate", prior_only):
+        return lax.map(one, (jax.random.split(jax.random.key(0), COUNT), members, theta))
 
 
 def paper_prior(size_weight):
-    return np.array([WEIGHTS[A].mean() * size_weight(A.sum()) if A.any() else 0 for A in SETS])
+    weights = [WEIGHTS[A].mean() * size_weight(A.sum()) if A.any() else 0 for A in SETS]
+    return np.array(weights) * (PARTS != 1).all(1)
 
 
-def default_prior(forced, ratio=0.6):
+def default_prior(forced, ratio=0.6, linear=0.5):
     free = ~np.isin(range(4), forced)
     sizes, products = SETS[:, free].sum(1), np.where(SETS & free, WEIGHTS, 1).prod(1)
-    products *= SETS[:, ~free].all(1)
+    products *= (PARTS[:, ~free] == 2).all(1) * np.array([1, linear, 1 - linear])[
+        PARTS[:, free]
+    ].prod(1)
     totals = np.bincount(sizes, products)
     return ratio**sizes * products / totals[sizes]
 
@@ -68,6 +71,8 @@ CASES = {
     "default": ({}, default_prior([])),
     "default, forced": ({"always_include": ["b"]}, default_prior([1])),
     "default, expected size 2": ({"expected_size": 2}, default_prior([], ratio=1.0)),
+    "default, mostly straight": ({"linear_probability": 0.8}, default_prior([], linear=0.8)),
+    "default, all curved": ({"linear_probability": 0}, default_prior([], linear=0)),
     "paper": ({"preset": "paper"}, paper_prior(lambda k: 1 / k)),
     "paper, forced": (
         {"preset": "paper", "always_include": ["b"]},
@@ -88,23 +93,27 @@ def check(case, shares, from_prior):
     settings, prior = CASES[case]
     prior = prior / prior.sum()
     spec, problem = problem_for(
-        **settings, prior_weights=WEIGHTS, num_set_moves=20 if from_prior else 300
+        **settings, prior_weights=WEIGHTS, num_set_moves=12 if from_prior else 150
     )
     problem = problem._replace(controls=problem.controls._replace(move_shares=np.array(shares)))
     rng = np.random.default_rng(0)
-    before = SETS[rng.choice(16, COUNT, p=prior) if from_prior else np.full(COUNT, 15)]
-    means, sds = samples.theta_prior(2 if spec.published else 7)
+    before = PARTS[rng.choice(81, COUNT, p=prior) if from_prior else np.full(COUNT, 80)]
+    means, sds = theta_prior(spec.model, 4)
     theta = rng.normal(means, sds, (COUNT, len(means)))
-    active, theta = map(np.array, run_moves(spec, problem, before, theta))
+    (active, curved), theta = jax.device_get(run_moves(spec, problem, members_of(before), theta))
 
-    sizes = SETS[prior > 0].sum(1)
-    free_to_swap = (before.sum(1) > sizes.min()) & (before.sum(1) < 4) | (not from_prior)
-    assert (active != before).any(1)[free_to_swap].mean() > 0.2
-    counts = np.bincount(active @ [8, 4, 2, 1], minlength=16)
+    after, sizes, size = (
+        active + curved.astype(int),
+        (PARTS == 2)[prior > 0].sum(1),
+        (before == 2).sum(1),
+    )
+    free_to_swap = (size > sizes.min()) & (size < 4) | (not from_prior)
+    assert (after != before).any(1)[free_to_swap].mean() > 0.2
+    counts = np.bincount(after @ [27, 9, 3, 1], minlength=81)
     p_values = [stats.binomtest(c, COUNT, p).pvalue for c, p in zip(counts, prior, strict=True)]
-    assert min(p_values) > ALPHA / 16
+    assert min(p_values) > ALPHA / (prior > 0).sum()
     z = (theta - means) / sds
-    normals = z.T if spec.published else [*z.T[:3], z[:, 3:][active]]
+    normals = [*z.T[:3], z[:, 3:][curved]] if spec.model.layout.each else z.T
     assert min(stats.kstest(values, "norm").pvalue for values in normals) > ALPHA / len(normals)
 
 

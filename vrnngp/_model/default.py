@@ -2,7 +2,7 @@
 
     z       ~  N(mu + X_A beta_A + fixed columns, sigma2 K~)
     K       =  (1 - gamma) noise + gamma correlation(|(x - x')_C / rho_C|)
-    beta_A  ~  N(0, sigma2 tau^2 I)
+    beta_A  ~  N(0, sigma2 (tau^2 + s^2 (1 - gamma)) I)
 
 C holds the curved variables of A. The neighbours behind K~ are the same for every A.
 """
@@ -33,6 +33,9 @@ STRAIGHT = 1e8  # the range of a variable that is in the trend only
 # The prior on sigma2 fades below this noise variance, as a share of the target's variance.
 # Without it the posterior of a target that is exactly linear would be improper.
 NOISE_FLOOR = 1e-8
+# Where variables can be in the trend only, a small tau would let inert ones in for nothing. So
+# their slopes' prior stays at least this wide, in noise standard deviations.
+LEAST_SLOPE = 0.5
 _VAGUE = 1e-6  # the precision of an adjuster's coefficient; collinear ones need some
 
 
@@ -42,6 +45,7 @@ class DefaultModel(Model):
     num_adjusters: int = 0
     gamma_prior: Normal = priors.LOGIT_GAMMA
     intercept_precision: float = 0.0
+    least_slope: float = 0.0  # s
 
     smallest_set = 0
     fixes_neighbors = True
@@ -66,7 +70,7 @@ class DefaultModel(Model):
     def trend_prior(self, data: Data, block: Block, values: Values) -> TrendPrior:
         precisions = [
             jnp.array([self.intercept_precision]),
-            jnp.full(len(block.used), values["tau"] ** -2),
+            jnp.full(len(block.used), 1 / (values["tau"] ** 2 + self.least_slope**2 * (1 - values["gamma"]))),
             jnp.full(self.num_adjusters, max(self.intercept_precision, _VAGUE)),
         ]
         if self.noise_terms and (num_groups := len(data.fixed) - self.num_adjusters):

@@ -19,11 +19,12 @@ class Conjugate(NamedTuple):
 
 
 class TrendPrior(NamedTuple):
-    """The last three arguments of `integrate`."""
+    """The last arguments of `integrate`."""
 
     used: Array
     precision: Array
     scatter: Array | float
+    dof: float = 0.0
 
 
 def integrate(
@@ -33,11 +34,12 @@ def integrate(
     used: Array,
     precision: Array,
     prior_scatter: Array | float,
+    prior_dof: float = 0.0,
 ) -> tuple[Array, Conjugate]:
     """log of the integral of N(y | Z beta, sigma2 K) over the priors of beta and sigma2.
 
     p(beta_j) is N(0, sigma2 / precision_j), or the constant 1 where precision_j is 0.
-    p(sigma2) is exp(-prior_scatter / (2 sigma2)) / sigma2.
+    p(sigma2) is exp(-prior_scatter / (2 sigma2)) / sigma2^(1 + prior_dof / 2).
 
     Args:
         log_det: log |K|.
@@ -45,14 +47,14 @@ def integrate(
         num_rows: n.
         used: Which columns of Z are in the model.
         precision: One value for each column of Z.
-        prior_scatter: See above.
+        prior_scatter, prior_dof: See above.
     """
     flat = used & (precision == 0)
     inside = gram[:-1, :-1] * used[:, None] * used
     factor = cholesky(inside + jnp.diag(jnp.where(used, precision, 1)))
     shift = solve_lower(factor, gram[:-1, -1] * used)
     scatter = gram[-1, -1] - shift @ shift + prior_scatter
-    dof = (num_rows - flat.sum()).astype(gram.dtype)
+    dof = (num_rows - flat.sum()).astype(gram.dtype) + prior_dof
     log_likelihood = (
         0.5 * jnp.log(jnp.where(used & ~flat, precision, 1)).sum()
         - 0.5 * log_det

@@ -15,7 +15,7 @@ from vrnngp._data.table import Table, prepare_table
 from vrnngp._messages import suggestion
 from vrnngp._model import size_priors
 from vrnngp._model.base import Model
-from vrnngp._model.default import DefaultModel
+from vrnngp._model.default import LEAST_SLOPE, DefaultModel
 from vrnngp._model.neighbors import MAX_EXACT_ROWS
 from vrnngp._model.noise import NoiseTerms
 from vrnngp._model.observation.base import Observation
@@ -69,10 +69,10 @@ class _Tier(NamedTuple):
 
 
 _TIERS = (
-    _Tier(MAX_EXACT_GP_ROWS, MAX_EXACT_GP_ROWS, 70, 100, 5000, (3, 6), 4),
-    _Tier(4000, 15, 70, 100, 2500, (3, 4), 3),
-    _Tier(30_000, 10, 60, 100, 1500, (2, 2), 3),
-    _Tier(np.inf, 10, 40, 70, 400, (1, 1), 4),
+    _Tier(MAX_EXACT_GP_ROWS, MAX_EXACT_GP_ROWS, 50, 100, 5000, (3, 4), 4),
+    _Tier(4000, 15, 50, 100, 2500, (3, 3), 3),
+    _Tier(30_000, 10, 40, 80, 1500, (2, 2), 3),
+    _Tier(np.inf, 10, 30, 60, 400, (1, 1), 4),
 )
 
 
@@ -118,7 +118,8 @@ def resolve(settings: Settings, table: Table) -> Settings:
     defaults = {
         "num_warmup": stretch * tier.num_warmup,
         "max_samples": settings.num_samples or max(tier.max_samples, 2 * num_samples),
-        "num_set_moves": int(np.clip(d // 4, *tier.set_moves)) * (1 if settings.linear_probability else 2),
+        "num_set_moves": int(np.clip(d // 4, *tier.set_moves))
+        * (1 if settings.linear_probability else 2),
         "num_leapfrog_steps": tier.num_leapfrog_steps,
         "neighbor_search": "exact" if n <= MAX_EXACT_ROWS else "approximate",
     }
@@ -168,6 +169,7 @@ def make_spec(settings: Settings, table: Table) -> Spec:
             *shape,
             noise_terms=terms if terms.parameters or table.weight is not None else None,
             num_adjusters=table.adjust.shape[1],
+            least_slope=LEAST_SLOPE if settings.linear_probability else 0.0,
             gamma_prior=observation.gamma_prior,
             intercept_precision=observation.intercept_precision,
         )

@@ -58,7 +58,14 @@ _STATE: Any = {
         "visits": Members(active="active_visits", curved="curved_visits"),
         "log_rho_sum": "log_rho_sum",
         "warp_step": "warp_step",
-        "guide": {"weights": "guide_weights", "log_rho": "guide_log_rho", "interest": "interest", "removal_weights": "removal_weights", "extra_moves": "extra_moves"},
+        "guide": {
+            "weights": "guide_weights",
+            "log_rho": "guide_log_rho",
+            "interest": "interest",
+            "removal_weights": "removal_weights",
+            "extra_moves": "extra_moves",
+            "hmc_interval": "hmc_interval",
+        },
     },
     "log_density": "log_density",
     "accept_prob": "accept_prob",
@@ -174,6 +181,7 @@ def _from_format_1(groups: dict[str, Arrays], spec: Spec) -> dict[str, Arrays]:
         "guide_log_rho": layout.of_each(chains["tuning.guide.log_rho"].T).T,
         "removal_weights": chains["tuning.guide.weights"],
         "extra_moves": np.zeros(count, np.int32),
+        "hmc_interval": np.ones(count, np.int32),
         "interest": chains["tuning.guide.weights"],
     }
     return {

@@ -21,6 +21,7 @@ _PSEUDO_GRADIENTS = 3  # weight of twice the prior's curvature, for variables se
 _PSEUDO_SWEEPS = 10  # weight of the warm start in the proposals
 # Further moves, in multiples of the least number, for each variable's worth of doubt and at most.
 _MOVES_WHEN_UNDECIDED, _MOST_EXTRA = 8, 5
+_IN_DOUBT = 0.15  # a probability beyond this takes more draws to pin down than theta does
 _FIRST_STEP_SIZE = 0.4
 # Under fitted masses a few steps of this size cross the posterior. Longer ones only diverge
 # in the rarely visited sets.
@@ -143,7 +144,7 @@ def _guide(
     start, layout, weights = problem.start, spec.model.layout, problem.controls.proposal_weights
     log_rho = (log_rho_sum + 3 * start.theta[layout.own]) / (layout.of_each(visits.curved) + 3)
     if not spec.adapt_proposals:
-        return Guide(weights, weights, log_rho, weights, jnp.zeros((), jnp.int32))
+        return Guide(weights, weights, log_rho, weights, *jnp.array([0, 1], jnp.int32))
     active, curved = (
         (seen + _PSEUDO_SWEEPS * start.relevance) / (count + _PSEUDO_SWEEPS) for seen in visits
     )
@@ -153,5 +154,9 @@ def _guide(
     births = stake * jnp.minimum(odds + 0.1 * (active - curved), 1) + weights * 0.7 / len(weights)
     deaths = stake * jnp.clip(1 / odds, 0.1, 1)
     undecided = (stake * jnp.maximum(jnp.minimum(curved, 1 - curved) - 0.03, 0)).sum()
-    extra = jnp.minimum(_MOVES_WHEN_UNDECIDED * undecided, _MOST_EXTRA) * problem.controls.num_set_moves
-    return Guide(births, deaths, log_rho, weights * (1 / len(weights) + 10 * active), extra.astype(jnp.int32))
+    extra = (
+        jnp.minimum(_MOVES_WHEN_UNDECIDED * undecided, _MOST_EXTRA) * problem.controls.num_set_moves
+    )
+    interest = weights * (1 / len(weights) + 10 * active)
+    interval = jnp.where(jnp.minimum(active, 1 - active).max() > _IN_DOUBT, 2, 1)
+    return Guide(births, deaths, log_rho, interest, *jnp.array([extra, interval], jnp.int32))

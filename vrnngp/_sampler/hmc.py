@@ -24,9 +24,15 @@ class HMCInfo(NamedTuple):
 
 
 def update_theta(
-    key: Array, spec: Spec, problem: Problem, tuning: Tuning, members: Members, theta: Array
+    key: Array,
+    spec: Spec,
+    problem: Problem,
+    tuning: Tuning,
+    members: Members,
+    theta: Array,
+    wanted: Array,
 ) -> tuple[Point, HMCInfo]:
-    """One HMC transition."""
+    """One HMC transition. If it is not ``wanted``, the point stays and its density is NaN."""
     model, data, controls, dtype = spec.model, problem.data, problem.controls, theta.dtype
     index, block = model.free_index(members), model.gather(data, members)
     neighbors = model.own_neighbors(data, block)
@@ -60,12 +66,12 @@ def update_theta(
 
     zero, shift = jnp.zeros((), dtype), jnp.zeros(1 + model.width + len(data.fixed), dtype)
     conjugate = Conjugate(zero, zero, shift, jnp.diag(shift))
-    blank = Point(members, theta, neighbors, zero, conjugate), jnp.zeros_like(theta)
+    blank = Point(members, theta, neighbors, zero + jnp.nan, conjugate), jnp.zeros_like(theta)
     end, p, origin = lax.fori_loop(
-        0, controls.num_leapfrog_steps + 1, leapfrog, (blank, momentum, blank)
+        0, wanted * (controls.num_leapfrog_steps + 1), leapfrog, (blank, momentum, blank)
     )
     error = origin[0].log_density - end[0].log_density + (p @ p - momentum @ momentum) / 2
     error = jnp.where(jnp.isfinite(error), error, jnp.inf)
     probability = jnp.minimum(1, jnp.exp(-error))
     point, gradient = select(u[1] < probability, end, origin)
-    return point, HMCInfo(probability, error > _DIVERGENCE, gradient)
+    return point, HMCInfo(probability, wanted & (error > _DIVERGENCE), gradient)

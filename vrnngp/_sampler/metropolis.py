@@ -14,7 +14,7 @@ from vrnngp._sampler.problem import Problem, Spec
 from vrnngp._sampler.pytrees import select
 
 _LOST_MARGIN = 12  # in log density, beside 1 for each active variable
-_NUM_RESCUES = 3
+_RENEW, _RECALL = -4, -3  # the first two of the steps below 0
 
 
 class SetInfo(NamedTuple):
@@ -29,9 +29,10 @@ def update_set(
 ) -> tuple[Point, SetInfo]:
     """Make the sweep's proposals on A.
 
-    Steps numbered below 0 are no part of the Markov chain. They offer the warm start to a chain
-    whose density cannot be evaluated, and if ``recall`` to one that is far below it: a chain that
-    began without one half of an interaction loses the other too, and may never find the pair.
+    Steps numbered below 0 are no part of the Markov chain. The first evaluates a point that has
+    no density yet. The others offer the warm start to a chain whose density fails, and if
+    ``recall`` to one that is far below it: a chain that began without one half of an interaction
+    loses the other too, and may never find the pair.
     """
     model, data, controls, start = spec.model, problem.data, problem.controls, problem.start
 
@@ -41,17 +42,14 @@ def update_set(
     def rescue(i: Array) -> Proposal:
         """Each further attempt has more noise."""
         theta = start.theta.at[model.layout.position("gamma")].multiply((-1 - i) / 2)
-        return Proposal(
-            start.members, theta, -(_LOST_MARGIN + start.members.active.sum(dtype=theta.dtype))
-        )
+        margin = _LOST_MARGIN + start.members.active.sum(dtype=theta.dtype)
+        return Proposal(*select(i == _RENEW, point[:2], (start.members, theta)), -margin)
 
     def step(i: Array, carry: tuple[Point, Array, SetInfo]) -> tuple[Point, Array, SetInfo]:
         point, prior, info = carry
         stuck = ~jnp.isfinite(point.log_density)
         count = 3 + NUM_UNIFORMS + len(start.modes.roots[0])
-        u = jax.random.uniform(
-            jax.random.fold_in(key, i + _NUM_RESCUES), (count,), point.theta.dtype
-        )
+        u = jax.random.uniform(jax.random.fold_in(key, i - _RENEW), (count,), point.theta.dtype)
         arguments = u[3:], spec, problem, guide, point.members, point.theta
         proposal = lax.switch(
             jnp.where(i < 0, len(MOVES), choose(u[0], controls.move_shares)),
@@ -60,7 +58,7 @@ def update_set(
         new_prior = log_prior(proposal.members)
         log_odds = new_prior - prior + proposal.log_ratio
         wanted = jnp.where(
-            i < 0, stuck | (recall & (i == -_NUM_RESCUES)), u[1] < controls.move_probability
+            i < 0, stuck | (recall & (i == _RECALL)), u[1] < controls.move_probability
         )
         tried = wanted & (log_odds > -jnp.inf)
         new = lax.cond(tried, lambda: evaluate(model, data, *proposal[:2]), lambda: point)
@@ -68,10 +66,14 @@ def update_set(
         better = jnp.log(u[2]) < new.log_density - point.log_density + log_odds
         accept = tried & sound & (better | stuck)
         point, prior = select(accept, (new, new_prior), (point, prior))
-        return point, prior, SetInfo(info.accepted + accept, info.failed + (tried & ~sound))
+        return (
+            point,
+            prior,
+            SetInfo(info.accepted + (accept & (i >= 0)), info.failed + (tried & ~sound)),
+        )
 
     zero = jnp.zeros((), jnp.int32)
-    first = jnp.where(recall | ~jnp.isfinite(point.log_density), zero - _NUM_RESCUES, zero)
+    first = jnp.where(recall | ~jnp.isfinite(point.log_density), zero + _RENEW, zero)
     carry = point, log_prior(point.members), SetInfo(zero, zero)
     point, _, info = lax.fori_loop(first, controls.num_set_moves + guide.extra_moves, step, carry)
     return point, info

@@ -10,7 +10,14 @@ from vrnngp._model.data import Members
 from vrnngp._model.marginal import Conjugate
 from vrnngp._model.observation.base import Latent
 from vrnngp._sampler import gibbs
-from vrnngp._sampler.adaptation import Observed, Tuning, adapt, arrival, initial_tuning, learn_proposals
+from vrnngp._sampler.adaptation import (
+    Observed,
+    Tuning,
+    adapt,
+    arrival,
+    initial_tuning,
+    learn_proposals,
+)
 from vrnngp._sampler.hmc import update_theta
 from vrnngp._sampler.latent import Regression, update_rows, update_warp
 from vrnngp._sampler.metropolis import update_set
@@ -102,7 +109,10 @@ def sweep(spec: Spec, problem: Problem, state: ChainState) -> ChainState:
     tuning, iteration = state.tuning, state.iteration
     given_z, warming = _given_z(spec, problem, state.latent), iteration < state.num_warmup
 
-    before, hmc = update_theta(hmc_key, spec, given_z, tuning, state.members, state.theta)
+    moves_theta = warming | (iteration % tuning.guide.hmc_interval == 0)
+    before, hmc = update_theta(
+        hmc_key, spec, given_z, tuning, state.members, state.theta, moves_theta
+    )
     recall = (iteration == arrival(state.num_warmup)) & (iteration > 0)
     point, moves = update_set(set_key, spec, given_z, tuning.guide, before, recall)
     members, linear = _under_fixed_kernel(linear_key, spec, problem, state, point)
@@ -126,7 +136,7 @@ def sweep(spec: Spec, problem: Problem, state: ChainState) -> ChainState:
         outlier_sums=state.outlier_sums + jnp.where(warming, 0, linear.outlier_chances),
         tuning=adapted,
         log_density=point.log_density + log_prior,
-        accept_prob=hmc.accept_probability,
+        accept_prob=jnp.where(moves_theta, hmc.accept_probability, state.accept_prob),
         step_size=tuning.step_size,
         diverging=hmc.diverging,
         set_moves_accepted=moves.accepted,
@@ -156,8 +166,8 @@ def _under_fixed_kernel(
     X, prior = model.points(data, block, point.neighbors).X, model.trend_prior(data, block, values)
     regression = Regression.of(data, factor, X, prior)
 
-    def one_pass(linear: _Linear, key: Array) -> tuple[_Linear, None]:
-        warp_key, gibbs_key, row_key = jax.random.split(key, 3)
+    def one_pass(i: Array, linear: _Linear) -> _Linear:
+        warp_key, gibbs_key, row_key = jax.random.split(jax.random.fold_in(key, i), 3)
         if observation.warped:
             latent, conjugate, surplus = update_warp(
                 warp_key, data, gauge, regression, linear.latent, state.tuning.warp_step
@@ -179,9 +189,9 @@ def _under_fixed_kernel(
                 linear.sigma2,
             )
             linear = linear._replace(latent=latent, outlier_chances=chances)
-        return linear, None
+        return linear
 
-    linear, _ = lax.scan(one_pass, blank, jax.random.split(key, observation.num_passes))
+    linear = lax.fori_loop(0, observation.num_passes(problem.start.latent), one_pass, blank)
     # A failed factorisation must not cost the chain its z.
     sound = jnp.isfinite(linear.latent.z).all()
     return members, linear._replace(latent=select(sound, linear.latent, state.latent))

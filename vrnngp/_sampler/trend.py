@@ -84,7 +84,7 @@ def log_gains(
     solved = solve_lower(root, rows)
     explained, shift, own = solved[:, 1 : 1 + width], solved[:, -1], slice(1, 1 + width)
     scatter = gram[-1, -1] - shift @ shift + prior.scatter
-    dof = num_rows - (inside & (prior.precision == 0)).sum()
+    dof = num_rows + prior.dof - (inside & (prior.precision == 0)).sum()
 
     # Row c of the band is what the set leaves of column c's products with its variable's columns.
     place, offsets = jnp.arange(width), jnp.arange(spec.widest)

@@ -50,7 +50,6 @@ class Observation(ABC):
     gamma_prior: ClassVar[Normal] = LOGIT_GAMMA
     intercept_precision: ClassVar[float] = 0.0
     has_scale: ClassVar[bool] = True  # or else sigma2 is 1
-    num_passes: ClassVar[int] = 1  # over z in each sweep
 
     @property
     def has_latent(self) -> bool:
@@ -60,6 +59,10 @@ class Observation(ABC):
     def redraws_rows(self) -> bool:
         """Whether z is still uncertain given y and the warp."""
         return True
+
+    def num_passes(self, first: Latent) -> Array | int:
+        """Over z in each sweep. Many outliers trade slowly against the size of the noise."""
+        return jnp.where(first.weights[0] < 0.96, 3, 1)
 
     def reported(self, latent: Latent) -> dict[str, Array]:
         """The layer's parameters as a draw holds them."""

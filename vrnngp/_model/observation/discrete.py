@@ -7,13 +7,14 @@ import numpy as np
 from jax import Array, lax
 from jax.scipy.special import ndtri
 
-from vrnngp._model.observation.base import Observation
+from vrnngp._model.observation.base import Latent, Observation
 from vrnngp._model.observation.warp import Warp, place_knots
 from vrnngp._model.priors import Normal
 
 
 class _Interval(Observation):
-    num_passes = 3
+    def num_passes(self, first: Latent) -> int:
+        return 3
 
     def log_evidence(self, lower: Array, upper: Array, mean: Array, sd: Array) -> Array:
         _, a, b = _in_left_tail(lower, upper, mean, sd)

@@ -12,7 +12,6 @@ from vrnngp._model.linalg import cholesky, solve_lower, transposed
 from vrnngp._model.solvers.base import Points, Redraw
 from vrnngp._model.solvers.colouring import Batches
 
-
 _HALVED_ROWS = 160
 
 

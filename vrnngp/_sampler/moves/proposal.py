@@ -20,6 +20,7 @@ class Guide(NamedTuple):
     log_rho: Array  # the range to expect of each variable that has its own
     interest: Array  # (d,): how often to consider each for the trend, where not all can be
     extra_moves: Array  # beyond the settings' number
+    hmc_interval: Array  # in sweeps; above 1 where the set needs more of them than theta does
 
 
 class Proposal(NamedTuple):

@@ -1,0 +1,74 @@
+"""Both solvers against dense algebra, with groups, time and weights in the noise."""
+
+import jax
+import numpy as np
+import pytest
+
+from tests import plain
+from vrnngp._model.covariance import Covariance
+from vrnngp._model.noise import Noise
+from vrnngp._model.solvers.base import Points
+from vrnngp._model.solvers.colouring import make_batches
+from vrnngp._model.solvers.exact import ExactSolver
+from vrnngp._model.solvers.nngp import NNGPSolver
+
+
+@pytest.mark.parametrize("solver", [ExactSolver(), NNGPSolver(3)], ids=["exact", "nngp"])
+def test_every_answer_of_a_solver(x64, solver):
+    rng, n, padded = np.random.default_rng(0), 165, 170
+    X, y, rho = rng.normal(size=(padded + 4, 3)), rng.normal(size=padded), np.array([1.0, 2.0])
+    y[n:] = 0
+    group, time, weight = rng.integers(0, 5, len(X)), rng.random(len(X)), 0.5 + rng.random(len(X))
+    context = np.array([group, group > 0, time, 1 / weight])
+    index = np.where(np.arange(padded)[:, None] < n, plain.neighbors(X[:padded], 3), -1)
+    nearest, shifts = rng.permutation(n)[:12].reshape(4, 3), rng.normal(size=padded)
+
+    @jax.jit
+    def answers(old, new, rho, y, shifts, batches):
+        covariance = Covariance(rho, 0.6, noise=Noise(0.4 * 0.5, 0.4 * 0.2, 0.4 * 0.3, 0.7))
+        factor = solver.factor(old, covariance)
+        return (
+            solver.log_det_and_gram(old, covariance, y),
+            factor.whiten(y[:, None]),
+            factor.leave_one_out(y),
+            factor.gibbs(y, lambda rows, mean: mean + shifts[rows], n, batches),
+            solver.krige(old, covariance, y, new),
+        )
+
+    old, new = (
+        Points(X[:padded], n, index, context[:, :padded]),
+        Points(X[padded:], 4, nearest, context[:, padded:]),
+    )
+    batches = make_batches(index, n)
+    (log_det, gram), white, left_out, means, kriged = answers(old, new, rho, y, shifts, batches)
+
+    noise = plain.noise_covariance(group, group > 0, time, weight, 0.2, 0.3, 0.7)
+    full = plain.covariance(X[:, :2], rho, 0.6) + 0.4 * (noise - np.eye(len(X)))
+    K = plain.nngp_covariance(full[:n, :n], index[:n]) if solver.num_neighbors else full[:n, :n]
+    Q, Z = np.linalg.inv(K), np.column_stack([np.ones(n), X[:n], y[:n]])
+    assert log_det == pytest.approx(np.linalg.slogdet(K)[1])
+    np.testing.assert_allclose(gram, Z.T @ Q @ Z, atol=1e-8)
+    assert (white**2).sum() == pytest.approx(gram[-1, -1])
+    np.testing.assert_allclose(np.array(left_out)[:, :n], [Q @ y[:n], np.ones(n)] / np.diag(Q))
+    now = y[:n].copy()
+    for i in batches.rows[:n] if solver.num_neighbors else range(n):
+        mean = now[i] - Q[i] @ now / Q[i, i]
+        assert float(means[i]) == pytest.approx(mean)
+        now[i] = mean + shifts[i]
+    for i, (mean, variance) in enumerate(np.transpose(kriged)):
+        N = nearest[i] if solver.num_neighbors else np.arange(n)
+        b = np.linalg.solve(full[np.ix_(N, N)], full[N, padded + i])
+        assert mean == pytest.approx(b @ y[N])
+        assert variance == pytest.approx(full[padded + i, padded + i] - b @ full[N, padded + i])
+
+
+@pytest.mark.parametrize("tied", [False, True])
+def test_batches_hold_each_row_once_and_no_two_of_one_conditional(tied):
+    index = plain.neighbors(np.random.default_rng(0).normal(size=(1500, 2)) * (not tied), 5)
+    batches, batch = make_batches(index, 1500), np.full(1500, -1)
+    starts = batches.starts[: batches.count + 1]
+    assert (np.diff(starts, axis=0) <= [len(batches.row_places), len(batches.entry_places)]).all()
+    batch[batches.rows[:1500]] = np.repeat(np.arange(batches.count), np.diff(starts[:, 0]))
+    assert batch.min() == 0
+    together = np.sort(np.column_stack([batch[index], batch])[5:], axis=1)
+    assert (np.diff(together, axis=1) > 0).all()
