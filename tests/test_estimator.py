@@ -1,4 +1,6 @@
 import pickle
+from contextlib import suppress
+from unittest import SkipTest
 
 import numpy as np
 import pytest
@@ -8,7 +10,7 @@ from sklearn.linear_model import LinearRegression
 from sklearn.model_selection import cross_val_score
 from sklearn.pipeline import make_pipeline
 from sklearn.preprocessing import StandardScaler
-from sklearn.utils.estimator_checks import check_estimator
+from sklearn.utils.estimator_checks import estimator_checks_generator
 
 from tests import samples
 from vrnngp import VRNNGPClassifier, VRNNGPRegressor
@@ -20,13 +22,19 @@ pytestmark = pytest.mark.filterwarnings("ignore::vrnngp.DataWarning")
 @pytest.mark.estimator
 @pytest.mark.parametrize("kind", [VRNNGPRegressor, VRNNGPClassifier])
 def test_check_estimator(kind):
-    """Its dozen table shapes each compile, which makes this long."""
+    """Its dozen table shapes each compile, which makes this long. What must fail is not run."""
     reason = "Weights are precisions: a weight of 2 is one row with half the variance, not two."
-    results = check_estimator(
+    checks = estimator_checks_generator(
         kind(num_chains=2, num_warmup=20, num_samples=20),
         expected_failed_checks={"check_sample_weight_equivalence_on_dense_data": reason},
+        mark="skip",
     )
-    assert sum(result["status"] == "passed" for result in results) > 40
+    passed = 0
+    for estimator, check in checks:
+        with suppress(SkipTest):
+            check(estimator)
+            passed += 1
+    assert passed > 40
 
 
 def test_cross_validation_of_a_pipeline():

@@ -70,8 +70,9 @@ def test_a_sorted_table_passes(order, n):
     assert not failed(X.iloc[rows], y[rows], errors[rows], selected=("a", "b", "c"))
 
 
-def test_a_grid_in_standard_order_passes():
-    X = pd.MultiIndex.from_product([range(4), range(5), range(9)], names=NAMES[:3]).to_frame()
+@pytest.mark.parametrize("levels", [(4, 5, 9), (2, 2, 2, 16), (3, 3, 3, 4), (9, 9, 2)])
+def test_a_grid_in_standard_order_passes(levels):
+    X = pd.MultiIndex.from_product(map(range, levels), names=NAMES[: len(levels)]).to_frame()
     errors = np.random.default_rng(0).normal(0, 0.3, len(X))
     assert not failed(X, X.sum(axis=1) + errors, errors, selected=NAMES)
 

@@ -8,11 +8,13 @@ from unittest.mock import patch
 import numpy as np
 import pytest
 import xarray as xr
+from scipy.special import logsumexp
 from scipy.stats import norm
 
 import vrnngp
 from tests import plain, samples
 from vrnngp._results import prediction
+from vrnngp._results.outcomes import outcome_of
 from vrnngp._run.arviz_import import import_arviz
 
 FITS = pytest.mark.parametrize("name", ["fit", "paper_fit", "nngp_fit"])
@@ -29,17 +31,37 @@ def first_draw(fit, X):
     return X[:, active], rho[active], draw["intercept"] + X @ draw["beta"], draw
 
 
+def first_latent(fit):
+    """The first draw's latent response in the user's units, and that draw."""
+    draw = fit._run.posterior.draw(0, 0)
+    return fit._encoding.target.decode(draw["latent"][:, None]), draw
+
+
+def observed_moments(fit, mean, variance):
+    """Those of y for a normal latent response, which are the same unless the draw is warped."""
+    target, outcome = fit._encoding.target, outcome_of(fit._run.posterior, [first_latent(fit)[1]])
+    latent = (mean - target.center[0]) / target.scale, variance / target.scale**2
+    return (
+        (mean, variance)
+        if outcome.linear
+        else np.ravel(outcome.moments(*np.c_[latent].T[..., None]))
+    )
+
+
 @FITS
 def test_prediction_is_kriging_in_the_users_units(name, request):
-    fit, (X, y), X_new = request.getfixturevalue(name), samples.small(), samples.small(7, 1)[0]
+    fit, X, X_new = request.getfixturevalue(name), samples.small()[0], samples.small(7, 1)[0]
+    z = first_latent(fit)[0]
     points, rho, trend, draw = first_draw(fit, np.vstack([X, X_new]))
     K = draw["sigma2"] * plain.covariance(points, rho, draw["gamma"], draw.get("roughness", 1))
     means, sds = fit.predict(X_new, num_draws=1), fit.predict_std(X_new, num_draws=1)
     for i, mean, sd in zip(range(40, 47), means, sds, strict=True):
         N = np.argsort(-K[i, :40])[: 3 if name == "paper_fit" else 40]
         b = np.linalg.solve(K[np.ix_(N, N)], K[N, i])
-        assert mean == pytest.approx(trend[i] + b @ (y[N] - trend[N]), abs=1e-6)
-        assert sd**2 == pytest.approx(K[i, i] - b @ K[N, i], rel=1e-6)
+        latent = trend[i] + b @ (z[N] - trend[N]), K[i, i] - b @ K[N, i]
+        expected = observed_moments(fit, *latent)
+        assert mean == pytest.approx(expected[0], abs=1e-6)
+        assert sd**2 == pytest.approx(expected[1], rel=1e-6)
 
 
 def test_a_fixed_covariance_has_no_roughness_to_sample():
@@ -47,7 +69,9 @@ def test_a_fixed_covariance_has_no_roughness_to_sample():
     fit = vrnngp.fit(X, y, **samples.SHORT, covariance="squared_exponential")
     points, rho, trend, draw = first_draw(fit, np.vstack([X, X_new]))
     K = plain.covariance(points, rho, draw["gamma"], roughness=0)
-    expected = trend[40] + K[40, :40] @ np.linalg.solve(K[:40, :40], y - trend[:40])
+    b = np.linalg.solve(K[:40, :40], K[:40, 40])
+    latent = trend[40] + b @ (first_latent(fit)[0] - trend[:40]), K[40, 40] - b @ K[:40, 40]
+    expected = observed_moments(fit, *latent)[0]
     assert fit.predict(X_new, num_draws=1)[0] == pytest.approx(expected, abs=1e-6)
     assert "roughness" not in draw
     assert fit.selected == ["a", "b"]
@@ -65,19 +89,24 @@ def test_the_roughness_follows_the_function():
 
 @FITS
 def test_log_likelihood_is_that_of_each_row_given_all_others(name, request):
-    fit, (X, y) = request.getfixturevalue(name), samples.small()
+    fit, X = request.getfixturevalue(name), samples.small()[0]
     order = fit._run.table.order
     points, rho, trend, draw = first_draw(fit, X.to_numpy()[order])
     K = draw["sigma2"] * plain.covariance(points, rho, draw["gamma"], draw.get("roughness", 1))
     if name == "paper_fit":
         K = plain.nngp_covariance(K, plain.neighbors(points / rho, 3))
     elif name == "nngp_fit":
-        K = plain.nngp_covariance(K, fit._run.kernel._problem.data.neighbors[:40])
-    residual, tree = y.to_numpy()[order] - trend, fit.to_arviz()
+        K = plain.nngp_covariance(K, fit._run.kernel.problem.data.neighbors[:40])
+    (z, sampled), target, table = first_latent(fit), fit._encoding.target, fit._run.table
+    scale, tree = fit._run.posterior.scale([sampled]), fit.to_arviz()
+    seen = target.decode(scale.to_latent(table.y[None]).T)[order] - trend
+    residual, slopes = z[order] - trend, np.exp(scale.log_slope(table.y[None]))[0, order]
     for i in range(40):
         rest = np.delete(np.arange(40), i)
         b = np.linalg.solve(K[np.ix_(rest, rest)], K[rest, i])
-        expected = norm.logpdf(residual[i], b @ residual[rest], np.sqrt(K[i, i] - b @ K[rest, i]))
+        sds = np.hypot(np.sqrt(K[i, i] - b @ K[rest, i]), target.scale * scale.outlier_sds)
+        terms = norm.logpdf(seen[i], b @ residual[rest], sds)
+        expected = logsumexp(terms, b=slopes[i] * draw.get("outlier_weights", 1))
         assert tree.log_likelihood["y"][0, 0, order[i]] == pytest.approx(expected, abs=1e-5)
 
 

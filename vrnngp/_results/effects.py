@@ -34,7 +34,7 @@ def grid(table: Table, variables: Sequence[Name], at: Mapping[Name, Any]) -> Gri
     values |= {j: points.get_level_values(i).to_numpy() for i, j in enumerate(positions)}
     frame = pd.DataFrame({name: values.get(j, 0.0) for j, name in enumerate(names)})
     index = pd.MultiIndex.from_product(
-        [every[j].shown(axis) for j, axis in zip(positions, axes, strict=True)],
+        [_shown(every[j], axis) for j, axis in zip(positions, axes, strict=True)],
         names=[names[j] for j in positions],
     )
     return Grid(
@@ -56,6 +56,12 @@ def _span(variable: Variable, block: np.ndarray, count: int) -> np.ndarray:
         return np.unique(variable.decode(block))
     given = block[~variable.gaps(block), :1]
     return variable.decode(np.linspace(given.min(0), given.max(0), count))
+
+
+def _shown(variable: Variable, values: np.ndarray) -> np.ndarray:
+    """Dates as dates. Durations stay in days, which an axis can show."""
+    shown = variable.shown(values)
+    return values if shown.dtype.kind == "m" else shown
 
 
 def _typical(variable: Variable, block: np.ndarray) -> Any:

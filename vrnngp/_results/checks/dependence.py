@@ -22,6 +22,7 @@ _PLAIN = 0.5
 _IN_CLUSTERS = 0.05  # the least share of variance that matters
 _POSSIBLE = 0.05  # inclusion probability
 _MOST_SUSPECTS = 30
+_FEWEST_VALUES = 8
 _LONG_LAGS = (3, 4, 5, 7)
 
 
@@ -44,7 +45,7 @@ def neighbours(evidence: Evidence, suspects: pd.Series, preset: str) -> Check:
     # Strong drivers that do not drift can hide the target's drift. Then the columns must be plain.
     least = _IN_VALUES if test(table.y)[1] else _PLAIN
     columns = {name: evidence.column(name) for name in _possible(suspects)}
-    found = {name: test(x) for name, x in columns.items() if not _is_sorted(x)}
+    found = {name: test(x) for name, x in columns.items() if _can_drift(x)}
     drifting = {name: size for name, (size, clear) in found.items() if clear and size > least}
     if suspects[suspects.index.isin(drifting)].sum() < 0.5:
         return Check("row_order", value)
@@ -75,13 +76,23 @@ def _possible(suspects: pd.Series) -> list[Name]:
     return suspects[suspects > _POSSIBLE].nlargest(_MOST_SUSPECTS).index.tolist()
 
 
-def _is_sorted(values: np.ndarray) -> bool:
-    """Whether nearly all steps go one way, as after a sort, even one within other blocks."""
+def _steps(values: np.ndarray) -> tuple[int, int]:
+    """How many steps go the rarer way, and how many go either way."""
     steps = np.diff(values)
     up, down = int((steps > 0).sum()), int((steps < 0).sum())
-    if min(up, down) <= 0.25 * (up + down):
-        return True
-    return up + down < len(values) / 4 and up + down < 2 * len(np.unique(values))  # blocks
+    return min(up, down), up + down
+
+
+def _is_sorted(values: np.ndarray) -> bool:
+    """Whether most steps go one way, as after a sort within other blocks, or values form blocks."""
+    rarer, count = _steps(values)
+    return rarer <= count / 4 or (count < len(values) / 4 and count < 2 * len(np.unique(values)))
+
+
+def _can_drift(values: np.ndarray) -> bool:
+    """Not if it is sorted, or has as few levels as a design's factor, which comes in runs."""
+    rarer, count = _steps(values)
+    return rarer > count / 4 and len(np.unique(values)) >= _FEWEST_VALUES
 
 
 def _serial(values: np.ndarray, least: float) -> tuple[float, bool]:

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
-from scipy.special import ndtri
+from scipy.special import ndtri, softmax
 
 from vrnngp._data.frames import Name
 from vrnngp._results import likelihood, tables
@@ -39,7 +39,9 @@ class Evidence:
 
     @cached_property
     def response(self) -> np.ndarray:
-        return self.outcome.response(self.mean, self.variance).mean(0)
+        """A draw has seen the row through its neighbours' latents. These weights undo that."""
+        weights = softmax(-self.outcome.log_density(self.mean, self.variance, self.table.y), axis=0)
+        return (weights * self.outcome.response(self.mean, self.variance)).sum(0)
 
     @cached_property
     def latent_residuals(self) -> np.ndarray:
