@@ -21,7 +21,8 @@ class VRNNGPKernel(SweepKernel):
     with beta and rho 0 where a variable is inactive.
 
     Args:
-        X, y: The table, as for `vrnngp.fit`.
+        X: The table, as for `vrnngp.fit`.
+        y: Its target.
         preset: "default" or "paper".
         **settings: Those of `vrnngp.fit`, except the ones that ``MCMC`` takes itself.
 

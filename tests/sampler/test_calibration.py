@@ -115,7 +115,7 @@ def ranks(n, d, count, **settings):
 
 
 @pytest.mark.parametrize(
-    ("model", "solver"), [("continuous with all terms", "exact"), ("count with all terms", "nngp")]
+    ("model", "solver"), [("continuous with all terms", "nngp"), ("binary with all terms", "exact")]
 )
 def test_geweke(model, solver):
     p_values = geweke(12, 4, 800, 3, **MODELS[model], **SOLVERS[solver])

@@ -117,8 +117,10 @@ def check(case, shares, from_prior):
     assert min(stats.kstest(values, "norm").pvalue for values in normals) > ALPHA / len(normals)
 
 
-@pytest.mark.parametrize("case", CASES)
-@pytest.mark.parametrize("move", MOVES)
+@pytest.mark.parametrize(
+    ("move", "case"),
+    [(m, c) for m in MOVES for c in CASES if m != "straight" or CASES[c][1][1::3].any()],
+)
 def test_each_move_keeps_the_prior(move, case):
     check(case, [float(name == move) for name in MOVES], from_prior=True)
 

@@ -70,7 +70,10 @@ class DefaultModel(Model):
     def trend_prior(self, data: Data, block: Block, values: Values) -> TrendPrior:
         precisions = [
             jnp.array([self.intercept_precision]),
-            jnp.full(len(block.used), 1 / (values["tau"] ** 2 + self.least_slope**2 * (1 - values["gamma"]))),
+            jnp.full(
+                len(block.used),
+                1 / (values["tau"] ** 2 + self.least_slope**2 * (1 - values["gamma"])),
+            ),
             jnp.full(self.num_adjusters, max(self.intercept_precision, _VAGUE)),
         ]
         if self.noise_terms and (num_groups := len(data.fixed) - self.num_adjusters):

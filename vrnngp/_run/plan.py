@@ -40,7 +40,7 @@ from vrnngp._threads import one_blas_thread
 MAX_EXACT_GP_ROWS = 320
 MAX_EXACT_PRIOR_ROWS = 256
 MAX_ACTIVE = 32
-_JUMP_SHARE = 0.1  # of the proposals that are not swaps
+_JUMP_SHARE, _STRAIGHT_SHARE = 0.1, 0.3  # of the proposals that are not swaps
 _TABLE_SETTINGS = (
     "missing",
     "repeated_rows",
@@ -177,6 +177,7 @@ def make_spec(settings: Settings, table: Table) -> Spec:
         model,
         observation,
         trend_moves=bool(settings.linear_probability),
+        carries_z=exact and settings.outcome == "binary",
         widest=int(widths[0]),
         adapt_masses=settings.masses == "adapt",
         adapt_proposals=settings.preset != "paper" and settings.proposal_weights is None,
@@ -196,7 +197,7 @@ def make_problem(
     with x64(), one_blas_thread():
         prior = _set_prior(settings, encoding)
         partners = swap_partners(table.X[table.order[:2000]], encoding.column_variable)
-        problem = Problem(data, prior, _controls(settings, encoding, prior, partners), start)  # type: ignore[arg-type]
+        problem = Problem(data, prior, _controls(spec, settings, encoding, prior, partners), start)  # type: ignore[arg-type]
         start = start or warm_start(spec, problem, narrow, tick)
         spec = with_widths(spec, start.widths)
         data = with_fixed_neighbors(spec, data, start.neighbor_weights)
@@ -245,7 +246,11 @@ def _set_prior(settings: Settings, encoding: Encoding) -> SetPrior:
 
 
 def _controls(
-    settings: Settings, encoding: Encoding, prior: SetPrior, partners: tuple[np.ndarray, np.ndarray]
+    spec: Spec,
+    settings: Settings,
+    encoding: Encoding,
+    prior: SetPrior,
+    partners: tuple[np.ndarray, np.ndarray],
 ) -> Controls:
     movable = ~np.asarray(prior.forced)
     if settings.preset != "paper":
@@ -256,6 +261,9 @@ def _controls(
         raise ValueError(f"proposal_weights is 0 for {name!r}, which could then never move.")
     shares = {"swap": settings.swap_probability or 0.0}
     shares["jump"] = 0 if settings.preset == "paper" else _JUMP_SHARE * (1 - shares["swap"])
+    shares["straight"] = (
+        _STRAIGHT_SHARE * (1 - shares["swap"]) * (spec.carries_z and spec.trend_moves)
+    )
     shares["add_remove"] = 1 - sum(shares.values())
     given = settings.masses if isinstance(settings.masses, tuple) else (1.0, 1.0)
     arrays: dict[str, Any] = {

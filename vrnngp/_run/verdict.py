@@ -16,7 +16,7 @@ MAX_R_HAT = 1.05
 MIN_ESS = 100
 MAX_MCSE = 0.025  # two runs then differ by 0.1 at about three standard errors
 # Stopping at the first pass favours errors that were estimated too low. The exact GP's draws
-# are cheap enough to leave a margin.
+# of a continuous target are cheap enough to leave a margin.
 _AIMED_MCSE = 0.018
 MAX_CHAIN_GAP = 0.3
 MAX_DIVERGENT_SHARE = 0.01
@@ -105,7 +105,8 @@ def judge(encoding: Encoding, spec: Spec, problem: Problem, draws: Draws) -> Ver
             f"({active.sum(-1).max()}). Raise max_active if the rows allow it, or choose a "
             "size prior that favours smaller sets."
         )
-    aim = _AIMED_MCSE if spec.model.solver.num_neighbors is None else MAX_MCSE
+    cheap = spec.model.solver.num_neighbors is None and encoding.outcome == "continuous"
+    aim = _AIMED_MCSE if cheap else MAX_MCSE
     shortfalls = pd.concat(
         [
             ((indicators["mcse"] / aim) ** 2).rename(lambda name: f"the probability of {name!r}"),

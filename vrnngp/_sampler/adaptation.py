@@ -20,7 +20,7 @@ GRADIENT_MEMORY = 128
 _PSEUDO_GRADIENTS = 3  # weight of twice the prior's curvature, for variables seldom active
 _PSEUDO_SWEEPS = 10  # weight of the warm start in the proposals
 # Further moves, in multiples of the least number, for each variable's worth of doubt and at most.
-_MOVES_WHEN_UNDECIDED, _MOST_EXTRA = 8, 5
+_MOVES_WHEN_UNDECIDED, _MOST_EXTRA = 6, 4
 _IN_DOUBT = 0.15  # a probability beyond this takes more draws to pin down than theta does
 _FIRST_STEP_SIZE = 0.4
 # Under fitted masses a few steps of this size cross the posterior. Longer ones only diverge

@@ -9,7 +9,7 @@ from jax import Array, lax
 from vrnngp._model.data import Members
 from vrnngp._model.marginal import Conjugate
 from vrnngp._model.observation.base import Latent
-from vrnngp._sampler import gibbs
+from vrnngp._sampler import carried, gibbs
 from vrnngp._sampler.adaptation import (
     Observed,
     Tuning,
@@ -107,14 +107,20 @@ def sweep(spec: Spec, problem: Problem, state: ChainState) -> ChainState:
     """HMC on theta, moves on A, the draws under the resulting K, and adaptation in warm-up."""
     key, hmc_key, set_key, linear_key = jax.random.split(state.rng_key, 4)
     tuning, iteration = state.tuning, state.iteration
-    given_z, warming = _given_z(spec, problem, state.latent), iteration < state.num_warmup
-
+    warming, position = iteration < state.num_warmup, (state.members, state.theta)
     moves_theta = warming | (iteration % tuning.guide.hmc_interval == 0)
-    before, hmc = update_theta(
-        hmc_key, spec, given_z, tuning, state.members, state.theta, moves_theta
-    )
     recall = (iteration == arrival(state.num_warmup)) & (iteration > 0)
-    point, moves = update_set(set_key, spec, given_z, tuning.guide, before, recall)
+
+    view = spec, _given_z(spec, problem, state.latent)
+    if spec.carries_z:
+        view = carried.given_quantiles(spec, problem, *position, state.latent.z)
+    before, hmc = update_theta(hmc_key, *view, tuning, *position, moves_theta)
+    point, moves = update_set(set_key, *view, tuning.guide, before, recall)
+    if spec.carries_z:
+        z = carried.latent_response(*view, point.members, point.theta)
+        state = state._replace(
+            latent=state.latent._replace(z=jnp.where(jnp.isfinite(z).all(), z, state.latent.z))
+        )
     members, linear = _under_fixed_kernel(linear_key, spec, problem, state, point)
 
     observed = Observed(hmc.gradient, hmc.accept_probability, linear.warp_surplus)

@@ -126,7 +126,8 @@ class _Search:
         free = objective.free(best.members)
         normal = np.random.default_rng(0).standard_normal((GRADIENT_MEMORY, len(free)))
         gradients, offsets = np.zeros((2, GRADIENT_MEMORY, len(best.theta)))
-        gradients[:, free] = normal @ best.root.T
+        # The curvature is that given z, which overstates what labels alone tell.
+        gradients[:, free] = normal @ best.root.T * (0.7 if self.spec.carries_z else 1)
         offsets[:, free] = np.clip(normal @ np.linalg.inv(best.root), -1, 1)
         widths = np.array([model.width, model.kernel_width], np.int32)
         arrays: Any = self.relevance, gradients, offsets, self.weights, widths

@@ -14,15 +14,15 @@ from vrnngp._model.priors import Normal
 
 class _Interval(Observation):
     def num_passes(self, first: Latent) -> int:
-        return 3
+        return 4
 
     def log_evidence(self, lower: Array, upper: Array, mean: Array, sd: Array) -> Array:
         _, a, b = _in_left_tail(lower, upper, mean, sd)
-        return jnp.log(jnp.maximum(_cdf(b) - _cdf(a), jnp.finfo(b.dtype).tiny))
+        return jnp.log(jnp.maximum(normal_cdf(b) - normal_cdf(a), jnp.finfo(b.dtype).tiny))
 
     def draw_seen(self, lower: Array, upper: Array, mean: Array, sd: Array, u: Array) -> Array:
         sign, a, b = _in_left_tail(lower, upper, mean, sd)
-        x = ndtri(_cdf(a) + u * (_cdf(b) - _cdf(a)))
+        x = ndtri(normal_cdf(a) + u * (normal_cdf(b) - normal_cdf(a)))
         # Where the distribution function underflows, the tail is as good as exponential.
         x = jnp.where(jnp.isfinite(x), x, b + jnp.log(u) / (1 + jnp.abs(b)))
         return mean + sign * sd * jnp.clip(x, a, b)
@@ -79,5 +79,5 @@ def _in_left_tail(lower: Array, upper: Array, mean: Array, sd: Array) -> tuple[A
     return jnp.where(mirror, -1, 1), jnp.where(mirror, -b, a), jnp.where(mirror, -a, b)
 
 
-def _cdf(x: Array) -> Array:
+def normal_cdf(x: Array) -> Array:
     return lax.erfc(-x * 0.5**0.5) / 2
