@@ -82,11 +82,14 @@ def test_a_checkpoint_of_another_run_is_refused_and_kept(tmp_path):
 
 
 @contextmanager
-def start_run(path, num_samples):
-    """A child process, handed over once its checkpoint holds draws."""
+def start_run(path, num_samples, stall=False):
+    """A child process, handed over once its checkpoint holds draws. It can stall at that point."""
     code = f"""
-import signal, vrnngp
+import signal, time, vrnngp
 from tests import samples
+from vrnngp._run import loop
+if {stall}:
+    loop.longest_leg = lambda states: 20 if states.iteration[0] <= 60 else time.sleep(600)
 signal.signal(signal.SIGINT, signal.default_int_handler)
 settings = samples.SHORT | dict(num_samples={num_samples}, checkpoint_seconds=0)
 fit = vrnngp.fit(*samples.small(), **settings, checkpoint={str(path)!r})
@@ -104,12 +107,12 @@ print(fit.interrupted, fit.num_draws)
 
 
 def test_a_killed_run_resumes_to_the_draws_of_an_unbroken_one(tmp_path):
-    path, settings = tmp_path / "run.nc", SHORT | {"num_samples": 3000}
-    with start_run(path, 3000) as child:
+    path = tmp_path / "run.nc"
+    with start_run(path, 60, stall=True) as child:
         child.kill()
-    assert 0 < vrnngp.load(path).num_draws < 3000
-    resumed = vrnngp.fit(*samples.small(), **settings, checkpoint=path)
-    assert_same_draws(resumed, vrnngp.fit(*samples.small(), **settings))
+    assert 0 < vrnngp.load(path).num_draws < 60
+    resumed = vrnngp.fit(*samples.small(), **SHORT, checkpoint=path)
+    assert_same_draws(resumed, vrnngp.fit(*samples.small(), **SHORT))
 
 
 def test_ctrl_c_keeps_the_draws(tmp_path):
