@@ -2,6 +2,8 @@
 
 import argparse
 import os
+from concurrent.futures import ProcessPoolExecutor
+from functools import partial
 from pathlib import Path
 
 import nbformat
@@ -19,6 +21,19 @@ vrnngp.fit = short_fit
 """
 
 
+def run(path: Path, check: bool) -> None:
+    print(f"Running {path.name}", flush=True)
+    notebook = nbformat.read(path, as_version=4)
+    if check:
+        notebook.cells.insert(0, nbformat.v4.new_code_cell(SHORT_CHAINS))
+    NotebookClient(notebook, record_timing=False, kernel_name="python3").execute(cwd=FOLDER)
+    if not check:
+        for cell in notebook.cells:
+            if cell.cell_type == "code":  # progress bars and warnings hold local paths
+                cell.outputs = [o for o in cell.outputs if o.get("name") != "stderr"]
+        nbformat.write(notebook, path)
+
+
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("notebooks", nargs="*", type=Path, default=sorted(FOLDER.glob("*.ipynb")))
@@ -26,18 +41,9 @@ def main() -> None:
     options = parser.parse_args()
     os.environ["VRNNGP_QUICK"] = "1" if options.check else ""
     os.environ.pop("MPLBACKEND", None)
-    for path in options.notebooks:
-        print(f"Running {path.name}", flush=True)
-        notebook = nbformat.read(path, as_version=4)
-        if options.check:
-            notebook.cells.insert(0, nbformat.v4.new_code_cell(SHORT_CHAINS))
-        client = NotebookClient(notebook, record_timing=False, kernel_name="python3")
-        client.execute(cwd=FOLDER)
-        if not options.check:
-            for cell in notebook.cells:
-                if cell.cell_type == "code":  # progress bars and warnings hold local paths
-                    cell.outputs = [o for o in cell.outputs if o.get("name") != "stderr"]
-            nbformat.write(notebook, path)
+    # Stored outputs show times, so only a check runs two at once.
+    with ProcessPoolExecutor(2 if options.check else 1) as pool:
+        list(pool.map(partial(run, check=options.check), options.notebooks))
 
 
 if __name__ == "__main__":
