@@ -1,6 +1,8 @@
 """Saving, loading and extending."""
 
+import json
 import stat
+from dataclasses import asdict
 from unittest.mock import patch
 
 import h5py
@@ -14,6 +16,7 @@ from tests import samples
 from tests.samples import SHORT, assert_same_draws
 from vrnngp._run import saving, storage
 from vrnngp._run.arviz_import import import_arviz
+from vrnngp._run.plan import prepare
 
 pytestmark = pytest.mark.filterwarnings("ignore::vrnngp.DataWarning")
 
@@ -113,3 +116,19 @@ def test_a_name_that_cannot_be_saved_is_refused_before_sampling(name):
     X.columns = pd.Index([name, "b", "c", "d"], dtype=object)
     with pytest.raises(ValueError, match=r"NUL|character"):
         vrnngp.fit(X, y, **SHORT)
+
+
+@pytest.mark.parametrize(
+    "given",
+    [
+        {"groups": np.arange(40) // 4, "time": np.arange(40.0), "sample_weight": np.ones(40)},
+        {"time": "d", "adjust_for": "c", "prior_weights": {"a": np.float32(2)}},
+        {"na_values": [np.int64(-200), "n.d.", np.nan], "missing": "impute"},
+        {"size_prior": lambda k: 1 / k, "seed": np.int64(3), "always_include": np.array([0])},
+    ],
+)
+def test_settings_come_back_from_json_as_they_were(given):
+    """Or a run could not be saved after sampling, or its own checkpoint would be refused."""
+    settings = prepare(*samples.small(), given)[1]
+    description = json.loads(json.dumps({"settings": asdict(settings)}))
+    assert repr(saving.settings_of(storage.Record(description, {}))) == repr(settings)

@@ -51,7 +51,7 @@ class Checkpoint:
                 f"for reading them. {_ADVICE}"
             )
         for name, value in asdict(settings).items():
-            if saved[name] != value:
+            if saved[name] != value and repr(saved[name]) != repr(value):  # na_values may hold NaN
                 raise ValueError(
                     f"The checkpoint {self._path} was made with other settings: {name} was "
                     f"{saved[name]!r} and is now {value!r}. {_ADVICE}"
