@@ -36,7 +36,9 @@ def fitted(name):
     return quietly(case(name), **TOLD.get(name, {}))
 
 
-@pytest.mark.parametrize(("name", "row"), [("slipped_decimal", 40), ("sentinel", 17)])
+@pytest.mark.parametrize(
+    ("name", "row"), [("slipped_decimal", 40), pytest.param("sentinel", 17, marks=validate)]
+)
 def test_an_outlier_is_named_and_hides_no_driver(name, row):
     table = case(name).rename(index=lambda i: f"wafer {i}")
     with pytest.warns(vrnngp.DataWarning) as caught:
