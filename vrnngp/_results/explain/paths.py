@@ -16,7 +16,7 @@ from scipy.linalg import cho_factor, cho_solve, lapack, solve_triangular
 from vrnngp._data.encoding import Rows
 from vrnngp._data.table import Table
 from vrnngp._results.explain.noise import Noise
-from vrnngp._results.explain.prior import Prior, Waves, in_blocks
+from vrnngp._results.explain.prior import Prior, Waves
 from vrnngp._run.inputs import RowTerms
 from vrnngp._run.posterior import MAX_EXACT_ROWS, Draw, Posterior
 
@@ -39,11 +39,8 @@ class Path:
     weights: np.ndarray
 
     def __call__(self, points: np.ndarray) -> np.ndarray:
-        def update(block: np.ndarray) -> np.ndarray:
-            return self.prior.covariance(block, self.centers) @ self.weights
-
         scaled = scale(points, self.ranges)
-        curve = self.waves(scaled) + in_blocks(update, scaled, len(self.centers))
+        curve = self.waves(scaled) + self.prior.covariance(scaled, self.centers, self.weights)
         return self.intercept + points @ self.slopes + curve
 
 
@@ -64,7 +61,7 @@ def draw_path(posterior: Posterior, draw: Draw, rng: np.random.Generator) -> Pat
         trend += terms.fixed(rows)[:, adjusters:] @ draw["group_effects"]
     residual = (draw["latent"] - trend - posterior.simulate_noise(draw, rng))[used] - waves(scaled)
     if len(used) <= MAX_EXACT_ROWS:
-        K = _covariance(prior, scaled, scaled) + noise.covariance(context)
+        K = prior.covariance(scaled, scaled) + noise.covariance(context)
         centers, weights = scaled, _solve(K, residual)
     else:
         centers, weights = _on_inducing_points(prior, scaled, noise, context, residual, rng)
@@ -109,13 +106,13 @@ def _on_inducing_points(
     """
     pool = points[rng.permutation(len(points))[: 2 * _INDUCING]]
     tolerance = max(0.1 * noise.own / len(points), 1e-13 * prior.variance)
-    factor, pivots, rank, _ = lapack.dpstrf(_covariance(prior, pool, pool), tolerance, lower=1)
+    factor, pivots, rank, _ = lapack.dpstrf(prior.covariance(pool, pool), tolerance, lower=1)
     rank = min(rank, _INDUCING)
     centers = pool[pivots[:rank] - 1]
     to_features = solve_triangular(factor[:rank, :rank], np.eye(rank), lower=True).T
     gram = np.eye(rank + 1)
     for block in _blocks(context):
-        features = _covariance(prior, points[block], centers) @ to_features
+        features = prior.covariance(points[block], centers) @ to_features
         white = noise.whiten(context[block], np.column_stack([features, residual[block]]))
         gram += white.T @ white
     return centers, to_features @ _solve(gram[:-1, :-1], gram[:-1, -1])
@@ -129,10 +126,6 @@ def _blocks(context: np.ndarray) -> Iterator[slice]:
         high = low + (changes[-1] + 1 if len(changes) else _NOISE_BLOCK)
         yield slice(low, high)
         low = high
-
-
-def _covariance(prior: Prior, first: np.ndarray, second: np.ndarray) -> np.ndarray:
-    return in_blocks(lambda block: prior.covariance(block, second), first, len(second))
 
 
 def _solve(matrix: np.ndarray, vector: np.ndarray) -> np.ndarray:

@@ -10,8 +10,8 @@ import numpy as np
 from scipy.special import betaincinv, chdtri
 
 _FREQUENCIES = 256  # for each of the two parts of the blend
-_BLOCK_CELLS = 2**15  # temporaries of this size stay in the processor's cache
-_SINGLE_PRECISION = 1e-6  # its rounding is far below a noise variance of this share
+_BLOCK_CELLS = 2**14  # temporaries of this size stay in the processor's cache
+_ROUNDING = 1e-12  # the variance of a path's error in single precision is below this share
 
 
 class Waves(NamedTuple):
@@ -27,7 +27,7 @@ class Waves(NamedTuple):
             angles += self.phases
             return np.cos(angles, out=angles) @ self.amplitudes
 
-        return in_blocks(evaluate, points, len(self.phases))
+        return _in_blocks(evaluate, points, len(self.phases))
 
 
 class Prior(NamedTuple):
@@ -36,15 +36,34 @@ class Prior(NamedTuple):
     variance: float
     roughness: float
 
-    def covariance(self, first: np.ndarray, second: np.ndarray) -> np.ndarray:
-        half = first @ second.T  # becomes -r^2 / 2
-        half -= (first * first).sum(1)[:, None] / 2
-        half -= (second * second).sum(1) / 2
-        s = np.sqrt(np.abs(10 * half))
-        rough = (s * (s / 3 + 1) + 1) * np.exp(-s)
-        rough *= self.variance * self.roughness
-        rough += self.variance * (1 - self.roughness) * np.exp(half)
-        return rough
+    def covariance(
+        self, first: np.ndarray, second: np.ndarray, weights: np.ndarray | None = None
+    ) -> np.ndarray:
+        """The matrix, or its product with ``weights``."""
+        left = np.column_stack([first, (first**2).sum(1) / -2, np.ones(len(first))])
+        right = np.vstack([second.T, np.ones(len(second)), (second**2).sum(1) / -2])
+
+        def evaluate(block: np.ndarray) -> np.ndarray:
+            matrix = self._at(block @ right)
+            return matrix if weights is None else matrix @ weights
+
+        return _in_blocks(evaluate, left, len(second))
+
+    def _at(self, half: np.ndarray) -> np.ndarray:
+        """Of -r^2 / 2, which it overwrites. Most of the time goes here, so steps work in place."""
+        s = np.abs(half)
+        s *= 10
+        np.sqrt(s, out=s)
+        weight = self.variance * self.roughness
+        result = s * (weight / 3)
+        result += weight
+        result *= s
+        result += weight
+        result *= np.exp(np.negative(s, out=s), out=s)
+        np.exp(np.maximum(half, -300, out=half), out=half)  # underflow is slow
+        half *= self.variance - weight
+        result += half
+        return result
 
     def path(self, columns: int, resolution: float, rng: np.random.Generator) -> Waves:
         """Random Fourier features. Over repeated calls their covariance is exactly the prior's.
@@ -67,13 +86,13 @@ class Prior(NamedTuple):
         power = self.variance * np.outer([self.roughness, 1 - self.roughness], widths).ravel()
         phases = rng.uniform(0, 2 * np.pi, len(power))
         amplitudes = rng.rayleigh(np.sqrt(power))
-        dtype = np.float32 if resolution > _SINGLE_PRECISION * self.variance / 100 else np.float64
+        dtype = np.float32 if resolution > _ROUNDING * self.variance else np.float64
         used = power > 0
         parts = frequencies[:columns, used], phases[used], amplitudes[used]
         return Waves(*(part.astype(dtype) for part in parts))
 
 
-def in_blocks(
+def _in_blocks(
     function: Callable[[np.ndarray], np.ndarray], points: np.ndarray, cells_a_row: int
 ) -> np.ndarray:
     size = max(_BLOCK_CELLS // max(cells_a_row, 1), 16)

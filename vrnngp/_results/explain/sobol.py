@@ -16,7 +16,7 @@ import numpy as np
 
 _BITS = 30
 _MOST_POINTS, _FEWEST_POINTS = 1024, 16
-_TOTALS_BUDGET, _PAIRS_BUDGET = 8192, 3072  # evaluations of the function
+_TOTALS_BUDGET, _PAIRS_BUDGET = 6144, 2048  # evaluations of the function
 
 
 class Shares(NamedTuple):

@@ -12,6 +12,7 @@ from vrnngp._data.encoding import Rows
 from vrnngp._data.frames import Name
 from vrnngp._data.table import Table
 from vrnngp._data.variables import Variable
+from vrnngp._results.display import model_lines
 from vrnngp._results.explain.functions import summarize
 
 if TYPE_CHECKING:
@@ -56,6 +57,7 @@ class Content:
     checks: pd.DataFrame
     notes: list[str]
     outliers: pd.DataFrame | None  # value and probability; None if the model has no outliers
+    model: list[str]  # what it holds besides the drivers' effects
     settings: dict[str, Any]
     versions: dict[str, str]
 
@@ -79,6 +81,7 @@ def gather(fit: "Fit") -> Content:
         checks=fit.checks(),
         notes=fit.notes,
         outliers=_outliers(fit),
+        model=model_lines(table.encoding, fit._run.draws),
         settings=fit.settings | {"draws in each chain": fit.num_draws},
         versions={"vrnngp": vrnngp.__version__, "Python": platform.python_version()}
         | {name: metadata.version(name) for name in _LIBRARIES},

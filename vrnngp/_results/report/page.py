@@ -2,8 +2,6 @@
 
 from importlib import resources
 
-import pandas as pd
-
 from vrnngp._results.report import charts, words
 from vrnngp._results.report.content import LEVEL, Content, Curve
 from vrnngp._results.report.markup import Html, join, name, shortened, table, tag
@@ -58,7 +56,7 @@ def _importance(content: Content) -> list[Html]:
         for column, p, error, *share in ranked.head(_MOST_COLUMNS).itertuples()
     ]
     title = "Every column" if len(rows) == len(ranked) else f"The {len(rows):,} likeliest columns"
-    heads = ["Column", "Probability", "Sampling error", "Share"]
+    heads = ["Column", "Probability", "Its error", "Share"]
     every = tag("details", tag("summary", title), table(heads, rows, "numbers"))
     if not content.drivers:
         return [tag("p", "No column is more likely than not to be a driver."), every]
@@ -120,10 +118,8 @@ def _interactions(content: Content) -> list[Html]:
 def _checks(content: Content) -> list[Html]:
     rows = [["Convergence", _result(content.converged), shortened(content.verdict, 2000)]]
     for check, row in content.checks.iterrows():
-        value = "" if pd.isna(row["value"]) else f"Value {row['value']:.3g}. "
-        advice = "" if pd.isna(row["advice"]) else shortened(row["advice"], 2000)
-        title = str(check).replace("_", " ")
-        rows.append([title[:1].upper() + title[1:], _result(row["passed"]), value + advice])
+        details = f"{words.check_value(check, row['value'])} {shortened(row['advice'], 2000)}"
+        rows.append([check.replace("_", " ").capitalize(), _result(row["passed"]), details])
     parts = [table(["Check", "Result", "Details"], rows, "checks")]
     if content.notes:
         notes = [tag("li", shortened(note, 2000)) for note in content.notes[:_MOST_NOTES]]
@@ -152,6 +148,7 @@ def _settings(content: Content) -> list[Html]:
     rows = [[key, name(value, 300)] for key, value in content.settings.items()]
     versions = ", ".join(f"{library} {version}" for library, version in content.versions.items())
     return [
+        *(tag("p", shortened(line, 2000)) for line in content.model),
         tag("details", tag("summary", "Settings"), table(["Setting", "Value"], rows, "settings")),
         _aside(f"This report was made with {versions}."),
     ]
@@ -161,14 +158,9 @@ def _share(mean: float, lower: float, upper: float) -> Html:
     return join([charts.bar(mean, lower, upper), words.share_of(mean, lower, upper)])
 
 
-def _result(passed: bool | None) -> Html:
-    if pd.isna(passed):
-        return tag("span", "not run")
-    return (
-        tag("span", "passed", class_="passed")
-        if passed
-        else tag("strong", "failed", class_="failed")
-    )
+def _result(passed: bool) -> Html:
+    word = "passed" if passed else "failed"
+    return tag("span", word, class_=word)
 
 
 def _aside(*children: object) -> Html:

@@ -1,6 +1,8 @@
 """The answer, and whether to trust it, in plain sentences."""
 
+import math
 from collections.abc import Sequence
+from itertools import accumulate
 from typing import NamedTuple
 
 import pandas as pd
@@ -11,6 +13,15 @@ from vrnngp._results.report.markup import Html, join, name, tag
 _MOST_DRIVERS = 8
 _POSSIBLE = 0.1  # a probability that is worth a mention
 _CLEAR_PAIR = 0.01  # a lower bound on a pair's share
+_LIST_LENGTH = 160  # characters, within which a list of names stops
+_CHECK_VALUES = {
+    "r_squared": "The model predicts {:.0%} of the variation in rows that are left out.",
+    "coverage": "Its 90% intervals hold {:.0%} of the rows that are left out.",
+    "outliers": "Outlying rows: {:,.0f}.",
+    "uneven_noise": "The noise varies in size by a factor of {:.1f}.",
+    "clusters": "Clusters of rows, such as lots, hold {:.0%} of the variance.",
+    "row_order": "Neighbouring rows have a correlation of {:z.2f}.",
+}
 
 
 class Trust(NamedTuple):
@@ -41,17 +52,30 @@ def answer(content: Content) -> Html:
 
 
 def trust(content: Content) -> Trust:
-    failed = content.checks[~content.checks["passed"].astype("boolean").fillna(True)]
+    failed = content.checks[~content.checks["passed"]]
     reasons = [str(advice) for advice in failed["advice"]]
     if not content.converged:
         return Trust(False, "Do not rely on this answer yet.", [content.verdict, *reasons])
     if reasons:
         return Trust(False, "This answer may be wrong: the model does not suit the data.", reasons)
-    reason = "The chains converged, and no check of the model failed."
-    return Trust(True, "The answer passed its checks.", [reason])
+    reasons = ["The chains converged, and no check of the model failed."]
+    if content.drivers and "r_squared" in content.checks.index:
+        reasons.append(check_value("r_squared", content.checks.loc["r_squared", "value"]))
+    if content.outliers is not None and len(content.outliers):
+        reasons.append("Some rows look like outliers, and count for little. They are listed below.")
+    return Trust(True, "The answer passed its checks.", reasons)
+
+
+def check_value(check: str, value: float) -> str:
+    if pd.isna(value):
+        return ""
+    shown = max(value, 0) if check == "r_squared" else value
+    return _CHECK_VALUES.get(check, "Its value is {:.3g}.").format(shown)
 
 
 def names(members: Sequence[object], most: int = 10, last: str = "and") -> Html:
+    lengths = accumulate(len(str(member)) for member in members[:most])
+    most = max(sum(length <= _LIST_LENGTH for length in lengths), 1)
     shown = [name(member) for member in members[:most]]
     if len(members) > most:
         shown.append(Html(f"{len(members) - most:,} more"))
@@ -101,5 +125,6 @@ def _others(content: Content) -> Html:
     if len(possible := rest[rest >= _POSSIBLE]):
         chance = f" (probability {'up to ' * (len(possible) > 1)}{rest.max():.2f})."
         return join(["Less likely, but not ruled out: ", names(list(possible.index), 5), chance])
+    bound = max(math.ceil(100 * rest.max()), 1) / 100
     which = "other column" if named else "column"
-    return join([f"No {which} has a probability above {max(rest.max(), 0.01):.2f}."])
+    return join([f"No {which} has a probability above {bound:.2f}."])
