@@ -224,6 +224,9 @@ def test_bad_usage_gets_one_line():
     assert b"--target" in done.stderr
 
 
-def test_the_shipped_config_is_the_paper_preset():
+def test_the_shipped_config_is_the_paper_preset_with_the_published_sweep():
     config = read_config(samples.ROOT / "configs" / "paper.toml")
-    assert make_settings(config) == make_settings({"preset": "paper", "num_neighbors": 10})
+    assert make_settings(config) == make_settings(
+        {"preset": "paper", "num_neighbors": 10, "num_warmup": 750, "proposal_weights": "equal"}
+        | {"num_set_moves": 1, "move_probability": 0.6, "swap_probability": 0, "masses": (1, 1)}
+    )

@@ -70,7 +70,7 @@ class _Tier(NamedTuple):
 
 _TIERS = (
     _Tier(MAX_EXACT_GP_ROWS, MAX_EXACT_GP_ROWS, 50, 100, 5000, (3, 4), 4),
-    _Tier(4000, 15, 50, 100, 2500, (3, 3), 3),
+    _Tier(4000, 12, 50, 100, 2500, (3, 3), 3),
     _Tier(30_000, 10, 40, 80, 1500, (2, 2), 3),
     _Tier(np.inf, 10, 30, 60, 400, (1, 1), 4),
 )
@@ -96,7 +96,7 @@ def resolve(settings: Settings, table: Table) -> Settings:
     d = len(encoding.candidates)
     tier = next(tier for tier in _TIERS if n <= tier.rows)
     paper = settings.preset == "paper"
-    stretch = 5 if paper else 1  # where a sweep visits few of the variables
+    stretch = 2 if paper else 1
     m = 10 if paper else tier.num_neighbors
     if table.group is not None or table.time is not None:  # a third of them serve the noise
         m = max(m, min(m + 4, MAX_UNROLLED))
@@ -180,7 +180,7 @@ def make_spec(settings: Settings, table: Table) -> Spec:
         carries_z=exact and settings.outcome == "binary",
         widest=int(widths[0]),
         adapt_masses=settings.masses == "adapt",
-        adapt_proposals=settings.preset != "paper" and settings.proposal_weights is None,
+        adapt_proposals=settings.proposal_weights is None,
     )
 
 
@@ -291,6 +291,8 @@ def _weights(given: Any, encoding: Encoding, name: str) -> tuple[float, ...] | N
     """One weight for each of the user's columns. Columns that a mapping leaves out get 1."""
     if given is None:
         return None
+    if isinstance(given, str) and given == "equal":
+        given = {}
     if isinstance(given, Mapping | pd.Series):
         by_position = dict(
             zip(locate(given.keys(), encoding.names, name), dict(given).values(), strict=True)

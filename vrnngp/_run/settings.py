@@ -48,7 +48,7 @@ class Settings:
     num_set_moves: int | None = None
     move_probability: float | None = None
     swap_probability: float | None = None
-    proposal_weights: Weights | None = None
+    proposal_weights: Weights | str | None = None
     num_leapfrog_steps: int | None = None
     step_size: float | None = None
     target_accept: float = 0.8
@@ -86,11 +86,9 @@ PRESETS: dict[str, dict[str, Any]] = {
     | {
         "size_prior": "inverse",
         "covariance": "matern52",
-        "num_set_moves": 1,
-        "move_probability": 0.6,
-        "swap_probability": 0.0,
-        "num_leapfrog_steps": 2,
-        "masses": (1.0, 1.0),
+        "move_probability": 1.0,
+        "swap_probability": 0.3,
+        "masses": "adapt",
     },
 }
 
@@ -156,6 +154,8 @@ def make_settings(given: Mapping[str, Any]) -> Settings:
 def _for_the_paper(values: dict[str, Any]) -> dict[str, Any]:
     """Refuse what the published model lacks. There, "auto" has nothing to choose from."""
     values = {k: v for k, v in values.items() if not (k in _PLAIN and v == "auto")}
+    if "step_size" in values:  # which is meant for the published masses
+        values.setdefault("masses", (1.0, 1.0))
     for name, value in values.items():
         changed = name in RELEASED_MODEL and value != RELEASED_MODEL[name]
         if changed or name in ROW_SETTINGS or (name == "adjust_for" and value):

@@ -20,7 +20,7 @@ GRADIENT_MEMORY = 128
 _PSEUDO_GRADIENTS = 3  # weight of twice the prior's curvature, for variables seldom active
 _PSEUDO_SWEEPS = 10  # weight of the warm start in the proposals
 # Further moves, in multiples of the least number, for each variable's worth of doubt and at most.
-_MOVES_WHEN_UNDECIDED, _MOST_EXTRA = 6, 4
+_MOVES_WHEN_UNDECIDED, _MOST_EXTRA = 8, 4
 _IN_DOUBT = 0.15  # a probability beyond this takes more draws to pin down than theta does
 _FIRST_STEP_SIZE = 0.4
 # Under fitted masses a few steps of this size cross the posterior. Longer ones only diverge
@@ -153,7 +153,9 @@ def _guide(
     odds = curved / (1 - curved)
     births = stake * jnp.minimum(odds + 0.1 * (active - curved), 1) + weights * 0.7 / len(weights)
     deaths = stake * jnp.clip(1 / odds, 0.1, 1)
-    undecided = (stake * jnp.maximum(jnp.minimum(curved, 1 - curved) - 0.03, 0)).sum()
+    # What these moves must carry: the doubt that the trend's cheap draws cannot.
+    doubt = jnp.minimum(active if spec.carries_z else curved, 1 - active)
+    undecided = jnp.maximum(doubt - 0.05, 0).sum()
     extra = (
         jnp.minimum(_MOVES_WHEN_UNDECIDED * undecided, _MOST_EXTRA) * problem.controls.num_set_moves
     )

@@ -16,7 +16,8 @@ from vrnngp._model.priors import LOGIT_GAMMA, SetPrior
 
 Tick = Callable[[], object]  # called at each evaluation; it returns True when time is short
 OUT, STRAIGHT, CURVED = (False, False), (True, False), (True, True)
-_DEAR_ROWS = 200  # from here a density without its gradient repays its compilation
+# From here a density without its gradient repays its compilation: exact GP, and NNGP.
+_DEAR_ROWS = 300, 4000
 
 
 def ascend(
@@ -79,7 +80,7 @@ class Objective:
     def value(self, members: Members, theta: np.ndarray) -> float:
         if (log_prior := self.log_set_prior(members)) == -np.inf:
             return log_prior
-        if len(self.data.y) < _DEAR_ROWS:
+        if len(self.data.y) < _DEAR_ROWS[self.model.solver.num_neighbors is not None]:
             value = self.value_and_grad(members, theta)[0]
         else:
             self.tick()
@@ -91,6 +92,9 @@ class Objective:
     def value_and_grad(self, members: Members, theta: np.ndarray) -> tuple[Array, Array]:
         self.tick()
         return _value_and_grad(self.model, self.data, members, theta)
+
+    def compile_ahead(self, members: Members, theta: np.ndarray) -> None:
+        _value_and_grad.prepare(self.model, self.data, members, theta)
 
     def refine(self, members: Members, theta: np.ndarray, num_steps: int = 30) -> np.ndarray:
         return ascend(partial(self.value_and_grad, members), theta, num_steps, 0.25)

@@ -51,6 +51,7 @@ def screen(
     prior = prior._replace(log_size=sparse[0], weights=sparse[1])
     objective = Objective(model, jax.device_put(data), prior, tick)
     plain = layout.flatten({"gamma": 1.0, "rho": np.log(2 * np.sqrt(d))}, d)
+    objective.compile_ahead(Members(allowed, allowed), plain)
     fits = [_explain(objective, allowed, plain)]
 
     z = np.asarray(data.y)[: data.num_rows]

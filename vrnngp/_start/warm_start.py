@@ -98,6 +98,7 @@ class _Search:
         for _ in range(_MOST_ROUNDS):
             objective, data = self._objective([Explanation(members, theta, ranking), *others])
             members = before = objective.admissible(members, ranking)
+            objective.compile_ahead(members, theta)
             objective, members = self._sample(objective, data, members, theta)
             filled, theta = members, theta.copy()
             if searches and not self.tick():
