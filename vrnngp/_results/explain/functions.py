@@ -53,7 +53,8 @@ class Functions:
     def shares(self) -> tuple[np.ndarray, dict[tuple[int, int], np.ndarray]]:
         """Total shares, shape (paths, variables), and those of each pair that ever occurs."""
         table = self.posterior.table
-        owner, marginals = table.encoding.column_variable, {}
+        owner = table.encoding.column_variable
+        marginals: dict[int, np.ndarray] = {}
         totals = np.zeros((len(self._few), len(table.encoding.candidates)))
         pairs: dict[tuple[int, int], np.ndarray] = defaultdict(lambda: np.zeros(len(totals)))
         with one_blas_thread():

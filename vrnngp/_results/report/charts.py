@@ -37,7 +37,7 @@ class Axis(NamedTuple):
             values = self.low + (self.high - self.low) * np.array([0.12, 0.5, 0.88])
             texts = _dates(variable.shown(values))
         else:
-            values = MaxNLocator(5, steps=[1, 2, 5, 10]).tick_values(self.low, self.high)
+            values = np.array(MaxNLocator(5, steps=[1, 2, 5, 10]).tick_values(self.low, self.high))
             values = values[self.holds(values)]
             texts = _numbers(values)
         return list(zip(self(values).tolist(), texts, strict=True))

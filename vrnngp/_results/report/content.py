@@ -112,7 +112,8 @@ def _curve(fit: "Fit", names: tuple[Name, ...]) -> Curve:
     if variable.levels is not None:
         grid = np.sort(pd.Series(x).value_counts().index[:_MOST_LEVELS].to_numpy(object))
     elif len(grid := np.unique(x[given])) > 2:
-        grid = variable.decode(np.linspace(*variable.encode(grid[[0, -1]]), _GRID))
+        low, high = variable.encode(grid[[0, -1]])
+        grid = variable.decode(np.linspace(low, high, _GRID))
     X = np.zeros((len(grid), table.X.shape[1]))
     for columns in map(encoding.columns_of, positions):
         X[:, columns] = variable.encode(grid) @ np.linalg.lstsq(own, table.X[:, columns])[0]

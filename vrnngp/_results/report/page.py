@@ -110,7 +110,8 @@ def _interactions(content: Content) -> list[Html]:
     ]
     meaning = _aside(
         "The share of the explained variation that needs both columns. Where the interval starts "
-        "near 0%, their effects may simply add up."
+        "near 0%, their effects may simply add up. Effects that multiply, or that level off as a "
+        "probability does, count as acting together."
     )
     return [meaning, table(["Pair", "Share"], rows, "shares")]
 
