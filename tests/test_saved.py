@@ -88,7 +88,7 @@ def test_another_call_does_not_resume(changes, tmp_path):
 
 
 def test_a_pickled_estimator_opens_and_is_pickled_anew_as_a_record():
-    pytest.importorskip("sklearn")
+    pytest.importorskip("pandas", "3", "the pickle holds frames, which an older pandas cannot read")
     with warnings.catch_warnings(action="ignore"):  # scikit-learn's, of its own version
         model = pickle.loads((SAVED / "format1_nngp_estimator.pickle").read_bytes())
     saved = vrnngp.load(SAVED / "format1_nngp.nc")
