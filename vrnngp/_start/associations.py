@@ -46,3 +46,21 @@ def swap_partners(
         weights.append(np.take_along_axis(affinity, closest, axis=1))
     stacked = np.concatenate(weights)
     return np.concatenate(partners).astype(np.int32), stacked / stacked.sum(1, keepdims=True)
+
+
+def linear_drivers(data: Data, most: int) -> np.ndarray:
+    """Variables by forward selection under BIC: roughly those that the trend will need room for."""
+    n, variable = min(int(data.num_rows), 5000), np.asarray(data.variable)
+    X, y = (a - a.mean(-1, keepdims=True) for a in (np.asarray(data.columns)[:, :n], np.asarray(data.y)[:n]))
+    sizes = np.bincount(variable)
+    chosen, penalty = np.zeros(len(sizes), bool), sizes * np.log(n) + 2 * np.log(len(sizes))
+    for _ in range(most):
+        # A variable's columns count as if they were orthogonal.
+        drops = np.bincount(variable, (X @ y) ** 2 / (np.einsum("cr,cr->c", X, X) + 1e-6 * n))
+        gains = np.where(chosen, -1, n * drops / (y @ y + 1e-300) - penalty)
+        if gains.max() <= 0:
+            break
+        chosen[j := gains.argmax()] = True
+        basis = np.linalg.qr(X[variable == j].T)[0]
+        X, y = X - X @ basis @ basis.T, y - y @ basis @ basis.T
+    return chosen

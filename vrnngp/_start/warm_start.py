@@ -19,6 +19,7 @@ from vrnngp._sampler.kernel import SweepKernel
 from vrnngp._sampler.problem import Problem, Spec, Start
 from vrnngp._start import modes
 from vrnngp._start.assembly import ROOMY, needed_widths, with_fixed_neighbors, with_widths
+from vrnngp._start.associations import linear_drivers
 from vrnngp._start.first_guess import first_guess, layer_start
 from vrnngp._start.modes import Mode
 from vrnngp._start.optimization import Objective, Tick
@@ -69,6 +70,7 @@ class _Search:
     def __post_init__(self) -> None:
         self.relevance = self.weights = np.zeros(len(self.problem.set_prior.weights))
         self.layer: tuple = ()
+        self.widths = np.zeros(2, np.int32)
 
     def compile_ahead(self) -> None:
         """Where the sweep's shapes are known already, it can compile beside the screening."""
@@ -95,6 +97,7 @@ class _Search:
         (members, theta, ranking), *others = explanations
         model, own = self.spec.model, self.spec.model.layout.own
         searches = model.fixes_neighbors and model.solver.num_neighbors is not None
+        self.widths = self._needed([fit.members for fit in explanations])
         for _ in range(_MOST_ROUNDS):
             objective, data = self._objective([Explanation(members, theta, ranking), *others])
             members = before = objective.admissible(members, ranking)
@@ -110,14 +113,14 @@ class _Search:
             if (left_out := filled.curved & ~members.curved).any():
                 # With many rows, only a range as long as theirs gives a birth any chance.
                 theta[own][~filled.curved] = np.median(theta[own][left_out])
-            cramped = (
-                self._widths([members]) > [objective.model.width, objective.model.kernel_width]
-            ).any()
+            cramped = self._cramped(members)
+            if cramped:
+                self.widths = np.maximum(self.widths, self._needed([members]))
             if self.tick() or not (cramped or (members.curved & ~before.curved).any()):
                 break
         explanations = [Explanation(members, theta, ranking), *others]
         if searches:
-            objective, _ = self._objective(explanations, objective)
+            objective, _ = self._objective(explanations)
         allowed = [fit for fit in others if objective.log_set_prior(fit.members) > -np.inf]
         refined = [fit._replace(theta=objective.refine(*fit[:2])) for fit in allowed]
         return objective, [explanations[0], *refined]
@@ -134,20 +137,26 @@ class _Search:
         arrays: Any = self.relevance, gradients, offsets, self.weights, widths
         return Start(modes.as_arrays(model, found), *arrays, *self.layer)
 
-    def _widths(self, sets: list[Members]) -> np.ndarray:
-        model, data = self.spec.model, self.problem.data
+    def _needed(self, sets: list[Members]) -> np.ndarray:
+        model, data, prior = self.spec.model, self.problem.data, self.problem.set_prior
         if not self.narrow:
             return np.array([model.width, model.kernel_width])
-        smallest = int(np.isfinite(self.problem.set_prior.log_size).argmax())
-        return needed_widths(self.spec, data, Members(*np.any(sets, axis=0)), smallest)
+        active, curved = np.any(sets, axis=0)
+        if self.spec.trend_moves and model.width > ROOMY // 2:
+            active |= linear_drivers(self._given_z(data), int(self.problem.controls.max_active))
+        smallest = int(np.isfinite(prior.log_size).argmax())
+        return needed_widths(self.spec, data, Members(active, curved), smallest)
 
-    def _objective(
-        self, explanations: list[Explanation], before: Objective | None = None
-    ) -> tuple[Objective, Any]:
-        """With blocks and neighbours that suit all these, under the present z. Also its data."""
-        widths, layout = self._widths([fit.members for fit in explanations]), self.spec.model.layout
-        if before:  # which is compiled already
-            widths = np.maximum(widths, [before.model.width, before.model.kernel_width])
+    def _cramped(self, members: Members) -> bool:
+        """Other widths mean compiling again, so they are kept until they are nearly used up."""
+        sizes = np.bincount(self.problem.data.variable)
+        spare = self.widths - [sizes @ part for part in members]
+        short = spare < [2 + self.spec.widest, 2]
+        return bool(short.any() and (self._needed([members]) > self.widths)[short].any())
+
+    def _objective(self, explanations: list[Explanation]) -> tuple[Objective, Any]:
+        """With neighbours that suit all these, under the present z. Also its data."""
+        layout = self.spec.model.layout
         if layout.each:
             # Variables in the trend only count as little, but break ties.
             self.weights = np.max(
@@ -157,7 +166,7 @@ class _Search:
                 ],
                 axis=0,
             )
-        spec = with_widths(self.spec, widths)
+        spec = with_widths(self.spec, self.widths)
         data = jax.device_put(with_fixed_neighbors(spec, self.problem.data, self.weights))
         return Objective(spec.model, self._given_z(data), self.problem.set_prior, self.tick), data
 
