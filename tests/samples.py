@@ -12,7 +12,13 @@ import pandas as pd
 ROOT = Path(__file__).parents[1]
 SHORT = {"num_warmup": 60, "num_samples": 60, "progress": False}
 NNGP = {"num_neighbors": 5, "progress": False}
-PAPER = {"preset": "paper", "num_neighbors": 3, "num_samples": 500, "masses": (1, 1), "progress": False}
+PAPER = {
+    "preset": "paper",
+    "num_neighbors": 3,
+    "num_samples": 500,
+    "masses": (1, 1),
+    "progress": False,
+}
 
 
 def small(n=40, seed=0):

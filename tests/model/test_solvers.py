@@ -13,10 +13,12 @@ from vrnngp._model.solvers.exact import ExactSolver
 from vrnngp._model.solvers.nngp import NNGPSolver
 
 
-@pytest.mark.parametrize("solver", [ExactSolver(), NNGPSolver(3)], ids=["exact", "nngp"])
-def test_every_answer_of_a_solver(x64, solver):
+@pytest.mark.parametrize(
+    ("solver", "width"), [(ExactSolver(), 3), (NNGPSolver(3), 3), (NNGPSolver(3), 32)], ids=str
+)
+def test_every_answer_of_a_solver(x64, solver, width):
     rng, n, padded = np.random.default_rng(0), 165, 170
-    X, y, rho = rng.normal(size=(padded + 4, 3)), rng.normal(size=padded), np.array([1.0, 2.0])
+    X, y, rho = rng.normal(size=(padded + 4, width)), rng.normal(size=padded), np.array([1.0, 2.0])
     y[n:] = 0
     group, time, weight = rng.integers(0, 5, len(X)), rng.random(len(X)), 0.5 + rng.random(len(X))
     context = np.array([group, group > 0, time, 1 / weight])
@@ -66,9 +68,9 @@ def test_every_answer_of_a_solver(x64, solver):
 def test_batches_hold_each_row_once_and_no_two_of_one_conditional(tied):
     index = plain.neighbors(np.random.default_rng(0).normal(size=(1500, 2)) * (not tied), 5)
     batches, batch = make_batches(index, 1500), np.full(1500, -1)
-    starts = batches.starts[: batches.count + 1]
+    starts = batches.starts[: batches.used + 1]
     assert (np.diff(starts, axis=0) <= [len(batches.row_places), len(batches.entry_places)]).all()
-    batch[batches.rows[:1500]] = np.repeat(np.arange(batches.count), np.diff(starts[:, 0]))
+    batch[batches.rows[:1500]] = np.repeat(np.arange(batches.used), np.diff(starts[:, 0]))
     assert batch.min() == 0
     together = np.sort(np.column_stack([batch[index], batch])[5:], axis=1)
     assert (np.diff(together, axis=1) > 0).all()

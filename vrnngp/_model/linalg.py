@@ -31,8 +31,14 @@ def solve_lower(L: Array, b: Array, transpose: bool = False) -> Array:
 
 
 def transposed(solution: Array) -> Array:
-    """The transpose of a LAPACK result, kept row-major for XLA's faster matrix product."""
+    """The transpose of a result, kept row-major for XLA's faster matrix product."""
     return lax.optimization_barrier(solution.T)
+
+
+def gram_matrix(columns: Array) -> Array:
+    """columns' columns."""
+    rows = transposed(columns)
+    return rows @ rows.T
 
 
 def _batches_can_deadlock() -> bool:

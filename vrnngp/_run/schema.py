@@ -79,7 +79,7 @@ _CLASSES: dict[str, Any] = {"modes": Modes, "gauge": Gauge, "tuning": Tuning, "g
 
 def to_record(run: Run) -> dict[str, Arrays]:
     layout = run.kernel.spec.model.layout
-    last = {f"draw.{name}": values for name, values in run.states.z.items()}
+    last: Any = {f"draw.{name}": values for name, values in run.states.z.items()}
     return {
         "start": _write(_START, run.kernel.problem.start, layout),
         "states": _write(_STATE, run.states, layout) | last,
@@ -92,7 +92,7 @@ def from_record(table: Table, settings: Settings, groups: dict[str, Arrays], ver
     spec = make_spec(settings, table)
     groups, layout = _from_format_1(groups, spec) if version == 1 else groups, spec.model.layout
     start, saved = Start(**_read(_START, groups["start"], layout)), groups["states"]
-    last = {name[5:]: values for name, values in saved.items() if name.startswith("draw.")}
+    last: Any = {name[5:]: values for name, values in saved.items() if name.startswith("draw.")}
     return Run(
         table,
         settings,

@@ -136,7 +136,7 @@ def make_settings(given: Mapping[str, Any]) -> Settings:
     if values.get("preset") == "paper":
         values = _for_the_paper(values)
     plain = all(values.get(name) == value for name, value in _PLAIN.items())
-    defaults = {"linear_probability": 0.0 if plain else _LINEAR_PROBABILITY}
+    defaults: dict[str, Any] = {"linear_probability": 0.0 if plain else _LINEAR_PROBABILITY}
     settings = Settings(**(defaults | PRESETS[values.get("preset", "default")] | values))
 
     if settings.preset != "paper" and (settings.reference_prior or settings.masses != "adapt"):

@@ -131,7 +131,7 @@ def _quantities(encoding: Encoding, draws: Draws) -> dict[str, np.ndarray]:
         quantities["warp"] = draws["warp"]
     if draws["rho"].ndim == 2:
         quantities["rho"] = draws["rho"]
-    curved = draws.get("curved", draws["active"]).all((0, 1))
+    curved = draws.get("curved", draws["active"]).min((0, 1))
     for j in np.flatnonzero(draws["active"].all((0, 1))):
         name = encoding.names[encoding.candidates[j]]
         if draws["rho"].ndim == 3 and curved[j]:

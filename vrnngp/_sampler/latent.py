@@ -7,7 +7,7 @@ import jax.numpy as jnp
 from jax import Array, lax
 
 from vrnngp._model.data import Data
-from vrnngp._model.linalg import solve_lower
+from vrnngp._model.linalg import gram_matrix, solve_lower
 from vrnngp._model.marginal import Conjugate, TrendPrior, integrate
 from vrnngp._model.observation import outliers
 from vrnngp._model.observation.base import Gauge, Latent, Observation
@@ -34,7 +34,7 @@ class Regression(NamedTuple):
     def of(cls, data: Data, factor: Factor, X: Array, prior: TrendPrior) -> "Regression":
         Z = jnp.column_stack([jnp.ones_like(data.y), X, data.y]) * data.present[:, None]
         white = factor.whiten(Z)
-        conjugate = integrate(jnp.zeros(()), white.T @ white, data.num_rows, *prior)[1]
+        conjugate = integrate(jnp.zeros(()), gram_matrix(white), data.num_rows, *prior)[1]
         return cls(factor, Z[:, :-1], white[:, :-1], prior, conjugate)
 
     def given(self, z: Array) -> Conjugate:

@@ -43,7 +43,8 @@ def update_set(
         """Each further attempt has more noise."""
         theta = start.theta.at[model.layout.position("gamma")].multiply((-1 - i) / 2)
         margin = _LOST_MARGIN + start.members.active.sum(dtype=theta.dtype)
-        return Proposal(*select(i == _RENEW, point[:2], (start.members, theta)), -margin)
+        members, theta = select(i == _RENEW, point[:2], (start.members, theta))
+        return Proposal(members, theta, -margin)
 
     def step(i: Array, carry: tuple[Point, Array, SetInfo]) -> tuple[Point, Array, SetInfo]:
         point, prior, info = carry

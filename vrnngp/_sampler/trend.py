@@ -10,7 +10,7 @@ import jax.numpy as jnp
 from jax import Array, lax
 
 from vrnngp._model.data import Block, Members, gather
-from vrnngp._model.linalg import cholesky, solve_lower
+from vrnngp._model.linalg import cholesky, gram_matrix, solve_lower
 from vrnngp._model.marginal import TrendPrior
 from vrnngp._model.parameters import Values
 from vrnngp._model.solvers.base import Factor
@@ -18,6 +18,8 @@ from vrnngp._sampler.moves.proposal import Guide, choose
 from vrnngp._sampler.problem import Problem, Spec
 
 POOL_COLUMNS = 192  # a sweep considers this many, as their Gram matrix grows with the square
+_MOST_STEPS = 48
+_FEW_COLUMNS = 2
 
 
 def update_trend(
@@ -39,7 +41,7 @@ def update_trend(
     block = gather(data, Members(pool | members.active, curved), room)
     Z = jnp.column_stack([jnp.ones_like(data.y), block.X, data.fixed.T, data.y])
     white = factor.whiten(Z * data.present[:, None])
-    gram, trend_prior = white.T @ white, model.trend_prior(data, block, values)
+    gram, trend_prior = gram_matrix(white), model.trend_prior(data, block, values)
 
     def log_odds(active: Array) -> Array:
         """Of adding each variable, and last of adding none."""
@@ -63,7 +65,9 @@ def update_trend(
         return (refilled, rest.astype(scored.dtype), odds), None
 
     carry = members.active, jnp.full(d, -1, jnp.int8), jnp.zeros(d + 1, dtype)  # nothing is scored
-    (active, _, _), _ = lax.scan(step, carry, jax.random.uniform(step_key, (num_slots, 2), dtype))
+    (active, _, _), _ = lax.scan(
+        step, carry, jax.random.uniform(step_key, (min(num_slots, _MOST_STEPS), 2), dtype)
+    )
     return Members(active, curved)
 
 
@@ -91,8 +95,11 @@ def log_gains(
     begins = (block.variable != jnp.roll(block.variable, 1)) | (place == 0) | ~block.used
     first = lax.cummax(jnp.where(begins, place, 0))
     partner = jnp.minimum(first[:, None] + offsets, width - 1)
-    band = jnp.take_along_axis(gram[own, own], partner, 1)
-    band -= (explained[:, :, None] * explained[:, partner]).sum(0)
+    if spec.widest > _FEW_COLUMNS:  # one matrix product is faster than many gathers
+        band = jnp.take_along_axis(gram[own, own] - gram_matrix(explained), partner, 1)
+    else:
+        band = jnp.take_along_axis(gram[own, own], partner, 1)
+        band -= (explained[:, :, None] * explained[:, partner]).sum(0)
     band += prior.precision[own, None] * (partner == place[:, None])
 
     def eliminate(k: Array, carry: tuple[Array, Array]) -> tuple[Array, Array]:

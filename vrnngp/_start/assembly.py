@@ -25,7 +25,10 @@ def needed_widths(spec: Spec, data: Data, members: Members, smallest_size: int) 
     least = smallest_size * spec.widest
     active, curved = (max(sizes @ part, least) for part in members)
     roomy = ROOMY if model.solver.num_neighbors is None else 0
-    trend, kernel = max(active + 4 + spec.widest, 15 + spec.widest, roomy), max(curved + 3, 1.5 * curved, roomy)
+    trend, kernel = (
+        max(active + 4 + spec.widest, 15 + spec.widest, roomy),
+        max(curved + 3, 1.5 * curved, roomy),
+    )
     if spec.trend_moves:
         trend = max(trend, 1.25 * active + 7 + spec.widest, ROOMY * (len(data.y) < 4000))
     else:

@@ -51,7 +51,10 @@ def swap_partners(
 def linear_drivers(data: Data, most: int) -> np.ndarray:
     """Variables by forward selection under BIC: roughly those that the trend will need room for."""
     n, variable = min(int(data.num_rows), 5000), np.asarray(data.variable)
-    X, y = (a - a.mean(-1, keepdims=True) for a in (np.asarray(data.columns)[:, :n], np.asarray(data.y)[:n]))
+    X, y = (
+        a - a.mean(-1, keepdims=True)
+        for a in (np.asarray(data.columns)[:, :n], np.asarray(data.y)[:n])
+    )
     sizes = np.bincount(variable)
     chosen, penalty = np.zeros(len(sizes), bool), sizes * np.log(n) + 2 * np.log(len(sizes))
     for _ in range(most):

@@ -167,10 +167,8 @@ class Objective:
         if self.log_set_prior(members) > -np.inf:
             return members
         weights, forced = np.asarray(self.prior.weights), np.array(self.prior.forced)
-        any_size = self.prior._replace(
-            log_size=np.zeros(len(weights) + 1),
-            weights=np.ones(len(weights)),  # type: ignore[arg-type]
-        )
+        flat: Any = np.zeros(len(weights) + 1), np.ones(len(weights))
+        any_size = self.prior._replace(log_size=flat[0], weights=flat[1])
         options = [Members(forced, forced)]
         for j in sorted(ranking, key=lambda j: (weights[j] == 0, not members.active[j])):
             more = with_part(options[-1], j, CURVED)

@@ -139,7 +139,8 @@ def _all_ranges(
         K = exact.correlation_matrix(model.points(data, block, data.neighbors), covariance)
         Z = jnp.column_stack([data.present, data.fixed.T * data.present[:, None], data.y])
         trend_prior = model.trend_prior(data, no_block, values)
-        total, _ = marginal.integrate(*exact.log_det_and_gram(K, Z), data.num_rows, *trend_prior)
+        log_det, gram = exact.log_det_and_gram(K, Z)
+        total, _ = marginal.integrate(log_det, gram, data.num_rows, *trend_prior)
         return total + layout.log_prior(nobody, theta) - _PENALTY * (1 / values["rho"]).sum()
 
     return jax.value_and_grad(penalised)(theta)

@@ -17,7 +17,7 @@ class Batches(NamedTuple):
     entries: Array  # in the order of their row there
     owners: Array  # for each entry, that row's position in ``rows``
     starts: Array  # (room, 2): where each batch begins in rows and in entries
-    count: Array
+    used: Array  # how many batches there are
     row_places: Array  # 0, 1, ...: as many as a batch has room for
     entry_places: Array
 

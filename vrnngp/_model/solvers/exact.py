@@ -8,7 +8,7 @@ import jax.numpy as jnp
 from jax import Array, lax
 
 from vrnngp._model.covariance import Covariance
-from vrnngp._model.linalg import cholesky, solve_lower, transposed
+from vrnngp._model.linalg import cholesky, gram_matrix, solve_lower, transposed
 from vrnngp._model.solvers.base import Points, Redraw
 from vrnngp._model.solvers.colouring import Batches
 
@@ -114,8 +114,7 @@ def _inverted(root: Array) -> Array:
 def log_det_and_gram(K: Array, values: Array) -> tuple[Array, Array]:
     """log |K| and values' K^-1 values."""
     factor = cholesky(K)
-    white = transposed(solve_lower(factor, values))
-    return 2 * jnp.log(jnp.diagonal(factor)).sum(), white @ white.T
+    return 2 * jnp.log(jnp.diagonal(factor)).sum(), gram_matrix(solve_lower(factor, values))
 
 
 @log_det_and_gram.defjvp

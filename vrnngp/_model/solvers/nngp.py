@@ -6,6 +6,7 @@ with rows that have no neighbours and are nobody's neighbour.
 
 from collections.abc import Callable
 from dataclasses import dataclass
+from functools import partial
 from typing import Any, NamedTuple
 
 import jax
@@ -13,10 +14,14 @@ import jax.numpy as jnp
 from jax import Array, lax
 
 from vrnngp._model.covariance import Covariance
+from vrnngp._model.linalg import gram_matrix
 from vrnngp._model.neighbors import search
 from vrnngp._model.solvers.base import Points, Redraw
 from vrnngp._model.solvers.colouring import Batches
 from vrnngp._model.solvers.conditionals import block_size, inner, row_conditionals
+
+
+_WIDE = 22  # columns, from which whitening whole rows is faster than doing it within the blocks
 
 
 class SparseFactor(NamedTuple):
@@ -37,6 +42,7 @@ class SparseFactor(NamedTuple):
         return B * lax.rsqrt(self.variances)[:, None]
 
     def whiten(self, values: Array) -> Array:
+        @partial(jax.checkpoint, prevent_cse=False)
         def subtract(j: Array, total: Array) -> Array:
             others = values.at[jnp.maximum(self.neighbors[:, j], 0)].get(mode="promise_in_bounds")
             return total - self.weights[:, j, None] * others
@@ -76,7 +82,7 @@ class SparseFactor(NamedTuple):
             return white, means.at[rows].set(mean, mode="drop")
 
         white = self.whiten(residual[:, None])[:, 0]
-        return lax.fori_loop(0, batches.count, one_batch, (white, residual))[1]
+        return lax.fori_loop(0, batches.used, one_batch, (white, residual))[1]
 
     def leave_one_out(self, residual: Array) -> tuple[Array, Array]:
         """A row also learns from the later rows that it is a neighbour of."""
@@ -98,7 +104,14 @@ class NNGPSolver:
     def log_det_and_gram(
         self, points: Points, covariance: Covariance, y: Array
     ) -> tuple[Array, Array]:
-        return log_det_and_gram(points, covariance, y, with_trend=True)
+        if points.X.shape[1] < _WIDE:
+            return log_det_and_gram(points, covariance, y, with_trend=True)
+        factor, Z = (
+            self.factor(points, covariance),
+            jnp.column_stack([jnp.ones_like(y), points.X, y]),
+        )
+        white = factor.whiten(Z * points.present[:, None])
+        return jnp.log(factor.variances).sum(), gram_matrix(white)
 
     def factor(self, points: Points, covariance: Covariance) -> SparseFactor:
         return _factor(points, covariance, jnp.where(points.present, jnp.arange(len(points.X)), -1))
