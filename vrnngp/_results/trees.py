@@ -1,5 +1,6 @@
 """The draws as ArviZ groups."""
 
+from collections.abc import Mapping
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -63,7 +64,7 @@ def arviz_groups(
     return groups
 
 
-def to_arviz(groups: "dict[str, xr.Dataset]") -> Any:
+def to_arviz(groups: "Mapping[str, xr.Dataset]") -> Any:
     """A DataTree for ArviZ 1.x, an InferenceData for 0.x."""
     import xarray as xr
 

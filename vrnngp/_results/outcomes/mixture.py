@@ -48,7 +48,8 @@ def quantile(
     wild = scale.from_latent(mean + score * np.sqrt(variance + widest))
     low, high = np.minimum(regular, wild).min(0), np.maximum(regular, wild).max(0)
 
-    found, rows = np.empty(mean.shape[1]), np.arange(mean.shape[1])
+    found = np.empty(mean.shape[1])
+    rows: np.ndarray = np.arange(len(found))  # those that are still being solved
     point = regular.mean(0)
     # The first secant has the slope of a typical draw.
     last, last_miss = scale.from_latent(mean + (score + 1) * sd).mean(0), np.ones(len(rows))
