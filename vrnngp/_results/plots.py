@@ -171,6 +171,10 @@ def residuals(evidence: Evidence) -> np.ndarray:
     axes[0].set_ylabel("Leave-one-out residual (sd)")
     if np.abs(values).max() > 8:
         axes[0].set_yscale("symlog", linthresh=4, linscale=2)
+        powers = 10.0 ** np.arange(1, np.log10(np.abs(values).max()) + 1)
+        ticks, limits = np.r_[-powers, -4, -2, 0, 2, 4, powers], axes[0].get_ylim()
+        axes[0].set_yticks(ticks, [f"{tick:g}" for tick in ticks])
+        axes[0].set_ylim(limits)
     if wild.any():
         axes[2].legend(frameon=False, fontsize="small")
     for row in np.flatnonzero(wild)[np.argsort(-np.abs(values[wild]))[:5]]:
