@@ -77,6 +77,7 @@ def test_repeated_inputs_on_a_grid(settings):
     assert fit._run.draws["accept_prob"].mean() > 0.5
 
 
+@pytest.mark.validate
 def test_more_columns_than_rows():
     rng = np.random.default_rng(0)
     X = rng.normal(size=(30, 100))
@@ -96,6 +97,7 @@ def test_a_pure_interaction_is_found():
     assert vrnngp.fit(*datasets.product(100, 20), progress=False).selected == ["x1", "x2"]
 
 
+@pytest.mark.validate
 def test_a_table_too_long_for_the_exact_paths():
     X, y = datasets.friedman(2200, 12)
     fit = vrnngp.fit(X, y, num_neighbors=6, num_chains=2, **samples.SHORT)
@@ -164,6 +166,7 @@ def test_what_cannot_fit_is_refused_before_any_work(settings, message):
         vrnngp.fit(*samples.small(100_000), **settings)
 
 
+@pytest.mark.validate
 def test_many_neighbors_do_not_deadlock_the_threads():
     """In a child process, so that a hang fails the test and does not stall the suite."""
     code = """

@@ -1,5 +1,6 @@
 """The kernel in NumPyro's MCMC, and the ways of running chains."""
 
+from functools import partial
 from unittest.mock import patch
 
 import jax
@@ -18,6 +19,8 @@ from vrnngp._run.arviz_import import import_arviz
 from vrnngp._sampler import sweep
 from vrnngp._sampler.kernel import SweepKernel
 from vrnngp._sampler.point import evaluate
+
+long = partial(pytest.param, marks=pytest.mark.validate)
 
 
 @pytest.fixture(scope="module")
@@ -38,6 +41,7 @@ def run(kernel, method, num_chains=2, **options):
     return mcmc
 
 
+@pytest.mark.validate
 def test_vmapped_chains_equal_chains_run_one_by_one(x64, kernel):
     vmapped = run(kernel, "vectorized", extra_fields=("accept_prob",))
     together, alone = vmapped.get_samples(True), run(kernel, "sequential").get_samples(True)
@@ -50,11 +54,21 @@ def test_vmapped_chains_equal_chains_run_one_by_one(x64, kernel):
     assert import_arviz().from_numpyro(vmapped).posterior["active"].shape == (2, 8, 4)
 
 
+@pytest.mark.validate
 def test_float32_runs_with_a_warning(kernel):
     with pytest.warns(vrnngp.ConvergenceWarning, match="float32"):
         draws = run(kernel, "sequential", num_chains=1).get_samples()
     assert draws["gamma"].dtype == np.float32
     assert np.isfinite(draws["sigma2"]).all()
+
+
+def test_a_batch_of_keys_gives_a_batch_of_chains_in_the_callers_precision(kernel):
+    """Traced only. The long tests above run it."""
+    with pytest.warns(vrnngp.ConvergenceWarning, match="float32"):
+        state = jax.eval_shape(
+            lambda keys: kernel.sample(kernel.init(keys, 8)), jax.random.split(jax.random.key(0), 3)
+        )
+    assert (state.z["gamma"].shape, state.z["gamma"].dtype) == ((3,), np.float32)
 
 
 def test_run_settings_and_model_arguments_are_refused(x64, kernel):
@@ -64,18 +78,20 @@ def test_run_settings_and_model_arguments_are_refused(x64, kernel):
         kernel.init(jax.random.key(0), 10, None, (np.ones(3),), {})
 
 
+@pytest.mark.validate
 def test_parallel_chains_on_two_devices():
     code = """
 import jax, numpy as np, vrnngp
 from tests import samples
 from tests.test_kernel import run
 from vrnngp._run import chains
+from vrnngp._compiled import x64
 short = samples.SHORT | {"num_warmup": 8, "num_samples": 8}
 sharded = vrnngp.fit(*samples.small(), **short)
 assert chains.run_sharded._cache_size() == 1
 alone = vrnngp.fit(*samples.small(), **short, chain_method="sequential")
 np.testing.assert_allclose(sharded._run.draws["gamma"], alone._run.draws["gamma"], rtol=1e-6)
-with jax.enable_x64(True):
+with x64():
     kernel = alone._run.kernel
     parallel = run(kernel, "parallel").get_samples(True)["gamma"]
     state = kernel.init(jax.random.split(jax.random.key(3))[1], 8)
@@ -90,17 +106,20 @@ print(jax.device_count())
 @pytest.mark.parametrize(
     "settings",
     [
-        {},
+        long({}),
         {"num_neighbors": 5},
-        {"preset": "paper"},
-        {"preset": "paper", "neighbor_search": "approximate", "reference_prior": "approximate"},
+        long({"outcome": "count", "num_neighbors": 5}),
+        long({"preset": "paper"}),
+        long(
+            {"preset": "paper", "neighbor_search": "approximate", "reference_prior": "approximate"}
+        ),
     ],
-    ids=["exact", "nngp", "paper", "paper at scale"],
+    ids=["exact", "nngp", "counts", "paper", "paper at scale"],
 )
 def test_the_multi_chain_sweep_exports_for_cuda(x64, settings):
     """Export refuses host callbacks, so this also shows that there are none."""
-    table = samples.small(1200 if len(settings) > 1 else 40)
-    kernel = SweepKernel(*blank_problem(*table, **settings)[1:])
+    X, y = samples.small(1200 if len(settings) > 2 else 40)
+    kernel = SweepKernel(*blank_problem(X, y.round(), **settings)[1:])
     jax.clear_caches()
     with patch.object(conditionals.jax, "default_backend", lambda: "gpu"):
 
@@ -136,6 +155,7 @@ def test_a_kernel_on_the_device_keeps_the_users_units(x64, kernel):
     assert moved["sigma2"] == expected["sigma2"] != draw["sigma2"]
 
 
+@pytest.mark.validate
 def test_a_failed_factorisation_is_rejected_and_counted(x64, kernel):
     sound = Model.log_likelihood
 

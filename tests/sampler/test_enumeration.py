@@ -89,10 +89,10 @@ def own(reference_prior, points=70):
     return kernel, exact
 
 
-@pytest.mark.parametrize("sweeps", [300, pytest.param(2000, marks=pytest.mark.validate)])
-def test_reproduces_the_oracle_posterior(sweeps):
+@pytest.mark.validate
+def test_reproduces_the_oracle_posterior():
     kernel, sets, known = published(num_set_moves=3)
-    active, gamma = sample(kernel, sweeps)
+    active, gamma = sample(kernel, 2000)
     assert worst_excess(active, sets) < 1
     assert excess(gamma.mean(1), known["mean_gamma"]) < 1
     for j, probability in enumerate(known["inclusion_probabilities"]):
@@ -106,8 +106,13 @@ def test_own_quadrature_is_accurate_and_reaches_the_edges():
     assert exact[1, 1, 1] > 0.05
 
 
-@pytest.mark.parametrize("reference_prior", ["exact", "approximate"])
-@pytest.mark.parametrize("sweeps", [800, pytest.param(4000, marks=pytest.mark.validate)])
+@pytest.mark.parametrize(
+    ("reference_prior", "sweeps"),
+    [
+        ("exact", 600),
+        *(pytest.param(p, 4000, marks=pytest.mark.validate) for p in ("exact", "approximate")),
+    ],
+)
 def test_reproduces_own_enumeration_with_few_neighbors(reference_prior, sweeps):
     kernel, exact = own(reference_prior)
     active, _ = sample(kernel, sweeps)
@@ -135,7 +140,8 @@ def without_proposal_ratio():
 
 
 @pytest.mark.parametrize("fault", [without_reference_prior, without_proposal_ratio])
-@pytest.mark.parametrize("known", ["own", pytest.param("oracle", marks=pytest.mark.validate)])
+@pytest.mark.validate
+@pytest.mark.parametrize("known", ["own", "oracle"])
 def test_the_check_catches_a_wrong_acceptance_step(fault, known):
     kernel, exact = own("exact") if known == "own" else published(num_set_moves=3)[:2]
     with fault():

@@ -128,3 +128,27 @@ def test_each_move_keeps_the_prior(move, case):
 @pytest.mark.parametrize("case", ["default", "default, forced", "paper", "paper, forced"])
 def test_add_remove_reaches_the_prior_from_the_full_set(case):
     check(case, [float(name == "add_remove") for name in MOVES], from_prior=False)
+
+
+def test_a_proposal_whose_density_fails_is_rejected_and_counted():
+    spec, problem = problem_for(num_set_moves=200)
+    weights, theta = problem.controls.proposal_weights, theta_prior(spec.model, 4)[0]
+
+    def failing(model, data, members, theta):
+        density = jnp.where(
+            members.curved[3], jnp.nan, model.layout.log_prior(members.curved, theta)
+        )
+        return Point(members, theta, jnp.zeros(0), density, None)
+
+    @jax.jit
+    def moves(problem, members, theta):
+        guide, point = (
+            Guide(weights, weights, weights, weights, 0, 1),
+            failing(spec.model, None, members, theta),
+        )
+        return metropolis.update_set(jax.random.key(0), spec, problem, guide, point, False)
+
+    with patch.object(metropolis, "evaluate", failing):
+        point, info = moves(problem, members_of(PARTS[0]), theta)
+    assert min(info) > 0
+    assert np.isfinite(point.log_density)
