@@ -12,7 +12,8 @@ import pytest
 import vrnngp
 from tests import samples
 from tests.samples import SHORT, assert_same_draws
-from vrnngp._run import chains
+from vrnngp._run import chains, posterior
+from vrnngp._run.settings import make_settings
 
 
 @pytest.mark.parametrize("name", ["fit", "paper_fit", "nngp_fit"])
@@ -202,6 +203,11 @@ def test_summary_uses_the_draws_in_which_a_variable_is_active(fit):
         ({"covariance": "blend", "preset": "paper"}, "needs the default preset"),
         ({"masses": 1, "preset": "paper"}, "two positive numbers"),
         ({"num_samples": 9, "max_samples": 8}, "max_samples"),
+        ({"linear_probability": 1}, "linear_probability"),
+        ({"noise": "robust", "preset": "paper"}, "noise='robust' needs the default preset"),
+        ({"outcome": "count", "preset": "paper"}, "outcome='count' needs the default preset"),
+        ({"groups": np.arange(40) % 5, "preset": "paper"}, "groups needs the default preset"),
+        ({"adjust_for": "a", "preset": "paper"}, "adjust_for needs the default preset"),
         ({"executor": 4}, "Executor"),
         ({"num_samples": 10**9}, r"[\d,.]+ GB.*num_samples"),
     ],
@@ -209,6 +215,24 @@ def test_summary_uses_the_draws_in_which_a_variable_is_active(fit):
 def test_impossible_settings_are_named(settings, message):
     with pytest.raises(ValueError, match=message):
         vrnngp.fit(*samples.small(), **settings, progress=False)
+
+
+def test_four_settings_together_select_the_released_model():
+    plain = {"noise": "normal", "target_transform": "none", "input_transform": "none"}
+    assert make_settings(plain | {"outcome": "continuous"}).linear_probability == 0
+    assert make_settings(plain).linear_probability == 0.5
+
+
+def test_z_is_kept_for_the_same_draws_however_a_run_is_split():
+    with patch.object(posterior, "_LATENT_VALUES", 0):
+        whole = vrnngp.fit(*samples.small(), **SHORT)._run
+        parts = vrnngp.fit(*samples.small(), **SHORT | {"num_samples": 7}).extend(
+            53, progress=False
+        )
+        assert whole.posterior.kept.tolist() == list(range(0, 60, 8))
+    np.testing.assert_array_equal(parts._run.latents, whole.latents)
+    every = vrnngp.fit(*samples.small(), **SHORT)._run.latents
+    np.testing.assert_array_equal(whole.latents, every[:, ::8])
 
 
 def test_import_is_light():

@@ -129,6 +129,44 @@ def test_chains_cross_between_a_noisy_set_and_one_that_explains_the_noise():
     assert (np.diff(has_x1).sum(1) > 20).all()
 
 
+@pytest.mark.parametrize("settings", [{}, samples.NNGP], ids=["exact", "nngp"])
+def test_two_explanations_share_the_probability(settings):
+    """(a, b) and (c, d) lie on the same circle in each row, and y follows its radius."""
+    rng = np.random.default_rng(0)
+    radius, angles = np.sqrt(rng.random(20)), rng.uniform(0, 2 * np.pi, (2, 20))
+    half = np.column_stack([radius * f(angle) for angle in angles for f in (np.cos, np.sin)])
+    y = np.tile(radius**2 + 0.02 * rng.normal(size=20), 2)
+    fit = vrnngp.fit(np.vstack([half, half[:, [2, 3, 0, 1]]]), y, **settings | {"progress": False})
+    has_first = fit._run.draws["active"][..., 0]
+    assert (np.abs(np.diff(has_first)).sum(1) > 0).all()
+    if not settings:  # the NNGP's order of the rows breaks the symmetry
+        assert (np.abs(fit.inclusion_probabilities - 0.5) < 4 * fit.inclusion_errors).all()
+
+
+def test_a_rare_level_with_a_large_effect_is_no_outlier():
+    X, y = samples.small()
+    rare = np.arange(40) < 2
+    fit = vrnngp.fit(X.assign(d=1.0 * rare), y + 150 * rare, progress=False)
+    assert fit.selected == ["a", "b", "d"]
+    assert fit.outlier_probabilities.max() < 0.5
+
+
+def test_a_target_that_is_mostly_zero_is_not_all_outliers():
+    X, y = samples.small()
+    fit = vrnngp.fit(X, (y - y.quantile(0.6)).clip(0), **samples.SHORT)
+    assert fit.outlier_probabilities.max() < 0.5
+    assert "a" in fit.selected
+
+
+@pytest.mark.parametrize("value", [-999, 1e30])
+@pytest.mark.parametrize("settings", [{}, samples.NNGP], ids=["exact", "nngp"])
+def test_one_wild_value_is_named_and_changes_nothing(settings, value):
+    X, y = samples.small()
+    fit = vrnngp.fit(X, y.where(y.index != 7, value), **settings | samples.SHORT)
+    assert fit.selected == ["a", "b"]
+    assert np.flatnonzero(fit.outlier_probabilities > 0.5).tolist() == [7]
+
+
 def earlier(n):
     return (np.arange(n)[:, None] - np.arange(1, 11)).clip(-1).astype(np.int32)
 

@@ -20,7 +20,6 @@ from vrnngp._model.solvers.base import Points, Redraw
 from vrnngp._model.solvers.colouring import Batches
 from vrnngp._model.solvers.conditionals import block_size, inner, row_conditionals
 
-
 _WIDE = 22  # columns, from which whitening whole rows is faster than doing it within the blocks
 
 
