@@ -22,7 +22,7 @@ pytestmark = pytest.mark.filterwarnings("ignore::vrnngp.DataWarning")
 @pytest.mark.estimator
 @pytest.mark.parametrize("kind", [VRNNGPRegressor, VRNNGPClassifier])
 def test_check_estimator(kind):
-    """Its dozen table shapes each compile, which makes this long. What must fail is not run."""
+    """Its many table shapes each compile, which makes this long. What must fail is not run."""
     reason = "Weights are precisions: a weight of 2 is one row with half the variance, not two."
     checks = estimator_checks_generator(
         kind(num_chains=2, num_warmup=20, num_samples=20),

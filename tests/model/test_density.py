@@ -44,8 +44,8 @@ def test_beta_conditional_and_gradient_match_gpgp(case):
     expected, index = case["expected"], plain.neighbors(X / rho, case["m"])
     points, covariance = Points(X, len(X), index, X.T[:0]), (rho, case["gamma"])
     solver = nngp.NNGPSolver(case["m"])
-    _, gram = jax.jit(lambda p, c: solver.log_det_and_gram(p, Covariance(*c), y))(
-        points, covariance
+    _, gram = jax.jit(lambda y, p, c: solver.log_det_and_gram(p, Covariance(*c), y))(
+        y, points, covariance
     )
     k = X.shape[1]
     _, conjugate = marginal.integrate(

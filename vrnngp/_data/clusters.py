@@ -17,7 +17,7 @@ _MOST_DESIGN_LEVELS = 12
 _RARE_TIES = 0.15
 _MOST_ANCHORS = 30
 _PAIRS_COMPARED = 2_000
-_GROUP_NAME = re.compile(
+GROUP_NAME = re.compile(
     r"(?i:(?:.*[\W_])?(?:lot|batch|subject|subj|patient|participant|person|animal|litter|family"
     r"|household|wafer|plate|plot|block|site|school|cluster|group|id)(?:[\W_]?(?:id|no|nr|code"
     r"|number))?)|.*[a-z]I[dD]"
@@ -91,7 +91,7 @@ def _looks_like_labels(column: _Tied, design: bool) -> bool:
         return False
     if variable.levels is None and np.nanmax(np.abs(values - values.round())) > 1e-3:
         return False
-    if _GROUP_NAME.fullmatch(str(variable.name)):
+    if GROUP_NAME.fullmatch(str(variable.name)):
         return True
     sizes = np.bincount(codes)
     even = sizes.var() < 0.15 * sizes.mean() and sizes.mean() >= 1.9

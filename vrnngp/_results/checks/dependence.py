@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 from scipy.special import fdtrc
 
-from vrnngp._data.clusters import _GROUP_NAME, Cluster, find_clusters
+from vrnngp._data.clusters import GROUP_NAME, Cluster, find_clusters
 from vrnngp._data.encoding import Rows
 from vrnngp._data.frames import Name
 from vrnngp._data.table import Table
@@ -139,7 +139,7 @@ def _may_be_soaked_up(evidence: Evidence, suspects: pd.Series, cluster: Cluster)
     """
     if cluster.kind == "stacked":
         return _learns_rows_by_heart(evidence)
-    if cluster.kind == "labels" and _GROUP_NAME.fullmatch(str(cluster.columns[0])):
+    if cluster.kind == "labels" and GROUP_NAME.fullmatch(str(cluster.columns[0])):
         return True
     first = np.unique(cluster.codes, return_index=True)[1][cluster.codes]
     others = [

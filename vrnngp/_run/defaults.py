@@ -1,0 +1,161 @@
+"""Settings made explicit for one table: the defaults by size, and columns by name."""
+
+from collections.abc import Mapping
+from dataclasses import replace
+from typing import Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from vrnngp._data.encoding import Encoding
+from vrnngp._data.frames import locate
+from vrnngp._data.table import Table
+from vrnngp._messages import suggestion
+from vrnngp._model.neighbors import MAX_EXACT_ROWS
+from vrnngp._model.solvers.conditionals import MAX_UNROLLED
+from vrnngp._run.settings import Settings
+
+MAX_EXACT_GP_ROWS = 320
+MAX_EXACT_PRIOR_ROWS = 256
+MAX_ACTIVE = 32
+_SIZE_PRIORS = ("geometric", "inverse", "cubed_binomial")
+
+
+class _Tier(NamedTuple):
+    """The default preset's effort for tables of up to ``rows`` rows."""
+
+    rows: float
+    num_neighbors: int
+    num_warmup: int
+    num_samples: int
+    max_samples: int
+    set_moves: tuple[int, int]  # a quarter of the number of variables, within these bounds
+    num_leapfrog_steps: int
+
+
+_TIERS = (
+    _Tier(MAX_EXACT_GP_ROWS, MAX_EXACT_GP_ROWS, 50, 100, 5000, (3, 4), 4),
+    _Tier(4000, 12, 50, 100, 2500, (3, 3), 3),
+    _Tier(30_000, 10, 40, 80, 1500, (2, 2), 3),
+    # So many rows settle the set. What mixes slowest is the curved ridge on which roughness
+    # trades against the ranges, and longer paths cross it in less time.
+    _Tier(np.inf, 10, 30, 60, 400, (1, 1), 4),
+)
+
+
+def resolve(settings: Settings, table: Table) -> Settings:
+    """Settings with every default made explicit, as plain values that can be saved."""
+    n, encoding = len(table.y), table.encoding
+    d = len(encoding.candidates)
+    tier = next(tier for tier in _TIERS if n <= tier.rows)
+    paper = settings.preset == "paper"
+    stretch = 2 if paper else 1
+    m = 10 if paper else tier.num_neighbors
+    if table.group is not None or table.time is not None:  # a third of them serve the noise
+        m = max(m, min(m + 4, MAX_UNROLLED))
+    m = min(settings.num_neighbors or m, n - 1)
+    num_samples = settings.num_samples or min(
+        stretch * tier.num_samples, settings.max_samples or 2**30
+    )
+    forced = sorted(set(locate(settings.always_include, encoding.names, "always_include")))
+    for j in set(forced) - set(encoding.candidates):
+        raise ValueError(f"always_include names {encoding.names[j]!r}, which is constant.")
+    room = n - 3 if paper else n // 2
+    usual = MAX_ACTIVE * (2 if settings.linear_probability else 1)
+    max_active = min(settings.max_active or max(usual, len(forced) + 16), d, room)
+    if len(forced) > max_active:
+        raise ValueError(
+            f"always_include names {len(forced)} variables, but max_active and the {n} rows "
+            f"allow a set of {max_active} at most."
+        )
+    defaults = {
+        "num_warmup": stretch * tier.num_warmup,
+        "max_samples": settings.num_samples or max(tier.max_samples, 2 * num_samples),
+        "num_set_moves": int(np.clip(d // 4, *tier.set_moves))
+        * (1 if settings.linear_probability else 2),
+        "num_leapfrog_steps": tier.num_leapfrog_steps,
+        "neighbor_search": "exact" if n <= MAX_EXACT_ROWS else "approximate",
+    }
+    if paper:
+        exact = n <= MAX_EXACT_PRIOR_ROWS or m == n - 1
+        defaults["reference_prior"] = "exact" if exact else "approximate"
+    if settings.reference_prior == "approximate" and m == n - 1:
+        raise ValueError(f"reference_prior='approximate' needs num_neighbors below {n - 1}.")
+    categorical = locate(settings.categorical, encoding.columns, "categorical")
+    explicit: dict[str, Any] = {
+        name: value for name, value in defaults.items() if getattr(settings, name) is None
+    }
+    return replace(
+        settings,
+        **explicit,
+        num_neighbors=m,
+        num_samples=num_samples,
+        max_active=max_active,
+        always_include=tuple(encoding.names[j] for j in forced),
+        categorical=tuple(encoding.columns[j] for j in categorical),
+        outcome=encoding.outcome,
+        na_values=tuple(v if isinstance(v, str) else float(v) for v in settings.na_values),
+        adjust_for=tuple(encoding.adjuster_names),
+        groups=_role(table.group, encoding.group_column),
+        time=_role(table.time, encoding.time_column),
+        sample_weight=_role(table.weight, encoding.weight_column),
+        prior_weights=_weights(settings.prior_weights, encoding, "prior_weights"),
+        proposal_weights=_weights(settings.proposal_weights, encoding, "proposal_weights"),
+        size_prior=_size_prior(settings.size_prior, len(encoding.names)),
+    )
+
+
+def _role(values: np.ndarray | None, column: Any) -> Any:
+    """The column's name. A vector is kept with the table, not among the settings."""
+    return "a vector" if values is not None and column is None else column
+
+
+def for_candidates(weights: Any, encoding: Encoding) -> np.ndarray:
+    every = np.ones(len(encoding.names)) if weights is None else np.array(weights)
+    return every[encoding.candidates]
+
+
+def _weights(given: Any, encoding: Encoding, name: str) -> tuple[float, ...] | None:
+    """One weight for each of the user's columns. Columns that a mapping leaves out get 1."""
+    if given is None:
+        return None
+    if isinstance(given, str) and given == "equal":
+        given = {}
+    if isinstance(given, Mapping | pd.Series):
+        by_position = dict(
+            zip(locate(given.keys(), encoding.names, name), dict(given).values(), strict=True)
+        )
+        given = [by_position.get(j, 1.0) for j in range(len(encoding.names))]
+    weights = _non_negative(given, name)
+    if len(weights) != len(encoding.names):
+        raise ValueError(f"{name} has {len(weights)} values for {len(encoding.names)} columns.")
+    if not for_candidates(weights, encoding).any():
+        raise ValueError(f"{name} is 0 for every column that varies.")
+    return weights
+
+
+def _size_prior(given: Any, d: int) -> str | tuple[float, ...]:
+    """A name, or the weights of the sizes 0 to d."""
+    if isinstance(given, str):
+        if given not in _SIZE_PRIORS:
+            raise ValueError(f"Unknown size_prior {given!r}. {suggestion(given, _SIZE_PRIORS)}")
+        return given
+    weights = _non_negative(
+        [given(k) for k in range(1, d + 1)] if callable(given) else given, "size_prior"
+    )
+    if len(weights) not in (d, d + 1):
+        raise ValueError(
+            f"size_prior has {len(weights)} values: give {d} for the sizes 1 to {d}, "
+            f"or {d + 1} to start at the empty set."
+        )
+    return (0.0,) * (d + 1 - len(weights)) + weights
+
+
+def _non_negative(given: Any, name: str) -> tuple[float, ...]:
+    try:
+        values = np.asarray(given, float)
+    except (TypeError, ValueError):
+        values = np.array(np.nan)
+    if values.ndim != 1 or not (np.isfinite(values) & (values >= 0)).all():
+        raise ValueError(f"{name} must be a list of finite numbers, none of them negative.")
+    return tuple(values.tolist())
