@@ -22,6 +22,12 @@ def examples(page):
     return re.findall(r"^```python\n(.*?)^```", page.read_text("utf-8"), re.DOTALL | re.MULTILINE)
 
 
+def by_cost(page):
+    """Two pages compile sweeps that nothing else uses."""
+    dear = page.name in ("README.md", "api.md")
+    return pytest.param(page, marks=[pytest.mark.validate, pytest.mark.ci] * dear)
+
+
 def run(page):
     namespace = {}
     exec("\n".join(examples(page)), namespace)
@@ -39,6 +45,8 @@ def short_fit():
     fits, fit = {}, vrnngp.fit
 
     def shared(*arguments, **settings):
+        if not settings:  # the pages rely on a plain fit to converge
+            settings = {"max_samples": 2000}
         settings = {"num_chains": 2, "num_warmup": 40, "num_samples": 40} | settings
         if {"executor", "checkpoint"} & set(settings):
             return fit(*arguments, **settings)
@@ -51,7 +59,9 @@ def short_fit():
 
 
 @pytest.mark.filterwarnings("ignore")
-@pytest.mark.parametrize("page", list(filter(examples, PAGES)), ids=lambda page: page.name)
+@pytest.mark.parametrize(
+    "page", [by_cost(p) for p in PAGES if examples(p)], ids=lambda page: page.name
+)
 def test_examples_run(page, tmp_path, monkeypatch, short_fit):
     monkeypatch.chdir(tmp_path)
     monkeypatch.setattr(vrnngp, "fit", short_fit)
@@ -66,6 +76,7 @@ def test_examples_run_at_full_length(page, tmp_path, monkeypatch):
     run(page)
 
 
+@pytest.mark.validate
 def test_the_kernels_docstring_example():
     assert doctest.testmod(_kernel)[:2] == (0, 6)
 

@@ -19,7 +19,7 @@ pytestmark = pytest.mark.filterwarnings("ignore::vrnngp.DataWarning")
 
 
 @pytest.mark.validate
-@pytest.mark.estimator
+@pytest.mark.ci
 @pytest.mark.parametrize("kind", [VRNNGPRegressor, VRNNGPClassifier])
 def test_check_estimator(kind):
     """Its many table shapes each compile, which makes this long. What must fail is not run."""
@@ -65,6 +65,8 @@ def test_an_estimator_without_the_newer_arguments_still_works(fit):
     assert clone(old).get_params() == VRNNGPRegressor().get_params()
 
 
+@pytest.mark.validate
+@pytest.mark.ci
 def test_two_classes_as_labels_and_as_numbers():
     X, y = samples.small()
     high = y > y.median()

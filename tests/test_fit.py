@@ -43,6 +43,7 @@ def test_one_seed_gives_one_result_however_it_is_run():
     assert (first._run.draws["sigma2"] != other._run.draws["sigma2"]).all()
 
 
+@pytest.mark.validate
 def test_chains_on_a_dask_cluster():
     from distributed import Client, LocalCluster
 
@@ -169,13 +170,14 @@ def test_selection_rules(fit):
         fit.select(fdr=5)
 
 
-def test_summary_uses_the_draws_in_which_a_variable_is_active(fit):
+def test_summary_uses_the_draws_in_which_a_variable_is_active_or_curved(fit):
     posterior = fit.to_arviz(log_likelihood=False).posterior.sel(column="c", term="c")
     active = posterior["active"].to_numpy() == 1
+    curved = posterior["curved"].to_numpy() == 1
     assert 0 < active.mean() < 0.5
     row = fit.summary().loc["c"]
     assert row["beta_mean"] == pytest.approx(posterior["beta"].to_numpy()[active].mean())
-    assert row["rho_median"] == pytest.approx(np.median(posterior["rho"].to_numpy()[active]))
+    assert row["rho_median"] == pytest.approx(np.median(posterior["rho"].to_numpy()[curved]))
 
 
 @pytest.mark.parametrize(

@@ -64,6 +64,7 @@ def test_prediction_is_kriging_in_the_users_units(name, request):
         assert sd**2 == pytest.approx(expected[1], rel=1e-6)
 
 
+@pytest.mark.validate
 def test_a_fixed_covariance_has_no_roughness_to_sample():
     (X, y), X_new = samples.small(), samples.small(1, 1)[0]
     fit = vrnngp.fit(X, y, **samples.SHORT, covariance="squared_exponential")

@@ -106,6 +106,7 @@ print(fit.interrupted, fit.num_draws)
             child.kill()
 
 
+@pytest.mark.validate
 def test_a_killed_run_resumes_to_the_draws_of_an_unbroken_one(tmp_path):
     path = tmp_path / "run.nc"
     with start_run(path, 60, stall=True) as child:
@@ -115,6 +116,7 @@ def test_a_killed_run_resumes_to_the_draws_of_an_unbroken_one(tmp_path):
     assert_same_draws(resumed, vrnngp.fit(*samples.small(), **SHORT))
 
 
+@pytest.mark.validate
 def test_ctrl_c_keeps_the_draws(tmp_path):
     with start_run(tmp_path / "run.nc", 500_000) as child:
         child.send_signal(signal.SIGINT)

@@ -115,7 +115,13 @@ def ranks(n, d, count, **settings):
 
 
 @pytest.mark.parametrize(
-    ("model", "solver"), [("continuous with all terms", "nngp"), ("binary with all terms", "exact")]
+    ("model", "solver"),
+    [
+        ("continuous with all terms", "nngp"),
+        pytest.param(
+            "binary with all terms", "exact", marks=[pytest.mark.validate, pytest.mark.ci]
+        ),
+    ],
 )
 def test_geweke(model, solver):
     p_values = geweke(12, 4, 800, 3, **MODELS[model], **SOLVERS[solver])

@@ -99,6 +99,7 @@ def test_reproduces_the_oracle_posterior():
         assert excess(active[..., j].mean(1), probability) < 1
 
 
+@pytest.mark.validate
 def test_own_quadrature_is_accurate_and_reaches_the_edges():
     exact, coarse = own("exact")[1], own("exact", 45)[1]
     assert max(abs(exact[members] - coarse[members]) for members in exact) < QUADRATURE_ERROR

@@ -93,7 +93,7 @@ def check(case, shares, from_prior):
     settings, prior = CASES[case]
     prior = prior / prior.sum()
     spec, problem = problem_for(
-        **settings, prior_weights=WEIGHTS, num_set_moves=12 if from_prior else 150
+        **settings, prior_weights=WEIGHTS, num_set_moves=12 if from_prior else 300
     )
     problem = problem._replace(controls=problem.controls._replace(move_shares=np.array(shares)))
     rng = np.random.default_rng(0)
@@ -132,7 +132,7 @@ def test_add_remove_reaches_the_prior_from_the_full_set(case):
 
 def test_a_proposal_whose_density_fails_is_rejected_and_counted():
     spec, problem = problem_for(num_set_moves=200)
-    weights, theta = problem.controls.proposal_weights, theta_prior(spec.model, 4)[0]
+    theta = theta_prior(spec.model, 4)[0]
 
     def failing(model, data, members, theta):
         density = jnp.where(
@@ -142,10 +142,8 @@ def test_a_proposal_whose_density_fails_is_rejected_and_counted():
 
     @jax.jit
     def moves(problem, members, theta):
-        guide, point = (
-            Guide(weights, weights, weights, weights, 0, 1),
-            failing(spec.model, None, members, theta),
-        )
+        guide = Guide(*[problem.controls.proposal_weights] * 4, 0, 1)
+        point = failing(spec.model, None, members, theta)
         return metropolis.update_set(jax.random.key(0), spec, problem, guide, point, False)
 
     with patch.object(metropolis, "evaluate", failing):

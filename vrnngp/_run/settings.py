@@ -88,6 +88,7 @@ PRESETS: dict[str, dict[str, Any]] = {
         "covariance": "matern52",
         "move_probability": 1.0,
         "swap_probability": 0.3,
+        "num_leapfrog_steps": 2,
         "masses": "adapt",
     },
 }

@@ -121,9 +121,8 @@ def update_rows(
     weights = latent.weights
     if observation.robust:
         counts = ((drawn.rung == jnp.arange(len(weights))[:, None]) & data.present).sum(1)
-        weights = jax.random.gamma(
-            weight_key, (outliers.CONCENTRATIONS + counts).astype(sd.dtype), dtype=sd.dtype
-        )
+        prior = jnp.array(outliers.CONCENTRATIONS, sd.dtype)
+        weights = jax.random.gamma(weight_key, prior + counts, dtype=sd.dtype)
     new = Latent(
         z=jnp.where(data.present, drawn.z, 0),
         value=jnp.where(data.present, observation.value(data.y, drawn.seen, warp), 0),

@@ -45,7 +45,7 @@ def layer_start(
         tied = np.unique(values, return_counts=True)[1].max() > _MOST_TIES * len(values)
         unit = observation.outlier_unit(error_scale, z.std(), tied)
         ladder = make_ladder(max(unit, 1e-4 * z.std()), np.abs(seen - center).max())
-        weights = CONCENTRATIONS + np.bincount(
+        weights = np.array(CONCENTRATIONS) + np.bincount(
             np.searchsorted(ladder[:-1], np.abs(seen - center)[gross]), minlength=len(ladder)
         )
 

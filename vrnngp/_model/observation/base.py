@@ -6,6 +6,7 @@ this lies between two bounds, which are equal for a continuous outcome.
 
 from abc import ABC, abstractmethod
 from dataclasses import dataclass
+from itertools import accumulate
 from typing import ClassVar, NamedTuple
 
 import jax.numpy as jnp
@@ -111,10 +112,9 @@ class Observation(ABC):
         spreads = jnp.sqrt(sd**2 + ladder[:, None] ** 2)
         log_odds = jnp.log(weights)[:, None] + self.log_evidence(lower, upper, mean, spreads)
         odds = jnp.exp(log_odds - log_odds.max(0))
-        below = np.tri(len(ladder), dtype=bool)[..., None]
-        cumulative = jnp.where(below, odds, 0).sum(1)
-        rung = (cumulative[:-1] < u_class * cumulative[-1]).sum(0, dtype=jnp.int32)
+        *below, total = accumulate(odds)
+        rung = jnp.asarray(sum(part < u_class * total for part in below), jnp.int32)
         spread = jnp.sqrt(sd**2 + ladder[rung] ** 2)
         seen = self.draw_seen(lower, upper, mean, spread, u_seen)
         z = mean + (sd / spread) ** 2 * (seen - mean) + sd * ladder[rung] / spread * normal
-        return Row(jnp.where(rung == 0, seen, z), seen, rung, 1 - odds[0] / cumulative[-1])
+        return Row(jnp.where(rung == 0, seen, z), seen, rung, 1 - odds[0] / total)

@@ -4,7 +4,7 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-CONCENTRATIONS = np.array([30.0, *[0.1] * 7])  # of the Dirichlet prior on the classes' weights
+CONCENTRATIONS = (30.0, *[0.1] * 7)  # of the Dirichlet prior on the classes' weights
 
 
 def make_ladder(error_scale: float, largest: float) -> np.ndarray:
