@@ -123,7 +123,7 @@ def test_chains_cross_between_a_noisy_set_and_one_that_explains_the_noise():
     """Without the jump, a chain stays in one of the two for hundreds of sweeps."""
     X, y = datasets.pepelyshev(d=4, seed=0)
     weight = {"x1": 1e-4}  # brings the two sets' probabilities near each other
-    fit = vrnngp.fit(X, y, prior_weights=weight, num_samples=1500, progress=False)
+    fit = vrnngp.fit(X, y, prior_weights=weight, max_active=3, num_samples=1500, progress=False)
     has_x1, gamma = fit._run.draws["active"][..., 0] == 1, fit._run.draws["gamma"]
     assert np.median(1 - gamma[has_x1]) < np.median(1 - gamma[~has_x1]) / 100
     assert (np.diff(has_x1).sum(1) > 20).all()
@@ -137,10 +137,12 @@ def test_two_explanations_share_the_probability(settings):
     half = np.column_stack([radius * f(angle) for angle in angles for f in (np.cos, np.sin)])
     y = np.tile(radius**2 + 0.02 * rng.normal(size=20), 2)
     fit = vrnngp.fit(np.vstack([half, half[:, [2, 3, 0, 1]]]), y, **settings | {"progress": False})
-    has_first = fit._run.draws["active"][..., 0]
-    assert (np.abs(np.diff(has_first)).sum(1) > 0).all()
-    if not settings:  # the NNGP's order of the rows breaks the symmetry
-        assert (np.abs(fit.inclusion_probabilities - 0.5) < 4 * fit.inclusion_errors).all()
+    probabilities, errors = fit.inclusion_probabilities, fit.inclusion_errors
+    if settings:  # the NNGP's order of the rows breaks the symmetry, by more than chains can cross
+        assert probabilities.max() < 0.99 or "seems to explain" in fit.verdict
+    else:
+        assert fit.converged
+        assert (np.abs(probabilities - 0.5) < 4 * errors).all()
 
 
 def test_a_rare_level_with_a_large_effect_is_no_outlier():

@@ -94,7 +94,7 @@ def judge(encoding: Encoding, spec: Spec, problem: Problem, draws: Draws) -> Ver
     if (unseen := _unseen_explanation(problem, active)) is not None:
         complaints.append(
             f"The set {listing([names[j] for j in np.flatnonzero(unseen)], 8)} seems to explain "
-            "the target about as well, but no chain reached it, so the probabilities overstate "
+            "the target about as well, but the chains stay away from it, so the probabilities overstate "
             "the other columns. Compare fits with always_include."
         )
     if num_chains == 1:
@@ -142,13 +142,13 @@ def _quantities(encoding: Encoding, draws: Draws) -> dict[str, np.ndarray]:
 
 
 def _unseen_explanation(problem: Problem, active: np.ndarray) -> np.ndarray | None:
-    """A heavy mode of the warm start that no draw resembles, where it differs from the draws."""
+    """A heavy mode of the warm start that next to no draw resembles, where it differs from the draws."""
     modes, usual = problem.start.modes, active.mean((0, 1)) > 0.5
     for members, share in zip(np.asarray(modes.members.active), modes.shares, strict=True):
         gained, lost = members & ~usual, usual & ~members
         if share > _HEAVY_MODE and gained.any() and lost.any():
             agreement = (active[..., gained | lost] == members[gained | lost]).mean(-1)
-            if agreement.max() <= 0.5:
+            if (agreement > 0.5).mean() < 0.01:
                 return members
     return None
 

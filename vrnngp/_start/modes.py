@@ -5,6 +5,7 @@ sets then share no plausible theta, and add/remove moves seldom cross between th
 """
 
 from collections.abc import Iterator
+from dataclasses import replace
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -19,6 +20,7 @@ from vrnngp._start.optimization import CURVED, OUT, Objective, with_part
 NUM_MODES = 4
 FARTHEST = 12.0  # in log mass below the best mode
 _MOST_ROUNDS = 3
+_BLOCKS = 10
 _MOST_CANDIDATES = 48
 _HOPELESS = 25.0  # in log density below the best mode, after a short climb
 
@@ -54,6 +56,25 @@ def explore(objective: Objective, modes: list[Mode], ranking: np.ndarray) -> lis
         if max(mode.log_mass for mode in modes) == best.log_mass:
             break
     return modes
+
+
+def levelled(objective: Objective, modes: list[Mode]) -> list[Mode]:
+    """With modes that the NNGP cannot tell from the best one counted as nearly as heavy.
+
+    Its error differs between explanations that use other columns, and can pass for evidence. So
+    a gap counts only if it is steady over blocks of rows, as in Vuong's test. Chains still
+    follow the NNGP, and the verdict speaks up if they then stay away from such a mode.
+    """
+    best, data = max(modes, key=lambda mode: mode.log_mass), objective.data
+    ends = np.linspace(0, int(data.num_rows), _BLOCKS + 1).astype(np.int32)[1:]
+
+    def weighed(mode: Mode) -> Mode:
+        heads = (replace(objective, data=data._replace(num_rows=end)) for end in ends)
+        gaps = [head.value(*best[:2]) - head.value(*mode[:2]) for head in heads]
+        unsure = gaps[-1] < 3 * np.sqrt(_BLOCKS) * np.diff(gaps, prepend=0).std(ddof=1)
+        return mode._replace(log_mass=best.log_mass - 1) if unsure else mode
+
+    return [weighed(mode) if mode.log_mass < best.log_mass - 1 else mode for mode in modes]
 
 
 def heaviest(modes: list[Mode]) -> list[Mode]:

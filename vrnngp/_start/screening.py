@@ -104,7 +104,8 @@ def _rivals(
     theta = objective.refine(members, theta)
     members = objective.prune(members, theta)
     value, top = objective.value(members, theta), objective.value(*best[:2])
-    differs = (members.active & ~winners).any() and (winners & ~members.active).any()
+    gained, lost = members.active & ~best.members.active, winners & ~members.active
+    differs = gained.any() and lost.any()
     # The sets are judged here on a subsample and a first guess at z, so only roughly.
     close = value > top - 2 * FARTHEST
     return [Explanation(members, theta, best.ranking)] if differs and close else []

@@ -52,6 +52,8 @@ def warm_start(spec: Spec, problem: Problem, narrow: bool, tick: Tick) -> Start:
     quiet = model.layout.unflatten(every[0].theta)["gamma"] > _QUIET
     if quiet and per_variable and model.solver.num_neighbors is None:
         every = modes.explore(objective, every, explanations[0].ranking)
+    elif per_variable and model.solver.num_neighbors is not None:
+        every = modes.levelled(objective, every)
     every = modes.heaviest(every)
     search.relevance[np.any([mode.members.active for mode in every], axis=0)] = 0.1
     search.relevance[every[0].members.active] = 0.9
