@@ -169,6 +169,26 @@ def test_one_wild_value_is_named_and_changes_nothing(settings, value):
     assert np.flatnonzero(fit.outlier_probabilities > 0.5).tolist() == [7]
 
 
+@pytest.mark.validate
+def test_counts_in_large_and_small_lots_over_time_under_the_nngp(tmp_path):
+    rng = np.random.default_rng(0)
+    lot = np.append(np.arange(240) // 60, 4 + np.arange(160) // 8)
+    X = pd.DataFrame(rng.normal(size=(400, 3)), columns=list("abc"))
+    X = X.assign(per_lot=rng.normal(size=24)[lot], lot=lot, day=rng.random(400))
+    effects = rng.normal(0, 0.7, 24)
+    y = rng.poisson(np.exp(1.5 + np.sin(2 * X["a"]) + 0.4 * X["b"] + effects[lot]))
+    settings = samples.SHORT | {"num_chains": 2, "num_neighbors": 9}
+    fit = vrnngp.fit(X, y, outcome="count", groups="lot", time="day", **settings)
+    assert fit.selected == ["a", "b"]
+    new = X.groupby("lot").head(1).assign(a=0.0, b=0.0, day=0.5)
+    assert np.corrcoef(np.log(fit.predict(new)), effects)[0, 1] > 0.8
+    assert fit.predict_std(new.assign(lot=99)).mean() > fit.predict_std(new).mean()
+    fit.save(tmp_path / "fit.nc")
+    again = vrnngp.load(tmp_path / "fit.nc")
+    np.testing.assert_array_equal(again.predict(new), fit.predict(new))
+    assert again.extend(5, progress=False).importance()["mean"].idxmax() == "a"
+
+
 def earlier(n):
     return (np.arange(n)[:, None] - np.arange(1, 11)).clip(-1).astype(np.int32)
 

@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping
 from dataclasses import replace
+from numbers import Real
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -94,7 +95,7 @@ def resolve(settings: Settings, table: Table) -> Settings:
         always_include=tuple(encoding.names[j] for j in forced),
         categorical=tuple(encoding.columns[j] for j in categorical),
         outcome=encoding.outcome,
-        na_values=tuple(v if isinstance(v, str) else float(v) for v in settings.na_values),
+        na_values=tuple(float(v) if isinstance(v, Real) else str(v) for v in settings.na_values),
         adjust_for=tuple(encoding.adjuster_names),
         groups=_role(table.group, encoding.group_column),
         time=_role(table.time, encoding.time_column),
