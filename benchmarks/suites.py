@@ -16,6 +16,7 @@ from vrnngp import datasets
 
 STUDIES = Path(__file__).parents[1] / "configs" / "studies"
 FIRST_SEED = 1000  # of reported figures; the seeds below 100 are for development
+_FAMILY_SEED = 2000  # the priors were revised after a look at this family's seeds from 1000
 QUICK_SETTINGS = {"num_warmup": 100, "num_samples": 100}
 
 
@@ -63,7 +64,9 @@ def study(
 
 
 def _simulated(kind: str, seeds: dict[str, int], *measures: m.Measure, **more: Any) -> Case:
-    return Case(lambda seed: [problems.make(kind, seed)], seeds, measures, **more)
+    return Case(
+        lambda seed: [problems.make(kind, seed)], seeds, measures, first_seed=_FAMILY_SEED, **more
+    )
 
 
 def _feynman(ratio: int) -> Case:

@@ -222,7 +222,7 @@ def test_impossible_settings_are_named(settings, message):
 def test_four_settings_together_select_the_released_model():
     plain = {"noise": "normal", "target_transform": "none", "input_transform": "none"}
     assert make_settings(plain | {"outcome": "continuous"}).linear_probability == 0
-    assert make_settings(plain).linear_probability == 0.5
+    assert make_settings(plain).linear_probability == 0.3
 
 
 def test_z_is_kept_for_the_same_draws_however_a_run_is_split():

@@ -57,7 +57,7 @@ def paper_prior(size_weight):
     return np.array(weights) * (PARTS != 1).all(1)
 
 
-def default_prior(forced, ratio=0.6, linear=0.5):
+def default_prior(forced, ratio=0.6, linear=0.3):
     free = ~np.isin(range(4), forced)
     sizes, products = SETS[:, free].sum(1), np.where(SETS & free, WEIGHTS, 1).prod(1)
     products *= (PARTS[:, ~free] == 2).all(1) * np.array([1, linear, 1 - linear])[

@@ -73,7 +73,7 @@ _PLAIN = {
 }
 RELEASED_MODEL: dict[str, Any] = _PLAIN | {"linear_probability": 0.0}
 ROW_SETTINGS = ("groups", "time", "sample_weight")
-_LINEAR_PROBABILITY = 0.5
+_LINEAR_PROBABILITY = 0.3
 
 PRESETS: dict[str, dict[str, Any]] = {
     "default": {
