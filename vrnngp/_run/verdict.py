@@ -94,8 +94,8 @@ def judge(encoding: Encoding, spec: Spec, problem: Problem, draws: Draws) -> Ver
     if (unseen := _unseen_explanation(problem, active)) is not None:
         complaints.append(
             f"The set {listing([names[j] for j in np.flatnonzero(unseen)], 8)} seems to explain "
-            "the target about as well, but the chains stay away from it, so the probabilities overstate "
-            "the other columns. Compare fits with always_include."
+            "the target about as well, but the chains stay away from it, so the "
+            "probabilities overstate the other columns. Compare fits with always_include."
         )
     if num_chains == 1:
         complaints.append("One chain cannot show that it is stuck. Use num_chains=4.")
@@ -142,7 +142,7 @@ def _quantities(encoding: Encoding, draws: Draws) -> dict[str, np.ndarray]:
 
 
 def _unseen_explanation(problem: Problem, active: np.ndarray) -> np.ndarray | None:
-    """A heavy mode of the warm start that next to no draw resembles, where it differs from the draws."""
+    """A heavy mode of the warm start that next to no draw resembles."""
     modes, usual = problem.start.modes, active.mean((0, 1)) > 0.5
     for members, share in zip(np.asarray(modes.members.active), modes.shares, strict=True):
         gained, lost = members & ~usual, usual & ~members
