@@ -19,7 +19,6 @@ pytestmark = pytest.mark.filterwarnings("ignore::vrnngp.DataWarning")
 
 
 @pytest.mark.validate
-@pytest.mark.ci
 @pytest.mark.parametrize("kind", [VRNNGPRegressor, VRNNGPClassifier])
 def test_check_estimator(kind):
     """Its many table shapes each compile, which makes this long. What must fail is not run."""
