@@ -89,6 +89,8 @@ def test_settings_of_the_default_preset(tmp_path):
     assert (loaded.num_draws, loaded.selected) == (35, ["a", "b"])
 
 
+@pytest.mark.validate
+@pytest.mark.ci
 def test_settings_of_the_paper_preset():
     settings = {
         "size_prior": "cubed_binomial",

@@ -8,12 +8,12 @@ from benchmarks.page.results import Results
 
 @pytest.fixture
 def calls(monkeypatch):
-    """The seeds that the rival was called with. It fails on seed 1001 the first time."""
+    """The seeds that the rival was called with. It fails on seed 2001 the first time."""
     seeds = []
 
     def rival(problem, seed):
         seeds.append(seed)
-        if seed == 1001 and seeds.count(seed) == 1:
+        if seed == 2001 and seeds.count(seed) == 1:
             raise RuntimeError("out of luck")
         return lambda: {"selected": ["x1", "x2", "x3", "x9"]}
 
@@ -29,9 +29,9 @@ def go(folder, *options):
 def test_seeds_go_outermost_and_only_a_failed_fit_is_repeated(tmp_path, calls):
     with pytest.raises(SystemExit, match="1"):
         go(tmp_path, "--seeds", "3")
-    assert calls == [1000, 1000, 1001, 1001, 1002, 1002]
+    assert calls == [2000, 2000, 2001, 2001, 2002, 2002]
     done = go(tmp_path, "--seeds", "3")
-    assert calls[6:] == [1001]
+    assert calls[6:] == [2001]
     assert len(done) == 6 and not any("error" in record for record in done)
     assert "| One -999 | – | – | – | – | 75% / 1.0 (3) |" in page.render(Results(done))  # noqa: RUF001
 
@@ -49,9 +49,9 @@ def test_shards_divide_the_fits():
 def test_development_seeds_are_not_published(tmp_path, calls):
     go(tmp_path, "--seeds", "1", "--develop")
     records.publish(go(tmp_path, "--seeds", "1"), tmp_path / "published")
-    assert calls == [0, 0, 1000, 1000]
+    assert calls == [0, 0, 2000, 2000]
     assert [record["seed"] for record in records.read(tmp_path / "published").values()] == [
-        1000
+        2000
     ] * 2
 
 
@@ -65,7 +65,7 @@ def test_a_seed_counts_once_all_its_folds_are_done():
 
 
 def test_reliability_counts_the_columns_that_a_record_leaves_out():
-    record = {"kind": "t_noise", "method": "default", "seed": 1000, "converged": True}
+    record = {"kind": "t_noise", "method": "default", "seed": 2000, "converged": True}
     record |= {"columns": 20, "truth": ["x1", "x2"], "selected": ["x1", "x7"]}
     text = page.render(Results([record | {"probabilities": {"x1": 1.0, "x7": 0.95}}]))
     assert "| 0 to 0.1 | 18 | 5.6% |\n| 0.9 to 1 | 2 | 50.0% |" in text

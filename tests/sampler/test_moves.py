@@ -125,7 +125,14 @@ def test_each_move_keeps_the_prior(move, case):
     check(case, [float(name == move) for name in MOVES], from_prior=True)
 
 
-@pytest.mark.parametrize("case", ["default", "default, forced", "paper", "paper, forced"])
+@pytest.mark.parametrize(
+    "case",
+    [
+        "default",
+        "default, forced",
+        *(pytest.param(c, marks=pytest.mark.validate) for c in ("paper", "paper, forced")),
+    ],
+)
 def test_add_remove_reaches_the_prior_from_the_full_set(case):
     check(case, [float(name == "add_remove") for name in MOVES], from_prior=False)
 
