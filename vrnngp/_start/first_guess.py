@@ -5,10 +5,12 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from vrnngp._model.observation.base import Gauge, Latent, Observation
+from vrnngp._model.observation.continuous import Continuous
 from vrnngp._model.observation.outliers import CONCENTRATIONS, make_ladder
 from vrnngp._model.observation.warp import Warp, symmetric_strength
 
 _MOST_TIES = 0.25
+_COST_OF_EACH = 4.0  # outlier, and of a warp, in log prior density
 
 
 class Guess(NamedTuple):
@@ -59,3 +61,20 @@ def layer_start(
         weights / weights.sum(),
     )
     return Gauge(*gauge), Latent(*latent)
+
+
+def as_observed(
+    observation: Observation, guess: Guess, latent: Latent
+) -> tuple[Latent, float] | None:
+    """The state in which z is y, and its rough log odds against ``latent``, without z's density.
+
+    None if ``latent`` is that state already, or z cannot be y.
+    """
+    count, warp = int(latent.outlying.sum()), guess.warp._replace(strength=float(latent.warp))
+    if not isinstance(observation, Continuous) or not (count or warp.strength):
+        return None
+    if np.abs(guess.seen - guess.z).max() > 3 * guess.z.std():
+        return None
+    none: Any = np.zeros_like(latent.outlying), np.zeros(())
+    advantage = _COST_OF_EACH * (count + bool(warp.strength)) - warp.log_slope(guess.values).sum()
+    return latent._replace(z=latent.value, outlying=none[0], warp=none[1]), float(advantage)

@@ -20,7 +20,7 @@ from vrnngp._sampler.problem import Problem, Spec, Start
 from vrnngp._start import modes
 from vrnngp._start.assembly import ROOMY, needed_widths, with_fixed_neighbors, with_widths
 from vrnngp._start.associations import linear_drivers
-from vrnngp._start.first_guess import first_guess, layer_start
+from vrnngp._start.first_guess import as_observed, first_guess, layer_start
 from vrnngp._start.modes import Mode
 from vrnngp._start.optimization import Objective, Tick
 from vrnngp._start.screening import Explanation, screen
@@ -28,6 +28,7 @@ from vrnngp._start.screening import Explanation, screen
 TYPICAL_EVALUATIONS = 700  # for the progress bar
 _MOST_ROUNDS = 4
 _SETTLING_SWEEPS = 8
+_FEW_ROWS = 100
 _QUIET = 2.5  # the logit of gamma above which one more variable may explain the noise
 
 
@@ -48,16 +49,30 @@ def warm_start(spec: Spec, problem: Problem, narrow: bool, tick: Tick) -> Start:
     explanations = [_translated(screener, spec, fit) for fit in found.explanations]
     objective, explanations = search.settle(explanations)
 
-    every = [modes.laplace(objective, *fit[:2]) for fit in explanations]
-    quiet = model.layout.unflatten(every[0].theta)["gamma"] > _QUIET
-    if quiet and per_variable and model.solver.num_neighbors is None:
-        every = modes.explore(objective, every, explanations[0].ranking)
-    elif per_variable and model.solver.num_neighbors is not None:
-        every = modes.levelled(objective, every)
-    every = modes.heaviest(every)
+    every = _modes(objective, explanations)
+    if len(guess.z) <= _FEW_ROWS and (
+        plain := as_observed(spec.observation, guess, search.layer[1])
+    ):
+        # Few rows let a warp or an outlier stand in for a weak variable, and then hide it.
+        latent, advantage = plain
+        rival = replace(objective, data=objective.data._replace(y=jax.device_put(latent.z)))
+        others = _modes(rival, [fit._replace(theta=rival.refine(*fit[:2])) for fit in explanations])
+        if others[0].log_mass + advantage > every[0].log_mass:
+            objective, every, search.layer = rival, others, (search.layer[0], latent)
     search.relevance[np.any([mode.members.active for mode in every], axis=0)] = 0.1
     search.relevance[every[0].members.active] = 0.9
     return search.start(objective, every)
+
+
+def _modes(objective: Objective, explanations: list[Explanation]) -> list[Mode]:
+    """The heaviest at and around these, best first."""
+    model, every = objective.model, [modes.laplace(objective, *fit[:2]) for fit in explanations]
+    noisy = model.layout.unflatten(every[0].theta)["gamma"] < _QUIET
+    if model.layout.each and model.solver.num_neighbors is not None:
+        every = modes.levelled(objective, every)
+    elif model.layout.each and (not noisy or objective.data.num_rows <= _FEW_ROWS // 2):
+        every = modes.explore(objective, every, explanations[0].ranking)
+    return modes.heaviest(every)
 
 
 @dataclass
