@@ -50,10 +50,10 @@ def headlines(results: Results) -> str:
 
     lines = []
     own, dart = (results.fits(suites.ODD, method=name) for name in ("default", "dart"))
-    if own and dart:
+    if own:
+        rival = f"\n  DART, a tree method, selects {pair(dart)}." if dart else ""
         lines.append(
-            f"On {len(own)} simulated tables with outliers or skew, it selects {pair(own)}.\n"
-            f"  DART, a tree method, selects {pair(dart)}."
+            f"On {len(own)} simulated tables with outliers or skew, it selects {pair(own)}.{rival}"
         )
     own, dart = (results.fits(suites.SUITES["feynman"], method=m) for m in ("default", "dart"))
     dart = [r for r in dart if (r["kind"], r["seed"]) in {(o["kind"], o["seed"]) for o in own}]
