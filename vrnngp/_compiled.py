@@ -27,8 +27,14 @@ MAX_BYTES = 500_000_000
 _PACKAGE = Path(__file__).parent
 _TRACED = ("_model/**/*.py", "_sampler/**/*.py", "_start/**/*.py", "_kernel.py", "_compiled.py")
 _SETTINGS = ("jax_default_matmul_precision", "jax_default_prng_impl", "jax_threefry_partitionable")
-# Our programs are many small loops, for which these halve the compiling and cost no speed.
-_CPU_OPTIONS = {"xla_cpu_use_fusion_emitters": False, "xla_backend_optimization_level": 1}
+# Our programs are many small loops. The first two options halve their compiling. The last keeps
+# `optimization_barrier`, without which XLA fuses loops until they no longer vectorise.
+_CPU_OPTIONS = {
+    "xla_cpu_use_fusion_emitters": False,
+    "xla_backend_optimization_level": 1,
+    "xla_cpu_prefer_vector_width": 512,
+    "xla_disable_hlo_passes": "cse_barrier_expander",
+}
 _IMPORTED = time.time()
 
 

@@ -3,6 +3,7 @@
 from collections.abc import Callable
 from typing import NamedTuple
 
+import jax
 import jax.numpy as jnp
 from jax import Array
 
@@ -11,12 +12,24 @@ from vrnngp._model.noise import Noise
 Correlation = Callable[[Array], Array]
 
 
+@jax.custom_jvp
 def matern52(squared_distance: Array) -> Array:
     """(1 + sqrt(5) r + 5 r^2 / 3) exp(-sqrt(5) r)."""
+    return _matern52_and_slope(squared_distance)[0]
+
+
+@matern52.defjvp
+def _matern52_jvp(primals: tuple[Array], tangents: tuple[Array]) -> tuple[Array, Array]:
+    value, slope = _matern52_and_slope(*primals)
+    return value, slope * tangents[0]
+
+
+def _matern52_and_slope(squared_distance: Array) -> tuple[Array, Array]:
     # The floor keeps the gradient of the square root finite at repeated rows.
     floor = jnp.finfo(squared_distance.dtype).eps ** 2
     s = jnp.sqrt(5 * jnp.maximum(squared_distance, floor))
-    return (1 + s + s * s * (1 / 3)) * jnp.exp(-s)
+    decay = jnp.exp(-s)
+    return (1 + s + s * s * (1 / 3)) * decay, (-5 / 6) * (1 + s) * decay
 
 
 def squared_exponential(squared_distance: Array) -> Array:

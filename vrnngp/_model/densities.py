@@ -9,7 +9,7 @@ from vrnngp._model.covariance import Covariance
 from vrnngp._model.neighbors import as_matrix
 from vrnngp._model.reference_prior import exact_information, half_log_det
 from vrnngp._model.solvers.base import Points
-from vrnngp._model.solvers.nngp import NNGPSolver, log_det_and_gram
+from vrnngp._model.solvers.nngp import NNGPSolver
 
 
 @jax.jit
@@ -38,8 +38,10 @@ def nngp_log_density(
     X, residual = points.X, jnp.asarray(residual)
     if residual.shape != X.shape[:1]:
         raise ValueError(f"residual has shape {residual.shape}, but X has {len(X)} rows.")
-    log_det, gram = log_det_and_gram(points, covariance, residual.astype(X.dtype), with_trend=False)
-    return -0.5 * (len(X) * jnp.log(2 * jnp.pi * sigma2) + log_det + gram[0, 0] / sigma2)
+    factor = NNGPSolver(points.neighbors.shape[1]).factor(points, covariance)
+    residual = residual.astype(X.dtype)
+    errors, variances = residual - factor.neighbor_mean(residual), sigma2 * factor.variances
+    return -0.5 * (jnp.log(2 * jnp.pi * variances) + errors**2 / variances).sum()
 
 
 @jax.jit

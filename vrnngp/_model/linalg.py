@@ -35,6 +35,11 @@ def transposed(solution: Array) -> Array:
     return lax.optimization_barrier(solution.T)
 
 
+def product(A: Array, B: Array) -> Array:
+    """A B on its own. XLA's is several times slower with a transpose or more work fused in."""
+    return lax.optimization_barrier(jnp.matmul(*lax.optimization_barrier((A, B))))
+
+
 def gram_matrix(columns: Array) -> Array:
     """columns' columns."""
     rows = transposed(columns)

@@ -35,12 +35,10 @@ class _Tier(NamedTuple):
 
 
 _TIERS = (
-    _Tier(MAX_EXACT_GP_ROWS, MAX_EXACT_GP_ROWS, 50, 100, 5000, (3, 4), 4),
-    _Tier(4000, 12, 50, 100, 2500, (3, 3), 3),
-    _Tier(30_000, 10, 40, 80, 1500, (2, 2), 3),
-    # So many rows settle the set. What mixes slowest is the curved ridge on which roughness
-    # trades against the ranges, and longer paths cross it in less time.
-    _Tier(np.inf, 10, 30, 60, 400, (1, 1), 4),
+    _Tier(MAX_EXACT_GP_ROWS, MAX_EXACT_GP_ROWS, 32, 100, 5000, (3, 4), 4),
+    _Tier(4000, 12, 28, 100, 2500, (3, 3), 3),
+    _Tier(30_000, 10, 20, 60, 1500, (2, 2), 3),
+    _Tier(np.inf, 10, 12, 48, 600, (1, 1), 3),
 )
 
 

@@ -20,6 +20,7 @@ from vrnngp._sampler.adaptation import Tuning
 from vrnngp._sampler.kernel import SweepKernel
 from vrnngp._sampler.moves.proposal import Guide
 from vrnngp._sampler.problem import Modes, Spec, Start
+from vrnngp._sampler.spread import Spread
 from vrnngp._sampler.sweep import ChainState
 
 
@@ -56,14 +57,20 @@ _STATE: Any = {
         "averaging": tuple(f"averaging_{i}" for i in range(5)),
         "gradients": _Theta("gradients"),
         "visits": Members(active="active_visits", curved="curved_visits"),
-        "log_rho_sum": "log_rho_sum",
         "warp_step": "warp_step",
         "guide": {
             "weights": "guide_weights",
-            "log_rho": "guide_log_rho",
+            "spread": {
+                "center": _Theta("center"),
+                "weights": _Theta("center_weights"),
+                "core": "core",
+                "products": "core_products",
+                "stride": "stride",
+            },
             "interest": "interest",
             "removal_weights": "removal_weights",
             "extra_moves": "extra_moves",
+            "num_redraws": "num_redraws",
             "hmc_interval": "hmc_interval",
         },
     },
@@ -74,7 +81,13 @@ _STATE: Any = {
     "set_moves_accepted": "set_moves_accepted",
     "failed_factorizations": "failed_factorizations",
 }
-_CLASSES: dict[str, Any] = {"modes": Modes, "gauge": Gauge, "tuning": Tuning, "guide": Guide}
+_CLASSES: dict[str, Any] = {
+    "modes": Modes,
+    "gauge": Gauge,
+    "tuning": Tuning,
+    "guide": Guide,
+    "spread": Spread,
+}
 
 
 def to_record(run: Run) -> dict[str, Arrays]:
@@ -167,6 +180,8 @@ def _from_format_1(groups: dict[str, Arrays], spec: Spec) -> dict[str, Arrays]:
     states |= by_name("theta", chains["point.theta"]) | by_name(
         "gradients", chains["tuning.gradients"]
     )
+    states |= by_name("center", chains["point.theta"])
+    states |= by_name("center_weights", np.ones_like(chains["point.theta"]))
     states |= {f"averaging_{i}": chains[f"tuning.averaging.{i}"] for i in range(5)}
     states |= {
         "active": chains["point.active"],
@@ -175,10 +190,12 @@ def _from_format_1(groups: dict[str, Arrays], spec: Spec) -> dict[str, Arrays]:
         "tuned_step_size": chains["tuning.step_size"],
         "active_visits": chains["tuning.visits"],
         "curved_visits": chains["tuning.visits"],
-        "log_rho_sum": layout.of_each(chains["tuning.log_rho_sum"].T).T,
         "warp_step": np.ones(count),
         "guide_weights": chains["tuning.guide.weights"],
-        "guide_log_rho": layout.of_each(chains["tuning.guide.log_rho"].T).T,
+        "core": np.tile(np.arange(free, dtype=np.int32), (count, 1)),
+        "core_products": np.tile(np.eye(free), (count, 1, 1)),
+        "stride": np.full(count, 0.5),
+        "num_redraws": np.zeros(count, np.int32),
         "removal_weights": chains["tuning.guide.weights"],
         "extra_moves": np.zeros(count, np.int32),
         "hmc_interval": np.ones(count, np.int32),

@@ -15,6 +15,7 @@ from vrnngp._model.data import Members
 from vrnngp._sampler.moves.proposal import Guide
 from vrnngp._sampler.problem import Controls, Problem, Spec
 from vrnngp._sampler.pytrees import select
+from vrnngp._sampler.spread import Spread, initial_spread, learn_spread
 
 GRADIENT_MEMORY = 128
 _PSEUDO_GRADIENTS = 3  # weight of twice the prior's curvature, for variables seldom active
@@ -22,6 +23,8 @@ _PSEUDO_SWEEPS = 10  # weight of the warm start in the proposals
 # Further moves, in multiples of the least number, for each variable's worth of doubt and at most.
 _MOVES_WHEN_UNDECIDED, _MOST_EXTRA = 8, 4
 _IN_DOUBT = 0.15  # a probability beyond this takes more draws to pin down than theta does
+_FAIR_STRIDE, _LONG_STRIDE = 0.6, 0.85
+_EFFORTS = ((1, 1), (3, 2), (4, 4))  # below, between and above these strides
 _FIRST_STEP_SIZE = 0.4
 # Under fitted masses a few steps of this size cross the posterior. Longer ones only diverge
 # in the rarely visited sets.
@@ -36,7 +39,6 @@ class Tuning(NamedTuple):
     averaging: tuple  # NumPyro's dual-averaging state
     gradients: Array  # (memory, len(theta)), 0 where a variable was inactive
     visits: Members  # the number of sweeps in which each variable was active, and curved
-    log_rho_sum: Array  # over the latter
     warp_step: Array
     guide: Guide
 
@@ -55,15 +57,14 @@ def initial_tuning(spec: Spec, problem: Problem) -> Tuning:
     if not spec.adapt_masses:  # the stiffest direction bounds the step
         step_size /= jnp.sqrt(1 + (start.gradients**2 / problem.controls.masses).mean(0).sum())
     zeros = jnp.zeros_like(start.relevance)
-    visits, no_sums = Members(zeros, zeros), spec.model.layout.of_each(zeros)
+    visits = Members(zeros, zeros)
     return Tuning(
         step_size=jnp.where(given > 0, given, step_size),
         averaging=_averaging_from(jnp.asarray(step_size, given.dtype)),
         gradients=start.gradients,
         visits=visits,
-        log_rho_sum=no_sums,
         warp_step=8 / jnp.sqrt(problem.data.num_rows.astype(given.dtype)),
-        guide=_guide(spec, problem, visits, no_sums, jnp.zeros(())),
+        guide=_guide(spec, problem, visits, initial_spread(spec, problem), jnp.zeros(())),
     )
 
 
@@ -118,17 +119,24 @@ def adapt(
 
 
 def learn_proposals(
-    spec: Spec, problem: Problem, tuning: Tuning, members: Members, theta: Array, count: Array
+    spec: Spec,
+    problem: Problem,
+    tuning: Tuning,
+    position: tuple[Members, Array],
+    redrawn: Array,
+    count: Array,
+    arrived: Array,
 ) -> Tuning:
     """Add a sweep to the running means behind the guide.
 
     This goes on after warm-up, which is too short to show which variables are slow. The means
     move by 1 / count, so the chain keeps its target (Griffin, Latuszynski and Steel 2021).
     """
-    layout, visits = spec.model.layout, Members(*map(jnp.add, tuning.visits, members))
-    log_rho_sum = tuning.log_rho_sum + layout.of_each(members.curved) * theta[layout.own]
-    guide = _guide(spec, problem, visits, log_rho_sum, count)
-    return tuning._replace(visits=visits, log_rho_sum=log_rho_sum, guide=guide)
+    (members, theta), guide = position, tuning.guide
+    free = spec.model.layout.free(members.curved) & arrived
+    spread = learn_spread(guide.spread, theta, free, redrawn / jnp.maximum(guide.num_redraws, 1))
+    visits = Members(*map(jnp.add, tuning.visits, members))
+    return tuning._replace(visits=visits, guide=_guide(spec, problem, visits, spread, count))
 
 
 def _averaging_from(step_size: Array) -> tuple:
@@ -137,14 +145,21 @@ def _averaging_from(step_size: Array) -> tuple:
     return log_step, log_step, error.astype(log_step.dtype), count.astype(jnp.int32), log_step
 
 
-def _guide(
-    spec: Spec, problem: Problem, visits: Members, log_rho_sum: Array, count: Array
-) -> Guide:
+def _effort_on_theta(spec: Spec, controls: Controls, spread: Spread, in_doubt: Array) -> Array:
+    """The number of redraws and HMC's interval. Long strides do HMC's work at less cost."""
+    if not spec.adapt_masses:
+        return jnp.array([0, 1])
+    level = (spread.stride > _FAIR_STRIDE).astype(int) + (spread.stride > _LONG_STRIDE)
+    redraws, interval = jnp.array(_EFFORTS)[2 if spec.carries_z else level]
+    return jnp.stack([redraws * (controls.num_leapfrog_steps > 0), interval * (1 + in_doubt)])
+
+
+def _guide(spec: Spec, problem: Problem, visits: Members, spread: Spread, count: Array) -> Guide:
     """Births and deaths at rates that balance, were the variables independent."""
-    start, layout, weights = problem.start, spec.model.layout, problem.controls.proposal_weights
-    log_rho = (log_rho_sum + 3 * start.theta[layout.own]) / (layout.of_each(visits.curved) + 3)
+    start, controls, weights = problem.start, problem.controls, problem.controls.proposal_weights
     if not spec.adapt_proposals:
-        return Guide(weights, weights, log_rho, weights, *jnp.array([0, 1], jnp.int32))
+        effort = _effort_on_theta(spec, controls, spread, jnp.array(False))
+        return Guide(weights, weights, spread, weights, *jnp.append(0, effort).astype(jnp.int32))
     active, curved = (
         (seen + _PSEUDO_SWEEPS * start.relevance) / (count + _PSEUDO_SWEEPS) for seen in visits
     )
@@ -156,9 +171,9 @@ def _guide(
     # What these moves must carry: the doubt that the trend's cheap draws cannot.
     doubt = jnp.minimum(active if spec.carries_z else curved, 1 - active)
     undecided = jnp.maximum(doubt - 0.05, 0).sum()
-    extra = (
-        jnp.minimum(_MOVES_WHEN_UNDECIDED * undecided, _MOST_EXTRA) * problem.controls.num_set_moves
-    )
+    extra = jnp.minimum(_MOVES_WHEN_UNDECIDED * undecided, _MOST_EXTRA) * controls.num_set_moves
     interest = weights * (1 / len(weights) + 10 * active)
-    interval = jnp.where(jnp.minimum(active, 1 - active).max() > _IN_DOUBT, 2, 1)
-    return Guide(births, deaths, log_rho, interest, *jnp.array([extra, interval], jnp.int32))
+    effort = _effort_on_theta(
+        spec, controls, spread, jnp.minimum(active, 1 - active).max() > _IN_DOUBT
+    )
+    return Guide(births, deaths, spread, interest, *jnp.append(extra, effort).astype(jnp.int32))

@@ -9,6 +9,7 @@ from jax import Array, lax
 from vrnngp._model.data import Members
 from vrnngp._model.marginal import Conjugate
 from vrnngp._model.solvers.exact import whitening_matrix
+from vrnngp._sampler import chance
 from vrnngp._sampler.adaptation import Tuning, mass_matrix
 from vrnngp._sampler.point import Point
 from vrnngp._sampler.problem import Problem, Spec
@@ -45,9 +46,8 @@ def update_theta(
         )
         return Point(members, theta, neighbors, *density), gradient
 
-    momentum_key, uniform_key = jax.random.split(key)
-    u = jax.random.uniform(uniform_key, (2,), dtype)
-    momentum = jax.random.normal(momentum_key, index.shape, dtype) * (index < len(theta))
+    u, draws = chance.uniforms(key, dtype, (2,), index.shape)
+    momentum = chance.normal(draws) * (index < len(theta))
     # Jitter breaks up periodic paths, and some short steps free a chain from a set that is
     # stiffer than those of warm-up. A given step size is used as given.
     jitter = jnp.where(u[0] < 0.2, 0.2 + 2.5 * u[0], 0.55 + 0.75 * u[0])

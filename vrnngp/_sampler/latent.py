@@ -2,7 +2,6 @@
 
 from typing import NamedTuple
 
-import jax
 import jax.numpy as jnp
 from jax import Array, lax
 
@@ -14,9 +13,11 @@ from vrnngp._model.observation.base import Gauge, Latent, Observation
 from vrnngp._model.observation.warp import IDENTITY_PROBABILITY, STRENGTH, Warp
 from vrnngp._model.priors import Normal
 from vrnngp._model.solvers.base import Factor
+from vrnngp._sampler import chance
 from vrnngp._sampler.pytrees import select
 
 _WARP_STEPS = 4  # by turns a step and a switch to or from the identity
+WARP_UNIFORMS = (_WARP_STEPS + 1, 2)
 _WARP_ACCEPT = 0.44
 _STRONGEST = 25.0  # beyond six prior standard deviations, where e^w loses its digits
 
@@ -49,7 +50,7 @@ def log_jacobian(warp: Warp, latent: Latent, present: Array) -> Array:
 
 
 def update_warp(
-    key: Array, data: Data, gauge: Gauge, regression: Regression, latent: Latent, step: Array
+    u: Array, data: Data, gauge: Gauge, regression: Regression, latent: Latent, step: Array
 ) -> tuple[Latent, Conjugate, Array]:
     """Metropolis steps on the warp, with beta, sigma2 and the outliers' classes integrated out.
 
@@ -76,25 +77,29 @@ def update_warp(
     def one_step(carry: tuple, inputs: tuple) -> tuple[tuple, Array]:
         """Step 0 only evaluates the origin."""
         (i, u), old = inputs, carry[1].warp
-        switches, normal = i % 2 == 1, jax.scipy.special.ndtri(u[0])
+        switches, normal = i % 2 == 1, chance.normal(u[0])
         moved = jnp.where(old == 0, 0, old + step * normal)
         switched = jnp.where(old == 0, entry.sd * normal, 0)
         strength = jnp.where(i == 0, old, jnp.where(switches, switched, moved))
         log_ratio = jnp.where(old == 0, -entry.log_density(strength), entry.log_density(old))
         new = evaluate(strength)
-        chance = jnp.exp(jnp.minimum(new[0] - carry[0] + switches * log_ratio, 0))
-        chance = jnp.where((jnp.abs(strength) < _STRONGEST) & (chance >= 0), chance, 0)
-        surplus = jnp.where((i == 0) | switches | (old == 0), 0, chance - _WARP_ACCEPT)
-        return select((i == 0) | (u[1] < chance), new, carry), surplus
+        odds = jnp.exp(jnp.minimum(new[0] - carry[0] + switches * log_ratio, 0))
+        odds = jnp.where((jnp.abs(strength) < _STRONGEST) & (odds >= 0), odds, 0)
+        surplus = jnp.where((i == 0) | switches | (old == 0), 0, odds - _WARP_ACCEPT)
+        return select((i == 0) | (u[1] < odds), new, carry), surplus
 
-    u = jax.random.uniform(key, (_WARP_STEPS + 1, 2), step.dtype)
     first = jnp.zeros_like(step), latent, regression.conjugate
     (_, latent, conjugate), surplus = lax.scan(one_step, first, (jnp.arange(len(u)), u))
     return latent, conjugate, surplus.sum() / (_WARP_STEPS // 2)
 
 
+def row_uniforms(latent: Latent) -> list[tuple[int, ...]]:
+    """The shapes of the numbers that `update_rows` takes."""
+    return [(3, len(latent.z)), (chance.GAMMA_UNIFORMS, len(latent.weights))]
+
+
 def update_rows(
-    key: Array,
+    numbers: list[Array],
     observation: Observation,
     data: Data,
     gauge: Gauge,
@@ -104,11 +109,10 @@ def update_rows(
     sigma2: Array,
 ) -> tuple[Latent, Array]:
     """A Gibbs pass over z, then the classes' weights. Also each row's chance to be an outlier."""
-    row_key, weight_key = jax.random.split(key)
+    u, for_weights = numbers
     warp, residual = Warp(latent.warp, gauge.knots, jnp), (latent.z - trend) * data.present
     sd = jnp.sqrt(sigma2 * factor.leave_one_out(residual)[1])
-    u = jax.random.uniform(row_key, (3, len(sd)), sd.dtype, jnp.finfo(sd.dtype).tiny)
-    normal = jax.scipy.special.ndtri(u[2])
+    normal = chance.normal(u[2])
     inputs = jnp.stack([*observation.bounds(data.y, warp), sd, u[0], u[1], normal])
 
     def redraw(rows: Array, mean: Array) -> Array:
@@ -122,7 +126,7 @@ def update_rows(
     if observation.robust:
         counts = ((drawn.rung == jnp.arange(len(weights))[:, None]) & data.present).sum(1)
         prior = jnp.array(outliers.CONCENTRATIONS, sd.dtype)
-        weights = jax.random.gamma(weight_key, prior + counts, dtype=sd.dtype)
+        weights = chance.gamma(for_weights, prior + counts)
     new = Latent(
         z=jnp.where(data.present, drawn.z, 0),
         value=jnp.where(data.present, observation.value(data.y, drawn.seen, warp), 0),

@@ -1,14 +1,16 @@
-"""Metropolis-Hastings steps on the kernel's variables: one proposal, then one evaluation."""
+"""Metropolis-Hastings steps on theta and A: one proposal, then one evaluation."""
 
+from functools import partial
 from typing import NamedTuple
 
-import jax
 import jax.numpy as jnp
 from jax import Array, lax
 
 from vrnngp._model.data import Members
+from vrnngp._sampler import chance
 from vrnngp._sampler.moves import MOVES
 from vrnngp._sampler.moves.proposal import NUM_UNIFORMS, Guide, Proposal, choose
+from vrnngp._sampler.moves.redraw import redraw
 from vrnngp._sampler.point import Point, evaluate
 from vrnngp._sampler.problem import Problem, Spec
 from vrnngp._sampler.pytrees import select
@@ -20,14 +22,15 @@ _RENEW, _RECALL = -4, -3  # the first two of the steps below 0
 class SetInfo(NamedTuple):
     """Counts over one sweep's proposals."""
 
-    accepted: Array
+    accepted: Array  # of those on A
     failed: Array  # rejected because a factorisation failed
+    redrawn: Array  # accepted redraws of theta
 
 
 def update_set(
     key: Array, spec: Spec, problem: Problem, guide: Guide, point: Point, recall: Array
 ) -> tuple[Point, SetInfo]:
-    """Make the sweep's proposals on A.
+    """Make the sweep's redraws of theta, and then its proposals on A.
 
     Steps numbered below 0 are no part of the Markov chain. The first evaluates a point that has
     no density yet. The others offer the warm start to a chain whose density fails, and if
@@ -50,31 +53,29 @@ def update_set(
         point, prior, info = carry
         stuck = ~jnp.isfinite(point.log_density)
         count = 3 + NUM_UNIFORMS + len(start.modes.roots[0])
-        u = jax.random.uniform(jax.random.fold_in(key, i - _RENEW), (count,), point.theta.dtype)
+        (u,) = chance.uniforms(chance.stream(key, i), point.theta.dtype, (count,))
         arguments = u[3:], spec, problem, guide, point.members, point.theta
+        moves, on_set = [*MOVES.values(), redraw], i >= guide.num_redraws
         proposal = lax.switch(
-            jnp.where(i < 0, len(MOVES), choose(u[0], controls.move_shares)),
-            [*(lambda move=move: move(*arguments) for move in MOVES.values()), lambda: rescue(i)],
+            jnp.where(on_set, choose(u[0], controls.move_shares), len(MOVES) + (i < 0)),
+            [*(partial(move, *arguments) for move in moves), partial(rescue, i)],
         )
         new_prior = log_prior(proposal.members)
         log_odds = new_prior - prior + proposal.log_ratio
-        wanted = jnp.where(
-            i < 0, stuck | (recall & (i == _RECALL)), u[1] < controls.move_probability
-        )
+        wanted = ~on_set | (u[1] < controls.move_probability)
+        wanted = jnp.where(i < 0, stuck | (recall & (i == _RECALL)), wanted)
         tried = wanted & (log_odds > -jnp.inf)
         new = lax.cond(tried, lambda: evaluate(model, data, *proposal[:2]), lambda: point)
         sound = jnp.isfinite(new.log_density)
         better = jnp.log(u[2]) < new.log_density - point.log_density + log_odds
         accept = tried & sound & (better | stuck)
         point, prior = select(accept, (new, new_prior), (point, prior))
-        return (
-            point,
-            prior,
-            SetInfo(info.accepted + (accept & (i >= 0)), info.failed + (tried & ~sound)),
-        )
+        events = accept & on_set, tried & ~sound, accept & ~on_set & (i >= 0)
+        return point, prior, SetInfo(*map(jnp.add, info, events))
 
     zero = jnp.zeros((), jnp.int32)
     first = jnp.where(recall | ~jnp.isfinite(point.log_density), zero + _RENEW, zero)
-    carry = point, log_prior(point.members), SetInfo(zero, zero)
-    point, _, info = lax.fori_loop(first, controls.num_set_moves + guide.extra_moves, step, carry)
+    count = guide.num_redraws + controls.num_set_moves + guide.extra_moves
+    carry = point, log_prior(point.members), SetInfo(zero, zero, zero)
+    point, _, info = lax.fori_loop(first, count, step, carry)
     return point, info

@@ -9,7 +9,7 @@ from jax import Array, lax
 from vrnngp._model.data import Members
 from vrnngp._model.marginal import Conjugate
 from vrnngp._model.observation.base import Latent
-from vrnngp._sampler import carried, gibbs
+from vrnngp._sampler import carried, chance, gibbs
 from vrnngp._sampler.adaptation import (
     Observed,
     Tuning,
@@ -19,7 +19,7 @@ from vrnngp._sampler.adaptation import (
     learn_proposals,
 )
 from vrnngp._sampler.hmc import update_theta
-from vrnngp._sampler.latent import Regression, update_rows, update_warp
+from vrnngp._sampler.latent import WARP_UNIFORMS, Regression, row_uniforms, update_rows, update_warp
 from vrnngp._sampler.metropolis import update_set
 from vrnngp._sampler.moves.proposal import choose
 from vrnngp._sampler.point import Point
@@ -105,17 +105,19 @@ def initial_state(key: Array, spec: Spec, problem: Problem, num_warmup: int | Ar
 
 def sweep(spec: Spec, problem: Problem, state: ChainState) -> ChainState:
     """HMC on theta, moves on A, the draws under the resulting K, and adaptation in warm-up."""
-    key, hmc_key, set_key, linear_key = jax.random.split(state.rng_key, 4)
+    key, own_key = jax.random.split(state.rng_key)
+    hmc_key, set_key, linear_key = (chance.stream(own_key, i << 28) for i in range(3))
     tuning, iteration = state.tuning, state.iteration
     warming, position = iteration < state.num_warmup, (state.members, state.theta)
     moves_theta = warming | (iteration % tuning.guide.hmc_interval == 0)
     recall = (iteration == arrival(state.num_warmup)) & (iteration > 0)
 
     view = spec, _given_z(spec, problem, state.latent)
+    point, hmc = update_theta(hmc_key, *view, tuning, *position, moves_theta)
     if spec.carries_z:
-        view = carried.given_quantiles(spec, problem, *position, state.latent.z)
-    before, hmc = update_theta(hmc_key, *view, tuning, *position, moves_theta)
-    point, moves = update_set(set_key, *view, tuning.guide, before, recall)
+        view = carried.given_quantiles(spec, problem, point.members, point.theta, state.latent.z)
+        point = point._replace(log_density=point.log_density + jnp.nan)
+    point, moves = update_set(set_key, *view, tuning.guide, point, recall)
     if spec.carries_z:
         z = carried.latent_response(*view, point.members, point.theta)
         state = state._replace(
@@ -129,7 +131,10 @@ def sweep(spec: Spec, problem: Problem, state: ChainState) -> ChainState:
         lambda: adapt(spec, problem, tuning, observed, iteration, state.num_warmup),
         lambda: tuning,
     )
-    adapted = learn_proposals(spec, problem, adapted, members, point.theta, iteration + 1)
+    arrived = iteration >= arrival(state.num_warmup)
+    adapted = learn_proposals(
+        spec, problem, adapted, (members, point.theta), moves.redrawn, iteration + 1, arrived
+    )
     log_prior = spec.model.log_set_prior(problem.data, problem.set_prior, point.members)
     return ChainState(
         z=_draw(spec, problem, members, point.theta, linear),
@@ -156,15 +161,17 @@ def _under_fixed_kernel(
     """The trend's variables; then the warp, sigma2, beta and z, from one factorisation."""
     model, observation, gauge = spec.model, spec.observation, problem.start.gauge
     members, blank = point.members, _blank(spec, problem, state.latent)
+    dtype, shapes = point.theta.dtype, [(chance.GAMMA_UNIFORMS,), blank.coefficients.shape]
     if not (spec.trend_moves or observation.has_latent):
-        return members, _with_gibbs_draws(key, spec, point.conjugate, blank)
+        numbers = chance.uniforms(key, dtype, *shapes)
+        return members, _with_gibbs_draws(numbers, spec, point.conjugate, blank)
 
     given_z, values = _given_z(spec, problem, state.latent), model.layout.values(point.theta)
     data, block = given_z.data, model.gather(problem.data, members)
     points = model.points(data, block, point.neighbors)
     factor = model.solver.factor(points, model.covariance(block, values))
     if spec.trend_moves:
-        key, trend_key = jax.random.split(key)
+        trend_key = chance.stream(key, -1)
         members = update_trend(
             trend_key, spec, given_z, state.tuning.guide, factor, members, values
         )
@@ -173,19 +180,21 @@ def _under_fixed_kernel(
     regression = Regression.of(data, factor, X, prior)
 
     def one_pass(i: Array, linear: _Linear) -> _Linear:
-        warp_key, gibbs_key, row_key = jax.random.split(jax.random.fold_in(key, i), 3)
+        u = chance.uniforms(
+            chance.stream(key, i), dtype, *shapes, WARP_UNIFORMS, *row_uniforms(state.latent)
+        )
         if observation.warped:
             latent, conjugate, surplus = update_warp(
-                warp_key, data, gauge, regression, linear.latent, state.tuning.warp_step
+                u[2], data, gauge, regression, linear.latent, state.tuning.warp_step
             )
             linear = linear._replace(latent=latent, warp_surplus=surplus)
         else:
             conjugate = regression.given(_given_z(spec, problem, linear.latent).data.y)
-        linear = _with_gibbs_draws(gibbs_key, spec, conjugate, linear)
+        linear = _with_gibbs_draws(u[:2], spec, conjugate, linear)
         if observation.redraws_rows:
             trend = regression.trend @ (linear.coefficients * prior.used)
             latent, chances = update_rows(
-                row_key,
+                u[3:],
                 observation,
                 problem.data,
                 gauge,
@@ -203,11 +212,10 @@ def _under_fixed_kernel(
     return members, linear._replace(latent=select(sound, linear.latent, state.latent))
 
 
-def _with_gibbs_draws(key: Array, spec: Spec, conjugate: Conjugate, linear: _Linear) -> _Linear:
+def _with_gibbs_draws(u: list[Array], spec: Spec, conjugate: Conjugate, linear: _Linear) -> _Linear:
     """sigma2 and beta. Where z has no scale, dividing by sigma is a step that rescales it."""
-    sigma2_key, beta_key = jax.random.split(key)
-    sigma2 = gibbs.draw_sigma2(sigma2_key, conjugate)
-    coefficients = gibbs.draw_beta(beta_key, conjugate, sigma2)
+    sigma2 = gibbs.draw_sigma2(u[0], conjugate)
+    coefficients = gibbs.draw_beta(u[1], conjugate, sigma2)
     if spec.observation.has_scale:
         return linear._replace(sigma2=sigma2, coefficients=coefficients)
     latent = linear.latent._replace(z=linear.latent.z / jnp.sqrt(sigma2))

@@ -14,6 +14,7 @@ from vrnngp._model.linalg import cholesky, gram_matrix, solve_lower
 from vrnngp._model.marginal import TrendPrior
 from vrnngp._model.parameters import Values
 from vrnngp._model.solvers.base import Factor
+from vrnngp._sampler import chance
 from vrnngp._sampler.moves.proposal import Guide, choose
 from vrnngp._sampler.problem import Problem, Spec
 
@@ -34,10 +35,10 @@ def update_trend(
     model, data, prior, dtype = spec.model, problem.data, problem.set_prior, problem.data.y.dtype
     d, curved = len(members.active), members.curved
     sizes, num_slots = jnp.bincount(data.variable, length=d), min(d, model.width)
-    pool_key, step_key = jax.random.split(key)
+    for_pool, for_steps = chance.uniforms(key, dtype, (d,), (min(num_slots, _MOST_STEPS), 2))
     pool, room = guide.interest > 0, len(data.variable)
     if room > POOL_COLUMNS + model.width:
-        pool, room = pool & _draw_pool(pool_key, guide, sizes), POOL_COLUMNS + model.width
+        pool, room = pool & _draw_pool(for_pool, guide, sizes), POOL_COLUMNS + model.width
     block = gather(data, Members(pool | members.active, curved), room)
     Z = jnp.column_stack([jnp.ones_like(data.y), block.X, data.fixed.T, data.y])
     white = factor.whiten(Z * data.present[:, None])
@@ -65,9 +66,7 @@ def update_trend(
         return (refilled, rest.astype(scored.dtype), odds), None
 
     carry = members.active, jnp.full(d, -1, jnp.int8), jnp.zeros(d + 1, dtype)  # nothing is scored
-    (active, _, _), _ = lax.scan(
-        step, carry, jax.random.uniform(step_key, (min(num_slots, _MOST_STEPS), 2), dtype)
-    )
+    (active, _, _), _ = lax.scan(step, carry, for_steps)
     return Members(active, curved)
 
 
@@ -118,8 +117,7 @@ def log_gains(
     return (log_shrinkage - dof * jnp.log1p(-drop / scatter)) / 2
 
 
-def _draw_pool(key: Array, guide: Guide, sizes: Array) -> Array:
+def _draw_pool(u: Array, guide: Guide, sizes: Array) -> Array:
     """Variables drawn by their interest until the columns are full, whatever the chain's state."""
-    u = jax.random.uniform(key, sizes.shape, guide.interest.dtype)
     order = jnp.argsort(-jnp.log(u) / guide.interest)
     return jnp.zeros(len(sizes), bool).at[order].set(jnp.cumsum(sizes[order]) <= POOL_COLUMNS)

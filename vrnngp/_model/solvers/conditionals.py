@@ -38,16 +38,15 @@ def pair_correlations(points: Array, present: Array, covariance: Covariance) -> 
     rho, gamma, correlation, _ = covariance
     points = points[covariance.columns]
     k, m = len(points), points.shape[1] - 1
-    first, second = np.triu_indices(m + 1, 1)
     if rho.size > 1:
         squared = squared_distances(points, rho**-2)
     else:  # derivatives in a shared range need not touch the columns
         squared = lax.optimization_barrier(squared_distances(points, jnp.ones(k, points.dtype)))
         squared *= rho**-2
     weight = present.astype(points.dtype)
-    pairs = gamma * correlation(lax.optimization_barrier(squared))
-    pairs *= weight[first] * weight[second]
-    return lax.optimization_barrier(pairs)
+    both = jnp.concatenate([weight[j + 1 :] * weight[j] for j in range(m)])
+    squared, both = lax.optimization_barrier(squared), lax.optimization_barrier(both)
+    return lax.optimization_barrier(gamma * correlation(squared) * both)
 
 
 def row_conditionals(
@@ -73,7 +72,9 @@ def conditional(pairs: Array, m: int) -> tuple[Array, Array]:
 
     The solve is differentiated implicitly, to any order and in both modes.
     """
-    cross = pairs[np.flatnonzero(np.triu_indices(m + 1, 1)[1] == m)]
+    ends = np.cumsum(np.arange(m, 0, -1)) - 1
+    # Reverse mode would turn a gather into a loop.
+    cross = jnp.stack([pairs[end] for end in ends]) if m <= MAX_UNROLLED else pairs[ends]
     factorise = _unrolled_solver if m <= MAX_UNROLLED else _library_solver
     solve = factorise(lax.stop_gradient(pairs), m)
     weights = lax.custom_linear_solve(

@@ -8,7 +8,7 @@ import jax.numpy as jnp
 from jax import Array, lax
 
 from vrnngp._model.covariance import Covariance
-from vrnngp._model.linalg import cholesky, gram_matrix, solve_lower, transposed
+from vrnngp._model.linalg import cholesky, gram_matrix, product, solve_lower, transposed
 from vrnngp._model.solvers.base import Points, Redraw
 from vrnngp._model.solvers.colouring import Batches
 
@@ -79,8 +79,13 @@ class ExactSolver:
 
 def _between(first: Points, second: Points, covariance: Covariance) -> Array:
     """The covariance of each row of one table with each row of another."""
-    A, B = (points.X[:, covariance.columns] / covariance.rho for points in (first, second))
-    squared = (A * A).sum(1)[:, None] + (B * B).sum(1) - 2 * A @ B.T
+    A, B = (points.X[:, covariance.columns] for points in (first, second))
+    scale = covariance.rho**-2
+    # One product gives the squared distances, and one more their derivative in the ranges.
+    left = jnp.column_stack([(scale * A * A).sum(1), -2 * scale * A])
+    right = jnp.column_stack([jnp.ones(len(B), B.dtype), B])
+    products = lax.optimization_barrier(left @ right.T)
+    squared = products + (scale * B * B).sum(1)
     signal = covariance.gamma * covariance.correlation(squared)
     if covariance.noise is None:
         return signal
@@ -102,7 +107,7 @@ def whitening_matrix(K: Array) -> Array:
         return _inverted(root)
     # LAPACK's solve does not know that its right side is triangular. By halves, most is skipped.
     upper, lower = _inverted(root[:half, :half]), _inverted(root[half:, half:])
-    corner = -lower @ (root[half:, :half] @ upper)
+    corner = -product(lower, product(root[half:, :half], upper))
     return jnp.block([[upper, jnp.zeros_like(corner.T)], [corner, lower]])
 
 
@@ -110,25 +115,25 @@ def _inverted(root: Array) -> Array:
     return solve_lower(root, jnp.eye(len(root), dtype=root.dtype))
 
 
-@jax.custom_jvp
+@jax.custom_vjp
 def log_det_and_gram(K: Array, values: Array) -> tuple[Array, Array]:
     """log |K| and values' K^-1 values."""
     factor = cholesky(K)
     return 2 * jnp.log(jnp.diagonal(factor)).sum(), gram_matrix(solve_lower(factor, values))
 
 
-@log_det_and_gram.defjvp
-def _log_det_and_gram_jvp(
-    primals: tuple[Array, Array], tangents: tuple[Array, Array]
-) -> tuple[tuple[Array, Array], tuple[Array, Array]]:
-    """Differentiate the solve implicitly, which costs one inverse."""
-    (K, values), (dK, dvalues) = primals, tangents
+def _forward(K: Array, values: Array) -> tuple[tuple[Array, Array], tuple[Array, Array]]:
     U = transposed(whitening_matrix(K))
-    inverse = U @ U.T
-    white = values.T @ U
-    solved = U @ white.T
-    mixed = solved.T @ dvalues
-    return (
-        (-2 * jnp.log(jnp.diagonal(U)).sum(), white @ white.T),
-        ((inverse * dK).sum(), mixed + mixed.T - solved.T @ dK @ solved),
-    )
+    white = product(values.T, U)
+    return (-2 * jnp.log(jnp.diagonal(U)).sum(), product(white, white.T)), (U, white)
+
+
+def _backward(kept: tuple[Array, Array], cotangents: tuple[Array, Array]) -> tuple[Array, Array]:
+    """The solve is differentiated implicitly, which costs one inverse."""
+    (U, white), (of_log_det, of_gram) = kept, cotangents
+    solved = product(U, white.T)
+    mixed = product(solved, of_gram + of_gram.T)
+    return of_log_det * product(U, U.T) - product(mixed, solved.T) / 2, mixed
+
+
+log_det_and_gram.defvjp(_forward, _backward)

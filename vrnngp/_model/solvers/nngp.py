@@ -18,9 +18,7 @@ from vrnngp._model.linalg import gram_matrix
 from vrnngp._model.neighbors import search
 from vrnngp._model.solvers.base import Points, Redraw
 from vrnngp._model.solvers.colouring import Batches
-from vrnngp._model.solvers.conditionals import block_size, inner, row_conditionals
-
-_WIDE = 22  # columns, from which whitening whole rows is faster than doing it within the blocks
+from vrnngp._model.solvers.conditionals import block_size, row_conditionals
 
 
 class SparseFactor(NamedTuple):
@@ -103,14 +101,9 @@ class NNGPSolver:
     def log_det_and_gram(
         self, points: Points, covariance: Covariance, y: Array
     ) -> tuple[Array, Array]:
-        if points.X.shape[1] < _WIDE:
-            return log_det_and_gram(points, covariance, y, with_trend=True)
-        factor, Z = (
-            self.factor(points, covariance),
-            jnp.column_stack([jnp.ones_like(y), points.X, y]),
-        )
-        white = factor.whiten(Z * points.present[:, None])
-        return jnp.log(factor.variances).sum(), gram_matrix(white)
+        Z = jnp.column_stack([jnp.ones_like(y), points.X, y]) * points.present[:, None]
+        factor = self.factor(points, covariance)
+        return jnp.log(factor.variances).sum(), gram_matrix(factor.whiten(Z))
 
     def factor(self, points: Points, covariance: Covariance) -> SparseFactor:
         return _factor(points, covariance, jnp.where(points.present, jnp.arange(len(points.X)), -1))
@@ -169,21 +162,3 @@ def _factor(table: Points, covariance: Covariance, rows: Array) -> SparseFactor:
     weights, variances = map_blocks(solve, X, table.neighbors, rows, *table.context)
     weights = weights.transpose(0, 2, 1).reshape(-1, m)
     return SparseFactor(weights[:n], variances.reshape(-1)[:n], table.neighbors)
-
-
-def log_det_and_gram(
-    table: Points, covariance: Covariance, y: Array, with_trend: bool
-) -> tuple[Array, Array]:
-    """log |K~| and Z' K~^-1 Z, where Z is [y], or [1 X y] ``with_trend``."""
-
-    def solve(points: Array, present: Array, y: Array, *context: Array) -> tuple[Array, Array]:
-        weights, variances = row_conditionals(points, present, list(context), covariance)
-        scale = present[-1] * lax.rsqrt(variances)
-        parts = [jnp.ones_like(y)[None], points, y[None]] if with_trend else [y[None]]
-        white = [(part[:, -1] - inner(weights, part[:, :-1])) * scale for part in parts]
-        Z = lax.optimization_barrier(jnp.concatenate(white))
-        return jnp.log(variances), Z @ Z.T
-
-    rows = jnp.where(table.present, jnp.arange(len(y)), -1)
-    log_variances, grams = map_blocks(solve, table.X, table.neighbors, rows, y, *table.context)
-    return log_variances.sum(), grams.sum(0)

@@ -2,10 +2,10 @@
 
 import jax.numpy as jnp
 from jax import Array
-from jax.scipy.special import ndtri
 
 from vrnngp._model.data import Members
 from vrnngp._model.priors import Normal
+from vrnngp._sampler import chance
 from vrnngp._sampler.moves.proposal import Guide, Proposal, choose
 from vrnngp._sampler.problem import Problem, Spec
 
@@ -50,11 +50,12 @@ def add_remove(
     if layout.each is None:
         return Proposal(proposed, theta, log_ratio)
 
-    prior, place, z = layout.each.prior, layout.own.start + j, ndtri(u[1])
-    drawn = jnp.where(u[2] < 0.5, prior.mean + prior.sd * z, guide.log_rho[j] + _NEAR_GUIDE.sd * z)
+    prior, place, z = layout.each.prior, layout.own.start + j, chance.normal(u[1])
+    usual = guide.spread.center[place]
+    drawn = jnp.where(u[2] < 0.5, prior.mean + prior.sd * z, usual + _NEAR_GUIDE.sd * z)
     log_rho = jnp.where(leaves, theta[place], drawn)
     log_birth = jnp.log(0.5) + jnp.logaddexp(
-        prior.log_density(log_rho), _NEAR_GUIDE.log_density(log_rho - guide.log_rho[j])
+        prior.log_density(log_rho), _NEAR_GUIDE.log_density(log_rho - usual)
     )
     log_ratio += jnp.where(leaves, log_birth, -log_birth)
     return Proposal(proposed, theta.at[place].set(log_rho), log_ratio)

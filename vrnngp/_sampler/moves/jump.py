@@ -2,11 +2,11 @@
 
 import jax.numpy as jnp
 from jax import Array
-from jax.scipy.special import ndtri
 
 from vrnngp._model.data import Members
 from vrnngp._model.linalg import solve_lower
 from vrnngp._model.priors import Normal
+from vrnngp._sampler import chance
 from vrnngp._sampler.moves.proposal import NUM_UNIFORMS, Guide, Proposal, choose
 from vrnngp._sampler.problem import Problem, Spec
 from vrnngp._sampler.pytrees import take
@@ -39,7 +39,7 @@ def jump(
     changes = (old.active != new.active) | old.curved | new.curved
     proposed = Members(jnp.where(changes, new.active, members.active), new.curved)
 
-    offset = solve_lower(modes.roots[there], ndtri(u[NUM_UNIFORMS:]), transpose=True)
+    offset = solve_lower(modes.roots[there], chance.normal(u[NUM_UNIFORMS:]), transpose=True)
     drawn = modes.thetas[there].at[spec.model.free_index(new)].add(offset, mode="drop")
     ways, ways_back = matching(members.curved).sum(), matching(new.curved).sum()
     log_ratio = log_laplace(here, theta) - log_laplace(there, drawn) + jnp.log(ways / ways_back)

@@ -8,6 +8,7 @@ from jax import Array
 
 from vrnngp._model.data import Members
 from vrnngp._sampler.problem import Problem, Spec
+from vrnngp._sampler.spread import Spread
 
 NUM_UNIFORMS = 4  # a move gets these, and then one for each entry that theta can have free
 
@@ -17,10 +18,11 @@ class Guide(NamedTuple):
 
     weights: Array  # (d,): how often to propose each variable; 0 for never
     removal_weights: Array  # (d,): the same once it is curved, where the weights adapt
-    log_rho: Array  # the range to expect of each variable that has its own
+    spread: Spread  # what to expect of theta
     interest: Array  # (d,): how often to consider each for the trend, where not all can be
     extra_moves: Array  # beyond the settings' number
-    hmc_interval: Array  # in sweeps; above 1 where the set needs more of them than theta does
+    num_redraws: Array
+    hmc_interval: Array  # in sweeps
 
 
 class Proposal(NamedTuple):
