@@ -12,7 +12,7 @@ import numpy as np
 from jax import Array, lax
 
 _TRIES = 10  # each succeeds 95 times in 100 or more
-GAMMA_UNIFORMS = 2 * _TRIES + 1
+GAMMA_UNIFORMS = 3 * _TRIES + 1
 
 
 def stream(key: Array, number: Array | int) -> Array:
@@ -32,7 +32,8 @@ def uniforms(key: Array, dtype: np.dtype, *shapes: tuple[int, ...]) -> list[Arra
 
 
 def normal(u: Array) -> Array:
-    return math.sqrt(2) * lax.erf_inv(2 * u - 1)
+    """From the two numbers on the first axis (Box and Muller). Quantiles are slow to compile."""
+    return jnp.sqrt(-2 * jnp.log(u[0])) * jnp.cos(2 * math.pi * u[1])
 
 
 def gamma(u: Array, shape: Array) -> Array:
@@ -40,9 +41,9 @@ def gamma(u: Array, shape: Array) -> Array:
 
     It is drawn for shape + 1 and then lowered, which serves shapes below 1 too.
     """
-    x, d = normal(u[:_TRIES]), shape + 2 / 3
+    x, d = normal(u[: 2 * _TRIES].reshape(2, _TRIES, *u.shape[1:])), shape + 2 / 3
     v = (1 + x * lax.rsqrt(9 * d)) ** 3
-    accepted = jnp.log(u[_TRIES:-1]) < x * x / 2 + d * (1 - v + jnp.log(v))
+    accepted = jnp.log(u[2 * _TRIES : -1]) < x * x / 2 + d * (1 - v + jnp.log(v))
     drawn = jnp.ones_like(d)
     for i in range(_TRIES):
         drawn = jnp.where(accepted[i], v[i], drawn)

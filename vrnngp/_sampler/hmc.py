@@ -46,7 +46,7 @@ def update_theta(
         )
         return Point(members, theta, neighbors, *density), gradient
 
-    u, draws = chance.uniforms(key, dtype, (2,), index.shape)
+    u, draws = chance.uniforms(key, dtype, (2,), (2, len(index)))
     momentum = chance.normal(draws) * (index < len(theta))
     # Jitter breaks up periodic paths, and some short steps free a chain from a set that is
     # stiffer than those of warm-up. A given step size is used as given.

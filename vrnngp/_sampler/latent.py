@@ -17,7 +17,7 @@ from vrnngp._sampler import chance
 from vrnngp._sampler.pytrees import select
 
 _WARP_STEPS = 4  # by turns a step and a switch to or from the identity
-WARP_UNIFORMS = (_WARP_STEPS + 1, 2)
+WARP_UNIFORMS = (_WARP_STEPS + 1, 3)
 _WARP_ACCEPT = 0.44
 _STRONGEST = 25.0  # beyond six prior standard deviations, where e^w loses its digits
 
@@ -77,7 +77,7 @@ def update_warp(
     def one_step(carry: tuple, inputs: tuple) -> tuple[tuple, Array]:
         """Step 0 only evaluates the origin."""
         (i, u), old = inputs, carry[1].warp
-        switches, normal = i % 2 == 1, chance.normal(u[0])
+        switches, normal = i % 2 == 1, chance.normal(u[:2])
         moved = jnp.where(old == 0, 0, old + step * normal)
         switched = jnp.where(old == 0, entry.sd * normal, 0)
         strength = jnp.where(i == 0, old, jnp.where(switches, switched, moved))
@@ -86,7 +86,7 @@ def update_warp(
         odds = jnp.exp(jnp.minimum(new[0] - carry[0] + switches * log_ratio, 0))
         odds = jnp.where((jnp.abs(strength) < _STRONGEST) & (odds >= 0), odds, 0)
         surplus = jnp.where((i == 0) | switches | (old == 0), 0, odds - _WARP_ACCEPT)
-        return select((i == 0) | (u[1] < odds), new, carry), surplus
+        return select((i == 0) | (u[2] < odds), new, carry), surplus
 
     first = jnp.zeros_like(step), latent, regression.conjugate
     (_, latent, conjugate), surplus = lax.scan(one_step, first, (jnp.arange(len(u)), u))
@@ -95,7 +95,7 @@ def update_warp(
 
 def row_uniforms(latent: Latent) -> list[tuple[int, ...]]:
     """The shapes of the numbers that `update_rows` takes."""
-    return [(3, len(latent.z)), (chance.GAMMA_UNIFORMS, len(latent.weights))]
+    return [(4, len(latent.z)), (chance.GAMMA_UNIFORMS, len(latent.weights))]
 
 
 def update_rows(
@@ -112,7 +112,7 @@ def update_rows(
     u, for_weights = numbers
     warp, residual = Warp(latent.warp, gauge.knots, jnp), (latent.z - trend) * data.present
     sd = jnp.sqrt(sigma2 * factor.leave_one_out(residual)[1])
-    normal = chance.normal(u[2])
+    normal = chance.normal(u[2:])
     inputs = jnp.stack([*observation.bounds(data.y, warp), sd, u[0], u[1], normal])
 
     def redraw(rows: Array, mean: Array) -> Array:

@@ -9,7 +9,7 @@ from jax import Array, lax
 from vrnngp._model.data import Members
 from vrnngp._sampler import chance
 from vrnngp._sampler.moves import MOVES
-from vrnngp._sampler.moves.proposal import NUM_UNIFORMS, Guide, Proposal, choose
+from vrnngp._sampler.moves.proposal import NUM_UNIFORMS, Guide, Numbers, Proposal, choose
 from vrnngp._sampler.moves.redraw import redraw
 from vrnngp._sampler.point import Point, evaluate
 from vrnngp._sampler.problem import Problem, Spec
@@ -52,9 +52,10 @@ def update_set(
     def step(i: Array, carry: tuple[Point, Array, SetInfo]) -> tuple[Point, Array, SetInfo]:
         point, prior, info = carry
         stuck = ~jnp.isfinite(point.log_density)
-        count = 3 + NUM_UNIFORMS + len(start.modes.roots[0])
-        (u,) = chance.uniforms(chance.stream(key, i), point.theta.dtype, (count,))
-        arguments = u[3:], spec, problem, guide, point.members, point.theta
+        shapes = (3,), (NUM_UNIFORMS,), (2, len(guide.spread.core))
+        u, own, pairs = chance.uniforms(chance.stream(key, i), point.theta.dtype, *shapes)
+        numbers = Numbers(own, lax.optimization_barrier(chance.normal(pairs)))
+        arguments = numbers, spec, problem, guide, point.members, point.theta
         moves, on_set = [*MOVES.values(), redraw], i >= guide.num_redraws
         proposal = lax.switch(
             jnp.where(on_set, choose(u[0], controls.move_shares), len(MOVES) + (i < 0)),

@@ -161,7 +161,7 @@ def _under_fixed_kernel(
     """The trend's variables; then the warp, sigma2, beta and z, from one factorisation."""
     model, observation, gauge = spec.model, spec.observation, problem.start.gauge
     members, blank = point.members, _blank(spec, problem, state.latent)
-    dtype, shapes = point.theta.dtype, [(chance.GAMMA_UNIFORMS,), blank.coefficients.shape]
+    dtype, shapes = point.theta.dtype, [(chance.GAMMA_UNIFORMS,), (2, len(blank.coefficients))]
     if not (spec.trend_moves or observation.has_latent):
         numbers = chance.uniforms(key, dtype, *shapes)
         return members, _with_gibbs_draws(numbers, spec, point.conjugate, blank)

@@ -38,13 +38,14 @@ def pair_correlations(points: Array, present: Array, covariance: Covariance) -> 
     rho, gamma, correlation, _ = covariance
     points = points[covariance.columns]
     k, m = len(points), points.shape[1] - 1
+    first, second = np.triu_indices(m + 1, 1)
     if rho.size > 1:
         squared = squared_distances(points, rho**-2)
     else:  # derivatives in a shared range need not touch the columns
         squared = lax.optimization_barrier(squared_distances(points, jnp.ones(k, points.dtype)))
         squared *= rho**-2
     weight = present.astype(points.dtype)
-    both = jnp.concatenate([weight[j + 1 :] * weight[j] for j in range(m)])
+    both = weight[first] * weight[second]
     squared, both = lax.optimization_barrier(squared), lax.optimization_barrier(both)
     return lax.optimization_barrier(gamma * correlation(squared) * both)
 

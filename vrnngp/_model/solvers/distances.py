@@ -5,7 +5,7 @@ of ``numpy.triu_indices(size, 1)``. The forms differ in what XLA makes of them: 
 unrolled ones about five times faster, as they store no array of all columns' gaps.
 """
 
-from functools import partial
+from functools import partial, reduce
 
 import jax
 import jax.numpy as jnp
@@ -21,7 +21,7 @@ _MOST_PAIRS = 140
 
 def squared_distances(points: Array, scale: Array) -> Array:
     """sum_c scale_c (x_c - x'_c)^2."""
-    return (_point_by_point if points.shape[1] <= _MOST_POINTS else _plain)(points, scale)
+    return (_column_by_column if points.shape[1] <= _MOST_POINTS else _plain)(points, scale)
 
 
 def _plain(points: Array, scale: Array) -> Array:
@@ -30,14 +30,17 @@ def _plain(points: Array, scale: Array) -> Array:
 
 
 @jax.custom_jvp
-def _point_by_point(points: Array, scale: Array) -> Array:
-    """One loop for each point's pairs with the later ones."""
+def _column_by_column(points: Array, scale: Array) -> Array:
+    """One loop over the pairs, with the columns unrolled."""
     k, size, rows = points.shape
+    first, second = np.triu_indices(size, 1)
 
     def of_columns(points: Array, scale: Array) -> Array:
-        columns = list(zip(scale, points, strict=True))
-        pairs = [sum(s * (x[j + 1 :] - x[j]) ** 2 for s, x in columns) for j in range(size - 1)]
-        return jnp.concatenate(pairs)
+        # Flattening makes XLA store the rows side by side, as the loop reads them.
+        points = lax.optimization_barrier(points.ravel()).reshape(points.shape)
+        return reduce(
+            jnp.add, (s * (x[first] - x[second]) ** 2 for s, x in zip(scale, points, strict=True))
+        )
 
     count = -(-k // _COLUMNS_AT_ONCE)
     if count == 1:
@@ -50,10 +53,10 @@ def _point_by_point(points: Array, scale: Array) -> Array:
     ]
 
 
-@partial(_point_by_point.defjvp, symbolic_zeros=True)
-def _point_by_point_jvp(primals: tuple[Array, Array], tangents: tuple) -> tuple[Array, Array]:
+@partial(_column_by_column.defjvp, symbolic_zeros=True)
+def _column_by_column_jvp(primals: tuple[Array, Array], tangents: tuple) -> tuple[Array, Array]:
     (points, scale), (dpoints, dscale) = primals, tangents
-    value, parts = _point_by_point(points, scale), []
+    value, parts = _column_by_column(points, scale), []
     if not isinstance(dscale, SymbolicZero):
         form = _pair_by_pair if len(value) <= _MOST_PAIRS else _plain
         parts.append(form(points, dscale))  # the result is linear in the scale

@@ -5,8 +5,7 @@ from jax import Array
 
 from vrnngp._model.data import Members
 from vrnngp._model.priors import Normal
-from vrnngp._sampler import chance
-from vrnngp._sampler.moves.proposal import Guide, Proposal, choose
+from vrnngp._sampler.moves.proposal import Guide, Numbers, Proposal, choose
 from vrnngp._sampler.problem import Problem, Spec
 
 # A birth draws log rho from the prior or, equally often, from near the guide's value.
@@ -28,7 +27,7 @@ def flip_probabilities(weights: Array, active: Array, smallest: int) -> Array:
 
 
 def add_remove(
-    u: Array, spec: Spec, problem: Problem, guide: Guide, members: Members, theta: Array
+    numbers: Numbers, spec: Spec, problem: Problem, guide: Guide, members: Members, theta: Array
 ) -> Proposal:
     """Move one variable into the kernel, or out of it and then perhaps into the trend only."""
     smallest, layout, curved = spec.model.smallest_set, spec.model.layout, members.curved
@@ -40,9 +39,9 @@ def add_remove(
         return rates / rates.sum()
 
     forward = chances(curved)
-    j = choose(u[0], forward)
+    j = choose(numbers.uniform[0], forward)
     leaves, keeping = curved[j], _STAYS_IN_TREND * spec.trend_moves
-    in_trend = jnp.where(leaves, u[3] < keeping, members.active[j])
+    in_trend = jnp.where(leaves, numbers.uniform[1] < keeping, members.active[j])
     proposed = Members(members.active.at[j].set(~leaves | in_trend), curved.at[j].set(~leaves))
     reverse = chances(proposed.curved)
     log_ratio = jnp.where(forward[j] > 0, jnp.log(reverse[j] / forward[j]), -jnp.inf)
@@ -50,9 +49,11 @@ def add_remove(
     if layout.each is None:
         return Proposal(proposed, theta, log_ratio)
 
-    prior, place, z = layout.each.prior, layout.own.start + j, chance.normal(u[1])
+    prior, place, z = layout.each.prior, layout.own.start + j, numbers.normal[0]
     usual = guide.spread.center[place]
-    drawn = jnp.where(u[2] < 0.5, prior.mean + prior.sd * z, usual + _NEAR_GUIDE.sd * z)
+    drawn = jnp.where(
+        numbers.uniform[2] < 0.5, prior.mean + prior.sd * z, usual + _NEAR_GUIDE.sd * z
+    )
     log_rho = jnp.where(leaves, theta[place], drawn)
     log_birth = jnp.log(0.5) + jnp.logaddexp(
         prior.log_density(log_rho), _NEAR_GUIDE.log_density(log_rho - usual)

@@ -6,14 +6,13 @@ from jax import Array
 from vrnngp._model.data import Members
 from vrnngp._model.linalg import solve_lower
 from vrnngp._model.priors import Normal
-from vrnngp._sampler import chance
-from vrnngp._sampler.moves.proposal import NUM_UNIFORMS, Guide, Proposal, choose
+from vrnngp._sampler.moves.proposal import Guide, Numbers, Proposal, choose
 from vrnngp._sampler.problem import Problem, Spec
 from vrnngp._sampler.pytrees import take
 
 
 def jump(
-    u: Array, spec: Spec, problem: Problem, guide: Guide, members: Members, theta: Array
+    numbers: Numbers, spec: Spec, problem: Problem, guide: Guide, members: Members, theta: Array
 ) -> Proposal:
     """Pick the other mode uniformly, and its theta from its Laplace approximation.
 
@@ -32,14 +31,14 @@ def jump(
         terms = Normal(0.0, 1.0).log_density(offset @ root) + jnp.log(jnp.diagonal(root))
         return jnp.where(index < len(theta), terms, 0).sum()
 
-    here = choose(u[0], matching(members.curved))
+    here = choose(numbers.uniform[0], matching(members.curved))
     others = real & (jnp.arange(len(real)) != here)
-    there = choose(u[1], others.astype(theta.dtype))
+    there = choose(numbers.uniform[1], others.astype(theta.dtype))
     old, new = take(modes.members, here), take(modes.members, there)
     changes = (old.active != new.active) | old.curved | new.curved
     proposed = Members(jnp.where(changes, new.active, members.active), new.curved)
 
-    offset = solve_lower(modes.roots[there], chance.normal(u[NUM_UNIFORMS:]), transpose=True)
+    offset = solve_lower(modes.roots[there], numbers.normal, transpose=True)
     drawn = modes.thetas[there].at[spec.model.free_index(new)].add(offset, mode="drop")
     ways, ways_back = matching(members.curved).sum(), matching(new.curved).sum()
     log_ratio = log_laplace(here, theta) - log_laplace(there, drawn) + jnp.log(ways / ways_back)

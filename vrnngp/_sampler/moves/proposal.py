@@ -10,7 +10,14 @@ from vrnngp._model.data import Members
 from vrnngp._sampler.problem import Problem, Spec
 from vrnngp._sampler.spread import Spread
 
-NUM_UNIFORMS = 4  # a move gets these, and then one for each entry that theta can have free
+NUM_UNIFORMS = 3
+
+
+class Numbers(NamedTuple):
+    """A move's random numbers."""
+
+    uniform: Array  # (NUM_UNIFORMS,)
+    normal: Array  # one for each entry that theta can have free
 
 
 class Guide(NamedTuple):
@@ -33,8 +40,8 @@ class Proposal(NamedTuple):
     log_ratio: Array  # log q(reverse) - log q(forward)
 
 
-# (uniform numbers, spec, problem, guide, members, theta) -> proposal
-Move = Callable[[Array, Spec, Problem, Guide, Members, Array], Proposal]
+# (numbers, spec, problem, guide, members, theta) -> proposal
+Move = Callable[[Numbers, Spec, Problem, Guide, Members, Array], Proposal]
 
 
 def choose(uniform: Array, weights: Array) -> Array:

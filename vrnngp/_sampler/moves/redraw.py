@@ -5,8 +5,7 @@ from jax import Array
 
 from vrnngp._model.data import Members
 from vrnngp._model.linalg import solve_lower
-from vrnngp._sampler import chance
-from vrnngp._sampler.moves.proposal import NUM_UNIFORMS, Guide, Proposal
+from vrnngp._sampler.moves.proposal import Guide, Numbers, Proposal
 from vrnngp._sampler.problem import Problem, Spec
 from vrnngp._sampler.spread import covariance_root
 
@@ -14,14 +13,14 @@ _TAIL = 0.35  # a chain would stick wherever the proposal's tails were the light
 
 
 def redraw(
-    u: Array, spec: Spec, problem: Problem, guide: Guide, members: Members, theta: Array
+    numbers: Numbers, spec: Spec, problem: Problem, guide: Guide, members: Members, theta: Array
 ) -> Proposal:
     """The whitened entries are sinh(a g) / a, and the normal g takes an autoregressive step."""
     spread, index = guide.spread, spec.model.free_index(members)
     root, real = covariance_root(spread, index), index < len(theta)
     white = solve_lower(root, (theta - spread.center).at[index].get(mode="fill", fill_value=0))
     old = jnp.arcsinh(_TAIL * white) / _TAIL
-    noise = chance.normal(u[NUM_UNIFORMS:]) * real
+    noise = numbers.normal * real
     new = jnp.sqrt(1 - spread.stride**2) * old + spread.stride * noise
 
     def log_density(g: Array) -> Array:

@@ -4,12 +4,12 @@ import jax.numpy as jnp
 from jax import Array
 
 from vrnngp._model.data import Members
-from vrnngp._sampler.moves.proposal import Guide, Proposal, choose
+from vrnngp._sampler.moves.proposal import Guide, Numbers, Proposal, choose
 from vrnngp._sampler.problem import Problem, Spec
 
 
 def swap(
-    u: Array, spec: Spec, problem: Problem, guide: Guide, members: Members, theta: Array
+    numbers: Numbers, spec: Spec, problem: Problem, guide: Guide, members: Members, theta: Array
 ) -> Proposal:
     """Pick the leaver uniformly, and the newcomer among its partners or by weight."""
     controls, curved = problem.controls, members.curved
@@ -19,9 +19,9 @@ def swap(
         return by_weight.at[controls.partners[i]].add(controls.partner_weights[i])
 
     movable = guide.weights > 0
-    leaver = choose(u[0], curved & movable)
+    leaver = choose(numbers.uniform[0], curved & movable)
     forward = replacements(leaver)
-    newcomer = choose(u[1], forward)
+    newcomer = choose(numbers.uniform[1], forward)
     possible = curved[leaver] & movable[leaver] & ~curved[newcomer] & movable[newcomer]
     log_ratio = jnp.log(replacements(newcomer)[leaver] / forward[newcomer])
     if spec.model.layout.each:
