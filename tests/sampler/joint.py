@@ -15,6 +15,7 @@ from vrnngp._model.observation.base import Latent
 
 ALPHA = 1e-3  # for a whole test, shared among its checks
 CONCENTRATIONS = np.array([30] + [0.1] * 7)
+IDENTITY = 0.5  # for the product's 0.9, which would leave few warped replicates
 DOF, SCATTER, PRECISION = 8, 12, 0.25
 
 
@@ -67,7 +68,7 @@ class Joint:
         draw = {
             "part": active * (1 + (rng.random(active.shape) >= self.linear)),
             "theta": rng.normal(*self.theta_prior, (count, self.theta_prior.shape[1])),
-            "warp": rng.normal(0, 4, count) * (rng.random(count) < 0.5) * observation.warped,
+            "warp": rng.normal(0, 4, count) * (rng.random(count) > IDENTITY) * observation.warped,
             "weights": rng.dirichlet(CONCENTRATIONS[: 8 if observation.robust else 1], count),
             "sigma2": np.full(count, 1.0 if observation.has_latent else 1e8),
         }
@@ -173,7 +174,7 @@ class Joint:
             normals["sigma2"] = stats.norm.ppf(stats.chi2(DOF).cdf(SCATTER / draw["sigma2"]))
         if observation.warped:
             normals["warp"] = draw["warp"][draw["warp"] != 0] / 4
-            shares["identity"] = draw["warp"] == 0, 0.5
+            shares["identity"] = draw["warp"] == 0, IDENTITY
         if observation.robust:
             normals["weight"] = stats.norm.ppf(stats.beta(0.7, 30).cdf(1 - draw["weights"][:, 0]))
             clean = stats.betabinom(self.n, 0.7, 30).pmf(0)

@@ -55,7 +55,8 @@ def blank_problem(X, y, **settings):
         skew = np.tril(rng.normal(0, 0.15, (len(free), len(free))))
         root[: len(free), : len(free)] = (np.eye(len(free)) + skew) / free[:, None]
     thetas = rng.normal(means, 0.3, (len(sets), len(means)))
-    modes = Modes(members_of(sets), thetas, roots, np.full(len(sets), 1 / len(sets)))
+    warps = 1.0 * (np.arange(len(sets)) % 2)
+    modes = Modes(members_of(sets), thetas, roots, warps, np.full(len(sets), 1 / len(sets)))
     ladder = LADDER[: 8 if observation.robust else 1]
     rows = np.zeros(padded_length(len(table.y)) * observation.has_latent)
     latent = Latent(rows, rows, rows > 0, np.zeros(()), np.ones(len(ladder)) / len(ladder))

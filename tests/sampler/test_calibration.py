@@ -17,7 +17,7 @@ from scipy import stats
 from scipy.special import expit
 
 import vrnngp
-from tests.sampler.joint import Joint, calibrated
+from tests.sampler.joint import IDENTITY, Joint, calibrated
 from vrnngp._model.observation.base import Observation
 from vrnngp._run import inputs
 from vrnngp._run.settings import RELEASED_MODEL
@@ -36,8 +36,11 @@ MODELS = {
 
 
 @pytest.fixture(autouse=True)
-def one_group_is_large():
-    with patch.object(inputs, "_LARGE_GROUP", 4):
+def large_groups_and_warps_are_common():
+    with (
+        patch.object(inputs, "_LARGE_GROUP", 4),
+        patch.object(latent, "IDENTITY_PROBABILITY", IDENTITY),
+    ):
         yield
 
 

@@ -17,6 +17,7 @@ from vrnngp._sampler import metropolis
 from vrnngp._sampler.moves import MOVES
 from vrnngp._sampler.moves.proposal import Guide
 from vrnngp._sampler.point import Point
+from vrnngp._sampler.spread import initial_spread
 
 pytestmark = pytest.mark.usefixtures("x64")
 PARTS = parts(4)
@@ -28,11 +29,11 @@ WEIGHTS = np.array([0.4, 2.0, 1.0, 3.0])
 def problem_for(**settings):
     X, y = samples.small()
     X["c"] = X["c"] + X["a"]  # swaps favour correlated variables
-    return blank_problem(X, y, **settings, num_neighbors=39)[1:]
+    return blank_problem(X, y, **settings, num_neighbors=39, target_transform="none")[1:]
 
 
 @partial(jax.jit, static_argnums=0)
-def run_moves(spec, problem, members, theta):
+def run_moves(spec, problem, members, theta, redraws):
     def prior_only(model, data, members, theta):
         return Point(
             members, theta, jnp.zeros(0), model.layout.log_prior(members.curved, theta), None
@@ -40,12 +41,16 @@ def run_moves(spec, problem, members, theta):
 
     weights = problem.controls.proposal_weights
     births, deaths = weights * jnp.array([[5, 1, 2, 0.5], [1, 3, 1, 2]])
-    guide = Guide(births, deaths, jnp.arange(4.0) - 1, weights, 0, 1)
+    spread = initial_spread(spec, problem)
+    spread = spread._replace(center=spread.center + 0.3, stride=0.8)
+    guide = Guide(births, deaths, spread, weights, 0, redraws, 1)
 
     def one(inputs):
         key, members, theta = inputs
         point = prior_only(spec.model, None, members, theta)
-        point, _ = metropolis.update_set(key, spec, problem, guide, point, False)
+        point, *_ = metropolis.update_set(
+            key, spec, problem, guide, point, problem.start.latent, False
+        )
         return point.members, point.theta
 
     with patch.object(metropolis, "evaluate", prior_only):
@@ -89,7 +94,7 @@ CASES = {
 }
 
 
-def check(case, shares, from_prior):
+def check(case, shares, from_prior, redraws=0):
     settings, prior = CASES[case]
     prior = prior / prior.sum()
     spec, problem = problem_for(
@@ -100,7 +105,9 @@ def check(case, shares, from_prior):
     before = PARTS[rng.choice(81, COUNT, p=prior) if from_prior else np.full(COUNT, 80)]
     means, sds = theta_prior(spec.model, 4)
     theta = rng.normal(means, sds, (COUNT, len(means)))
-    (active, curved), theta = jax.device_get(run_moves(spec, problem, members_of(before), theta))
+    (active, curved), theta = jax.device_get(
+        run_moves(spec, problem, members_of(before), theta, redraws)
+    )
 
     after, sizes, size = (
         active + curved.astype(int),
@@ -123,6 +130,11 @@ def check(case, shares, from_prior):
 )
 def test_each_move_keeps_the_prior(move, case):
     check(case, [float(name == move) for name in MOVES], from_prior=True)
+
+
+@pytest.mark.parametrize("case", ["default", "paper"])
+def test_redraws_keep_the_prior(case):
+    check(case, [float(name == "add_remove") for name in MOVES], from_prior=True, redraws=30)
 
 
 @pytest.mark.parametrize(
@@ -149,11 +161,12 @@ def test_a_proposal_whose_density_fails_is_rejected_and_counted():
 
     @jax.jit
     def moves(problem, members, theta):
-        guide = Guide(*[problem.controls.proposal_weights] * 4, 0, 1)
+        weights, latent = problem.controls.proposal_weights, problem.start.latent
+        guide = Guide(weights, weights, initial_spread(spec, problem), weights, 0, 2, 1)
         point = failing(spec.model, None, members, theta)
-        return metropolis.update_set(jax.random.key(0), spec, problem, guide, point, False)
+        return metropolis.update_set(jax.random.key(0), spec, problem, guide, point, latent, False)
 
     with patch.object(metropolis, "evaluate", failing):
-        point, info = moves(problem, members_of(PARTS[0]), theta)
+        point, _, info = moves(problem, members_of(PARTS[0]), theta)
     assert min(info) > 0
     assert np.isfinite(point.log_density)

@@ -140,15 +140,24 @@ class _Loop:
     def _wants_more(self) -> bool:
         if self.run.num_draws >= self._goal:
             self._import.join()
-            if self._goal >= self._most or not self.run.verdict.more_draws_help:
+            if (
+                self._goal >= self._most
+                or not self.run.verdict.more_draws_help
+                or self._is_hopeless()
+            ):
                 return False
             self._raise_goal()
             self._unmet = self.run.verdict
         self._out_of_time = self.run.num_draws > 0 and self._seconds_left <= self._pace / 2
         return not self._out_of_time
 
+    def _is_hopeless(self) -> bool:
+        """Whether the cap is plainly too low to converge, so that nobody should wait for it."""
+        run = self.run
+        return 12 * run.num_draws >= self._most and run.verdict.needed_draws > 2 * self._most
+
     def _raise_goal(self) -> None:
-        self._goal = max(self._goal + 1, min(self._most, self._goal * 3 // 2))
+        self._goal = max(self._goal + 1, min(self._most, self._goal * 4 // 3))
 
     def _advance(self, chains: LocalChains | RemoteChains) -> None:
         run, began = self.run, monotonic()

@@ -16,8 +16,8 @@ MAX_R_HAT = 1.05
 MIN_ESS = 100
 MAX_MCSE = 0.025  # two runs then differ by 0.1 at about three standard errors
 # Stopping at the first pass favours errors that were estimated too low. The exact GP's draws
-# of a continuous target are cheap enough to leave a margin.
-_AIMED_MCSE = 0.018
+# of a continuous target are cheap enough to leave a margin, unless they already number this many.
+_AIMED_MCSE, _MANY_DRAWS = 0.018, 800
 MAX_CHAIN_GAP = 0.3
 MAX_DIVERGENT_SHARE = 0.01
 _MIN_DRAWS = 8
@@ -106,7 +106,7 @@ def judge(encoding: Encoding, spec: Spec, problem: Problem, draws: Draws) -> Ver
             "size prior that favours smaller sets."
         )
     cheap = spec.model.solver.num_neighbors is None and encoding.outcome == "continuous"
-    aim = _AIMED_MCSE if cheap else MAX_MCSE
+    aim = _AIMED_MCSE if cheap and num_draws < _MANY_DRAWS else MAX_MCSE
     shortfalls = pd.concat(
         [
             ((indicators["mcse"] / aim) ** 2).rename(lambda name: f"the probability of {name!r}"),

@@ -14,11 +14,12 @@ from vrnngp._model.observation.warp import IDENTITY_PROBABILITY, STRENGTH, Warp
 from vrnngp._model.priors import Normal
 from vrnngp._model.solvers.base import Factor
 from vrnngp._sampler import chance
-from vrnngp._sampler.pytrees import select
+from vrnngp._sampler.pytrees import select, take
 
 _WARP_STEPS = 4  # by turns a step and a switch to or from the identity
 WARP_UNIFORMS = (_WARP_STEPS + 1, 3)
 _WARP_ACCEPT = 0.44
+_WARP_SPREAD = 3.0  # about its posterior's standard deviation, times the root of the rows
 _STRONGEST = 25.0  # beyond six prior standard deviations, where e^w loses its digits
 
 
@@ -49,30 +50,52 @@ def log_jacobian(warp: Warp, latent: Latent, present: Array) -> Array:
     return (warp.log_slope(latent.value) * present).sum()
 
 
+def rewarped(data: Data, gauge: Gauge, latent: Latent, strength: Array) -> tuple[Latent, Array]:
+    """The state under another warp, and the terms of its log density that z's own leaves out.
+
+    z moves with the warp, except in outlying rows, whose classes are summed out.
+    """
+    warp = Warp(strength, gauge.knots, jnp)
+    seen = warp.forward(latent.value)
+    z = jnp.where(latent.outlying, latent.z, seen) * data.present
+    total = log_jacobian(warp, latent, data.present)
+    if len(gauge.ladder) > 1:
+        errors = outliers.log_error_density(seen - z, gauge.ladder, latent.weights)
+        total += jnp.where(latent.outlying, errors, 0).sum()
+    odds = (1 - IDENTITY_PROBABILITY) / IDENTITY_PROBABILITY
+    total += jnp.where(strength == 0, 0, jnp.log(odds) + STRENGTH.log_density(strength))
+    return latent._replace(z=z, warp=strength), total
+
+
+def jump_warp(
+    normal: Array, data: Data, gauge: Gauge, latent: Latent, here: Array, there: Array
+) -> tuple[Latent, Array]:
+    """Take the warp along on a jump between modes, of which one has the identity and one has not.
+
+    Returns the proposed state, and what it adds to the jump's log ratio.
+    """
+    near = Normal(here + there, _WARP_SPREAD / jnp.sqrt(data.num_rows.astype(here.dtype)))
+    strength = jnp.where(there == 0, 0, near.mean + near.sd * normal)
+    both = jnp.stack([latent.warp, strength])
+    states, terms = lax.map(lambda strength: rewarped(data, gauge, latent, strength), both)
+    log_ratio = terms[1] - terms[0] + jnp.where(there == 0, 1, -1) * near.log_density(both.sum())
+    possible = ((here == 0) == (latent.warp == 0)) & (here * there == 0)
+    return take(states, 1), jnp.where(possible, log_ratio, -jnp.inf)
+
+
 def update_warp(
     u: Array, data: Data, gauge: Gauge, regression: Regression, latent: Latent, step: Array
 ) -> tuple[Latent, Conjugate, Array]:
     """Metropolis steps on the warp, with beta, sigma2 and the outliers' classes integrated out.
 
-    The values stay, so z moves with the warp, except in outlying rows. Also returns the surplus
-    of the steps' acceptance, to adapt their size.
+    Also returns the surplus of the steps' acceptance, to adapt their size.
     """
     entry = Normal(0.0, 1.5 * step)  # proposes the first warp after the identity
 
     def evaluate(strength: Array) -> tuple[Array, Latent, Conjugate]:
-        warp = Warp(strength, gauge.knots, jnp)
-        seen = warp.forward(latent.value)
-        z = jnp.where(latent.outlying, latent.z, seen) * data.present
-        conjugate = regression.given(z)
-        total = log_jacobian(warp, latent, data.present) - conjugate.dof / 2 * jnp.log(
-            conjugate.scatter
-        )
-        if len(gauge.ladder) > 1:
-            errors = outliers.log_error_density(seen - z, gauge.ladder, latent.weights)
-            total += jnp.where(latent.outlying, errors, 0).sum()
-        odds = (1 - IDENTITY_PROBABILITY) / IDENTITY_PROBABILITY
-        total += jnp.where(strength == 0, 0, jnp.log(odds) + STRENGTH.log_density(strength))
-        return total, latent._replace(z=z, warp=strength), conjugate
+        moved, total = rewarped(data, gauge, latent, strength)
+        conjugate = regression.given(moved.z)
+        return total - conjugate.dof / 2 * jnp.log(conjugate.scatter), moved, conjugate
 
     def one_step(carry: tuple, inputs: tuple) -> tuple[tuple, Array]:
         """Step 0 only evaluates the origin."""

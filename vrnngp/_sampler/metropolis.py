@@ -7,7 +7,9 @@ import jax.numpy as jnp
 from jax import Array, lax
 
 from vrnngp._model.data import Members
+from vrnngp._model.observation.base import Latent
 from vrnngp._sampler import chance
+from vrnngp._sampler.latent import jump_warp
 from vrnngp._sampler.moves import MOVES
 from vrnngp._sampler.moves.proposal import NUM_UNIFORMS, Guide, Numbers, Proposal, choose
 from vrnngp._sampler.moves.redraw import redraw
@@ -28,8 +30,14 @@ class SetInfo(NamedTuple):
 
 
 def update_set(
-    key: Array, spec: Spec, problem: Problem, guide: Guide, point: Point, recall: Array
-) -> tuple[Point, SetInfo]:
+    key: Array,
+    spec: Spec,
+    problem: Problem,
+    guide: Guide,
+    point: Point,
+    latent: Latent,
+    recall: Array,
+) -> tuple[Point, Latent, SetInfo]:
     """Make the sweep's redraws of theta, and then its proposals on A.
 
     Steps numbered below 0 are no part of the Markov chain. The first evaluates a point that has
@@ -49,34 +57,44 @@ def update_set(
         members, theta = select(i == _RENEW, point[:2], (start.members, theta))
         return Proposal(members, theta, -margin)
 
-    def step(i: Array, carry: tuple[Point, Array, SetInfo]) -> tuple[Point, Array, SetInfo]:
-        point, prior, info = carry
+    def carry_warp(proposal: Proposal, latent: Latent, normal: Array) -> tuple[Latent, Array]:
+        stays = latent, jnp.zeros_like(normal)
+        if not spec.observation.warped:
+            return stays
+        here, there = start.modes.warps[jnp.stack(proposal.modes)]
+        moves = partial(jump_warp, normal, data, start.gauge, latent, here, there)
+        return lax.cond(here != there, moves, lambda: stays)
+
+    def step(i: Array, carry: tuple) -> tuple:
+        point, prior, latent, info = carry
         stuck = ~jnp.isfinite(point.log_density)
-        shapes = (3,), (NUM_UNIFORMS,), (2, len(guide.spread.core))
+        shapes = (3,), (NUM_UNIFORMS,), (2, 1 + len(guide.spread.core))
         u, own, pairs = chance.uniforms(chance.stream(key, i), point.theta.dtype, *shapes)
-        numbers = Numbers(own, lax.optimization_barrier(chance.normal(pairs)))
-        arguments = numbers, spec, problem, guide, point.members, point.theta
+        normal = lax.optimization_barrier(chance.normal(pairs))
+        arguments = Numbers(own, normal[1:]), spec, problem, guide, point.members, point.theta
         moves, on_set = [*MOVES.values(), redraw], i >= guide.num_redraws
         proposal = lax.switch(
             jnp.where(on_set, choose(u[0], controls.move_shares), len(MOVES) + (i < 0)),
             [*(partial(move, *arguments) for move in moves), partial(rescue, i)],
         )
         new_prior = log_prior(proposal.members)
-        log_odds = new_prior - prior + proposal.log_ratio
+        new_latent, of_warp = carry_warp(proposal, latent, normal[0])
+        log_odds = new_prior - prior + proposal.log_ratio + of_warp
+        given = data._replace(y=new_latent.z) if spec.observation.warped else data
         wanted = ~on_set | (u[1] < controls.move_probability)
         wanted = jnp.where(i < 0, stuck | (recall & (i == _RECALL)), wanted)
         tried = wanted & (log_odds > -jnp.inf)
-        new = lax.cond(tried, lambda: evaluate(model, data, *proposal[:2]), lambda: point)
+        new = lax.cond(tried, lambda: evaluate(model, given, *proposal[:2]), lambda: point)
         sound = jnp.isfinite(new.log_density)
         better = jnp.log(u[2]) < new.log_density - point.log_density + log_odds
         accept = tried & sound & (better | stuck)
-        point, prior = select(accept, (new, new_prior), (point, prior))
+        kept = select(accept, (new, new_prior, new_latent), (point, prior, latent))
         events = accept & on_set, tried & ~sound, accept & ~on_set & (i >= 0)
-        return point, prior, SetInfo(*map(jnp.add, info, events))
+        return *kept, SetInfo(*map(jnp.add, info, events))
 
     zero = jnp.zeros((), jnp.int32)
     first = jnp.where(recall | ~jnp.isfinite(point.log_density), zero + _RENEW, zero)
     count = guide.num_redraws + controls.num_set_moves + guide.extra_moves
-    carry = point, log_prior(point.members), SetInfo(zero, zero, zero)
-    point, _, info = lax.fori_loop(first, count, step, carry)
-    return point, info
+    carry = point, log_prior(point.members), latent, SetInfo(zero, zero, zero)
+    point, _, latent, info = lax.fori_loop(first, count, step, carry)
+    return point, latent, info

@@ -46,6 +46,7 @@ class Modes(NamedTuple):
     members: Members  # each (modes, d)
     thetas: Array  # (modes, len(theta))
     roots: Array  # (modes, max_free, max_free): Cholesky factors of the curvature
+    warps: Array  # (modes,): the target's warp under which each was fitted
     shares: Array  # (modes,): of their total mass; 0 for those that only fill the shape
 
 

@@ -19,7 +19,14 @@ from vrnngp._sampler.adaptation import (
     learn_proposals,
 )
 from vrnngp._sampler.hmc import update_theta
-from vrnngp._sampler.latent import WARP_UNIFORMS, Regression, row_uniforms, update_rows, update_warp
+from vrnngp._sampler.latent import (
+    WARP_UNIFORMS,
+    Regression,
+    rewarped,
+    row_uniforms,
+    update_rows,
+    update_warp,
+)
 from vrnngp._sampler.metropolis import update_set
 from vrnngp._sampler.moves.proposal import choose
 from vrnngp._sampler.point import Point
@@ -82,8 +89,12 @@ def initial_state(key: Array, spec: Spec, problem: Problem, num_warmup: int | Ar
     offset = start.offsets[(u[1] * len(start.offsets)).astype(jnp.int32)]
     members, theta = select(allowed, moved, members), start.modes.thetas[mode] + 2 * offset
 
+    latent = start.latent
+    if spec.observation.warped:
+        latent, _ = rewarped(problem.data, start.gauge, latent, start.modes.warps[mode])
+
     zero, nothing = jnp.zeros((), jnp.int32), jnp.zeros((), dtype)
-    tuning, linear = initial_tuning(spec, problem), _blank(spec, problem, start.latent)
+    tuning, linear = initial_tuning(spec, problem), _blank(spec, problem, latent)
     return ChainState(
         z=_draw(spec, problem, members, theta, linear),
         rng_key=key,
@@ -91,7 +102,7 @@ def initial_state(key: Array, spec: Spec, problem: Problem, num_warmup: int | Ar
         num_warmup=jnp.asarray(num_warmup, jnp.int32),
         members=members,
         theta=theta,
-        latent=start.latent,
+        latent=latent,
         outlier_sums=linear.outlier_chances,
         tuning=tuning,
         log_density=nothing + jnp.nan,
@@ -117,12 +128,11 @@ def sweep(spec: Spec, problem: Problem, state: ChainState) -> ChainState:
     if spec.carries_z:
         view = carried.given_quantiles(spec, problem, point.members, point.theta, state.latent.z)
         point = point._replace(log_density=point.log_density + jnp.nan)
-    point, moves = update_set(set_key, *view, tuning.guide, point, recall)
+    point, latent, moves = update_set(set_key, *view, tuning.guide, point, state.latent, recall)
     if spec.carries_z:
         z = carried.latent_response(*view, point.members, point.theta)
-        state = state._replace(
-            latent=state.latent._replace(z=jnp.where(jnp.isfinite(z).all(), z, state.latent.z))
-        )
+        latent = latent._replace(z=jnp.where(jnp.isfinite(z).all(), z, latent.z))
+    state = state._replace(latent=latent)
     members, linear = _under_fixed_kernel(linear_key, spec, problem, state, point)
 
     observed = Observed(hmc.gradient, hmc.accept_probability, linear.warp_surplus)

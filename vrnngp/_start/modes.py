@@ -6,6 +6,7 @@ sets then share no plausible theta, and add/remove moves seldom cross between th
 
 from collections.abc import Iterator
 from dataclasses import replace
+from operator import attrgetter
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -32,6 +33,10 @@ class Mode(NamedTuple):
     theta: np.ndarray
     root: np.ndarray  # the lower Cholesky factor of the free entries' curvature
     log_mass: float
+    warp: float = 0.0
+
+
+_mass = attrgetter("log_mass")
 
 
 def laplace(objective: Objective, members: Members, theta: np.ndarray) -> Mode:
@@ -45,7 +50,7 @@ def laplace(objective: Objective, members: Members, theta: np.ndarray) -> Mode:
 def explore(objective: Objective, modes: list[Mode], ranking: np.ndarray) -> list[Mode]:
     """More modes, from trying the sets beside the best one so far."""
     for _ in range(_MOST_ROUNDS):
-        best = max(modes, key=lambda mode: mode.log_mass)
+        best = max(modes, key=_mass)
         least = objective.value(best.members, best.theta) - _HOPELESS
         for members, theta in _sets_beside(objective, best, ranking):
             known = any(np.array_equal(members, mode.members) for mode in modes)
@@ -65,7 +70,7 @@ def levelled(objective: Objective, modes: list[Mode]) -> list[Mode]:
     a gap counts only if it is steady over blocks of rows, as in Vuong's test. Chains still
     follow the NNGP, and the verdict speaks up if they then stay away from such a mode.
     """
-    best, data = max(modes, key=lambda mode: mode.log_mass), objective.data
+    best, data = max(modes, key=_mass), objective.data
     ends = np.linspace(0, int(data.num_rows), _BLOCKS + 1).astype(np.int32)[1:]
 
     def weighed(mode: Mode) -> Mode:
@@ -79,8 +84,8 @@ def levelled(objective: Objective, modes: list[Mode]) -> list[Mode]:
 
 def heaviest(modes: list[Mode]) -> list[Mode]:
     """The few that matter, best first."""
-    distinct = {np.array(mode.members).tobytes(): mode for mode in modes[::-1]}
-    modes = sorted(distinct.values(), key=lambda mode: -mode.log_mass)[:NUM_MODES]
+    distinct = {np.array(mode.members).tobytes(): mode for mode in sorted(modes, key=_mass)}
+    modes = sorted(distinct.values(), key=_mass, reverse=True)[:NUM_MODES]
     return [mode for mode in modes if mode.log_mass >= modes[0].log_mass - FARTHEST]
 
 
@@ -92,8 +97,8 @@ def as_arrays(model: Model, modes: list[Mode]) -> Modes:
         root[: len(mode.root), : len(mode.root)] = mode.root
     shares: Any = np.zeros(NUM_MODES)
     shares[: len(modes)] = softmax(np.nan_to_num([mode.log_mass for mode in modes]))
-    members, thetas = stack((mode.members, mode.theta) for mode in padded)
-    return Modes(members, thetas, roots, shares)
+    members, thetas, warps = stack((*mode[:2], np.float64(mode.warp)) for mode in padded)
+    return Modes(members, thetas, roots, warps, shares)
 
 
 def _sets_beside(

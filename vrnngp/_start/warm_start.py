@@ -49,7 +49,8 @@ def warm_start(spec: Spec, problem: Problem, narrow: bool, tick: Tick) -> Start:
     explanations = [_translated(screener, spec, fit) for fit in found.explanations]
     objective, explanations = search.settle(explanations)
 
-    every = _modes(objective, explanations)
+    warp = float(search.layer[1].warp)
+    every = [mode._replace(warp=warp) for mode in _modes(objective, explanations)]
     if len(guess.z) <= _FEW_ROWS and (
         plain := as_observed(spec.observation, guess, search.layer[1])
     ):
@@ -57,8 +58,10 @@ def warm_start(spec: Spec, problem: Problem, narrow: bool, tick: Tick) -> Start:
         latent, advantage = plain
         rival = replace(objective, data=objective.data._replace(y=jax.device_put(latent.z)))
         others = _modes(rival, [fit._replace(theta=rival.refine(*fit[:2])) for fit in explanations])
-        if others[0].log_mass + advantage > every[0].log_mass:
-            objective, every, search.layer = rival, others, (search.layer[0], latent)
+        others = [mode._replace(log_mass=mode.log_mass + advantage) for mode in others]
+        if others[0].log_mass > every[0].log_mass:
+            search.layer = search.layer[0], latent
+        every = modes.heaviest(every + others)
     search.relevance[np.any([mode.members.active for mode in every], axis=0)] = 0.1
     search.relevance[every[0].members.active] = 0.9
     return search.start(objective, every)
@@ -208,7 +211,7 @@ class _Search:
 
     def _pilot(self, objective: Objective, data: Any, members: Members, theta: np.ndarray) -> tuple:
         """A kernel and a state of the chains' own shapes, so one compilation serves."""
-        mode = Mode(members, theta, np.eye(len(objective.free(members))), 0.0)
+        mode = Mode(members, theta, np.eye(len(objective.free(members))), 0.0, self.layer[1].warp)
         zero: Any = np.int32(0)
         controls = self.problem.controls._replace(num_set_moves=zero, num_leapfrog_steps=zero)
         problem = Problem(data, self.problem.set_prior, controls, self.start(objective, [mode]))

@@ -63,7 +63,7 @@ class Observation(ABC):
 
     def num_passes(self, first: Latent) -> Array | int:
         """Over z in each sweep. Many outliers trade slowly against the size of the noise."""
-        return jnp.where(first.weights[0] < 0.96, 3, 1)
+        return jnp.where(first.weights[0] < 0.96, 6, 1)
 
     def reported(self, latent: Latent) -> dict[str, Array]:
         """The layer's parameters as a draw holds them."""

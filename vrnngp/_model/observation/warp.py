@@ -11,7 +11,7 @@ import numpy as np
 
 from vrnngp._model.priors import Normal
 
-IDENTITY_PROBABILITY = 0.5
+IDENTITY_PROBABILITY = 0.9  # with less, few rows let a slight warp stand in for a weak variable
 STRENGTH = Normal(0.0, 4.0)  # the prior of w where it is not 0
 
 

@@ -43,4 +43,4 @@ def jump(
     ways, ways_back = matching(members.curved).sum(), matching(new.curved).sum()
     log_ratio = log_laplace(here, theta) - log_laplace(there, drawn) + jnp.log(ways / ways_back)
     possible = (ways > 0) & others.any() & ~(changes & (members.active != old.active)).any()
-    return Proposal(proposed, drawn, jnp.where(possible, log_ratio, -jnp.inf))
+    return Proposal(proposed, drawn, jnp.where(possible, log_ratio, -jnp.inf), (here, there))

@@ -38,6 +38,7 @@ class Proposal(NamedTuple):
     members: Members
     theta: Array
     log_ratio: Array  # log q(reverse) - log q(forward)
+    modes: tuple[Array | int, Array | int] = (0, 0)  # those that a jump leaves and enters
 
 
 # (numbers, spec, problem, guide, members, theta) -> proposal
