@@ -36,6 +36,8 @@ _CPU_OPTIONS = {
     "xla_disable_hlo_passes": "cse_barrier_expander",
 }
 _IMPORTED = time.time()
+# Tracing holds the GIL. Taken in turn, the first program gets to its compilation sooner.
+_tracing = threading.RLock()
 
 
 def x64(enabled: bool = True) -> AbstractContextManager:
@@ -107,7 +109,8 @@ class Kept:
         # An executable from JAX's own cache is saved without its machine code. This name misses.
         name = flat.__name__ = f"kept_{uuid.uuid4().hex}"
         arrays = [jax.ShapeDtypeStruct(shape, kind, weak_type=weak) for shape, kind, weak in types]
-        lowered = jax.jit(flat).lower(*arrays)
+        with _tracing:
+            lowered = jax.jit(flat).lower(*arrays)
         program = _entry(lambda: (lowered.as_text().replace(name, ""), types, lowered.out_info))
         executable = _load(program)
         if executable is None:

@@ -12,6 +12,7 @@ from tqdm import tqdm
 from vrnngp._data.table import Table
 from vrnngp._results.fit import Fit
 from vrnngp._run import saving, storage
+from vrnngp._run.arviz_import import import_in_background
 from vrnngp._run.checkpoints import Checkpoint
 from vrnngp._run.loop import Options, drive, warn_if_fails, with_note
 from vrnngp._run.plan import prepare
@@ -104,6 +105,7 @@ def _begin(table: Table, settings: Settings, narrow: bool, bar: tqdm, deadline: 
 
     def tick() -> bool:
         nonlocal hurried
+        import_in_background()  # while the sweep compiles
         bar.update(bar.n + 1 < bar.total)
         hurried = monotonic() > deadline
         return hurried

@@ -32,6 +32,7 @@ def import_arviz() -> ModuleType:
                 platformdirs.user_cache_dir = usual
 
 
+@cache
 def import_in_background() -> threading.Thread:
     """Join the thread before importing xarray: two threads in one package can see it half made."""
 

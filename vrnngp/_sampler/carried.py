@@ -1,4 +1,4 @@
-"""Moves on theta and A that carry the latent response of a binary outcome along.
+"""Metropolis steps on theta and A that carry the latent response of a binary outcome along.
 
 z tells much more about the kernel than the labels do, so given z the kernel hardly moves, and an
 inert variable that z has adapted to stays in. Here z_i is replaced by its quantile u_i given the

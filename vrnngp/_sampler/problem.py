@@ -18,7 +18,7 @@ class Spec:
     model: Model
     observation: Observation
     trend_moves: bool  # whether variables can be in the trend only
-    carries_z: bool  # whether the moves on theta and A are those of `carried`
+    carries_z: bool  # whether the Metropolis steps are those of `carried`
     widest: int  # the most columns that one variable has
     adapt_masses: bool
     adapt_proposals: bool

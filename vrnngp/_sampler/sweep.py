@@ -7,9 +7,8 @@ import jax.numpy as jnp
 from jax import Array, lax
 
 from vrnngp._model.data import Members
-from vrnngp._model.marginal import Conjugate
 from vrnngp._model.observation.base import Latent
-from vrnngp._sampler import carried, chance, gibbs
+from vrnngp._sampler import carried, chance
 from vrnngp._sampler.adaptation import (
     Observed,
     Tuning,
@@ -19,20 +18,12 @@ from vrnngp._sampler.adaptation import (
     learn_proposals,
 )
 from vrnngp._sampler.hmc import update_theta
-from vrnngp._sampler.latent import (
-    WARP_UNIFORMS,
-    Regression,
-    rewarped,
-    row_uniforms,
-    update_rows,
-    update_warp,
-)
+from vrnngp._sampler.latent import rewarped
+from vrnngp._sampler.linear import Linear, blank_draws, under_fixed_kernel, with_z
 from vrnngp._sampler.metropolis import update_set
 from vrnngp._sampler.moves.proposal import choose
-from vrnngp._sampler.point import Point
 from vrnngp._sampler.problem import Problem, Spec
 from vrnngp._sampler.pytrees import select, take
-from vrnngp._sampler.trend import update_trend
 
 STATISTICS = (
     "log_density",
@@ -65,16 +56,6 @@ class ChainState(NamedTuple):
     failed_factorizations: Array
 
 
-class _Linear(NamedTuple):
-    """What the steps under a fixed K draw."""
-
-    sigma2: Array
-    coefficients: Array  # of [1, block, fixed columns]
-    latent: Latent
-    outlier_chances: Array
-    warp_surplus: Array
-
-
 def initial_state(key: Array, spec: Spec, problem: Problem, num_warmup: int | Array) -> ChainState:
     """Start near one of the modes, but with a set of its own and twice the posterior's spread."""
     key, own_key = jax.random.split(key)
@@ -94,7 +75,7 @@ def initial_state(key: Array, spec: Spec, problem: Problem, num_warmup: int | Ar
         latent, _ = rewarped(problem.data, start.gauge, latent, start.modes.warps[mode])
 
     zero, nothing = jnp.zeros((), jnp.int32), jnp.zeros((), dtype)
-    tuning, linear = initial_tuning(spec, problem), _blank(spec, problem, latent)
+    tuning, linear = initial_tuning(spec, problem), blank_draws(spec, problem, latent)
     return ChainState(
         z=_draw(spec, problem, members, theta, linear),
         rng_key=key,
@@ -115,7 +96,7 @@ def initial_state(key: Array, spec: Spec, problem: Problem, num_warmup: int | Ar
 
 
 def sweep(spec: Spec, problem: Problem, state: ChainState) -> ChainState:
-    """HMC on theta, moves on A, the draws under the resulting K, and adaptation in warm-up."""
+    """HMC, Metropolis steps on theta and A, the draws under the resulting K, and adaptation."""
     key, own_key = jax.random.split(state.rng_key)
     hmc_key, set_key, linear_key = (chance.stream(own_key, i << 28) for i in range(3))
     tuning, iteration = state.tuning, state.iteration
@@ -123,7 +104,7 @@ def sweep(spec: Spec, problem: Problem, state: ChainState) -> ChainState:
     moves_theta = warming | (iteration % tuning.guide.hmc_interval == 0)
     recall = (iteration == arrival(state.num_warmup)) & (iteration > 0)
 
-    view = spec, _given_z(spec, problem, state.latent)
+    view = spec, with_z(spec, problem, state.latent)
     point, hmc = update_theta(hmc_key, *view, tuning, *position, moves_theta)
     if spec.carries_z:
         view = carried.given_quantiles(spec, problem, point.members, point.theta, state.latent.z)
@@ -132,8 +113,7 @@ def sweep(spec: Spec, problem: Problem, state: ChainState) -> ChainState:
     if spec.carries_z:
         z = carried.latent_response(*view, point.members, point.theta)
         latent = latent._replace(z=jnp.where(jnp.isfinite(z).all(), z, latent.z))
-    state = state._replace(latent=latent)
-    members, linear = _under_fixed_kernel(linear_key, spec, problem, state, point)
+    members, linear = under_fixed_kernel(linear_key, spec, problem, tuning, point, latent)
 
     observed = Observed(hmc.gradient, hmc.accept_probability, linear.warp_surplus)
     adapted = lax.cond(
@@ -165,88 +145,8 @@ def sweep(spec: Spec, problem: Problem, state: ChainState) -> ChainState:
     )
 
 
-def _under_fixed_kernel(
-    key: Array, spec: Spec, problem: Problem, state: ChainState, point: Point
-) -> tuple[Members, _Linear]:
-    """The trend's variables; then the warp, sigma2, beta and z, from one factorisation."""
-    model, observation, gauge = spec.model, spec.observation, problem.start.gauge
-    members, blank = point.members, _blank(spec, problem, state.latent)
-    dtype, shapes = point.theta.dtype, [(chance.GAMMA_UNIFORMS,), (2, len(blank.coefficients))]
-    if not (spec.trend_moves or observation.has_latent):
-        numbers = chance.uniforms(key, dtype, *shapes)
-        return members, _with_gibbs_draws(numbers, spec, point.conjugate, blank)
-
-    given_z, values = _given_z(spec, problem, state.latent), model.layout.values(point.theta)
-    data, block = given_z.data, model.gather(problem.data, members)
-    points = model.points(data, block, point.neighbors)
-    factor = model.solver.factor(points, model.covariance(block, values))
-    if spec.trend_moves:
-        trend_key = chance.stream(key, -1)
-        members = update_trend(
-            trend_key, spec, given_z, state.tuning.guide, factor, members, values
-        )
-        block = model.gather(data, members)
-    X, prior = model.points(data, block, point.neighbors).X, model.trend_prior(data, block, values)
-    regression = Regression.of(data, factor, X, prior)
-
-    def one_pass(i: Array, linear: _Linear) -> _Linear:
-        u = chance.uniforms(
-            chance.stream(key, i), dtype, *shapes, WARP_UNIFORMS, *row_uniforms(state.latent)
-        )
-        if observation.warped:
-            latent, conjugate, surplus = update_warp(
-                u[2], data, gauge, regression, linear.latent, state.tuning.warp_step
-            )
-            linear = linear._replace(latent=latent, warp_surplus=surplus)
-        else:
-            conjugate = regression.given(_given_z(spec, problem, linear.latent).data.y)
-        linear = _with_gibbs_draws(u[:2], spec, conjugate, linear)
-        if observation.redraws_rows:
-            trend = regression.trend @ (linear.coefficients * prior.used)
-            latent, chances = update_rows(
-                u[3:],
-                observation,
-                problem.data,
-                gauge,
-                factor,
-                linear.latent,
-                trend,
-                linear.sigma2,
-            )
-            linear = linear._replace(latent=latent, outlier_chances=chances)
-        return linear
-
-    linear = lax.fori_loop(0, observation.num_passes(problem.start.latent), one_pass, blank)
-    # A failed factorisation must not cost the chain its z.
-    sound = jnp.isfinite(linear.latent.z).all()
-    return members, linear._replace(latent=select(sound, linear.latent, state.latent))
-
-
-def _with_gibbs_draws(u: list[Array], spec: Spec, conjugate: Conjugate, linear: _Linear) -> _Linear:
-    """sigma2 and beta. Where z has no scale, dividing by sigma is a step that rescales it."""
-    sigma2 = gibbs.draw_sigma2(u[0], conjugate)
-    coefficients = gibbs.draw_beta(u[1], conjugate, sigma2)
-    if spec.observation.has_scale:
-        return linear._replace(sigma2=sigma2, coefficients=coefficients)
-    latent = linear.latent._replace(z=linear.latent.z / jnp.sqrt(sigma2))
-    return linear._replace(coefficients=coefficients / jnp.sqrt(sigma2), latent=latent)
-
-
-def _given_z(spec: Spec, problem: Problem, latent: Latent) -> Problem:
-    """The problem with z in the place of y."""
-    if not spec.observation.has_latent:
-        return problem
-    return problem._replace(data=problem.data._replace(y=latent.z))
-
-
-def _blank(spec: Spec, problem: Problem, latent: Latent) -> _Linear:
-    zero = jnp.zeros_like(latent.warp)
-    coefficients = jnp.zeros(1 + spec.model.width + len(problem.data.fixed), zero.dtype)
-    return _Linear(zero + 1, coefficients, latent, jnp.zeros_like(latent.z), zero)
-
-
 def _draw(
-    spec: Spec, problem: Problem, members: Members, theta: Array, linear: _Linear
+    spec: Spec, problem: Problem, members: Members, theta: Array, linear: Linear
 ) -> dict[str, Array]:
     """The model's parameters by name. beta is 0 for inactive variables."""
     model, data, coefficients = spec.model, problem.data, linear.coefficients

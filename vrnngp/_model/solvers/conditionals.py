@@ -111,8 +111,8 @@ def _unrolled_solver(pairs: Array, m: int) -> Solver:
             pivot -= below[i][j - i - 1] ** 2
             column -= below[i][j - i :] * below[i][j - i - 1]
         diagonal.append(jnp.sqrt(pivot))
-        # JAX 0.10 drops barriers before fusing, and then recomputes a column in each of its
-        # uses unless it ends in a true division. An offset far below rounding keeps it one.
+        # Under a caller's own `jit`, XLA drops barriers, and then recomputes a column in each of
+        # its uses unless it ends in a true division. An offset far below rounding keeps it one.
         offset = jnp.arange(m - j - 1, dtype=pairs.dtype)[:, None] * jnp.finfo(pairs.dtype).tiny
         below.append(lax.optimization_barrier(column / (diagonal[j] + offset)))
 

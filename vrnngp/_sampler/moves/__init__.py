@@ -1,4 +1,4 @@
-"""Proposals on the active set, one to a file. `metropolis` accepts or rejects them."""
+"""Proposals, one to a file, for `metropolis`. MOVES holds those on the active set."""
 
 from vrnngp._sampler.moves.add_remove import add_remove
 from vrnngp._sampler.moves.jump import jump

@@ -1,0 +1,113 @@
+"""The steps of a sweep that leave K as it is, and so share one factorisation."""
+
+from typing import NamedTuple
+
+import jax.numpy as jnp
+from jax import Array, lax
+
+from vrnngp._model.data import Members
+from vrnngp._model.marginal import Conjugate
+from vrnngp._model.observation.base import Latent
+from vrnngp._sampler import chance, gibbs
+from vrnngp._sampler.adaptation import (
+    Tuning,
+)
+from vrnngp._sampler.latent import (
+    WARP_UNIFORMS,
+    Regression,
+    row_uniforms,
+    update_rows,
+    update_warp,
+)
+from vrnngp._sampler.point import Point
+from vrnngp._sampler.problem import Problem, Spec
+from vrnngp._sampler.pytrees import select
+from vrnngp._sampler.trend import update_trend
+
+
+class Linear(NamedTuple):
+    """What they draw."""
+
+    sigma2: Array
+    coefficients: Array  # of [1, block, fixed columns]
+    latent: Latent
+    outlier_chances: Array
+    warp_surplus: Array
+
+
+def under_fixed_kernel(
+    key: Array, spec: Spec, problem: Problem, tuning: Tuning, point: Point, first: Latent
+) -> tuple[Members, Linear]:
+    """The trend's variables; then the warp, sigma2, beta and z."""
+    model, observation, gauge = spec.model, spec.observation, problem.start.gauge
+    members, blank = point.members, blank_draws(spec, problem, first)
+    dtype, shapes = point.theta.dtype, [(chance.GAMMA_UNIFORMS,), (2, len(blank.coefficients))]
+    if not (spec.trend_moves or observation.has_latent):
+        numbers = chance.uniforms(key, dtype, *shapes)
+        return members, _with_gibbs_draws(numbers, spec, point.conjugate, blank)
+
+    given_z, values = with_z(spec, problem, first), model.layout.values(point.theta)
+    data, block = given_z.data, model.gather(problem.data, members)
+    points = model.points(data, block, point.neighbors)
+    factor = model.solver.factor(points, model.covariance(block, values))
+    if spec.trend_moves:
+        trend_key = chance.stream(key, -1)
+        members = update_trend(trend_key, spec, given_z, tuning.guide, factor, members, values)
+        block = model.gather(data, members)
+    X, prior = model.points(data, block, point.neighbors).X, model.trend_prior(data, block, values)
+    regression = Regression.of(data, factor, X, prior)
+
+    def one_pass(i: Array, linear: Linear) -> Linear:
+        u = chance.uniforms(
+            chance.stream(key, i), dtype, *shapes, WARP_UNIFORMS, *row_uniforms(first)
+        )
+        if observation.warped:
+            latent, conjugate, surplus = update_warp(
+                u[2], data, gauge, regression, linear.latent, tuning.warp_step
+            )
+            linear = linear._replace(latent=latent, warp_surplus=surplus)
+        else:
+            conjugate = regression.given(with_z(spec, problem, linear.latent).data.y)
+        linear = _with_gibbs_draws(u[:2], spec, conjugate, linear)
+        if observation.redraws_rows:
+            trend = regression.trend @ (linear.coefficients * prior.used)
+            latent, chances = update_rows(
+                u[3:],
+                observation,
+                problem.data,
+                gauge,
+                factor,
+                linear.latent,
+                trend,
+                linear.sigma2,
+            )
+            linear = linear._replace(latent=latent, outlier_chances=chances)
+        return linear
+
+    linear = lax.fori_loop(0, observation.num_passes(problem.start.latent), one_pass, blank)
+    # A failed factorisation must not cost the chain its z.
+    sound = jnp.isfinite(linear.latent.z).all()
+    return members, linear._replace(latent=select(sound, linear.latent, first))
+
+
+def _with_gibbs_draws(u: list[Array], spec: Spec, conjugate: Conjugate, linear: Linear) -> Linear:
+    """sigma2 and beta. Where z has no scale, dividing by sigma is a step that rescales it."""
+    sigma2 = gibbs.draw_sigma2(u[0], conjugate)
+    coefficients = gibbs.draw_beta(u[1], conjugate, sigma2)
+    if spec.observation.has_scale:
+        return linear._replace(sigma2=sigma2, coefficients=coefficients)
+    latent = linear.latent._replace(z=linear.latent.z / jnp.sqrt(sigma2))
+    return linear._replace(coefficients=coefficients / jnp.sqrt(sigma2), latent=latent)
+
+
+def with_z(spec: Spec, problem: Problem, latent: Latent) -> Problem:
+    """The problem with z in the place of y."""
+    if not spec.observation.has_latent:
+        return problem
+    return problem._replace(data=problem.data._replace(y=latent.z))
+
+
+def blank_draws(spec: Spec, problem: Problem, latent: Latent) -> Linear:
+    zero = jnp.zeros_like(latent.warp)
+    coefficients = jnp.zeros(1 + spec.model.width + len(problem.data.fixed), zero.dtype)
+    return Linear(zero + 1, coefficients, latent, jnp.zeros_like(latent.z), zero)
