@@ -69,6 +69,7 @@ def blank_problem(X, y, **settings):
         0 * gradients,
         np.ones(d),
         widths,
+        np.int32(resolved.max_rank),
         Gauge(KNOTS, ladder),
         latent,
     )

@@ -40,10 +40,18 @@ def product(A: Array, B: Array) -> Array:
     return lax.optimization_barrier(jnp.matmul(*lax.optimization_barrier((A, B))))
 
 
+@jax.custom_jvp
 def gram_matrix(columns: Array) -> Array:
     """columns' columns."""
     rows = transposed(columns)
     return rows @ rows.T
+
+
+@gram_matrix.defjvp
+def _gram_matrix_jvp(primals: tuple[Array], tangents: tuple[Array]) -> tuple[Array, Array]:
+    """Symmetry saves one of two products."""
+    half = lax.dot_general(primals[0], tangents[0], (((0,), (0,)), ((), ())))
+    return gram_matrix(primals[0]), half + half.T
 
 
 def _batches_can_deadlock() -> bool:

@@ -27,6 +27,7 @@ class _Tier(NamedTuple):
 
     rows: float
     num_neighbors: int
+    max_rank: int
     num_warmup: int
     num_samples: int
     max_samples: int
@@ -35,10 +36,10 @@ class _Tier(NamedTuple):
 
 
 _TIERS = (
-    _Tier(MAX_EXACT_GP_ROWS, MAX_EXACT_GP_ROWS, 32, 100, 5000, (3, 4), 4),
-    _Tier(4000, 12, 28, 100, 2500, (3, 3), 3),
-    _Tier(30_000, 10, 20, 60, 1500, (2, 2), 3),
-    _Tier(np.inf, 10, 12, 48, 600, (1, 1), 3),
+    _Tier(MAX_EXACT_GP_ROWS, MAX_EXACT_GP_ROWS, 0, 32, 100, 5000, (3, 4), 4),
+    _Tier(4000, 12, 128, 28, 100, 2500, (3, 3), 3),
+    _Tier(30_000, 10, 64, 20, 60, 1500, (2, 2), 3),
+    _Tier(np.inf, 10, 0, 12, 48, 600, (1, 1), 3),
 )
 
 
@@ -50,9 +51,14 @@ def resolve(settings: Settings, table: Table) -> Settings:
     paper = settings.preset == "paper"
     stretch = 2 if paper else 1
     m = 10 if paper else tier.num_neighbors
-    if table.group is not None or table.time is not None:  # a third of them serve the noise
+    dependent = table.group is not None or table.time is not None
+    if settings.max_rank and dependent:
+        raise ValueError("max_rank must be 0 with groups or time, which need the NNGP.")
+    if dependent:  # a third of them serve the noise
         m = max(m, min(m + 4, MAX_UNROLLED))
     m = min(settings.num_neighbors or m, n - 1)
+    free = settings.linear_probability and not (dependent or settings.num_neighbors)
+    rank = tier.max_rank * bool(free) if settings.max_rank is None else settings.max_rank
     num_samples = settings.num_samples or min(
         stretch * tier.num_samples, settings.max_samples or 2**30
     )
@@ -88,6 +94,7 @@ def resolve(settings: Settings, table: Table) -> Settings:
         settings,
         **explicit,
         num_neighbors=m,
+        max_rank=min(rank, n - 1) * (m < n - 1),
         num_samples=num_samples,
         max_active=max_active,
         always_include=tuple(encoding.names[j] for j in forced),

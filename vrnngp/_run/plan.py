@@ -25,7 +25,7 @@ from vrnngp._run.limits import check_limits
 from vrnngp._run.settings import ROW_SETTINGS, Settings, make_settings
 from vrnngp._sampler.moves import MOVES
 from vrnngp._sampler.problem import Controls, Problem, Spec, Start
-from vrnngp._start.assembly import with_fixed_neighbors, with_widths
+from vrnngp._start.assembly import with_fixed_neighbors, with_rank, with_widths
 from vrnngp._start.associations import swap_partners
 from vrnngp._start.optimization import Tick
 from vrnngp._start.warm_start import warm_start
@@ -106,8 +106,8 @@ def make_problem(
         prior = _set_prior(settings, encoding)
         partners = swap_partners(table.X[table.order[:2000]], encoding.column_variable)
         problem = Problem(data, prior, _controls(spec, settings, encoding, prior, partners), start)  # type: ignore[arg-type]
-        start = start or warm_start(spec, problem, narrow, tick)
-        spec = with_widths(spec, start.widths)
+        start = start or warm_start(spec, problem, narrow, settings.max_rank or 0, tick)
+        spec = with_widths(with_rank(spec, start.rank), start.widths)
         data = with_fixed_neighbors(spec, data, start.neighbor_weights)
         return spec, jax.device_get(problem._replace(data=data, start=start))
 

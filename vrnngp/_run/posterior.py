@@ -211,10 +211,10 @@ class Posterior:
         """The model with the solver that predictions use."""
         model, n = self.spec.model, len(self.table.y)
         own = model.solver.num_neighbors
-        if num_neighbors is None and (own is None or not model.fixes_neighbors):
-            num_neighbors = own
-        elif num_neighbors is None and n > MAX_EXACT_ROWS:
-            num_neighbors = max(DEFAULT_NEIGHBORS, own or 0)
+        if num_neighbors is None and (n > MAX_EXACT_ROWS or not model.fixes_neighbors):
+            if own is None or not model.fixes_neighbors:
+                return model
+            num_neighbors = max(DEFAULT_NEIGHBORS, own)
         if num_neighbors is None or num_neighbors >= n:
             return replace(model, solver=ExactSolver())
         return replace(model, solver=NNGPSolver(num_neighbors))

@@ -42,6 +42,7 @@ _START: Any = {
     "offsets": _Theta("offsets"),
     "neighbor_weights": "neighbor_weights",
     "widths": "widths",
+    "rank": "rank",
     "gauge": {"knots": "knots", "ladder": "ladder"},
     "latent": _LATENT,
 }
@@ -173,6 +174,7 @@ def _from_format_1(groups: dict[str, Arrays], spec: Spec) -> dict[str, Arrays]:
         "mode_warps": np.zeros(len(real)),
         "mode_shares": real * np.append(1.0, np.full(len(real) - 1, 1e-3)),
         "widths": np.array([width, width], np.int32),
+        "rank": np.zeros((), np.int32),
         "knots": np.array([-1.0, 1.0, 0.0, -0.5, 0.5]),
         "ladder": np.zeros(1),
     }

@@ -42,6 +42,7 @@ class Settings:
     linear_probability: float | None = None
     covariance: str = "blend"
     num_neighbors: int | None = None
+    max_rank: int | None = None
     neighbor_search: str | None = None
     reference_prior: str | None = None
     # The sweep
@@ -71,7 +72,7 @@ _PLAIN = {
     "input_transform": "none",
     "outcome": "continuous",
 }
-RELEASED_MODEL: dict[str, Any] = _PLAIN | {"linear_probability": 0.0}
+RELEASED_MODEL: dict[str, Any] = _PLAIN | {"linear_probability": 0.0, "max_rank": 0}
 ROW_SETTINGS = ("groups", "time", "sample_weight")
 _LINEAR_PROBABILITY = 0.3
 
@@ -109,6 +110,7 @@ _CHOICES = {
 _SMALLEST_COUNT = {
     "seed": 0,
     "num_warmup": 0,
+    "max_rank": 0,
     "num_chains": 1,
     "num_samples": 1,
     "max_samples": 1,

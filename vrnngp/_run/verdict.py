@@ -8,6 +8,7 @@ import pandas as pd
 
 from vrnngp._data.encoding import Encoding
 from vrnngp._messages import listing
+from vrnngp._model.solvers.exact import ExactSolver
 from vrnngp._run.arviz_import import import_arviz
 from vrnngp._run.chains import Draws
 from vrnngp._sampler.problem import Problem, Spec
@@ -105,7 +106,7 @@ def judge(encoding: Encoding, spec: Spec, problem: Problem, draws: Draws) -> Ver
             f"({active.sum(-1).max()}). Raise max_active if the rows allow it, or choose a "
             "size prior that favours smaller sets."
         )
-    cheap = spec.model.solver.num_neighbors is None and encoding.outcome == "continuous"
+    cheap = isinstance(spec.model.solver, ExactSolver) and encoding.outcome == "continuous"
     aim = _AIMED_MCSE if cheap and num_draws < _MANY_DRAWS else MAX_MCSE
     shortfalls = pd.concat(
         [

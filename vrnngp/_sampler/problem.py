@@ -59,6 +59,7 @@ class Start(NamedTuple):
     offsets: Array  # the same shape: matching draws of theta minus that mode
     neighbor_weights: Array  # (d,): the fixed metric of the neighbour search
     widths: Array  # become Model.width and Model.kernel_width
+    rank: Array  # of the low-rank solver, or 0 to keep the settings' own
     gauge: Gauge
     latent: Latent
 

@@ -1,4 +1,4 @@
-"""What a `Start` fixes about the problem: the blocks' widths and the NNGP's neighbours."""
+"""What a `Start` fixes about the problem: the solver, the blocks' widths and the neighbours."""
 
 from dataclasses import replace
 from functools import partial
@@ -12,6 +12,7 @@ from vrnngp._compiled import kept
 from vrnngp._model.data import Data, Members, gather
 from vrnngp._model.solvers.base import Solver
 from vrnngp._model.solvers.colouring import make_batches
+from vrnngp._model.solvers.low_rank import LowRankSolver
 from vrnngp._model.solvers.nngp import NNGPSolver
 from vrnngp._sampler.problem import Spec
 
@@ -41,6 +42,12 @@ def needed_widths(spec: Spec, data: Data, members: Members, smallest_size: int) 
 def with_widths(spec: Spec, widths: Any) -> Spec:
     width, kernel_width = map(int, widths)
     return replace(spec, model=replace(spec.model, width=width, kernel_width=kernel_width))
+
+
+def with_rank(spec: Spec, rank: Any) -> Spec:
+    return (
+        replace(spec, model=replace(spec.model, solver=LowRankSolver(int(rank)))) if rank else spec
+    )
 
 
 def with_fixed_neighbors(spec: Spec, data: Data, weights: Any) -> Data:

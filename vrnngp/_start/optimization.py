@@ -16,7 +16,7 @@ from vrnngp._model.priors import LOGIT_GAMMA, SetPrior
 
 Tick = Callable[[], object]  # called at each evaluation; it returns True when time is short
 OUT, STRAIGHT, CURVED = (False, False), (True, False), (True, True)
-# From here a density without its gradient repays its compilation: exact GP, and NNGP.
+# From here a density without its gradient repays its compilation: dense solvers, and the NNGP.
 _DEAR_ROWS = 300, 20_000
 
 

@@ -4,6 +4,7 @@ It uses no random seed of the user's, so every seed samples the same posterior.
 """
 
 from dataclasses import dataclass, replace
+from functools import partial
 from typing import Any
 
 import jax
@@ -18,21 +19,28 @@ from vrnngp._sampler.chunks import chunk_length, run_one
 from vrnngp._sampler.kernel import SweepKernel
 from vrnngp._sampler.problem import Problem, Spec, Start
 from vrnngp._start import modes
-from vrnngp._start.assembly import ROOMY, needed_widths, with_fixed_neighbors, with_widths
+from vrnngp._start.assembly import (
+    ROOMY,
+    needed_widths,
+    with_fixed_neighbors,
+    with_rank,
+    with_widths,
+)
 from vrnngp._start.associations import linear_drivers
 from vrnngp._start.first_guess import as_observed, first_guess, layer_start
 from vrnngp._start.modes import Mode
 from vrnngp._start.optimization import Objective, Tick
+from vrnngp._start.rank import choose_rank
 from vrnngp._start.screening import Explanation, screen
 
 TYPICAL_EVALUATIONS = 700  # for the progress bar
 _MOST_ROUNDS = 4
 _SETTLING_SWEEPS = 8
-_FEW_ROWS = 100
+_FEW_ROWS, _CHEAP_ROWS = 100, 1000
 _QUIET = 2.5  # the logit of gamma above which one more variable may explain the noise
 
 
-def warm_start(spec: Spec, problem: Problem, narrow: bool, tick: Tick) -> Start:
+def warm_start(spec: Spec, problem: Problem, narrow: bool, max_rank: int, tick: Tick) -> Start:
     """Find where chains begin. If ``narrow``, use no wider blocks than the data call for."""
     model, data, prior = spec.model, problem.data, problem.set_prior
     guess = first_guess(spec.observation, data.y[: data.num_rows])  # type: ignore[arg-type]
@@ -47,7 +55,13 @@ def warm_start(spec: Spec, problem: Problem, narrow: bool, tick: Tick) -> Start:
     search.layer = layer_start(spec.observation, guess, *found[2:], len(data.y))
     search.relevance = found.relevance
     explanations = [_translated(screener, spec, fit) for fit in found.explanations]
+    rank_at = partial(choose_rank, model, data, most=max_rank)
+    search.rank = max_rank and rank_at(*explanations[0][:2])
     objective, explanations = search.settle(explanations)
+    # All rows can show a function that the screening's took for smoother.
+    if search.rank and rank_at(*explanations[0][:2], slack=2) not in range(1, search.rank + 1):
+        search.rank = rank_at(*explanations[0][:2])
+        objective, explanations = search.settle(explanations)
 
     warp = float(search.layer[1].warp)
     every = [mode._replace(warp=warp) for mode in _modes(objective, explanations)]
@@ -73,7 +87,9 @@ def _modes(objective: Objective, explanations: list[Explanation]) -> list[Mode]:
     noisy = model.layout.unflatten(every[0].theta)["gamma"] < _QUIET
     if model.layout.each and model.solver.num_neighbors is not None:
         every = modes.levelled(objective, every)
-    elif model.layout.each and (not noisy or objective.data.num_rows <= _FEW_ROWS // 2):
+    elif model.layout.each and objective.data.num_rows <= (
+        _FEW_ROWS // 2 if noisy else _CHEAP_ROWS
+    ):
         every = modes.explore(objective, every, explanations[0].ranking)
     return modes.heaviest(every)
 
@@ -90,14 +106,15 @@ class _Search:
     def __post_init__(self) -> None:
         self.relevance = self.weights = np.zeros(len(self.problem.set_prior.weights))
         self.layer: tuple = ()
-        self.widths = np.zeros(2, np.int32)
+        self.widths, self.rank = np.zeros(2, np.int32), 0
+        model = self.spec.model  # whose table may be longer than the screening's
+        self.searches = model.fixes_neighbors and model.solver.num_neighbors is not None
 
     def compile_ahead(self) -> None:
         """Where the sweep's shapes are known already, it can compile beside the screening."""
         model, data = self.spec.model, self.problem.data
-        searches = model.fixes_neighbors and model.solver.num_neighbors is not None
         if (
-            not searches
+            not self.searches
             and (model.width <= ROOMY or not self.narrow)
             and jax.default_backend() == "cpu"
         ):
@@ -111,12 +128,11 @@ class _Search:
     def settle(self, explanations: list[Explanation]) -> tuple[Objective, list[Explanation]]:
         """Fit the best explanation, and then the others, to all rows and a plausible z.
 
-        The screening's subsample can hide variables. So under the NNGP the kernel's block is
+        The screening's subsample can hide variables. So on long tables the kernel's block is
         filled up with those that promise most, refitted and pruned, until that finds nothing new.
         """
         (members, theta, ranking), *others = explanations
-        model, own = self.spec.model, self.spec.model.layout.own
-        searches = model.fixes_neighbors and model.solver.num_neighbors is not None
+        own = self.spec.model.layout.own
         self.widths = self._needed([fit.members for fit in explanations])
         for _ in range(_MOST_ROUNDS):
             objective, data = self._objective([Explanation(members, theta, ranking), *others])
@@ -124,7 +140,7 @@ class _Search:
             objective.compile_ahead(members, theta)
             objective, members = self._sample(objective, data, members, theta)
             filled, theta = members, theta.copy()
-            if searches and not self.tick():
+            if self.searches and not self.tick():
                 promising = objective.by_promise(members, theta, ranking[~members.curved[ranking]])
                 filled = objective.filled(members, promising[:8])
                 theta[own][filled.curved & ~members.curved] = 3.0
@@ -139,7 +155,7 @@ class _Search:
             if self.tick() or not (cramped or (members.curved & ~before.curved).any()):
                 break
         explanations = [Explanation(members, theta, ranking), *others]
-        if searches:
+        if self.searches:
             objective, _ = self._objective(explanations)
         allowed = [fit for fit in others if objective.log_set_prior(fit.members) > -np.inf]
         refined = [fit._replace(theta=objective.refine(*fit[:2])) for fit in allowed]
@@ -154,7 +170,7 @@ class _Search:
         gradients[:, free] = normal @ best.root.T * (0.7 if self.spec.carries_z else 1)
         offsets[:, free] = np.clip(normal @ np.linalg.inv(best.root), -1, 1)
         widths = np.array([model.width, model.kernel_width], np.int32)
-        arrays: Any = self.relevance, gradients, offsets, self.weights, widths
+        arrays: Any = self.relevance, gradients, offsets, self.weights, widths, np.int32(self.rank)
         return Start(modes.as_arrays(model, found), *arrays, *self.layer)
 
     def _needed(self, sets: list[Members]) -> np.ndarray:
@@ -165,7 +181,9 @@ class _Search:
         if self.spec.trend_moves and model.width > ROOMY // 2:
             active |= linear_drivers(self._given_z(data), int(self.problem.controls.max_active))
         smallest = int(np.isfinite(prior.log_size).argmax())
-        return needed_widths(self.spec, data, Members(active, curved), smallest)
+        return needed_widths(
+            with_rank(self.spec, self.rank), data, Members(active, curved), smallest
+        )
 
     def _cramped(self, members: Members) -> bool:
         """Other widths mean compiling again, so they are kept until they are nearly used up."""
@@ -186,7 +204,7 @@ class _Search:
                 ],
                 axis=0,
             )
-        spec = with_widths(self.spec, self.widths)
+        spec = with_widths(with_rank(self.spec, self.rank), self.widths)
         data = jax.device_put(with_fixed_neighbors(spec, self.problem.data, self.weights))
         return Objective(spec.model, self._given_z(data), self.problem.set_prior, self.tick), data
 

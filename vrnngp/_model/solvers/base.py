@@ -27,7 +27,7 @@ class Points(NamedTuple):
 
 
 class Factor(Protocol):
-    """A triangular L with L' L = K^-1 = Q."""
+    """An L with L' L = K^-1 = Q."""
 
     def matrix(self) -> Array:
         """L, dense."""
@@ -49,7 +49,7 @@ class Solver(Protocol):
 
     @property
     def num_neighbors(self) -> int | None:
-        """m, or None where every row is conditioned on all before it."""
+        """m, or None for a solver that has no neighbours."""
 
     def neighbors(self, X: Array, count: Array, present: Array) -> Array:
         """Neighbours under the first ``count`` columns of X. The rest must be zero."""

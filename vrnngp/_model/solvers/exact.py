@@ -68,7 +68,7 @@ class ExactSolver:
         variances: bool = True,
     ) -> tuple[Array, Array]:
         factor = cholesky(correlation_matrix(points, covariance))
-        cross = _between(points, new, covariance) * points.present[:, None]
+        cross = between(points, new, covariance) * points.present[:, None]
         if not variances:
             mean = solve_lower(factor, solve_lower(factor, residual), transpose=True) @ cross
             return mean, jnp.zeros_like(mean)
@@ -77,7 +77,7 @@ class ExactSolver:
         return white[:, -1] @ white[:, :-1], prior - (white[:, :-1] ** 2).sum(0)
 
 
-def _between(first: Points, second: Points, covariance: Covariance) -> Array:
+def between(first: Points, second: Points, covariance: Covariance) -> Array:
     """The covariance of each row of one table with each row of another."""
     A, B = (points.X[:, covariance.columns] for points in (first, second))
     scale = covariance.rho**-2
@@ -95,7 +95,7 @@ def _between(first: Points, second: Points, covariance: Covariance) -> Array:
 def correlation_matrix(points: Points, covariance: Covariance) -> Array:
     """K."""
     weight = points.present.astype(points.X.dtype)
-    signal = _between(points, points, covariance) * weight[:, None] * weight
+    signal = between(points, points, covariance) * weight[:, None] * weight
     diagonal = jnp.where(points.present, covariance.diagonal(points.context), 1)
     return jnp.where(jnp.eye(len(weight), dtype=bool), diagonal, signal)
 
