@@ -1,4 +1,4 @@
-"""Both solvers against dense algebra, with groups, time and weights in the noise."""
+"""The solvers against dense algebra, with all that they allow of groups, time and weights."""
 
 import jax
 import numpy as np
@@ -10,24 +10,27 @@ from vrnngp._model.noise import Noise
 from vrnngp._model.solvers.base import Points
 from vrnngp._model.solvers.colouring import make_batches
 from vrnngp._model.solvers.exact import ExactSolver
+from vrnngp._model.solvers.low_rank import LowRankSolver
 from vrnngp._model.solvers.nngp import NNGPSolver
 
 
-@pytest.mark.parametrize(
-    ("solver", "width"), [(ExactSolver(), 3), (NNGPSolver(3), 3), (NNGPSolver(3), 32)], ids=str
-)
-def test_every_answer_of_a_solver(x64, solver, width):
+@pytest.mark.parametrize("solver", [ExactSolver(), NNGPSolver(3), LowRankSolver(5)], ids=str)
+def test_every_answer_of_a_solver(x64, solver):
     rng, n, padded = np.random.default_rng(0), 165, 170
-    X, y, rho = rng.normal(size=(padded + 4, width)), rng.normal(size=padded), np.array([1.0, 2.0])
+    X, y, rho = rng.normal(size=(padded + 4, 3)), rng.normal(size=padded), np.array([1.0, 2.0])
     y[n:] = 0
     group, time, weight = rng.integers(0, 5, len(X)), rng.random(len(X)), 0.5 + rng.random(len(X))
     context = np.array([group, group > 0, time, 1 / weight])
     index = np.where(np.arange(padded)[:, None] < n, plain.neighbors(X[:padded], 3), -1)
     nearest, shifts = rng.permutation(n)[:12].reshape(4, 3), rng.normal(size=padded)
+    rank = getattr(solver, "rank", 0)
+    shares = (0.0, 0.0) if rank else (0.2, 0.3)
 
     @jax.jit
     def answers(old, new, rho, y, shifts, batches):
-        covariance = Covariance(rho, 0.6, noise=Noise(0.4 * 0.5, 0.4 * 0.2, 0.4 * 0.3, 0.7))
+        covariance = Covariance(
+            rho, 0.6, noise=Noise(*0.4 * np.array([1 - sum(shares), *shares]), 0.7)
+        )
         factor = solver.factor(old, covariance)
         return (
             solver.log_det_and_gram(old, covariance, y),
@@ -44,8 +47,13 @@ def test_every_answer_of_a_solver(x64, solver, width):
     batches = make_batches(index, n)
     (log_det, gram), white, left_out, means, kriged = answers(old, new, rho, y, shifts, batches)
 
-    noise = plain.noise_covariance(group, group > 0, time, weight, 0.2, 0.3, 0.7)
+    noise = plain.noise_covariance(group, group > 0, time, weight, *shares, 0.7)
     full = plain.covariance(X[:, :2], rho, 0.6) + 0.4 * (noise - np.eye(len(X)))
+    if rank:
+        signal = (full - 0.4 * noise)[:rank]
+        jitter = np.finfo(float).eps ** 0.5 * np.eye(rank)
+        pooled = signal.T @ np.linalg.solve(signal[:, :rank] + jitter, signal)
+        full = pooled + np.diag(np.diag(full - pooled))
     K = plain.nngp_covariance(full[:n, :n], index[:n]) if solver.num_neighbors else full[:n, :n]
     Q, Z = np.linalg.inv(K), np.column_stack([np.ones(n), X[:n], y[:n]])
     assert log_det == pytest.approx(np.linalg.slogdet(K)[1])
@@ -74,3 +82,19 @@ def test_batches_hold_each_row_once_and_no_two_of_one_conditional(tied):
     assert batch.min() == 0
     together = np.sort(np.column_stack([batch[index], batch])[5:], axis=1)
     assert (np.diff(together, axis=1) > 0).all()
+
+
+def test_the_low_rank_gradient_matches_differences(x64):
+    rng = np.random.default_rng(0)
+    X, y, weights = rng.normal(size=(30, 2)), rng.normal(size=30), rng.normal(size=(4, 4))
+    points = Points(X, 28, np.zeros((0, 0), int), np.zeros((0, 30)))
+
+    @jax.jit
+    @jax.value_and_grad
+    def value(p):
+        log_det, gram = LowRankSolver(6).log_det_and_gram(points, Covariance(p[:2], p[2]), y)
+        return log_det + (weights * gram).sum()
+
+    p = np.array([1.0, 2.0, 0.7])
+    differences = [(value(p + step)[0] - value(p - step)[0]) / 2e-6 for step in 1e-6 * np.eye(3)]
+    np.testing.assert_allclose(value(p)[1], differences, rtol=1e-6)

@@ -1,6 +1,7 @@
 """Time limits, progress, and draws that survive whatever follows them."""
 
 import re
+from dataclasses import replace
 from unittest.mock import patch
 
 import numpy as np
@@ -64,6 +65,13 @@ def test_max_seconds_is_checked(value):
 def test_the_bar_says_what_a_run_waits_for(capsys):
     vrnngp.fit(*samples.small(), num_warmup=20, num_samples=10, max_samples=15)
     assert re.search(r"waiting for .+ \(.*at most \d+ s\): 100%", capsys.readouterr().err)
+
+
+@pytest.mark.parametrize(("needed", "draws"), [(2000, 1200), (2500, 106)])
+def test_a_run_stops_early_once_its_cap_is_plainly_too_low(fit, needed, draws):
+    verdict = replace(fit._run.verdict, more_draws_help=True, needed_draws=needed)
+    with patch.object(Run, "verdict", verdict):
+        assert vrnngp.fit(*samples.small(), **SHORT, max_samples=1200).num_draws == draws
 
 
 def test_the_wait_is_bounded_by_the_cap_and_by_the_deadline():

@@ -103,6 +103,10 @@ class Joint:
         rho = np.where(draw["part"] == 2, np.exp(named["rho"]), 1e100)[:, self.data.variable]
         gamma, X = expit(named["gamma"]), self.data.columns.T[: self.n]
         K = plain.covariance(X, rho, gamma, expit(named["roughness"]))
+        if rank := getattr(self.spec.model.solver, "rank", 0):
+            signal = (K - (1 - gamma)[:, None, None] * np.eye(self.n))[:, :rank]
+            anchors = signal[..., :rank] + np.finfo(float).eps ** 0.5 * np.eye(rank)
+            K = np.where(np.eye(self.n), K, signal.mT @ np.linalg.solve(anchors, signal))
         if len(self.data.context):
             *context, inverse_weight = self.data.context[:, : self.n]
             shares = of_groups, of_time, np.exp(named["time_range"])

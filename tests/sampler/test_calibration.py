@@ -140,6 +140,13 @@ def test_geweke_at_length(model, solver):
 
 
 @pytest.mark.validate
+@pytest.mark.parametrize("outcome", ["continuous", "binary", "count"])
+def test_geweke_at_a_low_rank(outcome):
+    p_values = geweke(12, 4, 2500, 6, outcome=outcome, num_neighbors=3, max_rank=3)
+    assert calibrated(p_values), p_values
+
+
+@pytest.mark.validate
 def test_geweke_when_a_sweep_sees_only_some_columns():
     with patch.object(trend, "POOL_COLUMNS", 4):
         p_values = geweke(20, 12, 1500, 5, ratio=1.0, expected_size=2, max_active=4)
