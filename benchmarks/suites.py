@@ -16,7 +16,8 @@ from vrnngp import datasets
 
 STUDIES = Path(__file__).parents[1] / "configs" / "studies"
 FIRST_SEED = 1000  # of reported figures; the seeds below 100 are for development
-_FAMILY_SEED = 2000  # the priors were revised after a look at this family's seeds from 1000
+# Priors were revised after a look at the family's seeds from 1000, and the binary ones from 2000.
+_FAMILY_SEED, _BINARY_SEED = 2000, 3000
 QUICK_SETTINGS = {"num_warmup": 100, "num_samples": 100}
 
 
@@ -64,9 +65,8 @@ def study(
 
 
 def _simulated(kind: str, seeds: dict[str, int], *measures: m.Measure, **more: Any) -> Case:
-    return Case(
-        lambda seed: [problems.make(kind, seed)], seeds, measures, first_seed=_FAMILY_SEED, **more
-    )
+    first = _BINARY_SEED if kind == "binary" else _FAMILY_SEED
+    return Case(lambda seed: [problems.make(kind, seed)], seeds, measures, first_seed=first, **more)
 
 
 def _feynman(ratio: int) -> Case:
@@ -129,7 +129,7 @@ CASES: dict[str, Case] = {
     ),
     **{kind: _simulated(kind, _THREE, m.coverage) for kind in ODD},
     **{kind: _simulated(kind, _THREE) for kind in NOISE},
-    **{kind: _simulated(kind, {"default": 10, "dart": 10}) for kind in DISCRETE},
+    **{kind: _simulated(kind, {"default": 10, "dart": 10}, max_seconds=300) for kind in DISCRETE},
     **{k: _simulated(k, {"default": 10, "untold": 10, "dart": 10}, m.checks) for k in DEPENDENT},
     "gaps": _simulated("gaps", {"default": 10}, m.coverage),
     "twins": _simulated("twins", {"default": 10}, m.credible_sets),

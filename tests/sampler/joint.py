@@ -88,7 +88,8 @@ class Joint:
             np.ones((self.count, 1)),
             len(self.data.fixed) - self.spec.model.num_adjusters,
         )
-        slopes = np.exp(2 * named["tau"]) + (self.linear > 0) * expit(-named["gamma"])
+        least = (self.linear > 0) * (4 if self.outcome == "binary" else 1)
+        slopes = np.exp(2 * named["tau"]) + least * expit(-named["gamma"])
         sds = [
             ones * self.spec.observation.has_latent * PRECISION**-0.5,
             np.sqrt(slopes)[:, None] * (draw["part"] > 0)[:, self.data.variable],

@@ -33,9 +33,6 @@ STRAIGHT = 1e8  # the range of a variable that is in the trend only
 # The prior on sigma2 fades below this noise variance, as a share of the target's variance.
 # Without it the posterior of a target that is exactly linear would be improper.
 NOISE_FLOOR = 1e-8
-# Where variables can be in the trend only, a small tau would let inert ones in for nothing. So
-# their slopes' prior stays at least this wide, in noise standard deviations: one row's information.
-LEAST_SLOPE = 1.0
 _VAGUE = 1e-6  # the precision of an adjuster's coefficient; collinear ones need some
 
 

@@ -10,7 +10,7 @@ from vrnngp._data.encoding import Encoding
 from vrnngp._data.table import Table, prepare_table
 from vrnngp._model import size_priors
 from vrnngp._model.base import Model
-from vrnngp._model.default import LEAST_SLOPE, DefaultModel
+from vrnngp._model.default import DefaultModel
 from vrnngp._model.noise import NoiseTerms
 from vrnngp._model.observation.base import Observation
 from vrnngp._model.observation.continuous import Continuous
@@ -77,7 +77,7 @@ def make_spec(settings: Settings, table: Table) -> Spec:
             *shape,
             noise_terms=terms if terms.parameters or table.weight is not None else None,
             num_adjusters=table.adjust.shape[1],
-            least_slope=LEAST_SLOPE if settings.linear_probability else 0.0,
+            least_slope=observation.least_slope if settings.linear_probability else 0.0,
             gamma_prior=observation.gamma_prior,
             intercept_precision=observation.intercept_precision,
         )

@@ -50,6 +50,9 @@ class Observation(ABC):
 
     gamma_prior: ClassVar[Normal] = LOGIT_GAMMA
     intercept_precision: ClassVar[float] = 0.0
+    # Where variables can be in the trend only, a small tau would let inert ones in for nothing.
+    # So slopes' priors stay this many noise standard deviations wide: one row's information.
+    least_slope: ClassVar[float] = 1.0
     has_scale: ClassVar[bool] = True  # or else sigma2 is 1
 
     @property

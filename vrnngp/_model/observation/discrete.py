@@ -41,6 +41,7 @@ class Binary(_Interval):
 
     gamma_prior = Normal(0.5, 1.0)
     intercept_precision = 0.25  # proper, so that the scale of z can be integrated out
+    least_slope = 2.0  # a label tells about a quarter as much as z would
     has_scale = False
 
     def first_values(self, y: np.ndarray) -> np.ndarray:
