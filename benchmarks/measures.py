@@ -51,7 +51,9 @@ def answer(fit: "Fit", problem: Problem) -> Record:
 
 
 def errors(fit: "Fit", problem: Problem) -> Record:
-    return rivals.errors(fit.predict(problem.X_test), problem)
+    """A row that cannot be predicted, as it has an unseen level, gets the target's mean."""
+    predicted = fit.predict(problem.X_test, unusable="skip")
+    return rivals.errors(np.where(np.isnan(predicted), problem.y.mean(), predicted), problem)
 
 
 def coverage(fit: "Fit", problem: Problem) -> Record:
