@@ -22,9 +22,9 @@ def draws():
     }
 
 
-def verdict(fit, draws):
+def verdict(fit, draws, hmc_intervals=1):
     kernel = fit._run.kernel
-    return judge(fit._encoding, kernel.spec, kernel.problem, draws)
+    return judge(fit._encoding, kernel.spec, kernel.problem, draws, hmc_intervals)
 
 
 def test_good_draws_pass_with_the_binomial_error(fit, draws):
@@ -91,6 +91,7 @@ def test_divergences(fit, draws):
     draws["diverging"][:, ::20] = True
     result = verdict(fit, draws)
     assert "5.0% of the HMC steps diverged" in str(result)
+    assert "20.0% of the HMC steps" in str(verdict(fit, draws, np.full(4, 4)))
     assert not result.more_draws_help
 
 

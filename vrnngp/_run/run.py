@@ -56,7 +56,8 @@ class Run:
 
     @cached_property
     def verdict(self) -> Verdict:
-        return judge(self.table.encoding, self.kernel.spec, self.kernel.problem, self.draws)
+        kernel, intervals = self.kernel, np.asarray(self.states.tuning.guide.hmc_interval)
+        return judge(self.table.encoding, kernel.spec, kernel.problem, self.draws, intervals)
 
     @cached_property
     def posterior(self) -> Posterior:

@@ -2,6 +2,7 @@
 
 import warnings
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -46,8 +47,13 @@ class Verdict:
         return "The chains have not converged. " + " ".join(self.complaints)
 
 
-def judge(encoding: Encoding, spec: Spec, problem: Problem, draws: Draws) -> Verdict:
-    """Check the indicators, and the parameters that exist in every draw."""
+def judge(
+    encoding: Encoding, spec: Spec, problem: Problem, draws: Draws, hmc_intervals: Any = 1
+) -> Verdict:
+    """Check the indicators, and the parameters that exist in every draw.
+
+    ``hmc_intervals`` are each chain's sweeps for one step of HMC.
+    """
     names = [encoding.names[j] for j in encoding.candidates]
     active = draws["active"]
     num_chains, num_draws = active.shape[:2]
@@ -87,7 +93,9 @@ def judge(encoding: Encoding, spec: Spec, problem: Problem, draws: Draws) -> Ver
             f"Draw more with fit.extend({max(2 * num_draws, 500)}), or fit again with a larger "
             "num_samples, num_warmup or num_set_moves."
         )
-    if (share := draws["diverging"].mean()) > MAX_DIVERGENT_SHARE:
+    if (
+        share := (draws["diverging"].mean(1) * hmc_intervals).clip(max=1).mean()
+    ) > MAX_DIVERGENT_SHARE:
         complaints.append(
             f"{share:.1%} of the HMC steps diverged. Fit again with target_accept=0.95, or a "
             "smaller step_size if you gave one."

@@ -85,11 +85,10 @@ def _modes(objective: Objective, explanations: list[Explanation]) -> list[Mode]:
     """The heaviest at and around these, best first."""
     model, every = objective.model, [modes.laplace(objective, *fit[:2]) for fit in explanations]
     noisy = model.layout.unflatten(every[0].theta)["gamma"] < _QUIET
+    most_rows = _FEW_ROWS // 2 if noisy else _CHEAP_ROWS
     if model.layout.each and model.solver.num_neighbors is not None:
         every = modes.levelled(objective, every)
-    elif model.layout.each and objective.data.num_rows <= (
-        _FEW_ROWS // 2 if noisy else _CHEAP_ROWS
-    ):
+    elif model.layout.each and objective.data.num_rows <= most_rows:
         every = modes.explore(objective, every, explanations[0].ranking)
     return modes.heaviest(every)
 
