@@ -20,6 +20,8 @@ from vrnngp._run.run import Run
 from vrnngp._run.verdict import Verdict
 from vrnngp._threads import one_blas_thread
 
+_DISTANT = 1000  # draws
+
 
 @dataclass(frozen=True)
 class Options:
@@ -152,9 +154,12 @@ class _Loop:
         return not self._out_of_time
 
     def _is_hopeless(self) -> bool:
-        """Whether the cap is plainly too low to converge, so that nobody should wait for it."""
+        """Whether a distant cap is plainly too low to converge, and not worth the wait."""
         run = self.run
-        return 12 * run.num_draws >= self._most and run.verdict.needed_draws > 2 * self._most
+        return (
+            _DISTANT < self._most <= 12 * run.num_draws
+            and run.verdict.needed_draws > 2 * self._most
+        )
 
     def _raise_goal(self) -> None:
         self._goal = max(self._goal + 1, min(self._most, self._goal * 4 // 3))
