@@ -198,7 +198,7 @@ def test_no_array_is_n_by_n_at_30000_rows(x64, preset):
     with patch.object(
         assembly, "_weighted_neighbors", lambda _, __, data, *___: earlier(len(data.y))
     ):
-        kernel = SweepKernel(*blank_problem(*samples.small(30_000), preset=preset)[1:])
+        kernel = SweepKernel(*blank_problem(*samples.small(30_000), preset=preset, max_rank=0)[1:])
     traced = jax.make_jaxpr(lambda k, key: run_chunk(k, k.init(key, 1), 1))(
         kernel, jax.random.key(0)
     )

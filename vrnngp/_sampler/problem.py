@@ -55,8 +55,8 @@ class Start(NamedTuple):
 
     modes: Modes
     relevance: Array  # (d,): rough inclusion probabilities, to inform proposals
-    gradients: Array  # (memory, len(theta)): drawn from the first mode's Laplace approximation
-    offsets: Array  # the same shape: matching draws of theta minus that mode
+    gradients: Array  # (memory, len(theta)): drawn from the modes' Laplace approximations
+    offsets: Array  # the same shape: draws of theta minus the first mode
     neighbor_weights: Array  # (d,): the fixed metric of the neighbour search
     widths: Array  # become Model.width and Model.kernel_width
     rank: Array  # of the low-rank solver, or 0 to keep the settings' own

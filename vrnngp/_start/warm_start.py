@@ -36,6 +36,7 @@ from vrnngp._start.screening import Explanation, screen
 TYPICAL_EVALUATIONS = 700  # for the progress bar
 _MOST_ROUNDS = 4
 _SETTLING_SWEEPS = 8
+_VISITED = 3.0  # in log mass below the best mode
 _FEW_ROWS, _CHEAP_ROWS = 100, 1000
 _QUIET = 2.5  # the logit of gamma above which one more variable may explain the noise
 
@@ -161,13 +162,16 @@ class _Search:
         return objective, [explanations[0], *refined]
 
     def start(self, objective: Objective, found: list[Mode]) -> Start:
-        best, model = found[0], objective.model
-        free = objective.free(best.members)
-        normal = np.random.default_rng(0).standard_normal((GRADIENT_MEMORY, len(free)))
-        gradients, offsets = np.zeros((2, GRADIENT_MEMORY, len(best.theta)))
-        # The curvature is that given z, which overstates what labels alone tell.
-        gradients[:, free] = normal @ best.root.T * (0.7 if self.spec.carries_z else 1)
-        offsets[:, free] = np.clip(normal @ np.linalg.inv(best.root), -1, 1)
+        model, rng = objective.model, np.random.default_rng(0)
+        gradients, offsets = np.zeros((2, GRADIENT_MEMORY, len(found[0].theta)))
+        # HMC's masses must suit every mode that the chains will visit.
+        likely = [mode for mode in found if not mode.log_mass < found[0].log_mass - _VISITED]
+        for i, mode in enumerate(likely):
+            free, rows = objective.free(mode.members), gradients[i :: len(likely)]
+            normal = rng.standard_normal((GRADIENT_MEMORY, len(free)))
+            rows[:, free] = normal[: len(rows)] @ mode.root.T
+            if i == 0:
+                offsets[:, free] = np.clip(normal @ np.linalg.inv(mode.root), -1, 1)
         widths = np.array([model.width, model.kernel_width], np.int32)
         arrays: Any = self.relevance, gradients, offsets, self.weights, widths, np.int32(self.rank)
         return Start(modes.as_arrays(model, found), *arrays, *self.layer)
