@@ -11,7 +11,8 @@ import numpy as np
 import vrnngp
 from benchmarks import approximations
 from vrnngp._compiled import x64
-from vrnngp._run import chains, machine, plan
+from vrnngp._machine import available_cores
+from vrnngp._run import chains, plan
 from vrnngp._sampler.kernel import SweepKernel
 
 M = 10
@@ -46,7 +47,7 @@ def search() -> dict[str, Any]:
     with x64():
         times = _median_seconds(
             2,
-            gpboost_s=lambda: _gpboost(X, machine.available_cores()) and None,
+            gpboost_s=lambda: _gpboost(X, available_cores()) and None,
             search_s=lambda: vrnngp.find_neighbors(X, M),
         )
     return times | {"speedup": times["gpboost_s"] / times["search_s"]}

@@ -46,6 +46,18 @@ def x64(enabled: bool = True) -> AbstractContextManager:
     return home.enable_x64(enabled)
 
 
+def in_background(work: Callable[[], object]) -> None:
+    """For compiling ahead. An error is dropped, as whoever needs the result will meet it again."""
+    double = jax.config.jax_enable_x64  # type: ignore[attr-defined]
+
+    def attempt() -> None:
+        with suppress(Exception), x64(double):
+            work()
+
+    # No daemon: a process that exits while XLA is at work on another thread aborts.
+    threading.Thread(target=attempt, name="vrnngp-compile", daemon=False).start()
+
+
 class Kept:
     """A jitted function whose executables a later process loads without tracing or compiling."""
 
@@ -66,15 +78,9 @@ class Kept:
     def prepare(self, *args: Any) -> None:
         """Start to load or compile in the background. Arrays may be ShapeDtypeStructs."""
         signature = self._split(args)[1]
-
-        def build(signature: tuple) -> None:
-            with suppress(Exception):  # the call itself will raise it again
-                self._build(signature)
-
         if signature is not None and signature not in self._locks:
             self._locks.setdefault(signature, threading.Lock())
-            # No daemon: a process that exits while XLA is at work on another thread aborts.
-            threading.Thread(None, build, "vrnngp-compile", [signature], daemon=False).start()
+            in_background(partial(self._build, signature))
 
     def _split(self, args: tuple) -> tuple[list, tuple | None]:
         """The arrays, and all that shapes the code, or None where only `jax.jit` will do."""

@@ -98,3 +98,20 @@ def test_the_low_rank_gradient_matches_differences(x64):
     p = np.array([1.0, 2.0, 0.7])
     differences = [(value(p + step)[0] - value(p - step)[0]) / 2e-6 for step in 1e-6 * np.eye(3)]
     np.testing.assert_allclose(value(p)[1], differences, rtol=1e-6)
+
+
+@pytest.mark.parametrize("solver", [NNGPSolver(3), NNGPSolver(17), LowRankSolver(5)], ids=str)
+def test_blocks_of_rows_add_up_to_the_whole(x64, solver):
+    rng, n = np.random.default_rng(0), 370
+    X, y, weights = rng.normal(size=(384, 2)), rng.normal(size=384), rng.normal(size=(4, 4))
+    index = np.where(np.arange(384)[:, None] < n, plain.neighbors(X, solver.num_neighbors or 1), -1)
+    y[n:] = 0
+
+    def value(p, rows):
+        points = Points(X[:rows], n, index[:rows], np.zeros((0, rows)))
+        log_det, gram = solver.log_det_and_gram(points, Covariance(p[:2], p[2]), y[:rows])
+        return log_det + (weights * gram).sum()
+
+    both, p = jax.jit(jax.value_and_grad(value), static_argnums=1), np.array([1.0, 2.0, 0.7])
+    for in_three_blocks, at_once in zip(both(p, 384), both(p, 380), strict=True):
+        np.testing.assert_allclose(in_three_blocks, at_once, rtol=1e-8)

@@ -43,7 +43,7 @@ def test_a_run_that_is_out_of_time_returns_what_it_has_and_can_go_on(clock, tmp_
 def test_warm_up_gives_way_to_leave_half_the_time_for_draws(clock):
     fit = vrnngp.fit(*samples.small(), **SHORT, max_seconds=41)
     assert (fit._run.num_sweeps, fit.num_draws) == (41, 19)
-    assert np.ptp(fit._run.draws["step_size"], axis=1).max() == 0
+    assert (fit._run.states.num_warmup == 22).all()
     assert fit.notes == ["max_seconds cut warm-up to 22 of 60 sweeps."]
     assert fit.selected == ["a", "b"]
     assert fit.extend(5, progress=False)._run.num_sweeps == 46

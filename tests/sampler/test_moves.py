@@ -40,10 +40,12 @@ def run_moves(spec, problem, members, theta, redraws):
         )
 
     weights = problem.controls.proposal_weights
-    births, deaths = weights * jnp.array([[5, 1, 2, 0.5], [1, 3, 1, 2]])
+    births = weights * jnp.array([[5, 1, 2, 0.5], [1, 2, 0.5, 4]])
+    deaths = weights * jnp.array([[1, 3, 1, 2], [2, 1, 3, 0.5]])
+    deaths = deaths.at[1].multiply(spec.trend_moves)
     spread = initial_spread(spec, problem)
     spread = spread._replace(center=spread.center + 0.3, stride=0.8)
-    guide = Guide(births, deaths, spread, weights, 0, redraws, 1)
+    guide = Guide(births[0], births, deaths, spread, weights, 0, redraws, 1)
 
     def one(inputs):
         key, members, theta = inputs
@@ -162,7 +164,8 @@ def test_a_proposal_whose_density_fails_is_rejected_and_counted():
     @jax.jit
     def moves(problem, members, theta):
         weights, latent = problem.controls.proposal_weights, problem.start.latent
-        guide = Guide(weights, weights, initial_spread(spec, problem), weights, 0, 2, 1)
+        rates = jnp.stack([weights, weights])
+        guide = Guide(weights, rates, rates, initial_spread(spec, problem), weights, 0, 2, 1)
         point = failing(spec.model, None, members, theta)
         return metropolis.update_set(jax.random.key(0), spec, problem, guide, point, latent, False)
 

@@ -4,13 +4,19 @@ On a CPU, jaxlib 0.10 hands a batch of LAPACK calls to its thread pool and waits
 inside that pool, which deadlocks once every thread does so. There, batches run as a loop.
 """
 
+import math
+from collections.abc import Callable
 from functools import partial
+from typing import Any
 
 import jax
 import jax.numpy as jnp
 from jax import Array, lax
 from jax.custom_batching import sequential_vmap
 from jax.scipy.linalg import solve_triangular
+
+_BLOCK_ROWS = 128, 512  # the fewest that are worth a loop, and the most
+_HALVED_ROWS = 160
 
 
 def cholesky(K: Array) -> Array:
@@ -28,6 +34,21 @@ def solve_lower(L: Array, b: Array, transpose: bool = False) -> Array:
         solve=lambda _, v: sequential_vmap(partial(_solve, transpose))(L, v),
         transpose_solve=lambda _, v: sequential_vmap(partial(_solve, not transpose))(L, v),
     )
+
+
+def whitening_matrix(K: Array) -> Array:
+    """The lower triangular L with L' L = K^-1."""
+    root, half = cholesky(K), len(K) // 2
+    if len(K) < _HALVED_ROWS:
+        return _inverted(root)
+    # LAPACK's solve does not know that its right side is triangular. By halves, most is skipped.
+    upper, lower = _inverted(root[:half, :half]), _inverted(root[half:, half:])
+    corner = -product(lower, product(root[half:, :half], upper))
+    return jnp.block([[upper, jnp.zeros_like(corner.T)], [corner, lower]])
+
+
+def _inverted(root: Array) -> Array:
+    return solve_lower(root, jnp.eye(len(root), dtype=root.dtype))
 
 
 def transposed(solution: Array) -> Array:
@@ -52,6 +73,20 @@ def _gram_matrix_jvp(primals: tuple[Array], tangents: tuple[Array]) -> tuple[Arr
     """Symmetry saves one of two products."""
     half = lax.dot_general(primals[0], tangents[0], (((0,), (0,)), ((), ())))
     return gram_matrix(primals[0]), half + half.T
+
+
+def sum_over_rows(function: Callable[..., Any], *tables: Array) -> Any:
+    """The total of ``function`` over blocks of the tables' rows, which stay in a CPU's cache.
+
+    Reverse mode computes each block again, and so holds one at a time.
+    """
+    n = len(tables[0])
+    size = math.gcd(n, _BLOCK_ROWS[1])  # long tables are padded to multiples of powers of two
+    if size < _BLOCK_ROWS[0] or jax.default_backend() != "cpu":
+        return function(*tables)
+    blocks = [table.reshape(n // size, size, *table.shape[1:]) for table in tables]
+    parts = lax.map(lambda block: jax.checkpoint(function, prevent_cse=False)(*block), blocks)
+    return jax.tree.map(lambda part: part.sum(0), parts)
 
 
 def _batches_can_deadlock() -> bool:

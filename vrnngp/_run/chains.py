@@ -15,7 +15,7 @@ from jax.sharding import Mesh, NamedSharding, PartitionSpec
 from numpyro.infer.mcmc import MCMCKernel
 
 from vrnngp._compiled import kept, x64
-from vrnngp._run.machine import available_cores
+from vrnngp._machine import available_cores
 from vrnngp._sampler.chunks import chunk_length, run_chunk, run_one
 from vrnngp._sampler.pytrees import concatenate, stack, take
 from vrnngp._sampler.sweep import ChainState

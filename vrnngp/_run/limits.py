@@ -1,9 +1,9 @@
 """Refuse at once what is beyond the stated limits or this machine's memory."""
 
 from vrnngp._data.table import Table
+from vrnngp._machine import available_cores, available_memory
 from vrnngp._model.base import Model
 from vrnngp._run.chains import resolve_method
-from vrnngp._run.machine import available_cores, available_memory
 from vrnngp._run.settings import Settings
 
 MAX_ROWS = 2_000_000

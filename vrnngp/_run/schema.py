@@ -68,9 +68,11 @@ _STATE: Any = {
                 "core": "core",
                 "products": "core_products",
                 "stride": "stride",
+                "acceptance": "redraw_acceptance",
             },
             "interest": "interest",
-            "removal_weights": "removal_weights",
+            "births": "birth_rates",
+            "deaths": "death_rates",
             "extra_moves": "extra_moves",
             "num_redraws": "num_redraws",
             "hmc_interval": "hmc_interval",
@@ -187,6 +189,7 @@ def _from_format_1(groups: dict[str, Arrays], spec: Spec) -> dict[str, Arrays]:
     states |= by_name("center", chains["point.theta"])
     states |= by_name("center_weights", np.ones_like(chains["point.theta"]))
     states |= {f"averaging_{i}": chains[f"tuning.averaging.{i}"] for i in range(5)}
+    rates = chains["tuning.guide.weights"][:, None] * np.array([[1.0], [0.0]])
     states |= {
         "active": chains["point.active"],
         "curved": chains["point.active"],
@@ -199,8 +202,10 @@ def _from_format_1(groups: dict[str, Arrays], spec: Spec) -> dict[str, Arrays]:
         "core": np.tile(np.arange(free, dtype=np.int32), (count, 1)),
         "core_products": np.tile(np.eye(free), (count, 1, 1)),
         "stride": np.full(count, 0.5),
+        "redraw_acceptance": np.zeros(count),
         "num_redraws": np.zeros(count, np.int32),
-        "removal_weights": chains["tuning.guide.weights"],
+        "birth_rates": rates,
+        "death_rates": rates,
         "extra_moves": np.zeros(count, np.int32),
         "hmc_interval": np.ones(count, np.int32),
         "interest": chains["tuning.guide.weights"],

@@ -1,4 +1,4 @@
-"""What a chain learns: its step size and mass matrix in warm-up, and its proposals.
+"""What a chain learns: its step size, its mass matrix and its proposals.
 
 The mass matrix is the covariance of recent gradients, which estimates the posterior's mean
 curvature. Kept as the gradients themselves, it gives a dense matrix for any active set in
@@ -12,19 +12,14 @@ from jax import Array
 from numpyro.infer.hmc_util import dual_averaging
 
 from vrnngp._model.data import Members
+from vrnngp._sampler.guidance import make_guide
 from vrnngp._sampler.moves.proposal import Guide
 from vrnngp._sampler.problem import Controls, Problem, Spec
 from vrnngp._sampler.pytrees import select
-from vrnngp._sampler.spread import Spread, initial_spread, learn_spread
+from vrnngp._sampler.spread import initial_spread, learn_spread
 
-GRADIENT_MEMORY = 128
+GRADIENT_MEMORY = 127  # a prime, so that gradients at any interval fill all of it
 _PSEUDO_GRADIENTS = 3  # weight of twice the prior's curvature, for variables seldom active
-_PSEUDO_SWEEPS = 10  # weight of the warm start in the proposals
-# Further moves, in multiples of the least number, for each variable's worth of doubt and at most.
-_MOVES_WHEN_UNDECIDED, _MOST_EXTRA = 8, 4
-_IN_DOUBT = 0.15  # a probability beyond this takes more draws to pin down than theta does
-_FAIR_STRIDE, _LONG_STRIDE = 0.6, 0.85
-_EFFORTS = ((1, 1), (3, 2), (4, 4))  # below, between and above these strides
 _FIRST_STEP_SIZE = 0.4
 # Under fitted masses a few steps of this size cross the posterior. Longer ones only diverge
 # in the rarely visited sets.
@@ -64,7 +59,7 @@ def initial_tuning(spec: Spec, problem: Problem) -> Tuning:
         gradients=start.gradients,
         visits=visits,
         warp_step=8 / jnp.sqrt(problem.data.num_rows.astype(given.dtype)),
-        guide=_guide(spec, problem, visits, initial_spread(spec, problem), jnp.zeros(())),
+        guide=make_guide(spec, problem, visits, initial_spread(spec, problem), jnp.zeros(())),
     )
 
 
@@ -107,15 +102,32 @@ def adapt(
     averaging = select(iteration == quarter, _averaging_from(current), averaging)
 
     record = (iteration > quarter) & (iteration < num_warmup - quarter)
-    slot = iteration % len(tuning.gradients)
-    row = jnp.where(record & jnp.isfinite(gradient).all(), gradient, tuning.gradients[slot])
-
-    return tuning._replace(
+    return _recorded(tuning, gradient, iteration, record)._replace(
         step_size=jnp.where(controls.step_size > 0, controls.step_size, step_size),
         averaging=averaging,
-        gradients=tuning.gradients.at[slot].set(row),
         warp_step=tuning.warp_step * jnp.exp(4 * surplus / jnp.sqrt(iteration + 10.0)),
     )
+
+
+def readapt(
+    spec: Spec, problem: Problem, tuning: Tuning, observed: Observed, iteration: Array
+) -> Tuning:
+    """Learn from an HMC step after warm-up, which saw few of the sets that a chain visits.
+
+    The step size moves ever less, and gradients are recorded ever more rarely.
+    """
+    if not spec.adapt_masses:
+        return tuning
+    controls, (gradient, accept_probability, _) = problem.controls, observed
+    interval = tuning.guide.hmc_interval
+    aim = (3 * controls.target_accept + 1) / 4  # what warm-up's averaged step tends to reach
+    gain = jnp.minimum(5 * interval / (iteration + 20.0), 0.3)
+    step_size = tuning.step_size * jnp.exp(gain * (accept_probability - aim))
+    step_size = jnp.where(
+        controls.step_size > 0, tuning.step_size, jnp.minimum(step_size, _LONGEST_STEP)
+    )
+    record = iteration // interval % (1 + iteration // (4 * GRADIENT_MEMORY)) == 0
+    return _recorded(tuning, gradient, iteration, record)._replace(step_size=step_size)
 
 
 def learn_proposals(
@@ -136,44 +148,16 @@ def learn_proposals(
     free = spec.model.layout.free(members.curved) & arrived
     spread = learn_spread(guide.spread, theta, free, redrawn / jnp.maximum(guide.num_redraws, 1))
     visits = Members(*map(jnp.add, tuning.visits, members))
-    return tuning._replace(visits=visits, guide=_guide(spec, problem, visits, spread, count))
+    return tuning._replace(visits=visits, guide=make_guide(spec, problem, visits, spread, count))
+
+
+def _recorded(tuning: Tuning, gradient: Array, iteration: Array, wanted: Array) -> Tuning:
+    slot = iteration % len(tuning.gradients)
+    row = jnp.where(wanted & jnp.isfinite(gradient).all(), gradient, tuning.gradients[slot])
+    return tuning._replace(gradients=tuning.gradients.at[slot].set(row))
 
 
 def _averaging_from(step_size: Array) -> tuple:
     log_step = jnp.log(step_size)
     _, _, error, count, _ = _start_averaging(log_step)
     return log_step, log_step, error.astype(log_step.dtype), count.astype(jnp.int32), log_step
-
-
-def _effort_on_theta(spec: Spec, controls: Controls, spread: Spread, in_doubt: Array) -> Array:
-    """The number of redraws and HMC's interval. Long strides do HMC's work at less cost."""
-    if not spec.adapt_masses:
-        return jnp.array([0, 1])
-    level = (spread.stride > _FAIR_STRIDE).astype(int) + (spread.stride > _LONG_STRIDE)
-    redraws, interval = jnp.array(_EFFORTS)[2 if spec.carries_z else level]
-    return jnp.stack([redraws * (controls.num_leapfrog_steps > 0), interval * (1 + in_doubt)])
-
-
-def _guide(spec: Spec, problem: Problem, visits: Members, spread: Spread, count: Array) -> Guide:
-    """Births and deaths at rates that balance, were the variables independent."""
-    start, controls, weights = problem.start, problem.controls, problem.controls.proposal_weights
-    if not spec.adapt_proposals:
-        effort = _effort_on_theta(spec, controls, spread, jnp.array(False))
-        return Guide(weights, weights, spread, weights, *jnp.append(0, effort).astype(jnp.int32))
-    active, curved = (
-        (seen + _PSEUDO_SWEEPS * start.relevance) / (count + _PSEUDO_SWEEPS) for seen in visits
-    )
-    # Whether a variable that is surely active is also curved matters less.
-    stake = jnp.clip(10 * (1 - active), 0.3, 1) * weights
-    odds = curved / (1 - curved)
-    births = stake * jnp.minimum(odds + 0.1 * (active - curved), 1) + weights * 0.7 / len(weights)
-    deaths = stake * jnp.clip(1 / odds, 0.1, 1)
-    # What these moves must carry: the doubt that the trend's cheap draws cannot.
-    doubt = jnp.minimum(active if spec.carries_z else curved, 1 - active)
-    undecided = jnp.maximum(doubt - 0.05, 0).sum()
-    extra = jnp.minimum(_MOVES_WHEN_UNDECIDED * undecided, _MOST_EXTRA) * controls.num_set_moves
-    interest = weights * (1 / len(weights) + 10 * active)
-    effort = _effort_on_theta(
-        spec, controls, spread, jnp.minimum(active, 1 - active).max() > _IN_DOUBT
-    )
-    return Guide(births, deaths, spread, interest, *jnp.append(extra, effort).astype(jnp.int32))

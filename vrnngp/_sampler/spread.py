@@ -23,6 +23,7 @@ class Spread(NamedTuple):
     core: Array  # (max_free,): positions in theta
     products: Array  # (max_free, max_free): sums over the core's deviations from the center
     stride: Array  # the share of its noise that a redraw renews, as a standard deviation
+    acceptance: Array  # of the redraws so far
 
 
 def initial_spread(spec: Spec, problem: Problem) -> Spread:
@@ -33,7 +34,8 @@ def initial_spread(spec: Spec, problem: Problem) -> Spread:
     core = jnp.argsort(-jnp.where(fitted, 2, relevance))[: len(root)].astype(jnp.int32)
     weights = jnp.where(fitted, _FITTED_WEIGHT, _GUESSED_WEIGHT).astype(root.dtype)
     scaled = solve_lower(root, jnp.diag(jnp.sqrt(weights[core])))
-    return Spread(start.theta, weights, core, scaled.T @ scaled, jnp.ones((), root.dtype))
+    stride, acceptance = jnp.array([1, _AIMED_ACCEPTANCE], root.dtype)
+    return Spread(start.theta, weights, core, scaled.T @ scaled, stride, acceptance)
 
 
 def learn_spread(spread: Spread, theta: Array, free: Array, acceptance: Array) -> Spread:
@@ -41,12 +43,14 @@ def learn_spread(spread: Spread, theta: Array, free: Array, acceptance: Array) -
     deviation, weights = jnp.where(free, theta - spread.center, 0), spread.weights + free
     inside = deviation[spread.core]
     stride = spread.stride * jnp.exp(free[0] * 6 * (acceptance - _AIMED_ACCEPTANCE) / weights[0])
+    surprise = free[0] * (acceptance - spread.acceptance) / (weights[0] - _FITTED_WEIGHT + 2)
     return Spread(
         center=spread.center + deviation / weights,
         weights=weights,
         core=spread.core,
         products=spread.products + inside[:, None] * inside,
         stride=jnp.clip(stride, _SHORTEST_STRIDE, 1),
+        acceptance=spread.acceptance + surprise,
     )
 
 

@@ -16,6 +16,7 @@ from vrnngp._sampler.adaptation import (
     arrival,
     initial_tuning,
     learn_proposals,
+    readapt,
 )
 from vrnngp._sampler.hmc import update_theta
 from vrnngp._sampler.latent import rewarped
@@ -116,10 +117,13 @@ def sweep(spec: Spec, problem: Problem, state: ChainState) -> ChainState:
     members, linear = under_fixed_kernel(linear_key, spec, problem, tuning, point, latent)
 
     observed = Observed(hmc.gradient, hmc.accept_probability, linear.warp_surplus)
-    adapted = lax.cond(
-        warming,
-        lambda: adapt(spec, problem, tuning, observed, iteration, state.num_warmup),
-        lambda: tuning,
+    adapted = lax.switch(
+        warming.astype(int) + (moves_theta & (problem.controls.num_leapfrog_steps > 0) | warming),
+        [
+            lambda: tuning,
+            lambda: readapt(spec, problem, tuning, observed, iteration),
+            lambda: adapt(spec, problem, tuning, observed, iteration, state.num_warmup),
+        ],
     )
     arrived = iteration >= arrival(state.num_warmup)
     adapted = learn_proposals(

@@ -18,6 +18,7 @@ from vrnngp._sampler.problem import Spec
 
 _STEPS = np.array([8, 16, 24, 32, 48, 64, 96, 128, 192, 256, 384, 512, 2**30])
 ROOMY = 32  # columns that cost the exact GP little
+_LONG_ROWS, _SETTLED_ROWS = 4000, 32_000
 
 
 def needed_widths(spec: Spec, data: Data, members: Members, smallest_size: int) -> np.ndarray:
@@ -25,18 +26,19 @@ def needed_widths(spec: Spec, data: Data, members: Members, smallest_size: int) 
     sizes, model = np.bincount(data.variable), spec.model
     least = smallest_size * spec.widest
     active, curved = (max(sizes @ part, least) for part in members)
-    roomy = ROOMY if model.solver.num_neighbors is None else 0
-    trend, kernel = (
-        max(active + 4 + spec.widest, 15 + spec.widest, roomy),
-        max(curved + 3, 1.5 * curved, roomy),
-    )
-    if spec.trend_moves:
-        trend = max(trend, 1.25 * active + 7 + spec.widest, ROOMY * (len(data.y) < 4000))
+    trend, kernel = active + 4 + spec.widest, max(curved + 3, 1.5 * curved)
+    if len(data.y) > _SETTLED_ROWS:  # the set hardly moves, and compiling is the lesser cost
+        widths = 2 * np.ceil(np.array([trend, kernel]) / 2)
     else:
-        kernel = trend
-    return np.minimum(_STEPS[np.searchsorted(_STEPS, [trend, kernel])], model.width).astype(
-        np.int32
-    )
+        roomy = ROOMY * (len(data.y) < _LONG_ROWS)
+        kernel = max(kernel, roomy * (model.solver.num_neighbors is None))
+        trend = max(trend, 15 + spec.widest)
+        if spec.trend_moves:
+            trend = max(trend, 1.25 * active + 7 + spec.widest, roomy)
+        widths = _STEPS[np.searchsorted(_STEPS, [trend, kernel])]
+    widths[0] = widths.max()
+    widths[1] = widths[1 if spec.trend_moves else 0]
+    return np.minimum(widths, model.width).astype(np.int32)
 
 
 def with_widths(spec: Spec, widths: Any) -> Spec:

@@ -18,6 +18,7 @@ Tick = Callable[[], object]  # called at each evaluation; it returns True when t
 OUT, STRAIGHT, CURVED = (False, False), (True, False), (True, True)
 # From here a density without its gradient repays its compilation: dense solvers, and the NNGP.
 _DEAR_ROWS = 300, 20_000
+_NEWTON_STEPS = 8
 
 
 def ascend(
@@ -186,7 +187,7 @@ class Objective:
     def mode(self, members: Members, theta: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """The best theta and the curvature of its free entries, by Newton's method."""
         free = self.free(members)
-        for _ in range(4):
+        for _ in range(_NEWTON_STEPS):
             value, gradient = jax.device_get(self.value_and_grad(members, theta))
             curvature = self._curvature(members, theta, gradient)
             step = np.zeros_like(theta)

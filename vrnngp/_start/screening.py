@@ -4,6 +4,7 @@ The fit is an exact Matern GP with an L1 penalty on the inverse ranges. It sees 
 which single add/remove moves would need thousands of tries to find.
 """
 
+from collections.abc import Callable
 from dataclasses import replace
 from functools import partial
 from typing import Any, NamedTuple
@@ -18,6 +19,7 @@ from vrnngp._model import marginal
 from vrnngp._model.covariance import Covariance, matern52
 from vrnngp._model.data import Block, Data, Members
 from vrnngp._model.default import DefaultModel
+from vrnngp._model.linalg import whitening_matrix
 from vrnngp._model.priors import LOG_RHO, SetPrior
 from vrnngp._model.solvers import exact
 from vrnngp._start.associations import suspects
@@ -42,9 +44,18 @@ class Screening(NamedTuple):
 
 
 def screen(
-    model: DefaultModel, data: Data, prior: SetPrior, allowed: np.ndarray, robust: bool, tick: Tick
+    model: DefaultModel,
+    data: Data,
+    prior: SetPrior,
+    allowed: np.ndarray,
+    robust: bool,
+    tick: Tick,
+    preview: Callable[[Explanation], None],
 ) -> Screening:
-    """Three fits: plain; from its set and what its errors point to; and without the winners."""
+    """Three fits: plain; from its set and what its errors point to; and without the winners.
+
+    ``preview`` is shown the first.
+    """
     n, d, layout = int(data.num_rows), len(allowed), model.layout
     data = data.head(min(n, 400 if n < 4000 else 600))
     sparse: Any = -np.log(d + 1.0) * np.arange(d + 1), np.ones(d)
@@ -53,6 +64,7 @@ def screen(
     plain = layout.flatten({"gamma": 1.0, "rho": np.log(2 * np.sqrt(d))}, d)
     objective.compile_ahead(Members(allowed, allowed), plain)
     fits = [_explain(objective, allowed, plain)]
+    preview(fits[0])
 
     z = np.asarray(data.y)[: data.num_rows]
     errors = _errors(objective, fits[0])
@@ -158,4 +170,4 @@ def _left_out_errors(model: DefaultModel, data: Data, members: Members, theta: A
     Z = jnp.column_stack([data.present, points.X * data.present[:, None]])
     K = exact.correlation_matrix(points, model.covariance(block, values))
     K += (Z / jnp.maximum(prior.precision, 0.01)) @ Z.T
-    return exact.DenseFactor(exact.whitening_matrix(K)).leave_one_out(data.y)[0]
+    return exact.DenseFactor(whitening_matrix(K)).leave_one_out(data.y)[0]

@@ -6,6 +6,7 @@ this lies between two bounds, which are equal for a continuous outcome.
 
 from abc import ABC, abstractmethod
 from dataclasses import dataclass
+from functools import reduce
 from itertools import accumulate
 from typing import ClassVar, NamedTuple
 
@@ -114,7 +115,7 @@ class Observation(ABC):
             return Row(seen, seen, jnp.zeros(sd.shape, jnp.int32), jnp.zeros_like(sd))
         spreads = jnp.sqrt(sd**2 + ladder[:, None] ** 2)
         log_odds = jnp.log(weights)[:, None] + self.log_evidence(lower, upper, mean, spreads)
-        odds = jnp.exp(log_odds - log_odds.max(0))
+        odds = jnp.exp(log_odds - reduce(jnp.maximum, log_odds))
         *below, total = accumulate(odds)
         rung = jnp.asarray(sum(part < u_class * total for part in below), jnp.int32)
         spread = jnp.sqrt(sd**2 + ladder[rung] ** 2)

@@ -1,5 +1,7 @@
 """The ladder of outlier sizes: row i is off by N(0, s_c^2) for its class c, and s_0 is 0."""
 
+from functools import reduce
+
 import jax.numpy as jnp
 import numpy as np
 from jax import Array
@@ -18,4 +20,4 @@ def log_error_density(error: Array, ladder: Array, weights: Array) -> Array:
     """Of an outlier's error with its class summed out, up to a constant."""
     sds = ladder[1:, None]
     density = weights[1:, None] / sds * jnp.exp(-0.5 * (error / sds) ** 2)
-    return jnp.log(density.sum(0))
+    return jnp.log(reduce(jnp.add, density))  # XLA's own sum is slow over a short first axis

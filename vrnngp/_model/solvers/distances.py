@@ -48,9 +48,12 @@ def _column_by_column(points: Array, scale: Array) -> Array:
     points = jnp.pad(points, ((0, -k % count), (0, 0), (0, 0))).reshape(count, -1, size, rows)
     scale = jnp.pad(scale, (0, -k % count)).reshape(count, -1)
     zeros = jnp.zeros((size * (size - 1) // 2, rows), points.dtype)
-    return lax.scan(lambda total, part: (total + of_columns(*part), None), zeros, (points, scale))[
-        0
-    ]
+
+    def add(total: Array, part: tuple[Array, Array]) -> tuple[Array, None]:
+        """Fused with the addition, which is made in place, the loop would not be vectorised."""
+        return total + lax.optimization_barrier(of_columns(*part)), None
+
+    return lax.scan(add, zeros, (points, scale))[0]
 
 
 @partial(_column_by_column.defjvp, symbolic_zeros=True)

@@ -8,11 +8,16 @@ import jax.numpy as jnp
 from jax import Array, lax
 
 from vrnngp._model.covariance import Covariance
-from vrnngp._model.linalg import cholesky, gram_matrix, product, solve_lower, transposed
+from vrnngp._model.linalg import (
+    cholesky,
+    gram_matrix,
+    product,
+    solve_lower,
+    transposed,
+    whitening_matrix,
+)
 from vrnngp._model.solvers.base import Points, Redraw
 from vrnngp._model.solvers.colouring import Batches
-
-_HALVED_ROWS = 160
 
 
 class DenseFactor(NamedTuple):
@@ -98,21 +103,6 @@ def correlation_matrix(points: Points, covariance: Covariance) -> Array:
     signal = between(points, points, covariance) * weight[:, None] * weight
     diagonal = jnp.where(points.present, covariance.diagonal(points.context), 1)
     return jnp.where(jnp.eye(len(weight), dtype=bool), diagonal, signal)
-
-
-def whitening_matrix(K: Array) -> Array:
-    """The lower triangular L with L' L = K^-1."""
-    root, half = cholesky(K), len(K) // 2
-    if len(K) < _HALVED_ROWS:
-        return _inverted(root)
-    # LAPACK's solve does not know that its right side is triangular. By halves, most is skipped.
-    upper, lower = _inverted(root[:half, :half]), _inverted(root[half:, half:])
-    corner = -product(lower, product(root[half:, :half], upper))
-    return jnp.block([[upper, jnp.zeros_like(corner.T)], [corner, lower]])
-
-
-def _inverted(root: Array) -> Array:
-    return solve_lower(root, jnp.eye(len(root), dtype=root.dtype))
 
 
 @jax.custom_vjp

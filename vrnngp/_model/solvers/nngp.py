@@ -6,7 +6,7 @@ with rows that have no neighbours and are nobody's neighbour.
 
 from collections.abc import Callable
 from dataclasses import dataclass
-from functools import partial
+from functools import reduce
 from typing import Any, NamedTuple
 
 import jax
@@ -14,11 +14,11 @@ import jax.numpy as jnp
 from jax import Array, lax
 
 from vrnngp._model.covariance import Covariance
-from vrnngp._model.linalg import gram_matrix
+from vrnngp._model.linalg import gram_matrix, sum_over_rows
 from vrnngp._model.neighbors import search
 from vrnngp._model.solvers.base import Points, Redraw
 from vrnngp._model.solvers.colouring import Batches
-from vrnngp._model.solvers.conditionals import block_size, row_conditionals
+from vrnngp._model.solvers.conditionals import MAX_UNROLLED, block_size, row_conditionals
 
 
 class SparseFactor(NamedTuple):
@@ -39,13 +39,8 @@ class SparseFactor(NamedTuple):
         return B * lax.rsqrt(self.variances)[:, None]
 
     def whiten(self, values: Array) -> Array:
-        @partial(jax.checkpoint, prevent_cse=False)
-        def subtract(j: Array, total: Array) -> Array:
-            others = values.at[jnp.maximum(self.neighbors[:, j], 0)].get(mode="promise_in_bounds")
-            return total - self.weights[:, j, None] * others
-
-        innovations = lax.fori_loop(0, self.neighbors.shape[1], subtract, values)
-        return innovations * lax.rsqrt(self.variances)[:, None]
+        values = _row_major(values)
+        return _whitened(values, values, *self)
 
     def gibbs(
         self, residual: Array, redraw: Redraw, num_rows: Array, batches: Batches | None
@@ -101,9 +96,10 @@ class NNGPSolver:
     def log_det_and_gram(
         self, points: Points, covariance: Covariance, y: Array
     ) -> tuple[Array, Array]:
-        Z = jnp.column_stack([jnp.ones_like(y), points.X, y]) * points.present[:, None]
+        Z = _row_major(jnp.column_stack([jnp.ones_like(y), points.X, y]) * points.present[:, None])
         factor = self.factor(points, covariance)
-        return jnp.log(factor.variances).sum(), gram_matrix(factor.whiten(Z))
+        gram = sum_over_rows(lambda *rows: gram_matrix(_whitened(Z, *rows)), Z, *factor)
+        return jnp.log(factor.variances).sum(), gram
 
     def factor(self, points: Points, covariance: Covariance) -> SparseFactor:
         return _factor(points, covariance, jnp.where(points.present, jnp.arange(len(points.X)), -1))
@@ -131,9 +127,7 @@ def map_blocks(
     Each row comes after its neighbours, and a row of -1 is absent. A block gathers its own
     values, and reverse mode recomputes it, so memory stays at one block's worth.
     """
-    size = block_size(len(rows))
-    # Flattening makes XLA store each row in one piece, so a neighbour costs one trip to memory.
-    table = lax.optimization_barrier(X.ravel()).reshape(X.shape)
+    size, table = block_size(len(rows)), _row_major(X)
 
     def one_block(start: Array) -> Any:
         place = start + jnp.arange(size, dtype=start.dtype)
@@ -149,6 +143,27 @@ def map_blocks(
     if len(starts) == 1:
         return jax.tree.map(lambda result: result[None], one_block(starts[0]))
     return lax.map(jax.checkpoint(one_block, prevent_cse=False), starts)
+
+
+def _whitened(
+    table: Array, rows: Array, weights: Array, variances: Array, neighbors: Array
+) -> Array:
+    """Some ``rows`` of a table, times L. Unrolled, that is one pass and several times faster."""
+    index = lax.optimization_barrier(jnp.maximum(neighbors, 0).astype(jnp.uint32))
+
+    def subtract(total: Array, j: Array | int) -> Array:
+        return total - weights[:, j, None] * table.at[index[:, j]].get(mode="promise_in_bounds")
+
+    if (m := index.shape[1]) <= MAX_UNROLLED:
+        innovations = reduce(subtract, range(m), rows)
+    else:
+        innovations = lax.fori_loop(0, m, lambda j, rest: jax.checkpoint(subtract)(rest, j), rows)
+    return lax.optimization_barrier(innovations * lax.rsqrt(variances)[:, None])
+
+
+def _row_major(table: Array) -> Array:
+    """Flattening makes XLA store each row in one piece, so a neighbour costs one trip to memory."""
+    return lax.optimization_barrier(table.ravel()).reshape(table.shape)
 
 
 def _factor(table: Points, covariance: Covariance, rows: Array) -> SparseFactor:

@@ -30,29 +30,35 @@ def add_remove(
     numbers: Numbers, spec: Spec, problem: Problem, guide: Guide, members: Members, theta: Array
 ) -> Proposal:
     """Move one variable into the kernel, or out of it and then perhaps into the trend only."""
-    smallest, layout, curved = spec.model.smallest_set, spec.model.layout, members.curved
+    layout, d = spec.model.layout, len(members.curved)
 
-    def chances(curved: Array) -> Array:
+    def chances(members: Members) -> Array:
+        """Of each variable's move between the kernel and outside the set, and then the trend."""
+        active, curved = members
+        births, deaths = guide.births, guide.deaths
         if not spec.adapt_proposals:
-            return flip_probabilities(guide.weights, curved, smallest)
-        rates = jnp.where(curved, guide.removal_weights, guide.weights)
-        return rates / rates.sum()
+            births = flip_probabilities(guide.weights, curved, spec.model.smallest_set)
+            keeping = _STAYS_IN_TREND * spec.trend_moves
+            deaths = jnp.stack([(1 - keeping) * births, keeping * births])
+        rates = jnp.where(curved, deaths, births * jnp.stack([~active, active]))
+        return rates.ravel() / rates.sum()
 
-    forward = chances(curved)
-    j = choose(numbers.uniform[0], forward)
-    leaves, keeping = curved[j], _STAYS_IN_TREND * spec.trend_moves
-    in_trend = jnp.where(leaves, numbers.uniform[1] < keeping, members.active[j])
-    proposed = Members(members.active.at[j].set(~leaves | in_trend), curved.at[j].set(~leaves))
-    reverse = chances(proposed.curved)
-    log_ratio = jnp.where(forward[j] > 0, jnp.log(reverse[j] / forward[j]), -jnp.inf)
-    log_ratio += jnp.where(leaves, -1, 1) * jnp.log(jnp.where(in_trend, keeping, 1 - keeping))
+    forward = chances(members)
+    move = choose(numbers.uniform[0], forward)
+    j, in_trend = move % d, move >= d
+    leaves = members.curved[j]
+    proposed = Members(
+        members.active.at[j].set(~leaves | in_trend), members.curved.at[j].set(~leaves)
+    )
+    reverse = chances(proposed)
+    log_ratio = jnp.where(forward[move] > 0, jnp.log(reverse[move] / forward[move]), -jnp.inf)
     if layout.each is None:
         return Proposal(proposed, theta, log_ratio)
 
     prior, place, z = layout.each.prior, layout.own.start + j, numbers.normal[0]
     usual = guide.spread.center[place]
     drawn = jnp.where(
-        numbers.uniform[2] < 0.5, prior.mean + prior.sd * z, usual + _NEAR_GUIDE.sd * z
+        numbers.uniform[1] < 0.5, prior.mean + prior.sd * z, usual + _NEAR_GUIDE.sd * z
     )
     log_rho = jnp.where(leaves, theta[place], drawn)
     log_birth = jnp.log(0.5) + jnp.logaddexp(

@@ -10,7 +10,7 @@ from vrnngp._model.data import Members
 from vrnngp._sampler.problem import Problem, Spec
 from vrnngp._sampler.spread import Spread
 
-NUM_UNIFORMS = 3
+NUM_UNIFORMS = 2
 
 
 class Numbers(NamedTuple):
@@ -24,7 +24,10 @@ class Guide(NamedTuple):
     """What informs the proposals."""
 
     weights: Array  # (d,): how often to propose each variable; 0 for never
-    removal_weights: Array  # (d,): the same once it is curved, where the weights adapt
+    # (2, d), where the weights adapt: how often to propose that a variable enters the kernel, and
+    # that it leaves. The first row is for moves from or to outside the set, the second the trend.
+    births: Array
+    deaths: Array
     spread: Spread  # what to expect of theta
     interest: Array  # (d,): how often to consider each for the trend, where not all can be
     extra_moves: Array  # beyond the settings' number

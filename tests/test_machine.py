@@ -4,7 +4,7 @@ from types import SimpleNamespace
 
 import pytest
 
-from vrnngp._run import machine
+from vrnngp import _machine as machine
 
 VERSION_2 = {
     "self": "0::/job/step",

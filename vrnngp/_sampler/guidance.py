@@ -1,0 +1,69 @@
+"""The guide to a chain's proposals, from how often it has seen each variable in each part."""
+
+import jax.numpy as jnp
+from jax import Array
+
+from vrnngp._model.data import Members
+from vrnngp._sampler.moves.proposal import Guide
+from vrnngp._sampler.problem import Controls, Problem, Spec
+from vrnngp._sampler.spread import Spread
+
+_PSEUDO_SWEEPS = 10  # weight of the warm start
+_PSEUDO_VISITS = 4  # weight of the prior in whether an active variable is curved
+_EXPLORATION = 0.7  # the rate of births that all variables share
+_LEAST_RATE = 0.05
+# Further moves, in multiples of the least number, for each variable's worth of doubt and at most.
+_MOVES_WHEN_UNDECIDED, _MOST_EXTRA = 8, 4
+_IN_DOUBT = 0.15  # a probability beyond this takes more draws to pin down than theta does
+_FAIR_STRIDE, _LONG_STRIDE = 0.6, 0.85
+_OFTEN_ACCEPTED = 0.55
+_EFFORTS = (
+    (1, 1),
+    (3, 2),
+    (4, 4),
+    (3, 8),
+)  # below, between and above these strides; and then often
+
+
+def make_guide(
+    spec: Spec, problem: Problem, visits: Members, spread: Spread, count: Array
+) -> Guide:
+    """After ``count`` sweeps, of which each variable was active and curved in ``visits``."""
+    controls, weights = problem.controls, problem.controls.proposal_weights
+    if not spec.adapt_proposals:
+        effort = _effort_on_theta(spec, controls, spread, jnp.array(False))
+        rates = jnp.stack([weights, weights])
+        return Guide(weights, rates, rates, spread, weights, *jnp.append(0, effort).astype("int32"))
+    active = (visits.active + _PSEUDO_SWEEPS * problem.start.relevance) / (count + _PSEUDO_SWEEPS)
+    bent = visits.curved + _PSEUDO_VISITS * (1 - problem.set_prior.linear_probability)
+    curved = active * bent / (visits.active + _PSEUDO_VISITS)
+    births, deaths = (weights * rates for rates in _balanced_rates(spec, active, curved))
+    # What these moves must carry: the doubt that the trend's cheap draws cannot.
+    doubt = jnp.minimum(active if spec.carries_z else curved, 1 - active)
+    undecided = jnp.maximum(doubt - 0.05, 0).sum()
+    extra = jnp.minimum(_MOVES_WHEN_UNDECIDED * undecided, _MOST_EXTRA) * controls.num_set_moves
+    interest = weights * (1 / len(weights) + 10 * active)
+    in_doubt = jnp.minimum(active, 1 - active).max() > _IN_DOUBT
+    effort = jnp.append(extra, _effort_on_theta(spec, controls, spread, in_doubt))
+    return Guide(births[0], births, deaths, spread, interest, *effort.astype("int32"))
+
+
+def _balanced_rates(spec: Spec, active: Array, curved: Array) -> tuple[Array, Array]:
+    """Births and deaths that would all be accepted, were the variables independent."""
+    odds = (curved + 1e-12) / jnp.stack([1 - active, active - curved + 1e-12])
+    # Whether a variable that is surely active is also curved matters less.
+    stake = jnp.clip(10 * (1 - active), 0.3, 1)
+    births, deaths = stake * jnp.minimum(odds, 1), stake * jnp.clip(1 / odds, _LEAST_RATE, 1)
+    births += jnp.array([[_EXPLORATION / len(active)], [_LEAST_RATE]])
+    return births, deaths * jnp.array([[True], [spec.trend_moves]])
+
+
+def _effort_on_theta(spec: Spec, controls: Controls, spread: Spread, in_doubt: Array) -> Array:
+    """The number of redraws and HMC's interval. Long strides do HMC's work at less cost."""
+    if not spec.adapt_masses:
+        return jnp.array([0, 1])
+    level = (spread.stride > _FAIR_STRIDE).astype(int) + (spread.stride > _LONG_STRIDE)
+    level += (level == 2) & (spread.acceptance > _OFTEN_ACCEPTED)
+    redraws, interval = jnp.array(_EFFORTS)[2 if spec.carries_z else level]
+    interval *= 1 + (in_doubt & (interval > 1) & (interval < _EFFORTS[-1][1]))
+    return jnp.stack([redraws * (controls.num_leapfrog_steps > 0), interval])

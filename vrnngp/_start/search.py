@@ -1,0 +1,202 @@
+"""Carry the screening's explanations over to all rows, and make a `Start` of them."""
+
+from dataclasses import dataclass, replace
+from typing import Any
+
+import jax
+import numpy as np
+
+from vrnngp._machine import available_cores
+from vrnngp._model.data import Members
+from vrnngp._sampler.adaptation import GRADIENT_MEMORY
+from vrnngp._sampler.chunks import chunk_length, run_one
+from vrnngp._sampler.kernel import SweepKernel
+from vrnngp._sampler.problem import Problem, Spec, Start
+from vrnngp._start import modes
+from vrnngp._start.assembly import (
+    ROOMY,
+    needed_widths,
+    with_fixed_neighbors,
+    with_rank,
+    with_widths,
+)
+from vrnngp._start.associations import linear_drivers
+from vrnngp._start.modes import Mode
+from vrnngp._start.optimization import Objective, Tick
+from vrnngp._start.screening import Explanation
+
+_MOST_ROUNDS = 20
+_SETTLING_SWEEPS = 8
+_MANY_OUTLIERS, _DRIFT = 0.02, 0.1
+_VISITED = 3.0  # in log mass below the best mode
+_GUESSED_ROWS = 200_000  # beyond, the guess's neighbour search would take longer than compiling
+
+
+@dataclass
+class Search:
+    """What the warm start has so far."""
+
+    spec: Spec  # with room for any set
+    problem: Problem
+    narrow: bool
+    tick: Tick
+    layer: tuple  # the gauge and the latent state
+    rank: int = 0
+
+    def __post_init__(self) -> None:
+        self.relevance = self.weights = np.zeros(len(self.problem.set_prior.weights))
+        self.widths = np.zeros(2, np.int32)
+        model = self.spec.model  # whose table may be longer than the screening's
+        self.searches = model.fixes_neighbors and model.solver.num_neighbors is not None
+
+    @property
+    def _shapes_known(self) -> bool:
+        return not self.searches and (self.spec.model.width <= ROOMY or not self.narrow)
+
+    def compile_if_known(self) -> None:
+        """Where the sweep's shapes are known already, it can compile beside the screening."""
+        if self._shapes_known and jax.default_backend() == "cpu":
+            nobody = np.zeros(len(self.weights), bool)
+            theta = self.spec.model.layout.flatten({}, len(nobody))
+            self.compile_for(Explanation(Members(nobody, nobody), theta, nobody[:0]))
+
+    def could_guess(self) -> bool:
+        """Whether to compile for the first explanation, which mostly has the last one's shapes."""
+        spare = available_cores() > 1 and jax.default_backend() == "cpu"
+        return spare and not self._shapes_known and len(self.problem.data.y) < _GUESSED_ROWS
+
+    def compile_for(self, fit: Explanation) -> None:
+        """Begin to compile what this explanation would need, in the background."""
+        self.widths = self._needed([fit.members])
+        objective, data = self._objective([fit])
+        members, theta, ranking = fit
+        members = objective.admissible(members, ranking) if len(ranking) else members
+        run_one.prepare(*self._pilot(objective, data, members, theta), np.int32(0))
+        if len(ranking):
+            objective.compile_ahead(members, theta)
+
+    def settle(self, explanations: list[Explanation]) -> tuple[Objective, list[Explanation]]:
+        """Fit the best explanation, and then the others, to all rows and a plausible z.
+
+        The screening's subsample can hide variables. So on long tables the kernel's block is
+        filled up with those that promise most, refitted and pruned, until that finds nothing new.
+        """
+        (members, theta, ranking), *others = explanations
+        own = self.spec.model.layout.own
+        self.widths = self._needed([fit.members for fit in explanations])
+        for _ in range(_MOST_ROUNDS):
+            objective, data = self._objective([Explanation(members, theta, ranking), *others])
+            members = before = objective.admissible(members, ranking)
+            objective.compile_ahead(members, theta)
+            objective, members = self._sample(objective, data, members, theta)
+            filled, earlier, theta = members, theta, theta.copy()
+            if self.searches and not self.tick():
+                promising = objective.by_promise(members, theta, ranking[~members.curved[ranking]])
+                filled = objective.filled(members, promising[:8])
+                theta[own][filled.curved & ~members.curved] = 3.0
+            theta = objective.refine(filled, theta)
+            members = objective.prune(objective.admissible(filled, ranking), theta)
+            if (left_out := filled.curved & ~members.curved).any():
+                # With many rows, only a range as long as theirs gives a birth any chance.
+                theta[own][~filled.curved] = np.median(theta[own][left_out])
+            cramped = self._cramped(members)
+            if cramped:
+                self.widths = np.maximum(self.widths, self._needed([members]))
+            grew = (members.curved & ~before.curved).any()
+            if self.tick() or not (cramped or grew or self._drifts(members, earlier, theta)):
+                break
+        explanations = [Explanation(members, theta, ranking), *others]
+        if self.searches:
+            objective, _ = self._objective(explanations)
+        allowed = [fit for fit in others if objective.log_set_prior(fit.members) > -np.inf]
+        refined = [fit._replace(theta=objective.refine(*fit[:2])) for fit in allowed]
+        return objective, [explanations[0], *refined]
+
+    def start(self, objective: Objective, found: list[Mode]) -> Start:
+        model, rng = objective.model, np.random.default_rng(0)
+        gradients, offsets = np.zeros((2, GRADIENT_MEMORY, len(found[0].theta)))
+        # HMC's masses must suit every mode that the chains will visit.
+        likely = [mode for mode in found if not mode.log_mass < found[0].log_mass - _VISITED]
+        for i, mode in enumerate(likely):
+            free, rows = objective.free(mode.members), gradients[i :: len(likely)]
+            normal = rng.standard_normal((GRADIENT_MEMORY, len(free)))
+            rows[:, free] = normal[: len(rows)] @ mode.root.T
+            if i == 0:
+                offsets[:, free] = np.clip(normal @ np.linalg.inv(mode.root), -1, 1)
+        widths = np.array([model.width, model.kernel_width], np.int32)
+        arrays: Any = self.relevance, gradients, offsets, self.weights, widths, np.int32(self.rank)
+        return Start(modes.as_arrays(model, found), *arrays, *self.layer)
+
+    def _needed(self, sets: list[Members]) -> np.ndarray:
+        model, data, prior = self.spec.model, self.problem.data, self.problem.set_prior
+        if not self.narrow:
+            return np.array([model.width, model.kernel_width])
+        active, curved = np.any(sets, axis=0)
+        if self.spec.trend_moves and model.width > ROOMY // 2:
+            active |= linear_drivers(self._given_z(data), int(self.problem.controls.max_active))
+        smallest = int(np.isfinite(prior.log_size).argmax())
+        return needed_widths(
+            with_rank(self.spec, self.rank), data, Members(active, curved), smallest
+        )
+
+    def _drifts(self, members: Members, earlier: np.ndarray, theta: np.ndarray) -> bool:
+        """Whether the noise or the shortest ranges still move, and many outliers with them."""
+        layout, outlying = self.spec.model.layout, self.layer[1].outlying
+        if not layout.each or outlying.sum() < max(_MANY_OUTLIERS * len(outlying), 20):
+            return False
+        moved, ranges = layout.unflatten(theta - earlier), theta[layout.own]
+        shortest = np.argsort(np.where(members.curved, ranges, np.inf))[:2]
+        steps = np.append(moved["rho"][shortest[members.curved[shortest]]], moved["gamma"] / 2)
+        return bool(np.abs(steps).max() > _DRIFT)
+
+    def _cramped(self, members: Members) -> bool:
+        """Other widths mean compiling again, so they are kept until they are nearly used up."""
+        sizes = np.bincount(self.problem.data.variable)
+        spare = self.widths - [sizes @ part for part in members]
+        short = spare < [2 + self.spec.widest, 2]
+        return bool(short.any() and (self._needed([members]) > self.widths)[short].any())
+
+    def _objective(self, explanations: list[Explanation]) -> tuple[Objective, Any]:
+        """With neighbours that suit all these, under the present z. Also its data."""
+        layout = self.spec.model.layout
+        if layout.each:
+            # Variables in the trend only count as little, but break ties.
+            self.weights = np.max(
+                [
+                    np.where(members.curved, np.exp(-theta[layout.own]), 0.01 * members.active)
+                    for members, theta, _ in explanations
+                ],
+                axis=0,
+            )
+        spec = with_widths(with_rank(self.spec, self.rank), self.widths)
+        data = jax.device_put(with_fixed_neighbors(spec, self.problem.data, self.weights))
+        return Objective(spec.model, self._given_z(data), self.problem.set_prior, self.tick), data
+
+    def _given_z(self, data: Any) -> Any:
+        has_latent = self.spec.observation.has_latent
+        return data._replace(y=jax.device_put(self.layer[1].z)) if has_latent else data
+
+    def _sample(
+        self, objective: Objective, data: Any, members: Members, theta: np.ndarray
+    ) -> tuple[Objective, Members]:
+        """Draw z, the warp and the trend's variables, by sweeps that hold the kernel still."""
+        if not (self.spec.trend_moves or self.spec.observation.has_latent):
+            return objective, members
+        kernel, state = self._pilot(objective, data, members, theta)
+        for _ in range(
+            0, _SETTLING_SWEEPS, count := min(_SETTLING_SWEEPS, chunk_length(len(state.latent.z)))
+        ):
+            state = run_one(kernel, state, np.int32(count))[0]
+        state = jax.device_get(state)
+        self.layer = self.layer[0], state.latent
+        return replace(objective, data=self._given_z(data)), state.members
+
+    def _pilot(self, objective: Objective, data: Any, members: Members, theta: np.ndarray) -> tuple:
+        """A kernel and a state of the chains' own shapes, so one compilation serves."""
+        mode = Mode(members, theta, np.eye(len(objective.free(members))), 0.0, self.layer[1].warp)
+        zero: Any = np.int32(0)
+        controls = self.problem.controls._replace(num_set_moves=zero, num_leapfrog_steps=zero)
+        problem = Problem(data, self.problem.set_prior, controls, self.start(objective, [mode]))
+        kernel = SweepKernel(replace(self.spec, model=objective.model), problem)
+        state = jax.device_get(kernel.init(np.zeros(2, np.uint32), 0))  # type: ignore[arg-type]
+        return kernel, state._replace(members=members, theta=theta)
