@@ -165,7 +165,7 @@ def test_a_proposal_whose_density_fails_is_rejected_and_counted():
     def moves(problem, members, theta):
         weights, latent = problem.controls.proposal_weights, problem.start.latent
         rates = jnp.stack([weights, weights])
-        guide = Guide(weights, rates, rates, initial_spread(spec, problem), weights, 0, 2, 1)
+        guide = Guide(weights, rates, rates, initial_spread(spec, problem), weights, 0, 30, 1)
         point = failing(spec.model, None, members, theta)
         return metropolis.update_set(jax.random.key(0), spec, problem, guide, point, latent, False)
 

@@ -22,7 +22,7 @@ _EFFORTS = (
     (3, 2),
     (4, 4),
     (3, 8),
-)  # below, between and above these strides; and then often
+)  # by stride, and last if often accepted
 
 
 def make_guide(
