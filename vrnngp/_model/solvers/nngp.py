@@ -154,11 +154,17 @@ def _whitened(
     def subtract(total: Array, j: Array | int) -> Array:
         return total - weights[:, j, None] * table.at[index[:, j]].get(mode="promise_in_bounds")
 
-    if (m := index.shape[1]) <= MAX_UNROLLED:
-        innovations = reduce(subtract, range(m), rows)
-    else:
-        innovations = lax.fori_loop(0, m, lambda j, rest: jax.checkpoint(subtract)(rest, j), rows)
-    return lax.optimization_barrier(innovations * lax.rsqrt(variances)[:, None])
+    def whitened() -> Array:
+        if (m := index.shape[1]) <= MAX_UNROLLED:
+            innovations = reduce(subtract, range(m), rows)
+        else:
+            step = jax.checkpoint(subtract)
+            innovations = lax.fori_loop(0, m, lambda j, rest: step(rest, j), rows)
+        return innovations * lax.rsqrt(variances)[:, None]
+
+    # Barriers do not stop XLA from fusing this into a later transpose, at four to eight times the
+    # cost. A branch does, and the second gives what a failed factor would.
+    return lax.cond(variances[0] > 0, whitened, lambda: rows * jnp.nan)
 
 
 def _row_major(table: Array) -> Array:
