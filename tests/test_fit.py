@@ -128,13 +128,17 @@ def test_the_papers_tuning_values_are_settings():
     assert run.kernel.problem.controls.masses.tolist() == [3, 2]  # gamma comes first in theta
 
 
-def test_step_size_adapts_ever_less(paper_fit):
+def test_with_fixed_masses_the_step_size_adapts_in_warm_up_only(paper_fit):
     draws = paper_fit._run.draws
-    changes = np.abs(np.diff(np.log(draws["step_size"]), axis=1))
-    early, late = np.array_split(changes, 2, axis=1)
-    assert 0 < late.max() < early.max()
+    assert np.ptp(draws["step_size"], axis=1).max() == 0
     assert len(set(draws["step_size"][:, 0])) == 4
     assert 0.6 < draws["accept_prob"].mean() < 0.95
+
+
+def test_the_step_size_adapts_ever_less(fit):
+    changes = np.abs(np.diff(np.log(fit._run.draws["step_size"]), axis=1))
+    early, late = np.array_split(changes, 2, axis=1)
+    assert 0 < late.mean() < early.mean()
 
 
 def test_sampling_goes_on_until_convergence_unless_the_length_is_given():

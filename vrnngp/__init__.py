@@ -22,7 +22,7 @@ if TYPE_CHECKING:
     from vrnngp._model.neighbors import find_neighbors as find_neighbors
     from vrnngp._results.fit import Fit as Fit
 
-__version__ = "0.1.0"
+__version__ = "0.2.0"
 
 _HOMES = {
     "fit": "_fit",
