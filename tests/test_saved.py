@@ -1,4 +1,4 @@
-"""What version 0.1.0 saved opens whole. tests/saved/README.md says how the files were made."""
+"""What each release saved opens whole. tests/saved/README.md says how the files were made."""
 
 import pickle
 import re
@@ -13,6 +13,7 @@ import vrnngp
 from tests import samples
 from tests.run.faults import failing
 from tests.samples import assert_same_draws
+from tests.saved import format2
 from vrnngp._run import saving
 
 pytestmark = pytest.mark.filterwarnings("ignore::vrnngp.DataWarning")
@@ -109,3 +110,54 @@ def test_a_pickled_estimator_opens_and_is_pickled_anew_as_a_record():
     for each in model, pickle.loads(again):
         assert_predicts_as_then(each.fit_, "format1_nngp")
         np.testing.assert_array_equal(each.predict(X), saved.predict(X))
+
+
+def assert_predicts_as_format_2(fit, name):
+    expected = np.loadtxt(SAVED / f"format2_{name}_predictions.csv")
+    np.testing.assert_allclose(format2.predictions(fit, name), expected, rtol=1e-8, atol=1e-8)
+
+
+def resume_format_2(name, stage, folder):
+    path = shutil.copy(SAVED / f"format2_{name}_{stage}.nc", folder)
+    settings = format2.COMMON | format2.OWN[name]
+    return vrnngp.fit(*format2.table(name), **settings, checkpoint=path)
+
+
+@pytest.mark.parametrize("name", format2.OWN)
+def test_format_2_predicts_the_same(name):
+    path = SAVED / f"format2_{name}.nc"
+    fit = vrnngp.load(path)
+    assert_predicts_as_format_2(fit, name)
+    assert_keeps_the_draws(fit, path)
+    assert bool(fit._run.kernel.problem.start.rank) == (name == "low_rank")
+
+
+@pytest.mark.validate
+@pytest.mark.parametrize(
+    "name",
+    [pytest.param(name, marks=[pytest.mark.ci] * (name == "exact")) for name in format2.OWN],
+)
+def test_format_2_resumes_in_warm_up(name, tmp_path):
+    fit = resume_format_2(name, "warmup", tmp_path)
+    assert fit.num_draws == 30
+    assert fit.settings == vrnngp.load(SAVED / f"format2_{name}.nc").settings
+    assert "dose" in fit.selected
+    assert np.ptp(fit._run.draws["gamma"], axis=1).all()
+
+
+@pytest.mark.validate
+@pytest.mark.ci
+def test_format_2_resumes_in_sampling_as_it_extends(tmp_path):
+    path = SAVED / "format2_exact_sampling.nc"
+    resumed = resume_format_2("exact", "sampling", tmp_path)
+    assert_keeps_the_draws(resumed, path)
+    assert_same_draws(resumed, vrnngp.load(path).extend(20, progress=False))
+
+
+def test_a_pickled_classifier_of_format_2_opens():
+    with warnings.catch_warnings(action="ignore"):  # scikit-learn's, of its own version
+        model = pickle.loads((SAVED / "format2_low_rank_estimator.pickle").read_bytes())
+    assert_predicts_as_format_2(model.fit_, "low_rank")
+    X = format2.table("low_rank", 5, 1)[0]
+    expected = np.where(model.fit_.predict_proba(X) > 0.5, "pass", "fail")
+    np.testing.assert_array_equal(model.predict(X), expected)
