@@ -9,16 +9,8 @@ from vrnngp._model.data import Members
 from vrnngp._model.marginal import Conjugate
 from vrnngp._model.observation.base import Latent
 from vrnngp._sampler import chance, gibbs
-from vrnngp._sampler.adaptation import (
-    Tuning,
-)
-from vrnngp._sampler.latent import (
-    WARP_UNIFORMS,
-    Regression,
-    row_uniforms,
-    update_rows,
-    update_warp,
-)
+from vrnngp._sampler.adaptation import Tuning
+from vrnngp._sampler.latent import WARP_UNIFORMS, Regression, row_uniforms, update_rows, update_warp
 from vrnngp._sampler.point import Point
 from vrnngp._sampler.problem import Problem, Spec
 from vrnngp._sampler.pytrees import select

@@ -16,9 +16,7 @@ from vrnngp._model.priors import LOG_RHO
 from vrnngp._model.solvers.exact import ExactSolver
 from vrnngp._sampler.problem import Problem, Spec, Start
 from vrnngp._start import modes
-from vrnngp._start.assembly import (
-    ROOMY,
-)
+from vrnngp._start.assembly import ROOMY
 from vrnngp._start.first_guess import as_observed, first_guess, layer_start
 from vrnngp._start.modes import Mode
 from vrnngp._start.optimization import Objective, Tick
