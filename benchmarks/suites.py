@@ -16,8 +16,8 @@ from vrnngp import datasets
 
 STUDIES = Path(__file__).parents[1] / "configs" / "studies"
 FIRST_SEED = 1000  # of reported figures; the seeds below 100 are for development
-# Priors were revised after a look at the family's seeds from 1000, and the binary ones from 2000.
-_FAMILY_SEED, _BINARY_SEED = 2000, 3000
+# Lower seeds of the family, and of its binary kind, informed priors and moves.
+_FAMILY_SEED, _BINARY_SEED = 2000, 4000
 QUICK_SETTINGS = {"num_warmup": 100, "num_samples": 100}
 
 

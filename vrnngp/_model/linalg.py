@@ -75,6 +75,14 @@ def _gram_matrix_jvp(primals: tuple[Array], tangents: tuple[Array]) -> tuple[Arr
     return gram_matrix(primals[0]), half + half.T
 
 
+def gram_of_lower(L: Array) -> Array:
+    """L' L for a lower triangular L, by halves, which skips half of the products."""
+    half = len(L) // 2
+    corner = product(transposed(L[half:, half:]), L[half:, :half])
+    first, last = gram_matrix(L[:, :half]), gram_matrix(L[half:, half:])
+    return jnp.block([[first, corner.T], [corner, last]])
+
+
 def sum_over_rows(function: Callable[..., Any], *tables: Array) -> Any:
     """The total of ``function`` over blocks of the tables' rows, which stay in a CPU's cache.
 

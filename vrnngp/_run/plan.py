@@ -28,6 +28,7 @@ from vrnngp._sampler.problem import Controls, Problem, Spec, Start
 from vrnngp._start.assembly import with_fixed_neighbors, with_rank, with_widths
 from vrnngp._start.associations import swap_partners
 from vrnngp._start.optimization import Tick
+from vrnngp._start.sites import with_sites
 from vrnngp._start.warm_start import warm_start
 from vrnngp._threads import one_blas_thread
 
@@ -105,11 +106,12 @@ def make_problem(
     with x64(), one_blas_thread():
         prior = _set_prior(settings, encoding)
         partners = swap_partners(table.X[table.order[:2000]], encoding.column_variable)
-        problem = Problem(data, prior, _controls(spec, settings, encoding, prior, partners), start)  # type: ignore[arg-type]
+        controls = _controls(spec, settings, encoding, prior, partners, len(data.y))
+        problem = Problem(data, prior, controls, start)  # type: ignore[arg-type]
         start = start or warm_start(spec, problem, narrow, settings.max_rank or 0, tick)
         spec = with_widths(with_rank(spec, start.rank), start.widths)
         data = with_fixed_neighbors(spec, data, start.neighbor_weights)
-        return spec, jax.device_get(problem._replace(data=data, start=start))
+        return spec, jax.device_get(with_sites(spec, problem._replace(data=data, start=start)))
 
 
 def _observation(settings: Settings) -> Observation:
@@ -154,6 +156,7 @@ def _controls(
     encoding: Encoding,
     prior: SetPrior,
     partners: tuple[np.ndarray, np.ndarray],
+    num_rows: int,
 ) -> Controls:
     movable = ~np.asarray(prior.forced)
     if settings.preset != "paper":
@@ -181,5 +184,6 @@ def _controls(
         "step_size": np.asarray(settings.step_size or 0.0, float),
         "target_accept": np.asarray(settings.target_accept, float),
         "masses": np.array(given[::-1]),
+        "sites": np.zeros((2, num_rows * spec.carries_z)),
     }
     return Controls(**arrays)

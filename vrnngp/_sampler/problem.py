@@ -38,6 +38,7 @@ class Controls(NamedTuple):
     step_size: Array  # 0 to adapt it
     target_accept: Array
     masses: Array  # in the order of theta, used unless they adapt
+    sites: Array  # (2, padded rows or 0): the precisions and shifts that `carried` looks ahead to
 
 
 class Modes(NamedTuple):
