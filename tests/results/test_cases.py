@@ -28,7 +28,7 @@ def case(name):
 
 def quietly(table, **settings):
     with warnings.catch_warnings(action="ignore"):
-        return vrnngp.fit(table, "y", progress=False, **settings)
+        return vrnngp.fit(table, "y", **{"progress": False} | settings)
 
 
 @cache

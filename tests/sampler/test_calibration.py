@@ -21,6 +21,7 @@ from tests.sampler.joint import IDENTITY, Joint, calibrated
 from vrnngp._model.observation.base import Observation
 from vrnngp._run import inputs
 from vrnngp._run.settings import RELEASED_MODEL
+from vrnngp._run.verdict import MAX_MCSE, MIN_ESS
 from vrnngp._sampler import latent, sweep, trend
 from vrnngp._sampler.moves import MOVES
 
@@ -45,7 +46,11 @@ def large_groups_and_warps_are_common():
 
 
 def chains(joint, num_warmup, length):
-    """Runs a chain on each replicate. It is traced afresh, so that patches take effect."""
+    """Runs a chain on each replicate. It is traced afresh, so that patches take effect.
+
+    Without warm-up nothing adapts: a proposal that has just learnt from the chain's own last point
+    keeps the target only in the limit.
+    """
 
     @jax.jit
     def run(key, problem, replicates):
@@ -55,7 +60,8 @@ def chains(joint, num_warmup, length):
             state = sweep.initial_state(key, joint.spec, own, num_warmup)
 
             def step(state, _):
-                state = sweep.sweep(joint.spec, own, state)
+                tuning, state = state.tuning, sweep.sweep(joint.spec, own, state)
+                state = state if num_warmup else state._replace(tuning=tuning)
                 return state, joint.read(state)
 
             state = state._replace(members=members, theta=theta, latent=layer)
@@ -158,6 +164,25 @@ def test_geweke_when_a_sweep_sees_only_some_columns():
 def test_the_truth_ranks_uniformly_with_adaptation(solver):
     p_values = ranks(12, 4, 150, **SOLVERS[solver])
     assert calibrated(p_values), p_values
+
+
+@pytest.mark.validate
+def test_adaptation_shifts_the_shortest_run_by_less_than_its_monte_carlo_error():
+    """Chains start at the truth, so averages over replicates should stay the prior's."""
+    joint = Joint(12, 4, 2500, **MODELS["count with all terms"])
+    _, draws = chains(joint, 32, 100)(0, joint.simulate(joint.prior()))
+    means, sds = joint.theta_prior
+    theta = ((draws["theta"][:, 32:] - means) / sds)[..., : len(joint.spec.model.layout.shared)]
+    inclusion = joint.sizes @ np.arange(len(joint.sizes)) / joint.d
+    shifts = {
+        "mean": (theta, MIN_ESS**-0.5),
+        "variance": (theta**2 - 1, (2 / MIN_ESS) ** 0.5),
+        "inclusion": ((draws["part"][:, 32:] > 0) - inclusion, MAX_MCSE),
+    }
+    for name, (values, allowed) in shifts.items():
+        shift, error = values.mean((0, 1)), stats.sem(values.mean(1))
+        print(name, shift.round(3), "+-", error.round(3))
+        assert (np.abs(shift) < allowed).all()
 
 
 def biased_birth():
