@@ -142,7 +142,7 @@ def learn_proposals(
     """Add a sweep to the running means behind the guide.
 
     This goes on after warm-up, which is too short to show which variables are slow. The means
-    move by 1 / count, so the chain keeps its target (Griffin, Latuszynski and Steel 2021).
+    move by 1 / count, so a long chain keeps its target (Griffin, Latuszynski and Steel 2021).
     """
     (members, theta), guide = position, tuning.guide
     free = spec.model.layout.free(members.curved) & arrived
