@@ -6,7 +6,7 @@ import numpy as np
 
 import vrnngp
 from benchmarks import tables
-from vrnngp._compiled import x64
+from vrnngp._support.compiled import x64
 
 
 def search_loss(n: int = 15_625, m: int = 10) -> dict[str, Any]:

@@ -10,10 +10,11 @@ import numpy as np
 
 import vrnngp
 from benchmarks import approximations
-from vrnngp._compiled import x64
-from vrnngp._machine import available_cores
-from vrnngp._run import chains, plan
+from vrnngp._plan import problem as plan
+from vrnngp._run import chains
 from vrnngp._sampler.kernel import SweepKernel
+from vrnngp._support.compiled import x64
+from vrnngp._support.machine import available_cores
 
 M = 10
 

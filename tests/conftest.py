@@ -19,12 +19,12 @@ import pytest
 
 import vrnngp
 from tests import samples
-from vrnngp import _compiled
+from vrnngp._support import compiled
 
 
 @pytest.fixture
 def x64():
-    with _compiled.x64():
+    with compiled.x64():
         yield
 
 

@@ -13,7 +13,7 @@ import vrnngp
 from tests import samples
 from vrnngp._cli import main
 from vrnngp._cli.commands import read_config
-from vrnngp._run.settings import make_settings
+from vrnngp._plan.settings import make_settings
 
 pytestmark = pytest.mark.filterwarnings("ignore::vrnngp.DataWarning")
 

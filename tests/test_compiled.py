@@ -13,8 +13,8 @@ import pytest
 from jax.numpy.linalg import cholesky
 
 from tests import samples
-from vrnngp import _compiled
-from vrnngp._compiled import kept, x64
+from vrnngp._support import compiled as _compiled
+from vrnngp._support.compiled import kept, x64
 
 TRACES = []
 A = {"matrix": 4 * np.eye(2)}

@@ -13,7 +13,7 @@ import pytest
 import vrnngp
 from tests.samples import ROOT
 from vrnngp import _kernel
-from vrnngp._run.settings import Settings
+from vrnngp._plan.settings import Settings
 
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 

@@ -12,8 +12,8 @@ import pytest
 import vrnngp
 from tests import samples
 from tests.samples import SHORT, assert_same_draws
+from vrnngp._plan.settings import make_settings
 from vrnngp._run import chains, posterior
-from vrnngp._run.settings import make_settings
 
 
 @pytest.mark.parametrize("name", ["fit", "paper_fit", "nngp_fit"])

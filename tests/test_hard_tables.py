@@ -12,7 +12,7 @@ import vrnngp
 from tests import samples
 from tests.sampler.problems import blank_problem
 from vrnngp import datasets
-from vrnngp._run import limits
+from vrnngp._plan import limits
 from vrnngp._sampler.chunks import run_chunk
 from vrnngp._sampler.kernel import SweepKernel
 from vrnngp._start import assembly

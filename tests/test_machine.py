@@ -4,7 +4,7 @@ from types import SimpleNamespace
 
 import pytest
 
-from vrnngp import _machine as machine
+from vrnngp._support import machine
 
 VERSION_2 = {
     "self": "0::/job/step",

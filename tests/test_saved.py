@@ -14,7 +14,7 @@ from tests import samples
 from tests.run.faults import failing
 from tests.samples import assert_same_draws
 from tests.saved import format2
-from vrnngp._run import saving
+from vrnngp._saving import records
 
 pytestmark = pytest.mark.filterwarnings("ignore::vrnngp.DataWarning")
 SAVED = samples.ROOT / "tests" / "saved"
@@ -102,7 +102,7 @@ def test_a_pickled_estimator_opens_and_is_pickled_anew_as_a_record():
     assert type(model.fit_) is vrnngp.Fit
     assert model.get_params()["num_neighbors"] == 5
     np.testing.assert_equal(
-        saving.to_record(model.fit_._run).groups, saving.to_record(saved._run).groups
+        records.to_record(model.fit_._run).groups, records.to_record(saved._run).groups
     )
     again = pickle.dumps(model)
     assert not re.search(rb"vrnngp\._(?!estimator)", again)

@@ -1,6 +1,6 @@
 from threadpoolctl import threadpool_info, threadpool_limits
 
-from vrnngp._threads import _libraries, one_blas_thread
+from vrnngp._support.threads import _libraries, one_blas_thread
 
 
 def blas_threads():

@@ -6,6 +6,8 @@ Names are imported on first use, so ``import vrnngp`` loads neither JAX nor pand
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
+from vrnngp._support.version import __version__ as __version__
+
 if TYPE_CHECKING:
     from vrnngp import datasets as datasets
     from vrnngp._data.files.reader import read_table as read_table
@@ -14,15 +16,13 @@ if TYPE_CHECKING:
     from vrnngp._fit import fit as fit
     from vrnngp._fit import load as load
     from vrnngp._kernel import VRNNGPKernel as VRNNGPKernel
-    from vrnngp._messages import ConvergenceWarning as ConvergenceWarning
-    from vrnngp._messages import DataWarning as DataWarning
-    from vrnngp._messages import ModelWarning as ModelWarning
     from vrnngp._model.densities import log_reference_prior as log_reference_prior
     from vrnngp._model.densities import nngp_log_density as nngp_log_density
-    from vrnngp._model.neighbors import find_neighbors as find_neighbors
+    from vrnngp._model.solvers.neighbors import find_neighbors as find_neighbors
     from vrnngp._results.fit import Fit as Fit
-
-__version__ = "0.2.0"
+    from vrnngp._support.messages import ConvergenceWarning as ConvergenceWarning
+    from vrnngp._support.messages import DataWarning as DataWarning
+    from vrnngp._support.messages import ModelWarning as ModelWarning
 
 _HOMES = {
     "fit": "_fit",
@@ -32,10 +32,10 @@ _HOMES = {
     "VRNNGPKernel": "_kernel",
     "VRNNGPRegressor": "_estimator",
     "VRNNGPClassifier": "_estimator",
-    "ConvergenceWarning": "_messages",
-    "DataWarning": "_messages",
-    "ModelWarning": "_messages",
-    "find_neighbors": "_model.neighbors",
+    "ConvergenceWarning": "_support.messages",
+    "DataWarning": "_support.messages",
+    "ModelWarning": "_support.messages",
+    "find_neighbors": "_model.solvers.neighbors",
     "nngp_log_density": "_model.densities",
     "log_reference_prior": "_model.densities",
 }

@@ -10,15 +10,15 @@ from typing import Any
 from tqdm import tqdm
 
 from vrnngp._data.table import Table
+from vrnngp._plan.problem import prepare
+from vrnngp._plan.settings import Settings, whole_number
 from vrnngp._results.fit import Fit
-from vrnngp._run import saving, storage
 from vrnngp._run.arviz_import import import_in_background
-from vrnngp._run.checkpoints import Checkpoint
 from vrnngp._run.loop import Options, drive, warn_if_fails, with_note
-from vrnngp._run.plan import prepare
 from vrnngp._run.progress import progress_bar
 from vrnngp._run.run import Run
-from vrnngp._run.settings import Settings, whole_number
+from vrnngp._saving import records, storage
+from vrnngp._saving.checkpoints import Checkpoint
 from vrnngp._start.warm_start import TYPICAL_EVALUATIONS
 
 _WARM_START_SHARE = 0.5  # of max_seconds
@@ -73,7 +73,7 @@ def fit(
 
     given = settings | {"preset": preset}
     table, resolved, narrow = prepare(X, y, file.keywords(given) if file else given)
-    saving.check_names(table)
+    records.check_names(table)
     run = file.resume(table, resolved) if file else None
     with progress_bar(progress, "warm start", TYPICAL_EVALUATIONS) as bar:
         run = run or _begin(table, resolved, narrow, bar, began + _WARM_START_SHARE * limit)
@@ -91,7 +91,7 @@ def load(path: str | os.PathLike) -> Fit:
     """Read a fit that `Fit.save` or a checkpoint wrote."""
     record = storage.read(path)
     with storage.damage_explained(str(path)):
-        run = saving.from_record(record)
+        run = records.from_record(record)
     if run.num_draws == 0:
         raise ValueError(
             f"{path} is a checkpoint from warm-up and holds no draws yet. Pass it as `checkpoint` "

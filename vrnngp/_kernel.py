@@ -6,8 +6,8 @@ from typing import Any, Self
 import jax
 
 from vrnngp._data.units import to_user_units
-from vrnngp._run.plan import make_problem, prepare
-from vrnngp._run.settings import RUN_SETTINGS
+from vrnngp._plan.problem import make_problem, prepare
+from vrnngp._plan.settings import RUN_SETTINGS
 from vrnngp._sampler.kernel import SweepKernel
 from vrnngp._sampler.problem import Problem
 

@@ -10,8 +10,8 @@ from types import ModuleType
 from typing import Any
 
 from vrnngp._results import fit
-from vrnngp._run import saving, storage
 from vrnngp._sampler.pytrees import concatenate
+from vrnngp._saving import records, storage
 
 _CLASSES = {
     "_data.encoding": "Encoding Variable",
@@ -46,7 +46,7 @@ class Fit:
     """Becomes a `vrnngp.Fit` as it is unpickled."""
 
     def __setstate__(self, state: dict[str, Any]) -> None:
-        run = saving.from_record(_record(state["_run"]))
+        run = records.from_record(_record(state["_run"]))
         self.__class__ = fit.Fit  # type: ignore[assignment]
         fit.Fit.__init__(self, run, state["interrupted"])  # type: ignore[arg-type]
 

@@ -8,7 +8,7 @@ import pytest
 from benchmarks import jobs, records, study, tables
 from benchmarks.run import GROUPS
 from tests import samples
-from vrnngp._run.settings import make_settings
+from vrnngp._plan.settings import make_settings
 
 STUDIES = samples.ROOT / "configs" / "studies"
 

@@ -3,7 +3,7 @@
 import warnings
 
 from vrnngp._data.table import prepare_table
-from vrnngp._messages import DataWarning
+from vrnngp._support.messages import DataWarning
 
 
 def prepare(X, y, missing="error", repeated_rows="auto", categorical=(), **options):

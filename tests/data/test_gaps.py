@@ -6,7 +6,8 @@ import pytest
 
 from tests import samples
 from tests.data.helpers import notes, prepare
-from vrnngp._data import gaps, imputation
+from vrnngp._data import imputation
+from vrnngp._data.columns import gaps
 
 X0, Y0 = samples.mixed()
 

@@ -9,7 +9,7 @@ import xarray as xr
 
 from tests import samples
 from tests.data.helpers import prepare
-from vrnngp._data.schema import from_record, same_table, to_record
+from vrnngp._saving.table_schema import from_record, same_table, to_record
 
 X0, Y0 = samples.mixed()
 DATES = pd.date_range("2024-03-20", periods=40)

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from tests.data.helpers import prepare
-from vrnngp._data.transforms import choose_squash, skewness
+from vrnngp._data.columns.transforms import choose_squash, skewness
 
 RNG = np.random.default_rng(0)
 Z = RNG.normal(size=300)

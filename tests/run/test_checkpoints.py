@@ -15,8 +15,8 @@ import vrnngp
 from tests import samples
 from tests.run.faults import failing
 from tests.samples import SHORT, assert_same_draws
-from vrnngp._run import storage
 from vrnngp._run.interrupts import Interrupts
+from vrnngp._saving import storage
 
 pytestmark = pytest.mark.filterwarnings("ignore::vrnngp.DataWarning")
 

@@ -14,9 +14,9 @@ import xarray as xr
 import vrnngp
 from tests import samples
 from tests.samples import SHORT, assert_same_draws
-from vrnngp._run import saving, storage
+from vrnngp._plan.problem import prepare
 from vrnngp._run.arviz_import import import_arviz
-from vrnngp._run.plan import prepare
+from vrnngp._saving import records, storage
 
 pytestmark = pytest.mark.filterwarnings("ignore::vrnngp.DataWarning")
 
@@ -88,10 +88,10 @@ def test_a_failed_save_leaves_the_old_file(fit, tmp_path):
 
 
 def test_a_changed_description_is_noticed(fit):
-    content = saving.to_bytes(fit._run)
+    content = records.to_bytes(fit._run)
     assert content.count(b'"seed": 0') == 1
     with pytest.raises(ValueError, match="damaged"):
-        saving.from_bytes(content.replace(b'"seed": 0', b'"seed": 1'))
+        records.from_bytes(content.replace(b'"seed": 0', b'"seed": 1'))
 
 
 @pytest.mark.parametrize("mode", [0o600, 0o640, 0o400])
@@ -106,7 +106,7 @@ def test_saving_over_a_file_keeps_its_permissions(mode, tmp_path):
 
 def test_the_fit_is_saved_even_if_the_groups_for_arviz_fail(fit, tmp_path):
     with pytest.warns(RuntimeWarning, match=r"no groups for ArviZ.*ZeroDivision"):
-        saving.save(fit._run, tmp_path / "fit.nc", lambda: 1 / 0)
+        records.save(fit._run, tmp_path / "fit.nc", lambda: 1 / 0)
     assert_same_draws(fit, vrnngp.load(tmp_path / "fit.nc"))
 
 
@@ -131,4 +131,4 @@ def test_settings_come_back_from_json_as_they_were(given):
     """Or a run could not be saved after sampling, or its own checkpoint would be refused."""
     settings = prepare(*samples.small(), given)[1]
     description = json.loads(json.dumps({"settings": asdict(settings)}))
-    assert repr(saving.settings_of(storage.Record(description, {}))) == repr(settings)
+    assert repr(records.settings_of(storage.Record(description, {}))) == repr(settings)

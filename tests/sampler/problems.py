@@ -7,7 +7,7 @@ import numpy as np
 
 from vrnngp._model.data import Members, padded_length
 from vrnngp._model.observation.base import Gauge, Latent
-from vrnngp._run import plan
+from vrnngp._plan import problem as plan
 from vrnngp._sampler.problem import Modes, Start
 
 PRIORS = {

@@ -19,8 +19,8 @@ from scipy.special import expit
 import vrnngp
 from tests.sampler.joint import IDENTITY, Joint, calibrated
 from vrnngp._model.observation.base import Observation
-from vrnngp._run import inputs
-from vrnngp._run.settings import RELEASED_MODEL
+from vrnngp._plan import inputs
+from vrnngp._plan.settings import RELEASED_MODEL
 from vrnngp._run.verdict import MAX_MCSE, MIN_ESS
 from vrnngp._sampler import latent, sweep, trend
 from vrnngp._sampler.moves import MOVES

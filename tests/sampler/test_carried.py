@@ -7,9 +7,9 @@ import pytest
 from scipy import stats
 
 from tests.sampler.problems import blank_problem
-from vrnngp import _compiled
 from vrnngp._sampler import carried
 from vrnngp._start.sites import fit_sites
+from vrnngp._support import compiled
 
 pytestmark = pytest.mark.usefixtures("x64")
 
@@ -42,7 +42,7 @@ class Labels:
 
 @pytest.fixture(scope="module")
 def few():
-    with _compiled.x64():
+    with compiled.x64():
         return Labels(7)
 
 

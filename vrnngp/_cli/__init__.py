@@ -6,7 +6,7 @@ import warnings
 from vrnngp._cli.commands import COMMANDS
 from vrnngp._cli.parser import parse
 from vrnngp._cli.terminal import BAD_INPUT, INTERRUPTED, say
-from vrnngp._messages import ConvergenceWarning, DataWarning, ModelWarning
+from vrnngp._support.messages import ConvergenceWarning, DataWarning, ModelWarning
 
 
 def main(arguments: list[str] | None = None) -> int:

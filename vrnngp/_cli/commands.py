@@ -8,15 +8,15 @@ from typing import Any
 import vrnngp
 from vrnngp._cli.parser import SETTINGS
 from vrnngp._cli.terminal import INTERRUPTED, say
-from vrnngp._messages import suggestion
+from vrnngp._support.messages import suggestion
 
 _RUN_OPTIONS = ("progress", "checkpoint", "checkpoint_seconds", "max_seconds")
 
 
 def _fit(options: Namespace) -> int:
+    from vrnngp._data.columns.frames import locate
     from vrnngp._data.files.reader import read_cells
     from vrnngp._data.files.values import interpret
-    from vrnngp._data.frames import locate
 
     settings = read_config(options.config) if options.config else {}
     for name in (*SETTINGS, "na_values", "progress"):
@@ -56,10 +56,10 @@ def _fit(options: Namespace) -> int:
 def _predict(options: Namespace) -> int:
     import pandas as pd
 
+    from vrnngp._data.columns.frames import locate
     from vrnngp._data.files.reader import read_cells
     from vrnngp._data.files.values import interpret
     from vrnngp._data.files.writer import write_table
-    from vrnngp._data.frames import locate
 
     _check_output("--output", options.output, options.data, options.fit)
     fit = vrnngp.load(options.fit)
@@ -90,7 +90,7 @@ COMMANDS = {"fit": _fit, "predict": _predict, "report": _report}
 def read_config(path: Path) -> dict[str, Any]:
     from dataclasses import fields
 
-    from vrnngp._run.settings import Settings
+    from vrnngp._plan.settings import Settings
 
     try:
         config = tomllib.loads(path.read_text(encoding="utf-8-sig"))
@@ -106,7 +106,7 @@ def read_config(path: Path) -> dict[str, Any]:
 def _check_output(flag: str, output: Path | None, *inputs: str | Path | None) -> None:
     if output is None:
         return
-    from vrnngp._run.storage import check_writable
+    from vrnngp._saving.storage import check_writable
 
     check_writable(output)
     target = _resolved(output)

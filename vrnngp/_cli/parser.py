@@ -5,8 +5,8 @@ import sys
 from pathlib import Path
 from typing import Any, NoReturn
 
-import vrnngp
 from vrnngp._cli.terminal import BAD_INPUT, say
+from vrnngp._support.version import __version__
 
 _COLUMNS: dict[str, Any] = {"action": "extend", "nargs": "+", "metavar": "COLUMN"}
 _TABLE = "a text table, a workbook or a Parquet file, or - for standard input"
@@ -45,7 +45,7 @@ class _Parser(argparse.ArgumentParser):
 
 def parse(arguments: list[str]) -> argparse.Namespace:
     parser = _Parser(prog="vrnngp", description="Find which columns of a table drive a target.")
-    parser.add_argument("--version", action="version", version=vrnngp.__version__)
+    parser.add_argument("--version", action="version", version=__version__)
     commands = parser.add_subparsers(dest="command", required=True)
     _add_fit(commands.add_parser("fit", help="print the selection and the verdict"))
     _add_predict(commands.add_parser("predict", help="write means and intervals as CSV"))

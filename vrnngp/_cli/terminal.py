@@ -2,7 +2,7 @@
 
 import sys
 
-from vrnngp._messages import printable
+from vrnngp._support.messages import printable
 
 BAD_INPUT, INTERRUPTED = 2, 130
 

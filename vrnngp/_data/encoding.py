@@ -8,13 +8,13 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from vrnngp._data import gaps
-from vrnngp._data.columns import as_numbers
-from vrnngp._data.frames import Name
+from vrnngp._data.columns import gaps
+from vrnngp._data.columns.frames import Name
+from vrnngp._data.columns.kinds import as_numbers
+from vrnngp._data.columns.variables import Variable
 from vrnngp._data.imputation import Imputer
 from vrnngp._data.new_rows import Rows, read_rows
 from vrnngp._data.target import as_classes
-from vrnngp._data.variables import Variable
 
 __all__ = ["Encoding", "Rows", "Variable"]
 

@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from vrnngp._data.variables import on_grid
+from vrnngp._data.columns.variables import on_grid
 
 _MOST_ROWS = 20_000  # that the correlations are estimated from
 _MOST_COLUMNS = 1_500  # in one block

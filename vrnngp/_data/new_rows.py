@@ -6,13 +6,14 @@ import numpy as np
 import pandas as pd
 from pandas.api import types
 
-from vrnngp._data import gaps, roles
-from vrnngp._data.cells import number
-from vrnngp._data.columns import as_labels, find_dates, find_numbers, stray_text
-from vrnngp._data.frames import Name, as_frame, closest_spelling, name_rows
+from vrnngp._data import roles
+from vrnngp._data.columns import gaps
+from vrnngp._data.columns.cells import number
+from vrnngp._data.columns.frames import Name, as_frame, closest_spelling, name_rows
+from vrnngp._data.columns.kinds import as_labels, find_dates, find_numbers, stray_text
+from vrnngp._data.columns.variables import Variable
 from vrnngp._data.problems import Problems
-from vrnngp._data.variables import Variable
-from vrnngp._messages import listing
+from vrnngp._support.messages import listing
 
 if TYPE_CHECKING:
     from vrnngp._data.encoding import Encoding

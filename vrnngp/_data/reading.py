@@ -7,10 +7,11 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from vrnngp._data import gaps, roles
-from vrnngp._data.cells import label
-from vrnngp._data.columns import Column, check_levels, read_column
-from vrnngp._data.frames import Name, as_frame, as_target, locate, name_rows
+from vrnngp._data import roles
+from vrnngp._data.columns import gaps
+from vrnngp._data.columns.cells import label
+from vrnngp._data.columns.frames import Name, as_frame, as_target, locate, name_rows
+from vrnngp._data.columns.kinds import Column, check_levels, read_column
 from vrnngp._data.problems import Problems
 from vrnngp._data.target import Target, classify, read_values
 

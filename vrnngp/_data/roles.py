@@ -7,10 +7,10 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from vrnngp._data import gaps
-from vrnngp._data.columns import Column, as_labels, as_numbers, read_column
-from vrnngp._data.frames import Name, as_vector, locate, name_rows
-from vrnngp._data.variables import describe
+from vrnngp._data.columns import gaps
+from vrnngp._data.columns.frames import Name, as_vector, locate, name_rows
+from vrnngp._data.columns.kinds import Column, as_labels, as_numbers, read_column
+from vrnngp._data.columns.variables import describe
 
 ROLES = ("groups", "time", "sample_weight")
 

@@ -7,10 +7,12 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from vrnngp._data import remarks, repeats, roles, target
+from vrnngp._data import roles, target
+from vrnngp._data.columns.frames import Name, name_rows
+from vrnngp._data.columns.variables import describe_input
 from vrnngp._data.encoding import Encoding, Rows
-from vrnngp._data.frames import Name, name_rows
 from vrnngp._data.imputation import fit_imputer
+from vrnngp._data.notes import remarks, repeats
 from vrnngp._data.reading import (
     MIN_ROWS,
     Reading,
@@ -19,8 +21,7 @@ from vrnngp._data.reading import (
     read_sources,
     too_few_rows,
 )
-from vrnngp._data.variables import describe_input
-from vrnngp._messages import DataWarning, warn
+from vrnngp._support.messages import DataWarning, warn
 
 
 @dataclass(frozen=True)

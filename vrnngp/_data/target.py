@@ -7,12 +7,12 @@ import numpy as np
 import pandas as pd
 from pandas.api import types
 
-from vrnngp._data import gaps
-from vrnngp._data.columns import as_labels, as_numbers, read_column
-from vrnngp._data.frames import name_rows
-from vrnngp._data.transforms import Log, robust_moments, skewness
-from vrnngp._data.variables import Variable, describe
-from vrnngp._messages import listing
+from vrnngp._data.columns import gaps
+from vrnngp._data.columns.frames import name_rows
+from vrnngp._data.columns.kinds import as_labels, as_numbers, read_column
+from vrnngp._data.columns.transforms import Log, robust_moments, skewness
+from vrnngp._data.columns.variables import Variable, describe
+from vrnngp._support.messages import listing
 
 
 class Target(NamedTuple):

@@ -6,9 +6,9 @@ from jax import Array
 from jax.typing import ArrayLike
 
 from vrnngp._model.covariance import Covariance
-from vrnngp._model.neighbors import as_matrix
 from vrnngp._model.reference_prior import exact_information, half_log_det
 from vrnngp._model.solvers.base import Points
+from vrnngp._model.solvers.neighbors import as_matrix
 from vrnngp._model.solvers.nngp import NNGPSolver
 
 

@@ -5,9 +5,9 @@ from html import escape
 import pandas as pd
 
 from vrnngp._data.encoding import Encoding
-from vrnngp._messages import listing, printable
 from vrnngp._results import tables
 from vrnngp._run.chains import Draws
+from vrnngp._support.messages import listing, printable
 
 _MOST_ROWS = 20  # but every selected variable is shown
 _MOST_TERMS = 6

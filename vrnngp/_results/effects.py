@@ -6,8 +6,8 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
+from vrnngp._data.columns.frames import Name, locate
 from vrnngp._data.encoding import Rows, Variable
-from vrnngp._data.frames import Name, locate
 from vrnngp._data.table import Table
 
 

@@ -9,7 +9,9 @@ from typing import TYPE_CHECKING, Any, Unpack
 import numpy as np
 import pandas as pd
 
-from vrnngp._data.frames import Name
+from vrnngp._data.columns.frames import Name
+from vrnngp._plan.limits import draw_bytes, require_memory
+from vrnngp._plan.settings import whole_number
 from vrnngp._results import display, likelihood, plots, tables, trees
 from vrnngp._results.base import share
 from vrnngp._results.checks import Evidence
@@ -17,12 +19,10 @@ from vrnngp._results.outcomes import outcome_of
 from vrnngp._results.outcomes.binary import class_values
 from vrnngp._results.prediction import NewRows, Predictions
 from vrnngp._results.trust import Trust
-from vrnngp._run import saving
-from vrnngp._run.limits import draw_bytes, require_memory
 from vrnngp._run.loop import Options, drive, progress_bar
 from vrnngp._run.run import Run
-from vrnngp._run.settings import whole_number
-from vrnngp._run.storage import Views
+from vrnngp._saving import records
+from vrnngp._saving.storage import Views
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -228,13 +228,13 @@ class Fit(Predictions, Trust):
 
     def save(self, path: str | os.PathLike) -> None:
         """Write one netCDF file, which `vrnngp.load` and ArviZ open. It contains the table."""
-        saving.save(self._run, path, self._arviz_groups)
+        records.save(self._run, path, self._arviz_groups)
 
     def __getstate__(self) -> dict[str, Any]:
-        return {"saved": saving.to_bytes(self._run), "interrupted": self.interrupted}
+        return {"saved": records.to_bytes(self._run), "interrupted": self.interrupted}
 
     def __setstate__(self, state: dict[str, Any]) -> None:
-        self._run, self.interrupted = saving.from_bytes(state["saved"]), state["interrupted"]
+        self._run, self.interrupted = records.from_bytes(state["saved"]), state["interrupted"]
 
     def __repr__(self) -> str:
         return display.as_text(self._heading(), self.summary(), self._set_lines(), self._remarks())

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from vrnngp._data.frames import Name
+from vrnngp._data.columns.frames import Name
 from vrnngp._run.posterior import Posterior
 
 _UNLIKELY, _SELECTED = 0.05, 0.5  # inclusion probabilities

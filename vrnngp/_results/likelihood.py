@@ -6,7 +6,7 @@ import numpy as np
 
 from vrnngp._results.outcomes import outcome_of
 from vrnngp._run.posterior import Draw, Posterior
-from vrnngp._threads import one_blas_thread
+from vrnngp._support.threads import one_blas_thread
 
 _BLOCK_CELLS = 2**16  # rows times the draws of a block
 

@@ -8,10 +8,10 @@ from scipy.special import betaincinv, ndtri
 
 from vrnngp._data import units
 from vrnngp._data.encoding import Encoding
-from vrnngp._messages import printable
 from vrnngp._results import tables
 from vrnngp._results.checks import Evidence
 from vrnngp._run.chains import Draws
+from vrnngp._support.messages import printable
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

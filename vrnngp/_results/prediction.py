@@ -6,9 +6,10 @@ from typing import Any, NamedTuple, TypedDict, Unpack
 import numpy as np
 import pandas as pd
 
+from vrnngp._data.columns.frames import Name, as_frame, as_target, name_rows
 from vrnngp._data.encoding import Rows
-from vrnngp._data.frames import Name, as_frame, as_target, name_rows
-from vrnngp._messages import DataWarning, listing, warn
+from vrnngp._plan.limits import MAX_NEIGHBORS, require_memory
+from vrnngp._plan.settings import whole_number
 from vrnngp._results import effects
 from vrnngp._results.base import share
 from vrnngp._results.explain.joint import latent_draws
@@ -16,10 +17,9 @@ from vrnngp._results.explain.mixin import Explanations
 from vrnngp._results.explain.noise import take
 from vrnngp._results.influence import idle_columns
 from vrnngp._results.outcomes import Outcome, outcome_of
-from vrnngp._run.limits import MAX_NEIGHBORS, require_memory
 from vrnngp._run.posterior import Draw, Moments
-from vrnngp._run.settings import whole_number
-from vrnngp._threads import one_blas_thread
+from vrnngp._support.messages import DataWarning, listing, warn
+from vrnngp._support.threads import one_blas_thread
 
 _BLOCK_CELLS = 2**18  # rows of a block times draws
 _SUMMARY = ["mean", "lower", "upper"]

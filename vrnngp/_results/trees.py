@@ -8,10 +8,10 @@ import numpy as np
 from vrnngp._data import units
 from vrnngp._data.table import Table
 from vrnngp._model.solvers.exact import ExactSolver
+from vrnngp._plan.inputs import RowTerms
 from vrnngp._results.outcomes.binary import class_values
 from vrnngp._run.arviz_import import import_arviz
 from vrnngp._run.chains import Draws
-from vrnngp._run.inputs import RowTerms
 from vrnngp._sampler.sweep import STATISTICS
 
 if TYPE_CHECKING:

@@ -3,11 +3,11 @@
 import numpy as np
 import pandas as pd
 
-from vrnngp._data.frames import locate, name_rows
-from vrnngp._messages import DataWarning, ModelWarning, warn
+from vrnngp._data.columns.frames import locate, name_rows
 from vrnngp._results.base import Results
 from vrnngp._results.checks import Check, Evidence, run_checks
 from vrnngp._run.posterior import Posterior
+from vrnngp._support.messages import DataWarning, ModelWarning, warn
 
 
 class Trust(Results):

@@ -14,24 +14,16 @@ from jax import Array
 from jax.sharding import Mesh, NamedSharding, PartitionSpec
 from numpyro.infer.mcmc import MCMCKernel
 
-from vrnngp._compiled import kept, x64
-from vrnngp._machine import available_cores
+from vrnngp._plan.limits import resolve_method
 from vrnngp._sampler.chunks import chunk_length, run_chunk, run_one
 from vrnngp._sampler.pytrees import concatenate, stack, take
 from vrnngp._sampler.sweep import ChainState
-from vrnngp._threads import one_blas_thread
+from vrnngp._support.compiled import kept, x64
+from vrnngp._support.machine import available_cores
+from vrnngp._support.threads import one_blas_thread
 
 Draws = dict[str, np.ndarray]  # each of shape (chain, draw, ...)
 _LEG_VALUES = 2**23  # of the latent response, which has the table's length
-
-
-def resolve_method(method: str) -> str:
-    """The chain method that "auto" stands for on this machine."""
-    if method != "auto":
-        return method
-    if jax.device_count() > 1:
-        return "parallel"
-    return "threads" if jax.default_backend() == "cpu" else "vectorized"
 
 
 def start_chains(kernel: MCMCKernel, seed: int, num_chains: int, num_warmup: int) -> ChainState:

@@ -9,7 +9,6 @@ from time import monotonic
 
 from tqdm import tqdm
 
-from vrnngp._messages import ConvergenceWarning, warn
 from vrnngp._run.arviz_import import import_in_background
 from vrnngp._run.chains import LocalChains, longest_leg
 from vrnngp._run.executors import RemoteChains, check_executor
@@ -18,7 +17,8 @@ from vrnngp._run.progress import progress_bar as progress_bar
 from vrnngp._run.progress import waiting
 from vrnngp._run.run import Run
 from vrnngp._run.verdict import Verdict
-from vrnngp._threads import one_blas_thread
+from vrnngp._support.messages import ConvergenceWarning, warn
+from vrnngp._support.threads import one_blas_thread
 
 _DISTANT = 1000  # draws
 

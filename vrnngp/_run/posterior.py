@@ -14,7 +14,6 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from vrnngp._compiled import kept, x64
 from vrnngp._data.encoding import Rows
 from vrnngp._data.table import Table
 from vrnngp._model.base import Model
@@ -23,10 +22,11 @@ from vrnngp._model.observation.warp import Warp
 from vrnngp._model.solvers.base import Points
 from vrnngp._model.solvers.exact import ExactSolver
 from vrnngp._model.solvers.nngp import NNGPSolver
-from vrnngp._run.inputs import RowTerms
+from vrnngp._plan.inputs import RowTerms
 from vrnngp._sampler.problem import Problem, Spec
 from vrnngp._sampler.sweep import STATISTICS
 from vrnngp._start.assembly import merged, noise_line
+from vrnngp._support.compiled import kept, x64
 
 MAX_EXACT_ROWS = 1200  # the default preset predicts from all rows up to here,
 DEFAULT_NEIGHBORS = 60  # and from this many above

@@ -2,8 +2,8 @@
 
 from tqdm import tqdm
 
-from vrnngp._messages import printable
 from vrnngp._run.verdict import Verdict
+from vrnngp._support.messages import printable
 
 
 def progress_bar(show: bool, description: str, total: int | None = None) -> tqdm:

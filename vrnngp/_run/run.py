@@ -6,17 +6,17 @@ from typing import Self
 
 import numpy as np
 
-from vrnngp._compiled import x64
 from vrnngp._data.table import Table
+from vrnngp._plan.problem import make_problem
+from vrnngp._plan.settings import Settings
 from vrnngp._run.chains import Draws, start_chains
-from vrnngp._run.plan import make_problem
 from vrnngp._run.posterior import Posterior, latent_stride
-from vrnngp._run.settings import Settings
 from vrnngp._run.verdict import Verdict, judge
 from vrnngp._sampler.kernel import SweepKernel
 from vrnngp._sampler.pytrees import concatenate
 from vrnngp._sampler.sweep import ChainState
 from vrnngp._start.optimization import Tick
+from vrnngp._support.compiled import x64
 
 
 @dataclass(frozen=True)

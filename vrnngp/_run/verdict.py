@@ -8,11 +8,11 @@ import numpy as np
 import pandas as pd
 
 from vrnngp._data.encoding import Encoding
-from vrnngp._messages import listing
 from vrnngp._model.solvers.exact import ExactSolver
 from vrnngp._run.arviz_import import import_arviz
 from vrnngp._run.chains import Draws
 from vrnngp._sampler.problem import Problem, Spec
+from vrnngp._support.messages import listing
 
 MAX_R_HAT = 1.05
 MIN_ESS = 100

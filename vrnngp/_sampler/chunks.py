@@ -4,9 +4,9 @@ import jax
 import jax.numpy as jnp
 from jax import Array, lax
 
-from vrnngp._compiled import kept
 from vrnngp._sampler.kernel import SweepKernel
 from vrnngp._sampler.sweep import STATISTICS, ChainState
+from vrnngp._support.compiled import kept
 
 
 def chunk_length(num_rows: int) -> int:

@@ -8,10 +8,10 @@ from jax import Array
 from numpyro.infer.mcmc import MCMCKernel
 from numpyro.util import is_prng_key
 
-from vrnngp._compiled import kept
-from vrnngp._messages import ConvergenceWarning, warn
 from vrnngp._sampler.problem import Problem, Spec
 from vrnngp._sampler.sweep import ChainState, initial_state, sweep
+from vrnngp._support.compiled import kept
+from vrnngp._support.messages import ConvergenceWarning, warn
 
 _initial_state = kept(initial_state, static_argnums=1)
 _sweep = jax.jit(sweep, static_argnums=0)

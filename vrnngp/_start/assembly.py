@@ -8,13 +8,13 @@ import jax
 import numpy as np
 from jax import Array
 
-from vrnngp._compiled import kept
 from vrnngp._model.data import Data, Members, gather
 from vrnngp._model.solvers.base import Solver
 from vrnngp._model.solvers.colouring import make_batches
 from vrnngp._model.solvers.low_rank import LowRankSolver
 from vrnngp._model.solvers.nngp import NNGPSolver
 from vrnngp._sampler.problem import Spec
+from vrnngp._support.compiled import kept
 
 _STEPS = np.array([8, 16, 24, 32, 48, 64, 96, 128, 192, 256, 384, 512, 2**30])
 ROOMY = 32  # columns that cost the exact GP little

@@ -9,10 +9,10 @@ import jax
 import numpy as np
 from jax import Array
 
-from vrnngp._compiled import kept
 from vrnngp._model.base import Model
 from vrnngp._model.data import Data, Members
 from vrnngp._model.priors import LOGIT_GAMMA, SetPrior
+from vrnngp._support.compiled import kept
 
 Tick = Callable[[], object]  # called at each evaluation; it returns True when time is short
 OUT, STRAIGHT, CURVED = (False, False), (True, False), (True, True)

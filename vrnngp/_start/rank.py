@@ -7,10 +7,10 @@ from jax import Array
 from scipy.linalg import solve_triangular
 from scipy.special import expit
 
-from vrnngp._compiled import kept
 from vrnngp._model.base import Model
 from vrnngp._model.data import Data, Members
 from vrnngp._model.solvers.exact import correlation_matrix
+from vrnngp._support.compiled import kept
 
 _ROWS = 400
 _LEAST_RANK = 64

@@ -14,7 +14,6 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from vrnngp._compiled import kept
 from vrnngp._model import marginal
 from vrnngp._model.covariance import Covariance, matern52
 from vrnngp._model.data import Block, Data, Members
@@ -25,6 +24,7 @@ from vrnngp._model.solvers import exact
 from vrnngp._start.associations import suspects
 from vrnngp._start.modes import FARTHEST
 from vrnngp._start.optimization import CURVED, STRAIGHT, Objective, Tick, ascend
+from vrnngp._support.compiled import kept
 
 _PENALTY = 2.0
 _WILD = 4.0  # robust standard deviations of the leave-one-out errors

@@ -6,7 +6,6 @@ from typing import Any
 import jax
 import numpy as np
 
-from vrnngp._machine import available_cores
 from vrnngp._model.data import Members
 from vrnngp._sampler.adaptation import GRADIENT_MEMORY
 from vrnngp._sampler.chunks import chunk_length, run_one
@@ -24,6 +23,7 @@ from vrnngp._start.associations import linear_drivers
 from vrnngp._start.modes import Mode
 from vrnngp._start.optimization import Objective, Tick
 from vrnngp._start.screening import Explanation
+from vrnngp._support.machine import available_cores
 
 _MOST_ROUNDS = 20
 _SETTLING_SWEEPS = 8

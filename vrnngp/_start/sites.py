@@ -6,11 +6,11 @@ import numpy as np
 from jax import Array
 from scipy.special import log_ndtr
 
-from vrnngp._compiled import kept
 from vrnngp._model.data import Data, Members
 from vrnngp._model.default import DefaultModel
 from vrnngp._sampler.carried import latent_covariance
 from vrnngp._sampler.problem import Problem, Spec
+from vrnngp._support.compiled import kept
 
 _ROUNDS, _DAMPING = 24, 0.5
 

@@ -10,7 +10,6 @@ from typing import Any
 import jax
 import numpy as np
 
-from vrnngp._compiled import in_background
 from vrnngp._model.default import DefaultModel
 from vrnngp._model.priors import LOG_RHO
 from vrnngp._model.solvers.exact import ExactSolver
@@ -23,6 +22,7 @@ from vrnngp._start.optimization import Objective, Tick
 from vrnngp._start.rank import choose_rank
 from vrnngp._start.screening import Explanation, screen
 from vrnngp._start.search import Search
+from vrnngp._support.compiled import in_background
 
 TYPICAL_EVALUATIONS = 700  # for the progress bar
 _FEW_ROWS, _CHEAP_ROWS = 100, 1000

@@ -8,7 +8,7 @@ from scipy.spatial.distance import cdist
 
 from vrnngp._data.table import prepare_table
 from vrnngp._model.solvers.exact import ExactSolver
-from vrnngp._run.inputs import RowTerms
+from vrnngp._plan.inputs import RowTerms
 from vrnngp._run.posterior import Posterior
 
 

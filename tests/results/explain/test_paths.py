@@ -6,7 +6,7 @@ import pytest
 from tests.results.explain import dense
 from vrnngp._results.explain import paths
 from vrnngp._results.explain.prior import Prior
-from vrnngp._threads import one_blas_thread
+from vrnngp._support.threads import one_blas_thread
 
 
 def new_rows(table):

@@ -6,10 +6,10 @@ from itertools import islice
 
 import numpy as np
 
+from vrnngp._data.columns.gaps import MISSING_LABELS
 from vrnngp._data.files.layout import Row, is_text, make_row
 from vrnngp._data.files.numerals import looks_numeric
 from vrnngp._data.files.quantities import looks_like_unit, split_unit
-from vrnngp._data.gaps import MISSING_LABELS
 
 _WORD = re.compile(r'"([^"]*)"(?!\S)|(\S+)')
 _RULE = re.compile(r"[-=_+ ]*(?:---|===|___)[-=_+ ]*")

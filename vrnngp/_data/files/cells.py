@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from vrnngp._data.cells import label
+from vrnngp._data.columns.cells import label
 
 
 class Cells(NamedTuple):

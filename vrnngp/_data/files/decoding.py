@@ -7,7 +7,7 @@ from collections.abc import Iterator
 from itertools import chain, pairwise
 
 from vrnngp._data.files.east_asian import east_asian_pages
-from vrnngp._messages import DataWarning, warn
+from vrnngp._support.messages import DataWarning, warn
 
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),

@@ -10,7 +10,7 @@ import numpy as np
 
 from vrnngp._data.files.numerals import is_missing, looks_numeric
 from vrnngp._data.files.quantities import looks_like_unit
-from vrnngp._messages import listing
+from vrnngp._support.messages import listing
 
 HEAD = 200  # rows from which the layout is judged
 _CHUNK = 500  # rows held as Python objects at a time; more only keeps the garbage collector busy

@@ -5,7 +5,7 @@ from collections.abc import Iterable
 
 import numpy as np
 
-from vrnngp._data.gaps import MISSING
+from vrnngp._data.columns.gaps import MISSING
 
 _PLAIN_SIGNS = str.maketrans(
     {"\u2212": "-", "\u2013": "-", "\u00a0": " ", "\u202f": " ", "\u2009": " ", "\u2019": "'"}

@@ -5,6 +5,7 @@ from typing import Any
 
 import pandas as pd
 
+from vrnngp._data.columns.frames import locate
 from vrnngp._data.files.cells import Cells
 from vrnngp._data.files.decoding import decode
 from vrnngp._data.files.delimited import split_text
@@ -13,8 +14,7 @@ from vrnngp._data.files.parquet import read_parquet
 from vrnngp._data.files.source import Origin, open_source
 from vrnngp._data.files.summaries import without_summaries
 from vrnngp._data.files.values import interpret
-from vrnngp._data.frames import locate
-from vrnngp._messages import DataWarning, warn
+from vrnngp._support.messages import DataWarning, warn
 
 
 def read_table(

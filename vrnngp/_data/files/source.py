@@ -12,7 +12,7 @@ import zlib
 from pathlib import Path
 from typing import IO, Literal, NamedTuple
 
-from vrnngp._messages import listing
+from vrnngp._support.messages import listing
 
 Origin = str | os.PathLike | IO
 

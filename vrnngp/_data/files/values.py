@@ -7,14 +7,14 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from vrnngp._data.cells import label
-from vrnngp._data.columns import mostly_numbers
+from vrnngp._data.columns.cells import label
+from vrnngp._data.columns.frames import closest_spelling
+from vrnngp._data.columns.gaps import MISSING_LABELS, spellings, without
+from vrnngp._data.columns.kinds import mostly_numbers
 from vrnngp._data.files import numerals
 from vrnngp._data.files.cells import Cells
 from vrnngp._data.files.quantities import looks_like_unit, split_unit
-from vrnngp._data.frames import closest_spelling
-from vrnngp._data.gaps import MISSING_LABELS, spellings, without
-from vrnngp._messages import DataWarning, listing, warn
+from vrnngp._support.messages import DataWarning, listing, warn
 
 _BOOLEANS = {"true": "True", "false": "False"}
 _SAMPLE = 2000  # cells from which a column's kind and unit are judged

@@ -11,13 +11,13 @@ import numpy as np
 import pandas as pd
 from python_calamine import CalamineError, CalamineWorkbook, SheetTypeEnum, SheetVisibleEnum
 
-from vrnngp._data.cells import label
+from vrnngp._data.columns.cells import label
+from vrnngp._data.columns.frames import closest_spelling
 from vrnngp._data.files.cells import Cells
 from vrnngp._data.files.layout import HEAD, find_layout, is_text, make_row
 from vrnngp._data.files.numerals import is_missing
 from vrnngp._data.files.summaries import without_summaries
-from vrnngp._data.frames import closest_spelling
-from vrnngp._messages import listing, suggestion
+from vrnngp._support.messages import listing, suggestion
 
 _FEWEST_ROWS = 6  # of a sheet that is taken for data without a look at the others
 

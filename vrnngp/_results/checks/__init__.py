@@ -6,7 +6,7 @@ that together they seldom fire on a clean table of any size.
 
 from collections.abc import Collection
 
-from vrnngp._data.frames import Name
+from vrnngp._data.columns.frames import Name
 from vrnngp._results.checks import dependence, noise
 from vrnngp._results.checks.evidence import Check, Evidence
 

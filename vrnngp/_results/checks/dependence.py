@@ -9,12 +9,12 @@ import numpy as np
 import pandas as pd
 from scipy.special import fdtrc
 
-from vrnngp._data.clusters import GROUP_NAME, Cluster, find_clusters
+from vrnngp._data.columns.frames import Name
 from vrnngp._data.encoding import Rows
-from vrnngp._data.frames import Name
+from vrnngp._data.notes.clusters import GROUP_NAME, Cluster, find_clusters
 from vrnngp._data.table import Table
-from vrnngp._messages import listing
 from vrnngp._results.checks.evidence import Check, Evidence, correlation, normal_scores
+from vrnngp._support.messages import listing
 
 _LEVEL, _SCORE = 0.002, 3.1
 _IN_RESIDUALS, _IN_VALUES = 0.15, 0.25  # the least correlations that matter

@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 from scipy.special import ndtri, softmax
 
-from vrnngp._data.frames import Name
+from vrnngp._data.columns.frames import Name
 from vrnngp._results import likelihood, tables
 from vrnngp._results.outcomes import outcome_of
 from vrnngp._run.posterior import Posterior

@@ -4,8 +4,8 @@ import numpy as np
 import pandas as pd
 from scipy.special import ndtri
 
-from vrnngp._data.frames import name_rows
-from vrnngp._data.transforms import robust_moments
+from vrnngp._data.columns.frames import name_rows
+from vrnngp._data.columns.transforms import robust_moments
 from vrnngp._results.checks.evidence import Check, Evidence, correlation, normal_scores
 
 _LEVEL = 0.002

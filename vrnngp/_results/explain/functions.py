@@ -13,7 +13,7 @@ from vrnngp._results.explain.paths import Path, draw_path, gather
 from vrnngp._results.explain.scenarios import Scenarios
 from vrnngp._results.outcomes import Outcome, outcome_of
 from vrnngp._run.posterior import MAX_EXACT_ROWS, Draw, Posterior
-from vrnngp._threads import one_blas_thread
+from vrnngp._support.threads import one_blas_thread
 
 _AVERAGED_ROWS = 1200
 _GRID_POINTS = 1600  # settings times the rows on which they are compared

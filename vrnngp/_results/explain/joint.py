@@ -11,7 +11,7 @@ from vrnngp._data.encoding import Rows
 from vrnngp._results.explain.noise import Noise, take
 from vrnngp._results.explain.paths import prior_of
 from vrnngp._run.posterior import Draw, Posterior
-from vrnngp._threads import one_blas_thread
+from vrnngp._support.threads import one_blas_thread
 
 _BLOCK = 512
 _LATENT_CELLS = 2**22  # fitted rows times the draws that are kriged together

@@ -8,13 +8,13 @@ from typing import TYPE_CHECKING, Any, cast
 import numpy as np
 import pandas as pd
 
+from vrnngp._data.columns.frames import Name, locate
 from vrnngp._data.encoding import Rows
-from vrnngp._data.frames import Name, locate
 from vrnngp._results.base import Results, share
 from vrnngp._results.explain import scenarios, sets
 from vrnngp._results.explain.functions import Functions, summarize
 from vrnngp._results.report import content, page
-from vrnngp._run.storage import check_writable
+from vrnngp._saving.storage import check_writable
 
 if TYPE_CHECKING:
     from vrnngp._results.fit import Fit

@@ -15,9 +15,9 @@ from scipy.linalg import cho_factor, cho_solve, lapack, solve_triangular
 
 from vrnngp._data.encoding import Rows
 from vrnngp._data.table import Table
+from vrnngp._plan.inputs import RowTerms
 from vrnngp._results.explain.noise import Noise
 from vrnngp._results.explain.prior import Prior, Waves
-from vrnngp._run.inputs import RowTerms
 from vrnngp._run.posterior import MAX_EXACT_ROWS, Draw, Posterior
 
 _MOST_ROWS = 20_000  # a path is conditioned on a random part of a longer table

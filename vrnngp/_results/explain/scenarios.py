@@ -6,9 +6,9 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
+from vrnngp._data.columns.frames import Name, locate
 from vrnngp._data.encoding import Encoding, Rows
-from vrnngp._data.frames import Name, locate
-from vrnngp._messages import listing
+from vrnngp._support.messages import listing
 
 
 class Scenarios(NamedTuple):

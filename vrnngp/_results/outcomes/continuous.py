@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from vrnngp._data.transforms import skewness
+from vrnngp._data.columns.transforms import skewness
 from vrnngp._results.outcomes.base import Warped, tails
 from vrnngp._results.outcomes.mixture import components, quantile
 from vrnngp._run.posterior import Draw, Posterior

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from vrnngp._data.variables import Variable
+from vrnngp._data.columns.variables import Variable
 from vrnngp._results.report.content import Curve
 from vrnngp._results.report.markup import Html, join, shortened, tag
 

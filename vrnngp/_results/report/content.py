@@ -8,12 +8,13 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 import numpy as np
 import pandas as pd
 
+from vrnngp._data.columns.frames import Name
+from vrnngp._data.columns.variables import Variable
 from vrnngp._data.encoding import Rows
-from vrnngp._data.frames import Name
 from vrnngp._data.table import Table
-from vrnngp._data.variables import Variable
 from vrnngp._results.display import model_lines
 from vrnngp._results.explain.functions import summarize
+from vrnngp._support.version import __version__
 
 if TYPE_CHECKING:
     from vrnngp._results.fit import Fit
@@ -63,8 +64,6 @@ class Content:
 
 
 def gather(fit: "Fit") -> Content:
-    import vrnngp
-
     table, drivers = fit._run.table, _drivers(fit)
     target, classes = str(table.encoding.target.name), table.encoding.classes
     columns = [fit.inclusion_probabilities, fit.inclusion_errors, fit.importance(LEVEL)]
@@ -83,7 +82,7 @@ def gather(fit: "Fit") -> Content:
         outliers=_outliers(fit),
         model=model_lines(table.encoding, fit._run.draws),
         settings=fit.settings | {"draws in each chain": fit.num_draws},
-        versions={"vrnngp": vrnngp.__version__, "Python": platform.python_version()}
+        versions={"vrnngp": __version__, "Python": platform.python_version()}
         | {name: metadata.version(name) for name in _LIBRARIES},
     )
 

@@ -3,7 +3,7 @@
 from collections.abc import Iterable, Sequence
 from html import escape
 
-from vrnngp._messages import printable
+from vrnngp._support.messages import printable
 
 
 class Html(str):

@@ -6,11 +6,11 @@ from dataclasses import asdict
 from pathlib import Path
 from typing import Any
 
-from vrnngp._data.schema import same_table
 from vrnngp._data.table import Table
-from vrnngp._run import released, saving, storage
+from vrnngp._plan.settings import Settings, make_settings
 from vrnngp._run.run import Run
-from vrnngp._run.settings import Settings, make_settings
+from vrnngp._saving import records, released, storage
+from vrnngp._saving.table_schema import same_table
 
 _ADVICE = "Choose another path, or delete it to start again."
 
@@ -36,7 +36,7 @@ class Checkpoint:
         if self._found is None or self._begun_in > 1:
             return given
         make_settings(given)  # which names a bad value
-        table, settings = saving.table_of(self._found), saving.settings_of(self._found)
+        table, settings = records.table_of(self._found), records.settings_of(self._found)
         return released.keywords(given, table, settings)
 
     def resume(self, table: Table, settings: Settings) -> Run | None:
@@ -44,8 +44,8 @@ class Checkpoint:
         found, self._found = self._found, None
         if found is None:
             return None
-        saved = asdict(saving.settings_of(found))
-        if not same_table(saving.table_of(found), table):
+        saved = asdict(records.settings_of(found))
+        if not same_table(records.table_of(found), table):
             raise ValueError(
                 f"The checkpoint {self._path} was made from other data, or with other settings "
                 f"for reading them. {_ADVICE}"
@@ -56,10 +56,10 @@ class Checkpoint:
                     f"The checkpoint {self._path} was made with other settings: {name} was "
                     f"{saved[name]!r} and is now {value!r}. {_ADVICE}"
                 )
-        return saving.from_record(found)
+        return records.from_record(found)
 
     def save(self, run: Run, last: bool) -> None:
         def views() -> storage.Views:
             return self._views(run, last) if run.num_draws else {}
 
-        saving.save(run, self._path, views, self._begun_in)
+        records.save(run, self._path, views, self._begun_in)

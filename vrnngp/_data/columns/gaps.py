@@ -8,8 +8,8 @@ import numpy as np
 import pandas as pd
 from pandas.api import types
 
-from vrnngp._data.cells import each_cell, label, number
-from vrnngp._data.frames import Name, name_rows
+from vrnngp._data.columns.cells import each_cell, label, number
+from vrnngp._data.columns.frames import Name, name_rows
 
 # Among numbers and dates, in any case.
 MISSING = frozenset(

@@ -5,14 +5,13 @@ from collections.abc import Callable
 from dataclasses import asdict
 from typing import Any
 
-import vrnngp
-from vrnngp._data import schema as table_schema
 from vrnngp._data.table import Table
-from vrnngp._messages import listing, warn
-from vrnngp._run import schema, storage
+from vrnngp._plan.settings import RELEASED_MODEL, Settings
 from vrnngp._run.run import Run
-from vrnngp._run.settings import RELEASED_MODEL, Settings
-from vrnngp._run.storage import FORMAT_VERSION, Record, Views
+from vrnngp._saving import run_schema, storage, table_schema
+from vrnngp._saving.storage import FORMAT_VERSION, Record, Views
+from vrnngp._support.messages import listing, warn
+from vrnngp._support.version import __version__
 
 
 def check_names(table: Table) -> None:
@@ -53,17 +52,17 @@ def from_bytes(content: bytes) -> Run:
 def to_record(run: Run, begun_in: int = FORMAT_VERSION) -> Record:
     table, arrays = table_schema.to_record(run.table)
     description = {
-        "written_by": vrnngp.__version__,
+        "written_by": __version__,
         "begun_in_format": begun_in,
         "settings": asdict(run.settings),  # their names are the public keywords
         "table": table,
     }
-    return Record(description, {"table": arrays, **schema.to_record(run)})
+    return Record(description, {"table": arrays, **run_schema.to_record(run)})
 
 
 def from_record(record: Record) -> Run:
     groups = {name: arrays for name, arrays in record.groups.items() if name != "table"}
-    return schema.from_record(table_of(record), settings_of(record), groups, record.version)
+    return run_schema.from_record(table_of(record), settings_of(record), groups, record.version)
 
 
 def table_of(record: Record) -> Table:

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from vrnngp._data.cells import each_cell
+from vrnngp._data.columns.cells import each_cell
 
 UNITS = {"date": "days since 1970", "time": "hours", "duration": "days"}
 _DAY = 86400

@@ -7,10 +7,10 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from vrnngp._data.frames import Name
-from vrnngp._data.repeats import count_pairs, tie_chance
+from vrnngp._data.columns.frames import Name
+from vrnngp._data.columns.variables import Variable
+from vrnngp._data.notes.repeats import count_pairs, tie_chance
 from vrnngp._data.table import Table
-from vrnngp._data.variables import Variable
 
 _FEWEST_CLUSTERS = 8
 _MOST_DESIGN_LEVELS = 12

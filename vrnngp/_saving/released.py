@@ -5,7 +5,7 @@ from collections.abc import Mapping
 from typing import Any
 
 from vrnngp._data.table import Table
-from vrnngp._run.settings import RELEASED_MODEL, Settings
+from vrnngp._plan.settings import RELEASED_MODEL, Settings
 
 # Most rows; num_neighbors, num_warmup, num_samples, max_samples; bounds of num_set_moves; leaps.
 _TIERS = (

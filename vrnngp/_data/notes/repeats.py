@@ -6,9 +6,9 @@ from collections import defaultdict
 import numpy as np
 import pandas as pd
 
+from vrnngp._data.columns.frames import Name
+from vrnngp._data.columns.transforms import WILD, robust_moments
 from vrnngp._data.encoding import Encoding
-from vrnngp._data.frames import Name
-from vrnngp._data.transforms import WILD, robust_moments
 
 
 def repeated_rows(

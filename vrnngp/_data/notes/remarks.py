@@ -6,11 +6,12 @@ from collections.abc import Mapping
 import numpy as np
 import pandas as pd
 
-from vrnngp._data import gaps, repeats
-from vrnngp._data.dates import UNITS
+from vrnngp._data.columns import gaps
+from vrnngp._data.columns.dates import UNITS
+from vrnngp._data.columns.frames import Name, name_rows
 from vrnngp._data.encoding import Encoding
-from vrnngp._data.frames import Name, name_rows
-from vrnngp._messages import listing
+from vrnngp._data.notes import repeats
+from vrnngp._support.messages import listing
 
 _NINES = re.compile(r"-?9+(?:\.9+)?|-999\.25|-?9{2,}[78]|-?(?:7{3,}|8{3,})|-32768|-?32767|65535")
 _ROUND = re.compile(r"-1|-[1-9]0{2,}|-?1(?:0{9,}|e\+\d+)")

@@ -8,13 +8,13 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
+from vrnngp._data.columns.frames import locate
 from vrnngp._data.encoding import Encoding
-from vrnngp._data.frames import locate
 from vrnngp._data.table import Table
-from vrnngp._messages import suggestion
-from vrnngp._model.neighbors import MAX_EXACT_ROWS
 from vrnngp._model.solvers.conditionals import MAX_UNROLLED
-from vrnngp._run.settings import Settings
+from vrnngp._model.solvers.neighbors import MAX_EXACT_ROWS
+from vrnngp._plan.settings import Settings
+from vrnngp._support.messages import suggestion
 
 MAX_EXACT_GP_ROWS = 320
 MAX_EXACT_PRIOR_ROWS = 256

@@ -9,10 +9,10 @@ import numpy as np
 import pandas as pd
 from pandas.api import types
 
-from vrnngp._data import dates, gaps
-from vrnngp._data.cells import each_cell, label, number
-from vrnngp._data.dates import Calendar
-from vrnngp._data.frames import name_rows
+from vrnngp._data.columns import dates, gaps
+from vrnngp._data.columns.cells import each_cell, label, number
+from vrnngp._data.columns.dates import Calendar
+from vrnngp._data.columns.frames import name_rows
 
 MAX_LEVELS = 100
 _WRITTEN_NUMBER = re.compile(r"\W{0,2}\d+(?:[, ']\d.*|(?:\.\d+)? ?[^\d.]+)|[$\u00a3\u20ac] ?[\d.]+")

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from vrnngp._messages import listing, suggestion
+from vrnngp._support.messages import listing, suggestion
 
 Name = str | int
 

@@ -5,7 +5,6 @@ from typing import Any
 import jax
 import numpy as np
 
-from vrnngp._compiled import x64
 from vrnngp._data.encoding import Encoding
 from vrnngp._data.table import Table, prepare_table
 from vrnngp._model import size_priors
@@ -19,10 +18,10 @@ from vrnngp._model.paper import PaperModel
 from vrnngp._model.priors import SetPrior
 from vrnngp._model.solvers.exact import ExactSolver
 from vrnngp._model.solvers.nngp import NNGPSolver
-from vrnngp._run import inputs
-from vrnngp._run.defaults import MAX_ACTIVE, for_candidates, resolve
-from vrnngp._run.limits import check_limits
-from vrnngp._run.settings import ROW_SETTINGS, Settings, make_settings
+from vrnngp._plan import inputs
+from vrnngp._plan.defaults import MAX_ACTIVE, for_candidates, resolve
+from vrnngp._plan.limits import check_limits
+from vrnngp._plan.settings import ROW_SETTINGS, Settings, make_settings
 from vrnngp._sampler.moves import MOVES
 from vrnngp._sampler.problem import Controls, Problem, Spec, Start
 from vrnngp._start.assembly import with_fixed_neighbors, with_rank, with_widths
@@ -30,7 +29,8 @@ from vrnngp._start.associations import swap_partners
 from vrnngp._start.optimization import Tick
 from vrnngp._start.sites import with_sites
 from vrnngp._start.warm_start import warm_start
-from vrnngp._threads import one_blas_thread
+from vrnngp._support.compiled import x64
+from vrnngp._support.threads import one_blas_thread
 
 _JUMP_SHARE, _STRAIGHT_SHARE = 0.1, 0.3  # of the proposals that are not swaps
 _TABLE_SETTINGS = (

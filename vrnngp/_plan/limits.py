@@ -1,15 +1,25 @@
 """Refuse at once what is beyond the stated limits or this machine's memory."""
 
+import jax
+
 from vrnngp._data.table import Table
-from vrnngp._machine import available_cores, available_memory
 from vrnngp._model.base import Model
-from vrnngp._run.chains import resolve_method
-from vrnngp._run.settings import Settings
+from vrnngp._plan.settings import Settings
+from vrnngp._support.machine import available_cores, available_memory
 
 MAX_ROWS = 2_000_000
 MAX_COLUMNS = 10_000
 MAX_NEIGHBORS = 200
 _RUNTIME_BYTES = 700e6  # JAX, its compiler and the warm start
+
+
+def resolve_method(method: str) -> str:
+    """The chain method that "auto" stands for on this machine."""
+    if method != "auto":
+        return method
+    if jax.device_count() > 1:
+        return "parallel"
+    return "threads" if jax.default_backend() == "cpu" else "vectorized"
 
 
 def check_limits(settings: Settings, model: Model, table: Table) -> None:

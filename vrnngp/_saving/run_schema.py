@@ -12,16 +12,16 @@ from vrnngp._data.table import Table
 from vrnngp._model.data import Members
 from vrnngp._model.observation.base import Gauge, Latent
 from vrnngp._model.parameters import Layout
-from vrnngp._run.plan import make_problem, make_spec
+from vrnngp._plan.problem import make_problem, make_spec
+from vrnngp._plan.settings import Settings
 from vrnngp._run.run import Run
-from vrnngp._run.settings import Settings
-from vrnngp._run.storage import Arrays
 from vrnngp._sampler.adaptation import Tuning
 from vrnngp._sampler.kernel import SweepKernel
 from vrnngp._sampler.moves.proposal import Guide
 from vrnngp._sampler.problem import Modes, Spec, Start
 from vrnngp._sampler.spread import Spread
 from vrnngp._sampler.sweep import ChainState
+from vrnngp._saving.storage import Arrays
 
 
 class _Theta(str):

@@ -5,11 +5,11 @@ from dataclasses import dataclass, replace
 import numpy as np
 import pandas as pd
 
-from vrnngp._data.columns import Column
-from vrnngp._data.dates import Calendar
-from vrnngp._data.frames import Name
-from vrnngp._data.gaps import GAP_LEVEL, gaps_in
-from vrnngp._data.transforms import Transform, choose_squash
+from vrnngp._data.columns.dates import Calendar
+from vrnngp._data.columns.frames import Name
+from vrnngp._data.columns.gaps import GAP_LEVEL, gaps_in
+from vrnngp._data.columns.kinds import Column
+from vrnngp._data.columns.transforms import Transform, choose_squash
 
 # Standardised values are rounded to this grid, so that a change of units, which moves only
 # their last bits, breaks no tie between neighbours and leaves the draws as they are.

@@ -8,8 +8,8 @@ from typing import Any
 
 import numpy as np
 
-from vrnngp._messages import listing, suggestion
 from vrnngp._model.covariance import CORRELATIONS
+from vrnngp._support.messages import listing, suggestion
 
 Weights = Sequence[float] | Mapping[Any, float]
 

@@ -6,13 +6,13 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from vrnngp._data.dates import Calendar
+from vrnngp._data.columns.dates import Calendar
+from vrnngp._data.columns.transforms import Log, Squash, Transform
+from vrnngp._data.columns.variables import Variable
 from vrnngp._data.encoding import Encoding
 from vrnngp._data.imputation import Block, Imputer
 from vrnngp._data.table import Table
 from vrnngp._data.target import is_positive
-from vrnngp._data.transforms import Log, Squash, Transform
-from vrnngp._data.variables import Variable
 
 Arrays = dict[str, np.ndarray]
 Record = dict[str, Any]

@@ -24,8 +24,14 @@ import jax
 import numpy as np
 
 MAX_BYTES = 500_000_000
-_PACKAGE = Path(__file__).parent
-_TRACED = ("_model/**/*.py", "_sampler/**/*.py", "_start/**/*.py", "_kernel.py", "_compiled.py")
+_PACKAGE = Path(__file__).parents[1]
+_TRACED = (
+    "_model/**/*.py",
+    "_sampler/**/*.py",
+    "_start/**/*.py",
+    "_kernel.py",
+    "_support/compiled.py",
+)
 _SETTINGS = ("jax_default_matmul_precision", "jax_default_prng_impl", "jax_threefry_partitionable")
 # Our programs are many small loops. The first two options halve their compiling. The last keeps
 # `optimization_barrier`, without which XLA fuses loops until they no longer vectorise.

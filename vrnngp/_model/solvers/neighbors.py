@@ -7,8 +7,8 @@ import jax.numpy as jnp
 from jax import Array, lax
 from jax.typing import ArrayLike
 
-from vrnngp._model.morton import morton_orders
 from vrnngp._model.solvers.conditionals import block_size
+from vrnngp._model.solvers.morton import morton_orders
 
 MAX_EXACT_ROWS = 2048  # up to here the exact search is the default
 _EXACT_HEAD = 512  # the approximate search treats this many leading rows exactly

@@ -1,0 +1,1 @@
+"""One column at a time: what its cells hold, and its standardised form."""

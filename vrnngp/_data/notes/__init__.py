@@ -1,0 +1,1 @@
+"""What the owner of a table should look at. Nothing here stops a fit."""

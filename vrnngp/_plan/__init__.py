@@ -1,0 +1,1 @@
+"""From a table and keywords to what the sampler is given."""

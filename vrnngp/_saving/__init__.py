@@ -1,0 +1,1 @@
+"""Files, checkpoints and pickles, in every format so far."""

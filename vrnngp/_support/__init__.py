@@ -1,0 +1,1 @@
+"""Helpers that know nothing of the model: the machine, compiled code and messages."""
