@@ -55,6 +55,11 @@ class Run:
         return concatenate(self.pieces, axis=1)
 
     @cached_property
+    def probabilities(self) -> np.ndarray:
+        """That each candidate is active. Conditional odds say it better than 0s and 1s."""
+        return self.draws.get("inclusion", self.draws["active"]).mean((0, 1))
+
+    @cached_property
     def verdict(self) -> Verdict:
         kernel, intervals = self.kernel, np.asarray(self.states.tuning.guide.hmc_interval)
         return judge(self.table.encoding, kernel.spec, kernel.problem, self.draws, intervals)
