@@ -5,6 +5,7 @@ from dataclasses import dataclass
 from typing import ClassVar
 
 import jax.numpy as jnp
+import numpy as np
 from jax import Array
 
 from vrnngp._model import marginal
@@ -62,6 +63,13 @@ class Model(ABC):
         neighbors = own_neighbors if own_neighbors.size else data.neighbors
         X = jnp.column_stack([block.X, data.fixed.T])
         return Points(X, data.num_rows, neighbors, data.context)
+
+    def noise_line(self, context: np.ndarray) -> np.ndarray | None:
+        """A coordinate along which rows that share noise lie together, if any do."""
+        if not len(context) or not (context[1].any() or context[2].any()):
+            return None
+        group, _, time, _ = context
+        return group + np.arcsinh(time / 1e3) / 100
 
     def has_room(self, data: Data, members: Members) -> Array:
         active, curved = (part[data.variable].sum() for part in members)

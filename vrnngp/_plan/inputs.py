@@ -7,7 +7,7 @@ import numpy as np
 from vrnngp._data.encoding import Rows
 from vrnngp._data.table import Table
 from vrnngp._model.data import Data, pad_data
-from vrnngp._model.noise import NEVER
+from vrnngp._model.noise import NEVER, NoiseTerms
 from vrnngp._model.solvers.base import Solver
 
 # A few neighbours cannot tell the NNGP a large group's effect, and what is left of it would pass
@@ -58,6 +58,12 @@ class RowTerms(NamedTuple):
         if rows.weight is not None:
             context[:, 3] = 1 / rows.weight
         return context
+
+
+def noise_terms(table: Table) -> NoiseTerms | None:
+    """None where all rows have the same noise, and share none of it."""
+    terms = NoiseTerms(groups=table.group is not None, time=table.time is not None)
+    return terms if terms.parameters or table.weight is not None else None
 
 
 def make_data(table: Table, solver: Solver) -> Data:

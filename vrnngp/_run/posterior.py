@@ -25,7 +25,7 @@ from vrnngp._model.solvers.nngp import NNGPSolver
 from vrnngp._plan.inputs import RowTerms
 from vrnngp._sampler.problem import Problem, Spec
 from vrnngp._sampler.sweep import STATISTICS
-from vrnngp._start.assembly import merged, noise_line
+from vrnngp._start.assembly import merged
 from vrnngp._support.compiled import kept, x64
 
 MAX_EXACT_ROWS = 1200  # the default preset predicts from all rows up to here,
@@ -229,7 +229,7 @@ class Posterior:
         scale = np.asarray(weights, float)[np.asarray(data.variable)]
         used = np.flatnonzero(scale) if scale.any() else [0]
         found = search(np.asarray(data.columns)[used].T * scale[used], X[:, used] * scale[used], m)
-        if (line := noise_line(np.hstack([data.context, context]))) is not None:
+        if (line := self.spec.model.noise_line(np.hstack([data.context, context]))) is not None:
             old, new = np.split(line[:, None], [len(data.y)])
             found = merged(search(old, new, max(1, m // 3)), found, m)
         return found.astype(np.int32)
