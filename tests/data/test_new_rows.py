@@ -47,3 +47,9 @@ def test_other_names_do_not_shift_the_columns_of_an_array():
     table = prepare(X.to_numpy(), y)
     renamed = X.set_axis(["x1", "x2", "x3", "x4"], axis=1)
     np.testing.assert_array_equal(table.encoding.rows(renamed, ignore=["x0"])[0].X, table.X)
+
+
+def test_each_new_group_has_a_code_of_its_own():
+    encoding = prepare(X0, Y0, groups=np.resize(["a", "b"], len(X0))).encoding
+    rows, _ = encoding.rows(X0[:7], groups=["q", "b", None, "p", "q", "a", "NA"])
+    assert rows.group.tolist() == [-2, 1, -1, -3, -2, 0, -1]

@@ -26,7 +26,7 @@ class Rows(NamedTuple):
 
     X: np.ndarray
     adjust: np.ndarray
-    group: np.ndarray | None  # -1 for a new or unstated group
+    group: np.ndarray | None  # -1 where unstated; each new group has its own code from -2 down
     time: np.ndarray | None  # NaN where unstated
     weight: np.ndarray | None  # 1 where unstated
 
@@ -142,7 +142,10 @@ def _term(
         given = name if name is not None and name in frame else np.full(len(frame), np.nan)
     column = roles.source(given, role, frame, isinstance(X, pd.DataFrame), encoding.na_values)
     if isinstance(fitted, tuple):
-        return roles.group_codes(as_labels(column), fitted)
+        labels = as_labels(column)
+        codes = roles.group_codes(labels, fitted)
+        codes[codes < 0] = -2 - pd.factorize(labels[codes < 0])[0]  # which is -1 for a gap
+        return codes
     if isinstance(fitted, Variable):
         times, stray = _read_as(fitted, column)
         if stray.any():
