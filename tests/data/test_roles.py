@@ -44,7 +44,7 @@ def test_names_and_vectors_give_the_same_table():
 def test_new_rows_need_no_group_time_or_weight():
     table = prepare(X1, Y0, **ROLES)
     bare = X1.drop(columns=["lot", "day", "w"])[:2]
-    for new in (bare, bare.to_numpy(), bare.assign(lot=["new", None], day=None, w=np.nan)):
+    for new in (bare, bare.to_numpy(), bare.assign(lot=["", None], day=None, w=np.nan)):
         expected = table.X[:2], table.adjust[:2], [-1, -1], [np.nan] * 2, [1, 1]
         assert_same_rows(table.encoding.rows(new)[0], expected)
     plain = prepare(X0, Y0).encoding

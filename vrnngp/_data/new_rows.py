@@ -144,7 +144,8 @@ def _term(
     if isinstance(fitted, tuple):
         labels = as_labels(column)
         codes = roles.group_codes(labels, fitted)
-        codes[codes < 0] = -2 - pd.factorize(labels[codes < 0])[0]  # which is -1 for a gap
+        new = (codes < 0) & ~gaps.missing_labels(column)
+        codes[new] = -2 - pd.factorize(labels[new])[0]
         return codes
     if isinstance(fitted, Variable):
         times, stray = _read_as(fitted, column)
