@@ -1,6 +1,7 @@
 """Warning classes, and helpers for the wording of messages."""
 
 import difflib
+import os
 import sys
 import warnings
 from collections.abc import Iterable
@@ -21,7 +22,7 @@ class ModelWarning(UserWarning):
 
 def warn(message: str, category: type[Warning]) -> None:
     """Warn, pointing at the caller's own line."""
-    package = str(Path(__file__).parent)
+    package = str(Path(__file__).parents[1]) + os.sep
     level, frame = 1, sys._getframe()
     while frame.f_back is not None and frame.f_code.co_filename.startswith(package):
         level, frame = level + 1, frame.f_back

@@ -1,0 +1,274 @@
+"""A program written against version 0.2.0: each public name, argument and flag that it added.
+
+Nothing here is ever taken out or changed to suit a later version.
+"""
+
+import inspect
+import pickle
+import shutil
+from functools import cache
+from importlib.metadata import entry_points
+from operator import attrgetter
+from unittest.mock import patch
+
+import matplotlib.pyplot as plt
+import numpy as np
+import pandas as pd
+import pytest
+
+import vrnngp
+from tests import samples
+from tests.saved import format2
+
+pytestmark = pytest.mark.filterwarnings("ignore::vrnngp.DataWarning", "ignore::vrnngp.ModelWarning")
+SAVED = samples.ROOT / "tests" / "saved"
+BAND = {"mean", "lower", "upper"}
+PRECISION = "num_draws=None, num_neighbors=None"
+ESTIMATOR = (
+    "preset='default', *, outcome=None, noise=None, target_transform=None, input_transform=None, "
+    "groups=None, time=None, sample_weight=None, adjust_for=None, missing=None, na_values=None, "
+    "num_chains=4, num_warmup=None, num_samples=None, num_neighbors=None, expected_size=None, "
+    "always_include=None, random_state=0, progress=False, settings=None"
+)
+SIGNATURES = {
+    "fit": "X, y, preset='default', *, progress=True, max_seconds=None, executor=None, "
+    "chains_per_task=1, checkpoint=None, checkpoint_seconds=60.0",
+    "load": "path",
+    "read_table": "path, *, sheet=None, encoding=None, delimiter=None, decimal=None, "
+    "na_values=(), text_columns=()",
+    "Fit.adjustments": "self, level=0.9",
+    "Fit.checks": "self",
+    "Fit.contrast": "self, a, b, *, level=0.9, minus=None",
+    "Fit.credible_sets": "self, level=0.9",
+    "Fit.effect": "self, *variables, level=0.9, at=None, average=False",
+    "Fit.extend": "self, num_samples, *, progress=True, executor=None",
+    "Fit.group_probabilities": "self, groups",
+    "Fit.importance": "self, level=0.9",
+    "Fit.interactions": "self, level=0.9",
+    "Fit.log_predictive_density": f"self, X_new, y_new, *, {PRECISION}",
+    "Fit.noise_shares": "self, level=0.9",
+    "Fit.plot_calibration": "self, X_new=None, y_new=None, *, ax=None",
+    "Fit.plot_chains": "self, top=15",
+    "Fit.plot_effect": "self, variable, *, level=0.9, at=None, average=False, ax=None",
+    "Fit.plot_inclusion": "self, top=30, *, ax=None",
+    "Fit.plot_predictions": "self, X_new, y_new, *, level=0.9, ax=None",
+    "Fit.plot_residuals": "self",
+    "Fit.plot_surface": "self, first, second, *, at=None, average=False, ax=None",
+    "Fit.predict": f"self, X_new, *, {PRECISION}",
+    "Fit.predict_draws": "self, X_new, num_draws=200, *, seed=0, joint=False, num_neighbors=None",
+    "Fit.predict_interval": f"self, X_new, level=0.9, *, {PRECISION}",
+    "Fit.predict_proba": f"self, X_new, *, {PRECISION}",
+    "Fit.predict_std": f"self, X_new, *, {PRECISION}",
+    "Fit.report": "self, path",
+    "Fit.select": "self, *, threshold=None, fdr=None",
+    "Fit.to_arviz": "self, log_likelihood=None",
+    "Fit.top_models": "self, count=5",
+    "VRNNGPKernel": "X, y, preset='default'",
+    "VRNNGPRegressor": ESTIMATOR,
+    "VRNNGPRegressor.fit": "self, X, y, sample_weight=None, groups=None, time=None",
+    "VRNNGPRegressor.predict": "self, X, return_std=False",
+    "VRNNGPRegressor.score": "self, X, y, sample_weight=None",
+    "VRNNGPClassifier": ESTIMATOR,
+    "VRNNGPClassifier.fit": "self, X, y, sample_weight=None, groups=None, time=None",
+    "VRNNGPClassifier.predict": "self, X",
+    "VRNNGPClassifier.predict_proba": "self, X",
+    "VRNNGPClassifier.score": "self, X, y, sample_weight=None",
+    "find_neighbors": "X, num_neighbors, *, exact=None",
+    "nngp_log_density": "residual, X, neighbors, *, rho, gamma, sigma2",
+    "log_reference_prior": "X, neighbors, *, rho, gamma",
+}
+
+
+@cache
+def saved(name):
+    return vrnngp.load(SAVED / f"format2_{name}.nc")
+
+
+def test_names():
+    names = {}
+    exec("from vrnngp import *", names)
+    assert "read_table" in names
+    assert issubclass(names["ModelWarning"], UserWarning)
+
+
+@pytest.mark.parametrize("name", SIGNATURES)
+def test_arguments_keep_their_names_places_and_defaults(name):
+    then = inspect.signature(eval(f"lambda {SIGNATURES[name]}: None")).parameters
+    now = inspect.signature(attrgetter(name)(vrnngp)).parameters
+    for place, (key, old) in enumerate(then.items()):
+        assert old.default is old.empty or now[key].default == old.default
+        if old.kind != old.KEYWORD_ONLY:
+            assert (list(now)[place], now[key].kind) == (key, old.kind)
+    for new in (now[key] for key in now.keys() - then.keys()):
+        assert new.default is not new.empty or new.kind == new.VAR_KEYWORD
+
+
+def test_default_settings(tmp_path):
+    """A checkpoint resumes only if every default is the one that it was written with."""
+    path = shutil.copy(SAVED / "format2_exact.nc", tmp_path)
+    settings = format2.COMMON | format2.OWN["exact"]
+    fit = vrnngp.fit(*format2.table("exact"), **settings, checkpoint=path)
+    defaults = {"outcome": "continuous", "noise": "robust", "target_transform": "auto"}
+    defaults |= {"input_transform": "auto", "linear_probability": 0.3, "max_rank": 0}
+    defaults |= {"groups": None, "time": None, "sample_weight": None}
+    assert {name: fit.settings[name] for name in defaults} == defaults
+    assert fit.classes is None
+
+
+def test_a_warning_points_at_the_callers_line(tmp_path):
+    (tmp_path / "a.csv").write_text("Trial 7\n\na,b,c\n1,2,3\n4,5,6\n7,8,8\n")
+    with pytest.warns(vrnngp.DataWarning) as caught:
+        vrnngp.read_table(tmp_path / "a.csv")
+    assert caught[0].filename == __file__
+
+
+@pytest.mark.parametrize(
+    "settings",
+    [
+        {"missing": "impute", "na_values": [-200, "ND"], "input_transform": "none"},
+        {"outcome": "auto", "noise": "robust", "target_transform": "auto", "max_seconds": 600},
+        {"outcome": "continuous", "noise": "normal", "target_transform": "none"},
+        {"outcome": "count", "input_transform": "auto", "linear_probability": 0},
+        {"target_transform": "log", "linear_probability": 0.5, "proposal_weights": "equal"},
+        {"groups": np.arange(40) // 4, "time": np.arange(40), "sample_weight": np.ones(40)},
+        {"time": "d", "sample_weight": "b", "adjust_for": ["c"]},
+        {"num_neighbors": 5, "max_rank": 16},
+        {"outcome": "binary"},
+    ],
+)
+def test_values_that_would_each_need_compiling_are_accepted(settings, tmp_path):
+    """A checkpoint is compared only after all settings have passed."""
+    X, y = samples.small()
+    y = y > 20 if settings.get("outcome") == "binary" else y.round()
+    with pytest.raises(ValueError, match="The checkpoint"):
+        vrnngp.fit(X, y, **settings, checkpoint=shutil.copy(SAVED / "format2_exact.nc", tmp_path))
+
+
+def test_explanations():
+    fit = saved("exact")
+    for table in fit.importance(level=0.5), fit.interactions(level=0.5):
+        assert set(table) >= BAND
+    assert {"dose", "site"} <= set(fit.importance().index)
+    assert {"columns", "probability"} <= set(fit.credible_sets(level=0.5))
+    assert fit.group_probabilities(groups={"both": ["dose", "site"]})["both"] > 0.9
+    step = {"site": "north"}, {"site": "south"}
+    change = fit.contrast(a=step[0], b=pd.Series(step[1]), level=0.5)
+    assert 0 < change["lower"] < change["mean"] < change["upper"]
+    assert fit.contrast(*step, minus=step)["mean"] == pytest.approx(0, abs=1e-6)
+    assert fit.effect("site", average=True)["mean"].idxmax() == "south"
+    assert "linear" in fit.summary()
+
+
+def test_the_rest_of_the_model(tmp_path):
+    fit = saved("exact")
+    assert {"value", "passed", "advice"} <= set(fit.checks())
+    checks = {"r_squared", "coverage", "outliers", "uneven_noise", "clusters", "row_order"}
+    assert checks <= set(fit.checks().index)
+    assert fit.outlier_probabilities.idxmax() == "row 0"
+    adjustments, shares = fit.adjustments(level=0.5), saved("nngp").noise_shares(level=0.5)
+    assert set(adjustments) & set(shares) >= BAND
+    assert adjustments.index.tolist() == ["age"]
+    assert (len(shares), shares["mean"].sum()) == (3, pytest.approx(1))
+    assert {"curved", "warp", "outlier_weights", "adjust_beta"} <= set(fit.to_arviz().posterior)
+    structured = saved("nngp").to_arviz(log_likelihood=False).posterior
+    assert {"group_share", "time_share", "time_range"} <= set(structured)
+    fit.report(path=tmp_path / "report.html")
+    assert "dose" in (tmp_path / "report.html").read_text(encoding="utf-8")
+
+
+def test_keywords_of_new_rows():
+    fit, (X, y) = saved("nngp"), format2.table("nngp", 5, 1)
+    bare = X.drop(columns=["lot", "day", "weight"])
+    vectors = {"groups": X["lot"], "time": X["day"], "sample_weight": X["weight"]}
+    names = {"groups": "lot", "time": "day", "sample_weight": "weight", "unusable": "error"}
+    for method in (fit.predict, fit.predict_std, fit.predict_interval, fit.predict_draws):
+        expected = method(X, num_draws=10)
+        np.testing.assert_array_equal(method(bare, num_draws=10, **vectors), expected)
+        np.testing.assert_array_equal(method(X, num_draws=10, **names), expected)
+    assert fit.predict_draws(X, 10, joint=True).shape == (10, 5)
+    options = {"num_draws": 10, "num_neighbors": 6}
+    assert (fit.log_predictive_density(X_new=bare, y_new=y, **options, **vectors) < 0).all()
+    X.loc[0, "site"] = "unseen"
+    assert np.isnan(fit.predict(X, unusable="skip")).tolist() == [True] + 4 * [False]
+    with pytest.raises(ValueError, match="unseen"):
+        fit.predict(X)
+
+
+def test_two_classes_and_plots():
+    fit, (X, y) = saved("low_rank"), format2.table("low_rank", 40, 1)
+    assert fit.classes == ("fail", "pass")
+    probabilities = fit.predict_proba(X_new=X, num_draws=20, num_neighbors=None, unusable="skip")
+    assert ((probabilities > 0.5) == (y == "pass")).mean() > 0.7
+    ax = plt.subplots()[1]
+    assert fit.plot_calibration(X_new=X, y_new=y, ax=ax, unusable="skip") is ax
+    assert fit.plot_predictions(X, y, ax=ax, unusable="skip") is ax
+    assert fit.plot_effect("dose", average=True, ax=ax) is ax
+    assert fit.plot_surface("dose", "age", average=True, ax=ax) is ax
+    assert isinstance(fit.plot_calibration(), plt.Axes)
+    assert isinstance(fit.plot_residuals().flat[0], plt.Axes)
+    plt.close("all")
+
+
+@pytest.mark.parametrize(
+    ("kind", "name"), [("VRNNGPRegressor", "nngp"), ("VRNNGPClassifier", "low_rank")]
+)
+def test_estimators(kind, name, tmp_path):
+    """They find a finished checkpoint, so nothing is sampled."""
+    (X, y), settings = format2.table(name), format2.COMMON | format2.OWN[name]
+    roles = {key: settings.pop(key, None) for key in ("sample_weight", "groups", "time")}
+    further = {"checkpoint": shutil.copy(SAVED / f"format2_{name}.nc", tmp_path)}
+    further["max_rank"] = settings.pop("max_rank", None)
+    model = getattr(vrnngp, kind)(**settings, settings=further).fit(X, y, **roles)
+    model = pickle.loads(pickle.dumps(model))
+    assert model.feature_importances_.shape == (X.shape[1],)
+    rows = roles | {"unusable": "skip", "num_draws": 10}
+    if kind == "VRNNGPRegressor":
+        np.testing.assert_array_equal(model.predict(X, **rows), saved(name).predict(X, **rows))
+    else:
+        assert model.classes_.tolist() == ["fail", "pass"]
+        second = model.predict_proba(X, **rows)[:, 1]
+        np.testing.assert_array_equal(second, saved(name).predict_proba(X, **rows))
+        assert (model.predict(X, **rows) == y).mean() > 0.8
+        assert model.score(X, y) > 0.8
+
+
+def test_read_table(tmp_path):
+    (tmp_path / "a.csv").write_text("code;größe\n07;1,5\n08;-200\n09;2,5\n", encoding="cp1252")
+    options = {"sheet": None, "encoding": "cp1252", "delimiter": ";", "decimal": ","}
+    options |= {"na_values": [-200], "text_columns": ["code"]}
+    table = vrnngp.read_table(path=tmp_path / "a.csv", **options)
+    assert table["code"].tolist() == ["07", "08", "09"]
+    np.testing.assert_array_equal(table["größe"], [1.5, np.nan, 2.5])
+
+
+def test_command_line(tmp_path, monkeypatch):
+    main = entry_points(group="console_scripts")["vrnngp"].load()
+    monkeypatch.chdir(tmp_path)
+    X, y = format2.table("low_rank")
+    X.loc[0, "dose"] = -200
+    with pd.ExcelWriter("data.xlsx") as book:
+        X.head(1).to_excel(book, sheet_name="Other")
+        X.assign(y=y).to_excel(book, sheet_name="Runs", index=False)
+    layout = "data.xlsx --sheet Runs --na-values -200"
+    settings = {"missing": "impute", "groups": "site", "time": "age", "sample_weight": "dose"}
+    choices = [
+        ("auto", "robust", "auto", "auto"),
+        ("continuous", "normal", "none", "none"),
+        ("binary", "robust", "log", "auto"),
+        ("count", "robust", "auto", "auto"),
+    ]
+    for choice in choices:
+        names = "outcome", "noise", "target_transform", "input_transform"
+        settings |= dict(zip(names, choice, strict=True)) | {"max_seconds": 9.5}
+        flags = " ".join(f"--{key.replace('_', '-')} {value}" for key, value in settings.items())
+        with patch.object(vrnngp, "fit", return_value=saved("low_rank")) as fit:
+            assert main(f"fit {layout} --target y {flags} --adjust-for smoker".split()) == 0
+        assert fit.call_args.kwargs.items() >= (settings | {"adjust_for": ["smoker"]}).items()
+    with patch.object(vrnngp, "fit", return_value=saved("low_rank")):
+        assert main(f"fit {layout} --t y --s 1 --m drop --out fit.nc --report a.html".split()) == 0
+    assert main(["report", "fit.nc", "--output", "b.html"]) == 0
+    assert all("dose" in (tmp_path / f"{stem}.html").read_text("utf-8") for stem in "ab")
+    assert main(f"predict fit.nc {layout} --skip-unusable --output out.csv".split()) == 0
+    predicted = pd.read_csv("out.csv", skip_blank_lines=False)
+    assert list(predicted) == ["mean", "lower", "upper", "probability"]
+    assert predicted["probability"].isna().tolist() == [True] + 39 * [False]
