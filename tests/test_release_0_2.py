@@ -103,22 +103,18 @@ def test_arguments_keep_their_names_places_and_defaults(name):
         assert new.default is not new.empty or new.kind == new.VAR_KEYWORD
 
 
-def test_default_settings(tmp_path):
-    """A checkpoint resumes only if every default is the one that it was written with."""
-    path = shutil.copy(SAVED / "format2_exact.nc", tmp_path)
-    settings = format2.COMMON | format2.OWN["exact"]
-    fit = vrnngp.fit(*format2.table("exact"), **settings, checkpoint=path)
+def test_default_settings(fit):
     defaults = {"outcome": "continuous", "noise": "robust", "target_transform": "auto"}
     defaults |= {"input_transform": "auto", "linear_probability": 0.3, "max_rank": 0}
-    defaults |= {"groups": None, "time": None, "sample_weight": None}
+    defaults |= {"groups": None, "time": None, "sample_weight": None, "adjust_for": ()}
     assert {name: fit.settings[name] for name in defaults} == defaults
     assert fit.classes is None
 
 
 def test_a_warning_points_at_the_callers_line(tmp_path):
-    (tmp_path / "a.csv").write_text("Trial 7\n\na,b,c\n1,2,3\n4,5,6\n7,8,8\n")
-    with pytest.warns(vrnngp.DataWarning) as caught:
-        vrnngp.read_table(tmp_path / "a.csv")
+    path = shutil.copy(SAVED / "format2_exact.nc", tmp_path)
+    with pytest.warns(vrnngp.DataWarning) as caught, pytest.raises(ValueError, match="checkpoint"):
+        vrnngp.fit(*samples.mixed(), checkpoint=path)
     assert caught[0].filename == __file__
 
 
