@@ -15,7 +15,7 @@ _RUN_OPTIONS = ("progress", "checkpoint", "checkpoint_seconds", "max_seconds")
 
 def _fit(options: Namespace) -> int:
     from vrnngp._data.columns.frames import locate
-    from vrnngp._data.files.reader import read_cells
+    from vrnngp._data.files.reader import read_raw
     from vrnngp._data.files.values import interpret
 
     settings = read_config(options.config) if options.config else {}
@@ -28,17 +28,17 @@ def _fit(options: Namespace) -> int:
         if options.report and other and _resolved(options.report) == _resolved(str(other)):
             raise ValueError(f"--report would overwrite the fit {other}.")
 
-    cells = read_cells(options.data, options.encoding, options.delimiter, options.sheet)
-    names = list(cells.columns)
+    raw = read_raw(options.data, options.encoding, options.delimiter, options.sheet)
+    names = list(raw.columns)
     if options.target in options.drop:
         raise ValueError(f"--drop names the target, {options.target!r}.")
     dropped = {names[j] for j in locate(options.drop, names, "--drop")}
-    cells = cells._replace(columns={n: c for n, c in cells.columns.items() if n not in dropped})
+    raw = raw._replace(columns={n: c for n, c in raw.columns.items() if n not in dropped})
     labels = _listed(settings.get("categorical", []))
     if isinstance(settings.get("groups"), str):
         labels = [*labels, settings["groups"]]
-    table = interpret(cells, options.decimal, labels, na_values=settings.get("na_values", ()))
-    del cells  # several times the table's size
+    table = interpret(raw, options.decimal, labels, na_values=settings.get("na_values", ()))
+    del raw  # several times the table's size
 
     fit = vrnngp.fit(table, options.target, **settings)
     try:
@@ -57,17 +57,17 @@ def _predict(options: Namespace) -> int:
     import pandas as pd
 
     from vrnngp._data.columns.frames import locate
-    from vrnngp._data.files.reader import read_cells
+    from vrnngp._data.files.reader import read_raw
     from vrnngp._data.files.values import interpret
     from vrnngp._data.files.writer import write_table
 
     _check_output("--output", options.output, options.data, options.fit)
     fit = vrnngp.load(options.fit)
-    cells = read_cells(options.data, options.encoding, options.delimiter, options.sheet)
-    names = list(cells.columns)
-    kept = {names[j]: cells.as_shown(names[j]) for j in locate(options.keep, names, "--keep")}
+    raw = read_raw(options.data, options.encoding, options.delimiter, options.sheet)
+    names = list(raw.columns)
+    kept = {names[j]: raw.as_shown(names[j]) for j in locate(options.keep, names, "--keep")}
     gaps = [*(fit.settings.get("na_values") or ()), *(options.na_values or ())]
-    table = interpret(cells, options.decimal, numeric_columns=fit._numeric_columns, na_values=gaps)
+    table = interpret(raw, options.decimal, numeric_columns=fit._numeric_columns, na_values=gaps)
     try:
         unusable = "skip" if options.skip_unusable else "error"
         predicted = fit._prediction_table(table, options.level, unusable=unusable)

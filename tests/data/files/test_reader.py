@@ -10,7 +10,7 @@ from hypothesis import strategies as st
 
 import vrnngp
 from tests.data.files.reading import columns, read_noted
-from vrnngp._data.files.reader import read_cells
+from vrnngp._data.files.reader import read_raw
 from vrnngp._data.table import prepare_table
 
 CLEAN = "größe,site,y\n1.5,Köln,-2\n1200.25,Graz,3.125\n-0.5,Köln,4\n"
@@ -83,7 +83,7 @@ def test_a_guessed_code_page_is_announced(tmp_path):
     text = "температура воздуха,давление\n1,2\n3,4\n"
     (tmp_path / "t.csv").write_bytes(text.encode("cp1251"))
     with pytest.warns(vrnngp.DataWarning, match="cp1251.*--encoding"):
-        assert list(read_cells(tmp_path / "t.csv").columns)[1] == "давление"
+        assert list(read_raw(tmp_path / "t.csv").columns)[1] == "давление"
 
 
 @pytest.mark.parametrize(

@@ -2,10 +2,10 @@
 
 import pandas as pd
 
-from vrnngp._data.files.cells import Cells
+from vrnngp._data.files.raw import RawTable
 
 
-def read_parquet(content: bytes) -> Cells:
+def read_parquet(content: bytes) -> RawTable:
     """A named index becomes a column. Any other labels the rows."""
     try:
         import pyarrow as pa
@@ -26,4 +26,4 @@ def read_parquet(content: bytes) -> Cells:
     if names.has_duplicates:
         raise ValueError(f"More than one column is named {names[names.duplicated()][0]!r}.")
     columns = {name: frame.iloc[:, j].reset_index(drop=True) for j, name in enumerate(names)}
-    return Cells(dict(columns), frame.index)
+    return RawTable(dict(columns), frame.index)

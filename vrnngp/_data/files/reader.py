@@ -6,13 +6,13 @@ from typing import Any
 import pandas as pd
 
 from vrnngp._data.columns.frames import locate
-from vrnngp._data.files.cells import Cells
-from vrnngp._data.files.decoding import decode
-from vrnngp._data.files.delimited import split_text
 from vrnngp._data.files.layout import find_layout
 from vrnngp._data.files.parquet import read_parquet
+from vrnngp._data.files.raw import RawTable
 from vrnngp._data.files.source import Origin, open_source
 from vrnngp._data.files.summaries import without_summaries
+from vrnngp._data.files.text.decoding import decode
+from vrnngp._data.files.text.delimited import split_text
 from vrnngp._data.files.values import interpret
 from vrnngp._support.messages import DataWarning, warn
 
@@ -46,19 +46,19 @@ def read_table(
     """
     if decimal not in (None, ".", ","):
         raise ValueError(f"decimal must be '.' or ',', not {decimal!r}.")
-    cells = read_cells(path, encoding, delimiter, sheet)
+    cells = read_raw(path, encoding, delimiter, sheet)
     names = list(cells.columns)
     wanted = [text_columns] if isinstance(text_columns, str) else text_columns
     texts = [names[j] for j in locate(wanted, names, "text_columns")]
     return interpret(cells, decimal, texts, na_values=na_values)
 
 
-def read_cells(
+def read_raw(
     path: Origin,
     encoding: str | None = None,
     delimiter: str | None = None,
     sheet: str | int | None = None,
-) -> Cells:
+) -> RawTable:
     name, content, kind, decoded = open_source(path)
     if sheet is not None and kind != "workbook":
         raise ValueError(f"{name} is not a workbook, so it has no sheet {sheet!r}.")
@@ -67,7 +67,7 @@ def read_cells(
         if kind == "parquet":
             return read_parquet(content)
         if kind == "workbook":
-            from vrnngp._data.files.workbook import read_workbook
+            from vrnngp._data.files.workbook.sheets import read_workbook
 
             cells, notes = read_workbook(content, sheet)
         else:
@@ -79,9 +79,9 @@ def read_cells(
     return cells
 
 
-def _read_text(text: str, delimiter: str | None) -> tuple[Cells, list[str]]:
+def _read_text(text: str, delimiter: str | None) -> tuple[RawTable, list[str]]:
     rows, delimiter = split_text(text, delimiter)
     advice = f"Look for a missing or stray {delimiter!r}, or give `delimiter` (--delimiter)."
     layout = without_summaries(find_layout(rows, "line", advice), "line")
     columns: dict[str, Any] = {name: layout.cells[:, j] for name, j in layout.positions.items()}
-    return Cells(columns, pd.Index(layout.lines, name="line"), delimiter), layout.notes
+    return RawTable(columns, pd.Index(layout.lines, name="line"), delimiter), layout.notes

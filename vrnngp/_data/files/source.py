@@ -34,14 +34,14 @@ _OTHER_FORMATS = {
 _DAMAGE = (OSError, EOFError, ValueError, zlib.error, lzma.LZMAError)
 
 
-class Source(NamedTuple):
+class File(NamedTuple):
     name: str  # for messages
     content: bytes
     kind: Literal["text", "workbook", "parquet"]
     decoded: bool = False  # it came as text, so the content is UTF-8
 
 
-def open_source(origin: Origin) -> Source:
+def open_source(origin: Origin) -> File:
     """Read a path, an open file, or standard input for "-"."""
     if isinstance(origin, str) and origin == "-":
         if sys.stdin is None or sys.stdin.isatty():
@@ -54,7 +54,7 @@ def open_source(origin: Origin) -> Source:
     else:
         raise ValueError(f"path must be a path or an open file, not a {type(origin).__name__}.")
     if isinstance(content, str):
-        return Source(name, content.encode(), "text", decoded=True)
+        return File(name, content.encode(), "text", decoded=True)
     return _identify(name, _unzipped(name, _decompressed(name, content)))
 
 
@@ -87,14 +87,14 @@ def _unzipped(name: str, content: bytes) -> bytes:
     raise ValueError(f"{name} holds {len(files)} files: {listing(files)}. Unpack the one you want.")
 
 
-def _identify(name: str, content: bytes) -> Source:
+def _identify(name: str, content: bytes) -> File:
     if content.startswith((_ZIP, _OLD_EXCEL)):
-        return Source(name, content, "workbook")
+        return File(name, content, "workbook")
     if content.startswith(b"PAR1\x15"):  # the last byte tells it from a column named PAR1
-        return Source(name, content, "parquet")
+        return File(name, content, "parquet")
     for mark, kind in _OTHER_FORMATS.items():
         if re.match(mark, content):
             raise ValueError(
                 f"{name} is {kind}, not a text table, a workbook or Parquet. Save it as CSV."
             )
-    return Source(name, content, "text")
+    return File(name, content, "text")

@@ -12,8 +12,8 @@ from vrnngp._data.columns.frames import closest_spelling
 from vrnngp._data.columns.gaps import MISSING_LABELS, spellings, without
 from vrnngp._data.columns.kinds import mostly_numbers
 from vrnngp._data.files import numerals
-from vrnngp._data.files.cells import Cells
 from vrnngp._data.files.quantities import looks_like_unit, split_unit
+from vrnngp._data.files.raw import RawTable
 from vrnngp._support.messages import DataWarning, listing, warn
 
 _BOOLEANS = {"true": "True", "false": "False"}
@@ -28,7 +28,7 @@ class _Gaps(NamedTuple):
 
 
 def interpret(
-    table: Cells,
+    table: RawTable,
     decimal: str | None = None,
     text_columns: Collection[Any] = (),
     numeric_columns: Collection[Any] | None = None,
@@ -97,7 +97,7 @@ def _unit(name: str, sample: list[str]) -> str | None:
     return None
 
 
-def _marks(table: Cells, units: dict[str, str]) -> dict[str, str]:
+def _marks(table: RawTable, units: dict[str, str]) -> dict[str, str]:
     """Each column's decimal mark: its own where it shows one, else that of the other columns."""
     evidence = {
         name: numerals.decimal_mark(

@@ -13,9 +13,9 @@ from python_calamine import CalamineError, CalamineWorkbook, SheetTypeEnum, Shee
 
 from vrnngp._data.columns.cells import label
 from vrnngp._data.columns.frames import closest_spelling
-from vrnngp._data.files.cells import Cells
 from vrnngp._data.files.layout import HEAD, find_layout, is_text, make_row
 from vrnngp._data.files.numerals import is_missing
+from vrnngp._data.files.raw import RawTable
 from vrnngp._data.files.summaries import without_summaries
 from vrnngp._support.messages import listing, suggestion
 
@@ -28,7 +28,7 @@ class _Sheet(NamedTuple):
     values: list[list[Any]]
 
 
-def read_workbook(content: bytes, sheet: str | int | None) -> tuple[Cells, list[str]]:
+def read_workbook(content: bytes, sheet: str | int | None) -> tuple[RawTable, list[str]]:
     """The table and notes on it. Without ``sheet``, it is that of the first sheet with data."""
     with _explained():
         book = CalamineWorkbook.from_filelike(io.BytesIO(content))
@@ -105,7 +105,7 @@ def _load(book: CalamineWorkbook, name: str) -> _Sheet:
     return _Sheet(name, top + 1, values)
 
 
-def _table(sheet: _Sheet) -> tuple[Cells, list[str]]:
+def _table(sheet: _Sheet) -> tuple[RawTable, list[str]]:
     rows = (
         make_row(number, list(map(label, row)))
         for number, row in enumerate(sheet.values, sheet.first_row)
@@ -120,7 +120,7 @@ def _table(sheet: _Sheet) -> tuple[Cells, list[str]]:
     }
     if len(columns) < len(layout.positions):
         raise ValueError("Two columns have names that differ only in their spacing.")
-    return Cells(columns, pd.Index(layout.lines, name="row")), layout.notes
+    return RawTable(columns, pd.Index(layout.lines, name="row")), layout.notes
 
 
 def _column(values: list[Any], texts: list[str]) -> np.ndarray | pd.Series:

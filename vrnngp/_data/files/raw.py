@@ -8,7 +8,7 @@ import pandas as pd
 from vrnngp._data.columns.cells import label
 
 
-class Cells(NamedTuple):
+class RawTable(NamedTuple):
     """A file's table, before it is decided which text is a number.
 
     A column is a Series if the file states its type. Otherwise it is an array of text, among which

@@ -6,9 +6,9 @@ from collections import Counter
 from collections.abc import Iterator
 from itertools import islice
 
-from vrnngp._data.files.aligned import aligned_rows
 from vrnngp._data.files.layout import HEAD, Row, is_text, make_row
 from vrnngp._data.files.numerals import looks_numeric
+from vrnngp._data.files.text.aligned import aligned_rows
 
 _DELIMITERS = "\t;|,"  # commas last: they are also the decimal mark of semicolon files
 _LINE = re.compile(r"[^\r\n]*(?:\r\n?|\n)|[^\r\n]+")

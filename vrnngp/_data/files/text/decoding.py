@@ -6,7 +6,7 @@ import unicodedata
 from collections.abc import Iterator
 from itertools import chain, pairwise
 
-from vrnngp._data.files.east_asian import east_asian_pages
+from vrnngp._data.files.text.east_asian import east_asian_pages
 from vrnngp._support.messages import DataWarning, warn
 
 _MARKS = (

@@ -1,0 +1,1 @@
+"""Text files: from bytes to rows of cells."""
