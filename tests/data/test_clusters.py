@@ -7,7 +7,7 @@ import pandas as pd
 import pytest
 
 from tests.data.helpers import prepare
-from vrnngp._data.notes.clusters import find_clusters
+from vrnngp._results.checks.clusters import find_clusters
 
 LOT = np.repeat(np.arange(20), 10)
 

@@ -3,20 +3,45 @@
 from collections.abc import Collection, Mapping
 from dataclasses import dataclass, field
 from functools import cached_property
-from typing import Any
+from typing import Any, NamedTuple, Self
 
 import numpy as np
 import pandas as pd
 
+from vrnngp._data import new_rows, roles
 from vrnngp._data.columns import gaps
 from vrnngp._data.columns.frames import Name
 from vrnngp._data.columns.kinds import as_numbers
 from vrnngp._data.columns.variables import Variable
 from vrnngp._data.imputation import Imputer
-from vrnngp._data.new_rows import Rows, read_rows
+from vrnngp._data.new_rows import GAP, KNOWN, UNUSABLE
+from vrnngp._data.problems import Problems
 from vrnngp._data.target import as_classes
+from vrnngp._support.messages import listing
 
-__all__ = ["Encoding", "Rows", "Variable"]
+_SKIP = "or pass unusable='skip' to predict the other rows."
+_AVERAGE = " With unusable='average', a new level is averaged over the known ones."
+
+
+class Rows(NamedTuple):
+    """Encoded rows. The last three are None where the fit has no such term."""
+
+    X: np.ndarray
+    adjust: np.ndarray
+    group: np.ndarray | None = None  # -1 where unstated; each new group has a code from -2 down
+    time: np.ndarray | None = None  # NaN where unstated
+    weight: np.ndarray | None = None  # 1 where unstated
+
+    def take(self, index: np.ndarray | slice) -> Self:
+        return self._make(None if part is None else part[index] for part in self)
+
+
+class NewTable(NamedTuple):
+    """The rows of a new table that can be used."""
+
+    rows: Rows  # with one value in each gap
+    usable: np.ndarray  # which of the table's rows they are
+    cells: np.ndarray  # (rows, inputs): KNOWN, GAP, or from UNUSABLE up
 
 
 @dataclass(frozen=True)
@@ -38,7 +63,21 @@ class Encoding:
     weight_column: Name | None = None
     layout: tuple[Name, ...] = ()  # X's columns, if some of them are not among the variables
     na_values: tuple[str, ...] = ()
-    imputer: Imputer | None = field(default=None, compare=False)  # of variables, then adjusters
+    imputer: Imputer | None = field(default=None, compare=False)  # of the inputs
+
+    @cached_property
+    def inputs(self) -> tuple[Variable, ...]:
+        """The variables, then the adjusters."""
+        return (*self.variables, *self.adjusters)
+
+    @cached_property
+    def input_names(self) -> list[Name]:
+        return [variable.name for variable in self.inputs]
+
+    @cached_property
+    def column_input(self) -> np.ndarray:
+        """For each column of a `matrix`, the position of its input."""
+        return np.repeat(np.arange(len(self.inputs)), [v.width for v in self.inputs])
 
     @cached_property
     def names(self) -> list[Name]:
@@ -65,27 +104,72 @@ class Encoding:
         return np.repeat(np.arange(len(widths)), widths)
 
     def columns_of(self, position: int) -> slice:
-        """The encoded columns of one of the user's columns."""
-        low = sum(variable.width for variable in self.variables[:position])
-        return slice(low, low + self.variables[position].width)
+        """The columns of a `matrix` that stand for one input."""
+        return slice(*self.column_input.searchsorted([position, position + 1]).tolist())
 
-    def rows(
+    def read(
         self,
         X: Any,
         *,
         ignore: Collection[Name] = (),
         skip: bool = False,
-        groups: Any = None,
-        time: Any = None,
-        sample_weight: Any = None,
-    ) -> tuple[Rows, np.ndarray]:
-        """New rows: the usable ones, encoded, and which those are.
+        average: bool = False,
+        **given_roles: Any,
+    ) -> NewTable:
+        """A new table, with its ``groups``, ``time`` and ``sample_weight`` if those are given.
 
         The columns in ``ignore`` may be absent or hold anything. In the others, an unseen level,
         stray text or a gap that is not imputed is an error, unless ``skip`` leaves its row out.
+        With ``average``, an unseen level is no fault.
         """
-        roles = {"groups": groups, "time": time, "sample_weight": sample_weight}
-        return read_rows(self, X, set(ignore), skip, roles)
+        frame = new_rows.matched(X, self.columns, self.names, self.adjuster_names, self.named)
+        problems, ignore = Problems(), set(ignore)
+        needed = (v.name for v in self.inputs if v.width and v.name not in ignore)
+        if absent := [name for name in needed if name not in frame]:
+            problems.add(f"The new table lacks the fitted columns {listing(absent)}.")
+
+        values, unfilled, usable = {}, {}, np.ones(len(frame), bool)
+        cells = np.zeros((len(frame), len(self.inputs)), np.int32, order="F")
+        for j, variable in enumerate(self.inputs):
+            name, is_category = variable.name, variable.levels is not None
+            if not variable.width or name not in frame:
+                cells[:, j] = GAP if variable.width else KNOWN
+                continue
+            column = gaps.without(frame[name], self.na_values)
+            try:
+                values[name], cells[:, j] = new_rows.read_as(variable, column)
+            except ValueError as error:
+                cells[:, j] = UNUSABLE
+                if name not in ignore:
+                    problems.add(str(error))
+                continue
+            if name in ignore:
+                continue
+            if (stray := cells[:, j] >= UNUSABLE).any() and not (average and is_category):
+                usable &= ~stray
+                if not skip:
+                    fault = new_rows.fault(variable, column, stray)
+                    problems.add(f"{fault} Correct those cells, {_SKIP}{_AVERAGE * is_category}")
+            if self.imputer is None and (missing := cells[:, j] == GAP).any():
+                usable &= ~missing
+                unfilled[name] = np.where(stray, 0, values[name])
+        if not skip and (report := gaps.report(frame.index, unfilled)):
+            problems.add(f"{report} Fill those cells, fit with missing='impute', {_SKIP}")
+
+        terms = []
+        for role in roles.ROLES:
+            with problems.collect():
+                terms.append(self._role(role, given_roles.get(role), frame, X))
+        problems.raise_any()
+
+        matrix = self.matrix({name: v[usable] for name, v in values.items()}, int(usable.sum()))
+        (self.imputer or Imputer(())).fill(matrix)
+        kept = (None if term is None else term[usable] for term in terms)
+        return NewTable(Rows(*self.split(matrix), *kept), usable, cells[usable])
+
+    def rows(self, X: Any, **options: Any) -> tuple[Rows, np.ndarray]:
+        """As `read`, without the cells."""
+        return self.read(X, **options)[:2]
 
     def encode(self, X: Any, allow_missing: bool) -> tuple[np.ndarray, np.ndarray]:
         """The candidates' part of `rows`."""
@@ -98,19 +182,30 @@ class Encoding:
         return as_numbers(y) if self.classes is None else as_classes(y, self.classes)
 
     def matrix(self, values: Mapping[Name, np.ndarray], rows: int) -> np.ndarray:
-        """Variables, then adjusters, side by side. Gaps and absent columns are NaN."""
-        every = (*self.variables, *self.adjusters)
-        matrix, low = np.empty((rows, sum(variable.width for variable in every))), 0
-        for variable in every:
-            block = matrix[:, low : low + variable.width]
+        """The inputs side by side. Gaps and absent columns are NaN."""
+        matrix = np.full((rows, len(self.column_input)), np.nan)
+        for j, variable in enumerate(self.inputs):
             if variable.name in values:
-                block[:] = variable.encode(values[variable.name])
-            else:
-                block[:] = np.nan
-            low += variable.width
+                matrix[:, self.columns_of(j)] = variable.encode(values[variable.name])
         return matrix
 
     def split(self, matrix: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """The variables' and the adjusters' part of a `matrix`."""
         width = len(self.column_variable)
         return np.ascontiguousarray(matrix[:, :width]), matrix[:, width:].copy()
+
+    def _role(self, role: str, given: Any, frame: pd.DataFrame, X: Any) -> np.ndarray | None:
+        """Each row's group, time or weight: from the keyword, else from the fitted column."""
+        fitted, name = {
+            "groups": (self.group_levels, self.group_column),
+            "time": (self.time, self.time_column),
+            "sample_weight": (self.mean_weight, self.weight_column),
+        }[role]
+        if fitted is None:
+            if given is not None:
+                raise ValueError(f"The fit was made without {role}, so it cannot be given here.")
+            return None
+        if given is None:
+            given = name if name is not None and name in frame else np.full(len(frame), np.nan)
+        column = roles.source(given, role, frame, isinstance(X, pd.DataFrame), self.na_values)
+        return new_rows.read_role(column, fitted)

@@ -12,14 +12,14 @@ import numpy as np
 
 from vrnngp._data.columns.variables import on_grid
 
-_MOST_ROWS = 20_000  # that the correlations are estimated from
+MOST_ROWS = 20_000  # that the correlations are estimated from
 _MOST_COLUMNS = 1_500  # in one block
 _FEWEST_PAIRS = 8
 _CELLS_AT_ONCE = 2**22
 _COMMON_PATTERN = 16  # rows with the same gaps, from which on they share one solve
 
 
-class Block(NamedTuple):
+class Linked(NamedTuple):
     """Encoded columns that are modelled together."""
 
     columns: np.ndarray
@@ -31,7 +31,7 @@ class Block(NamedTuple):
 class Imputer:
     """Columns that are correlated with no other are in no block, and get their mean, 0."""
 
-    blocks: tuple[Block, ...]
+    blocks: tuple[Linked, ...]
 
     def fill(self, X: np.ndarray) -> None:
         """Replace each NaN, in place, by a value within its column's fitted range."""
@@ -46,11 +46,24 @@ class Imputer:
                 X[np.ix_(part, columns)] = values
         X[np.isnan(X)] = 0
 
+    def deviations(self, missing: np.ndarray, normal: np.ndarray) -> np.ndarray:
+        """Draws of the gaps about their filled values, for columns of unit variance.
+
+        ``normal`` and the result have shape (gaps, draws), in the order of ``missing.nonzero()``.
+        """
+        result, numbers = normal.copy(), missing.cumsum().reshape(missing.shape) - 1
+        for columns, _, precision in self.blocks:
+            for rows, own in _alike(missing[:, columns]):
+                root = np.linalg.cholesky(precision[own[:, :, None], own[:, None]])
+                gaps = numbers[rows[:, None], columns[own]]
+                result[gaps] = np.linalg.inv(root).mT @ normal[gaps]
+        return result
+
 
 def fit_imputer(X: np.ndarray, columns: np.ndarray) -> Imputer:
     """A model of these columns of X, which has NaN in its gaps."""
-    if len(X) > _MOST_ROWS:
-        X = X[np.random.RandomState(0).choice(len(X), _MOST_ROWS, replace=False)]
+    if len(X) > MOST_ROWS:
+        X = X[np.random.RandomState(0).choice(len(X), MOST_ROWS, replace=False)]
     varies = np.fmax.reduce(X)[columns] > np.fmin.reduce(X)[columns]
     blocks = []
     for part in np.array_split(columns[varies], varies.sum() // _MOST_COLUMNS + 1):
@@ -62,7 +75,7 @@ def fit_imputer(X: np.ndarray, columns: np.ndarray) -> Imputer:
         linked = np.count_nonzero(correlation, axis=0) > 1
         if linked.any():
             precision = _inverse(correlation[np.ix_(linked, linked)])
-            blocks.append(Block(part[linked], moments[:, linked], precision))
+            blocks.append(Linked(part[linked], moments[:, linked], precision))
     return Imputer(tuple(blocks))
 
 
@@ -94,21 +107,27 @@ def _inverse(correlation: np.ndarray) -> np.ndarray:
 def _conditional_means(known: np.ndarray, missing: np.ndarray, P: np.ndarray) -> np.ndarray:
     """Solve P[m, m] x[m] = -P[m, o] x[o] for each row's missing m and observed o."""
     result, pull = np.zeros_like(known), -known @ P
+    for rows, own in _alike(missing):
+        system, sides = P[own[:, :, None], own[:, None]], pull[rows[:, None], own]
+        sides = sides.reshape(len(own), -1, own.shape[1]).mT
+        result[rows[:, None], own] = np.linalg.solve(system, sides).mT.reshape(len(rows), -1)
+    return result
+
+
+def _alike(missing: np.ndarray) -> Iterator[tuple[np.ndarray, np.ndarray]]:
+    """Rows with equally many gaps, and the gaps' columns: in one row for all if they agree."""
     packed = np.ascontiguousarray(np.packbits(missing, axis=1))
     _, pattern, counts = np.unique(
         packed.view(f"V{packed.shape[1]}")[:, 0], return_inverse=True, return_counts=True
     )
     for common in np.flatnonzero(counts >= _COMMON_PATTERN):
         rows = np.flatnonzero(pattern == common)
-        m = np.flatnonzero(missing[rows[0]])
-        result[np.ix_(rows, m)] = np.linalg.solve(P[np.ix_(m, m)], pull[np.ix_(rows, m)].T).T
+        if missing[rows[0]].any():
+            yield rows, np.flatnonzero(missing[rows[0]])[None]
     sizes = np.where(counts[pattern] < _COMMON_PATTERN, missing.sum(1), 0)
     for size in np.unique(sizes[sizes > 0]):
         for rows in _parts(np.flatnonzero(sizes == size), size * size):
-            own = np.nonzero(missing[rows])[1].reshape(-1, size)
-            systems = P[own[:, :, None], own[:, None]], pull[rows[:, None], own, None]
-            result[rows[:, None], own] = np.linalg.solve(*systems)[..., 0]
-    return result
+            yield rows, np.nonzero(missing[rows])[1].reshape(-1, size)
 
 
 def _parts(rows: np.ndarray, cells_each: int) -> Iterator[np.ndarray]:

@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -10,6 +11,7 @@ import pandas as pd
 from vrnngp._data import roles, target
 from vrnngp._data.columns.frames import Name, name_rows
 from vrnngp._data.columns.variables import describe_input
+from vrnngp._data.completion import Completer, independent
 from vrnngp._data.encoding import Encoding, Rows
 from vrnngp._data.imputation import fit_imputer
 from vrnngp._data.notes import remarks, repeats
@@ -42,6 +44,28 @@ class Table:
 
     def as_rows(self) -> Rows:
         return Rows(self.X, self.adjust, self.group, self.time, self.weight)
+
+    def block(self, position: int) -> np.ndarray:
+        """The encoded columns of one of the encoding's inputs."""
+        columns, width = self.encoding.columns_of(position), self.X.shape[1]
+        if position < len(self.encoding.variables):
+            return self.X[:, columns]
+        return self.adjust[:, columns.start - width : columns.stop - width]
+
+    @cached_property
+    def gaps(self) -> np.ndarray:
+        """Which cells were missing, shape (rows, inputs)."""
+        inputs = self.encoding.inputs
+        return np.array([v.gaps(self.block(j)) for j, v in enumerate(inputs)]).T
+
+    @cached_property
+    def completer(self) -> Completer:
+        blocks = [self.block(j) for j in range(len(self.encoding.inputs))]
+        return Completer(self.encoding, blocks, self.gaps)
+
+    def completed(self, rng: np.random.Generator) -> Rows:
+        """The rows as if nothing were missing: each gap is drawn given the rest of its row."""
+        return self.completer.draw(self.as_rows(), self.gaps, independent(rng, 1)).rows(0)
 
 
 def prepare_table(
@@ -163,8 +187,8 @@ def _encoding(
 
 def _value_columns(encoding: Encoding) -> np.ndarray:
     """The encoded columns that are no gap indicators."""
-    every = (*encoding.variables, *encoding.adjusters)
-    return np.flatnonzero([v.levels is not None or j == 0 for v in every for j in range(v.width)])
+    valued = [v.levels is not None or j == 0 for v in encoding.inputs for j in range(v.width)]
+    return np.flatnonzero(valued)
 
 
 def _noise_terms(encoding: Encoding, reading: Reading) -> list[np.ndarray | None]:

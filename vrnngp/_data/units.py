@@ -6,7 +6,8 @@ from typing import Any
 import numpy as np
 
 from vrnngp._data.columns.gaps import GAP_LEVEL
-from vrnngp._data.encoding import Encoding, Variable
+from vrnngp._data.columns.variables import Variable
+from vrnngp._data.encoding import Encoding
 
 _UNITLESS = ("tau", "roughness", "warp", "outlier_weights", "group_share", "time_share")
 

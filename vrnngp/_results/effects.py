@@ -7,7 +7,8 @@ import numpy as np
 import pandas as pd
 
 from vrnngp._data.columns.frames import Name, locate
-from vrnngp._data.encoding import Rows, Variable
+from vrnngp._data.columns.variables import Variable
+from vrnngp._data.encoding import Rows
 from vrnngp._data.table import Table
 
 

@@ -10,7 +10,7 @@ from vrnngp._data.columns.dates import Calendar
 from vrnngp._data.columns.transforms import Log, Squash, Transform
 from vrnngp._data.columns.variables import Variable
 from vrnngp._data.encoding import Encoding
-from vrnngp._data.imputation import Block, Imputer
+from vrnngp._data.imputation import Imputer, Linked
 from vrnngp._data.table import Table
 from vrnngp._data.target import is_positive
 
@@ -103,7 +103,7 @@ def _fitted_arrays(table: Table) -> Arrays:
 
 def _since_format_2(given: Record, arrays: Arrays) -> Record:
     count = given["imputer_blocks"]
-    blocks = [Block(*(arrays[f"imputer_{i}_{k}"] for k in _BLOCK_KEYS)) for i in range(count or 0)]
+    blocks = [Linked(*(arrays[f"imputer_{i}_{k}"] for k in _BLOCK_KEYS)) for i in range(count or 0)]
     return {
         "outcome": given["outcome"],
         "classes": _tuple(given["classes"]),

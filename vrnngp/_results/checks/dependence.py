@@ -11,8 +11,8 @@ from scipy.special import fdtrc
 
 from vrnngp._data.columns.frames import Name
 from vrnngp._data.encoding import Rows
-from vrnngp._data.notes.clusters import GROUP_NAME, Cluster, find_clusters
 from vrnngp._data.table import Table
+from vrnngp._results.checks.clusters import GROUP_NAME, Cluster, find_clusters
 from vrnngp._results.checks.evidence import Check, Evidence, correlation, normal_scores
 from vrnngp._support.messages import listing
 
