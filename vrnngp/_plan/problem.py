@@ -10,7 +10,6 @@ from vrnngp._data.table import Table, prepare_table
 from vrnngp._model import size_priors
 from vrnngp._model.base import Model
 from vrnngp._model.default import DefaultModel
-from vrnngp._model.noise import NoiseTerms
 from vrnngp._model.observation.base import Observation
 from vrnngp._model.observation.continuous import Continuous
 from vrnngp._model.observation.discrete import Binary, Count
@@ -73,10 +72,9 @@ def make_spec(settings: Settings, table: Table) -> Spec:
     observation = _observation(settings)
     model: Model = PaperModel(*shape, exact_prior=settings.reference_prior == "exact")
     if settings.preset != "paper":
-        terms = NoiseTerms(groups=table.group is not None, time=table.time is not None)
         model = DefaultModel(
             *shape,
-            noise_terms=terms if terms.parameters or table.weight is not None else None,
+            noise_terms=inputs.noise_terms(table),
             num_adjusters=table.adjust.shape[1],
             least_slope=observation.least_slope if settings.linear_probability else 0.0,
             gamma_prior=observation.gamma_prior,

@@ -1,6 +1,7 @@
 """The settings of a fit, and the checks that need no table. docs/settings.md describes them."""
 
 import math
+from collections import ChainMap
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, fields
 from numbers import Integral, Real
@@ -102,7 +103,7 @@ _CHOICES = {
     "noise": ("robust", "normal"),
     "target_transform": ("auto", "none", "log"),
     "repeated_rows": ("auto", "keep", "drop"),
-    "covariance": ("blend", *CORRELATIONS),
+    "covariance": ChainMap({"blend": None}, CORRELATIONS),
     "neighbor_search": ("exact", "approximate"),
     "reference_prior": ("exact", "approximate"),
     "chain_method": ("auto", "threads", "sequential", "vectorized", "parallel"),

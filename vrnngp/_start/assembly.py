@@ -59,21 +59,13 @@ def with_fixed_neighbors(spec: Spec, data: Data, weights: Any) -> Data:
         return data
     near = Members(np.asarray(weights) > 0, np.zeros(len(weights), bool))
     neighbors = np.asarray(_weighted_neighbors(solver, spec.model.width, data, near, weights))
-    if (line := noise_line(np.asarray(data.context))) is not None:
+    if (line := spec.model.noise_line(np.asarray(data.context))) is not None:
         count = max(1, solver.num_neighbors // 3)
         line += 1e-9 * np.arange(len(line)) / len(line)  # among ties, the latest rows
         along = _neighbors(NNGPSolver(count, len(line) < 2048), line[:, None], data.num_rows)
         neighbors = merged(np.asarray(along), neighbors, solver.num_neighbors)
     batches = make_batches(neighbors, int(data.num_rows)) if spec.observation.redraws_rows else None
     return data._replace(neighbors=neighbors, batches=batches)  # type: ignore[arg-type]
-
-
-def noise_line(context: np.ndarray) -> np.ndarray | None:
-    """A coordinate along which rows that share noise lie together: by group, and then by time."""
-    if not len(context) or not (context[1].any() or context[2].any()):
-        return None
-    group, _, time, _ = context
-    return group + np.arcsinh(time / 1e3) / 100
 
 
 def merged(first: np.ndarray, second: np.ndarray, count: int) -> np.ndarray:
