@@ -25,7 +25,7 @@ def run(command):
 @pytest.fixture
 def folder(tmp_path, monkeypatch, mixed_fit):
     X, y = samples.mixed()
-    table = X.assign(response=y, Id=["=1+1", "@x", "-3", "007", *map(str, range(36))])
+    table = X.assign(response=y, Id=["=1+1", "@x", "-3", "007", *map(str, range(10, 46))])
     table.to_csv(tmp_path / "data.csv", index=False, sep=";", decimal=",", encoding="utf-16")
     mixed_fit.save(tmp_path / "known.nc")
     monkeypatch.chdir(tmp_path)
@@ -127,6 +127,17 @@ def test_predict_writes_intervals_and_keeps_text_as_text(folder, capsys, mixed_f
     np.testing.assert_allclose(table[["mean", "lower", "upper"]].T, expected)
     run("predict known.nc data.csv --level 0.5 --keep Id --output out.csv")
     assert (folder / "out.csv").read_text() == printed
+
+
+def test_kept_cells_start_no_row_and_kept_names_hide_no_prediction(folder, capsys, mixed_fit):
+    X, remarks = samples.mixed()[0][:3], ["a\r=1+1", 'b"\r\n"c', "d"]
+    X.assign(mean=[7, 8, 9], remark=remarks).to_csv("new.csv", index=False, lineterminator="\r\n")
+    assert run("predict known.nc new.csv --keep mean remark --output out.csv") == 0
+    assert "'input_mean'" in capsys.readouterr().err
+    table = pd.read_csv("out.csv")
+    assert list(table) == ["input_mean", "remark", "mean", "lower", "upper"]
+    assert (table["input_mean"].tolist(), table["remark"].tolist()) == ([7, 8, 9], remarks)
+    np.testing.assert_allclose(table["mean"], mixed_fit.predict(X))
 
 
 def test_unusable_rows_stop_prediction_or_come_out_empty(folder, capsys, mixed_fit):

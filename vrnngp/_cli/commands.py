@@ -2,6 +2,7 @@
 
 import tomllib
 from argparse import Namespace
+from collections.abc import Collection
 from pathlib import Path
 from typing import Any
 
@@ -73,9 +74,22 @@ def _predict(options: Namespace) -> int:
         predicted = fit._prediction_table(table, options.level, unusable=unusable)
     except ValueError as error:
         raise ValueError(str(error).replace("unusable='skip'", "--skip-unusable")) from None
-    result = pd.concat([pd.DataFrame(kept), predicted.reset_index(drop=True)], axis=1)
+    copied = pd.DataFrame(kept).rename(columns=_free_names(kept, predicted.columns))
+    result = pd.concat([copied, predicted.reset_index(drop=True)], axis=1)
     write_table(result, options.output)
     return 0
+
+
+def _free_names(kept: Collection[str], predicted: Collection[str]) -> dict[str, str]:
+    """New names for the kept columns that are named like a prediction's."""
+    names = {}
+    for name in kept:
+        if name in predicted:
+            names[name] = f"input_{name}"
+            while names[name] in kept:
+                names[name] = f"input_{names[name]}"
+            say(f"note: The kept column {name!r} is written as {names[name]!r}.")
+    return names
 
 
 def _report(options: Namespace) -> int:

@@ -7,9 +7,9 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from vrnngp._data import roles
-from vrnngp._data.columns import gaps
-from vrnngp._data.columns.cells import label
+from vrnngp._data import roles, sizes
+from vrnngp._data.columns import codes, gaps
+from vrnngp._data.columns.cells import has_long_integers, label
 from vrnngp._data.columns.frames import Name, as_frame, as_target, locate, name_rows
 from vrnngp._data.columns.kinds import Column, check_levels, read_column
 from vrnngp._data.problems import Problems
@@ -63,6 +63,7 @@ def find_sources(
 ) -> Sources:
     """``y`` and each role may name a column of X."""
     (frame, named), indexed = as_frame(X), isinstance(X, pd.DataFrame)
+    sizes.check_readable(len(frame), frame.shape[1], needed_bytes=8 * frame.size)
     spellings, problems = gaps.spellings(na_values), Problems()
     adjust_for = [adjust_for] if isinstance(adjust_for, str | int) else adjust_for
     adjust_for = [] if adjust_for is None else list(adjust_for)
@@ -123,6 +124,7 @@ def read_sources(
     if keep.sum() < 2:
         problems.raise_any()
 
+    notes += _on_codes(sources, inputs)
     inputs, role_values = _take(inputs, keep), _take(role_values, keep)
     if missing == "impute":
         inputs |= _ticks(inputs)
@@ -143,6 +145,7 @@ def read_sources(
                 classified = classify(target[known], values[known], outcome, target_transform)
                 problems.check_text(classified.classes or (), "The class")
     problems.raise_any()
+    sizes.check_fittable(int(keep.sum()), sum(_width(c.values) for c in inputs.values()))
     return Reading(inputs, role_values, classified, np.flatnonzero(keep)), notes
 
 
@@ -191,6 +194,29 @@ def _usable_rows(
         if report := gaps.report(index[keep], kept(columns)):
             problems.add(f"{report} Fill them in, or set missing to {remedy}.")
     return keep, notes
+
+
+def _on_codes(sources: Sources, inputs: dict[Name, Column]) -> list[str]:
+    """Notes on codes that may not be told apart."""
+    notes, labelled = [], [sources.roles["groups"]] if "groups" in sources.roles else []
+    for name, (values, calendar) in inputs.items():
+        column = sources.frame[name]
+        if values.dtype == object:
+            labelled.append(column)
+        elif calendar is None and (column.dtype.kind == "O" or has_long_integers(column)):
+            notes += codes.on_merged(name, codes.merged(column, values), "`categorical`")
+    for column in labelled:
+        if column.dtype.kind == "f":
+            notes += codes.on_rounded(column.name, column.unique())
+    return notes
+
+
+def _width(values: np.ndarray) -> int:
+    """The number of columns that these values are encoded in."""
+    if values.dtype == object:
+        return len(set(values)) - 1
+    known = values[np.isfinite(values)]
+    return int(len(known) > 0 and known.min() < known.max()) * (1 + (len(known) < len(values)))
 
 
 def _ticks(inputs: dict[Name, Column]) -> dict[Name, Column]:

@@ -104,3 +104,42 @@ def test_the_fast_parser_agrees_with_the_general_one(cell, decimal):
         np.testing.assert_array_equal(fast, [numerals.parse(cell, decimal), np.nan, 1.5])
     else:
         assert not cell.isdigit()
+
+
+@pytest.mark.parametrize(
+    ("cells", "expected"),
+    [
+        (["11%", "12%", "13", "14%", "0"], [0.11, 0.12, '"13"', 0.14, 0]),
+        (["11", "12", "13 %", "14", "15"], [11, 12, '"13 %"', 14, 15]),
+        (["0.5%", "1%", "0.7", "2%", "4%"], [0.005, 0.01, '"0.7"', 0.02, 0.04]),
+    ],
+)
+def test_percentages_and_bare_numbers_are_never_read_side_by_side(cells, expected):
+    table, notes = read_noted(column(cells))
+    assert table["a"].tolist() == expected
+    assert "mixes percentages" in notes
+    with pytest.raises(ValueError, match=r"'a' should hold numbers.* line 4"):
+        prepare_table(table, "b", "error", "auto", ())
+
+
+def test_a_zero_or_a_gap_needs_no_percent_sign():
+    table, notes = read_noted(column(["11%", "0", "n/a"]))
+    assert (table["a"].tolist()[:2], notes) == ([0.11, 0], "")
+
+
+@pytest.mark.parametrize("first", [1234567890123456789, 10**24 + 1, -(2**53) - 1])
+def test_long_identifiers_keep_every_digit(first):
+    ids = [first, first + 1, None, first + 2]
+    assert columns(column([i or "" for i in ids]))["a"] == ids
+
+
+@pytest.mark.parametrize("pair", [("7.1", "7.10"), ("7,1", "7,10"), ("7", "007")])
+def test_codes_that_become_one_number_get_a_note(pair):
+    text = column([*pair, "8"])
+    assert f"{pair[0]!r} and {pair[1]!r} are read as the same number" in read_noted(text)[1]
+    table, notes = read_noted(text, text_columns=["a"])
+    assert (table["a"].tolist(), notes) == ([*pair, "8"], "")
+
+
+def test_numbers_to_a_fixed_or_free_length_get_no_note():
+    assert read_noted(column(["7.10", "7.20", "7.10", "7", "7.0", "0", "-0.00"]))[1] == ""

@@ -7,6 +7,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+EXACT = 2**53  # floats hold every whole number below this
+
 
 def each_cell(column: pd.Series, read: Callable[[Any], Any], dtype: type) -> np.ndarray:
     """``read`` of each cell, called once for each distinct value."""
@@ -16,6 +18,18 @@ def each_cell(column: pd.Series, read: Callable[[Any], Any], dtype: type) -> np.
     except TypeError:  # cells that cannot be hashed
         return np.fromiter(map(read, cells), dtype, len(cells))
     return np.fromiter(map(known.__getitem__, cells), dtype, len(cells))
+
+
+def whole_numbers(cells: list[Any]) -> np.ndarray:
+    """Integers and None as floats, or as Python's integers if floats would lose digits."""
+    exact = np.array([np.nan if cell is None else int(cell) for cell in cells], object)
+    floats = exact.astype(float)
+    return exact if (np.abs(floats) >= EXACT).any() else floats
+
+
+def has_long_integers(values: Any) -> bool:
+    """Whether an array of integers has some that floats would round."""
+    return values.dtype.kind in "iu" and bool(((values >= EXACT) | (values <= -EXACT)).any())
 
 
 def label(value: Any) -> str:

@@ -13,6 +13,7 @@ from vrnngp._data.columns.cells import each_cell
 UNITS = {"date": "days since 1970", "time": "hours", "duration": "days"}
 _DAY = 86400
 _EPOCH = datetime.date(1970, 1, 1).toordinal()
+_MOST_DAYS = 3e6  # from 1970, which is past the year 9999
 _NAMES = "january february march april may june july august september october november december"
 _MONTHS = {
     spelling: str(month)
@@ -38,10 +39,10 @@ _PLAIN = [
 ]
 _ORDERED = re.compile(r"(\d{1,2})([-/.])(\d{1,2})\2(\d{4}|\d{2})" + _THEN)
 _CLOCK = re.compile(
-    r"(\d{1,2})(?:([:.])([0-5]\d)(?:\2([0-5]\d(?:[.,]\d+)?))?)? ?(?:([ap])\.?m\.?)?"
+    r"(\d{1,2}|\d+(?=:\d\d:))(?:([:.])([0-5]\d)(?:\2([0-5]\d(?:[.,]\d+)?))?)? ?(?:([ap])\.?m\.?)?"
     r" ?(?:z|utc|gmt)?(?:([+-])(\d\d):?(\d\d)?)?"
 )
-_TIME = re.compile(r"\d{1,2}(?::\d\d(?!\d).*|\.\d\d\.\d\d)")
+_TIME = re.compile(r"-?(?:\d{1,2}|\d{3,6}(?=:\d\d:)):\d\d(?!\d).*|\d{1,2}\.\d\d\.\d\d")
 _FIRST = {"dmy": "day", "mdy": "month", "ymd": "year"}
 _KINDS = {
     "date": (datetime.date, np.datetime64, pd.Period),
@@ -95,7 +96,7 @@ def kind_of(given: pd.Series) -> str | None:
 def read(given: pd.Series, calendar: Calendar) -> tuple[np.ndarray, Calendar]:
     """Numbers, with NaN for cells that cannot be read, and how they were read."""
     if given.dtype.kind in "mM" and kind_of(given) == calendar.kind:
-        numbers = _microseconds(given) / 1e6 / _DAY
+        numbers = _microseconds(in_utc(given)) / 1e6 / _DAY
     elif calendar.kind == "date":
         calendar = replace(calendar, order=calendar.order or _date_order(given))
         numbers = each_cell(given, lambda cell: _date(cell, calendar.order), float) / _DAY
@@ -104,20 +105,28 @@ def read(given: pd.Series, calendar: Calendar) -> tuple[np.ndarray, Calendar]:
         numbers = each_cell(given, lambda cell: _time(cell, calendar.order), float) / 3600
     else:
         numbers = each_cell(given, _duration, float) / _DAY
+    numbers[np.abs(numbers) > _MOST_DAYS] = np.nan
     found = numbers[np.isfinite(numbers)]
     span = (float(found.min()), float(found.max())) if len(found) else calendar.span
     return numbers, replace(calendar, span=span)
 
 
-def _microseconds(given: pd.Series) -> np.ndarray:
-    if given.dtype.kind == "m":
-        return given.to_numpy().astype("m8[us]").astype(np.int64)
-    stamps = pd.DatetimeIndex(given)
-    return (stamps.tz_convert(None) if stamps.tz else stamps).as_unit("us").asi8
+def in_utc(given: pd.Series) -> np.ndarray:
+    """Dates or durations in NumPy's types, which can show any value."""
+    return (given.dt.tz_convert(None) if getattr(given.dtype, "tz", None) else given).to_numpy()
+
+
+def _microseconds(values: np.ndarray) -> np.ndarray:
+    """As floats, where a conversion of NumPy's or pandas' would overflow."""
+    unit = np.datetime_data(values.dtype)[0]
+    if unit not in ("s", "ms"):
+        unit = "us" if unit in ("us", "ns") else "s"
+    counts = values.astype(f"{values.dtype.kind}8[{unit}]").astype(np.int64)
+    return counts * {"s": 1e6, "ms": 1e3, "us": 1.0}[unit]
 
 
 def _text(cell: Any) -> str:
-    return " ".join(cell.lower().split()) if isinstance(cell, str) else ""
+    return " ".join(cell.lower().replace("\u2212", "-").split()) if isinstance(cell, str) else ""
 
 
 def _kind(cell: Any) -> str | None:
@@ -161,7 +170,7 @@ def _date_order(given: pd.Series) -> str | None:
 def _clock_order(given: pd.Series) -> str:
     """59:30 is minutes and seconds if it stands beside 1:02:10."""
     parts = [text.split(":") for text in map(_text, set(given)) if _TIME.fullmatch(text)]
-    long = any(len(part) == 2 and int(part[0]) > 24 for part in parts)
+    long = any(len(part) == 2 and abs(int(part[0])) > 24 for part in parts)
     fraction = any(len(part) == 2 and re.fullmatch(r"\d\d[.,]\d+", part[1]) for part in parts)
     return "ms" if fraction or (long and any(len(part) == 3 for part in parts)) else "hm"
 
@@ -169,8 +178,9 @@ def _clock_order(given: pd.Series) -> str:
 def _date(cell: Any, order: str | None) -> float:
     """Seconds since 1970, in UTC where the cell has a time zone."""
     if isinstance(cell, _KINDS["date"]):
-        stamp = cell.start_time if isinstance(cell, pd.Period) else pd.Timestamp(cell)
-        return float(stamp.to_datetime64().astype("M8[us]").astype(np.int64) / 1e6)
+        if not isinstance(cell, np.datetime64):
+            cell = (cell.start_time if isinstance(cell, pd.Period) else pd.Timestamp(cell)).asm8
+        return float(_microseconds(np.asarray(cell)) / 1e6)
     text = _text(cell)
     if match := _ORDERED.fullmatch(text):
         fields = dict(zip(order or "dmy", match.group(1, 3, 4), strict=True))
@@ -192,6 +202,8 @@ def _time(cell: Any, order: str | None) -> float:
     text = cell.isoformat() if isinstance(cell, datetime.time) else _text(cell)
     if not _TIME.fullmatch(text):
         return np.nan
+    if text.startswith("-"):
+        return -_time(text[1:], order)
     if order == "ms" and text.count(":") == 1:
         minutes, seconds = text.split(":")
         return 60 * int(minutes) + _seconds(f"0:00:{seconds}")
@@ -213,6 +225,6 @@ def _duration(cell: Any) -> float:
     if isinstance(cell, _KINDS["duration"]) or re.search("[:a-z]", _text(cell)):
         try:
             return pd.Timedelta(cell) / pd.Timedelta(seconds=1)
-        except ValueError:
+        except (ValueError, OverflowError):
             pass
     return np.nan

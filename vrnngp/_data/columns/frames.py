@@ -7,6 +7,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from vrnngp._data.columns.arrow import from_arrow, from_arrow_column, from_polars_column
+from vrnngp._data.columns.cells import EXACT, has_long_integers
 from vrnngp._support.messages import listing, suggestion
 
 Name = str | int
@@ -16,17 +18,24 @@ def as_frame(X: Any) -> tuple[pd.DataFrame, bool]:
     """X as a data frame, and whether its columns came with names. Unnamed ones become x0, x1..."""
     if hasattr(X, "toarray"):
         raise ValueError("X is a sparse matrix. Pass X.toarray().")
-    if _is_polars(X):
+    if _library(X) == "polars":
         X = X.collect() if hasattr(X, "collect") else X
-        columns = X.get_columns() if hasattr(X, "get_columns") else [X]
-        X = pd.DataFrame({column.name: _from_polars(column) for column in columns})
-    elif isinstance(X, Mapping | pd.Series) or getattr(getattr(X, "dtype", None), "names", None):
+        X = {c.name: c for c in (X.get_columns() if hasattr(X, "get_columns") else [X])}
+    elif _library(X) == "pyarrow" and hasattr(X, "schema"):
+        X = from_arrow(X)
+    if isinstance(X, Mapping):
+        X = pd.DataFrame({name: _unaligned(values) for name, values in X.items()})
+    elif isinstance(X, pd.Series) or getattr(getattr(X, "dtype", None), "names", None):
         X = pd.DataFrame(X)
     if isinstance(X, pd.DataFrame):
         names = pd.Index([_plain_name(name) for name in X.columns], dtype=object)
         if (twice := pd.Index([ascii(str(name)) for name in names]).duplicated()).any():
             raise ValueError(f"More than one column is named {listing(names[twice].unique())}.")
-        return X.set_axis(names, axis=1), True
+        X = X.set_axis(names, axis=1)
+        for j, dtype in enumerate(X.dtypes):
+            if isinstance(dtype, pd.ArrowDtype):
+                X.isetitem(j, _as_column(X.iloc[:, j]))
+        return X, True
 
     array = _as_array(X, "X")
     if array.ndim != 2:
@@ -43,12 +52,12 @@ def as_target(y: Any, X: pd.DataFrame, X_has_index: bool) -> pd.Series:
 
 def as_vector(values: Any, X: pd.DataFrame, X_has_index: bool, what: str) -> pd.Series:
     """One value a row, as a series with X's index. Rows are matched by position."""
-    if _is_polars(values):
+    if _library(values) in ("polars", "pyarrow") and hasattr(type(values), "columns"):
         values, X_has_index = as_frame(values)[0], False
     if isinstance(values, pd.DataFrame) and values.shape[1] == 1:
         values = values.iloc[:, 0]
-    if isinstance(values, pd.Index):
-        values, X_has_index = pd.Series(values), False
+    X_has_index = X_has_index and isinstance(values, pd.Series)
+    values = _as_column(values)
     if not isinstance(values, pd.Series):
         array = _as_array(values, what)
         if array.ndim != 1 and array.shape[1:] != (1,):
@@ -101,22 +110,44 @@ def _plain_name(name: Any) -> Name:
     return int(name) if isinstance(name, Integral) and not isinstance(name, bool) else str(name)
 
 
-def _is_polars(value: Any) -> bool:
-    return type(value).__module__.partition(".")[0] == "polars"
+def _library(value: Any) -> str:
+    return type(value).__module__.partition(".")[0]
 
 
-def _from_polars(column: Any) -> pd.Series:
-    """Through NumPy, so that pyarrow is not needed."""
-    if type(column.dtype).__name__ in ("Categorical", "Enum"):
-        return pd.Series(column.to_list(), dtype="category")
-    return pd.Series(column.to_numpy())
+def _as_column(values: Any) -> Any:
+    """A series, where NumPy or pandas would lose a column's categories or digits."""
+    if _library(values) == "polars":
+        return from_polars_column(values)
+    if _library(values) == "pyarrow":
+        return from_arrow_column(values)
+    if isinstance(values, pd.Index | pd.api.extensions.ExtensionArray):
+        values = pd.Series(values)
+    if isinstance(values, pd.Series) and isinstance(values.dtype, pd.ArrowDtype):
+        return from_arrow_column(values.array).set_axis(values.index).rename(values.name)
+    if isinstance(values, np.ma.MaskedArray) and has_long_integers(values.data):
+        return _as_array(values, "X")
+    if isinstance(values, list | tuple) and any(map(_is_long_integer, values)):
+        return np.array(values, object)
+    return values
+
+
+def _unaligned(values: Any) -> Any:
+    """`_as_column`, without an index unless it came with one."""
+    column = _as_column(values)
+    return column if isinstance(values, pd.Series) else getattr(column, "array", column)
+
+
+def _is_long_integer(cell: Any) -> bool:
+    return isinstance(cell, int | np.integer) and abs(int(cell)) >= EXACT
 
 
 def _as_array(values: Any, name: str) -> np.ndarray:
     if isinstance(values, np.ma.MaskedArray):
-        return np.where(np.ma.getmaskarray(values), np.nan, values.data)
+        data = values.data.astype(object) if has_long_integers(values.data) else values.data
+        return np.where(np.ma.getmaskarray(values), np.nan, data)
     try:
         array = np.asarray(values)
     except ValueError as error:
         raise ValueError(f"The rows of {name} differ in length.") from error
-    return np.asarray(values, dtype=object) if array.dtype.kind in "US" else array
+    rounded = isinstance(values, list) and array.dtype == float and (abs(array) >= EXACT).any()
+    return np.asarray(values, dtype=object) if rounded or array.dtype.kind in "US" else array

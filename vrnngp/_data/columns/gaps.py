@@ -8,28 +8,12 @@ import numpy as np
 import pandas as pd
 from pandas.api import types
 
-from vrnngp._data.columns.cells import each_cell, label, number
+from vrnngp._data.columns.cells import each_cell, has_long_integers, label, number
 from vrnngp._data.columns.frames import Name, name_rows
 
 # Among numbers and dates, in any case.
-MISSING = frozenset(
-    [
-        "",
-        "na",
-        "n/a",
-        "#n/a",
-        "nan",
-        "null",
-        "none",
-        "<na>",
-        "?",
-        ".",
-        "-",
-        "--",
-        "\u2013",
-        "\u2014",
-    ]
-)
+_DASHES = ("-", "--", "\u2013", "\u2014")
+MISSING = frozenset(["", "na", "n/a", "#n/a", "nan", "null", "none", "<na>", "?", ".", *_DASHES])
 # Among labels, where "None", "-" and "?" may well be levels.
 MISSING_LABELS = frozenset(["", "NA", "N/A", "#N/A", "NaN", "nan", "NULL", "null", "<NA>"])
 GAP_LEVEL = "(missing)"
@@ -58,7 +42,9 @@ def without(column: pd.Series, na_values: Collection[str]) -> pd.Series:
         found = column.isin(numbers).to_numpy(bool)
     else:
         found = each_cell(column, lambda v: label(v) in na_values or number(v) in numbers, bool)
-    return column.mask(found) if found.any() else column
+    if not found.any():
+        return column
+    return (column.astype(object) if has_long_integers(column) else column).mask(found)
 
 
 def blank(column: pd.Series) -> np.ndarray:

@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 from pandas.api import types
 
-from vrnngp._data.columns import dates, gaps
+from vrnngp._data.columns import codes, dates, gaps
 from vrnngp._data.columns.cells import each_cell, label, number
 from vrnngp._data.columns.dates import Calendar
 from vrnngp._data.columns.frames import name_rows
@@ -28,7 +28,7 @@ def read_column(column: pd.Series, categorical: bool, expect_gaps: bool = True) 
     if categorical or isinstance(column.dtype, pd.CategoricalDtype) or types.is_bool_dtype(column):
         return Column(as_labels(column, expect_gaps))
     if types.is_numeric_dtype(column):
-        return Column(as_numbers(column))
+        return _numbers_or_identifiers(column, as_numbers(column))
     given = column[~gaps.missing_numbers(column)]
     _refuse_containers(given)
     if kind := dates.kind_of(given):
@@ -37,8 +37,18 @@ def read_column(column: pd.Series, categorical: bool, expect_gaps: bool = True) 
         given = column[~(gaps.missing_labels if expect_gaps else gaps.blank)(column)]
     numeric = mostly_numbers(given.tolist(), lambda value: not np.isnan(number(value)))
     if numeric and types.infer_dtype(given) != "boolean":
-        return Column(as_numbers(column, offer_categories=True))
+        return _numbers_or_identifiers(column, as_numbers(column, offer_categories=True))
     return Column(as_labels(column, expect_gaps))
+
+
+def _numbers_or_identifiers(column: pd.Series, numbers: np.ndarray) -> Column:
+    """A few long identifiers that floats cannot tell apart are categories."""
+    if column.dtype.kind != "f" and (long := codes.is_long(numbers)).any():
+        labels = np.where(np.isfinite(numbers), as_labels(column), np.array(None))
+        few = len(set(labels)) <= min(MAX_LEVELS, max(4, len(labels) // 2))
+        if few and codes.merged(column[long], numbers[long]):
+            return Column(labels)
+    return Column(numbers)
 
 
 def mostly_numbers(values: list, is_number: Callable[[Any], bool]) -> bool:
@@ -85,7 +95,8 @@ def find_dates(column: pd.Series, calendar: Calendar) -> tuple[Column, np.ndarra
 
 def stray_text(column: pd.Series, stray: np.ndarray, calendar: Calendar | None) -> str:
     wanted = calendar.content if calendar else "numbers"
-    cell = column[stray].tolist()[0]
+    first = column[stray][:1]
+    cell = (dates.in_utc(first) if first.dtype.kind in "mM" else first.tolist())[0]
     return (
         f"Column {column.name!r} should hold {wanted}, but has "
         f"{'text' if isinstance(cell, str) else 'values'} such as {cell!r} in "

@@ -14,6 +14,7 @@ from vrnngp._support.messages import listing
 
 HEAD = 200  # rows from which the layout is judged
 _CHUNK = 500  # rows held as Python objects at a time; more only keeps the garbage collector busy
+_FAR = 1000  # empty rows above a lone cell that make it no part of the table
 _RULE = re.compile(r":?-{3,}:?|")  # under a Markdown header
 _FOOTNOTE = re.compile(r"[*†#]|.*: |(?:\S+ ){3}")
 _FORMAT = re.compile(r"[dmyhsj]+(?:[-/.: ][dmyhsj]+)+|units?:?|text|date", re.IGNORECASE)
@@ -195,7 +196,11 @@ def _without_remarks(header: Row, rows: Iterator[Row], skipped: list[int]) -> It
 def _is_note(row: Row, last: Row, width: int, follows_note: bool) -> bool:
     """Spreadsheets pad a note to the table's width, so it can look like a label without values."""
     text = row.cells[-1]
-    if any(row.cells[:-1]) or looks_numeric(text):
+    if any(row.cells[:-1]):
+        return False
+    if row.line > last.line + _FAR:
+        return True
+    if looks_numeric(text):
         return False
     if len(row.cells) == 1 and row.width < width:
         return True

@@ -1,8 +1,12 @@
 """Read a Parquet file, whose columns have their types already."""
 
+import base64
+
 import pandas as pd
 
+from vrnngp._data.columns.arrow import from_arrow
 from vrnngp._data.files.raw import RawTable
+from vrnngp._data.sizes import check_readable
 
 
 def read_parquet(content: bytes) -> RawTable:
@@ -13,13 +17,18 @@ def read_parquet(content: bytes) -> RawTable:
     except ImportError:
         raise ValueError("Parquet needs pyarrow: pip install 'vrnngp[parquet]'.") from None
     try:
-        table = pq.ParquetFile(pa.BufferReader(content)).read()
-        frame = table.to_pandas(date_as_object=False)
+        file = pq.ParquetFile(pa.BufferReader(content))
+        rows, width = file.metadata.num_rows, file.metadata.num_columns
+        check_readable(rows, width, needed_bytes=3 * 8 * rows * width)
+        table = file.read()
+        if written := (file.metadata.metadata or {}).get(b"ARROW:schema"):
+            # Parquet gives categories back only where their labels are text.
+            for j, field in enumerate(pa.ipc.read_schema(pa.py_buffer(base64.b64decode(written)))):
+                if pa.types.is_dictionary(field.type):
+                    table = table.set_column(j, field.name, table[j].dictionary_encode())
     except (pa.ArrowException, OSError) as error:
         raise ValueError(f"It cannot be read as Parquet: {error}") from None
-    for field in table.schema:
-        if pa.types.is_decimal(field.type) and field.name in frame:
-            frame[field.name] = frame[field.name].astype(float)
+    frame = from_arrow(table)
     named = [name for name in frame.index.names if name is not None and name not in frame]
     frame = frame.reset_index(named) if named else frame
     names = pd.Index([str(name) for name in frame.columns])

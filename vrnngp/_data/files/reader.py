@@ -9,10 +9,11 @@ from vrnngp._data.columns.frames import locate
 from vrnngp._data.files.layout import find_layout
 from vrnngp._data.files.parquet import read_parquet
 from vrnngp._data.files.raw import RawTable
-from vrnngp._data.files.source import Origin, open_source
+from vrnngp._data.files.source import File, Origin, open_source
 from vrnngp._data.files.summaries import without_summaries
 from vrnngp._data.files.text.decoding import decode
 from vrnngp._data.files.text.delimited import split_text
+from vrnngp._data.files.text.size import check_text_size
 from vrnngp._data.files.values import interpret
 from vrnngp._support.messages import DataWarning, warn
 
@@ -59,10 +60,22 @@ def read_raw(
     delimiter: str | None = None,
     sheet: str | int | None = None,
 ) -> RawTable:
-    name, content, kind, decoded = open_source(path)
+    try:
+        return _read_file(open_source(path), encoding, delimiter, sheet)
+    except MemoryError:
+        raise ValueError("The file does not fit in memory. Use fewer rows or columns.") from None
+
+
+def _read_file(
+    file: File, encoding: str | None, delimiter: str | None, sheet: str | int | None
+) -> RawTable:
+    name, content, kind, decoded = file
     if sheet is not None and kind != "workbook":
         raise ValueError(f"{name} is not a workbook, so it has no sheet {sheet!r}.")
-    text = decode(name, content, "utf-8" if decoded else encoding) if kind == "text" else ""
+    text = ""
+    if kind == "text":
+        check_text_size(name, content)
+        text = decode(name, content, "utf-8" if decoded else encoding)
     try:
         if kind == "parquet":
             return read_parquet(content)

@@ -1,5 +1,6 @@
 """Decide which of a file's columns hold numbers, and read them."""
 
+import re
 from collections import Counter
 from collections.abc import Collection
 from typing import Any, NamedTuple
@@ -7,6 +8,7 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
+from vrnngp._data.columns import codes
 from vrnngp._data.columns.cells import label
 from vrnngp._data.columns.frames import closest_spelling
 from vrnngp._data.columns.gaps import MISSING_LABELS, spellings, without
@@ -17,6 +19,7 @@ from vrnngp._data.files.raw import RawTable
 from vrnngp._support.messages import DataWarning, listing, warn
 
 _BOOLEANS = {"true": "True", "false": "False"}
+_WHOLE = re.compile(r"([+-]?\d+)(?:[.,]0{1,2})?")
 _SAMPLE = 2000  # cells from which a column's kind and unit are judged
 
 
@@ -55,13 +58,25 @@ def interpret(
     marks = dict.fromkeys(units, decimal) if decimal else _marks(table, units)
 
     values: dict[str, Any] = {}
+    notes: list[str] = []
     for name, cells in columns.items():
         if name in units:
-            values[name] = _numbers(cells.tolist(), marks[name], units[name], gaps)
+            given = cells.tolist()
+            numbers, strays = _numbers(given, marks[name], units[name], gaps)
+            notes += _set_aside_percent_mix(name, given, numbers, strays)
+            values[name] = _with_cells(numbers, strays | _long_integers(given, numbers))
+            if numeric_columns is None:
+                short = np.where(codes.is_long(numbers), np.nan, numbers)
+                pair = codes.merged(given, short, marks[name])
+                notes += codes.on_merged(name, pair, "`text_columns` (--categorical)")
         elif isinstance(cells, pd.Series) and name not in texts:
             values[name] = without(cells, gaps.words).array
         else:
             values[name] = _labels(cells, gaps)
+            if name in texts:
+                notes += codes.on_rounded(name, cells.tolist())
+    for note in notes:
+        warn(note, DataWarning)
     return pd.DataFrame(values, index=table.lines)
 
 
@@ -127,36 +142,73 @@ def _bare(unit: str, cell: str) -> str:
     return split[0] if split and split[1] == unit else cell
 
 
-def _numbers(cells: list[Any], decimal: str, unit: str, gaps: _Gaps) -> np.ndarray:
-    def read(cell: str | float) -> float | str:
+def _numbers(
+    cells: list[Any], decimal: str, unit: str, gaps: _Gaps
+) -> tuple[np.ndarray, dict[int, Any]]:
+    """The numbers, and by their positions the cells that are neither numbers nor gaps."""
+
+    def read(cell: str | float) -> float | None:
         if isinstance(cell, str) and (numerals.is_missing(cell) or cell in gaps.words):
             return np.nan
         bare = _bare(unit, cell) if unit and isinstance(cell, str) else cell
         number = numerals.parse(bare, decimal) if isinstance(bare, str) else bare
         if number in gaps.numbers:
             return np.nan
-        if number is not None and (not unit or bare != cell or number == 0):
-            return number
-        # Quoted, so that "1.5" among decimal commas, or "500" among kilograms, is reported and
-        # not read by another rule.
-        text = label(cell)
-        return f'"{text}"' if numerals.looks_numeric(text) else text
+        return number if not unit or bare != cell or number == 0 else None
 
     if not unit and set(map(type, cells)) == {str}:
         blank = MISSING_LABELS | gaps.words
         plain = numerals.parse_plain(["" if cell in blank else cell for cell in cells], decimal)
         if plain is not None:
-            return np.where(np.isin(plain, gaps.numbers), np.nan, plain)
+            return np.where(np.isin(plain, gaps.numbers), np.nan, plain), {}
     found = {cell: read(cell) for cell in set(cells)}
-    strays = any(isinstance(value, str) for value in found.values())
-    return np.array([found[cell] for cell in cells], dtype=object if strays else float)
+    strays = {i: _as_stray(cell) for i, cell in enumerate(cells) if found[cell] is None}
+    return np.array([found[cell] for cell in cells], float), strays
+
+
+def _as_stray(cell: str | float) -> str:
+    """Quoted, so that "1.5" among decimal commas is reported, and not read by another rule."""
+    text = label(cell)
+    return f'"{text}"' if numerals.looks_numeric(text) else text
+
+
+def _set_aside_percent_mix(
+    name: str, cells: list[Any], numbers: np.ndarray, strays: dict[int, Any]
+) -> list[str]:
+    """13 beside 12% may mean 13% or 1300%. Adds the rarer form to ``strays``, and gives a note."""
+    if not numerals.PERCENT.search("".join([cell for cell in cells if isinstance(cell, str)])):
+        return []
+    signed = np.array([bool(numerals.PERCENT.search(str(cell))) for cell in cells])
+    telling = np.isfinite(numbers) & (numbers != 0)
+    bare, percent = np.flatnonzero(telling & ~signed), np.flatnonzero(telling & signed)
+    if not len(bare) or not len(percent):
+        return []
+    strays.update({i: _as_stray(cells[i]) for i in min(bare, percent, key=len).tolist()})
+    return [
+        f"Column {name!r} mixes percentages such as {cells[percent[0]]!r} with bare numbers such "
+        f"as {label(cells[bare[0]])!r}, so the rarer form stays text. Write them all in one way."
+    ]
+
+
+def _long_integers(cells: list[Any], numbers: np.ndarray) -> dict[int, int]:
+    """By their positions, the whole numbers that have more digits than a float keeps."""
+    long = np.flatnonzero(codes.is_long(numbers) & np.isfinite(numbers)).tolist()
+    return {i: int(whole[1]) for i in long if (whole := _WHOLE.fullmatch(str(cells[i])))}
+
+
+def _with_cells(numbers: np.ndarray, others: dict[int, Any]) -> np.ndarray:
+    if not others:
+        return numbers
+    mixed = numbers.astype(object)
+    mixed[list(others)] = np.array(list(others.values()), object)
+    return mixed
 
 
 def _labels(cells: np.ndarray | pd.Series, gaps: _Gaps) -> np.ndarray:
-    codes, distinct = pd.factorize(cells.astype(object))
+    positions, distinct = pd.factorize(cells.astype(object))
     texts = [label(cell) for cell in distinct]
     given = set(texts) - MISSING_LABELS - gaps.words
     spelling = {text: text for text in given}
     if all(text.lower() in _BOOLEANS for text in given):
         spelling = {text: _BOOLEANS[text.lower()] for text in given}
-    return np.array([*map(spelling.get, texts), None], dtype=object)[codes]
+    return np.array([*map(spelling.get, texts), None], dtype=object)[positions]
