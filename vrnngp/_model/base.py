@@ -1,19 +1,22 @@
 """What every model answers, and the marginal likelihood that they share."""
 
 from abc import ABC, abstractmethod
-from dataclasses import dataclass
-from typing import ClassVar
+from dataclasses import dataclass, field
+from functools import partial
+from typing import Any, ClassVar
 
 import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
 from vrnngp._model import marginal
-from vrnngp._model.covariance import Covariance
+from vrnngp._model.covariance import CORRELATIONS, Covariance, Family
 from vrnngp._model.data import Block, Data, Members, gather
 from vrnngp._model.marginal import Conjugate, TrendPrior
+from vrnngp._model.noise import Noise, Term, by_name
 from vrnngp._model.parameters import Layout, Values
 from vrnngp._model.priors import SetPrior
+from vrnngp._model.signal import Signal
 from vrnngp._model.solvers.base import Points, Solver
 
 
@@ -25,16 +28,23 @@ class Model(ABC):
     correlation: str
     width: int  # columns in the gathered block of active columns
     kernel_width: int  # how many of them can be curved
+    noise_terms: tuple[Term, ...] = ()  # none where rows are alike and share no noise
+    family: Family = field(default=None, kw_only=True)  # type: ignore[assignment]
 
     smallest_set: ClassVar[int]
     fixes_neighbors: ClassVar[bool]  # whether one search serves every set
+
+    def __post_init__(self) -> None:
+        """Compiled code is known by the fields, so they hold the family and not only its name."""
+        object.__setattr__(self, "family", self.family or CORRELATIONS[self.correlation])
 
     @property
     @abstractmethod
     def layout(self) -> Layout: ...
 
     @abstractmethod
-    def covariance(self, block: Block, values: Values) -> Covariance: ...
+    def ranges(self, block: Block, values: Values) -> Array:
+        """`Covariance.rho`."""
 
     @abstractmethod
     def trend_prior(self, data: Data, block: Block, values: Values) -> TrendPrior:
@@ -56,6 +66,31 @@ class Model(ABC):
     def reported(self, values: Values, members: Members, fixed: Array) -> Values:
         """The parameters as a draw holds them, with the fixed columns' coefficients."""
 
+    @abstractmethod
+    def members(self, draw: dict) -> Members: ...
+
+    def mean(self, draw: dict, columns: Any, X: Any, fixed: Any) -> Any:
+        """A draw's trend, from some ``columns`` that include its active ones, in NumPy or JAX.
+
+        If the fixed columns end with the adjusters, the groups' effects are left out.
+        """
+        count = len(draw["adjust_beta"])
+        mean = (
+            draw["intercept"] + X @ draw["beta"][columns] + fixed[:, :count] @ draw["adjust_beta"]
+        )
+        return mean + fixed[:, count:] @ draw["group_effects"] if fixed.shape[1] > count else mean
+
+    def signal(self, draw: dict) -> Signal:
+        return Signal(self.family, draw)
+
+    def noise(self, values: dict) -> Noise:
+        return Noise.of(self.noise_terms, values)
+
+    def covariance(self, block: Block, values: Values) -> Covariance:
+        correlation = partial(self.family.correlation, values=values)
+        noise = self.noise(values) if self.noise_terms else None
+        return Covariance(self.ranges(block, values), values["gamma"], correlation, noise)
+
     def gather(self, data: Data, members: Members) -> Block:
         return gather(data, members, self.width)
 
@@ -65,11 +100,9 @@ class Model(ABC):
         return Points(X, data.num_rows, neighbors, data.context)
 
     def noise_line(self, context: np.ndarray) -> np.ndarray | None:
-        """A coordinate along which rows that share noise lie together, if any do."""
-        if not len(context) or not (context[1].any() or context[2].any()):
-            return None
-        group, _, time, _ = context
-        return group + np.arcsinh(time / 1e3) / 100
+        """A coordinate along which rows lie together that share the last of the shared terms."""
+        lines = (term.line(by_name(self.noise_terms, context)) for term in self.noise_terms[::-1])
+        return next((line for line in lines if line is not None), None)
 
     def has_room(self, data: Data, members: Members) -> Array:
         active, curved = (part[data.variable].sum() for part in members)

@@ -1,15 +1,42 @@
 """Correlation functions of the squared scaled distance r^2 = sum_j ((x_j - x'_j) / rho_j)^2."""
 
+from abc import ABC, abstractmethod
 from collections.abc import Callable
-from typing import NamedTuple
+from dataclasses import dataclass
+from typing import Any, ClassVar, NamedTuple
 
 import jax
 import jax.numpy as jnp
 from jax import Array
+from scipy.special import betaincinv, chdtri
 
 from vrnngp._model.noise import Noise
+from vrnngp._model.parameters import Parameter, Values
+from vrnngp._model.priors import Normal
 
 Correlation = Callable[[Array], Array]
+# The parts of a mixture. Each is its share, and a NumPy function from a dimension and
+# probabilities to the squared lengths that a frequency exceeds with those probabilities.
+Spectrum = list[tuple[Any, Callable[[int, Any], Any]]]
+
+
+@dataclass(frozen=True, repr=False)
+class Family(ABC):
+    """A correlation function, with its spectrum and any parameters of its own."""
+
+    parameters: ClassVar[tuple[Parameter, ...]] = ()
+
+    @abstractmethod
+    def correlation(self, squared_distance: Array, values: Values) -> Array:
+        """In JAX. It is 1 at 0, and has a finite gradient there."""
+
+    @abstractmethod
+    def spectrum(self, values: Values) -> Spectrum:
+        """The distribution of the frequencies w for which correlation = E cos(w . (x - x'))."""
+
+    def __repr__(self) -> str:
+        """With an address for others' code, which may change unseen, so is not kept on disk."""
+        return type(self).__name__ if self.__module__ == __name__ else object.__repr__(self)
 
 
 @jax.custom_jvp
@@ -32,21 +59,44 @@ def _matern52_and_slope(squared_distance: Array) -> tuple[Array, Array]:
     return (1 + s + s * s * (1 / 3)) * decay, (-5 / 6) * (1 + s) * decay
 
 
-def squared_exponential(squared_distance: Array) -> Array:
-    """exp(-r^2 / 2)."""
-    return jnp.exp(-0.5 * squared_distance)
-
-
-def blend(squared_distance: Array, roughness: Array) -> Array:
+class Blend(Family):
     """roughness * Matern-5/2 + (1 - roughness) * squared exponential."""
-    smooth = squared_exponential(squared_distance)
-    return smooth + roughness * (matern52(squared_distance) - smooth)
+
+    parameters = (Parameter("roughness", Normal(0.0, 3.0), jax.nn.sigmoid),)
+
+    def correlation(self, squared_distance: Array, values: Values) -> Array:
+        smooth = jnp.exp(-0.5 * squared_distance)
+        return smooth + values["roughness"] * (matern52(squared_distance) - smooth)
+
+    def spectrum(self, values: Values) -> Spectrum:
+        return _blended_spectrum(values["roughness"])
 
 
-# Those without a parameter of their own.
-CORRELATIONS: dict[str, Correlation] = {
-    "matern52": matern52,
-    "squared_exponential": squared_exponential,
+class Matern52(Family):
+    def correlation(self, squared_distance: Array, values: Values) -> Array:
+        return matern52(squared_distance)
+
+    def spectrum(self, values: Values) -> Spectrum:
+        return _blended_spectrum(1.0)
+
+
+class SquaredExponential(Family):
+    def correlation(self, squared_distance: Array, values: Values) -> Array:
+        return jnp.exp(-0.5 * squared_distance)
+
+    def spectrum(self, values: Values) -> Spectrum:
+        return _blended_spectrum(0.0)
+
+
+def _blended_spectrum(roughness: Any) -> Spectrum:
+    """The Matern's is Student's t with 5 degrees of freedom, and the other's is normal."""
+    return [(roughness, lambda d, p: 5 / betaincinv(2.5, d / 2, p) - 5), (1 - roughness, chdtri)]
+
+
+CORRELATIONS: dict[str, Family] = {
+    "blend": Blend(),
+    "matern52": Matern52(),
+    "squared_exponential": SquaredExponential(),
 }
 
 

@@ -8,27 +8,22 @@ C holds the curved variables of A. The neighbours behind K~ are the same for eve
 """
 
 from dataclasses import dataclass
-from functools import partial
 
-import jax
 import jax.numpy as jnp
 from jax import Array
 from jax.scipy.special import xlogy
 
 from vrnngp._model import priors
 from vrnngp._model.base import Model
-from vrnngp._model.covariance import CORRELATIONS, Covariance, blend
 from vrnngp._model.data import Block, Data, Members
 from vrnngp._model.marginal import TrendPrior
-from vrnngp._model.noise import NoiseTerms
 from vrnngp._model.parameters import Layout, Parameter, Values, share
 from vrnngp._model.priors import Normal, SetPrior
 from vrnngp._model.solvers.base import Points
 
 TAU = Parameter("tau", Normal(-1.5, 1.0))
-ROUGHNESS = Parameter("roughness", Normal(0.0, 3.0), jax.nn.sigmoid)
 RHO = Parameter("rho", priors.LOG_RHO)
-STRAIGHT = 1e8  # the range of a variable that is in the trend only
+_ENDLESS_RANGE = 1e8  # of a variable that is in the trend only
 
 # The prior on sigma2 fades below this noise variance, as a share of the target's variance.
 # Without it the posterior of a target that is exactly linear would be improper.
@@ -38,7 +33,6 @@ _VAGUE = 1e-6  # the precision of an adjuster's coefficient; collinear ones need
 
 @dataclass(frozen=True)
 class DefaultModel(Model):
-    noise_terms: NoiseTerms | None = None
     num_adjusters: int = 0
     gamma_prior: Normal = priors.LOGIT_GAMMA
     intercept_precision: float = 0.0
@@ -50,31 +44,28 @@ class DefaultModel(Model):
     @property
     def layout(self) -> Layout:
         gamma = Parameter("gamma", self.gamma_prior, share)
-        shared = (gamma, TAU) + (ROUGHNESS,) * (self.correlation == "blend")
-        return Layout(shared + (self.noise_terms.parameters if self.noise_terms else ()), RHO)
+        of_noise = (parameter for term in self.noise_terms for parameter in term.parameters)
+        return Layout((gamma, TAU, *self.family.parameters, *of_noise), RHO)
 
-    def covariance(self, block: Block, values: Values) -> Covariance:
-        correlation = CORRELATIONS.get(self.correlation) or partial(
-            blend, roughness=values["roughness"]
-        )
-        rho = jnp.where(block.curved, values["rho"][block.variable], STRAIGHT)[: self.kernel_width]
-        noise = self.noise_terms.noise(values) if self.noise_terms else None
-        return Covariance(rho, values["gamma"], correlation, noise)
+    def ranges(self, block: Block, values: Values) -> Array:
+        rho = jnp.where(block.curved, values["rho"][block.variable], _ENDLESS_RANGE)
+        return rho[: self.kernel_width]
+
+    def members(self, draw: dict) -> Members:
+        return Members(draw["active"] == 1, draw["curved"] == 1)
 
     def own_neighbors(self, data: Data, block: Block) -> Array:
         return jnp.zeros((0, 0), jnp.int32)
 
     def trend_prior(self, data: Data, block: Block, values: Values) -> TrendPrior:
+        slopes = values["tau"] ** 2 + self.least_slope**2 * (1 - values["gamma"])
         precisions = [
             jnp.array([self.intercept_precision]),
-            jnp.full(
-                len(block.used),
-                1 / (values["tau"] ** 2 + self.least_slope**2 * (1 - values["gamma"])),
-            ),
+            jnp.full(len(block.used), 1 / slopes),
             jnp.full(self.num_adjusters, max(self.intercept_precision, _VAGUE)),
         ]
         if self.noise_terms and (num_groups := len(data.fixed) - self.num_adjusters):
-            precisions.append(jnp.full(num_groups, 1 / self.noise_terms.noise(values).group))
+            precisions.append(jnp.full(num_groups, 1 / self.noise(values).variances["group"]))
         used = jnp.pad(block.used, (1, len(data.fixed)), constant_values=True)
         floor = NOISE_FLOOR * data.num_rows / (1 - values["gamma"])
         return TrendPrior(used, jnp.concatenate(precisions), floor)
@@ -93,15 +84,9 @@ class DefaultModel(Model):
         return jnp.where(allowed, prior.of_size(members.active) + each, -jnp.inf)
 
     def reported(self, values: Values, members: Members, fixed: Array) -> Values:
-        rho = jnp.where(members.curved, values["rho"], STRAIGHT * members.active)
-        shares = self.noise_terms.shares(values) if self.noise_terms else {}
-        return (
-            values
-            | shares
-            | {
-                "rho": rho,
-                "curved": members.curved.astype(jnp.int8),
-                "adjust_beta": fixed[: self.num_adjusters],
-                "group_effects": fixed[self.num_adjusters :],
-            }
-        )
+        return (values | self.noise(values).shares) | {
+            "rho": jnp.where(members.curved, values["rho"], _ENDLESS_RANGE * members.active),
+            "curved": members.curved.astype(jnp.int8),
+            "adjust_beta": fixed[: self.num_adjusters],
+            "group_effects": fixed[self.num_adjusters :],
+        }

@@ -1,73 +1,176 @@
-"""Noise that depends on a row's group, time and weight. It is part of K, and never a candidate.
+"""The noise, as a list of named terms. It is part of K, and never a candidate.
 
-A context has shape (4, ...): the group's number, 1 where that group's effect is in K and not in
-the trend, the time, and the inverse of the weight.
+A row's own noise has some variance, and each other term a learnt ratio of that. What the terms
+know of rows is one array, the context, whose first axis follows `context_names`. It may be
+NumPy's or JAX's. Variances are divided by sigma2.
 """
 
 from dataclasses import dataclass
-from typing import NamedTuple
+from typing import Any, NamedTuple, Self
 
 import jax.numpy as jnp
-from jax import Array
+import numpy as np
 
 from vrnngp._model.parameters import Parameter, Values
 from vrnngp._model.priors import Normal
 
-# Variances relative to a row's own noise. The unit of time lies midway, on a log scale, between
-# the usual step and the whole span.
-_GROUP = (Parameter("group_ratio", Normal(0.0, 2.5)),)
-_TIME = (Parameter("time_ratio", Normal(0.0, 2.5)), Parameter("time_range", Normal(0.0, 1.5)))
-
-
 NEVER = 1e12  # a time that is not known is a negative multiple of this
-
-
-class Noise(NamedTuple):
-    """Variances, divided by sigma2."""
-
-    own: Array
-    group: Array | float
-    time: Array | float
-    time_range: Array | None
-
-    def variance(self, context: Array) -> Array:
-        _, in_kernel, _, inverse_weight = context
-        return self.own * inverse_weight + self.group * in_kernel + self.time
-
-    def unshared(self, context: Array) -> Array:
-        """The variance of what a new row shares with no other: negative groups are new ones."""
-        group, _, time, inverse_weight = context
-        alone = group < 0
-        return (
-            self.own * inverse_weight + self.group * alone + self.time * (alone | (time <= -NEVER))
-        )
-
-    def between(self, first: Array, second: Array) -> Array:
-        """The covariance of two different rows."""
-        common = self.group * first[1]
-        if self.time_range is not None:
-            common += self.time * jnp.exp(-jnp.abs(first[2] - second[2]) / self.time_range)
-        return jnp.where(first[0] == second[0], common, 0)
+Known = dict[str, Any]  # a context, by name
 
 
 @dataclass(frozen=True)
-class NoiseTerms:
-    """Which of them a table has. With neither, the rows differ in weight alone."""
+class Term:
+    """Noise that rows do not share, each with its own multiple of the term's variance."""
 
-    groups: bool
-    time: bool
+    name: str
+
+    has_share = False  # whether all rows have it, as a part of 1 - gamma
+
+    @property
+    def reads(self) -> tuple[str, ...]:
+        return (self.name,)
 
     @property
     def parameters(self) -> tuple[Parameter, ...]:
-        return _GROUP * self.groups + _TIME * self.time
+        return () if self == OWN else (Parameter(f"{self.name}_ratio", Normal(0.0, 2.5)),)
 
-    def noise(self, values: Values) -> Noise:
-        group, time = values.get("group_ratio", 0.0), values.get("time_ratio", 0.0)
-        own = (1 - values["gamma"]) / (1 + group + time)
-        return Noise(own, own * group, own * time, values.get("time_range"))
+    def variance(self, rows: Known) -> Any:
+        return rows[self.name]
 
-    def shares(self, values: Values) -> Values:
-        """Of the whole noise variance."""
-        noise, total = self.noise(values), 1 - values["gamma"]
-        group = {"group_share": noise.group / total} if self.groups else {}
-        return group | ({"time_share": noise.time / total} if self.time else {})
+    def unshared(self, rows: Known) -> Any:
+        """The part of a new row's variance that no fitted row tells of."""
+        return self.variance(rows)
+
+    def between(self, first: Known, second: Known, values: Values) -> Any:
+        """The covariance of two different rows."""
+        return 0.0
+
+    def simulate(self, rows: Known, values: Values, normal: np.ndarray) -> np.ndarray:
+        return np.sqrt(self.variance(rows)) * normal
+
+    def line(self, rows: Known) -> np.ndarray | None:
+        """A coordinate along which rows that share this noise lie together, if any do."""
+        return None
+
+
+OWN = Term("own")  # its multiples are the inverse weights
+
+
+@dataclass(frozen=True)
+class Group(Term):
+    """An effect for each label, unless the trend has it. New labels are negative."""
+
+    has_share = True
+
+    @property
+    def reads(self) -> tuple[str, ...]:
+        return self.name, f"{self.name}_in_kernel"
+
+    def variance(self, rows: Known) -> Any:
+        return rows[f"{self.name}_in_kernel"]
+
+    def unshared(self, rows: Known) -> Any:
+        return rows[self.name] < 0
+
+    def between(self, first: Known, second: Known, values: Values) -> Any:
+        return (first[self.name] == second[self.name]) * self.variance(first)
+
+    def simulate(self, rows: Known, values: Values, normal: np.ndarray) -> np.ndarray:
+        return self.variance(rows) * normal[np.unique(rows[self.name], return_inverse=True)[1]]
+
+    def line(self, rows: Known) -> np.ndarray | None:
+        return rows[self.name].copy() if self.variance(rows).any() else None
+
+
+@dataclass(frozen=True)
+class Drift(Term):
+    """The correlation exp(-|t - t'| / range), among rows with the same label ``within``."""
+
+    within: str
+
+    has_share = True
+
+    @property
+    def reads(self) -> tuple[str, ...]:
+        return self.within, self.name
+
+    @property
+    def parameters(self) -> tuple[Parameter, ...]:
+        return *super().parameters, Parameter(f"{self.name}_range", Normal(0.0, 1.5))
+
+    def variance(self, rows: Known) -> Any:
+        return 1.0
+
+    def unshared(self, rows: Known) -> Any:
+        return (rows[self.within] < 0) | (rows[self.name] <= -NEVER)
+
+    def between(self, first: Known, second: Known, values: Values) -> Any:
+        lag = abs(first[self.name] - second[self.name]) / values[f"{self.name}_range"]
+        exp = np.exp if isinstance(lag, np.ndarray) else jnp.exp
+        return (first[self.within] == second[self.within]) * exp(-lag)
+
+    def simulate(self, rows: Known, values: Values, normal: np.ndarray) -> np.ndarray:
+        order, drift = np.lexsort((rows[self.name], rows[self.within])), [normal[0]]
+        first, second = ({n: rows[n][i] for n in self.reads} for i in (order[:-1], order[1:]))
+        for memory, fresh in zip(self.between(first, second, values), normal[1:], strict=True):
+            drift.append(memory * drift[-1] + (1 - memory**2) ** 0.5 * fresh)
+        return np.array(drift)[np.argsort(order)]
+
+    def line(self, rows: Known) -> np.ndarray | None:
+        time = rows[self.name]
+        return rows[self.within] + np.arcsinh(time / 1e3) / 100 if time.any() else None
+
+
+def context_names(terms: tuple[Term, ...]) -> list[str]:
+    return list(dict.fromkeys(name for term in terms for name in term.reads))
+
+
+def by_name(terms: tuple[Term, ...], context: Any) -> Known:
+    return dict(zip(context_names(terms), context, strict=True)) if len(context) else {"own": 1.0}
+
+
+class Noise(NamedTuple):
+    """The terms under one set of parameters."""
+
+    terms: tuple[Term, ...]
+    variances: dict[str, Any]
+    values: Values
+
+    @classmethod
+    def of(cls, terms: tuple[Term, ...], values: Values) -> Self:
+        terms = terms or (OWN,)
+        ratios = {term.name: 1.0 if term == OWN else values[f"{term.name}_ratio"] for term in terms}
+        own = (1 - values["gamma"]) / sum((ratios[t.name] for t in terms if t.has_share), 1)
+        return cls(terms, {name: own * ratio for name, ratio in ratios.items()}, values)
+
+    @property
+    def shares(self) -> Values:
+        total, sharing = 1 - self.values["gamma"], (t.name for t in self.terms if t.has_share)
+        return {f"{name}_share": self.variances[name] / total for name in sharing}
+
+    def variance(self, context: Any) -> Any:
+        rows = by_name(self.terms, context)
+        return sum(self.variances[t.name] * t.variance(rows) for t in self.terms)
+
+    def unshared(self, context: Any) -> Any:
+        rows = by_name(self.terms, context)
+        return sum(self.variances[t.name] * t.unshared(rows) for t in self.terms)
+
+    def between(self, first: Any, second: Any) -> Any:
+        a, b = by_name(self.terms, first), by_name(self.terms, second)
+        return sum(self.variances[t.name] * t.between(a, b, self.values) for t in self.terms)
+
+    def matrix(self, context: np.ndarray) -> np.ndarray:
+        matrix = np.zeros(2 * context.shape[1:]) + self.between(context[..., None], context)
+        np.fill_diagonal(matrix, self.variance(context))
+        return matrix
+
+    def simulate(self, context: np.ndarray, rng: np.random.Generator) -> Any:
+        # Three are always drawn, so that a seed gives what it gave in earlier versions.
+        names = dict.fromkeys(["own", "group", "time", *self.variances])
+        normal = dict(zip(names, rng.standard_normal((len(names), context.shape[1])), strict=True))
+        rows = by_name(self.terms, context)
+        return sum(
+            np.sqrt(self.variances[t.name]) * t.simulate(rows, self.values, normal[t.name])
+            for t in self.terms
+        )

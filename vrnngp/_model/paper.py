@@ -17,7 +17,6 @@ from jax import Array
 
 from vrnngp._model import marginal, priors, reference_prior
 from vrnngp._model.base import Model
-from vrnngp._model.covariance import CORRELATIONS, Covariance
 from vrnngp._model.data import Block, Data, Members
 from vrnngp._model.marginal import TrendPrior
 from vrnngp._model.parameters import Layout, Parameter, Values, share
@@ -41,8 +40,11 @@ class PaperModel(Model):
     def layout(self) -> Layout:
         return _LAYOUT
 
-    def covariance(self, block: Block, values: Values) -> Covariance:
-        return Covariance(values["rho"], values["gamma"], CORRELATIONS[self.correlation])
+    def ranges(self, block: Block, values: Values) -> Array:
+        return values["rho"]
+
+    def members(self, draw: dict) -> Members:
+        return Members(draw["active"] == 1, draw["active"] == 1)
 
     def own_neighbors(self, data: Data, block: Block) -> Array:
         return self.solver.neighbors(block.X, block.used.sum(), data.present)

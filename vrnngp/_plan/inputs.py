@@ -7,7 +7,7 @@ import numpy as np
 from vrnngp._data.encoding import Rows
 from vrnngp._data.table import Table
 from vrnngp._model.data import Data, pad_data
-from vrnngp._model.noise import NEVER, NoiseTerms
+from vrnngp._model.noise import NEVER, OWN, Drift, Group, Term, context_names
 from vrnngp._model.solvers.base import Solver
 
 # A few neighbours cannot tell the NNGP a large group's effect, and what is left of it would pass
@@ -19,13 +19,14 @@ _MOST_LARGE_GROUPS = 128
 class RowTerms(NamedTuple):
     """How groups, times and weights enter the model of one table."""
 
+    noise: tuple[Term, ...]
     large_groups: np.ndarray
-    time_unit: float
+    time_unit: float  # midway, on a log scale, between the usual step and the whole span
 
     @classmethod
-    def of(cls, table: Table, solver: Solver) -> Self:
+    def of(cls, table: Table, groups_in_trend: bool = False) -> Self:
         large, unit = np.zeros(0, int), 1.0
-        if table.group is not None and solver.num_neighbors is not None:
+        if table.group is not None and groups_in_trend:
             sizes = np.bincount(table.group)
             large = np.argsort(-sizes, kind="stable")[:_MOST_LARGE_GROUPS]
             large = large[sizes[large] > _LARGE_GROUP]
@@ -36,7 +37,7 @@ class RowTerms(NamedTuple):
             if (steps > 0).any():
                 span = steps.sum() / len(np.unique(group))
                 unit = float(np.sqrt(np.median(steps[steps > 0]) * span))
-        return cls(large, unit)
+        return cls(noise_terms(table), large, unit)
 
     def fixed(self, rows: Rows) -> np.ndarray:
         """The columns that are always in the trend."""
@@ -45,30 +46,31 @@ class RowTerms(NamedTuple):
         return np.column_stack([rows.adjust, rows.group[:, None] == self.large_groups])
 
     def context(self, rows: Rows) -> np.ndarray:
-        """Shape (rows, 4), as `_model.noise` has it, or (rows, 0)."""
-        if rows.group is None and rows.time is None and rows.weight is None:
-            return np.empty((len(rows.X), 0))
-        context = np.tile([0.0, 0.0, 0.0, 1.0], (len(rows.X), 1))
-        apart = -1 - np.arange(len(context))  # rows that share nothing with any other
-        if rows.group is not None:
-            context[:, 0] = np.where(rows.group < 0, apart, rows.group)
-            context[:, 1] = ~np.isin(rows.group, self.large_groups)
+        """What the noise terms read, shape (names, rows)."""
+        count = len(rows.X)
+        group = np.zeros(count) if rows.group is None else rows.group
+        apart = group.min(initial=0) - 1 - np.arange(count)  # for rows that share with no other
+        known = {
+            "group": np.where(group == -1, apart, group),
+            "group_in_kernel": ~np.isin(group, self.large_groups),
+            "own": np.ones(count) if rows.weight is None else 1 / rows.weight,
+        }
         if rows.time is not None:
-            context[:, 2] = np.where(np.isnan(rows.time), NEVER * apart, rows.time / self.time_unit)
-        if rows.weight is not None:
-            context[:, 3] = 1 / rows.weight
-        return context
+            known["time"] = np.where(np.isnan(rows.time), NEVER * apart, rows.time / self.time_unit)
+        names = context_names(self.noise)
+        return np.array([known[name] for name in names], float).reshape(len(names), count)
 
 
-def noise_terms(table: Table) -> NoiseTerms | None:
-    """None where all rows have the same noise, and share none of it."""
-    terms = NoiseTerms(groups=table.group is not None, time=table.time is not None)
-    return terms if terms.parameters or table.weight is not None else None
+def noise_terms(table: Table) -> tuple[Term, ...]:
+    """Empty where all rows have the same noise, and share none of it."""
+    given = {Group("group"): table.group, Drift("time", within="group"): table.time}
+    terms = [term for term, column in given.items() if column is not None]
+    return (*terms, OWN) if terms or table.weight is not None else ()
 
 
 def make_data(table: Table, solver: Solver) -> Data:
-    terms, rows = RowTerms.of(table, solver), table.as_rows()
+    terms, rows = RowTerms.of(table, solver.num_neighbors is not None), table.as_rows()
     X, y, fixed, context = (
-        a[table.order] for a in (table.X, table.y, terms.fixed(rows), terms.context(rows))
+        a[table.order] for a in (table.X, table.y, terms.fixed(rows), terms.context(rows).T)
     )
     return pad_data(X, y, table.encoding.column_variable, fixed, context)

@@ -17,7 +17,7 @@ from jax import Array
 from vrnngp._data.encoding import Rows
 from vrnngp._data.table import Table
 from vrnngp._model.base import Model
-from vrnngp._model.data import Block, Data, Members
+from vrnngp._model.data import Block, Data
 from vrnngp._model.observation.warp import Warp
 from vrnngp._model.solvers.base import Points
 from vrnngp._model.solvers.exact import ExactSolver
@@ -28,7 +28,7 @@ from vrnngp._sampler.sweep import STATISTICS
 from vrnngp._start.assembly import merged
 from vrnngp._support.compiled import kept, x64
 
-MAX_EXACT_ROWS = 1200  # the default preset predicts from all rows up to here,
+MAX_DENSE_ROWS = 1200  # the default preset predicts from all rows up to here,
 DEFAULT_NEIGHBORS = 60  # and from this many above
 _LATENT_VALUES = 1e6  # beyond this, z is kept for some draws only,
 _FEWEST_LATENTS = 6  # but for at least about this many a chain
@@ -102,7 +102,7 @@ class Posterior:
         """Evenly spaced draws from all chains, and fewer where many rows make each dear."""
         shape = len(self.draws["gamma"]), len(self.kept)
         total = shape[0] * shape[1]
-        count = min(count or (200 if len(self.table.y) <= MAX_EXACT_ROWS else 40), total)
+        count = min(count or (200 if len(self.table.y) <= MAX_DENSE_ROWS else 40), total)
         chains, places = np.unravel_index(np.arange(count) * total // count, shape)
         return list(map(self.draw, chains, self.kept[places]))
 
@@ -118,13 +118,9 @@ class Posterior:
         weights = np.array([draw.get("outlier_weights", [1.0]) for draw in chosen])
         return Scale(Warp(strengths, knots), ladder, weights)
 
-    def roughness(self, draw: Draw) -> float:
-        """The Matern's share in the correlation."""
-        return float(draw.get("roughness", self.spec.model.correlation == "matern52"))
-
     def column_ranges(self, draw: Draw) -> np.ndarray:
         """For each encoded column, and infinite outside the kernel."""
-        curved = draw.get("curved", draw["active"]) == 1
+        curved = self.spec.model.members(draw).curved
         return np.where(curved, draw["rho"], np.inf)[self.table.encoding.column_variable]
 
     def krige(
@@ -140,19 +136,18 @@ class Posterior:
         """
         model, count = self._predicting(num_neighbors), len(rows.X)
         index = np.arange(count + -count % (128 if count <= 512 else 512)).clip(max=count - 1)
-        X, fixed, context = (
-            a[index] for a in (rows.X, self._terms.fixed(rows), self._terms.context(rows))
-        )
+        X, fixed = rows.X[index], self.terms.fixed(rows)[index]
+        context = self.terms.context(rows)[:, index]
         moments = np.empty((3, len(chosen), count))
         metric, neighbors = None, np.zeros((0, 0), np.int32)
         with x64():
-            new = jax.device_put((X, fixed, context.T))
+            new = jax.device_put((X, fixed, context))
             for i in sorted(range(len(chosen)), key=lambda i: chosen[i]["active"].tobytes()):
                 draw, fixed_metric = chosen[i], self.problem.start.neighbor_weights
                 weights = fixed_metric if model.fixes_neighbors else draw["active"]
                 if model.solver.num_neighbors and (metric is None or (weights != metric).any()):
                     metric = weights
-                    neighbors = self._nearest(X, context.T, weights, model.solver.num_neighbors)
+                    neighbors = self._nearest(X, context, weights, model.solver.num_neighbors)
                 arguments = self._data, self._sampled(draw), *new, neighbors
                 moments[:, i] = np.asarray(_krige(model, variances, *arguments))[:, :count]
         return Moments(*moments)
@@ -163,39 +158,14 @@ class Posterior:
             moments = np.asarray(_leave_one_out(self.spec.model, self._data, self._sampled(draw)))
         return moments[0, self._places], moments[1, self._places]
 
-    def simulate_noise(
-        self, draw: Draw, rng: np.random.Generator, rows: Rows | None = None
-    ) -> np.ndarray:
-        """From the prior of the noise that K holds, at the fitted rows unless others are given."""
-        rows = self.table.as_rows() if rows is None else rows
-        context, normal = self._terms.context(rows).T, rng.standard_normal((3, len(rows.X)))
-        total = draw["sigma2"] * (1 - draw["gamma"])
-        if not len(context):
-            return np.sqrt(total) * normal[0]
-        group, in_kernel, time, inverse_weight = context
-        of_groups, of_time = draw.get("group_share", 0.0), draw.get("time_share", 0.0)
-        noise = np.sqrt((1 - of_groups - of_time) * inverse_weight) * normal[0]
-        noise += (
-            np.sqrt(of_groups) * in_kernel * normal[1, np.unique(group, return_inverse=True)[1]]
-        )
-        if of_time:
-            order, drift = np.lexsort((time, group)), [normal[2, 0]]
-            gaps = np.where(np.diff(group[order]) == 0, np.diff(time[order]), np.inf)
-            for memory, fresh in zip(
-                np.exp(-gaps / draw["time_range"]), normal[2, 1:], strict=True
-            ):
-                drift.append(memory * drift[-1] + (1 - memory**2) ** 0.5 * fresh)
-            noise[order] += np.sqrt(of_time) * np.array(drift)
-        return np.sqrt(total) * noise
-
     @cached_property
     def _data(self) -> Data:
         with x64():
             return jax.device_put(self.problem.data._replace(batches=None))
 
     @cached_property
-    def _terms(self) -> RowTerms:
-        return RowTerms.of(self.table, self.spec.model.solver)
+    def terms(self) -> RowTerms:
+        return RowTerms.of(self.table, np.shape(self.draws.get("group_effects", ()))[-1] > 0)
 
     @cached_property
     def _places(self) -> np.ndarray:
@@ -211,13 +181,14 @@ class Posterior:
         """The model with the solver that predictions use."""
         model, n = self.spec.model, len(self.table.y)
         own = model.solver.num_neighbors
-        if num_neighbors is None and (n > MAX_EXACT_ROWS or not model.fixes_neighbors):
+        if num_neighbors is None and (n > MAX_DENSE_ROWS or not model.fixes_neighbors):
             if own is None or not model.fixes_neighbors:
                 return model
             num_neighbors = max(DEFAULT_NEIGHBORS, own)
         if num_neighbors is None or num_neighbors >= n:
             return replace(model, solver=ExactSolver())
-        return replace(model, solver=NNGPSolver(num_neighbors))
+        solver: Any = model.solver if own else NNGPSolver(num_neighbors)
+        return replace(model, solver=replace(solver, num_neighbors=num_neighbors))
 
     def _nearest(self, X: np.ndarray, context: np.ndarray, weights: Any, m: int) -> np.ndarray:
         from scipy.spatial import KDTree
@@ -235,15 +206,11 @@ class Posterior:
         return found.astype(np.int32)
 
 
-def _unpack(model: Model, data: Data, draw: dict) -> tuple[Block, Array, Array]:
-    """A draw's active columns, the fixed columns' coefficients, and the residual of its trend."""
-    block = model.gather(
-        data, Members(draw["active"] == 1, draw.get("curved", draw["active"]) == 1)
-    )
-    beta = draw["beta"].at[block.column].get(mode="fill", fill_value=0)
-    fixed = jnp.concatenate([draw["adjust_beta"], draw.get("group_effects", beta[:0])])
-    trend = draw["intercept"] + block.X @ beta + fixed @ data.fixed
-    return block, fixed, (draw["latent"] - trend) * data.present
+def _residual(model: Model, data: Data, draw: dict) -> tuple[Block, Array]:
+    """A draw's active columns, and what its trend leaves of the latent response."""
+    block = model.gather(data, model.members(draw))
+    mean = model.mean(draw, block.column, block.X, data.fixed.T)
+    return block, (draw["latent"] - mean) * data.present
 
 
 @partial(kept, static_argnums=(0, 1))
@@ -257,21 +224,19 @@ def _krige(
     context: Array,
     neighbors: Array,
 ) -> Array:
-    block, coefficients, residual = _unpack(model, data, draw)
-    covariance = model.covariance(block, draw)
+    block, residual = _residual(model, data, draw)
     old = Points(block.X, data.num_rows, data.neighbors, data.context)
     new = Points(X.at[:, block.column].get(mode="fill", fill_value=0), len(X), neighbors, context)
+    covariance = model.covariance(block, draw)
     mean, variance = model.solver.krige(old, covariance, residual, new, variances)
-    noise = jnp.full_like(mean, 1 - draw["gamma"])
-    if covariance.noise is not None:
-        noise = covariance.noise.unshared(context)
+    noise = jnp.broadcast_to(model.noise(draw).unshared(context), mean.shape)
     both = draw["sigma2"] * jnp.stack([(variance - noise).clip(1e-16) * variances, noise])
-    return jnp.vstack([draw["intercept"] + X @ draw["beta"] + fixed @ coefficients + mean, both])
+    return jnp.vstack([model.mean(draw, block.column, new.X, fixed) + mean, both])
 
 
 @partial(kept, static_argnums=0)
 def _leave_one_out(model: Model, data: Data, draw: dict) -> Array:
-    block, _, residual = _unpack(model, data, draw)
+    block, residual = _residual(model, data, draw)
     points = model.points(data, block, model.own_neighbors(data, block))
     factor = model.solver.factor(points, model.covariance(block, draw))
     error, variance = factor.leave_one_out(residual)

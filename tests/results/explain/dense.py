@@ -7,9 +7,13 @@ import pandas as pd
 from scipy.spatial.distance import cdist
 
 from vrnngp._data.table import prepare_table
+from vrnngp._model.default import DefaultModel
 from vrnngp._model.solvers.exact import ExactSolver
-from vrnngp._plan.inputs import RowTerms
+from vrnngp._plan.inputs import RowTerms, noise_terms
 from vrnngp._run.posterior import Posterior
+
+SHARED = {"group_share": 0.4, "time_share": 0.3, "time_range": 0.7}
+SHARED |= {"group_ratio": 0.4 / 0.3, "time_ratio": 0.3 / 0.3}
 
 
 def fixed_posterior(n, noise=0.05, roughness=0.6, inert=1, shared=False):
@@ -35,13 +39,13 @@ def fixed_posterior(n, noise=0.05, roughness=0.6, inert=1, shared=False):
         "sigma2": np.array(2.0),
         "gamma": np.array(1 - noise / 2),
         "latent": table.y,
-    } | ({"group_share": 0.4, "time_share": 0.3, "time_range": 0.7} if shared else {})
-    spec = SimpleNamespace(model=SimpleNamespace(solver=ExactSolver(), correlation="blend"))
+    } | (SHARED if shared else {})
+    spec = SimpleNamespace(model=DefaultModel(ExactSolver(), "blend", 4, 4, noise_terms(table)))
     return Posterior(table, spec, None, {}, None, np.zeros(0)), draw
 
 
 def signal(posterior, draw, A, B):
-    ranges, roughness = posterior.column_ranges(draw), posterior.roughness(draw)
+    ranges, roughness = posterior.column_ranges(draw), draw["roughness"]
     r = cdist(A / ranges, B / ranges)
     matern = (1 + 5**0.5 * r + 5 * r**2 / 3) * np.exp(-(5**0.5) * r)
     blend = roughness * matern + (1 - roughness) * np.exp(-(r**2) / 2)
@@ -52,10 +56,10 @@ def noise(posterior, draw, rows):
     group, time = (draw.get(name, 0) for name in ("group_share", "time_share"))
     matrix = np.eye(len(rows.X)) * (1 - group - time) / (1 if rows.weight is None else rows.weight)
     if rows.group is not None:
-        same = (rows.group[:, None] == rows.group) & (rows.group >= 0) | np.eye(
+        same = (rows.group[:, None] == rows.group) & (rows.group != -1) | np.eye(
             len(matrix), dtype=bool
         )
-        unit = RowTerms.of(posterior.table, ExactSolver()).time_unit
+        unit = RowTerms.of(posterior.table).time_unit
         decay = np.nan_to_num(
             np.exp(-abs(rows.time[:, None] - rows.time) / unit / draw["time_range"])
         )

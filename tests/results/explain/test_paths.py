@@ -4,8 +4,9 @@ import numpy as np
 import pytest
 
 from tests.results.explain import dense
+from vrnngp._model.covariance import CORRELATIONS
+from vrnngp._model.signal import Signal
 from vrnngp._results.explain import paths
-from vrnngp._results.explain.prior import Prior
 from vrnngp._support.threads import one_blas_thread
 
 
@@ -20,7 +21,7 @@ def sample(posterior, draw, count):
     rows, rng = new_rows(posterior.table), np.random.default_rng(2)
     with one_blas_thread():
         drawn = [paths.draw_path(posterior, draw, rng) for _ in range(count)]
-    return np.array([path(paths.gather(rows, path.columns)) for path in drawn])
+    return np.array([path(paths.columns_of(rows, path.columns)) for path in drawn])
 
 
 @pytest.mark.parametrize(
@@ -41,9 +42,9 @@ def test_paths_follow_the_dense_posterior(case):
 
 @pytest.mark.parametrize("shared", [False, True])
 def test_paths_on_inducing_points_follow_it_too(shared, monkeypatch):
-    monkeypatch.setattr(paths, "MAX_EXACT_ROWS", 0)
+    monkeypatch.setattr(paths, "MAX_DENSE_ROWS", 0)
     monkeypatch.setattr(paths, "_INDUCING", 50)
-    monkeypatch.setattr(paths, "_NOISE_BLOCK", 64)
+    monkeypatch.setattr(paths, "_NOISE_CHUNK", 64)
     posterior, draw = dense.fixed_posterior(150, shared=shared)
     exact = dense.conditional(posterior, draw, new_rows(posterior.table), noisy=False)
     dense.assert_normal(sample(posterior, draw, 300), *exact)
@@ -60,6 +61,7 @@ def test_inert_columns_are_no_part_of_a_path():
 
 def test_with_an_empty_kernel_the_gp_is_one_constant():
     rng = np.random.default_rng(0)
-    values = np.array([Prior(2.0, 0.3).path(0, 0.01, rng)(np.empty((2, 0))) for _ in range(400)])
+    signal = Signal(CORRELATIONS["blend"], {"sigma2": 4.0, "gamma": 0.5, "roughness": 0.3})
+    values = np.array([signal.path(0, 0.01, rng)(np.empty((2, 0))) for _ in range(400)])
     np.testing.assert_allclose(values[:, 0], values[:, 1], atol=1e-5)
     dense.assert_normal(values[:, :1], 0, [[2.0]])

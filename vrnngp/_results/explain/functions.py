@@ -8,11 +8,10 @@ from typing import NamedTuple
 import numpy as np
 
 from vrnngp._results.explain import sobol
-from vrnngp._results.explain.noise import Noise
-from vrnngp._results.explain.paths import Path, draw_path, gather
+from vrnngp._results.explain.paths import Path, columns_of, draw_path
 from vrnngp._results.explain.scenarios import Scenarios
 from vrnngp._results.outcomes import Outcome, outcome_of
-from vrnngp._run.posterior import MAX_EXACT_ROWS, Draw, Posterior
+from vrnngp._run.posterior import MAX_DENSE_ROWS, Posterior
 from vrnngp._support.threads import one_blas_thread
 
 _AVERAGED_ROWS = 1200
@@ -25,18 +24,18 @@ class Effort(NamedTuple):
     stride: int  # shares and curves take one path in so many
 
 
-_EFFORTS = Effort(400, 400, 4), Effort(MAX_EXACT_ROWS, 120, 2), Effort(np.inf, 40, 1)
+_EFFORTS = Effort(400, 400, 4), Effort(MAX_DENSE_ROWS, 120, 2), Effort(np.inf, 40, 1)
 
 
 class Function(NamedTuple):
     """One draw's mean response, in the user's units, of the columns ``path.columns``."""
 
-    draw: Draw
     path: Path
     outcome: Outcome
 
     def __call__(self, points: np.ndarray) -> np.ndarray:
-        noise = np.array([[Noise.of(self.draw).total]])
+        draw = self.path.draw
+        noise = np.reshape(draw["sigma2"] * (1 - draw["gamma"]), (1, 1))
         return self.outcome.response(self.path(points)[None], noise)[0]
 
 
@@ -59,7 +58,7 @@ class Functions:
         pairs: dict[tuple[int, int], np.ndarray] = defaultdict(lambda: np.zeros(len(totals)))
         with one_blas_thread():
             for i, (function, rng) in enumerate(self._each(self._few)):
-                active = np.flatnonzero(function.draw["active"]).tolist()
+                active = np.flatnonzero(function.path.draw["active"]).tolist()
                 for j in set(active) - set(marginals):
                     values = table.X[:, owner == j]
                     marginals[j] = values[np.lexsort(values.T)]
@@ -105,11 +104,11 @@ class Functions:
             if i not in self._made:
                 draw = self._draws[i]
                 path = draw_path(self.posterior, draw, for_path)
-                self._made[i] = Function(draw, path, outcome_of(self.posterior, [draw]))
+                self._made[i] = Function(path, outcome_of(self.posterior, [draw]))
             yield self._made[i], for_use
 
     def _some_rows(self, function: Function, rng: np.random.Generator) -> np.ndarray:
-        points = gather(self.posterior.table.as_rows(), function.path.columns)
+        points = columns_of(self.posterior.table.as_rows(), function.path.columns)
         return points[rng.permutation(len(points))[:_AVERAGED_ROWS]]
 
 
@@ -123,7 +122,7 @@ def _shares(
     function: Function, marginals: list[np.ndarray], rng: np.random.Generator
 ) -> sobol.Shares:
     """Adjusters are held at their means, which are 0."""
-    padding = (0, 0), (0, len(function.draw["adjust_beta"]))
+    padding = (0, 0), (0, len(function.path.draw["adjust_beta"]))
     return sobol.shares(lambda points: function(np.pad(points, padding)), marginals, rng)
 
 
@@ -131,7 +130,7 @@ def _average(
     function: Function, points: np.ndarray, scenarios: Scenarios, which: slice = slice(None)
 ) -> np.ndarray:
     columns = function.path.columns
-    fixed, settings = scenarios.fixed[columns], gather(scenarios.rows, columns)[which]
+    fixed, settings = scenarios.fixed[columns], columns_of(scenarios.rows, columns)[which]
     if fixed.all():
         return function(settings)
     if not fixed.any():

@@ -15,71 +15,70 @@ from scipy.linalg import cho_factor, cho_solve, lapack, solve_triangular
 
 from vrnngp._data.encoding import Rows
 from vrnngp._data.table import Table
-from vrnngp._plan.inputs import RowTerms
-from vrnngp._results.explain.noise import Noise
-from vrnngp._results.explain.prior import Prior, Waves
-from vrnngp._run.posterior import MAX_EXACT_ROWS, Draw, Posterior
+from vrnngp._model.base import Model
+from vrnngp._model.noise import Noise
+from vrnngp._model.signal import Signal, Waves
+from vrnngp._run.posterior import MAX_DENSE_ROWS, Draw, Posterior
 
 _MOST_ROWS = 20_000  # a path is conditioned on a random part of a longer table
 _INDUCING = 512
-_NOISE_BLOCK = 256
+_NOISE_CHUNK = 256
 
 
 @dataclass(frozen=True)
 class Path:
     """The latent mean at points whose coordinates are ``columns`` of [X adjust]."""
 
+    model: Model
+    draw: Draw
     columns: np.ndarray
-    intercept: float
-    slopes: np.ndarray
-    ranges: np.ndarray  # infinite for a column that is in the trend only
-    prior: Prior
+    ranges: np.ndarray  # of the active columns, which come first
     waves: Waves
     centers: np.ndarray
     weights: np.ndarray
 
     def __call__(self, points: np.ndarray) -> np.ndarray:
-        scaled = scale(points, self.ranges)
-        curve = self.waves(scaled) + self.prior.covariance(scaled, self.centers, self.weights)
-        return self.intercept + points @ self.slopes + curve
+        X, adjust = np.hsplit(points, [len(self.ranges)])
+        trend = self.model.mean(self.draw, self.columns[: len(self.ranges)], X, adjust)
+        X, signal = scaled(X, self.ranges), self.model.signal(self.draw)
+        return trend + self.waves(X) + signal.covariance(X, self.centers, self.weights)
 
 
 def draw_path(posterior: Posterior, draw: Draw, rng: np.random.Generator) -> Path:
-    table, noise, prior = posterior.table, Noise.of(draw), prior_of(posterior, draw)
+    table, model, terms = posterior.table, posterior.spec.model, posterior.terms
+    signal, noise, rows = model.signal(draw), model.noise(draw), table.as_rows()
     active = np.flatnonzero(draw["active"][table.encoding.column_variable])
-    adjusters = table.adjust.shape[1]
-    columns = np.append(active, table.X.shape[1] + np.arange(adjusters))
-    slopes = np.append(draw["beta"][active], draw["adjust_beta"])
-    ranges = np.append(posterior.column_ranges(draw)[active], np.full(adjusters, np.inf))
-
-    rows, used = table.as_rows(), _conditioning_rows(table, rng)
-    terms = RowTerms.of(table, posterior.spec.model.solver)
-    scaled, context = scale(gather(rows, columns)[used], ranges), terms.context(rows)[used]
-    waves = prior.path(scaled.shape[1], noise.own / len(used), rng)
-    trend = draw["intercept"] + gather(rows, columns) @ slopes
-    if len(terms.large_groups):
-        trend += terms.fixed(rows)[:, adjusters:] @ draw["group_effects"]
-    residual = (draw["latent"] - trend - posterior.simulate_noise(draw, rng))[used] - waves(scaled)
-    if len(used) <= MAX_EXACT_ROWS:
-        K = prior.covariance(scaled, scaled) + noise.covariance(context)
-        centers, weights = scaled, _solve(K, residual)
+    X, ranges = table.X[:, active], posterior.column_ranges(draw)[active]
+    used = _conditioning_rows(table, rng)
+    centers, context = scaled(X[used], ranges), terms.context(rows)
+    waves, errors = from_prior(model, draw, centers, context, rng)
+    residual = draw["latent"] - model.mean(draw, active, X, terms.fixed(rows)) - errors
+    residual, context = residual[used] - waves(centers), context[:, used]
+    if len(used) <= MAX_DENSE_ROWS:
+        weights = _solve(signal.covariance(centers, centers) + noise.matrix(context), residual)
     else:
-        centers, weights = _on_inducing_points(prior, scaled, noise, context, residual, rng)
-    return Path(columns, float(draw["intercept"]), slopes, ranges, prior, waves, centers, weights)
+        centers, weights = _on_inducing_points(signal, centers, noise, context, residual, rng)
+    columns = np.append(active, table.X.shape[1] + np.arange(table.adjust.shape[1]))
+    return Path(model, draw, columns, ranges, waves, centers, weights)
 
 
-def prior_of(posterior: Posterior, draw: Draw) -> Prior:
-    return Prior(float(draw["sigma2"] * draw["gamma"]), float(posterior.roughness(draw)))
+def from_prior(
+    model: Model, draw: Draw, fitted: np.ndarray, context: np.ndarray, rng: np.random.Generator
+) -> tuple[Waves, np.ndarray]:
+    """f0, as fine as the ``fitted`` points can resolve, and e0 at the context's rows."""
+    noise = model.noise(draw)
+    waves = model.signal(draw).path(fitted.shape[1], noise.variances["own"] / len(fitted), rng)
+    return waves, np.sqrt(draw["sigma2"]) * noise.simulate(context, rng)
 
 
-def gather(rows: Rows, columns: np.ndarray) -> np.ndarray:
+def columns_of(rows: Rows, columns: np.ndarray) -> np.ndarray:
     """Some columns of [X adjust], in ascending order."""
     width = rows.X.shape[1]
     own, adjusters = columns[columns < width], columns[columns >= width] - width
     return np.hstack([rows.X[:, own], rows.adjust[:, adjusters]])
 
 
-def scale(points: np.ndarray, ranges: np.ndarray) -> np.ndarray:
+def scaled(points: np.ndarray, ranges: np.ndarray) -> np.ndarray:
     curved = np.isfinite(ranges)
     return points[:, curved] / ranges[curved]
 
@@ -92,7 +91,7 @@ def _conditioning_rows(table: Table, rng: np.random.Generator) -> np.ndarray:
 
 
 def _on_inducing_points(
-    prior: Prior,
+    signal: Signal,
     points: np.ndarray,
     noise: Noise,
     context: np.ndarray,
@@ -105,27 +104,35 @@ def _on_inducing_points(
     spread of the paths by as much as it adds to their error.
     """
     pool = points[rng.permutation(len(points))[: 2 * _INDUCING]]
-    tolerance = max(0.1 * noise.own / len(points), 1e-13 * prior.variance)
-    factor, pivots, rank, _ = lapack.dpstrf(prior.covariance(pool, pool), tolerance, lower=1)
+    own, gamma = noise.variances["own"], float(signal.values["gamma"])
+    tolerance = max(0.1 * own / len(points), 1e-13 * gamma)
+    factor, pivots, rank, _ = lapack.dpstrf(signal.covariance(pool, pool), tolerance, lower=1)
     rank = min(rank, _INDUCING)
     centers = pool[pivots[:rank] - 1]
     to_features = solve_triangular(factor[:rank, :rank], np.eye(rank), lower=True).T
     gram = np.eye(rank + 1)
-    for block in _blocks(context):
-        features = prior.covariance(points[block], centers) @ to_features
-        white = noise.whiten(context[block], np.column_stack([features, residual[block]]))
+    for chunk in _chunks(context):
+        features = signal.covariance(points[chunk], centers) @ to_features
+        both = np.column_stack([features, residual[chunk]])
+        white = _whitened(noise.matrix(context[:, chunk]), both)
         gram += white.T @ white
     return centers, to_features @ _solve(gram[:-1, :-1], gram[:-1, -1])
 
 
-def _blocks(context: np.ndarray) -> Iterator[slice]:
-    """The regression ignores noise that blocks share, so they end with a group where they can."""
+def _chunks(context: np.ndarray) -> Iterator[slice]:
+    """The regression ignores noise that chunks share, so they end with a group where they can."""
     low = 0
-    while low < len(context):
-        changes = np.flatnonzero(np.diff(context[low : low + _NOISE_BLOCK + 1, :1], axis=0))
-        high = low + (changes[-1] + 1 if len(changes) else _NOISE_BLOCK)
+    while low < context.shape[1]:
+        changes = np.flatnonzero(np.diff(context[:1, low : low + _NOISE_CHUNK + 1]))
+        high = low + (changes[-1] + 1 if len(changes) else _NOISE_CHUNK)
         yield slice(low, high)
         low = high
+
+
+def _whitened(covariance: np.ndarray, values: np.ndarray) -> np.ndarray:
+    if np.count_nonzero(covariance) == len(covariance):
+        return values / np.sqrt(covariance.diagonal())[:, None]
+    return solve_triangular(np.linalg.cholesky(covariance), values, lower=True)
 
 
 def _solve(matrix: np.ndarray, vector: np.ndarray) -> np.ndarray:
