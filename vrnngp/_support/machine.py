@@ -3,15 +3,20 @@
 import math
 import os
 from collections.abc import Iterator
+from contextlib import suppress
 from pathlib import Path
 
 import psutil
 
 _MEMBERSHIP, _GROUPS = Path("/proc/self/cgroup"), Path("/sys/fs/cgroup")
-# For cgroups version 2 and version 1: the limit, the usage, and the part of it that can be freed.
+# For cgroups version 2 and version 1: the limit, the usage, and the files that it caches.
 _MEMORY_NAMES = (
-    ("memory.max", "memory.current", "inactive_file"),
-    ("memory.limit_in_bytes", "memory.usage_in_bytes", "total_inactive_file"),
+    ("memory.max", "memory.current", ("active_file", "inactive_file")),
+    (
+        "memory.limit_in_bytes",
+        "memory.usage_in_bytes",
+        ("total_active_file", "total_inactive_file"),
+    ),
 )
 
 
@@ -26,16 +31,26 @@ def available_cores() -> int:
 
 
 def available_memory() -> float:
-    """Bytes that are free, beyond what the process holds already."""
+    """Bytes that are free, beyond what the process holds already, or what the user says."""
+    if given := os.environ.get("VRNNGP_MEMORY_GB", "").strip():
+        return 1e9 * _gigabytes(given)
     limits = [psutil.virtual_memory().available]
     for group in _control_groups("memory"):
         for limit, usage, cached in _MEMORY_NAMES:
             most, statistics = _words(group / limit), _words(group / "memory.stat")
             if most and most[0].isdigit():
-                freeable = dict(zip(statistics[::2], statistics[1::2], strict=False)).get(cached, 0)
-                used = sum(map(int, _words(group / usage))) - int(freeable)
+                sizes = dict(zip(statistics[::2], statistics[1::2], strict=False))
+                freeable = sum(int(sizes.get(name, 0)) for name in cached)
+                used = max(0, sum(map(int, _words(group / usage))) - freeable)
                 limits.append(max(0, int(most[0]) - used))
     return min(limits)
+
+
+def _gigabytes(given: str) -> float:
+    with suppress(ValueError):
+        if float(given) > 0:
+            return float(given)
+    raise ValueError(f"VRNNGP_MEMORY_GB must be a number above 0, or inf, not {given!r}.")
 
 
 def _control_groups(controller: str) -> Iterator[Path]:
