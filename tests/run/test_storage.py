@@ -1,8 +1,12 @@
 """Saving, loading and extending."""
 
+import errno
 import json
+import os
 import stat
+import struct
 from dataclasses import asdict
+from pathlib import Path
 from unittest.mock import patch
 
 import h5py
@@ -102,6 +106,58 @@ def test_saving_over_a_file_keeps_its_permissions(mode, tmp_path):
     storage.write(link, b"new")
     assert (path.read_bytes(), stat.S_IMODE(path.stat().st_mode)) == (b"new", mode)
     assert link.is_symlink()
+
+
+def share_with_one_user(path, kind="access"):
+    """As `setfacl -m u:4321:rw,g::-,o::-`, which makes the mode read 660."""
+    entries = [(1, 6, -1), (2, 6, 4321), (4, 0, -1), (16, 6, -1), (32, 0, -1)]
+    acl = struct.pack("<I", 2) + b"".join(struct.pack("<HHi", *entry) for entry in entries)
+    try:
+        os.setxattr(path, f"system.posix_acl_{kind}", acl)
+    except (AttributeError, OSError):
+        pytest.skip("needs POSIX ACLs")
+    return acl
+
+
+def test_saving_over_a_file_keeps_its_acl_or_else_shuts_the_group_out(tmp_path):
+    path = tmp_path / "fit.nc"
+    path.touch()
+    acl = share_with_one_user(path)
+    storage.write(path, b"new")
+    assert os.getxattr(path, "system.posix_acl_access") == acl
+    with patch.object(os, "setxattr", side_effect=OSError(errno.ENOSPC, "No space")):
+        storage.write(path, b"newer")
+    assert (path.read_bytes(), stat.S_IMODE(path.stat().st_mode)) == (b"newer", 0o600)
+
+
+def test_saving_over_a_file_does_not_give_it_the_folders_acl(tmp_path):
+    path = tmp_path / "fit.nc"
+    path.touch(0o640)
+    share_with_one_user(tmp_path, "default")
+    storage.write(path, b"new")
+    assert "system.posix_acl_access" not in os.listxattr(path)
+    assert stat.S_IMODE(path.stat().st_mode) == 0o640
+
+
+def test_a_folder_is_tried_and_not_taken_at_its_word(tmp_path):
+    with (
+        patch.object(Path, "touch", side_effect=PermissionError(errno.EACCES, "Access is denied")),
+        pytest.raises(ValueError, match=r"read-only.*Access is denied"),
+    ):
+        vrnngp.fit(*samples.small(), checkpoint=tmp_path / "run.nc")
+
+
+def test_on_windows_the_file_itself_is_tried_and_left_as_it_was(tmp_path, monkeypatch):
+    monkeypatch.setattr(storage, "_ON_WINDOWS", True)
+    (tmp_path / "old.nc").write_bytes(b"old")
+    for path in tmp_path / "old.nc", tmp_path / "new.nc":
+        storage.check_writable(path)
+        with (
+            patch.object(Path, "open", side_effect=PermissionError(errno.EACCES, "In use")),
+            pytest.raises(ValueError, match="open in another program"),
+        ):
+            storage.check_writable(path)
+    assert [(p.name, p.read_bytes()) for p in tmp_path.iterdir()] == [("old.nc", b"old")]
 
 
 def test_the_fit_is_saved_even_if_the_groups_for_arviz_fail(fit, tmp_path):
