@@ -1,18 +1,21 @@
 import pickle
+import shutil
 from contextlib import suppress
 from unittest import SkipTest
 
 import numpy as np
 import pytest
+from sklearn import config_context
 from sklearn.base import clone
 from sklearn.feature_selection import SelectFromModel
 from sklearn.linear_model import LinearRegression
 from sklearn.model_selection import cross_val_score
 from sklearn.pipeline import make_pipeline
-from sklearn.preprocessing import StandardScaler
+from sklearn.preprocessing import FunctionTransformer, StandardScaler
 from sklearn.utils.estimator_checks import estimator_checks_generator
 
 from tests import samples
+from tests.saved import format2
 from vrnngp import VRNNGPClassifier, VRNNGPRegressor
 
 pytestmark = pytest.mark.filterwarnings("ignore::vrnngp.DataWarning")
@@ -94,3 +97,33 @@ def test_importances_line_up_with_columns_that_are_no_candidates():
     assert model.feature_importances_.round().tolist() == [0, 1, 1, 0, 1]
     precise, rough = (model.predict(X, True, sample_weight=np.full(40, w))[1] for w in (9, 1))
     assert (precise < rough).all()
+
+
+@pytest.fixture(scope="module")
+def with_lots(tmp_path_factory):
+    """It finds a finished checkpoint, so nothing is sampled."""
+    path = shutil.copy(samples.ROOT / "tests/saved/format2_nngp.nc", tmp_path_factory.mktemp("run"))
+    settings = format2.COMMON | format2.OWN["nngp"]
+    return VRNNGPRegressor(**settings, settings={"checkpoint": path}).fit(*format2.table("nngp"))
+
+
+def test_the_columns_of_groups_time_and_weights_may_be_absent(with_lots):
+    X = format2.table("nngp", 5, 1)[0]
+    for absent in ["lot"], ["lot", "day", "weight"]:
+        rest = X.drop(columns=absent)
+        np.testing.assert_array_equal(with_lots.predict(rest), with_lots.fit_.predict(rest))
+    for wrong in X.drop(columns=["lot", "age"]), X.drop(columns="lot").assign(other=1):
+        with pytest.raises(ValueError, match="feature names should match"):
+            with_lots.predict(wrong)
+
+
+def test_a_pipeline_routes_groups_time_and_weights_to_predict(with_lots):
+    X = format2.table("nngp", 5, 1)[0]
+    roles = {"groups": X["lot"], "time": X["day"], "sample_weight": X["weight"]}
+    bare, requests = X.drop(columns=["lot", "day", "weight"]), dict.fromkeys(roles, True)
+    with config_context(enable_metadata_routing=True):
+        model = with_lots.set_predict_request(**requests)
+        routed = make_pipeline(FunctionTransformer(), model).predict(bare, **roles)
+        VRNNGPClassifier().set_predict_request(**requests).set_predict_proba_request(**requests)
+    np.testing.assert_array_equal(routed, with_lots.predict(X))
+    assert (routed != with_lots.predict(bare)).all()

@@ -115,8 +115,14 @@ class _Estimator(BaseEstimator):
 
     def _new_rows(self, X: Any) -> Any:
         check_is_fitted(self)
-        checks = {"skip_check_array": True} if _is_frame(X) else self._array_checks()
-        return validate_data(self, X, reset=False, **checks)
+        if not _is_frame(X):
+            return validate_data(self, X, reset=False, **self._array_checks())
+        # The columns of groups, time and weights may be absent, as in `Fit.predict`.
+        encoding = self.fit_._encoding
+        absent = set(encoding.columns) - {*encoding.names, *encoding.adjuster_names, *X.columns}
+        if absent and list(X.columns) == [name for name in encoding.columns if name not in absent]:
+            return X
+        return validate_data(self, X, reset=False, skip_check_array=True)
 
     def _array_checks(self) -> dict[str, bool]:
         further = self.settings if isinstance(self.settings, dict) else {}
@@ -142,13 +148,21 @@ class VRNNGPRegressor(RegressorMixin, _Estimator):
     """
 
     def predict(
-        self, X: Any, return_std: bool = False, **rows: Any
+        self,
+        X: Any,
+        return_std: bool = False,
+        *,
+        groups: Any = None,
+        time: Any = None,
+        sample_weight: Any = None,
+        **rows: Any,
     ) -> np.ndarray | tuple[np.ndarray, np.ndarray]:
         """The posterior predictive mean and, if asked, a new observation's standard deviation.
 
-        Further keywords, such as ``groups``, are those of `vrnngp.Fit.predict`.
+        The keywords are those of `vrnngp.Fit.predict`. scikit-learn can route the named ones.
         """
         X = self._new_rows(X)
+        rows |= {"groups": groups, "time": time, "sample_weight": sample_weight}
         mean = self.fit_.predict(X, **rows)
         return (mean, self.fit_.predict_std(X, **rows)) if return_std else mean
 
@@ -159,16 +173,34 @@ class VRNNGPClassifier(ClassifierMixin, _Estimator):
     It has the arguments and attributes of `VRNNGPRegressor`, and ``classes_``.
     """
 
-    def predict_proba(self, X: Any, **rows: Any) -> np.ndarray:
+    def predict_proba(
+        self,
+        X: Any,
+        *,
+        groups: Any = None,
+        time: Any = None,
+        sample_weight: Any = None,
+        **rows: Any,
+    ) -> np.ndarray:
         """Shape (rows, 2), in the order of ``classes_``. Keywords are `vrnngp.Fit.predict`'s."""
         X = self._new_rows(X)
+        rows |= {"groups": groups, "time": time, "sample_weight": sample_weight}
         second = self.fit_.predict_proba(X, **rows)[:, None]
         # The fit sorts labels such as "9" and "10" as numbers, and scikit-learn as text.
         is_second = self.fit_._encoding.read_target(pd.Series(self.classes_)) == 1
         return np.where(is_second, second, 1 - second)
 
-    def predict(self, X: Any, **rows: Any) -> np.ndarray:
+    def predict(
+        self,
+        X: Any,
+        *,
+        groups: Any = None,
+        time: Any = None,
+        sample_weight: Any = None,
+        **rows: Any,
+    ) -> np.ndarray:
         """The more probable class."""
+        rows |= {"groups": groups, "time": time, "sample_weight": sample_weight}
         probabilities = self.predict_proba(X, **rows)
         if (count := np.isnan(probabilities[:, 0]).sum()) > 0:
             raise ValueError(
