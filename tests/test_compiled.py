@@ -1,6 +1,8 @@
 """Executables that are kept on disk. A new `kept` object stands for a new process."""
 
+import gc
 import os
+import signal
 import threading
 from concurrent.futures import ThreadPoolExecutor
 from types import FunctionType
@@ -13,7 +15,7 @@ import pytest
 from jax.numpy.linalg import cholesky
 
 from tests import samples
-from vrnngp._support import compiled as _compiled
+from vrnngp._support import code_cache, compiled, compiler
 from vrnngp._support.compiled import kept, x64
 
 TRACES = []
@@ -27,6 +29,30 @@ def root(factor, arrays):
 
 def call(factor=4, arrays=A):
     return kept(root, 0)(factor, arrays)["root"]
+
+
+def join_background():
+    while threads := [t for t in threading.enumerate() if t.name == "vrnngp-compile"]:
+        threads[0].join()
+
+
+def live_executables():
+    join_background()
+    gc.collect()
+    return len(jax.devices()[0].client.live_executables())
+
+
+def growth_over_many_shapes():
+    """Of the executables and the traces in memory, once there is no room for more."""
+    with patch.object(compiled, "MOST_PROGRAMS", 2), patch.object(compiled, "_MOST_TRACES", 3):
+        function, counts = kept(root, 0), []
+        for n in range(2, 11):
+            assert np.asarray(function(4, {"matrix": np.eye(n)})["root"])[0, 0] == 2
+            if n in (4, 10):
+                executables = live_executables()
+                traces = sum(type(each).__name__ == "Jaxpr" for each in gc.get_objects())
+                counts.append((executables, traces))
+    return np.subtract(counts[1], counts[0]).tolist()
 
 
 @pytest.fixture(autouse=True)
@@ -60,10 +86,10 @@ def test_each_difference_gets_its_own_code():
 
 def test_changed_source_is_traced_again_and_compiled_only_if_it_matters(compilations):
     call()
-    with patch.object(_compiled, "_sources", lambda _: "a new comment"):
+    with patch.object(code_cache, "_sources", lambda _: "a new comment"):
         assert (call()[0, 0], compilations.call_count) == (4, 1)
     edited = FunctionType(root.__code__, globals() | {"cholesky": jnp.negative})
-    with patch.object(_compiled, "_sources", lambda _: "new code"):
+    with patch.object(code_cache, "_sources", lambda _: "new code"):
         assert (kept(edited, 0)(4, A)["root"][0, 0], compilations.call_count) == (-16, 2)
 
 
@@ -83,9 +109,7 @@ def test_threads_and_prepare_compile_once(compilations, monkeypatch):
     monkeypatch.setenv("VRNNGP_CACHE", "off")
     function = kept(root, 0)
     function.prepare(4, {"matrix": jax.ShapeDtypeStruct((2, 2), np.float32)})
-    for thread in threading.enumerate():
-        if thread.name == "vrnngp-compile":
-            thread.join()
+    join_background()
     assert compilations.call_count == 1
     with ThreadPoolExecutor(4) as pool:
         roots = pool.map(lambda factor: function(factor, A)["root"][0, 0], [9, 9, 9, 4])
@@ -123,9 +147,92 @@ def test_it_works_if_jax_cannot_save_executables(folder):
     assert not os.listdir(folder)
 
 
-def test_it_works_if_xla_drops_a_compiler_option(monkeypatch):
-    monkeypatch.setitem(_compiled._CPU_OPTIONS, "xla_withdrawn", True)
+def test_an_option_that_xla_rejects_does_not_take_the_others_along(compilations, monkeypatch):
+    known = {"xla_backend_optimization_level": 1, "xla_cpu_prefer_vector_width": 512}
+    monkeypatch.setattr(compiler, "CPU_OPTIONS", {"xla_withdrawn": True} | known)
     assert call()[0, 0] == 4
+    assert compilations.call_args.args[1] == known
+
+
+def test_memory_stops_growing_with_the_number_of_shapes():
+    assert max(growth_over_many_shapes()) <= 0
+
+
+def test_memory_stops_growing_among_several_devices_too():
+    code = "from tests.test_compiled import *; print(max(growth_over_many_shapes()))"
+    assert int(samples.python(code, JAX_NUM_CPU_DEVICES="2")) <= 0
+
+
+def test_the_program_used_longest_ago_goes_and_comes_back_from_disk(compilations, monkeypatch):
+    monkeypatch.setattr(compiled, "MOST_PROGRAMS", 2)
+    function = kept(root, 0)
+    for factor in (1, 4, 1, 9):
+        function(factor, A)
+    with patch.object(code_cache, "load", wraps=code_cache.load) as load:
+        assert (np.asarray(function(1, A)["root"])[0, 0], load.call_count) == (2, 0)
+        assert (np.asarray(function(4, A)["root"])[0, 0], load.call_count) == (4, 1)
+    assert compilations.call_count == 3
+
+
+def test_the_callers_own_functions_stay_compiled():
+    own = jax.jit(lambda arrays: root(25, arrays))
+    own(A)
+    before = len(TRACES)
+    compiler.forget_traces()
+    own(A)
+    assert len(TRACES) == before
+
+
+def test_ctrl_c_does_not_wait_for_the_compiler_and_its_work_is_not_lost(compilations):
+    real, may_end, function = compiler.machine_code, threading.Event(), kept(root, 0)
+
+    def slow(lowered):
+        assert threading.current_thread() is not threading.main_thread()
+        signal.raise_signal(signal.SIGINT)
+        assert may_end.wait(60)
+        return real(lowered)
+
+    before = signal.signal(signal.SIGINT, signal.default_int_handler)
+    try:
+        with patch.object(compiler, "machine_code", slow), pytest.raises(KeyboardInterrupt):
+            function(4, A)
+        assert compilations.call_count == 0
+    finally:
+        may_end.set()
+        signal.signal(signal.SIGINT, before)
+    join_background()
+    assert (function(4, A)["root"][0, 0], compilations.call_count) == (4, 1)
+
+
+def test_a_compilation_that_failed_is_tried_again():
+    function = kept(root, 0)
+    with (
+        patch.object(compiler, "machine_code", side_effect=MemoryError),
+        pytest.raises(MemoryError),
+    ):
+        function(4, A)
+    assert function(4, A)["root"][0, 0] == 4
+
+
+def test_at_exit_only_what_is_asked_for_is_compiled():
+    code = """
+import atexit
+from tests.test_compiled import *
+atexit.register(lambda: print(call(9)[0, 0], TRACES))
+compiled.in_background(lambda: (threading.main_thread().join(), call(4)))
+"""
+    assert samples.python(code).split() == ["6.0", "[9]"]
+
+
+def test_a_program_of_our_own_can_leave_a_compilation_behind():
+    code = """
+import time
+from vrnngp._support import background
+background.start(lambda: (time.sleep(60), print("waited")))
+print("done")
+background.exit_without_waiting(0)
+"""
+    assert samples.python(code).split() == ["done"]
 
 
 def test_the_oldest_entries_make_room(folder, monkeypatch):
@@ -134,7 +241,7 @@ def test_the_oldest_entries_make_room(folder, monkeypatch):
     for file in old:
         os.utime(file, (0, 0))
     (folder / "notes.txt").write_text("not ours" * 10**5)
-    monkeypatch.setattr(_compiled, "MAX_BYTES", 1.2 * sum(file.stat().st_size for file in old))
+    monkeypatch.setattr(code_cache, "MAX_BYTES", 1.2 * sum(file.stat().st_size for file in old))
     call(9)
     assert not any(file.exists() for file in old)
     assert len(os.listdir(folder)) == len(old) + 1

@@ -1,49 +1,26 @@
-"""Compiled code that outlives the process. docs/scaling.md describes the cache."""
+"""Jitted functions that keep their code on disk, and only the latest of it in memory."""
 
-import hashlib
-import inspect
-import os
-import pickle
-import platform
-import stat
-import sys
-import tempfile
+import itertools
 import threading
-import time
 import uuid
-import zlib
 from collections.abc import Callable, Sequence
-from contextlib import AbstractContextManager, nullcontext, suppress
-from functools import cache, partial, update_wrapper
+from concurrent.futures import Future
+from contextlib import AbstractContextManager
+from dataclasses import dataclass, field
+from functools import lru_cache, partial, update_wrapper
 from importlib import import_module
-from importlib.metadata import version
-from pathlib import Path
 from typing import Any
 
 import jax
 import numpy as np
 
-MAX_BYTES = 500_000_000
-_PACKAGE = Path(__file__).parents[1]
-_TRACED = (
-    "_model/**/*.py",
-    "_sampler/**/*.py",
-    "_start/**/*.py",
-    "_kernel.py",
-    "_support/compiled.py",
-)
-_SETTINGS = ("jax_default_matmul_precision", "jax_default_prng_impl", "jax_threefry_partitionable")
-# Our programs are many small loops. The first two options halve their compiling. The last keeps
-# `optimization_barrier`, without which XLA fuses loops until they no longer vectorise.
-_CPU_OPTIONS = {
-    "xla_cpu_use_fusion_emitters": False,
-    "xla_backend_optimization_level": 1,
-    "xla_cpu_prefer_vector_width": 512,
-    "xla_disable_hlo_passes": "cse_barrier_expander",
-}
-_IMPORTED = time.time()
+from vrnngp._support import background, code_cache, compiler
+
+# A table's programs hold over a thousand memory maps. Linux allows 65,530, and then LLVM aborts.
+MOST_PROGRAMS = 12  # of each function
+_MOST_TRACES = 48  # of all functions, before JAX is made to forget them
 # Tracing holds the GIL. Taken in turn, the first program gets to its compilation sooner.
-_tracing = threading.RLock()
+_tracing, _traces = threading.RLock(), itertools.count(1)
 
 
 def x64(enabled: bool = True) -> AbstractContextManager:
@@ -54,14 +31,16 @@ def x64(enabled: bool = True) -> AbstractContextManager:
 
 def in_background(work: Callable[[], object]) -> None:
     """For compiling ahead. An error is dropped, as whoever needs the result will meet it again."""
-    double = jax.config.jax_enable_x64  # type: ignore[attr-defined]
+    if not background.is_exiting():
+        _start(work)
 
-    def attempt() -> None:
-        with suppress(Exception), x64(double):
-            work()
 
-    # No daemon: a process that exits while XLA is at work on another thread aborts.
-    threading.Thread(target=attempt, name="vrnngp-compile", daemon=False).start()
+@dataclass
+class _Program:
+    """One signature's code. The lock covers loading and tracing, and the future compiling."""
+
+    lock: threading.Lock = field(default_factory=threading.Lock)
+    code: Future | None = None
 
 
 class Kept:
@@ -72,45 +51,81 @@ class Kept:
         self._function = function
         self._static = tuple(np.atleast_1d(static_argnums).tolist())
         self._jitted = jax.jit(function, static_argnums=self._static)
-        self._executables: dict[tuple, Callable] = {}
-        self._locks: dict[tuple, threading.Lock] = {}
+        self._programs = lru_cache(MOST_PROGRAMS)(lambda signature: _Program())
+        self._lock = threading.Lock()  # or two threads that miss at once get a program each
 
     def __call__(self, *args: Any) -> Any:
         leaves, signature = self._split(args)
         if signature is None:
             return self._jitted(*args)
-        return (self._executables.get(signature) or self._build(signature))(*leaves)
+        return self._code(self._program(signature), signature, leaves)(*leaves)
 
     def prepare(self, *args: Any) -> None:
         """Start to load or compile in the background. Arrays may be ShapeDtypeStructs."""
         signature = self._split(args)[1]
-        if signature is not None and signature not in self._locks:
-            self._locks.setdefault(signature, threading.Lock())
-            in_background(partial(self._build, signature))
+        if signature is not None and jax.device_count() == 1:
+            program = self._program(signature)
+            if program.code is None and not program.lock.locked():
+                in_background(partial(self._code, program, signature, []))
 
     def _split(self, args: tuple) -> tuple[list, tuple | None]:
         """The arrays, and all that shapes the code, or None where only `jax.jit` will do."""
         leaves, tree = jax.tree.flatten([a for i, a in enumerate(args) if i not in self._static])
         if (
-            any(isinstance(leaf, jax.core.Tracer) for leaf in leaves)
-            or jax.config.jax_disable_jit  # type: ignore[attr-defined]
-            or jax.device_count() > 1
+            any(isinstance(leaf, jax.core.Tracer) for leaf in leaves) or jax.config.jax_disable_jit  # type: ignore[attr-defined]
         ):
             return leaves, None
         static = tuple((i, args[i]) for i in sorted(self._static))
         double = jax.config.jax_enable_x64  # type: ignore[attr-defined]
         return leaves, (static, tree, tuple(map(_array_type, leaves)), double)
 
-    def _build(self, signature: tuple) -> Callable:
-        with self._locks.setdefault(signature, threading.Lock()), x64(signature[-1]):
-            if signature not in self._executables:
-                entry = _entry(partial(_source_key, self._function, signature))
-                self._executables[signature] = _load(entry) or self._compile(signature, entry)
-        return self._executables[signature]
+    def _program(self, signature: tuple) -> _Program:
+        with self._lock:
+            return self._programs(signature)
 
-    def _compile(self, signature: tuple, entry: Path | None) -> Callable:
-        """Trace, and compile unless other source has already led to the same program."""
-        static, tree, types, _ = signature
+    def _code(self, program: _Program, signature: tuple, leaves: list) -> Callable:
+        """Ctrl-C ends the wait but not the compilation, which the next call finds."""
+        with program.lock:
+            code = program.code
+            if code is None or (code.done() and code.exception()):
+                background.stop_if_unwanted()
+                several = jax.device_count() > 1
+                code = self._jit(signature, leaves) if several else self._build(signature)
+                program.code = code
+        return background.result(code)
+
+    def _jit(self, signature: tuple, leaves: list) -> Future:
+        """Among several devices `jax.jit` places the arrays. Its code is freed along with it."""
+        jitted = jax.jit(self._flat(signature, self._function.__name__))
+        lowered = _lower(jitted, leaves)
+        return _start(lambda: lowered.compile() and jitted)
+
+    def _build(self, signature: tuple) -> Future:
+        """Load, or else trace, and compile unless other source has led to the same program."""
+        entry = code_cache.entry(partial(code_cache.source_key, self._function, signature))
+        if executable := code_cache.load(entry):
+            return background.finished(executable)
+        # An executable from JAX's own cache is saved without its machine code. This name misses.
+        name, types = f"kept_{uuid.uuid4().hex}", signature[2]
+        arrays = [jax.ShapeDtypeStruct(shape, kind, weak_type=weak) for shape, kind, weak in types]
+        lowered = _lower(jax.jit(self._flat(signature, name)), arrays)
+        same = code_cache.entry(
+            lambda: (lowered.as_text().replace(name, ""), types, lowered.out_info)
+        )
+
+        def finish() -> Callable:
+            executable = code_cache.load(same)
+            if executable is None:
+                executable = compiler.machine_code(lowered)
+                code_cache.store(same, executable)
+            code_cache.copy(same, entry)
+            return executable
+
+        return _start(finish)
+
+    def _flat(self, signature: tuple, name: str) -> Callable:
+        """A new function, of the arrays alone."""
+        static, tree, _, _ = signature
 
         def flat(*leaves: Any) -> Any:
             args = jax.tree.unflatten(tree, leaves)
@@ -118,21 +133,8 @@ class Kept:
                 args.insert(position, value)
             return self._jitted(*args)
 
-        # An executable from JAX's own cache is saved without its machine code. This name misses.
-        name = flat.__name__ = f"kept_{uuid.uuid4().hex}"
-        arrays = [jax.ShapeDtypeStruct(shape, kind, weak_type=weak) for shape, kind, weak in types]
-        with _tracing:
-            lowered = jax.jit(flat).lower(*arrays)
-        program = _entry(lambda: (lowered.as_text().replace(name, ""), types, lowered.out_info))
-        executable = _load(program)
-        if executable is None:
-            with _outside_jax_cache():
-                executable = _machine_code(lowered)
-            _store(program, executable)
-        if program and entry:
-            with suppress(OSError):
-                _write(entry, program.read_bytes())
-        return executable
+        flat.__name__ = name
+        return flat
 
 
 def kept(function: Callable, static_argnums: int | Sequence[int] = ()) -> Kept:
@@ -151,123 +153,22 @@ def _array_type(leaf: Any) -> tuple:
     return leaf.shape, kind, getattr(leaf, "weak_type", False)
 
 
-def _machine_code(lowered: Any) -> Any:
-    if jax.default_backend() == "cpu":
-        with suppress(jax.errors.JaxRuntimeError):  # an XLA without these options
-            return lowered.compile(_CPU_OPTIONS)
-    return lowered.compile()
+def _lower(jitted: Any, arrays: list) -> Any:
+    with _tracing:
+        background.stop_if_unwanted()
+        if next(_traces) % _MOST_TRACES == 0:
+            compiler.forget_traces()
+        lowered = jitted.lower(*arrays)
+    background.stop_if_unwanted()
+    return lowered
 
 
-def _outside_jax_cache() -> AbstractContextManager:
-    """Keep this thread from filling JAX's own cache with entries that nothing will ask for."""
-    with suppress(Exception):
-        return import_module("jax._src.config").persistent_cache_min_compile_time_secs(1e9)
-    return nullcontext()
+def _start(work: Callable[[], object]) -> Future:
+    """On another thread, in this one's precision."""
+    double = jax.config.jax_enable_x64  # type: ignore[attr-defined]
 
+    def in_precision() -> object:
+        with x64(double):
+            return work()
 
-def _entry(describe: Callable[[], object]) -> Path | None:
-    """The file for the described code on this machine, or None if it cannot safely be kept."""
-    with suppress(Exception):
-        if folder := _folder():
-            key = repr((describe(), _machine()))
-            return folder / f"{hashlib.sha256(key.encode()).hexdigest()}.vrnngp"
-    return None
-
-
-def _source_key(function: Callable, signature: tuple) -> tuple:
-    """What decides the program, known without tracing."""
-    if function.__closure__ or " at 0x" in repr(signature):
-        raise ValueError("Another process could not recognise this call.")
-    name = function.__qualname__, function.__code__.co_firstlineno
-    settings = [getattr(jax.config, setting, None) for setting in _SETTINGS]
-    return name, signature, _sources(function.__module__), settings
-
-
-def _folder() -> Path | None:
-    given = os.environ.get("VRNNGP_CACHE", "")
-    if given.lower() == "off":
-        return None
-    caches = import_module("platformdirs").user_cache_path
-    folder = Path(given).expanduser() if given else caches("vrnngp", appauthor=False)
-    folder.mkdir(mode=0o700, parents=True, exist_ok=True)
-    return folder if _is_private(folder.stat()) else None
-
-
-def _is_private(status: os.stat_result) -> bool:
-    """Whether only this user can write there. Loading an executable runs it."""
-    if not hasattr(os, "getuid"):  # Windows has no such bits, and a private cache folder
-        return True
-    return status.st_uid == os.getuid() and not status.st_mode & (stat.S_IWGRP | stat.S_IWOTH)
-
-
-@cache
-def _sources(module: str) -> str:
-    """A hash of the numerical code, and of ``module`` with what it imports from the package."""
-    modules = [module]
-    for name in modules:
-        for value in list(vars(sys.modules[name]).values()):
-            home = value.__name__ if inspect.ismodule(value) else getattr(value, "__module__", "")
-            if str(home).startswith("vrnngp.") and home not in modules:
-                modules.append(home)
-    files = {Path(str(sys.modules[name].__file__)) for name in modules}
-    files |= {file for pattern in _TRACED for file in _PACKAGE.glob(pattern)}
-    digest = hashlib.sha256(module.encode())
-    for file in sorted(files):
-        if _IMPORTED < file.stat().st_mtime <= time.time():
-            raise OSError(f"{file} may have changed since it was imported.")
-        digest.update(file.read_bytes())
-    return digest.hexdigest()
-
-
-@cache
-def _machine() -> tuple:
-    device, features = jax.devices()[0], np._core._multiarray_umath.__cpu_features__  # type: ignore[attr-defined]
-    with suppress(OSError), open("/proc/cpuinfo") as lines:  # more complete than NumPy's list
-        features = next((line for line in lines if line.startswith(("flags", "Feat"))), features)
-    versions = [version(name) for name in ("jax", "jaxlib", "numpy", "numpyro")]
-    hardware = platform.machine(), features, device.device_kind, device.client.platform_version
-    return sys.version, versions, os.environ.get("XLA_FLAGS"), _CPU_OPTIONS, hardware
-
-
-def _load(path: Path | None) -> Callable | None:
-    if path is None:
-        return None
-    with suppress(Exception), path.open("rb") as file:
-        checksum, content = file.read(32), file.read()
-        if _is_private(os.fstat(file.fileno())) and checksum == hashlib.sha256(content).digest():
-            # Lowering does this as a side effect. Without it, a Cholesky calls a null pointer.
-            import_module("jaxlib.lapack")._lapack.initialize()
-            loader = import_module("jax.experimental.serialize_executable")
-            executable = loader.deserialize_and_load(*pickle.loads(zlib.decompress(content)))
-            with suppress(OSError):
-                os.utime(path)
-            return executable
-    return None
-
-
-def _store(path: Path | None, executable: Any) -> None:
-    if path is not None:
-        with suppress(Exception):
-            parts = import_module("jax.experimental.serialize_executable").serialize(executable)
-            content = zlib.compress(pickle.dumps(parts), 1)
-            _write(path, hashlib.sha256(content).digest() + content)
-
-
-def _write(path: Path, content: bytes) -> None:
-    handle, temporary = tempfile.mkstemp(".vrnngp", dir=path.parent)
-    try:
-        with os.fdopen(handle, "wb") as file:
-            file.write(content)
-        os.replace(temporary, path)
-    finally:
-        Path(temporary).unlink(missing_ok=True)
-    _trim(path.parent)
-
-
-def _trim(folder: Path) -> None:
-    """Delete the entries that were used longest ago, until the rest fit."""
-    entries, total = [(file.stat(), file) for file in folder.glob("*.vrnngp")], 0
-    for status, file in sorted(entries, key=lambda entry: -entry[0].st_mtime):
-        total += status.st_size
-        if total > MAX_BYTES:
-            file.unlink(missing_ok=True)
+    return background.start(in_precision)
