@@ -63,8 +63,7 @@ def folder(tmp_path, monkeypatch):
 
 @pytest.fixture
 def compilations():
-    real = jax.stages.Lowered.compile
-    with patch.object(jax.stages.Lowered, "compile", autospec=True, side_effect=real) as spy:
+    with patch.object(compiler, "machine_code", wraps=compiler.machine_code) as spy:
         yield spy
 
 
@@ -147,11 +146,13 @@ def test_it_works_if_jax_cannot_save_executables(folder):
     assert not os.listdir(folder)
 
 
-def test_an_option_that_xla_rejects_does_not_take_the_others_along(compilations, monkeypatch):
+def test_an_option_that_xla_rejects_does_not_take_the_others_along(monkeypatch):
     known = {"xla_backend_optimization_level": 1, "xla_cpu_prefer_vector_width": 512}
     monkeypatch.setattr(compiler, "CPU_OPTIONS", {"xla_withdrawn": True} | known)
-    assert call()[0, 0] == 4
-    assert compilations.call_args.args[1] == known
+    real = jax.stages.Lowered.compile
+    with patch.object(jax.stages.Lowered, "compile", autospec=True, side_effect=real) as spy:
+        assert call()[0, 0] == 4
+    assert spy.call_args.args[1] == known
 
 
 def test_memory_stops_growing_with_the_number_of_shapes():
