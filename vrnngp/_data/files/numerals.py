@@ -7,7 +7,6 @@ import numpy as np
 
 from vrnngp._data.columns.gaps import MISSING
 
-PERCENT = re.compile("[%\uff05]")
 _PLAIN_SIGNS = str.maketrans(
     {"\u2212": "-", "\u2013": "-", "\u00a0": " ", "\u202f": " ", "\u2009": " ", "\u2019": "'"}
     | {chr(code + 0xFEE0): chr(code) for code in b"0123456789+-.,%"}  # the full-width forms

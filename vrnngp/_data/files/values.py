@@ -19,6 +19,7 @@ from vrnngp._data.files.raw import RawTable
 from vrnngp._support.messages import DataWarning, listing, warn
 
 _BOOLEANS = {"true": "True", "false": "False"}
+_PERCENT = ("%", "\uff05")
 _WHOLE = re.compile(r"([+-]?\d+)(?:[.,]0{1,2})?")
 _SAMPLE = 2000  # cells from which a column's kind and unit are judged
 
@@ -58,25 +59,24 @@ def interpret(
     marks = dict.fromkeys(units, decimal) if decimal else _marks(table, units)
 
     values: dict[str, Any] = {}
-    notes: list[str] = []
     for name, cells in columns.items():
+        notes = []
         if name in units:
             given = cells.tolist()
-            numbers, strays = _numbers(given, marks[name], units[name], gaps)
-            notes += _set_aside_percent_mix(name, given, numbers, strays)
+            numbers, strays = _numbers(name, given, marks[name], units[name], gaps)
             values[name] = _with_cells(numbers, strays | _long_integers(given, numbers))
             if numeric_columns is None:
-                short = np.where(codes.is_long(numbers), np.nan, numbers)
-                pair = codes.merged(given, short, marks[name])
-                notes += codes.on_merged(name, pair, "`text_columns` (--categorical)")
+                pair = codes.merged(
+                    cells, np.where(codes.is_long(numbers), np.nan, numbers), marks[name]
+                )
+                notes = codes.on_merged(name, pair, "`text_columns` (--categorical)")
         elif isinstance(cells, pd.Series) and name not in texts:
             values[name] = without(cells, gaps.words).array
         else:
             values[name] = _labels(cells, gaps)
-            if name in texts:
-                notes += codes.on_rounded(name, cells.tolist())
-    for note in notes:
-        warn(note, DataWarning)
+            notes = codes.on_rounded(name, cells.tolist()) if name in texts else []
+        for note in notes:
+            warn(note, DataWarning)
     return pd.DataFrame(values, index=table.lines)
 
 
@@ -143,7 +143,7 @@ def _bare(unit: str, cell: str) -> str:
 
 
 def _numbers(
-    cells: list[Any], decimal: str, unit: str, gaps: _Gaps
+    name: str, cells: list[Any], decimal: str, unit: str, gaps: _Gaps
 ) -> tuple[np.ndarray, dict[int, Any]]:
     """The numbers, and by their positions the cells that are neither numbers nor gaps."""
 
@@ -162,8 +162,13 @@ def _numbers(
         if plain is not None:
             return np.where(np.isin(plain, gaps.numbers), np.nan, plain), {}
     found = {cell: read(cell) for cell in set(cells)}
-    strays = {i: _as_stray(cell) for i, cell in enumerate(cells) if found[cell] is None}
-    return np.array([found[cell] for cell in cells], float), strays
+    numbers = np.array([found[cell] for cell in cells], float)
+    strays = [i for i, cell in enumerate(cells) if found[cell] is None]
+    if percentages := {
+        c for c in found if isinstance(c, str) and c.rstrip(")-").endswith(_PERCENT)
+    }:
+        strays += _rarer_form(name, cells, numbers, percentages)
+    return numbers, {i: _as_stray(cells[i]) for i in strays}
 
 
 def _as_stray(cell: str | float) -> str:
@@ -172,22 +177,20 @@ def _as_stray(cell: str | float) -> str:
     return f'"{text}"' if numerals.looks_numeric(text) else text
 
 
-def _set_aside_percent_mix(
-    name: str, cells: list[Any], numbers: np.ndarray, strays: dict[int, Any]
-) -> list[str]:
-    """13 beside 12% may mean 13% or 1300%. Adds the rarer form to ``strays``, and gives a note."""
-    if not numerals.PERCENT.search("".join([cell for cell in cells if isinstance(cell, str)])):
-        return []
-    signed = np.array([bool(numerals.PERCENT.search(str(cell))) for cell in cells])
+def _rarer_form(
+    name: str, cells: list[Any], numbers: np.ndarray, percentages: set[str]
+) -> list[int]:
+    """The positions of the percentages or of the bare numbers: 13 beside 12% may be 1300%."""
+    signed = np.array([cell in percentages for cell in cells])
     telling = np.isfinite(numbers) & (numbers != 0)
     bare, percent = np.flatnonzero(telling & ~signed), np.flatnonzero(telling & signed)
-    if not len(bare) or not len(percent):
-        return []
-    strays.update({i: _as_stray(cells[i]) for i in min(bare, percent, key=len).tolist()})
-    return [
-        f"Column {name!r} mixes percentages such as {cells[percent[0]]!r} with bare numbers such "
-        f"as {label(cells[bare[0]])!r}, so the rarer form stays text. Write them all in one way."
-    ]
+    if len(bare) and len(percent):
+        warn(
+            f"Column {name!r} mixes percentages such as {cells[percent[0]]!r} with bare numbers "
+            f"such as {label(cells[bare[0]])!r}, so the rarer form stays text. Write them alike.",
+            DataWarning,
+        )
+    return min(bare, percent, key=len).tolist()
 
 
 def _long_integers(cells: list[Any], numbers: np.ndarray) -> dict[int, int]:
