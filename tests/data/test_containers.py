@@ -4,13 +4,12 @@ import decimal
 
 import numpy as np
 import pandas as pd
-import polars as pl
-import pyarrow as pa
-import pyarrow.parquet as pq
 import pytest
 
 from tests.data.files.reading import read_noted
 from tests.data.helpers import notes, prepare
+
+pl, pa, pq = map(pytest.importorskip, ["polars", "pyarrow", "pyarrow.parquet"])
 
 X, Y = np.random.default_rng(0).normal(size=(2, 12))
 FIRST = 1234567890123456789

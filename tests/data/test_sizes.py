@@ -49,6 +49,7 @@ def test_long_lines_of_few_fields_are_read():
 
 
 def test_too_many_rows_are_refused_from_text_and_parquet(monkeypatch):
+    pytest.importorskip("pyarrow")
     monkeypatch.setattr(sizes, "MAX_READ_ROWS", 999)
     for content in (TEXT, pd.DataFrame({"a": range(1000)}).to_parquet()):
         with pytest.raises(ValueError, match=r"has 1,00\d rows; at most 999 can be read"):
