@@ -86,3 +86,15 @@ def test_a_record_of_format_1_is_read():
     assert table.as_rows()[2:] == (None, None, None)
     assert table.adjust.shape == (len(arrays["y"]), 0)
     assert same_table(table, restored(table))
+
+
+@pytest.mark.parametrize(("change", "same"), [(2e-16, True), (1e-7, False)])
+def test_tables_are_the_same_up_to_their_last_digits(change, same):
+    z = np.random.default_rng(0).normal(size=(40, 3))
+    X = np.column_stack([z[:, 0] - z[:, 0].mean(), np.exp(3 * z[:, 1])])
+    first, second = (
+        prepare(X * factor, np.exp(z[:, 2]), input_transform="auto", target_transform="log")
+        for factor in (1, 1 + change * (np.arange(40)[:, None] % 2))
+    )
+    assert first.encoding != second.encoding
+    assert same_table(first, second) == same

@@ -13,7 +13,7 @@ from scipy.signal import lfilter
 import vrnngp
 from vrnngp._data.table import prepare_table
 from vrnngp._model.observation.warp import Warp
-from vrnngp._results import trust
+from vrnngp._results import findings
 from vrnngp._results.checks import Evidence, run_checks
 from vrnngp._run.posterior import Moments, Scale
 
@@ -27,14 +27,16 @@ def failed(X, y, errors, selected=("a", "b"), unknown=0.1, **settings):
     unit, active = table.encoding.target.scale, np.isin(table.encoding.names, selected)
     posterior = SimpleNamespace(
         table=table,
-        draws={"active": active[None, None]},
+        draws={},
         outlier_probabilities=np.zeros(len(y)),
         thinned=lambda count: [{"latent": table.y}],
         scale=lambda chosen: Scale(Warp(np.zeros(1), np.arange(5.0)), np.zeros(1), np.ones((1, 1))),
         leave_one_out=lambda draw: (table.y - errors / unit, np.full(len(y), (0.3 / unit) ** 2)),
         krige=lambda chosen, rows: Moments(*np.array([0, unknown, 1.0])[:, None, None]),
     )
-    checks = run_checks(Evidence(posterior), (), paper=False)
+    checks = run_checks(
+        Evidence(posterior, pd.Series(1.0 * active, table.encoding.names)), (), paper=False
+    )
     return {check.name: check.advice for check in checks if check.advice}
 
 
@@ -161,7 +163,7 @@ def test_a_clean_fit_passes(name, request):
 
 def test_a_fault_in_the_checks_loses_nothing(fit):
     fresh = vrnngp.Fit(fit._run)
-    with patch.object(trust, "run_checks", side_effect=ZeroDivisionError):
+    with patch.object(findings, "run_checks", side_effect=ZeroDivisionError):
         with pytest.warns(vrnngp.ModelWarning, match="could not be run"):
             fresh._announce()
         assert "Selected: a, b" in repr(fresh)

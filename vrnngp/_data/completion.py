@@ -18,6 +18,7 @@ from vrnngp._data.imputation import MOST_ROWS, fit_imputer
 from vrnngp._data.new_rows import GAP, KNOWN, UNUSABLE
 
 _MOST_VALUES = 1000  # that stand for a column of numbers
+_LEAST_SCORE = 3.0  # a false correlation makes intervals wrong, and a missed one only wide
 
 # Standard normals of shape (cells, draws), from each cell's stream and its key. Cells that agree
 # in both hold the same unknown.
@@ -106,7 +107,7 @@ class Completer:
         sd = scores.std(0).filled(0)
         self._mean, self._sd = scores.mean(0).filled(0), np.where(sd > 1e-9, sd, 1)
         standard = (scores.filled(np.nan) - self._mean) / self._sd
-        self._imputer = fit_imputer(standard, np.flatnonzero(sd > 1e-9))
+        self._imputer = fit_imputer(standard, np.flatnonzero(sd > 1e-9), _LEAST_SCORE)
 
     def draw(self, rows: Rows, cells: np.ndarray, normals: Normals) -> Completions:
         """``cells`` has shape (rows, inputs), and says what each cell holds."""

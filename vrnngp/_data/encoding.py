@@ -1,6 +1,6 @@
 """The map between a user's columns and the standardised arrays that the model sees."""
 
-from collections.abc import Collection, Mapping
+from collections.abc import Collection, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any, NamedTuple, Self
@@ -32,8 +32,13 @@ class Rows(NamedTuple):
     time: np.ndarray | None = None  # NaN where unstated
     weight: np.ndarray | None = None  # 1 where unstated
 
+    @classmethod
+    def joined(cls, parts: Sequence[Self]) -> Self:
+        fields = zip(*parts, strict=True)
+        return cls._make(None if field[0] is None else np.concatenate(field) for field in fields)
+
     def take(self, index: np.ndarray | slice) -> Self:
-        return self._make(None if part is None else part[index] for part in self)
+        return type(self)._make(None if part is None else part[index] for part in self)
 
 
 class NewTable(NamedTuple):
@@ -64,6 +69,7 @@ class Encoding:
     layout: tuple[Name, ...] = ()  # X's columns, if some of them are not among the variables
     na_values: tuple[str, ...] = ()
     imputer: Imputer | None = field(default=None, compare=False)  # of the inputs
+    draws_gaps: bool = field(default=True, compare=False)  # in prediction; not before format 3
 
     @cached_property
     def inputs(self) -> tuple[Variable, ...]:
@@ -102,6 +108,10 @@ class Encoding:
         """For each encoded column, the sampler's number of its variable."""
         widths = [self.variables[j].width for j in self.candidates]
         return np.repeat(np.arange(len(widths)), widths)
+
+    def candidate_names(self, numbers: Iterable[int]) -> tuple[Name, ...]:
+        """Of variables as the sampler numbers them."""
+        return tuple(self.names[self.candidates[number]] for number in numbers)
 
     def columns_of(self, position: int) -> slice:
         """The columns of a `matrix` that stand for one input."""

@@ -60,8 +60,11 @@ class Imputer:
         return result
 
 
-def fit_imputer(X: np.ndarray, columns: np.ndarray) -> Imputer:
-    """A model of these columns of X, which has NaN in its gaps."""
+def fit_imputer(X: np.ndarray, columns: np.ndarray, least_score: float = 0) -> Imputer:
+    """A model of these columns of X, which has NaN in its gaps.
+
+    A correlation counts only beyond ``least_score`` standard errors, or more in a wide table.
+    """
     if len(X) > MOST_ROWS:
         X = X[np.random.RandomState(0).choice(len(X), MOST_ROWS, replace=False)]
     varies = np.fmax.reduce(X)[columns] > np.fmin.reduce(X)[columns]
@@ -71,7 +74,7 @@ def fit_imputer(X: np.ndarray, columns: np.ndarray) -> Imputer:
             continue
         values = X[:, part]
         moments = np.array([f(values, 0) for f in (np.nanmean, np.nanstd, np.nanmin, np.nanmax)])
-        correlation = _shrunk_correlation((values - moments[0]) / moments[1])
+        correlation = _shrunk_correlation((values - moments[0]) / moments[1], least_score)
         linked = np.count_nonzero(correlation, axis=0) > 1
         if linked.any():
             precision = _inverse(correlation[np.ix_(linked, linked)])
@@ -79,7 +82,7 @@ def fit_imputer(X: np.ndarray, columns: np.ndarray) -> Imputer:
     return Imputer(tuple(blocks))
 
 
-def _shrunk_correlation(Z: np.ndarray) -> np.ndarray:
+def _shrunk_correlation(Z: np.ndarray, least_score: float) -> np.ndarray:
     """Each pair's correlation in the rows that have both.
 
     Shrinking all pairs alike would erase the few strong ones of a wide table. So those that
@@ -92,7 +95,7 @@ def _shrunk_correlation(Z: np.ndarray) -> np.ndarray:
     usable = (pairs >= _FEWEST_PAIRS) & (variances > 1e-9) & (variances.T > 1e-9)
     covariance = Z.T @ Z / pairs - means * means.T
     r = np.where(usable, covariance / np.sqrt(np.where(usable, variances * variances.T, 1)), 0)
-    chance = np.tanh(np.sqrt(2 * np.log(len(r)) / np.maximum(pairs - 3, 1)))
+    chance = np.tanh(np.sqrt(max(2 * np.log(len(r)), least_score**2) / np.maximum(pairs - 3, 1)))
     r *= 1 - (chance / np.maximum(np.abs(r), chance)) ** 4
     np.fill_diagonal(r, 1)
     return r

@@ -4,13 +4,13 @@ from html import escape
 
 import pandas as pd
 
-from vrnngp._data.encoding import Encoding
 from vrnngp._results import tables
-from vrnngp._run.chains import Draws
+from vrnngp._results.findings import Findings
+from vrnngp._run.run import Run
 from vrnngp._support.messages import listing, printable
 
 _MOST_ROWS = 20  # but every selected variable is shown
-_MOST_TERMS = 6
+_MOST_TERMS, _MOST_NAMES = 6, 10  # in a line
 _LEVEL = 0.9
 _WARPED = 0.9  # posterior probability
 _COLUMNS = {
@@ -22,31 +22,36 @@ _COLUMNS = {
 }
 
 
-def as_text(heading: str, summary: pd.DataFrame, sets: list[str], remarks: list[str]) -> str:
-    table, lines = _shown(summary)
-    table.index = table.index.map(printable)
-    before = map(printable, [heading, lines[0], *sets])
-    after = map(printable, [*lines[1:], *remarks])
-    return "\n".join([*before, "", table.to_string(index_names=False), "", *after])
+def as_text(findings: Findings) -> str:
+    before, table, after = _parts(findings)
+    body = table.rename(printable).to_string(index_names=False)
+    return "\n".join([*map(printable, before), "", body, "", *map(printable, after)])
 
 
-def as_html(heading: str, summary: pd.DataFrame, sets: list[str], remarks: list[str]) -> str:
+def as_html(findings: Findings) -> str:
     """Names are escaped, and the classes keep MathJax from reading dollar signs in them."""
-    table, lines = _shown(summary)
+    (heading, *before), table, after = _parts(findings)
     with pd.option_context("display.max_colwidth", None):
         body = table.to_html(escape=True, index_names=False, border=0)
-    before, after = (
-        "".join(f"<p>{escape(line)}</p>" for line in part)
-        for part in ([lines[0], *sets], [*lines[1:], *remarks])
-    )
+    above, below = ("".join(f"<p>{escape(line)}</p>" for line in part) for part in (before, after))
     return (
         '<div class="tex2jax_ignore mathjax_ignore">'
-        f"<p><strong>{escape(heading)}</strong></p>{before}{body}{after}</div>"
+        f"<p><strong>{escape(heading)}</strong></p>{above}{body}{below}</div>"
     )
 
 
-def model_lines(encoding: Encoding, draws: Draws) -> list[str]:
+def set_lines(findings: Findings) -> list[str]:
+    """Such as "one of x2, x4: 1.00", for columns that share their probability."""
+    lines = []
+    for names, probability in findings.shared_evidence:
+        rest = f" and {len(names) - _MOST_NAMES} more" if len(names) > _MOST_NAMES else ""
+        lines.append(f"one of {', '.join(map(str, names[:_MOST_NAMES]))}{rest}: {probability:.2f}")
+    return lines
+
+
+def model_lines(run: Run) -> list[str]:
     """What the model holds besides the columns' effects, where there is something to say."""
+    encoding, draws = run.table.encoding, run.draws
     lines, name = [], encoding.target.name
     if encoding.classes is not None:
         first, second = encoding.classes
@@ -57,11 +62,24 @@ def model_lines(encoding: Encoding, draws: Draws) -> list[str]:
         lines.append(f"{name} is fitted on a warped scale. beta is in its units near its median.")
     if skewed := [v.name for v in encoding.variables if v.transformed]:
         lines.append(f"Skewed columns, with beta and rho at their medians: {listing(skewed)}.")
-    if len(shares := tables.noise_shares(draws, _LEVEL).drop("rows")):
+    if len(shares := tables.noise_shares(run, _LEVEL).drop("rows")):
         lines.append(f"Share of the noise ({_LEVEL:.0%} interval): {_estimates(shares, '.0%')}.")
-    if len(slopes := tables.adjustments(encoding, draws, _LEVEL)):
+    if len(slopes := tables.adjustments(run, _LEVEL)):
         lines.append(f"Adjusted for ({_LEVEL:.0%} interval): {_estimates(slopes, '.3g')}.")
     return lines
+
+
+def _parts(findings: Findings) -> tuple[list[str], pd.DataFrame, list[str]]:
+    """The lines before the table of columns, that table, and the lines after it."""
+    run, encoding = findings.run, findings.encoding
+    heading = (
+        f"vrnngp fit of {encoding.target.name} ({run.settings.preset} preset): "
+        f"{len(run.table.y):,} rows, {len(encoding.names):,} columns, "
+        f"{run.settings.num_chains} x {run.num_draws:,} draws"
+    )
+    table, (selected, *rest) = _shown(tables.summary(run))
+    remarks = [*model_lines(run), str(run.verdict), *findings.failed_checks(), *findings.notes()]
+    return [heading, selected, *set_lines(findings)], table, [*rest, *remarks]
 
 
 def _estimates(table: pd.DataFrame, form: str) -> str:

@@ -1,72 +1,73 @@
-"""Grids over one or two variables, with the other columns held still."""
+"""How the mean response depends on the columns: shares of its variance, effects and contrasts."""
 
 from collections.abc import Mapping, Sequence
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from vrnngp._data.columns.frames import Name, locate
-from vrnngp._data.columns.variables import Variable
+from vrnngp._data.columns.frames import Name
+from vrnngp._data.completion import stratified
 from vrnngp._data.encoding import Rows
-from vrnngp._data.table import Table
+from vrnngp._results import tables, unknowns
+from vrnngp._results.explain import grids, scenarios
+from vrnngp._results.explain.functions import summarize
+from vrnngp._results.findings import Findings
+from vrnngp._results.prediction import Forecast
 
 
-class Grid(NamedTuple):
-    index: pd.Index  # its points, in the user's units
-    rows: Rows  # the encoded rows that stand for them
-    names: list[Name]  # the columns that the user set
+def importance(findings: Findings, level: float) -> pd.DataFrame:
+    shares = summarize(findings.functions.shares[0], level)
+    columns = (tables.by_column(findings.encoding, values) for values in shares)
+    return pd.concat(columns, axis=1, keys=tables.ESTIMATE)
 
 
-def grid(table: Table, variables: Sequence[Name], at: Mapping[Name, Any]) -> Grid:
-    """Adjusters count as columns. The rows are of a new group, at an unstated time."""
-    encoding = table.encoding
-    every = (*encoding.variables, *encoding.adjusters)
-    names = [variable.name for variable in every]
-    blocks = _blocks(table.X, encoding.variables) + _blocks(table.adjust, encoding.adjusters)
-    positions, held = locate(variables, names, "The effect"), locate(at, names, "at")
-    if len(positions) not in (1, 2) or len(set(positions)) < len(positions):
-        raise ValueError("An effect needs one variable, or two different ones.")
-    axes = [_span(every[j], blocks[j], 100 if len(positions) == 1 else 32) for j in positions]
-    points = pd.MultiIndex.from_product(axes)
-
-    values = {j: _typical(v, blocks[j]) for j, v in enumerate(every) if v.width}
-    values |= dict(zip(held, at.values(), strict=True))
-    values |= {j: points.get_level_values(i).to_numpy() for i, j in enumerate(positions)}
-    frame = pd.DataFrame({name: values.get(j, 0.0) for j, name in enumerate(names)})
-    index = pd.MultiIndex.from_product(
-        [_shown(every[j], axis) for j, axis in zip(positions, axes, strict=True)],
-        names=[names[j] for j in positions],
-    )
-    return Grid(
-        index if len(positions) == 2 else index.get_level_values(0),
-        encoding.rows(frame)[0],
-        [names[j] for j in {*positions, *held}],
-    )
+def interactions(findings: Findings, level: float) -> pd.DataFrame:
+    totals, pairs = findings.functions.shares
+    names = map(findings.encoding.candidate_names, pairs)
+    table = pd.DataFrame(list(names), columns=["first", "second"])
+    values = np.reshape(list(pairs.values()), (len(pairs), len(totals)))
+    table[tables.ESTIMATE] = summarize(values.T, level).T
+    return table.sort_values("mean", ascending=False, kind="stable", ignore_index=True)
 
 
-def _blocks(matrix: np.ndarray, variables: Sequence[Variable]) -> list[np.ndarray]:
-    return np.split(matrix, np.cumsum([v.width for v in variables], dtype=int), axis=1)[:-1]
+def effect(
+    findings: Findings,
+    variables: Sequence[Name],
+    at: Mapping[Name, Any],
+    average: bool,
+    level: float,
+) -> pd.DataFrame:
+    grid = grids.grid(findings.table, variables, at)
+    if average:
+        values = averaged(findings, grid.points.rows, grid.names, level)
+    else:
+        values = Forecast(findings, grid.points).of(lambda block: block.band(level))
+    return pd.DataFrame(values.T, grid.index, tables.ESTIMATE)
 
 
-def _span(variable: Variable, block: np.ndarray, count: int) -> np.ndarray:
-    """Even steps as the model sees them, so that one extreme value does not take the whole grid."""
-    if variable.width == 0:
-        raise ValueError(f"Column {variable.name!r} is constant, so it has no effect to show.")
-    if variable.levels is not None:
-        return np.unique(variable.decode(block))
-    given = block[~variable.gaps(block), :1]
-    return variable.decode(np.linspace(given.min(0), given.max(0), count))
+def averaged(findings: Findings, rows: Rows, names: Sequence[Name], level: float) -> np.ndarray:
+    """Mean, lower and upper of the table's average response, with ``names`` as in each row."""
+    grid = scenarios.fixing(findings.encoding, rows, names)
+    return summarize(findings.functions.curves(grid), level)
 
 
-def _shown(variable: Variable, values: np.ndarray) -> np.ndarray:
-    """Dates as dates. Durations stay in days, which an axis can show."""
-    shown = variable.shown(values)
-    return values if shown.dtype.kind == "m" else shown
-
-
-def _typical(variable: Variable, block: np.ndarray) -> Any:
-    values = variable.decode(block)
-    if variable.levels is not None:
-        return pd.Series(values).mode()[0]
-    return np.median(values[~variable.gaps(block)])
+def contrast(findings: Findings, given: Mapping[str, Any], level: float) -> pd.Series:
+    """From the first setting to the second, less the same for any further pair."""
+    settings = scenarios.read(findings.encoding, given)
+    count, completed = unknowns.FEWEST_COMPLETIONS, []
+    for setting in settings:
+        rows = setting.scenarios.rows
+        if setting.cells.any():
+            seed = next(i for i, other in enumerate(settings) if setting.same_row(other))
+            made = findings.table.completer.draw(rows, setting.cells, stratified(count, seed))
+            rows = Rows.joined([r for k in range(count) for r in unknowns.versions(made, k)])
+        completed.append(setting.scenarios._replace(rows=rows))
+    ends = np.cumsum([len(scenario.rows.X) for scenario in completed])
+    responses = []  # each of shape (completions, paths)
+    for values in np.split(findings.functions.averages(completed).T, ends[:-1]):
+        values = values.reshape(min(count, len(values)), -1, values.shape[1]).swapaxes(0, 1)
+        responses.append(values[0] + unknowns.offsets(values))
+    first, *others = (b - a for a, b in zip(responses[::2], responses[1::2], strict=True))
+    change = (first - sum(others)).ravel()
+    return pd.Series(summarize(change, level), tables.ESTIMATE, name="contrast")

@@ -1,39 +1,39 @@
-"""The fitted object."""
+"""The fitted object: documented methods that check their arguments and pass them on."""
 
 import os
 from collections.abc import Mapping
 from concurrent.futures import Executor
 from dataclasses import asdict, replace
+from numbers import Real
 from typing import TYPE_CHECKING, Any, Unpack
 
 import numpy as np
 import pandas as pd
 
 from vrnngp._data.columns.frames import Name
+from vrnngp._data.encoding import Encoding
 from vrnngp._plan.limits import draw_bytes, require_memory
 from vrnngp._plan.settings import whole_number
-from vrnngp._results import display, likelihood, plots, tables, trees
-from vrnngp._results.base import share
-from vrnngp._results.checks import Evidence
-from vrnngp._results.outcomes import outcome_of
+from vrnngp._results import display, effects, plots, prediction, tables, trees
+from vrnngp._results.findings import Findings
 from vrnngp._results.outcomes.binary import class_values
-from vrnngp._results.prediction import NewRows, Predictions
-from vrnngp._results.trust import Trust
+from vrnngp._results.prediction import Forecast, Predictive, RowOptions
+from vrnngp._results.report import page
 from vrnngp._run.loop import Options, drive, progress_bar
 from vrnngp._run.run import Run
 from vrnngp._saving import records
 from vrnngp._saving.storage import Views
+from vrnngp._support.messages import DataWarning, ModelWarning, warn
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
-_CHEAP_LOO = 1e6  # rows times draws
 
-
-class Fit(Predictions, Trust):
+class Fit:
     """The result of `vrnngp.fit` or `vrnngp.load`. Everything is in the table's own units.
 
-    The prediction methods share these options:
+    An interval is central, and has the probability ``level``. The prediction methods share these
+    options:
 
     - ``num_draws``: how many evenly spaced posterior draws to average.
     - ``num_neighbors``: how many training rows each new row is kriged from.
@@ -41,7 +41,8 @@ class Fit(Predictions, Trust):
       default they are read from the columns that were fitted. Without them, a row is of a new
       group, at an unknown time, and of average weight.
     - ``unusable``: "error", or "skip" to give NaN for a row with a gap, an unseen level or stray
-      text. Columns that play no part may hold anything.
+      text. "average" takes an unseen level for any of the fitted ones, with a wider interval.
+      Columns that play no part may hold anything.
 
     Attributes:
         interrupted: Whether Ctrl-C ended the sampling early.
@@ -50,19 +51,19 @@ class Fit(Predictions, Trust):
     __module__ = "vrnngp"  # so that a pickle names nothing private
 
     def __init__(self, run: Run, interrupted: bool = False) -> None:
-        self._run, self.interrupted = run, interrupted
+        self._findings, self.interrupted = Findings(run), interrupted
 
-    # Selection
+    # Which columns
 
     @property
     def inclusion_probabilities(self) -> pd.Series:
         """Each column's posterior probability of driving the target, in input order."""
-        return tables.inclusion_probabilities(self._encoding, self._run.draws)
+        return tables.inclusion_probabilities(self._run)
 
     @property
     def inclusion_errors(self) -> pd.Series:
         """The Monte Carlo standard error of each inclusion probability."""
-        return tables.inclusion_errors(self._encoding, self._run.verdict)
+        return tables.inclusion_errors(self._run)
 
     @property
     def selected(self) -> list[Name]:
@@ -75,33 +76,228 @@ class Fit(Predictions, Trust):
             raise ValueError("Give threshold or fdr, not both.")
         probabilities = self.inclusion_probabilities
         if fdr is None:
-            chosen = probabilities > share("threshold", 0.5 if threshold is None else threshold)
+            chosen = probabilities > _fraction("threshold", 0.5 if threshold is None else threshold)
         else:
-            chosen = tables.within_false_discovery_rate(probabilities, share("fdr", fdr))
+            chosen = tables.within_false_discovery_rate(probabilities, _fraction("fdr", fdr))
         return probabilities.index[chosen].tolist()
 
     def summary(self) -> pd.DataFrame:
         """Each column's probability and its error, and its beta, rho and shape where active."""
-        return tables.summary(self._encoding, self._run.draws, self._run.verdict)
+        return tables.summary(self._run)
 
     def top_models(self, count: int = 5) -> pd.DataFrame:
         """The most probable sets of columns."""
-        return tables.top_models(self._encoding, self._run.draws, whole_number("count", count, 1))
+        return tables.top_models(self._run, whole_number("count", count, 1))
+
+    def credible_sets(self, level: float = 0.9) -> pd.DataFrame:
+        """Small sets of similar columns, of which at least one is a driver.
+
+        Returns the columns ``columns``, a tuple of names, and ``probability``, which is at least
+        ``level``. No column is in two sets, and a sure driver is a set by itself.
+        """
+        return tables.credible_sets(self._run, _fraction("level", level))
+
+    def group_probabilities(self, groups: Mapping[Any, Any]) -> pd.Series:
+        """For each ``{name: columns}``, the probability that any of the columns is a driver."""
+        return tables.group_probabilities(self._run, groups)
+
+    # How much, and with what
+
+    def importance(self, level: float = 0.9) -> pd.DataFrame:
+        """Each column's share in the variance of the mean response, interactions included.
+
+        This is the total Sobol index when the columns vary independently, each over its values in
+        the table. It is 0 in a draw that leaves the column out. Returns the columns mean, lower
+        and upper, in input order.
+        """
+        return effects.importance(self._findings, _fraction("level", level))
+
+    def interactions(self, level: float = 0.9) -> pd.DataFrame:
+        """The share of that variance which needs both columns of a pair, the largest first.
+
+        Returns the columns first, second, mean, lower and upper. A pair that is not listed was
+        active together in none of the draws used, and has the share 0.
+        """
+        return effects.interactions(self._findings, _fraction("level", level))
+
+    def effect(
+        self,
+        *variables: Name,
+        level: float = 0.9,
+        at: Mapping[Name, Any] | None = None,
+        average: bool = False,
+    ) -> pd.DataFrame:
+        """The mean response, or a binary outcome's probability, over one or two variables.
+
+        The other columns are held at their median or commonest level, or as ``at`` says. With
+        ``average``, those that ``at`` leaves out keep each fitted row's values, and the response
+        is averaged over the rows. Returns the grid as the index, and mean, lower and upper.
+        """
+        held = {} if at is None else dict(at)
+        return effects.effect(self._findings, variables, held, average, _fraction("level", level))
+
+    def contrast(
+        self,
+        a: Mapping[Name, Any],
+        b: Mapping[Name, Any],
+        *,
+        level: float = 0.9,
+        minus: tuple[Mapping[Name, Any], Mapping[Name, Any]] | None = None,
+    ) -> pd.Series:
+        """The change in the mean response from the values in ``a`` to those in ``b``.
+
+        A column that a mapping does not name keeps each row's own value, and the change is
+        averaged over the table's rows. Returns mean, lower and upper.
+
+        Args:
+            a: Columns and their values, as a dict or a Series. It may be a row of the table, whose
+                gaps then widen the interval.
+            b: The same, after the change.
+            level: The probability of the interval.
+            minus: A second pair ``(a, b)``, whose contrast is subtracted draw by draw.
+        """
+        given = {"a": a, "b": b}
+        if minus is not None:
+            if not isinstance(minus, tuple | list) or len(minus) != 2:
+                raise ValueError("minus must be a pair (a, b) of mappings of columns to values.")
+            given |= {"minus[0]": minus[0], "minus[1]": minus[1]}
+        return effects.contrast(self._findings, given, _fraction("level", level))
+
+    # Whether to trust it
+
+    @property
+    def converged(self) -> bool:
+        """Whether the chains converged. `verdict` says why not, and `checks` tests the model."""
+        return self._run.verdict.converged
+
+    @property
+    def verdict(self) -> str:
+        """The result of the convergence checks in plain words, with what to do."""
+        return str(self._run.verdict)
+
+    def diagnostics(self) -> pd.DataFrame:
+        """R-hat and bulk effective sample size of the parameters behind the verdict."""
+        return self._run.verdict.parameters.copy()
+
+    def checks(self) -> pd.DataFrame:
+        """Whether the model suits the table: a row a check, with value, passed and advice.
+
+        The advice of a failed check names the setting that mends it.
+        """
+        return self._findings.check_table()
+
+    @property
+    def notes(self) -> list[str]:
+        """What was dropped from the table, or deserves a look."""
+        return self._findings.notes()
 
     # The rest of the model
 
+    @property
+    def outlier_probabilities(self) -> pd.Series:
+        """Each fitted row's probability that its target is an outlier, by the row's label."""
+        return tables.outlier_probabilities(self._run)
+
     def noise_shares(self, level: float = 0.9) -> pd.DataFrame:
         """How the noise variance divides among groups, time and single rows: mean, lower, upper."""
-        return tables.noise_shares(self._run.draws, share("level", level))
+        return tables.noise_shares(self._run, _fraction("level", level))
 
     def adjustments(self, level: float = 0.9) -> pd.DataFrame:
         """The coefficients of the ``adjust_for`` columns: mean, lower and upper."""
-        return tables.adjustments(self._encoding, self._run.draws, share("level", level))
+        return tables.adjustments(self._run, _fraction("level", level))
 
     @property
     def classes(self) -> tuple[Any, Any] | None:
         """A binary outcome's two values, sorted. Probabilities are those of the second."""
         return self._encoding.classes
+
+    # Prediction
+
+    def predict(
+        self,
+        X_new: Any,
+        *,
+        num_draws: int | None = None,
+        num_neighbors: int | None = None,
+        **rows: Unpack[RowOptions],
+    ) -> np.ndarray:
+        """The mean of a new observation at each row, outliers aside. Labels count as 0 and 1."""
+        return self._forecast(X_new, rows, num_draws, num_neighbors).of(Predictive.mean)
+
+    def predict_proba(
+        self,
+        X_new: Any,
+        *,
+        num_draws: int | None = None,
+        num_neighbors: int | None = None,
+        **rows: Unpack[RowOptions],
+    ) -> np.ndarray:
+        """For a binary outcome, each row's probability of the second of `classes`."""
+        self._require_binary("predict_proba")
+        return self._forecast(X_new, rows, num_draws, num_neighbors).of(Predictive.response)
+
+    def predict_std(
+        self,
+        X_new: Any,
+        *,
+        num_draws: int | None = None,
+        num_neighbors: int | None = None,
+        **rows: Unpack[RowOptions],
+    ) -> np.ndarray:
+        """The standard deviation of a new observation at each row, outliers aside."""
+        return self._forecast(X_new, rows, num_draws, num_neighbors).of(Predictive.std)
+
+    def predict_interval(
+        self,
+        X_new: Any,
+        level: float = 0.9,
+        *,
+        num_draws: int | None = None,
+        num_neighbors: int | None = None,
+        **rows: Unpack[RowOptions],
+    ) -> tuple[np.ndarray, np.ndarray]:
+        """(lower, upper) for a new observation, which may be an outlier."""
+        level, forecast = (
+            _fraction("level", level),
+            self._forecast(X_new, rows, num_draws, num_neighbors),
+        )
+        lower, upper = forecast.of(lambda block: block.interval(level))
+        return lower, upper
+
+    def predict_draws(
+        self,
+        X_new: Any,
+        num_draws: int = 200,
+        *,
+        seed: int = 0,
+        joint: bool = False,
+        num_neighbors: int | None = None,
+        **rows: Unpack[RowOptions],
+    ) -> np.ndarray:
+        """New observations, shape (num_draws, rows).
+
+        Each row is right by itself. With ``joint`` the rows are also correlated as they should
+        be, which sums and differences of rows need.
+        """
+        rng = np.random.default_rng(whole_number("seed", seed, 0))
+        count = whole_number("num_draws", num_draws, 1)
+        return self._forecast(X_new, rows, num_draws, num_neighbors).simulate(count, rng, joint)
+
+    def log_predictive_density(
+        self,
+        X_new: Any,
+        y_new: Any,
+        *,
+        num_draws: int | None = None,
+        num_neighbors: int | None = None,
+        **rows: Unpack[RowOptions],
+    ) -> np.ndarray:
+        """The log density of each row's y, or its log probability for classes and counts.
+
+        ``y_new`` may name a column of ``X_new``. A missing y gives NaN, and an impossible one -inf.
+        """
+        observed = prediction.observed(self._encoding, X_new, y_new)
+        return self._forecast(X_new, rows, num_draws, num_neighbors).log_density(observed)
 
     # The run
 
@@ -124,16 +320,15 @@ class Fit(Predictions, Trust):
 
     def plot_inclusion(self, top: int = 30, *, ax: "Axes | None" = None) -> "Axes":
         """The highest inclusion probabilities, with two Monte Carlo errors either way."""
-        top = whole_number("top", top, 1)
-        return plots.inclusion(self.inclusion_probabilities, self.inclusion_errors, top, ax)
+        return plots.inclusion(self._run, whole_number("top", top, 1), ax)
 
     def plot_trace(self) -> np.ndarray:
         """Each chain's set size, gamma, sigma2 and rho over time. Returns the array of axes."""
-        return plots.trace(self._encoding, self._run.draws)
+        return plots.trace(self._run)
 
     def plot_chains(self, top: int = 15) -> np.ndarray:
         """Which of the top variables each chain holds over time. Returns the array of axes."""
-        return plots.chains(self._encoding, self._run.draws, whole_number("top", top, 1))
+        return plots.chains(self._run, whole_number("top", top, 1))
 
     def plot_effect(
         self,
@@ -146,7 +341,7 @@ class Fit(Predictions, Trust):
     ) -> "Axes":
         """One variable's `effect`, with its credible band."""
         effect = self.effect(variable, level=level, at=at, average=average)
-        return plots.effect(effect, self._response_label(), level, ax)
+        return plots.effect(effect, self._findings.response_label, level, ax)
 
     def plot_surface(
         self,
@@ -159,7 +354,7 @@ class Fit(Predictions, Trust):
     ) -> "Axes":
         """The mean `effect` over two variables."""
         effect = self.effect(first, second, at=at, average=average)
-        return plots.surface(effect, self._response_label(), ax)
+        return plots.surface(effect, self._findings.response_label, ax)
 
     def plot_predictions(
         self,
@@ -168,10 +363,10 @@ class Fit(Predictions, Trust):
         *,
         level: float = 0.9,
         ax: "Axes | None" = None,
-        **rows: Unpack[NewRows],
+        **rows: Unpack[RowOptions],
     ) -> "Axes":
         """Predicted against observed, with intervals. Give rows that were not fitted."""
-        observed = self._observed(X_new, y_new)
+        observed = prediction.observed(self._encoding, X_new, y_new)
         if self.classes is not None:
             observed = np.interp(observed, (0, 1), class_values(self._encoding))
         predicted = self._prediction_table(X_new, level, **rows)
@@ -183,7 +378,7 @@ class Fit(Predictions, Trust):
         y_new: Any = None,
         *,
         ax: "Axes | None" = None,
-        **rows: Unpack[NewRows],
+        **rows: Unpack[RowOptions],
     ) -> "Axes":
         """A binary outcome's observed share against its predicted probability.
 
@@ -193,16 +388,24 @@ class Fit(Predictions, Trust):
         if (X_new is None) != (y_new is None):
             raise ValueError("Give both X_new and y_new, or neither for the fitted rows.")
         if X_new is None:
-            observed, predicted = self._run.table.y, self._once(Evidence).response
+            observed, predicted = self._run.table.y, self._findings.evidence.response
         else:
-            observed, predicted = self._observed(X_new, y_new), self.predict_proba(X_new, **rows)
-        return plots.calibration(observed, predicted, self._response_label(), ax)
+            observed = prediction.observed(self._encoding, X_new, y_new)
+            predicted = self.predict_proba(X_new, **rows)
+        return plots.calibration(observed, predicted, self._findings.response_label, ax)
 
     def plot_residuals(self) -> np.ndarray:
         """Leave-one-out residuals by prediction, row and quantile. Returns the array of axes."""
-        return plots.residuals(self._once(Evidence))
+        return plots.residuals(self._findings.evidence)
 
     # Going further
+
+    def report(self, path: str | os.PathLike) -> None:
+        """Write the answer, its checks and its charts as one HTML file that needs no other.
+
+        The charts show the drivers' and the target's values in up to 300 rows of the table.
+        """
+        page.write(self._findings, path)
 
     def to_arviz(self, log_likelihood: bool | None = None) -> Any:
         """The draws for ArviZ: a DataTree with ArviZ 1.x, an InferenceData with 0.x.
@@ -223,7 +426,8 @@ class Fit(Predictions, Trust):
         require_memory({"Lower num_samples": size})
         run = replace(run, settings=replace(run.settings, num_samples=total, max_samples=total))
         with progress_bar(progress, "sampling") as bar:
-            self._run, self.interrupted = drive(run, Options(executor), bar)
+            run, self.interrupted = drive(run, Options(executor), bar)
+        self._findings = Findings(run)
         return self
 
     def save(self, path: str | os.PathLike) -> None:
@@ -234,38 +438,63 @@ class Fit(Predictions, Trust):
         return {"saved": records.to_bytes(self._run), "interrupted": self.interrupted}
 
     def __setstate__(self, state: dict[str, Any]) -> None:
-        self._run, self.interrupted = records.from_bytes(state["saved"]), state["interrupted"]
+        self._findings = Findings(records.from_bytes(state["saved"]))
+        self.interrupted = state["interrupted"]
 
     def __repr__(self) -> str:
-        return display.as_text(self._heading(), self.summary(), self._set_lines(), self._remarks())
+        return display.as_text(self._findings)
 
     def _repr_html_(self) -> str:
-        return display.as_html(self._heading(), self.summary(), self._set_lines(), self._remarks())
+        return display.as_html(self._findings)
 
-    def _heading(self) -> str:
-        settings = self._run.settings
-        return (
-            f"vrnngp fit of {self._encoding.target.name} ({settings.preset} preset): "
-            f"{self.num_rows:,} rows, {len(self._encoding.names):,} columns, "
-            f"{settings.num_chains} x {self.num_draws:,} draws"
-        )
+    # For `fit`, the estimators and the command line
 
-    def _remarks(self) -> list[str]:
-        about = display.model_lines(self._encoding, self._run.draws)
-        return [*about, self.verdict, *self._check_lines(), *self.notes]
+    @property
+    def _run(self) -> Run:
+        return self._findings.run
 
-    def _response_label(self) -> str:
-        posterior = self._run.posterior
-        return outcome_of(posterior, posterior.thinned(1)).label
+    @property
+    def _encoding(self) -> Encoding:
+        return self._findings.encoding
+
+    @property
+    def _numeric_columns(self) -> list[str]:
+        """The columns of a new table that must hold numbers."""
+        encoding = self._encoding
+        variables = list(encoding.inputs)
+        if encoding.time is not None and encoding.time_column is not None:
+            variables.append(encoding.time)
+        names = [v.name for v in variables if v.width and v.levels is None and not v.calendar]
+        return [str(name) for name in (*names, encoding.weight_column) if name is not None]
+
+    def _require_binary(self, method: str) -> None:
+        if (outcome := self._encoding.outcome) != "binary":
+            raise ValueError(
+                f"{method} needs a binary outcome, but {self._encoding.target.name!r} was fitted "
+                f"with outcome={outcome!r}."
+            )
+
+    def _forecast(self, X_new: Any, rows: RowOptions, *effort: int | None) -> Forecast:
+        return Forecast(self._findings, prediction.read(self._findings, X_new, rows), *effort)
+
+    def _prediction_table(
+        self, X_new: Any, level: float, **rows: Unpack[RowOptions]
+    ) -> pd.DataFrame:
+        level = _fraction("level", level)
+        return self._forecast(X_new, rows).table(level)
 
     def _arviz_groups(self, log_likelihood: bool | None = None) -> Views:
-        run = self._run
-        if log_likelihood is None:
-            log_likelihood = run.draws["gamma"].size * self.num_rows <= _CHEAP_LOO
-        if not log_likelihood:
-            return trees.arviz_groups(run.table, run.draws)
-        kept = run.posterior.kept
-        cells = len(run.draws["gamma"]) * len(kept) * self.num_rows
-        require_memory({"Pass log_likelihood=False, or draw fewer": 24.0 * cells})
-        pointwise = self._once(likelihood.log_likelihood).copy()
-        return trees.arviz_groups(run.table, run.draws, pointwise, kept)
+        return trees.arviz_groups(self._findings, log_likelihood)
+
+    def _announce(self) -> None:
+        """Warn of what the draws showed about the table."""
+        for note in self._findings.outlier_notes():
+            warn(note, DataWarning)
+        for line in self._findings.failed_checks():
+            warn(line, ModelWarning)
+
+
+def _fraction(name: str, value: float) -> float:
+    if not isinstance(value, Real) or not 0 < float(value) < 1:
+        raise ValueError(f"{name} must be between 0 and 1, not {value!r}.")
+    return float(value)

@@ -4,23 +4,23 @@ import numpy as np
 
 from vrnngp._data.columns.frames import Name
 from vrnngp._run.posterior import Posterior
+from vrnngp._run.run import Run
 
 _UNLIKELY, _SELECTED = 0.05, 0.5  # inclusion probabilities
 _SLIGHT, _TOGETHER = 0.005, 0.25  # shares of the target's variance
 _MOST_DRAWS = 250  # of each chain
 
 
-def idle_columns(posterior: Posterior) -> list[Name]:
+def idle_columns(run: Run) -> list[Name]:
     """Those that are unlikely, or unselected and of slight influence.
 
     Many copies of one driver are each unlikely, so their influence together is limited too.
     """
-    encoding, probability = posterior.table.encoding, posterior.draws["active"].mean((0, 1))
-    influence = _influence(posterior)
+    probability, influence = run.probabilities, _influence(run.posterior)
     idle = (probability < _UNLIKELY) | ((probability < _SELECTED) & (influence < _SLIGHT))
     ranked = np.flatnonzero(idle)[np.argsort(influence[idle], kind="stable")]
     within = ranked[influence[ranked].cumsum() <= _TOGETHER]
-    return [encoding.names[j] for j in encoding.candidates[within]]
+    return list(run.table.encoding.candidate_names(within))
 
 
 def _influence(posterior: Posterior) -> np.ndarray:

@@ -7,10 +7,9 @@ import pandas as pd
 from scipy.special import betaincinv, ndtri
 
 from vrnngp._data import units
-from vrnngp._data.encoding import Encoding
 from vrnngp._results import tables
 from vrnngp._results.checks import Evidence
-from vrnngp._run.chains import Draws
+from vrnngp._run.run import Run
 from vrnngp._support.messages import printable
 
 if TYPE_CHECKING:
@@ -21,7 +20,8 @@ _GUIDE: dict[str, Any] = {"color": "black", "linewidth": 0.8, "linestyle": ":"}
 _LONGEST_LABEL = 36
 
 
-def inclusion(probabilities: pd.Series, errors: pd.Series, top: int, ax: "Axes | None") -> "Axes":
+def inclusion(run: Run, top: int, ax: "Axes | None") -> "Axes":
+    probabilities, errors = tables.inclusion_probabilities(run), tables.inclusion_errors(run)
     shown = probabilities.nlargest(top)
     ax = ax or _figure(6.4, 1.2 + 0.22 * len(shown))
     margin = 2 * errors[shown.index].fillna(0).to_numpy()
@@ -40,8 +40,9 @@ def inclusion(probabilities: pd.Series, errors: pd.Series, top: int, ax: "Axes |
     return ax
 
 
-def trace(encoding: Encoding, draws: Draws) -> np.ndarray:
-    user = units.to_user_units(encoding, draws)
+def trace(run: Run) -> np.ndarray:
+    encoding = run.table.encoding
+    user = units.to_user_units(encoding, run.draws)
     series = {"set size": user["active"].sum(-1), "gamma": user["gamma"], "sigma2": user["sigma2"]}
     titles, values = list(series), list(series.values())
     if user["rho"].ndim == 2:
@@ -49,7 +50,7 @@ def trace(encoding: Encoding, draws: Draws) -> np.ndarray:
         values.append(user["rho"])
     else:
         curved = user.get("curved", user["active"])
-        for j in np.argsort(-user["active"].mean((0, 1)), kind="stable")[:3]:
+        for j in encoding.candidates[_likeliest(run, 3)]:
             if curved[..., j].mean() > 0.1:
                 titles.append(f"rho of {_label(encoding.names[j])}")
                 values.append(np.where(curved[..., j], user["rho"][..., j], np.nan))
@@ -69,10 +70,9 @@ def trace(encoding: Encoding, draws: Draws) -> np.ndarray:
     return axes
 
 
-def chains(encoding: Encoding, draws: Draws, top: int) -> np.ndarray:
-    probabilities = tables.inclusion_probabilities(encoding, draws).iloc[encoding.candidates]
-    shown = np.argsort(-probabilities.to_numpy(), kind="stable")[:top]
-    count = len(draws["active"])
+def chains(run: Run, top: int) -> np.ndarray:
+    draws, shown = run.draws, _likeliest(run, top)
+    count, names = len(draws["active"]), run.table.encoding.candidate_names(shown)
     columns = min(count, 4)
     rows = -(-count // columns)
     height = rows * (1.1 + 0.22 * len(shown))
@@ -81,7 +81,7 @@ def chains(encoding: Encoding, draws: Draws, top: int) -> np.ndarray:
         ax.imshow(
             active[:, shown].T, aspect="auto", cmap="Blues", vmin=0, vmax=1.2, interpolation="none"
         )
-        ax.set_yticks(range(len(shown)), [_label(name) for name in probabilities.index[shown]])
+        ax.set_yticks(range(len(shown)), [_label(name) for name in names])
         ax.set_title(f"Chain {chain} (dark: active)", fontsize="medium")
         ax.set_xlabel("Draw")
     for ax in grid[count:]:
@@ -181,6 +181,10 @@ def residuals(evidence: Evidence) -> np.ndarray:
         place, text = (table.rows[row], values[row]), _label(table.labels[row])
         axes[1].annotate(text, place, (5, -3), textcoords="offset points", fontsize="small")
     return axes
+
+
+def _likeliest(run: Run, count: int) -> np.ndarray:
+    return np.argsort(-run.probabilities, kind="stable")[:count]
 
 
 def _fade(count: int) -> float:

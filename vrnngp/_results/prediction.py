@@ -1,31 +1,31 @@
-"""The methods of `Fit` that predict, in blocks of rows so that memory stays flat."""
+"""The predictive distribution of new rows, in blocks of rows so that memory stays flat."""
 
-from collections.abc import Callable, Mapping
-from typing import Any, NamedTuple, TypedDict, Unpack
+from collections.abc import Callable, Iterator
+from typing import Any, NamedTuple, TypedDict
 
 import numpy as np
 import pandas as pd
 
-from vrnngp._data.columns.frames import Name, as_frame, as_target, name_rows
-from vrnngp._data.encoding import Rows
+from vrnngp._data.columns.frames import as_frame, as_target, name_rows
+from vrnngp._data.completion import independent, stratified
+from vrnngp._data.encoding import Encoding, NewTable
+from vrnngp._data.new_rows import KNOWN, UNUSABLE
 from vrnngp._plan.limits import MAX_NEIGHBORS, require_memory
 from vrnngp._plan.settings import whole_number
-from vrnngp._results import effects
-from vrnngp._results.base import share
+from vrnngp._results import unknowns
 from vrnngp._results.explain.joint import latent_draws
-from vrnngp._results.explain.mixin import Explanations
-from vrnngp._results.explain.noise import take
-from vrnngp._results.influence import idle_columns
+from vrnngp._results.findings import Findings
 from vrnngp._results.outcomes import Outcome, outcome_of
-from vrnngp._run.posterior import Draw, Moments
+from vrnngp._results.tables import ESTIMATE
+from vrnngp._run.posterior import Moments
 from vrnngp._support.messages import DataWarning, listing, warn
 from vrnngp._support.threads import one_blas_thread
 
 _BLOCK_CELLS = 2**18  # rows of a block times draws
-_SUMMARY = ["mean", "lower", "upper"]
+_MOST_POINTS = 2048  # that are kriged at once
 
 
-class NewRows(TypedDict, total=False):
+class RowOptions(TypedDict, total=False):
     """The keywords of every prediction method. `Fit` describes them."""
 
     groups: Any
@@ -34,270 +34,191 @@ class NewRows(TypedDict, total=False):
     unusable: str
 
 
-class Block(NamedTuple):
-    """Some rows' predictive distribution."""
+class Predictive(NamedTuple):
+    """The distribution of some rows. Its methods are statistics, with the rows on the last axis."""
 
     outcome: Outcome
     moments: Moments
-    rows: slice
+    rows: np.ndarray  # their positions among the usable ones
 
     @property
     def latent(self) -> tuple[np.ndarray, np.ndarray]:
         """The mean and variance of a new observation's latent response."""
         return self.moments.mean, self.moments.variance + self.moments.noise
 
+    def mean(self) -> np.ndarray:
+        return self.outcome.mean(*self.latent)
 
-Statistic = Callable[[Block], np.ndarray]  # with the rows on the last axis
+    def response(self) -> np.ndarray:
+        return self.outcome.response(*self.latent).mean(0)
+
+    def std(self) -> np.ndarray:
+        return self.outcome.std(*self.latent)
+
+    def interval(self, level: float) -> np.ndarray:
+        return self.outcome.interval(*self.latent, level)
+
+    def band(self, level: float) -> np.ndarray:
+        """The response, and its credible interval."""
+        return np.vstack([self.response(), self.outcome.band(*self.moments, level)])
 
 
-class Predictions(Explanations):
-    def predict(
-        self,
-        X_new: Any,
-        *,
-        num_draws: int | None = None,
-        num_neighbors: int | None = None,
-        **rows: Unpack[NewRows],
-    ) -> np.ndarray:
-        """The mean of a new observation at each row, outliers aside. Labels count as 0 and 1."""
-        return self._predictive(X_new, _mean, num_draws, num_neighbors, rows)
+Statistic = Callable[[Predictive], np.ndarray]
 
-    def predict_proba(
-        self,
-        X_new: Any,
-        *,
-        num_draws: int | None = None,
-        num_neighbors: int | None = None,
-        **rows: Unpack[NewRows],
-    ) -> np.ndarray:
-        """For a binary outcome, each row's probability of the second of `classes`."""
-        self._require_binary("predict_proba")
-        return self._predictive(X_new, _response, num_draws, num_neighbors, rows)
 
-    def predict_std(
-        self,
-        X_new: Any,
-        *,
-        num_draws: int | None = None,
-        num_neighbors: int | None = None,
-        **rows: Unpack[NewRows],
-    ) -> np.ndarray:
-        """The standard deviation of a new observation at each row, outliers aside."""
-        return self._predictive(X_new, _std, num_draws, num_neighbors, rows)
-
-    def predict_interval(
-        self,
-        X_new: Any,
-        level: float = 0.9,
-        *,
-        num_draws: int | None = None,
-        num_neighbors: int | None = None,
-        **rows: Unpack[NewRows],
-    ) -> tuple[np.ndarray, np.ndarray]:
-        """(lower, upper) for a new observation, which may be an outlier."""
-        lower, upper = self._predictive(X_new, _interval(level), num_draws, num_neighbors, rows)
-        return lower, upper
-
-    def predict_draws(
-        self,
-        X_new: Any,
-        num_draws: int = 200,
-        *,
-        seed: int = 0,
-        joint: bool = False,
-        num_neighbors: int | None = None,
-        **rows: Unpack[NewRows],
-    ) -> np.ndarray:
-        """New observations, shape (num_draws, rows).
-
-        Each row is right by itself. With ``joint`` the rows are also correlated as they should
-        be, which sums and differences of rows need.
-        """
-        rng = np.random.default_rng(whole_number("seed", seed, 0))
-        whole_number("num_draws", num_draws, 1)
-
-        def simulate(outcome: Outcome, latent: Callable[[], np.ndarray]) -> np.ndarray:
-            rounds = [outcome.simulate(latent(), rng)]
-            while len(rounds) * len(rounds[0]) < num_draws:
-                rounds.append(outcome.simulate(latent(), rng))
-            return np.concatenate(rounds)[:num_draws]
-
-        def one_by_one(block: Block) -> np.ndarray:
-            mean, variance = block.latent
-            return simulate(block.outcome, lambda: rng.normal(mean, np.sqrt(variance)))
-
-        if not joint:
-            return self._predictive(X_new, one_by_one, num_draws, num_neighbors, rows)
-        posterior, chosen = self._run.posterior, self._chosen(num_draws, num_neighbors)
-        new, usable = self._read(X_new, rows)
-        outcome = outcome_of(posterior, chosen)
-        values = simulate(outcome, lambda: latent_draws(posterior, chosen, new, rng, num_neighbors))
-        return _spread(values, usable)
-
-    def log_predictive_density(
-        self,
-        X_new: Any,
-        y_new: Any,
-        *,
-        num_draws: int | None = None,
-        num_neighbors: int | None = None,
-        **rows: Unpack[NewRows],
-    ) -> np.ndarray:
-        """The log density of each row's y, or its log probability for classes and counts.
-
-        ``y_new`` may name a column of ``X_new``. A missing y gives NaN, and an impossible one -inf.
-        """
-        observed, (new, usable) = self._observed(X_new, y_new), self._read(X_new, rows)
-        y = observed[usable]
-
-        def score(block: Block) -> np.ndarray:
-            return block.outcome.log_score(*block.latent, y[block.rows])
-
-        return _spread(self._over_blocks(new, score, num_draws, num_neighbors), usable)
-
-    def effect(
-        self,
-        *variables: Name,
-        level: float = 0.9,
-        at: Mapping[Name, Any] | None = None,
-        average: bool = False,
-    ) -> pd.DataFrame:
-        """The mean response, or a binary outcome's probability, over one or two variables.
-
-        The other columns are held at their median or commonest level, or as ``at`` says. With
-        ``average``, those that ``at`` leaves out keep each fitted row's values, and the response
-        is averaged over the rows. Returns the grid as the index, and mean, lower and upper.
-        """
-        level = share("level", level)
-        grid = effects.grid(self._run.table, variables, {} if at is None else dict(at))
-
-        def band(block: Block) -> np.ndarray:
-            return np.vstack([_response(block), block.outcome.band(*block.moments, level)])
-
-        if average:
-            values = self._averaged(grid.rows, grid.names, level)
-        else:
-            values = self._over_blocks(grid.rows, band)
-        return pd.DataFrame(values.T, grid.index, _SUMMARY)
-
-    def _prediction_table(self, X_new: Any, level: float, **rows: Unpack[NewRows]) -> pd.DataFrame:
-        """mean, lower, upper and, if binary, probability, from one pass over the rows."""
-        binary = self._encoding.outcome == "binary"
-        parts = [_mean, _interval(level), *[_response] * binary]
-        values = self._predictive(
-            X_new, lambda block: np.vstack([part(block) for part in parts]), None, None, rows
+def read(findings: Findings, X_new: Any, options: RowOptions) -> NewTable:
+    if unknown := [name for name in options if name not in RowOptions.__annotations__]:
+        raise TypeError(f"Unexpected keyword argument {listing(unknown)}.")
+    roles: dict[str, Any] = dict(options)
+    if (unusable := roles.pop("unusable", "error")) not in ("error", "skip", "average"):
+        raise ValueError(f"unusable must be 'error', 'skip' or 'average', not {unusable!r}.")
+    dropping = findings.run.settings.missing == "drop"  # then a gap counts in any column
+    new = findings.encoding.read(
+        X_new,
+        ignore=() if dropping and unusable != "skip" else findings.idle,
+        skip=dropping or unusable == "skip",
+        average=unusable == "average",
+        **roles,
+    )
+    if not new.usable.all():
+        warn(
+            f"{(~new.usable).sum()} rows with missing values, unseen levels or stray text get no "
+            f"prediction: {name_rows(as_frame(X_new)[0].index, ~new.usable)}.",
+            DataWarning,
         )
-        return pd.DataFrame(values.T, columns=_SUMMARY + ["probability"] * binary)
+    return new
 
-    @property
-    def _numeric_columns(self) -> list[str]:
-        """The columns of a new table that must hold numbers."""
-        encoding = self._encoding
-        variables = [*encoding.variables, *encoding.adjusters]
-        if encoding.time is not None and encoding.time_column is not None:
-            variables.append(encoding.time)
-        names = [v.name for v in variables if v.width and v.levels is None and not v.calendar]
-        return [str(name) for name in (*names, encoding.weight_column) if name is not None]
 
-    def _require_binary(self, method: str) -> None:
-        if (outcome := self._encoding.outcome) != "binary":
-            raise ValueError(
-                f"{method} needs a binary outcome, but {self._encoding.target.name!r} was fitted "
-                f"with outcome={outcome!r}."
-            )
+def observed(encoding: Encoding, X_new: Any, y_new: Any) -> np.ndarray:
+    """New values of the target, as `Encoding.read_target` gives them."""
+    frame = as_frame(X_new)[0]
+    if isinstance(y_new, str | int):
+        if y_new not in frame:
+            raise ValueError(f"y_new names {y_new!r}, which is not a column of X_new.")
+        y_new = frame[y_new]
+    return encoding.read_target(as_target(y_new, frame, False))
 
-    def _observed(self, X_new: Any, y_new: Any) -> np.ndarray:
-        """New values of the target, as `Encoding.read_target` gives them."""
-        frame = as_frame(X_new)[0]
-        if isinstance(y_new, str | int):
-            if y_new not in frame:
-                raise ValueError(f"y_new names {y_new!r}, which is not a column of X_new.")
-            y_new = frame[y_new]
-        return self._encoding.read_target(as_target(y_new, frame, False))
 
-    def _predictive(
+class Forecast:
+    """New rows, and the draws to predict them from. Results have NaN in the unusable rows."""
+
+    def __init__(
         self,
-        X_new: Any,
-        statistic: Statistic,
-        num_draws: int | None,
-        num_neighbors: int | None,
-        keywords: NewRows,
-    ) -> np.ndarray:
-        rows, usable = self._read(X_new, keywords)
-        return _spread(self._over_blocks(rows, statistic, num_draws, num_neighbors), usable)
-
-    def _read(self, X_new: Any, keywords: NewRows) -> tuple[Rows, np.ndarray]:
-        if unknown := [name for name in keywords if name not in NewRows.__annotations__]:
-            raise TypeError(f"Unexpected keyword argument {listing(unknown)}.")
-        roles: dict[str, Any] = dict(keywords)
-        if (unusable := roles.pop("unusable", "error")) not in ("error", "skip"):
-            raise ValueError(f"unusable must be 'error' or 'skip', not {unusable!r}.")
-        dropping = self._run.settings.missing == "drop"  # then a gap counts in any column
-        ignore = () if dropping and unusable == "error" else self._once(idle_columns)
-        skip = dropping or unusable == "skip"
-        rows, usable = self._encoding.rows(X_new, ignore=ignore, skip=skip, **roles)
-        if not usable.all():
-            warn(
-                f"{(~usable).sum()} rows with missing values, unseen levels or stray text get no "
-                f"prediction: {name_rows(as_frame(X_new)[0].index, ~usable)}.",
-                DataWarning,
-            )
-        return rows, usable
-
-    def _chosen(self, num_draws: int | None, num_neighbors: int | None) -> list[Draw]:
-        """The draws to predict from, once both options are checked."""
+        findings: Findings,
+        new: NewTable,
+        num_draws: int | None = None,
+        num_neighbors: int | None = None,
+    ) -> None:
         if num_draws is not None:
             whole_number("num_draws", num_draws, 1)
         if num_neighbors is not None:
-            if whole_number("num_neighbors", num_neighbors, 1) >= (n := len(self._run.table.y)):
+            if whole_number("num_neighbors", num_neighbors, 1) >= (n := len(findings.table.y)):
                 require_memory({"Lower num_neighbors": 32.0 * n**2})
             elif num_neighbors > MAX_NEIGHBORS:
                 raise ValueError(f"num_neighbors can be at most {MAX_NEIGHBORS}, or all rows.")
-        return self._run.posterior.thinned(num_draws)
+        self._posterior, self._new, self._num_neighbors = findings.run.posterior, new, num_neighbors
+        self._chosen = self._posterior.thinned(num_draws)
+        self._turns = -(-unknowns.FEWEST_COMPLETIONS // len(self._chosen))
+        self._incomplete = _incomplete(findings, new.cells)
 
-    def _over_blocks(
-        self,
-        rows: Rows,
-        statistic: Statistic,
-        num_draws: int | None = None,
-        num_neighbors: int | None = None,
-    ) -> np.ndarray:
-        posterior, chosen = self._run.posterior, self._chosen(num_draws, num_neighbors)
-        outcome, count = outcome_of(posterior, chosen), len(rows.X)
-        if count == 0:
-            return statistic(Block(outcome, Moments(*np.ones((3, len(chosen), 0))), slice(0)))
-        size, parts = int(np.clip(_BLOCK_CELLS // len(chosen), 16, 2048)), []
-        size -= size % 512 if size > 512 else 0  # kriging pads its rows to such a multiple
+    def of(self, statistic: Statistic, rng: np.random.Generator | None = None) -> np.ndarray:
+        """With ``rng``, the rows' unknown values are drawn independently of each other."""
         with one_blas_thread():
-            for low in range(0, count, size):
-                moments = posterior.krige(
-                    chosen, take(rows, np.arange(low, min(low + size, count))), num_neighbors
-                )
-                parts.append(statistic(Block(outcome, moments, slice(low, low + size))))
-        return np.concatenate(parts, axis=-1)
+            parts = [(block.rows, statistic(block)) for block in self._blocks(rng)]
+        places = np.flatnonzero(self._new.usable)
+        result = np.full((*parts[0][1].shape[:-1], len(self._new.usable)), np.nan)
+        for rows, values in parts:
+            result[..., places[rows]] = values
+        return result
+
+    def table(self, level: float) -> pd.DataFrame:
+        """mean, lower, upper and, if binary, probability, from one pass over the rows."""
+        parts: list[Statistic] = [Predictive.mean, lambda block: block.interval(level)]
+        parts += [Predictive.response] * (self._posterior.table.encoding.outcome == "binary")
+        values = self.of(lambda block: np.vstack([part(block) for part in parts]))
+        return pd.DataFrame(values.T, columns=[*ESTIMATE, "probability"][: len(values)])
+
+    def log_density(self, y: np.ndarray) -> np.ndarray:
+        usable = y[self._new.usable]
+        return self.of(lambda block: block.outcome.log_score(*block.latent, usable[block.rows]))
+
+    def simulate(self, count: int, rng: np.random.Generator, joint: bool) -> np.ndarray:
+        def rounds(outcome: Outcome, latent: Callable[[], np.ndarray]) -> np.ndarray:
+            made = [outcome.simulate(latent(), rng)]
+            while len(made) * len(made[0]) < count:
+                made.append(outcome.simulate(latent(), rng))
+            return np.concatenate(made)[:count]
+
+        def one_by_one(block: Predictive) -> np.ndarray:
+            mean, variance = block.latent
+            return rounds(block.outcome, lambda: rng.normal(mean, np.sqrt(variance)))
+
+        if not joint:
+            return self.of(one_by_one, rng)
+        result = np.full((count, len(self._new.usable)), np.nan)
+        outcome = outcome_of(self._posterior, self._chosen)
+        result[:, self._new.usable] = rounds(outcome, lambda: self._joint(rng))
+        return result
+
+    def _blocks(self, rng: np.random.Generator | None) -> Iterator[Predictive]:
+        posterior, chosen, rows = self._posterior, self._chosen, self._new.rows
+        outcome = outcome_of(posterior, chosen)
+        if len(rows.X) == 0:
+            yield Predictive(outcome, Moments(*np.ones((3, len(chosen), 0))), np.arange(0))
+        size = int(np.clip(_BLOCK_CELLS // len(chosen), 16, _MOST_POINTS))
+        size -= size % 512 if size > 512 else 0  # kriging pads its rows to such a multiple
+        for index in _split(~self._incomplete, size):
+            moments = posterior.krige(chosen, rows.take(index), self._num_neighbors)
+            yield Predictive(outcome, moments, index)
+        outcome = outcome_of(posterior, chosen * self._turns) if self._turns > 1 else outcome
+        for index, uncertain in self._uncertain(rng):
+            yield Predictive(outcome, uncertain.moments(), index)
+
+    def _uncertain(
+        self, rng: np.random.Generator | None
+    ) -> Iterator[tuple[np.ndarray, unknowns.Uncertain]]:
+        """The rows that lack a value which counts, in blocks."""
+        posterior, (rows, _, cells) = self._posterior, self._new
+        count = self._turns * len(self._chosen)
+        normals = stratified(count) if rng is None else independent(rng, count)
+        size = min(_MOST_POINTS // (unknowns.VERSIONS * self._turns), _BLOCK_CELLS // count)
+        for index in _split(self._incomplete, max(size, 1)):
+            made = posterior.table.completer.draw(rows.take(index), cells[index], normals)
+            yield index, unknowns.krige(posterior, self._chosen, made, self._num_neighbors)
+
+    def _joint(self, rng: np.random.Generator) -> np.ndarray:
+        """The latent response, correlated between rows: one line for each chosen draw."""
+        posterior, chosen, (rows, _, cells) = self._posterior, self._chosen, self._new
+        if not self._incomplete.any():
+            return latent_draws(posterior, chosen, rows, rng, self._num_neighbors)
+        lacking = cells * self._incomplete[:, None]
+        made = posterior.table.completer.draw(rows, lacking, independent(rng, len(chosen)))
+        latent = np.empty((len(chosen), len(rows.X)))
+        for i, draw in enumerate(chosen):
+            own = made.holding(made.drawn[:, i], ~made.fitted)
+            latent[i] = latent_draws(posterior, [draw], own, rng, self._num_neighbors)[0]
+        for index, (_, offset, added) in self._uncertain(rng) if made.fitted.any() else ():
+            latent[:, index] += rng.normal(offset, np.sqrt(added))[: len(chosen)]
+        return latent
 
 
-def _mean(block: Block) -> np.ndarray:
-    return block.outcome.mean(*block.latent)
+def _incomplete(findings: Findings, cells: np.ndarray) -> np.ndarray:
+    """The rows whose unknown values are drawn: those that lack one which counts."""
+    idle = set(findings.idle)
+    counts = np.array([name not in idle for name in findings.encoding.input_names])
+    worst = cells.max(1, initial=KNOWN, where=counts)
+    lacking, unseen = worst > KNOWN, worst >= UNUSABLE
+    if findings.encoding.draws_gaps:
+        return lacking
+    if (lacking & ~unseen).any():
+        warn(
+            "This fit was saved by vrnngp 0.2, which takes a filled value for a known one, so "
+            "its intervals are too narrow for rows that lack a driver. Fit again to mend that.",
+            DataWarning,
+        )
+    return unseen
 
 
-def _response(block: Block) -> np.ndarray:
-    return block.outcome.response(*block.latent).mean(0)
-
-
-def _std(block: Block) -> np.ndarray:
-    return block.outcome.std(*block.latent)
-
-
-def _interval(level: float) -> Statistic:
-    level = share("level", level)
-    return lambda block: block.outcome.interval(*block.latent, level)
-
-
-def _spread(values: np.ndarray, usable: np.ndarray) -> np.ndarray:
-    """With NaN in the rows that were left out."""
-    if usable.all():
-        return values
-    every = np.full((*values.shape[:-1], len(usable)), np.nan)
-    every[..., usable] = values
-    return every
+def _split(wanted: np.ndarray, size: int) -> list[np.ndarray]:
+    index = np.flatnonzero(wanted)
+    return [index[low : low + size] for low in range(0, len(index), size)]

@@ -1,29 +1,40 @@
 """Summaries of the draws as pandas tables."""
 
+from collections.abc import Iterable, Mapping
+from typing import Any
+
 import numpy as np
 import pandas as pd
 
 from vrnngp._data import units
+from vrnngp._data.columns.frames import locate
 from vrnngp._data.encoding import Encoding
+from vrnngp._results.explain import sets
 from vrnngp._results.outcomes.base import tails
-from vrnngp._run.chains import Draws
-from vrnngp._run.verdict import Verdict
+from vrnngp._run.run import Run
 
+ESTIMATE = ["mean", "lower", "upper"]
 _STATES = ("active", "curved")
 _NOISE_PARTS = {"groups": "group_share", "time": "time_share"}
 
 
-def inclusion_probabilities(encoding: Encoding, draws: Draws) -> pd.Series:
-    return _by_column(encoding, draws["active"].mean((0, 1))).rename("probability")
+def inclusion_probabilities(run: Run) -> pd.Series:
+    return by_column(run.table.encoding, run.probabilities).rename("probability")
 
 
-def inclusion_errors(encoding: Encoding, verdict: Verdict) -> pd.Series:
-    return _by_column(encoding, verdict.indicators["mcse"].to_numpy()).rename("mcse")
+def inclusion_errors(run: Run) -> pd.Series:
+    return by_column(run.table.encoding, run.verdict.indicators["mcse"]).rename("mcse")
 
 
-def summary(encoding: Encoding, draws: Draws, verdict: Verdict) -> pd.DataFrame:
+def outlier_probabilities(run: Run) -> pd.Series:
+    values = np.array(run.posterior.outlier_probabilities, float)
+    return pd.Series(values, run.table.labels, name="outlier_probability")
+
+
+def summary(run: Run) -> pd.DataFrame:
     """A row for each column. beta is over the draws where it is active, rho where it is curved."""
-    user = units.to_user_units(encoding, draws)
+    encoding = run.table.encoding
+    user = units.to_user_units(encoding, run.draws)
     rho = user["rho"]
     if rho.ndim == 2:
         rho = rho[..., None] * units.range_units(encoding)
@@ -38,43 +49,64 @@ def summary(encoding: Encoding, draws: Draws, verdict: Verdict) -> pd.DataFrame:
                 beta = user["beta"][..., term][active]
                 moments[j, :2] = beta.mean(), beta.std()
         term += len(units.variable_terms(variable))
-    table = pd.concat(
-        [inclusion_probabilities(encoding, draws), inclusion_errors(encoding, verdict)], axis=1
-    )
+    table = pd.concat([inclusion_probabilities(run), inclusion_errors(run)], axis=1)
     table["selected"] = table["probability"] > 0.5
     table[["beta_mean", "beta_sd", "rho_mean", "rho_median"]] = moments[:, :4]
     for name in ("r_hat", "ess"):
-        table[name] = _by_column(encoding, verdict.indicators[name].to_numpy(), np.nan)
+        table[name] = by_column(encoding, run.verdict.indicators[name], np.nan)
     table["linear"] = moments[:, 4]
     return table
 
 
-def adjustments(encoding: Encoding, draws: Draws, level: float) -> pd.DataFrame:
+def adjustments(run: Run, level: float) -> pd.DataFrame:
     """The coefficient of each term of the adjusters."""
-    values = {}
+    encoding, draws, values = run.table.encoding, run.draws, {}
     if any(variable.width for variable in encoding.adjusters):
         beta, _ = units.slopes(encoding.adjusters, draws["adjust_beta"], encoding.target.scale)
         values = dict(zip(units.terms(encoding.adjusters), np.moveaxis(beta, -1, 0), strict=True))
     return _described(values, level).rename_axis("term")
 
 
-def noise_shares(draws: Draws, level: float) -> pd.DataFrame:
+def noise_shares(run: Run, level: float) -> pd.DataFrame:
     """The parts of the noise variance that the fit has, and what is left to each row."""
-    shares = {part: draws[name] for part, name in _NOISE_PARTS.items() if name in draws}
-    shares["rows"] = np.ones(draws["gamma"].shape) - sum(shares.values())
+    shares = {part: run.draws[name] for part, name in _NOISE_PARTS.items() if name in run.draws}
+    shares["rows"] = np.ones(run.draws["gamma"].shape) - sum(shares.values())
     return _described(shares, level).rename_axis("part")
 
 
-def top_models(encoding: Encoding, draws: Draws, count: int) -> pd.DataFrame:
+def top_models(run: Run, count: int) -> pd.DataFrame:
     """The most visited sets."""
-    active = draws["active"].reshape(-1, len(encoding.candidates))
-    sets, visits = np.unique(active, axis=0, return_counts=True)
+    active = run.draws["active"].reshape(-1, len(run.probabilities))
+    models, visits = np.unique(active, axis=0, return_counts=True)
     best = np.argsort(-visits, kind="stable")[:count]
-    members = [tuple(encoding.names[j] for j in encoding.candidates[sets[i] == 1]) for i in best]
+    members = [run.table.encoding.candidate_names(np.flatnonzero(models[i])) for i in best]
     sizes = [len(names) for names in members]
     return pd.DataFrame(
         {"variables": members, "size": sizes, "probability": visits[best] / len(active)}
     )
+
+
+def credible_sets(run: Run, level: float) -> pd.DataFrame:
+    found = sets.credible_sets(run.table, run.draws["active"], run.probabilities, level)
+    names = pd.Series([run.table.encoding.candidate_names(s.members) for s in found], dtype=object)
+    return pd.DataFrame({"columns": names, "probability": np.array([s.probability for s in found])})
+
+
+def group_probabilities(run: Run, groups: Mapping[Any, Any]) -> pd.Series:
+    if not isinstance(groups, Mapping):
+        raise ValueError(
+            "groups must map a name to its columns, such as {'oven': ['zone 1', 'zone 2']}, "
+            f"not be a {type(groups).__name__}."
+        )
+    encoding, probabilities = run.table.encoding, []
+    for name, columns in groups.items():
+        single = isinstance(columns, str) or not isinstance(columns, Iterable)
+        positions = locate([columns] if single else columns, encoding.names, f"Group {name!r}")
+        members = np.isin(encoding.candidates, positions)
+        covered = np.asarray(run.draws["active"][..., members].any(-1))
+        probabilities.append(sets.any_of(covered, run.probabilities[members]))
+    index = pd.Index(list(groups), name="group", tupleize_cols=False)
+    return pd.Series(probabilities, index, float, "probability")
 
 
 def within_false_discovery_rate(probabilities: pd.Series, rate: float) -> np.ndarray:
@@ -89,10 +121,11 @@ def within_false_discovery_rate(probabilities: pd.Series, rate: float) -> np.nda
 
 def _described(values: dict[str, np.ndarray], level: float) -> pd.DataFrame:
     rows = [[v.mean(), *np.quantile(v, tails(level))] for v in values.values()]
-    return pd.DataFrame(rows, list(values), ["mean", "lower", "upper"], float)
+    return pd.DataFrame(rows, list(values), ESTIMATE, float)
 
 
-def _by_column(encoding: Encoding, values: np.ndarray, constant: float = 0.0) -> pd.Series:
+def by_column(encoding: Encoding, values: Any, constant: float = 0.0) -> pd.Series:
+    """From a value for each candidate, and one for the constant columns."""
     every = np.full(len(encoding.names), constant)
     every[encoding.candidates] = values
     return pd.Series(every, pd.Index(encoding.names, name="variable"))

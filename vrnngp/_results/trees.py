@@ -6,32 +6,27 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from vrnngp._data import units
-from vrnngp._data.table import Table
-from vrnngp._model.solvers.exact import ExactSolver
 from vrnngp._plan.inputs import RowTerms
+from vrnngp._plan.limits import require_memory
+from vrnngp._results.findings import Findings
 from vrnngp._results.outcomes.binary import class_values
 from vrnngp._run.arviz_import import import_arviz
-from vrnngp._run.chains import Draws
 from vrnngp._sampler.sweep import STATISTICS
 
 if TYPE_CHECKING:
     import xarray as xr
 
+_CHEAP_LOO = 1e6  # rows times draws
 _SAMPLE = ("chain", "draw")
 _ARVIZ_NAMES = {"log_density": "lp", "accept_prob": "acceptance_rate"}
 _DIMENSIONS = {"beta": "term", "adjust_beta": "adjuster", "outlier_weights": "outlier_size"}
 
 
-def arviz_groups(
-    table: Table,
-    draws: Draws,
-    log_likelihood: np.ndarray | None = None,
-    kept: np.ndarray | None = None,
-) -> "dict[str, xr.Dataset]":
-    """posterior, sample_stats, observed_data and, if given, log_likelihood of the kept draws."""
+def arviz_groups(findings: Findings, log_likelihood: bool | None) -> "dict[str, xr.Dataset]":
+    """posterior, sample_stats, observed_data and, if wanted or cheap, log_likelihood."""
     import xarray as xr
 
-    encoding = table.encoding
+    table, encoding, draws = findings.table, findings.encoding, findings.run.draws
     num_chains, num_draws = draws["gamma"].shape
     sample = {"chain": np.arange(num_chains), "draw": np.arange(num_draws)}
     # ArviZ 1.x cannot summarise a dimension called "variable".
@@ -39,7 +34,7 @@ def arviz_groups(
     labels["term"] = units.terms(encoding.variables)
     parameters = units.to_user_units(encoding, draws)
     if encoding.time is not None:
-        unit = RowTerms.of(table, ExactSolver()).time_unit * encoding.time.scale
+        unit = RowTerms.of(table).time_unit * encoding.time.scale
         parameters["time_range"] = draws["time_range"] * unit
     posterior = {
         name: ((*_SAMPLE, _DIMENSIONS.get(name, "column"))[: values.ndim], values)
@@ -57,10 +52,14 @@ def arviz_groups(
         "sample_stats": xr.Dataset(statistics, sample),
         "observed_data": xr.Dataset({"y": ("row", observed)}, {"row": table.rows}),
     }
-    if log_likelihood is not None:
-        groups["log_likelihood"] = xr.Dataset(
-            {"y": ((*_SAMPLE, "row"), log_likelihood)}, sample | {"draw": kept, "row": table.rows}
-        )
+    if log_likelihood is None:
+        log_likelihood = num_chains * num_draws * len(table.y) <= _CHEAP_LOO
+    if log_likelihood:
+        kept = findings.run.posterior.kept
+        size = 24.0 * num_chains * len(kept) * len(table.y)
+        require_memory({"Pass log_likelihood=False, or draw fewer": size})
+        values = {"y": ((*_SAMPLE, "row"), findings.log_likelihood.copy())}
+        groups["log_likelihood"] = xr.Dataset(values, sample | {"draw": kept, "row": table.rows})
     return groups
 
 

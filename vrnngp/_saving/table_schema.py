@@ -1,6 +1,8 @@
 """A table as a record of plain values and arrays, whose keys follow no class."""
 
 import json
+import math
+from dataclasses import fields, is_dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -8,7 +10,7 @@ import pandas as pd
 
 from vrnngp._data.columns.dates import Calendar
 from vrnngp._data.columns.transforms import Log, Squash, Transform
-from vrnngp._data.columns.variables import Variable
+from vrnngp._data.columns.variables import GRID, Variable
 from vrnngp._data.encoding import Encoding
 from vrnngp._data.imputation import Imputer, Linked
 from vrnngp._data.table import Table
@@ -46,6 +48,7 @@ def to_record(table: Table) -> tuple[Record, Arrays]:
             "layout": encoding.layout,
             "na_values": encoding.na_values,
             "imputer_blocks": len(blocks) if encoding.imputer else None,
+            "draws_gaps": encoding.draws_gaps,
         },
         "labels": labels,
         "notes": table.notes,
@@ -80,11 +83,28 @@ def from_record(description: Record, arrays: Arrays, version: int) -> Table:
 def same_table(a: Table, b: Table) -> bool:
     """Whether a run on one can go on with the other. Notes and the rows' labels may differ."""
     first, second = _fitted_arrays(a), _fitted_arrays(b)
+    arrays = [(first[key], second.get(key)) for key in first.keys() - {"rows"}]
     return (
-        a.encoding == b.encoding
-        and first.keys() == second.keys()
-        and all(np.array_equal(first[key], second[key]) for key in first.keys() - {"rows"})
+        first.keys() == second.keys()
+        and _alike(a.encoding, b.encoding)
+        and all(_alike(*pair) for pair in arrays)
     )
+
+
+def _alike(a: Any, b: Any) -> bool:
+    """Up to the last digits, in which processors differ, and which can move a value on the grid."""
+    if isinstance(a, np.ndarray):
+        return a.shape == b.shape and np.allclose(a, b, rtol=1e-12, atol=2 * GRID)
+    if isinstance(a, Variable) and isinstance(b, Variable):  # a mean may be nearly 0
+        near = _alike(np.divide(a.center, a.scale), np.divide(b.center, a.scale))
+        a = replace(a, center=b.center) if near else a
+    if is_dataclass(a) and type(a) is type(b):
+        return all(_alike(getattr(a, f.name), getattr(b, f.name)) for f in fields(a) if f.compare)
+    if isinstance(a, tuple) and isinstance(b, tuple):
+        return len(a) == len(b) and all(map(_alike, a, b))
+    if isinstance(a, float) and isinstance(b, float):
+        return math.isclose(a, b, rel_tol=1e-12)
+    return bool(a == b)
 
 
 def _fitted_arrays(table: Table) -> Arrays:
@@ -118,6 +138,7 @@ def _since_format_2(given: Record, arrays: Arrays) -> Record:
         "layout": tuple(given["layout"]),
         "na_values": tuple(given["na_values"]),
         "imputer": None if count is None else Imputer(tuple(blocks)),
+        "draws_gaps": given.get("draws_gaps", False),
     }
 
 

@@ -1,6 +1,5 @@
 """The public methods, on shared fits and on a posterior whose dense answer is known."""
 
-import copy
 from dataclasses import replace
 from types import SimpleNamespace
 
@@ -9,11 +8,12 @@ import pandas as pd
 import pytest
 from scipy.special import ndtr, ndtri
 
+import vrnngp
 from tests import samples
 from tests.results.explain import dense
 from vrnngp._data.table import prepare_table
+from vrnngp._results import display
 from vrnngp._results.explain import scenarios
-from vrnngp._results.explain.mixin import Explanations
 
 
 def explained(posterior, draw, count=400):
@@ -22,9 +22,9 @@ def explained(posterior, draw, count=400):
     latents = draws.pop("latent")[..., posterior.table.order]
     problem = SimpleNamespace(start=SimpleNamespace(gauge=([-1, 1, 0, -0.5, 0.5], [0.0])))
     posterior = replace(posterior, draws=draws, problem=problem, latents=latents)
-    result = Explanations()
-    result._run = SimpleNamespace(posterior=posterior, table=posterior.table, draws=draws)
-    return result
+    run = SimpleNamespace(posterior=posterior, table=posterior.table, draws=draws)
+    run.probabilities = np.array(draw["active"], float)
+    return vrnngp.Fit(run)
 
 
 def straight(outcome):
@@ -78,32 +78,46 @@ def test_contrasts_are_of_probabilities_and_expected_counts(outcome):
     assert fit.interactions().shape == (0, 5)
 
 
-def test_shares_follow_the_draws_and_are_kept_until_they_change():
+def test_shares_follow_the_draws():
     posterior, draw = dense.fixed_posterior(30)
     fit = explained(posterior, draw, 4)
-    assert fit._functions is fit._functions
     top, *others = fit.interactions().itertuples()
     assert (top.first, top.second) == ("x0", "x1")
     assert max(pair.upper for pair in others) < 1e-9 < top.lower
     nothing = {name: np.zeros(4) for name in ("active", "curved", "beta")}
-    fit._run = explained(posterior, draw | nothing, 4)._run
+    fit = explained(posterior, draw | nothing, 4)
     assert not fit.importance().any(axis=None)
     assert fit.interactions().empty
     assert fit.credible_sets().columns.tolist() == ["columns", "probability"]
     assert fit.contrast({"x0": 0}, {"x0": 1}).tolist() == [0, 0, 0]
 
 
-def test_near_copies_print_as_one_of_them(fit):
+def test_near_copies_print_as_one_of_them():
     cases = pd.read_csv(samples.ROOT / "tests" / "cases" / "near_copies.csv")
     active = np.zeros((1, 100, 8), np.int8)
     active[0, :, 0] = active[0, range(100), np.repeat([1, 3, 4, 5, 6], [30, 25, 20, 18, 7])] = 1
-    fit = copy.copy(fit)
     table = prepare_table(cases, "y", "error", "keep", ())
-    fit._run = SimpleNamespace(table=table, draws={"active": active})
-    assert fit._set_lines() == ["one of x2, x4, x5, x6, x7: 1.00"]
+    run = SimpleNamespace(table=table, draws={"active": active}, probabilities=active.mean((0, 1)))
+    fit = vrnngp.Fit(run)
+    assert display.set_lines(fit._findings) == ["one of x2, x4, x5, x6, x7: 1.00"]
     assert fit.credible_sets()["columns"].tolist() == [("x1",), ("x2", "x4", "x5", "x6", "x7")]
     groups = fit.group_probabilities({"two": ["x2", "x4"], "sure": "x1", "none": []})
     assert groups.to_dict() == {"two": 0.55, "sure": 1, "none": 0}
+
+
+def test_every_view_shows_the_runs_probabilities(fit):
+    run = replace(fit._run)
+    vars(run)["probabilities"] = expected = np.array([0.97, 0.93, 0.2, 0.6])
+    other = vrnngp.Fit(run)
+    assert other.selected == ["a", "b", "d"]
+    for shown in (
+        other.summary()["probability"],
+        other.group_probabilities({name: name for name in "abcd"}),
+        other._findings.evidence.probabilities,
+    ):
+        np.testing.assert_array_equal(shown, expected)
+    assert other.credible_sets()["probability"].tolist() == [0.97, 0.93]
+    assert other.group_probabilities({"both": ["c", "d"]})["both"] >= 0.6
 
 
 def test_a_category_and_a_constant_column(mixed_fit):
@@ -157,13 +171,17 @@ def test_settings_are_read_as_the_table_was():
     X = pd.DataFrame({"day": pd.date_range("2024-01-01", periods=30), "lot": np.arange(30) % 5})
     X["gappy"] = np.where(np.arange(30) < 4, np.nan, x[:, 0])
     table = prepare_table(X, x[:, 1], "impute", "keep", (), groups="lot")
-    setting = scenarios.read(table.encoding, {"day": "2024-01-08", "gappy": x[7, 0]}, "a")
+
+    def read(table, values):
+        return scenarios.read(table.encoding, {"a": values})[0].scenarios
+
+    setting = read(table, {"day": "2024-01-08", "gappy": x[7, 0]})
     np.testing.assert_allclose(setting.rows.X[0], table.X[7])
-    assert scenarios.read(table.encoding, {"gappy": 1}, "a").fixed.tolist() == [False, True, True]
+    assert read(table, {"gappy": 1}).fixed.tolist() == [False, True, True]
     with pytest.raises(ValueError, match="Groups, time and weights describe the noise"):
-        scenarios.read(table.encoding, {"lot": 1}, "a")
+        read(table, {"lot": 1})
     unnamed = prepare_table(x, x.sum(1) ** 2, "error", "keep", ())
-    setting = scenarios.read(unnamed.encoding, {1: x[3, 1]}, "a")
+    setting = read(unnamed, {1: x[3, 1]})
     assert setting.rows.X[0, setting.fixed] == unnamed.X[3, 1]
 
 

@@ -22,6 +22,14 @@ def table():
     return table_of(Z)
 
 
+def credible_sets(table, active, level):
+    return sets.credible_sets(table, active, active.mean((0, 1)), level)
+
+
+def shared_evidence(table, active):
+    return sets.shared_evidence(table, active, active.mean((0, 1)))
+
+
 def draws(counts):
     """Each set as many times as ``counts`` says."""
     rows = [np.isin(np.arange(8), held) for held, n in counts.items() for _ in range(n)]
@@ -30,33 +38,33 @@ def draws(counts):
 
 def test_near_copies_form_one_whole_set_beside_a_sure_driver(table):
     active = draws({(0, 5): 40, (1, 5): 30, (2, 5, 6): 24, (3, 5): 6})
-    assert sets.credible_sets(table, active, 0.9) == [((5,), 1.0), ((0, 1, 2, 3), 1.0)]
-    assert sets.shared_evidence(table, active) == [((0, 1, 2, 3), 1.0)]
+    assert credible_sets(table, active, 0.9) == [((5,), 1.0), ((0, 1, 2, 3), 1.0)]
+    assert shared_evidence(table, active) == [((0, 1, 2, 3), 1.0)]
 
 
 def test_a_column_that_reaches_the_level_stands_alone(table):
     active = draws({(0,): 93, (1,): 7})
-    assert sets.credible_sets(table, active, 0.9) == [((0,), 0.93)]
-    assert sets.credible_sets(table, active, 0.95) == [((0, 1), 1.0)]
-    assert sets.shared_evidence(table, active) == []
+    assert credible_sets(table, active, 0.9) == [((0,), 0.93)]
+    assert credible_sets(table, active, 0.95) == [((0, 1), 1.0)]
+    assert shared_evidence(table, active) == []
 
 
 def test_an_unrelated_column_never_fills_a_set(table):
-    assert sets.credible_sets(table, draws({(5,): 50, (6,): 50}), 0.9) == []
+    assert credible_sets(table, draws({(5,): 50, (6,): 50}), 0.9) == []
     active = draws({(0,): 40, (1,): 35, (6,): 25})
-    assert sets.credible_sets(table, active, 0.9) == []
-    assert sets.shared_evidence(table, active) == [((0, 1), 0.75)]
+    assert credible_sets(table, active, 0.9) == []
+    assert shared_evidence(table, active) == [((0, 1), 0.75)]
 
 
 def test_a_related_column_joins_only_as_a_substitute(table):
-    assert sets.credible_sets(table, draws({(0,): 60, (4,): 40}), 0.9) == [((0, 4), 1.0)]
+    assert credible_sets(table, draws({(0,): 60, (4,): 40}), 0.9) == [((0, 4), 1.0)]
     independent = draws({(0, 4): 64, (0,): 16, (4,): 16, (): 4})
-    assert sets.credible_sets(table, independent, 0.9) == []
+    assert credible_sets(table, independent, 0.9) == []
 
 
 def test_draws_that_hold_nothing(table):
-    assert sets.credible_sets(table, draws({(): 9}), 0.9) == []
-    assert sets.shared_evidence(table, draws({(): 9})) == []
+    assert credible_sets(table, draws({(): 9}), 0.9) == []
+    assert shared_evidence(table, draws({(): 9})) == []
 
 
 def test_chance_correlations_of_a_short_wide_table_do_not_count():

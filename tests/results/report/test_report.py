@@ -3,14 +3,16 @@
 import re
 from dataclasses import replace
 from html.parser import HTMLParser
+from types import SimpleNamespace
 
 import numpy as np
 import pandas as pd
 import pytest
 
 from vrnngp._data.table import prepare_table
+from vrnngp._results import effects
 from vrnngp._results.report import charts, page
-from vrnngp._results.report.content import Driver, _curve, gather
+from vrnngp._results.report.content import Driver, _curve, content_of
 
 
 class Parsed(HTMLParser):
@@ -29,7 +31,7 @@ class Parsed(HTMLParser):
 
 @pytest.fixture(scope="module")
 def content(mixed_fit):
-    return gather(mixed_fit)
+    return content_of(mixed_fit._findings)
 
 
 def text_of(content, **changes):
@@ -115,7 +117,7 @@ def test_a_wild_value_does_not_flatten_the_curves(content):
 
 
 @pytest.mark.filterwarnings("ignore::vrnngp.DataWarning")
-def test_curves_of_dates_gaps_and_sets():
+def test_curves_of_dates_gaps_and_sets(monkeypatch):
     rng = np.random.default_rng(0)
     x = rng.uniform(0, 1, 40)
     X = pd.DataFrame(
@@ -127,16 +129,11 @@ def test_curves_of_dates_gaps_and_sets():
         }
     )
 
-    class Averages:
-        """Reports the last column as the response."""
-
-        def __init__(self):
-            self._run, self.table = self, prepare_table(X, x, "impute", "keep", ())
-
-        def _averaged(self, rows, names, level):
-            return np.tile(rows.X[:, -1], (3, 1))
-
-    assert "2024-01-20" in Parsed(charts.effect(_curve(Averages(), ("day",)), (0, 1), "")).text
-    np.testing.assert_allclose(np.sort(_curve(Averages(), ("gappy",)).x), np.sort(x[5:]), atol=1e-8)
-    both = _curve(Averages(), ("x", "mirror"))
+    table = prepare_table(X, x, "impute", "keep", ())
+    findings = SimpleNamespace(table=table, encoding=table.encoding)
+    # The response is the last column.
+    monkeypatch.setattr(effects, "averaged", lambda _, rows, *rest: np.tile(rows.X[:, -1], (3, 1)))
+    assert "2024-01-20" in Parsed(charts.effect(_curve(findings, ("day",)), (0, 1), "")).text
+    np.testing.assert_allclose(np.sort(_curve(findings, ("gappy",)).x), np.sort(x[5:]), atol=1e-8)
+    both = _curve(findings, ("x", "mirror"))
     np.testing.assert_allclose(both.response[0], (x.mean() - both.grid) / x.std(ddof=1), atol=1e-6)

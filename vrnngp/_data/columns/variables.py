@@ -13,7 +13,7 @@ from vrnngp._data.columns.transforms import Transform, choose_squash
 
 # Standardised values are rounded to this grid, so that a change of units, which moves only
 # their last bits, breaks no tie between neighbours and leaves the draws as they are.
-_GRID = 2.0**-32
+GRID = 2.0**-32
 
 
 @dataclass(frozen=True)
@@ -132,7 +132,7 @@ def describe_input(name: Name, column: Column, squash: bool) -> Variable:
 
 def on_grid(encoded: np.ndarray) -> np.ndarray:
     with np.errstate(over="ignore"):
-        rounded = np.round(encoded / _GRID) * _GRID
+        rounded = np.round(encoded / GRID) * GRID
     return np.where(np.isinf(rounded), encoded, rounded)
 
 

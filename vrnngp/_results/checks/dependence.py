@@ -10,7 +10,6 @@ import pandas as pd
 from scipy.special import fdtrc
 
 from vrnngp._data.columns.frames import Name
-from vrnngp._data.encoding import Rows
 from vrnngp._data.table import Table
 from vrnngp._results.checks.clusters import GROUP_NAME, Cluster, find_clusters
 from vrnngp._results.checks.evidence import Check, Evidence, correlation, normal_scores
@@ -154,8 +153,8 @@ def _learns_rows_by_heart(evidence: Evidence) -> bool:
     table, rng = evidence.table, np.random.default_rng(0)
     variable = table.encoding.column_variable
     picks = rng.integers(len(table.y), size=(128, variable[-1] + 1))
-    rest = (None if part is None else part[picks[:, 0]] for part in table.as_rows()[1:])
-    rows = Rows._make([np.take_along_axis(table.X, picks[:, variable], 0), *rest])
+    mixed = np.take_along_axis(table.X, picks[:, variable], 0)
+    rows = table.as_rows().take(picks[:, 0])._replace(X=mixed)
     moments = evidence.posterior.krige(evidence.chosen[::4], rows)
     return bool(np.median(moments.variance.mean(1) / moments.noise.mean(1)) > 2)
 

@@ -8,7 +8,7 @@ import pandas as pd
 from scipy.special import ndtri, softmax
 
 from vrnngp._data.columns.frames import Name
-from vrnngp._results import likelihood, tables
+from vrnngp._results import likelihood
 from vrnngp._results.outcomes import outcome_of
 from vrnngp._run.posterior import Posterior
 
@@ -22,15 +22,11 @@ class Check(NamedTuple):
 class Evidence:
     """Each fitted row against its prediction from the others. Arrays are in the table's order."""
 
-    def __init__(self, posterior: Posterior) -> None:
-        self.posterior, self.table = posterior, posterior.table
+    def __init__(self, posterior: Posterior, probabilities: pd.Series) -> None:
+        self.posterior, self.table, self.probabilities = posterior, posterior.table, probabilities
         self.chosen = posterior.thinned(int(np.clip(8000 // len(self.table.y), 4, 24)))
         self.outcome = outcome_of(posterior, self.chosen)
         self.mean, self.variance = likelihood.leave_one_out(posterior, self.chosen)
-
-    @cached_property
-    def probabilities(self) -> pd.Series:
-        return tables.inclusion_probabilities(self.table.encoding, self.posterior.draws)
 
     @cached_property
     def regular(self) -> np.ndarray:
@@ -74,12 +70,8 @@ class Evidence:
 
     def column(self, name: Name) -> np.ndarray:
         """One candidate's values in their order, or a code for each level."""
-        encoding = self.table.encoding
-        position = encoding.names.index(name)
-        variable, block = (
-            encoding.variables[position],
-            self.table.X[:, encoding.columns_of(position)],
-        )
+        position = self.table.encoding.names.index(name)
+        variable, block = self.table.encoding.variables[position], self.table.block(position)
         return block[:, 0] if variable.levels is None else pd.factorize(variable.decode(block))[0]
 
 

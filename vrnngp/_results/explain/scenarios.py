@@ -8,6 +8,7 @@ import pandas as pd
 
 from vrnngp._data.columns.frames import Name, locate
 from vrnngp._data.encoding import Encoding, Rows
+from vrnngp._data.new_rows import GAP, KNOWN
 from vrnngp._support.messages import listing
 
 
@@ -18,19 +19,75 @@ class Scenarios(NamedTuple):
     fixed: np.ndarray  # which columns of [X adjust] are set
 
 
+class Setting(NamedTuple):
+    """One that the user gave."""
+
+    scenarios: Scenarios
+    cells: np.ndarray  # (1, inputs): the gaps of a whole row
+    label: Any  # of that row, if it came with one
+
+    def same_row(self, other: "Setting") -> bool:
+        """Whether a gap in both is one unknown, as when a row is compared with itself changed."""
+        first, second = (np.hstack(s.scenarios.rows[:2]) for s in (self, other))
+        return str(self.label) == str(other.label) and np.mean(first == second) >= 0.5
+
+
 def fixing(encoding: Encoding, rows: Rows, names: Iterable[Name]) -> Scenarios:
-    every, wanted = (*encoding.variables, *encoding.adjusters), set(names)
-    return Scenarios(rows, np.repeat([v.name in wanted for v in every], [v.width for v in every]))
+    wanted = set(names)
+    fixed = np.array([name in wanted for name in encoding.input_names])
+    return Scenarios(rows, fixed[encoding.column_input])
 
 
-def read(encoding: Encoding, values: Any, argument: str) -> Scenarios:
-    """One setting, from a mapping of columns to values in the user's units."""
+def read(encoding: Encoding, given: Mapping[str, Any]) -> list[Setting]:
+    """Each argument maps columns to values in the user's units, or is a whole row of the table.
+
+    What all whole rows hold besides the inputs, such as the target, is passed over.
+    """
+    found = {argument: _mapping(encoding, values, argument) for argument, values in given.items()}
+    needed = {variable.name for variable in encoding.inputs if variable.width}
+    rows = [set(values) for values, _ in found.values() if needed <= set(values)]
+    spare = set.intersection(*rows or [set()]) - set(encoding.input_names)
+    settings = []
+    for argument, (values, label) in found.items():
+        if needed <= set(values):
+            values = {name: value for name, value in values.items() if name not in spare}
+        named = _by_name(encoding, values, argument)
+        settings.append(_setting(encoding, named, needed <= set(named), label, argument))
+    return settings
+
+
+def _setting(
+    encoding: Encoding, given: dict[Name, Any], whole: bool, label: Any, argument: str
+) -> Setting:
+    """Outside a whole row, a gap leaves its column unset."""
+    inputs = encoding.input_names
+    single = {name: value for name, value in given.items() if np.ndim(value) == 0}
+    row = {name: [single.get(name, np.nan)] for name in encoding.columns if name in inputs}
+    rows, _, cells = encoding.read(pd.DataFrame(row), ignore=inputs)
+    allowed = (KNOWN, GAP) if whole or encoding.imputer else (KNOWN,)
+    for variable, cell in zip(encoding.inputs, cells[0], strict=True):
+        if (name := variable.name) in given and (cell not in allowed or name not in single):
+            kind = "one finite number" if variable.calendar is None else "one date or time"
+            wanted = kind if variable.levels is None else f"one of {listing(variable.levels, 8)}"
+            raise ValueError(f"{argument} sets {name!r} to {given[name]!r}, but it takes {wanted}.")
+    names = [name for name, cell in zip(inputs, cells[0], strict=True) if whole or cell == KNOWN]
+    return Setting(fixing(encoding, rows, names), cells * whole, label)
+
+
+def _mapping(encoding: Encoding, values: Any, argument: str) -> tuple[dict[Any, Any], Any]:
+    """With the row's label, if it has one."""
+    if isinstance(values, pd.DataFrame) and len(values) == 1:
+        values = values.astype(object).iloc[0]
     if not isinstance(values, Mapping | pd.Series):
         raise ValueError(
             f"{argument} must map columns to values, such as {{{encoding.names[0]!r}: 1.5}}, "
             f"not be a {type(values).__name__}."
         )
-    inputs, values = [*encoding.names, *encoding.adjuster_names], dict(values)
+    return dict(values), getattr(values, "name", None)
+
+
+def _by_name(encoding: Encoding, values: dict[Any, Any], argument: str) -> dict[Name, Any]:
+    inputs = encoding.input_names
     roles = {encoding.group_column, encoding.time_column, encoding.weight_column} - {None}
     if noise_terms := [name for name in values if name in roles and name not in inputs]:
         raise ValueError(
@@ -38,26 +95,6 @@ def read(encoding: Encoding, values: Any, argument: str) -> Scenarios:
             "noise, and cannot be set in a contrast."
         )
     names = [inputs[j] for j in locate(values, inputs, argument)]
-    given = dict(zip(names, values.values(), strict=True))
-    if len(given) < len(names):
+    if len(set(names)) < len(names):
         raise ValueError(f"{argument} names a column twice.")
-    if (rows := _encoded(encoding, given)) is not None:
-        return fixing(encoding, rows, given)
-    name = next(name for name in given if _encoded(encoding, {name: given[name]}) is None)
-    variable = (*encoding.variables, *encoding.adjusters)[inputs.index(name)]
-    kind = "one finite number" if variable.calendar is None else "one date or time"
-    wanted = kind if variable.levels is None else f"one of {listing(variable.levels, 8)}"
-    raise ValueError(f"{argument} sets {name!r} to {given[name]!r}, but it takes {wanted}.")
-
-
-def _encoded(encoding: Encoding, given: dict[Name, Any]) -> Rows | None:
-    """None if a value cannot be used."""
-    if any(np.ndim(v) or pd.isna(v) or v in (np.inf, -np.inf) for v in given.values()):
-        return None
-    inputs = {*encoding.names, *encoding.adjuster_names}
-    row = {name: [given.get(name, np.nan)] for name in encoding.columns if name in inputs}
-    try:
-        rows, usable = encoding.rows(pd.DataFrame(row), ignore=inputs - set(given), skip=True)
-    except ValueError:
-        return None
-    return rows if usable.all() else None
+    return dict(zip(names, values.values(), strict=True))

@@ -22,30 +22,40 @@ class CredibleSet(NamedTuple):
     probability: float
 
 
-def credible_sets(table: Table, active: np.ndarray, level: float) -> list[CredibleSet]:
-    """``active`` has shape (chain, draw, variable)."""
+def credible_sets(
+    table: Table, active: np.ndarray, probabilities: np.ndarray, level: float
+) -> list[CredibleSet]:
+    """``active`` has shape (chain, draw, variable), and ``probabilities`` are each variable's."""
     visited, held = _visited(active)
-    found = find(held, similarity(table, visited), level, level)
+    found = find(held, probabilities[visited], similarity(table, visited), level, level)
     return _renumbered(found, visited)
 
 
-def shared_evidence(table: Table, active: np.ndarray) -> list[CredibleSet]:
+def shared_evidence(
+    table: Table, active: np.ndarray, probabilities: np.ndarray
+) -> list[CredibleSet]:
     """The sets that are likelier than not, where the members' own probabilities understate it."""
     visited, held = _visited(active)
-    alone = held.mean(0)
+    alone = probabilities[visited]
     if (alone[alone < 0.9].sum()) <= 0.5:
         return []
-    found = find(held, similarity(table, visited), 0.9, 0.5)
+    found = find(held, alone, similarity(table, visited), 0.9, 0.5)
     telling = [s for s in found if s.probability - alone[list(s.members)].max() >= 0.05]
     return _renumbered(telling, visited)
 
 
-def find(held: np.ndarray, similar: np.ndarray, level: float, least: float) -> list[CredibleSet]:
+def any_of(covered: np.ndarray, alone: np.ndarray) -> float:
+    """The share of draws that hold a member, within what the members' own probabilities allow."""
+    return float(np.clip(covered.mean(), alone.max(initial=0), alone.sum()))
+
+
+def find(
+    held: np.ndarray, alone: np.ndarray, similar: np.ndarray, level: float, least: float
+) -> list[CredibleSet]:
     """Disjoint sets that reach ``level``, and then from the other variables those of ``least``.
 
     ``held`` is boolean, shape (draws, variables). ``similar`` is 0 for unrelated variables.
     """
-    alone = held.mean(0)
     free, found = np.ones(len(alone), bool), []
     for needed in dict.fromkeys([level, least]):
         for seed in np.argsort(-alone, kind="stable"):
@@ -53,17 +63,20 @@ def find(held: np.ndarray, similar: np.ndarray, level: float, least: float) -> l
             if not free[seed] or alone[related].sum() < needed:
                 continue
             block = similar[np.ix_(related, related)]
-            grown = _grow(held[:, related], block, int(np.searchsorted(related, seed)), level)
+            first = int(np.searchsorted(related, seed))
+            grown = _grow(held[:, related], alone[related], block, first, level)
             if grown.probability >= needed:
                 found += _renumbered([grown], related)
                 free[list(found[-1].members)] = False
     return sorted(found, key=lambda s: -s.probability)
 
 
-def _grow(held: np.ndarray, similar: np.ndarray, seed: int, level: float) -> CredibleSet:
+def _grow(
+    held: np.ndarray, alone: np.ndarray, similar: np.ndarray, seed: int, level: float
+) -> CredibleSet:
     """Add whichever variable is active in the most draws that the set does not yet cover."""
-    members, covered, alone = [seed], held[:, seed].copy(), held.mean(0)
-    while (probability := covered.mean()) < 1:
+    members, covered = [seed], held[:, seed].copy()
+    while (probability := any_of(covered, alone[members])) < 1:
         gains = held[~covered].sum(0) / len(held)
         closeness = similar[members].min(0)
         copies, worthwhile = closeness >= _NEAR_COPY, gains >= _WORTH_ADDING
@@ -106,9 +119,9 @@ def similarity(table: Table, variables: np.ndarray) -> np.ndarray:
 
 def _basis(table: Table, variable: int, rows: np.ndarray) -> np.ndarray:
     """Orthonormal and centred columns that span a number's ranks, or a category's levels."""
-    encoding = table.encoding
-    values = table.X[np.ix_(rows, np.flatnonzero(encoding.column_variable == variable))]
-    if encoding.variables[encoding.candidates[variable]].levels is None:
+    position = table.encoding.candidates[variable]
+    values = table.block(position)[rows]
+    if table.encoding.variables[position].levels is None:
         varies = int(np.argmax(np.ptp(values, axis=0) > 0))  # the value, or else only its gaps
         values = pd.Series(values[:, varies]).rank().to_numpy()[:, None]
     vectors, sizes, _ = np.linalg.svd(values - values.mean(0), full_matrices=False)

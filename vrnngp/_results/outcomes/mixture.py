@@ -1,12 +1,11 @@
 """The mixture of normals over draws and sizes of outlier, and its quantiles through the warp."""
 
-from typing import TYPE_CHECKING, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 from scipy.special import ndtr, ndtri
 
-if TYPE_CHECKING:
-    from vrnngp._run.posterior import Scale
+from vrnngp._run.posterior import Scale
 
 _TOLERANCE = 1e-11  # in normal scores
 _TRUSTED_STEPS, _MOST_STEPS = 12, 160
@@ -34,7 +33,7 @@ def components(sds: np.ndarray, weights: np.ndarray) -> Components:
 
 
 def quantile(
-    parts: Components, scale: "Scale", mean: np.ndarray, variance: np.ndarray, probability: float
+    parts: Components, scale: Scale, mean: np.ndarray, variance: np.ndarray, probability: float
 ) -> np.ndarray:
     """Of g^-1(z + e) in each row, where each draw has its own warp g.
 

@@ -1,9 +1,9 @@
 """What the report says, gathered from a fit as plain values."""
 
 import platform
-from dataclasses import dataclass
+from dataclasses import asdict, dataclass
 from importlib import metadata
-from typing import TYPE_CHECKING, Any, NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -12,12 +12,12 @@ from vrnngp._data.columns.frames import Name
 from vrnngp._data.columns.variables import Variable
 from vrnngp._data.encoding import Rows
 from vrnngp._data.table import Table
+from vrnngp._results import effects, tables
 from vrnngp._results.display import model_lines
 from vrnngp._results.explain.functions import summarize
+from vrnngp._results.findings import Findings
+from vrnngp._run.run import Run
 from vrnngp._support.version import __version__
-
-if TYPE_CHECKING:
-    from vrnngp._results.fit import Fit
 
 LEVEL = 0.9
 MOST_CURVES = 8
@@ -63,50 +63,50 @@ class Content:
     versions: dict[str, str]
 
 
-def gather(fit: "Fit") -> Content:
-    table, drivers = fit._run.table, _drivers(fit)
+def content_of(findings: Findings) -> Content:
+    run, table, drivers = findings.run, findings.table, _drivers(findings)
     target, classes = str(table.encoding.target.name), table.encoding.classes
-    columns = [fit.inclusion_probabilities, fit.inclusion_errors, fit.importance(LEVEL)]
+    columns = [tables.inclusion_probabilities(run), tables.inclusion_errors(run)]
     return Content(
         target=target,
         response=target if classes is None else f"the probability that {target} is {classes[1]}",
-        num_rows=fit.num_rows,
-        columns=pd.concat(columns, axis=1),
+        num_rows=len(table.y),
+        columns=pd.concat([*columns, effects.importance(findings, LEVEL)], axis=1),
         drivers=drivers,
-        curves=[_curve(fit, driver.names) for driver in drivers[:MOST_CURVES]],
-        pairs=fit.interactions(LEVEL),
-        converged=fit.converged,
-        verdict=fit.verdict,
-        checks=fit.checks(),
-        notes=fit.notes,
-        outliers=_outliers(fit),
-        model=model_lines(table.encoding, fit._run.draws),
-        settings=fit.settings | {"draws in each chain": fit.num_draws},
+        curves=[_curve(findings, driver.names) for driver in drivers[:MOST_CURVES]],
+        pairs=effects.interactions(findings, LEVEL),
+        converged=run.verdict.converged,
+        verdict=str(run.verdict),
+        checks=findings.check_table(),
+        notes=findings.notes(),
+        outliers=_outliers(run),
+        model=model_lines(run),
+        settings=asdict(run.settings) | {"draws in each chain": run.num_draws},
         versions={"vrnngp": __version__, "Python": platform.python_version()}
         | {name: metadata.version(name) for name in _LIBRARIES},
     )
 
 
-def _drivers(fit: "Fit") -> list[Driver]:
+def _drivers(findings: Findings) -> list[Driver]:
     """The largest first. A set's share is the sum of its members', draw by draw."""
-    encoding, found = fit._run.table.encoding, fit._shared_evidence()
-    probabilities = dict(fit.inclusion_probabilities.items())
+    encoding, found = findings.encoding, list(findings.shared_evidence)
+    probabilities = dict(tables.inclusion_probabilities(findings.run).items())
     grouped = {name for names, _ in found for name in names}
-    found += [((name,), probabilities[name]) for name in fit.selected if name not in grouped]
+    found += [((name,), p) for name, p in probabilities.items() if p > 0.5 and name not in grouped]
     numbers = {encoding.names[j]: number for number, j in enumerate(encoding.candidates)}
     drivers = []
     for names, probability in found:
-        share = fit._functions.shares[0][:, [numbers[name] for name in names]].sum(1).clip(0, 1)
+        share = findings.functions.shares[0][:, [numbers[n] for n in names]].sum(1).clip(0, 1)
         ranked = tuple(sorted(names, key=lambda name: -probabilities[name]))
         drivers.append(Driver(ranked, probability, summarize(share, LEVEL)))
     return sorted(drivers, key=lambda driver: -driver.share[0])
 
 
-def _curve(fit: "Fit", names: tuple[Name, ...]) -> Curve:
+def _curve(findings: Findings, names: tuple[Name, ...]) -> Curve:
     """The others of a set follow the first: moved alone, it would show a part of their effect."""
-    table, encoding = fit._run.table, fit._run.table.encoding
+    table, encoding = findings.table, findings.encoding
     positions = [encoding.names.index(name) for name in names]
-    variable, own = encoding.variables[positions[0]], table.X[:, encoding.columns_of(positions[0])]
+    variable, own = encoding.variables[positions[0]], table.block(positions[0])
     x, given = variable.decode(own), ~variable.gaps(own) | (variable.levels is not None)
     if variable.levels is not None:
         grid = np.sort(pd.Series(x).value_counts().index[:_MOST_LEVELS].to_numpy(object))
@@ -117,16 +117,18 @@ def _curve(fit: "Fit", names: tuple[Name, ...]) -> Curve:
     for columns in map(encoding.columns_of, positions):
         X[:, columns] = variable.encode(grid) @ np.linalg.lstsq(own, table.X[:, columns])[0]
     X[:, encoding.columns_of(positions[0])] = variable.encode(grid)
-    rows = Rows(X, np.zeros((len(grid), table.adjust.shape[1])), None, None, None)
+    rows = Rows(X, np.zeros((len(grid), table.adjust.shape[1])))
     shown = table.order[given[table.order]][:_MOST_POINTS]
-    response = fit._averaged(rows, names, LEVEL)
+    response = effects.averaged(findings, rows, names, LEVEL)
     return Curve(names, variable, grid, response, x[shown], _observed(table)[shown])
 
 
-def _outliers(fit: "Fit") -> pd.DataFrame | None:
-    if "outlier_weights" not in fit._run.draws:
+def _outliers(run: Run) -> pd.DataFrame | None:
+    if "outlier_weights" not in run.draws:
         return None
-    rows = fit.outlier_probabilities.to_frame("probability").assign(value=_observed(fit._run.table))
+    rows = (
+        tables.outlier_probabilities(run).to_frame("probability").assign(value=_observed(run.table))
+    )
     return rows[rows["probability"] > 0.5].sort_values("probability", ascending=False)
 
 

@@ -1,10 +1,14 @@
 """The page. It has no script, and its policy forbids the browser every request."""
 
+import os
 from importlib import resources
+from pathlib import Path
 
+from vrnngp._results.findings import Findings
 from vrnngp._results.report import charts, words
-from vrnngp._results.report.content import LEVEL, Content, Curve
+from vrnngp._results.report.content import LEVEL, Content, Curve, content_of
 from vrnngp._results.report.markup import Html, join, name, shortened, table, tag
+from vrnngp._saving.storage import check_writable
 
 _MOST_DRIVERS, _MOST_PAIRS, _MOST_OUTLIERS, _MOST_COLUMNS, _MOST_NOTES = 50, 10, 25, 1000, 50
 _SMALL_PAIR = 0.002
@@ -15,6 +19,11 @@ _HEAD = Html(
     '<meta http-equiv="Content-Security-Policy" '
     "content=\"default-src 'none'; style-src 'unsafe-inline'\">"
 )
+
+
+def write(findings: Findings, path: str | os.PathLike) -> None:
+    check_writable(path)
+    Path(path).expanduser().write_text(render(content_of(findings)), encoding="utf-8")
 
 
 def render(content: Content) -> str:

@@ -1,0 +1,78 @@
+"""What a run's draws say. Each dear part is computed when first asked for, and then kept."""
+
+from functools import cached_property
+
+import numpy as np
+import pandas as pd
+
+from vrnngp._data.columns.frames import Name, locate, name_rows
+from vrnngp._results import likelihood, tables
+from vrnngp._results.checks import Check, Evidence, run_checks
+from vrnngp._results.explain import sets
+from vrnngp._results.explain.functions import Functions
+from vrnngp._results.influence import idle_columns
+from vrnngp._results.outcomes import outcome_of
+from vrnngp._run.run import Run
+
+
+class Findings:
+    def __init__(self, run: Run) -> None:
+        self.run, self.table, self.encoding = run, run.table, run.table.encoding
+
+    @cached_property
+    def functions(self) -> Functions:
+        return Functions(self.run.posterior)
+
+    @cached_property
+    def evidence(self) -> Evidence:
+        return Evidence(self.run.posterior, tables.inclusion_probabilities(self.run))
+
+    @cached_property
+    def checks(self) -> list[Check]:
+        settings, names = self.run.settings, self.encoding.names
+        forced = [names[j] for j in locate(settings.always_include, names, "always_include")]
+        return run_checks(self.evidence, forced, settings.preset == "paper")
+
+    @cached_property
+    def log_likelihood(self) -> np.ndarray:
+        return likelihood.log_likelihood(self.run.posterior)
+
+    @cached_property
+    def idle(self) -> list[Name]:
+        return idle_columns(self.run)
+
+    @cached_property
+    def shared_evidence(self) -> list[tuple[tuple[Name, ...], float]]:
+        """Similar columns of which one is a driver, with the probability of that."""
+        found = sets.shared_evidence(self.table, self.run.draws["active"], self.run.probabilities)
+        return [(self.encoding.candidate_names(s.members), s.probability) for s in found]
+
+    @property
+    def response_label(self) -> str:
+        posterior = self.run.posterior
+        return outcome_of(posterior, posterior.thinned(1)).label
+
+    def check_table(self) -> pd.DataFrame:
+        table = pd.DataFrame(self.checks).set_index("name").rename_axis("check")
+        table.insert(1, "passed", (table["advice"] == "").to_numpy(bool))
+        return table.astype({"value": float})
+
+    def failed_checks(self) -> list[str]:
+        try:
+            return [f"Failed check ({c.name}): {c.advice}" for c in self.checks if c.advice]
+        except Exception as error:  # whatever it is, the answer must still be shown
+            return [f"The checks of the model could not be run: {error!r}"]
+
+    def notes(self) -> list[str]:
+        return [*self.table.notes, *self.outlier_notes()]
+
+    def outlier_notes(self) -> list[str]:
+        probabilities = self.run.posterior.outlier_probabilities
+        if (count := int((probabilities > 0.5).sum())) == 0:
+            return []
+        likeliest = np.argsort(-np.round(probabilities, 2), kind="stable")[:count]
+        rows = name_rows(self.table.labels[likeliest], np.ones(count, bool))
+        return [
+            f"The target {self.encoding.target.name!r} looks like an outlier in {rows}, and "
+            "counts for little there. See outlier_probabilities, and check those values."
+        ]
