@@ -144,6 +144,42 @@ def test_noise_that_grows_with_a_column():
     assert "target_transform='auto'" in failed(X, y - errors + grown, grown)["uneven_noise"]
 
 
+@pytest.mark.parametrize(
+    ("n", "noise", "column"),
+    [
+        (200, "1e-3 + 2 * (a > 0.3)", "a"),  # most rows have next to none
+        (200, "0.003 + 0.075 * (b > 0)", "b"),  # all of it is small beside the signal
+        (200, "0.1 + 0.7 * a**2", "a"),
+        (200, "0.3 + 1.2 * (d > 0)", "d"),  # which is not selected
+        (200, "0.4 + 2 * (site == 'q')", "site"),
+        (28, "0.01 + (a > 0)", "a"),
+    ],
+)
+def test_uneven_noise_of_any_size_and_shape(n, noise, column):
+    X, y, errors = clean(0, n)
+    X["site"] = np.random.default_rng(1).choice(list("pqrstu"), n)
+    uneven = errors * X.eval(noise, engine="python").to_numpy()
+    assert repr(column) in failed(X, y - errors + uneven, uneven)["uneven_noise"]
+
+
+@pytest.mark.parametrize("n", [20, 60, 300])
+def test_even_noise_passes_whatever_its_tails_and_the_columns(n):
+    """At a level of 1 in 500, more than 3 alarms in 200 have a chance below 1 in 1,000."""
+    alarms = 0
+    for seed in range(200):
+        (X, y, errors), rng = clean(seed, n), np.random.default_rng(seed + 1000)
+        X = X.assign(site=rng.choice(list("pqrstu"), n), rare=1.0 * (np.arange(n) < 2))
+        even = 0.3 * rng.standard_t(2, n) if seed % 2 else errors
+        alarms += "uneven_noise" in failed(X, y - errors + even, even, selected=list(X))
+    assert alarms <= 3
+
+
+def test_a_noiseless_step_is_no_uneven_noise():
+    X, _, errors = clean(0, 200)
+    missed = errors * np.where(abs(X["a"]) < 0.1, 1, 1e-4)
+    assert "uneven_noise" not in failed(X, X["b"] + (X["a"] > 0), missed)
+
+
 def test_narrow_intervals_and_useless_columns():
     X, y, errors = clean(0)
     assert "90% intervals hold only" in failed(X, y, 1.8 * errors)["coverage"]

@@ -7,7 +7,7 @@ that together they seldom fire on a clean table of any size.
 from collections.abc import Collection
 
 from vrnngp._data.columns.frames import Name
-from vrnngp._results.checks import dependence, noise
+from vrnngp._results.checks import dependence, noise, spread
 from vrnngp._results.checks.evidence import Check, Evidence
 
 __all__ = ["Check", "Evidence", "run_checks"]
@@ -21,7 +21,7 @@ def run_checks(evidence: Evidence, forced: Collection[Name], paper: bool) -> lis
         noise.r_squared(evidence, suspects),
         noise.coverage(evidence, preset),
         noise.outliers(evidence, preset),
-        noise.uneven_noise(evidence, preset),
+        spread.uneven_noise(evidence, preset),
         dependence.clusters(evidence, suspects, preset),
         dependence.neighbours(evidence, suspects, preset),
     ]

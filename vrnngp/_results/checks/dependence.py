@@ -7,15 +7,21 @@ share such a pattern, in which case the evidence for those columns is overstated
 
 import numpy as np
 import pandas as pd
-from scipy.special import fdtrc
 
 from vrnngp._data.columns.frames import Name
 from vrnngp._data.table import Table
 from vrnngp._results.checks.clusters import GROUP_NAME, Cluster, find_clusters
-from vrnngp._results.checks.evidence import Check, Evidence, correlation, normal_scores
+from vrnngp._results.checks.evidence import (
+    LEVEL,
+    Check,
+    Evidence,
+    between_groups,
+    correlation,
+    normal_scores,
+)
 from vrnngp._support.messages import listing
 
-_LEVEL, _SCORE = 0.002, 3.1
+_SCORE = 3.1
 _IN_RESIDUALS, _IN_VALUES = 0.15, 0.25  # the least correlations that matter
 _PLAIN = 0.5
 _IN_CLUSTERS = 0.05  # the least share of variance that matters
@@ -122,13 +128,9 @@ def _wanders(values: np.ndarray) -> tuple[float, bool]:
 
 def _between(values: np.ndarray, codes: np.ndarray, num_tests: int) -> tuple[float, bool]:
     """The intraclass correlation, and whether the F test finds it clear."""
-    scores, sizes = normal_scores(values), np.bincount(codes)
-    means = np.bincount(codes, scores) / sizes
-    freedom = len(sizes) - 1, len(codes) - len(sizes)
-    within = max(((scores - means[codes]) ** 2).sum() / freedom[1], 1e-12)
-    ratio = sizes @ means**2 / freedom[0] / within
-    value = max(float((ratio - 1) / (ratio - 1 + sizes.mean())), 0.0)
-    return value, bool(value > _IN_CLUSTERS and fdtrc(*freedom, ratio) < _LEVEL / num_tests)
+    ratio, chance = between_groups(normal_scores(values), codes)
+    value = max(float((ratio - 1) / (ratio - 1 + np.bincount(codes).mean())), 0.0)
+    return value, bool(value > _IN_CLUSTERS and chance < LEVEL / num_tests)
 
 
 def _may_be_soaked_up(evidence: Evidence, suspects: pd.Series, cluster: Cluster) -> bool:

@@ -5,12 +5,14 @@ from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
-from scipy.special import ndtri, softmax
+from scipy.special import fdtrc, ndtri, softmax
 
 from vrnngp._data.columns.frames import Name
 from vrnngp._results import likelihood
 from vrnngp._results.outcomes import outcome_of
 from vrnngp._run.posterior import Posterior
+
+LEVEL = 0.002  # of each check's tests together
 
 
 class Check(NamedTuple):
@@ -79,6 +81,15 @@ def normal_scores(values: np.ndarray) -> np.ndarray:
     """Centred, and proof against wild values. Ties share a score."""
     scores = ndtri((pd.Series(values).rank().to_numpy() - 0.5) / len(values))
     return scores - scores.mean()
+
+
+def between_groups(scores: np.ndarray, codes: np.ndarray) -> tuple[float, float]:
+    """The F ratio of centred scores between the groups 0, 1, ..., and its p-value."""
+    sizes = np.bincount(codes)
+    means, freedom = np.bincount(codes, scores) / sizes, (len(sizes) - 1, len(codes) - len(sizes))
+    within = max(((scores - means[codes]) ** 2).sum() / freedom[1], 1e-12)
+    ratio = float(sizes @ means**2 / freedom[0] / within)
+    return ratio, float(fdtrc(*freedom, ratio))
 
 
 def correlation(first: np.ndarray, second: np.ndarray) -> float:

@@ -1,4 +1,4 @@
-"""Checks of the predictions, and of the noise's shape and size."""
+"""Checks of the predictions, and of the noise's tails."""
 
 import numpy as np
 import pandas as pd
@@ -6,16 +6,12 @@ from scipy.special import ndtri
 
 from vrnngp._data.columns.frames import name_rows
 from vrnngp._data.columns.transforms import robust_moments
-from vrnngp._results.checks.evidence import Check, Evidence, correlation, normal_scores
+from vrnngp._results.checks.evidence import LEVEL, Check, Evidence
 
-_LEVEL = 0.002
 _SURE = 0.9  # inclusion probability
 _NOMINAL, _LEAST_COVERAGE = 0.9, 0.85
 _WILD = 5.0  # standard deviations of a leave-one-out prediction
 _MOST_OUTLIERS = 0.2  # of the rows
-_UNEVEN = 2.0  # ratio of spreads
-_NEGLIGIBLE = 0.03  # a typical error, as a share of the target's spread
-_FEWEST_ROWS = 30
 
 
 def r_squared(evidence: Evidence, suspects: pd.Series) -> Check:
@@ -43,9 +39,9 @@ def coverage(evidence: Evidence, preset: str) -> Check:
     inside = (np.minimum(up_to, high) - np.maximum(below, low)).clip(0)
     value = float(np.where(whole, 1, inside / np.maximum(width, 1e-300)).mean())
     error = np.sqrt(_NOMINAL * (1 - _NOMINAL) / len(below))
-    if value >= min(_LEAST_COVERAGE, _NOMINAL + ndtri(_LEVEL / 4) * error):
+    if value >= min(_LEAST_COVERAGE, _NOMINAL + ndtri(LEVEL / 4) * error):
         return Check("coverage", value)
-    remedy = _unused_setting(evidence, preset) or "Look at plot_residuals() for the cause."
+    remedy = unused_setting(evidence, preset) or "Look at plot_residuals() for the cause."
     fault = f"The 90% intervals hold only {value:.0%} of the rows that are left out."
     return Check("coverage", value, f"{fault} {remedy}")
 
@@ -64,7 +60,7 @@ def outliers(evidence: Evidence, preset: str) -> Check | None:
     if table.encoding.outcome == "binary":
         return None
     residuals = np.abs(evidence.residuals)
-    wild = residuals > max(_WILD, -ndtri(_LEVEL / 2 / len(residuals)))
+    wild = residuals > max(_WILD, -ndtri(LEVEL / 2 / len(residuals)))
     if not evidence.outcome.discrete:  # a near miss of a noiseless function is no outlier
         wild &= np.abs(evidence.errors.mean(0)) > robust_moments(table.y)[1] / 2
     advice = (
@@ -74,49 +70,7 @@ def outliers(evidence: Evidence, preset: str) -> Check | None:
     return Check("outliers", int(wild.sum()), advice * bool(wild.any()))
 
 
-def uneven_noise(evidence: Evidence, preset: str) -> Check | None:
-    """The greatest ratio of the residuals' spread between the outer thirds of the prediction, or
-    of a selected column."""
-    if evidence.outcome.discrete:
-        return None
-    sizes, chosen = np.abs(evidence.residuals), evidence.probabilities.nlargest(10)
-    scores = normal_scores(sizes)
-    along = {"the prediction": evidence.mean.mean(0)}
-    along |= {repr(name): evidence.column(name) for name in chosen.index[chosen > 0.5]}
-    ratios = {name: _spread_ratio(sizes, values) for name, values in along.items()}
-    limit = -ndtri(_LEVEL / 2 / len(along)) / np.sqrt(len(sizes))
-    clear = [n for n, v in along.items() if abs(correlation(scores, normal_scores(v))) > limit]
-    worst = max(clear or ratios, key=lambda name: ratios[name])
-    noiseless = (
-        np.median(np.abs(evidence.errors)) < _NEGLIGIBLE * robust_moments(evidence.table.y)[1]
-    )
-    if not clear or ratios[worst] < _UNEVEN or noiseless or len(sizes) < _FEWEST_ROWS:
-        return Check("uneven_noise", ratios[worst])
-    remedy = _unused_setting(evidence, preset) or (
-        "If you know each row's precision, pass it as sample_weight."
-    )
-    return Check(
-        "uneven_noise",
-        ratios[worst],
-        f"The noise is {ratios[worst]:.1f} times as large at one end of {worst} as at the other, "
-        f"so intervals are too narrow there, and inert columns may come in. {remedy}",
-    )
-
-
-def _spread_ratio(sizes: np.ndarray, values: np.ndarray) -> float:
-    """Sizes are capped, so that a few outliers do not make the ratio."""
-    capped, (low, high) = (
-        sizes.clip(max=np.quantile(sizes, 0.95)),
-        np.quantile(values, [1 / 3, 2 / 3]),
-    )
-    ends = (values <= low, values >= high) if low < high else (values == low, values != low)
-    if not ends[1].any():
-        return 1.0
-    smaller, larger = sorted(capped[end].mean() for end in ends)
-    return float(larger / smaller) if smaller > 0 else 1.0
-
-
-def _unused_setting(evidence: Evidence, preset: str) -> str:
+def unused_setting(evidence: Evidence, preset: str) -> str:
     """The advice to switch on what the fit did without, or nothing."""
     draws, encoding = evidence.posterior.draws, evidence.table.encoding
     wanted = ["target_transform='auto'"] * ("warp" not in draws and not encoding.target.transformed)
