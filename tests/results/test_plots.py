@@ -1,9 +1,13 @@
+import warnings
+
 import matplotlib.pyplot as plt
 import numpy as np
 import pytest
+from matplotlib import font_manager
 
 import vrnngp
 from tests import samples
+from vrnngp._results import fonts
 
 NAMES = ["<script>alert(1)</script>", r"cost in $ or $\oops", "x" * 90 + " end", "_\x1b[31m"]
 
@@ -73,3 +77,30 @@ def test_awkward_names_stay_text(awkward):
     assert "<b>" not in page
     assert "&lt;script&gt;" in page
     assert "\x1b" not in repr(awkward)
+
+
+def labelled(text):
+    ax = plt.subplots()[1]
+    ax.set_yticks([0], [text])
+    ax.set_xlabel(text)
+    return ax
+
+
+def test_a_font_of_the_machine_draws_what_the_usual_one_lacks():
+    """Among matplotlib's own fonts, only STIX has this hiragana."""
+    with warnings.catch_warnings(action="error"):
+        ax = fonts.legible(labelled)("\u306e")
+        ax.figure.canvas.draw()
+    assert ax.xaxis.label.get_fontfamily()[0] == plt.rcParams["font.family"][0]
+    with pytest.warns(UserWarning, match="Glyph 12398"):
+        labelled("\u306e").figure.canvas.draw()
+    plt.close("all")
+
+
+def test_a_font_to_install_is_named(monkeypatch):
+    usual = [font for font in font_manager.fontManager.ttflist if font.name == "DejaVu Sans"]
+    monkeypatch.setattr(font_manager.fontManager, "ttflist", usual)
+    monkeypatch.setattr(font_manager, "findSystemFonts", list)
+    with pytest.warns(UserWarning, match="No font.*\u6e29.*Noto Sans CJK"):
+        fonts.legible(labelled)("\u6e29\u5ea6")
+    plt.close("all")

@@ -7,7 +7,7 @@ import pandas as pd
 from scipy.special import betaincinv, ndtri
 
 from vrnngp._data import units
-from vrnngp._results import tables
+from vrnngp._results import fonts, tables
 from vrnngp._results.checks import Evidence
 from vrnngp._run.run import Run
 from vrnngp._support.messages import printable
@@ -20,6 +20,7 @@ _GUIDE: dict[str, Any] = {"color": "black", "linewidth": 0.8, "linestyle": ":"}
 _LONGEST_LABEL = 36
 
 
+@fonts.legible
 def inclusion(run: Run, top: int, ax: "Axes | None") -> "Axes":
     probabilities, errors = tables.inclusion_probabilities(run), tables.inclusion_errors(run)
     shown = probabilities.nlargest(top)
@@ -40,6 +41,7 @@ def inclusion(run: Run, top: int, ax: "Axes | None") -> "Axes":
     return ax
 
 
+@fonts.legible
 def trace(run: Run) -> np.ndarray:
     encoding = run.table.encoding
     user = units.to_user_units(encoding, run.draws)
@@ -70,6 +72,7 @@ def trace(run: Run) -> np.ndarray:
     return axes
 
 
+@fonts.legible
 def chains(run: Run, top: int) -> np.ndarray:
     draws, shown = run.draws, _likeliest(run, top)
     count, names = len(draws["active"]), run.table.encoding.candidate_names(shown)
@@ -89,6 +92,7 @@ def chains(run: Run, top: int) -> np.ndarray:
     return grid[:count]
 
 
+@fonts.legible
 def effect(table: pd.DataFrame, target: Any, level: float, ax: "Axes | None") -> "Axes":
     ax = ax or _figure(5.5, 3.8)
     band = f"{100 * level:g}% credible band"
@@ -105,6 +109,7 @@ def effect(table: pd.DataFrame, target: Any, level: float, ax: "Axes | None") ->
     return ax
 
 
+@fonts.legible
 def surface(table: pd.DataFrame, target: Any, ax: "Axes | None") -> "Axes":
     ax = ax or _figure(5.8, 4.4)
     mean = table["mean"].unstack()
@@ -118,6 +123,7 @@ def surface(table: pd.DataFrame, target: Any, ax: "Axes | None") -> "Axes":
     return ax
 
 
+@fonts.legible
 def predictions(
     y: np.ndarray, predicted: pd.DataFrame, target: Any, level: float, ax: "Axes | None"
 ) -> "Axes":
@@ -132,6 +138,7 @@ def predictions(
     return ax
 
 
+@fonts.legible
 def calibration(y: np.ndarray, probability: np.ndarray, label: str, ax: "Axes | None") -> "Axes":
     """Bins of equally many rows, each with the 90% Jeffreys interval of its share."""
     known = np.flatnonzero(~np.isnan(y + probability))
@@ -152,6 +159,7 @@ def calibration(y: np.ndarray, probability: np.ndarray, label: str, ax: "Axes | 
     return ax
 
 
+@fonts.legible
 def residuals(evidence: Evidence) -> np.ndarray:
     """Beyond 4 standard deviations the axis is logarithmic, so one wild row hides no pattern."""
     values, table, count = evidence.residuals, evidence.table, len(evidence.residuals)
