@@ -195,3 +195,13 @@ def test_how_often_the_checks_fire(kind, count, allowed):
     fired = sum(not fit.checks()["passed"].all() for fit in fits)
     print(f"{kind}: {fired} of {count}")
     assert fired in allowed
+
+
+@validate
+def test_intervals_cover_new_rows_that_lack_a_driver():
+    fit, rng = quietly(case("driver_gaps"), missing="impute"), np.random.default_rng(0)
+    X = pd.DataFrame(rng.normal(size=(2000, 6)), columns=fit.inclusion_probabilities.index)
+    y = 2 * X["x1"] + np.sin(2 * X["x2"]) + 0.3 * rng.normal(size=len(X))
+    lower, upper = fit.predict_interval(X.assign(x1=np.nan))
+    assert fit.selected == DRIVERS
+    assert 0.86 <= ((lower < y) & (y < upper)).mean() <= 0.94
