@@ -69,7 +69,7 @@ def fit(
     chains_per_task = whole_number("chains_per_task", chains_per_task, 1)
     file = None if checkpoint is None or checkpoint == "" else Checkpoint(checkpoint, _views)
     save = file.save if file else None
-    options = Options(executor, chains_per_task, save, checkpoint_seconds, began + limit)
+    options = Options(executor, chains_per_task, save, checkpoint_seconds, began + limit, True)
 
     given = settings | {"preset": preset}
     table, resolved, narrow = prepare(X, y, file.keywords(given) if file else given)

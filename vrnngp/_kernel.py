@@ -6,6 +6,7 @@ from typing import Any, Self
 import jax
 
 from vrnngp._data.units import to_user_units
+from vrnngp._plan.padding import unpadded_draws
 from vrnngp._plan.problem import make_problem, prepare
 from vrnngp._plan.settings import RUN_SETTINGS
 from vrnngp._sampler.kernel import SweepKernel
@@ -46,7 +47,7 @@ class VRNNGPKernel(SweepKernel):
         super().__init__(*make_problem(resolved, table, narrow))
 
     def postprocess_fn(self, model_args: Any, model_kwargs: Any) -> Callable[[dict], dict]:
-        return lambda draw: to_user_units(self._encoding, draw)
+        return lambda draw: to_user_units(self._encoding, unpadded_draws(self._encoding, draw))
 
     def tree_flatten(self) -> tuple[tuple[Problem], Any]:
         return (self.problem,), (self.spec, self._encoding)

@@ -1,12 +1,12 @@
 import numpy as np
 import pytest
+from vrnngp._start.rank import choose_rank
 
 import vrnngp
 from vrnngp._model.data import Members, pad_data
 from vrnngp._model.default import DefaultModel
 from vrnngp._model.solvers.nngp import NNGPSolver
 from vrnngp._plan.problem import prepare
-from vrnngp._start.rank import choose_rank
 
 X = np.random.default_rng(0).uniform(-1.7, 1.7, (500, 4))
 

@@ -6,7 +6,7 @@ import pytest
 
 from tests import plain
 from vrnngp._model.covariance import Covariance
-from vrnngp._model.noise import Noise
+from vrnngp._model.noise import OWN, Drift, Group, Noise
 from vrnngp._model.solvers.base import Points
 from vrnngp._model.solvers.colouring import make_batches
 from vrnngp._model.solvers.exact import ExactSolver
@@ -28,9 +28,10 @@ def test_every_answer_of_a_solver(x64, solver):
 
     @jax.jit
     def answers(old, new, rho, y, shifts, batches):
-        covariance = Covariance(
-            rho, 0.6, noise=Noise(*0.4 * np.array([1 - sum(shares), *shares]), 0.7)
-        )
+        own = 1 - sum(shares)
+        values = {"group_ratio": shares[0] / own, "time_ratio": shares[1] / own, "time_range": 0.7}
+        noise = Noise.of((Group("group"), Drift("time", "group"), OWN), values | {"gamma": 0.6})
+        covariance = Covariance(rho, 0.6, noise=noise)
         factor = solver.factor(old, covariance)
         return (
             solver.log_det_and_gram(old, covariance, y),

@@ -15,9 +15,9 @@ from tests import samples
 from tests.sampler.problems import blank_problem, members_of, parts, theta_prior
 from vrnngp._sampler import metropolis
 from vrnngp._sampler.moves import MOVES
-from vrnngp._sampler.moves.proposal import Guide
 from vrnngp._sampler.point import Point
-from vrnngp._sampler.spread import initial_spread
+from vrnngp._sampler.tuning.guidance import Guide
+from vrnngp._sampler.tuning.spread import initial_spread
 
 pytestmark = pytest.mark.usefixtures("x64")
 PARTS = parts(4)

@@ -6,7 +6,7 @@ from tests import samples
 from tests.sampler.problems import blank_problem
 from vrnngp._model.data import Members, gather
 from vrnngp._model.marginal import TrendPrior
-from vrnngp._sampler.trend import log_gains
+from vrnngp._sampler.linear.trend import log_gains
 
 
 def test_the_gains_are_differences_of_marginal_likelihoods(x64):

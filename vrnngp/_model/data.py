@@ -1,7 +1,7 @@
 """The table as the model reads it.
 
 A variable is one of the user's columns, d in all. It is encoded as one or more of the D
-columns of X. Tables are padded to a few standard lengths, so similar ones share compiled code.
+columns of X. Tables are padded to a few standard shapes, so similar ones share compiled code.
 """
 
 from typing import Any, NamedTuple
@@ -23,16 +23,34 @@ class Data(NamedTuple):
     neighbors: Array  # (padded rows, m) where they are the same for every A, else (0, 0)
     fixed: Array  # (count, padded rows), always in the trend: adjusters, then large groups
     context: Array  # (4, padded rows) for `noise`, or (0, padded rows)
+    num_variables: Array  # later ones are padding, with a column of zeros or none
     batches: Batches | None = None
 
     @property
     def present(self) -> Array:
         return jnp.arange(len(self.y)) < self.num_rows
 
-    def head(self, n: int) -> "Data":
-        """The first n rows, without neighbours."""
-        columns, fixed, context = (a[:, :n].T for a in (self.columns, self.fixed, self.context))
-        return pad_data(columns, self.y[:n], self.variable, fixed, context)
+    @property
+    def sizes(self) -> np.ndarray:
+        """Each variable's number of columns."""
+        return np.bincount(np.asarray(self.variable))
+
+    def head(self, n: int, length: int) -> "Data":
+        """The first n rows, padded to this length, without neighbours or batches.
+
+        The padding repeats them, which leaves the approximate search undisturbed.
+        """
+        rows = np.arange(length)
+        repeated: Any = {
+            name: np.ascontiguousarray(np.asarray(getattr(self, name))[:, rows % n])
+            for name in ("columns", "fixed", "context")
+        }
+        arrays: Any = {
+            "y": np.pad(np.asarray(self.y)[:n], (0, length - n)),
+            "num_rows": np.int32(n),
+            "neighbors": np.zeros((0, 0), np.int32),
+        }
+        return self._replace(**repeated, **arrays, batches=None)
 
 
 class Members(NamedTuple):
@@ -72,18 +90,8 @@ def padded_length(n: int) -> int:
 
 
 def pad_data(X: Any, y: Any, variable: Any, fixed: Any = None, context: Any = None) -> Data:
-    """Pad X by repeating its rows, which leaves the approximate search undisturbed."""
-    n = len(y)
-    rows = np.arange(padded_length(n))
-
-    def padded(table: Any) -> Any:
-        table = np.empty((n, 0)) if table is None else np.asarray(table)
-        return np.ascontiguousarray(table[rows % n].T)
-
-    arrays: tuple[Any, ...] = (
-        np.pad(np.asarray(y, float), (0, len(rows) - n)),
-        np.int32(n),
-        np.asarray(variable, np.int32),
-        np.zeros((0, 0), np.int32),
-    )
-    return Data(padded(X), *arrays[:4], fixed=padded(fixed), context=padded(context))  # type: ignore[misc]
+    """From arrays that have the rows first."""
+    n, variable = len(y), np.asarray(variable, np.int32)
+    X, fixed, context = (np.empty((0, n)) if a is None else a.T for a in (X, fixed, context))
+    parts: Any = X, np.asarray(y, float), n, variable, None, fixed, context, variable[-1] + 1
+    return Data(*parts).head(n, padded_length(n))

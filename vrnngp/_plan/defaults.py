@@ -16,7 +16,7 @@ from vrnngp._model.solvers.neighbors import MAX_EXACT_ROWS
 from vrnngp._plan.settings import Settings
 from vrnngp._support.messages import suggestion
 
-MAX_EXACT_GP_ROWS = 320
+MAX_EXACT_GP_ROWS = 320, 640  # where it is the one solver, and where it is the dearest of several
 MAX_EXACT_PRIOR_ROWS = 256
 MAX_ACTIVE = 32
 _SIZE_PRIORS = ("geometric", "inverse", "cubed_binomial")
@@ -36,10 +36,10 @@ class _Tier(NamedTuple):
 
 
 _TIERS = (
-    _Tier(MAX_EXACT_GP_ROWS, MAX_EXACT_GP_ROWS, 0, 32, 100, 5000, (3, 4), 4),
-    _Tier(4000, 12, 128, 28, 100, 2500, (3, 3), 3),
-    _Tier(30_000, 10, 64, 20, 60, 1500, (2, 2), 3),
-    _Tier(np.inf, 10, 0, 8, 48, 600, (1, 1), 3),
+    _Tier(640, 12, 128, 64, 100, 8000, (3, 4), 4),
+    _Tier(4000, 12, 128, 40, 100, 5000, (3, 3), 3),
+    _Tier(30_000, 10, 128, 20, 60, 1500, (2, 2), 3),
+    _Tier(np.inf, 10, 128, 8, 48, 600, (1, 1), 3),
 )
 
 
@@ -52,22 +52,20 @@ def resolve(settings: Settings, table: Table) -> Settings:
     stretch = 2 if paper else 1
     m = 10 if paper else tier.num_neighbors
     dependent = table.group is not None or table.time is not None
-    if settings.max_rank and dependent:
-        raise ValueError("max_rank must be 0 with groups or time, which need the NNGP.")
     if dependent:  # a third of them serve the noise
         m = max(m, min(m + 4, MAX_UNROLLED))
-    m = min(settings.num_neighbors or m, n - 1)
-    free = settings.linear_probability and not (dependent or settings.num_neighbors)
+    free = settings.linear_probability and not settings.num_neighbors
     rank = tier.max_rank * bool(free) if settings.max_rank is None else settings.max_rank
+    exact = not paper and n <= MAX_EXACT_GP_ROWS[bool(rank)]
+    m = min(settings.num_neighbors or (n if exact else m), n - 1)
     num_samples = settings.num_samples or min(
         stretch * tier.num_samples, settings.max_samples or 2**30
     )
     forced = sorted(set(locate(settings.always_include, encoding.names, "always_include")))
     for j in set(forced) - set(encoding.candidates):
         raise ValueError(f"always_include names {encoding.names[j]!r}, which is constant.")
-    room = n - 3 if paper else n // 2
-    usual = MAX_ACTIVE * (2 if settings.linear_probability else 1)
-    max_active = min(settings.max_active or max(usual, len(forced) + 16), d, room)
+    usual = max(MAX_ACTIVE * (2 if settings.linear_probability else 1), len(forced) + 16)
+    max_active = min(settings.max_active or usual, d, n - 3 if paper else n - 2)
     if len(forced) > max_active:
         raise ValueError(
             f"always_include names {len(forced)} variables, but max_active and the {n} rows "
@@ -94,7 +92,7 @@ def resolve(settings: Settings, table: Table) -> Settings:
         settings,
         **explicit,
         num_neighbors=m,
-        max_rank=min(rank, n - 1) * (m < n - 1),
+        max_rank=rank,
         num_samples=num_samples,
         max_active=max_active,
         always_include=tuple(encoding.names[j] for j in forced),

@@ -17,21 +17,21 @@ from vrnngp._model.paper import PaperModel
 from vrnngp._model.priors import SetPrior
 from vrnngp._model.solvers.exact import ExactSolver
 from vrnngp._model.solvers.nngp import NNGPSolver
-from vrnngp._plan import inputs
+from vrnngp._plan import inputs, padding
 from vrnngp._plan.defaults import MAX_ACTIVE, for_candidates, resolve
 from vrnngp._plan.limits import check_limits
 from vrnngp._plan.settings import ROW_SETTINGS, Settings, make_settings
 from vrnngp._sampler.moves import MOVES
 from vrnngp._sampler.problem import Controls, Problem, Spec, Start
-from vrnngp._start.assembly import with_fixed_neighbors, with_rank, with_widths
+from vrnngp._start.assembly import at_sizes
 from vrnngp._start.associations import swap_partners
 from vrnngp._start.optimization import Tick
-from vrnngp._start.sites import with_sites
 from vrnngp._start.warm_start import warm_start
 from vrnngp._support.compiled import x64
 from vrnngp._support.threads import one_blas_thread
 
-_JUMP_SHARE, _STRAIGHT_SHARE = 0.1, 0.3  # of the proposals that are not swaps
+_USUAL_WIDEST = 12  # columns of one variable; tables within it share compiled code
+_JUMP_SHARE = 0.1  # of the proposals that are not swaps
 _TABLE_SETTINGS = (
     "missing",
     "repeated_rows",
@@ -84,8 +84,7 @@ def make_spec(settings: Settings, table: Table) -> Spec:
         model,
         observation,
         trend_moves=bool(settings.linear_probability),
-        carries_z=exact and settings.outcome == "binary",
-        widest=int(widths[0]),
+        widest=max(_USUAL_WIDEST, int(widths[0])),
         adapt_masses=settings.masses == "adapt",
         adapt_proposals=settings.proposal_weights is None,
     )
@@ -100,16 +99,17 @@ def make_problem(
 ) -> tuple[Spec, Problem]:
     """The sampler's inputs, as NumPy arrays. Runs the warm start unless one is given."""
     spec, encoding = make_spec(settings, table), table.encoding
-    data = inputs.make_data(table, spec.model.solver)
+    # Any solver but the exact GP may come of a low rank.
+    data = inputs.make_data(table, NNGPSolver(1) if settings.max_rank else spec.model.solver)
     with x64(), one_blas_thread():
         prior = _set_prior(settings, encoding)
         partners = swap_partners(table.X[table.order[:2000]], encoding.column_variable)
-        controls = _controls(spec, settings, encoding, prior, partners, len(data.y))
-        problem = Problem(data, prior, controls, start)  # type: ignore[arg-type]
+        problem = Problem(data, prior, _controls(settings, encoding, prior, partners), start)  # type: ignore[arg-type]
+        columns = padding.standard_columns(data) * (settings.preset != "paper")
+        problem = padding.padded(problem, int(start.sizes.columns) if start else columns)
         start = start or warm_start(spec, problem, narrow, settings.max_rank or 0, tick)
-        spec = with_widths(with_rank(spec, start.rank), start.widths)
-        data = with_fixed_neighbors(spec, data, start.neighbor_weights)
-        return spec, jax.device_get(with_sites(spec, problem._replace(data=data, start=start)))
+        spec, data = at_sizes(spec, problem.data, start.sizes, start.neighbor_weights)
+        return spec, jax.device_get(problem._replace(data=data, start=start))
 
 
 def _observation(settings: Settings) -> Observation:
@@ -149,12 +149,10 @@ def _set_prior(settings: Settings, encoding: Encoding) -> SetPrior:
 
 
 def _controls(
-    spec: Spec,
     settings: Settings,
     encoding: Encoding,
     prior: SetPrior,
     partners: tuple[np.ndarray, np.ndarray],
-    num_rows: int,
 ) -> Controls:
     movable = ~np.asarray(prior.forced)
     if settings.preset != "paper":
@@ -165,9 +163,6 @@ def _controls(
         raise ValueError(f"proposal_weights is 0 for {name!r}, which could then never move.")
     shares = {"swap": settings.swap_probability or 0.0}
     shares["jump"] = 0 if settings.preset == "paper" else _JUMP_SHARE * (1 - shares["swap"])
-    shares["straight"] = (
-        _STRAIGHT_SHARE * (1 - shares["swap"]) * (spec.carries_z and spec.trend_moves)
-    )
     shares["add_remove"] = 1 - sum(shares.values())
     given = settings.masses if isinstance(settings.masses, tuple) else (1.0, 1.0)
     arrays: dict[str, Any] = {
@@ -182,6 +177,5 @@ def _controls(
         "step_size": np.asarray(settings.step_size or 0.0, float),
         "target_accept": np.asarray(settings.target_accept, float),
         "masses": np.array(given[::-1]),
-        "sites": np.zeros((2, num_rows * spec.carries_z)),
     }
     return Controls(**arrays)

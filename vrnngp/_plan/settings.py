@@ -1,7 +1,6 @@
 """The settings of a fit, and the checks that need no table. docs/settings.md describes them."""
 
 import math
-from collections import ChainMap
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, fields
 from numbers import Integral, Real
@@ -103,7 +102,7 @@ _CHOICES = {
     "noise": ("robust", "normal"),
     "target_transform": ("auto", "none", "log"),
     "repeated_rows": ("auto", "keep", "drop"),
-    "covariance": ChainMap({"blend": None}, CORRELATIONS),
+    "covariance": CORRELATIONS,
     "neighbor_search": ("exact", "approximate"),
     "reference_prior": ("exact", "approximate"),
     "chain_method": ("auto", "threads", "sequential", "vectorized", "parallel"),
@@ -146,8 +145,10 @@ def make_settings(given: Mapping[str, Any]) -> Settings:
     if settings.preset != "paper" and (settings.reference_prior or settings.masses != "adapt"):
         name = "reference_prior" if settings.reference_prior else "masses"
         raise ValueError(f"{name} is a setting of preset='paper' only.")
-    if settings.preset == "paper" and settings.covariance == "blend":
-        raise ValueError("covariance='blend' needs the default preset, which has a prior for it.")
+    if settings.preset == "paper" and CORRELATIONS[settings.covariance].parameters:
+        raise ValueError(
+            f"covariance={settings.covariance!r} needs the default preset, for its priors."
+        )
     if settings.expected_size is not None and settings.size_prior != "geometric":
         raise ValueError("expected_size needs size_prior='geometric', the default preset's.")
     if (settings.max_samples or math.inf) < (settings.num_samples or 0):

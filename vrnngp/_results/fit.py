@@ -12,6 +12,7 @@ import pandas as pd
 
 from vrnngp._data.columns.frames import Name
 from vrnngp._data.encoding import Encoding
+from vrnngp._model.solvers.base import Described
 from vrnngp._plan.limits import draw_bytes, require_memory
 from vrnngp._plan.settings import whole_number
 from vrnngp._results import display, effects, plots, prediction, tables, trees
@@ -310,6 +311,11 @@ class Fit:
     def num_draws(self) -> int:
         """The number of draws in each chain."""
         return self._run.num_draws
+
+    @property
+    def solver(self) -> Described:
+        """What computed the densities: its ``name``, ``rank`` and ``num_neighbors``."""
+        return self._run.kernel.spec.model.solver.described()
 
     @property
     def settings(self) -> dict[str, Any]:

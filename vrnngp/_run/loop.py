@@ -15,6 +15,7 @@ from vrnngp._run.executors import RemoteChains, check_executor
 from vrnngp._run.interrupts import Interrupts
 from vrnngp._run.progress import progress_bar as progress_bar
 from vrnngp._run.progress import waiting
+from vrnngp._run.revision import revised
 from vrnngp._run.run import Run
 from vrnngp._run.verdict import Verdict
 from vrnngp._support.messages import ConvergenceWarning, warn
@@ -32,6 +33,7 @@ class Options:
     save: Callable[[Run, bool], None] | None = None  # writes a checkpoint; True for the last
     checkpoint_seconds: float = 60.0
     deadline: float = math.inf  # by the monotonic clock
+    revises: bool = False  # whether draws may be dropped for those of a larger block or solver
 
     def __post_init__(self) -> None:
         if self.executor is not None:
@@ -96,7 +98,7 @@ class _Loop:
         self._out_of_time, self._end_of_warmup = False, math.inf
         if options.save:
             options.save(run, False)  # a checkpoint that cannot be written at all is an error
-        self._last_save = monotonic()
+        self._began = self._last_save = monotonic()
         self._import = import_in_background()
 
     def sample(self) -> None:
@@ -107,6 +109,14 @@ class _Loop:
                 self._advance(chains)
                 if monotonic() - self._last_save >= self._options.checkpoint_seconds:
                     self.save(last=False)
+                if self.run.num_draws == self.run.settings.num_samples and self._restarts():
+                    break
+            else:
+                if self.run.num_draws == self.run.settings.num_samples or not self._restarts():
+                    return
+        self._goal, self._leg, self._pace = self.run.settings.num_samples or 0, 1, 0.0
+        self._unmet, self._out_of_time = None, False
+        self.sample()
 
     def save(self, last: bool) -> None:
         if self._options.save:
@@ -138,6 +148,13 @@ class _Loop:
         if executor is None:
             return LocalChains(run.kernel, method, run.settings.num_chains)
         return RemoteChains(run.kernel, method, executor, self._options.chains_per_task)
+
+    def _restarts(self) -> bool:
+        """Look at the sizes. Larger ones need at least as long again as the run has taken."""
+        if self._options.revises:
+            with self._interrupts.allowed():
+                self.run = revised(self.run, self._seconds_left > monotonic() - self._began)
+        return self.run.num_draws == 0
 
     def _wants_more(self) -> bool:
         if self.run.num_draws >= self._goal:

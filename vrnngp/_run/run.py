@@ -7,12 +7,14 @@ from typing import Self
 import numpy as np
 
 from vrnngp._data.table import Table
+from vrnngp._plan.padding import unpadded, unpadded_draws
 from vrnngp._plan.problem import make_problem
 from vrnngp._plan.settings import Settings
 from vrnngp._run.chains import Draws, start_chains
 from vrnngp._run.posterior import Posterior, latent_stride
 from vrnngp._run.verdict import Verdict, judge
 from vrnngp._sampler.kernel import SweepKernel
+from vrnngp._sampler.problem import Problem
 from vrnngp._sampler.pytrees import concatenate
 from vrnngp._sampler.sweep import ChainState
 from vrnngp._start.optimization import Tick
@@ -57,18 +59,22 @@ class Run:
     @cached_property
     def probabilities(self) -> np.ndarray:
         """That each candidate is active. Conditional odds say it better than 0s and 1s."""
-        return self.draws.get("inclusion", self.draws["active"]).mean((0, 1))
+        return self.draws["inclusion"].mean((0, 1))
 
     @cached_property
     def verdict(self) -> Verdict:
-        kernel, intervals = self.kernel, np.asarray(self.states.tuning.guide.hmc_interval)
-        return judge(self.table.encoding, kernel.spec, kernel.problem, self.draws, intervals)
+        return judge(self.table.encoding, self.kernel.spec, self.problem, self.draws, self.states)
 
     @cached_property
     def posterior(self) -> Posterior:
         chances = self.states.outlier_sums.mean(0) / max(self.num_draws, 1)
-        spec, problem = self.kernel.spec, self.kernel.problem
+        spec, problem = self.kernel.spec, self.problem
         return Posterior(self.table, spec, problem, self.draws, self.latents, np.asarray(chances))
+
+    @cached_property
+    def problem(self) -> Problem:
+        """Without the variables that only pad it."""
+        return unpadded(self.kernel.problem)
 
     def advanced(self, states: ChainState, draws: Draws) -> Self:
         """The run after a further leg of draws."""
@@ -78,7 +84,7 @@ class Run:
                 "when the target is exactly linear in some columns, or a set has too few distinct "
                 "rows to tell the range from the noise. The default preset handles both."
             )
-        draws, done = dict(draws), self.num_draws
+        draws, done = unpadded_draws(self.table.encoding, draws), self.num_draws
         new, latents = draws.pop("latent")[..., : len(self.table.y)], None
         if new.size:
             num_chains, count, n = new.shape

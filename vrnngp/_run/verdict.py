@@ -1,29 +1,30 @@
 """The verdict on a run, from ArviZ's R-hat and effective sample size."""
 
 import warnings
+from collections.abc import Iterator
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from vrnngp._data.encoding import Encoding
-from vrnngp._model.solvers.exact import ExactSolver
 from vrnngp._run.arviz_import import import_arviz
 from vrnngp._run.chains import Draws
 from vrnngp._sampler.problem import Problem, Spec
+from vrnngp._sampler.sweep import STATISTICS, ChainState
 from vrnngp._support.messages import listing
 
 MAX_R_HAT = 1.05
 MIN_ESS = 100
 MAX_MCSE = 0.025  # two runs then differ by 0.1 at about three standard errors
-# Stopping at the first pass favours errors that were estimated too low. The exact GP's draws
-# of a continuous target are cheap enough to leave a margin, unless they already number this many.
-_AIMED_MCSE, _MANY_DRAWS = 0.018, 800
+# Stopping at the first pass favours errors that were estimated too low, most of all in short runs.
+_AIMED_MCSE, _MANY_DRAWS = 0.02, 400
 MAX_CHAIN_GAP = 0.3
 MAX_DIVERGENT_SHARE = 0.01
+MAX_CRAMPED_SHARE = 0.02
 _MIN_DRAWS = 8
 _HEAVY_MODE = 0.1
+_STILL = 1e-3  # a conditional probability that spans less than this is as good as known
 
 
 @dataclass(frozen=True)
@@ -33,6 +34,7 @@ class Verdict:
     indicators: pd.DataFrame
     parameters: pd.DataFrame
     complaints: tuple[str, ...]
+    remarks: tuple[str, ...]  # what happened on the way, and leaves the draws valid
     more_draws_help: bool
     waiting_for: str  # the quantity furthest from its limit
     needed_draws: int  # for that, in each chain: a rough estimate
@@ -42,104 +44,158 @@ class Verdict:
         return not self.complaints
 
     def __str__(self) -> str:
-        if self.converged:
-            return "The chains converged."
-        return "The chains have not converged. " + " ".join(self.complaints)
+        outcome = "The chains converged." if self.converged else "The chains have not converged."
+        return " ".join([outcome, *self.complaints, *self.remarks])
 
 
 def judge(
-    encoding: Encoding, spec: Spec, problem: Problem, draws: Draws, hmc_intervals: Any = 1
+    encoding: Encoding, spec: Spec, problem: Problem, draws: Draws, states: ChainState
 ) -> Verdict:
-    """Check the indicators, and the parameters that exist in every draw.
-
-    ``hmc_intervals`` are each chain's sweeps for one step of HMC.
-    """
+    """Check the indicators, and the parameters that exist in every draw."""
     names = [encoding.names[j] for j in encoding.candidates]
-    active = draws["active"]
-    num_chains, num_draws = active.shape[:2]
-    indicators = _statistics(active, names, "mean")
-    shares = active.mean(1)
-    probability = shares.mean(0)
-    indicators["mcse"] = np.sqrt(probability * (1 - probability) / indicators["ess"])
+    chances, num_draws = draws["inclusion"], draws["inclusion"].shape[1]
+    indicators = _statistics(chances, names, "mean", _STILL)
+    indicators["mcse"] = chances.std((0, 1)) / np.sqrt(indicators["ess"])
     quantities = _quantities(encoding, draws)
-    parameters = _statistics(np.stack(list(quantities.values()), -1), list(quantities), "bulk")
+    parameters = _statistics(np.stack(list(quantities.values()), -1), list(quantities), "bulk", 0)
+    gaps = _chain_gaps(names, draws)
 
-    mixing = []
-    if num_draws < _MIN_DRAWS:
-        mixing.append(f"{num_draws} draws a chain are too few to check.")
-    if np.ptp(shares, axis=0)[j := np.ptp(shares, axis=0).argmax()] > MAX_CHAIN_GAP:
-        mixing.append(
-            f"The chains disagree on {names[j]!r}: its probability runs from "
-            f"{shares[:, j].min():.2f} to {shares[:, j].max():.2f}."
-        )
-    elif (error := indicators["mcse"].max()) > MAX_MCSE:
-        mixing.append(
-            f"The probability of {indicators['mcse'].idxmax()!r} has a Monte Carlo error of "
-            f"{error:.3f}, above {MAX_MCSE}."
-        )
-    if (r_hat := parameters["r_hat"].max()) > MAX_R_HAT:
-        mixing.append(
-            f"The chains disagree on {parameters['r_hat'].idxmax()}: R-hat is "
-            f"{min(r_hat, 99):.2f}, above {MAX_R_HAT}."
-        )
-    elif (ess := parameters["ess"].min()) < MIN_ESS:
-        mixing.append(
-            f"{parameters['ess'].idxmin()} has an effective sample size of {ess:.0f}, "
-            f"below {MIN_ESS}."
-        )
-    complaints = list(mixing)
+    mixing = list(_mixing(indicators, parameters, gaps, num_draws))
     if mixing:
-        complaints.append(
+        mixing.append(
             f"Draw more with fit.extend({max(2 * num_draws, 500)}), or fit again with a larger "
             "num_samples, num_warmup or num_set_moves."
         )
-    if (
-        share := (draws["diverging"].mean(1) * hmc_intervals).clip(max=1).mean()
-    ) > MAX_DIVERGENT_SHARE:
-        complaints.append(
-            f"{share:.1%} of the HMC steps diverged. Fit again with target_accept=0.95, or a "
-            "smaller step_size if you gave one."
-        )
-    if (unseen := _unseen_explanation(problem, active)) is not None:
-        complaints.append(
-            f"The set {listing([names[j] for j in np.flatnonzero(unseen)], 8)} seems to explain "
-            "the target about as well, but the chains stay away from it, so the "
-            "probabilities overstate the other columns. Compare fits with always_include."
-        )
-    if num_chains == 1:
-        complaints.append("One chain cannot show that it is stuck. Use num_chains=4.")
-    if (share := _at_capacity(spec, problem, draws).mean()) > 0.01:
-        complaints.append(
-            f"{share:.0%} of the draws have as many variables as there is room for "
-            f"({active.sum(-1).max()}). Raise max_active if the rows allow it, or choose a "
-            "size prior that favours smaller sets."
-        )
-    cheap = isinstance(spec.model.solver, ExactSolver) and encoding.outcome == "continuous"
-    aim = _AIMED_MCSE if cheap and num_draws < _MANY_DRAWS else MAX_MCSE
+    aim = _AIMED_MCSE if num_draws < _MANY_DRAWS else MAX_MCSE
     shortfalls = pd.concat(
         [
             ((indicators["mcse"] / aim) ** 2).rename(lambda name: f"the probability of {name!r}"),
             np.maximum(MIN_ESS / parameters["ess"], (parameters["r_hat"] - 1) / (MAX_R_HAT - 1)),
+            ((gaps["most"] - gaps["least"]) / MAX_CHAIN_GAP) ** 2,
         ]
     ).fillna(1)
     return Verdict(
         indicators,
         parameters,
-        tuple(complaints),
+        complaints=(*mixing, *_faults(names, spec, problem, draws, states)),
+        remarks=tuple(_remarks(draws, states)),
         more_draws_help=bool(mixing or indicators["mcse"].max() > aim),
         waiting_for=str(shortfalls.idxmax()),
         needed_draws=int(num_draws * np.clip(shortfalls.max(), 1, 1000)),
     )
 
 
+def cramped(spec: Spec, problem: Problem, draws: Draws) -> float:
+    """The share of draws in which some variable has no room to enter the set, or the kernel."""
+    sizes, model, movable = problem.data.sizes, spec.model, problem.controls.proposal_weights > 0
+    active, curved = draws["active"], draws.get("curved", draws["active"])
+    waiting = (active == 0) & (active.sum(-1, keepdims=True) < problem.controls.max_active)
+    full = (waiting * movable * sizes).max(-1) + active @ sizes > model.width
+    waiting |= active > curved
+    return float(
+        (full | ((waiting * movable * sizes).max(-1) + curved @ sizes > model.kernel_width)).mean()
+    )
+
+
+def _mixing(
+    indicators: pd.DataFrame, parameters: pd.DataFrame, gaps: pd.DataFrame, num_draws: int
+) -> Iterator[str]:
+    """Complaints that more draws can settle."""
+    if num_draws < _MIN_DRAWS:
+        yield f"{num_draws} draws a chain are too few to check."
+    if (spans := gaps["most"] - gaps["least"]).max() > MAX_CHAIN_GAP:
+        least, most = gaps.iloc[spans.argmax()]
+        yield (
+            f"The chains disagree on {spans.idxmax()}: its probability runs from {least:.2f} to "
+            f"{most:.2f}."
+        )
+    elif (error := indicators["mcse"].max()) > MAX_MCSE:
+        yield (
+            f"The probability of {indicators['mcse'].idxmax()!r} has a Monte Carlo error of "
+            f"{error:.3f}, above {MAX_MCSE}."
+        )
+    if (r_hat := parameters["r_hat"].max()) > MAX_R_HAT:
+        yield (
+            f"The chains disagree on {parameters['r_hat'].idxmax()}: R-hat is "
+            f"{min(r_hat, 99):.2f}, above {MAX_R_HAT}."
+        )
+    elif (ess := parameters["ess"].min()) < MIN_ESS:
+        yield (
+            f"{parameters['ess'].idxmin()} has an effective sample size of {ess:.0f}, "
+            f"below {MIN_ESS}."
+        )
+
+
+def _faults(
+    names: list, spec: Spec, problem: Problem, draws: Draws, states: ChainState
+) -> Iterator[str]:
+    """Complaints that need another fit."""
+    active, most = draws["active"], int(problem.controls.max_active)
+    if broken := [name for name, values in draws.items() if not np.isfinite(values).all()]:
+        yield f"Some draws of {listing(broken)} are not numbers. Fit again with another seed."
+    diverging = (draws["diverging"].mean(1) * states.hmc_interval).clip(max=1).mean()
+    if diverging > MAX_DIVERGENT_SHARE:
+        yield (
+            f"{diverging:.1%} of the HMC steps diverged. Fit again with target_accept=0.95, or a "
+            "smaller step_size if you gave one."
+        )
+    if (unseen := _unseen_explanation(problem, active)) is not None:
+        yield (
+            f"The set {listing([names[j] for j in np.flatnonzero(unseen)], 8)} seems to explain "
+            "the target about as well, but the chains stay away from it, so the "
+            "probabilities overstate the other columns. Compare fits with always_include."
+        )
+    if len(active) == 1:
+        yield "One chain cannot show that it is stuck. Use num_chains=4."
+    if problem.start.too_coarse:
+        yield (
+            f"The solver, {spec.model.solver.described()}, is too far from the exact GP here, and "
+            "may hide weak drivers. Fit again without max_seconds, or with a larger max_rank."
+        )
+    left_out = ((active == 0) & (problem.controls.proposal_weights > 0)).any(-1)
+    if (share := (left_out & (active.sum(-1) >= most)).mean()) > MAX_CRAMPED_SHARE:
+        allowed = min(
+            2 * most, len(names), int(problem.data.num_rows) - spec.model.smallest_set - 2
+        )
+        advice = (
+            f"max_active={allowed}" if allowed > most else "a smaller expected_size, or more rows"
+        )
+        yield (
+            f"{share:.0%} of the draws have as many variables as there is room for ({most}). "
+            f"Fit again with {advice}."
+        )
+    elif (share := cramped(spec, problem, draws)) > MAX_CRAMPED_SHARE:
+        yield (
+            f"In {share:.0%} of the draws some variable has no room in the blocks that the run "
+            f"chose. Fit again with max_active={most}, which keeps room for any set of that size."
+        )
+
+
+def _remarks(draws: Draws, states: ChainState) -> Iterator[str]:
+    if count := int(np.count_nonzero(states.recalls)):
+        yield f"{count} of them lost their way, and were put back at the warm start."
+    if count := int(draws["failed_factorizations"].sum()):
+        yield f"{count:,} proposals were rejected for a numerically singular covariance."
+
+
+def _chain_gaps(names: list, draws: Draws) -> pd.DataFrame:
+    """The least and the greatest probability that a chain gives to each yes-or-no question."""
+    shares = {repr(name): draws["inclusion"][..., j] for j, name in enumerate(names)}
+    if "curved" in draws:
+        shares |= {f"a curve in {name!r}": draws["curved"][..., j] for j, name in enumerate(names)}
+    if "warp" in draws:
+        shares["a warp of the target"] = draws["warp"] != 0
+    means = np.array([values.mean(1) for values in shares.values()])
+    return pd.DataFrame({"least": means.min(1), "most": means.max(1)}, index=list(shares))
+
+
 def _quantities(encoding: Encoding, draws: Draws) -> dict[str, np.ndarray]:
-    shared = "gamma", "sigma2", "tau", "roughness", "group_share", "time_share", "time_range"
-    quantities = {name: draws[name] for name in shared if name in draws}
+    unchecked = {*STATISTICS, "intercept", "warp"}
+    quantities = {k: v for k, v in draws.items() if v.ndim == 2 and k not in unchecked}
     quantities["the noise variance"] = draws["sigma2"] * (1 - draws["gamma"])
-    if "warp" in draws and draws["warp"].all():
+    quantities["the log density"] = draws["log_density"]
+    if "warp" in draws and (draws["warp"] != 0).mean() > 0.5:
         quantities["warp"] = draws["warp"]
-    if draws["rho"].ndim == 2:
-        quantities["rho"] = draws["rho"]
     curved = draws.get("curved", draws["active"]).min((0, 1))
     for j in np.flatnonzero(draws["active"].all((0, 1))):
         name = encoding.names[encoding.candidates[j]]
@@ -162,14 +218,16 @@ def _unseen_explanation(problem: Problem, active: np.ndarray) -> np.ndarray | No
     return None
 
 
-def _statistics(values: np.ndarray, labels: list, method: str) -> pd.DataFrame:
+def _statistics(values: np.ndarray, labels: list, method: str, still: float) -> pd.DataFrame:
     """R-hat and ESS of each quantity in an array of shape (chain, draw, quantity).
 
-    One that never moves has R-hat 1 and all its draws: ArviZ's NaN would hide it from a check.
+    ArviZ's NaN would hide a quantity from a check. So one that spans no more than ``still`` has
+    R-hat 1 and all its draws, and one that is not all numbers has the worst of both.
     """
-    num_chains, num_draws, count = values.shape
-    r_hat, ess = np.ones(count), np.full(count, float(num_chains * num_draws))
-    moves = np.ptp(values, axis=(0, 1)) > 0
+    num_chains, num_draws, _ = values.shape
+    sound = np.isfinite(values).all((0, 1))
+    r_hat, ess = np.where(sound, 1, np.inf), np.where(sound, float(num_chains * num_draws), 1)
+    moves = sound & (np.ptp(np.nan_to_num(values), axis=(0, 1)) > still)
     if num_draws < _MIN_DRAWS:
         r_hat[:] = ess[:] = np.nan
     elif moves.any():
@@ -178,24 +236,14 @@ def _statistics(values: np.ndarray, labels: list, method: str) -> pd.DataFrame:
             moving = moving[0, num_draws % 2 :].reshape(2, num_draws // 2, -1)
         import xarray as xr
 
-        arviz = import_arviz()
-        dataset = xr.Dataset({"v": (("chain", "draw", "quantity"), moving)})
+        arviz, dims = import_arviz(), ["chain", "draw"]
+        dataset = xr.Dataset({"v": ((*dims, "quantity"), moving)})
+        # ArviZ 1 takes the dimensions from a setting of the user's, unless it is told.
+        told = {} if arviz.__version__.startswith("0.") else {"sample_dims": dims}
         with warnings.catch_warnings(), np.errstate(all="ignore"):
             warnings.simplefilter("ignore")
             kind = "split" if method == "mean" else "rank"
-            r_hat[moves] = np.nan_to_num(arviz.rhat(dataset.copy(), method=kind)["v"], nan=np.inf)
-            ess[moves] = np.nan_to_num(arviz.ess(dataset.copy(), method=method)["v"], nan=1)
+            found = arviz.rhat(dataset.copy(), method=kind, **told)["v"]
+            r_hat[moves] = np.nan_to_num(found, nan=np.inf)
+            ess[moves] = np.nan_to_num(arviz.ess(dataset.copy(), method=method, **told)["v"], nan=1)
     return pd.DataFrame({"r_hat": r_hat, "ess": ess}, index=pd.Index(labels, dtype=object))
-
-
-def _at_capacity(spec: Spec, problem: Problem, draws: Draws) -> np.ndarray:
-    """Draws whose set could not grow although there are variables left to add.
-
-    Variables that pass through the kernel can as well wait in the trend. So the kernel is full
-    only if those that stay there fill it.
-    """
-    sizes, active = np.bincount(problem.data.variable), draws["active"]
-    left_out = (active == 0) & (problem.controls.proposal_weights > 0)
-    overflows = (left_out * sizes).max(-1) + active @ sizes > spec.model.width
-    overflows |= (draws.get("curved", active).mean((0, 1)) > 0.9) @ sizes >= spec.model.kernel_width
-    return left_out.any(-1) & (overflows | (active.sum(-1) >= problem.controls.max_active))

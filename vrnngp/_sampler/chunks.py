@@ -19,7 +19,7 @@ def run_chunk(kernel: SweepKernel, state: ChainState, count: Array) -> tuple[Cha
 
     def record(state: ChainState) -> dict[str, Array]:
         statistics = {name: getattr(state, name) for name in STATISTICS}
-        return state.z | statistics | {"latent": state.latent.z}
+        return state.z | statistics | {"inclusion": state.inclusion, "latent": state.latent.z}
 
     def step(i: Array, carry: tuple[ChainState, dict]) -> tuple[ChainState, dict]:
         state = kernel.sample(carry[0], (), {})

@@ -10,10 +10,10 @@ from vrnngp._model.data import Members
 from vrnngp._model.linalg import whitening_matrix
 from vrnngp._model.marginal import Conjugate
 from vrnngp._sampler import chance
-from vrnngp._sampler.adaptation import Tuning, mass_matrix
 from vrnngp._sampler.point import Point
 from vrnngp._sampler.problem import Controls, Problem, Spec
 from vrnngp._sampler.pytrees import select
+from vrnngp._sampler.tuning.adaptation import Tuning, mass_matrix, step_size_of
 
 _DIVERGENCE = 1000.0  # the energy error at which NumPyro and Stan call a path divergent
 _PATH = 1.4  # about a quarter turn of a normal posterior, under fitted masses
@@ -52,7 +52,7 @@ def update_theta(
     # Jitter breaks up periodic paths, and some short steps free a chain from a set that is
     # stiffer than those of warm-up. A given step size is used as given.
     jitter = jnp.where(u[0] < 0.2, 0.2 + 2.5 * u[0], 0.55 + 0.75 * u[0])
-    step_size = tuning.step_size * jnp.where(controls.step_size > 0, 1, jitter)
+    step_size = step_size_of(tuning) * jnp.where(controls.step_size > 0, 1, jitter)
 
     def force(gradient: Array) -> Array:
         return inverse_root @ gradient.at[index].get(mode="fill", fill_value=0)
@@ -82,5 +82,5 @@ def _num_steps(spec: Spec, controls: Controls, tuning: Tuning) -> Array:
     least = controls.num_leapfrog_steps
     if not spec.adapt_masses:
         return least
-    needed = jnp.clip(jnp.round(_PATH / tuning.step_size), least, 3 * least).astype(least.dtype)
+    needed = jnp.clip(jnp.round(_PATH / step_size_of(tuning)), least, 3 * least).astype(least.dtype)
     return jnp.where(controls.step_size > 0, least, needed)

@@ -9,13 +9,14 @@ from jax import Array, lax
 from vrnngp._model.data import Members
 from vrnngp._model.observation.base import Latent
 from vrnngp._sampler import chance
-from vrnngp._sampler.latent import jump_warp
+from vrnngp._sampler.linear.latent import jump_warp
 from vrnngp._sampler.moves import MOVES
-from vrnngp._sampler.moves.proposal import NUM_UNIFORMS, Guide, Numbers, Proposal, choose
+from vrnngp._sampler.moves.proposal import NUM_UNIFORMS, Numbers, Proposal, choose
 from vrnngp._sampler.moves.redraw import redraw
 from vrnngp._sampler.point import Point, evaluate
 from vrnngp._sampler.problem import Problem, Spec
 from vrnngp._sampler.pytrees import select
+from vrnngp._sampler.tuning.guidance import Guide
 
 _LOST_MARGIN = 12  # in log density, beside 1 for each active variable
 _RENEW, _RECALL = -4, -3  # the first two of the steps below 0
@@ -27,6 +28,7 @@ class SetInfo(NamedTuple):
     accepted: Array  # of those on A
     failed: Array  # rejected because a factorisation failed
     redrawn: Array  # accepted redraws of theta
+    recalled: Array  # returns to the warm start
 
 
 def update_set(
@@ -89,12 +91,13 @@ def update_set(
         better = jnp.log(u[2]) < new.log_density - point.log_density + log_odds
         accept = tried & sound & (better | stuck)
         kept = select(accept, (new, new_prior, new_latent), (point, prior, latent))
-        events = accept & on_set, tried & ~sound, accept & ~on_set & (i >= 0)
+        redrawn, recalled = accept & ~on_set & (i >= 0), accept & (i < 0) & (i != _RENEW)
+        events = accept & on_set, tried & ~sound, redrawn, recalled
         return *kept, SetInfo(*map(jnp.add, info, events))
 
     zero = jnp.zeros((), jnp.int32)
     first = jnp.where(recall | ~jnp.isfinite(point.log_density), zero + _RENEW, zero)
     count = guide.num_redraws + controls.num_set_moves + guide.extra_moves
-    carry = point, log_prior(point.members), latent, SetInfo(zero, zero, zero)
+    carry = point, log_prior(point.members), latent, SetInfo(*[zero] * 4)
     point, _, latent, info = lax.fori_loop(first, count, step, carry)
     return point, latent, info

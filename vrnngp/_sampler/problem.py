@@ -1,7 +1,7 @@
 """What a chain is given: a `Spec` that shapes the compiled code, and a `Problem` of arrays."""
 
 from dataclasses import dataclass
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 from jax import Array
 
@@ -18,8 +18,7 @@ class Spec:
     model: Model
     observation: Observation
     trend_moves: bool  # whether variables can be in the trend only
-    carries_z: bool  # whether the Metropolis steps are those of `carried`
-    widest: int  # the most columns that one variable has
+    widest: int  # no variable has more columns
     adapt_masses: bool
     adapt_proposals: bool
 
@@ -38,7 +37,6 @@ class Controls(NamedTuple):
     step_size: Array  # 0 to adapt it
     target_accept: Array
     masses: Array  # in the order of theta, used unless they adapt
-    sites: Array  # (2, padded rows or 0): the precisions and shifts that `carried` looks ahead to
 
 
 class Modes(NamedTuple):
@@ -51,6 +49,17 @@ class Modes(NamedTuple):
     shares: Array  # (modes,): of their total mass; 0 for those that only fill the shape
 
 
+class Sizes(NamedTuple):
+    """The whole numbers that shape the compiled sweep. Tables that agree in them share it."""
+
+    rows: Any  # with the padding
+    columns: Any  # with the padding, which gives as many variables; 0 for none
+    width: Any  # of the block of active columns
+    kernel_width: Any
+    rank: Any  # 0 for none
+    num_neighbors: Any  # 0 for none. With neither, the GP is exact
+
+
 class Start(NamedTuple):
     """What the warm start found. All chains share it."""
 
@@ -59,10 +68,11 @@ class Start(NamedTuple):
     gradients: Array  # (memory, len(theta)): drawn from the modes' Laplace approximations
     offsets: Array  # the same shape: draws of theta minus the first mode
     neighbor_weights: Array  # (d,): the fixed metric of the neighbour search
-    widths: Array  # become Model.width and Model.kernel_width
-    rank: Array  # of the low-rank solver, or 0 to keep the settings' own
+    sizes: Sizes
     gauge: Gauge
     latent: Latent
+    revisable: Array  # whether the run may move to larger sizes, and begin its draws again
+    too_coarse: Array  # whether its draws showed a solver too far from the exact GP
 
     @property
     def members(self) -> Members:

@@ -4,27 +4,27 @@ from typing import NamedTuple
 
 import jax
 import jax.numpy as jnp
-from jax import Array, lax
+from jax import Array
 
 from vrnngp._model.data import Members
 from vrnngp._model.observation.base import Latent
-from vrnngp._sampler import carried, chance
-from vrnngp._sampler.adaptation import (
+from vrnngp._sampler import chance
+from vrnngp._sampler.hmc import update_theta
+from vrnngp._sampler.linear.latent import rewarped
+from vrnngp._sampler.linear.step import Linear, blank_draws, under_fixed_kernel, with_z
+from vrnngp._sampler.metropolis import update_set
+from vrnngp._sampler.moves.proposal import choose
+from vrnngp._sampler.problem import Problem, Spec
+from vrnngp._sampler.pytrees import select, take
+from vrnngp._sampler.tuning.adaptation import (
     Observed,
     Tuning,
     adapt,
     arrival,
     initial_tuning,
-    learn_proposals,
-    readapt,
+    step_size_of,
 )
-from vrnngp._sampler.hmc import update_theta
-from vrnngp._sampler.latent import rewarped
-from vrnngp._sampler.linear import Linear, blank_draws, under_fixed_kernel, with_z
-from vrnngp._sampler.metropolis import update_set
-from vrnngp._sampler.moves.proposal import choose
-from vrnngp._sampler.problem import Problem, Spec
-from vrnngp._sampler.pytrees import select, take
+from vrnngp._sampler.tuning.guidance import make_guide
 
 STATISTICS = (
     "log_density",
@@ -48,7 +48,10 @@ class ChainState(NamedTuple):
     theta: Array
     latent: Latent
     outlier_sums: Array  # of each row's chance to be one, since warm-up
+    inclusion: Array  # each variable's probability given the rest of the state
     tuning: Tuning
+    hmc_interval: Array  # in sweeps
+    recalls: Array  # how often the chain was put back at the warm start
     log_density: Array
     accept_prob: Array
     step_size: Array
@@ -64,7 +67,7 @@ def initial_state(key: Array, spec: Spec, problem: Problem, num_warmup: int | Ar
     u = jax.random.uniform(own_key, (2 + len(start.relevance),), dtype)
     mode = choose(u[0], (start.modes.shares > _LEAST_STARTING_SHARE).astype(dtype))
     members = take(start.modes.members, mode)
-    flip = u[2:] < jnp.where(members.active, 0.25, 1.5 / len(start.relevance))
+    flip = u[2:] < jnp.where(members.active, 0.25, 1.5 / problem.data.num_variables)
     flip &= problem.controls.proposal_weights > 0
     moved = Members(members.active ^ flip, jnp.where(flip, ~members.active, members.curved))
     allowed = spec.model.log_set_prior(problem.data, problem.set_prior, moved) > -jnp.inf
@@ -86,7 +89,10 @@ def initial_state(key: Array, spec: Spec, problem: Problem, num_warmup: int | Ar
         theta=theta,
         latent=latent,
         outlier_sums=linear.outlier_chances,
+        inclusion=members.active.astype(dtype),
         tuning=tuning,
+        hmc_interval=zero + 1,
+        recalls=zero,
         log_density=nothing + jnp.nan,
         accept_prob=nothing,
         step_size=tuning.step_size,
@@ -101,33 +107,25 @@ def sweep(spec: Spec, problem: Problem, state: ChainState) -> ChainState:
     key, own_key = jax.random.split(state.rng_key)
     hmc_key, set_key, linear_key = (chance.stream(own_key, i << 28) for i in range(3))
     tuning, iteration = state.tuning, state.iteration
-    warming, position = iteration < state.num_warmup, (state.members, state.theta)
-    moves_theta = warming | (iteration % tuning.guide.hmc_interval == 0)
+    guide, position = make_guide(spec, problem, tuning.held), (state.members, state.theta)
+    warming = iteration < state.num_warmup
+    moves_theta = warming | (iteration % guide.hmc_interval == 0)
     recall = (iteration == arrival(state.num_warmup)) & (iteration > 0)
 
     view = spec, with_z(spec, problem, state.latent)
     point, hmc = update_theta(hmc_key, *view, tuning, *position, moves_theta)
-    if spec.carries_z:
-        view = carried.given_quantiles(spec, problem, point.members, point.theta, state.latent.z)
-        point = point._replace(log_density=point.log_density + jnp.nan)
-    point, latent, moves = update_set(set_key, *view, tuning.guide, point, state.latent, recall)
-    if spec.carries_z:
-        z = carried.latent_response(*view, point.members, point.theta)
-        latent = latent._replace(z=jnp.where(jnp.isfinite(z).all(), z, latent.z))
-    members, linear = under_fixed_kernel(linear_key, spec, problem, tuning, point, latent)
-
-    observed = Observed(hmc.gradient, hmc.accept_probability, linear.warp_surplus)
-    adapted = lax.switch(
-        warming.astype(int) + (moves_theta & (problem.controls.num_leapfrog_steps > 0) | warming),
-        [
-            lambda: tuning,
-            lambda: readapt(spec, problem, tuning, observed, iteration),
-            lambda: adapt(spec, problem, tuning, observed, iteration, state.num_warmup),
-        ],
+    point, latent, moves = update_set(set_key, *view, guide, point, state.latent, recall)
+    members, inclusion, linear = under_fixed_kernel(
+        linear_key, spec, problem, guide, tuning.warp_step, point, latent
     )
-    arrived = iteration >= arrival(state.num_warmup)
-    adapted = learn_proposals(
-        spec, problem, adapted, (members, point.theta), moves.redrawn, iteration + 1, arrived
+    observed = Observed(
+        members,
+        point.theta,
+        hmc.gradient,
+        hmc.accept_probability,
+        hmc_weight=moves_theta * guide.hmc_interval,
+        redrawn=moves.redrawn / jnp.maximum(guide.num_redraws, 1),
+        warp_surplus=linear.warp_surplus,
     )
     log_prior = spec.model.log_set_prior(problem.data, problem.set_prior, point.members)
     return ChainState(
@@ -139,10 +137,13 @@ def sweep(spec: Spec, problem: Problem, state: ChainState) -> ChainState:
         theta=point.theta,
         latent=linear.latent,
         outlier_sums=state.outlier_sums + jnp.where(warming, 0, linear.outlier_chances),
-        tuning=adapted,
+        inclusion=inclusion,
+        tuning=adapt(spec, problem, tuning, observed, iteration, state.num_warmup),
+        hmc_interval=guide.hmc_interval,
+        recalls=state.recalls + moves.recalled,
         log_density=point.log_density + log_prior,
         accept_prob=jnp.where(moves_theta, hmc.accept_probability, state.accept_prob),
-        step_size=tuning.step_size,
+        step_size=step_size_of(tuning),
         diverging=hmc.diverging,
         set_moves_accepted=moves.accepted,
         failed_factorizations=moves.failed,

@@ -15,12 +15,13 @@ from vrnngp._model.parameters import Layout
 from vrnngp._plan.problem import make_problem, make_spec
 from vrnngp._plan.settings import Settings
 from vrnngp._run.run import Run
-from vrnngp._sampler.adaptation import Tuning
 from vrnngp._sampler.kernel import SweepKernel
-from vrnngp._sampler.moves.proposal import Guide
-from vrnngp._sampler.problem import Modes, Spec, Start
-from vrnngp._sampler.spread import Spread
+from vrnngp._sampler.problem import Modes, Sizes, Start
 from vrnngp._sampler.sweep import ChainState
+from vrnngp._sampler.tuning.adaptation import Tuning
+from vrnngp._sampler.tuning.guidance import Record
+from vrnngp._sampler.tuning.spread import Spread
+from vrnngp._saving.migrations import to_current
 from vrnngp._saving.storage import Arrays
 
 
@@ -41,11 +42,30 @@ _START: Any = {
     "gradients": _Theta("gradients"),
     "offsets": _Theta("offsets"),
     "neighbor_weights": "neighbor_weights",
-    "widths": "widths",
-    "rank": "rank",
+    "sizes": Sizes(*(f"size_{name}" for name in Sizes._fields)),
     "gauge": {"knots": "knots", "ladder": "ladder"},
     "latent": _LATENT,
+    "revisable": "revisable",
+    "too_coarse": "too_coarse",
 }
+
+
+def _record(prefix: str) -> dict[str, Any]:
+    return {
+        "sweeps": f"{prefix}sweeps_seen",
+        "visits": Members(active=f"{prefix}active_visits", curved=f"{prefix}curved_visits"),
+        "spread": {
+            "center": _Theta(f"{prefix}center"),
+            "weights": _Theta(f"{prefix}center_weights"),
+            "core": f"{prefix}core",
+            "products": f"{prefix}core_products",
+            "stride": f"{prefix}stride",
+            "acceptance": f"{prefix}redraw_acceptance",
+        },
+        "step_change": f"{prefix}step_change",
+    }
+
+
 _STATE: Any = {
     "rng_key": "rng_key",
     "iteration": "iteration",
@@ -54,29 +74,16 @@ _STATE: Any = {
     "theta": _Theta("theta"),
     "latent": _LATENT,
     "outlier_sums": "outlier_sums",
+    "inclusion": "inclusion",
+    "hmc_interval": "hmc_interval",
+    "recalls": "recalls",
     "tuning": {
         "step_size": "tuned_step_size",
         "averaging": tuple(f"averaging_{i}" for i in range(5)),
         "gradients": _Theta("gradients"),
-        "visits": Members(active="active_visits", curved="curved_visits"),
         "warp_step": "warp_step",
-        "guide": {
-            "weights": "guide_weights",
-            "spread": {
-                "center": _Theta("center"),
-                "weights": _Theta("center_weights"),
-                "core": "core",
-                "products": "core_products",
-                "stride": "stride",
-                "acceptance": "redraw_acceptance",
-            },
-            "interest": "interest",
-            "births": "birth_rates",
-            "deaths": "death_rates",
-            "extra_moves": "extra_moves",
-            "num_redraws": "num_redraws",
-            "hmc_interval": "hmc_interval",
-        },
+        "record": _record(""),
+        "held": _record("held_"),
     },
     "log_density": "log_density",
     "accept_prob": "accept_prob",
@@ -89,7 +96,8 @@ _CLASSES: dict[str, Any] = {
     "modes": Modes,
     "gauge": Gauge,
     "tuning": Tuning,
-    "guide": Guide,
+    "record": Record,
+    "held": Record,
     "spread": Spread,
 }
 
@@ -107,7 +115,7 @@ def to_record(run: Run) -> dict[str, Arrays]:
 
 def from_record(table: Table, settings: Settings, groups: dict[str, Arrays], version: int) -> Run:
     spec = make_spec(settings, table)
-    groups, layout = _from_format_1(groups, spec) if version == 1 else groups, spec.model.layout
+    groups, layout = to_current(groups, version, spec, len(table.y)), spec.model.layout
     start, saved = Start(**_read(_START, groups["start"], layout)), groups["states"]
     last: Any = {name[5:]: values for name, values in saved.items() if name.startswith("draw.")}
     return Run(
@@ -145,73 +153,3 @@ def _read(names: Any, arrays: Arrays, layout: Layout) -> Any:
         return {k: _CLASSES[k](**part) if k in _CLASSES else part for k, part in parts.items()}
     values = (_read(name, arrays, layout) for name in names)
     return getattr(names, "_make", tuple)(values)
-
-
-def _from_format_1(groups: dict[str, Arrays], spec: Spec) -> dict[str, Arrays]:
-    """There every active variable is curved, z is y, and theta is one array."""
-    old, chains, layout = groups["start"], groups["states"], spec.model.layout
-    count, width = len(chains["iteration"]), int(old["width"])
-
-    def by_name(name: str, theta: np.ndarray) -> Arrays:
-        order = ("gamma", "tau", "roughness") if layout.each else ("gamma", "rho")
-        parts = {key: theta[..., i] for i, key in enumerate(order)}
-        parts |= {"rho": theta[..., 3:]} if layout.each else {}
-        return {f"{name}.{key}": part for key, part in parts.items()}
-
-    def completed(draws: Arrays) -> Arrays:
-        none = np.zeros((*draws["gamma"].shape, 0))
-        more = {"curved": draws["active"], "group_effects": none} if layout.each else {}
-        return draws | more | {"adjust_beta": none}
-
-    empty = np.zeros(0)
-    latent = dict(zip(_LATENT, (empty, empty, empty > 0, np.zeros(()), np.ones(1)), strict=True))
-    free = min(len(layout.flatten({}, len(old["active"]))), len(layout.shared) + width)
-    real = np.arange(len(old["mode_sets"])) < old["num_modes"]
-    start: Any = old | latent | by_name("mode", old["mode_thetas"])
-    start |= by_name("gradients", old["gradients"]) | by_name("offsets", old["offsets"])
-    start |= {
-        "mode_active": old["mode_sets"],
-        "mode_curved": old["mode_sets"],
-        "mode_roots": old["mode_roots"][:, :free, :free],
-        "mode_warps": np.zeros(len(real)),
-        "mode_shares": real * np.append(1.0, np.full(len(real) - 1, 1e-3)),
-        "widths": np.array([width, width], np.int32),
-        "rank": np.zeros((), np.int32),
-        "knots": np.array([-1.0, 1.0, 0.0, -0.5, 0.5]),
-        "ladder": np.zeros(1),
-    }
-    last = completed({name[2:]: a for name, a in chains.items() if name.startswith("z.")})
-    states: Any = chains | {name: np.stack([a] * count) for name, a in latent.items()}
-    states |= {f"draw.{name}": a for name, a in last.items()}
-    states |= by_name("theta", chains["point.theta"]) | by_name(
-        "gradients", chains["tuning.gradients"]
-    )
-    states |= by_name("center", chains["point.theta"])
-    states |= by_name("center_weights", np.ones_like(chains["point.theta"]))
-    states |= {f"averaging_{i}": chains[f"tuning.averaging.{i}"] for i in range(5)}
-    rates = chains["tuning.guide.weights"][:, None] * np.array([[1.0], [0.0]])
-    states |= {
-        "active": chains["point.active"],
-        "curved": chains["point.active"],
-        "outlier_sums": np.zeros((count, 0)),
-        "tuned_step_size": chains["tuning.step_size"],
-        "active_visits": chains["tuning.visits"],
-        "curved_visits": chains["tuning.visits"],
-        "warp_step": np.ones(count),
-        "guide_weights": chains["tuning.guide.weights"],
-        "core": np.tile(np.arange(free, dtype=np.int32), (count, 1)),
-        "core_products": np.tile(np.eye(free), (count, 1, 1)),
-        "stride": np.full(count, 0.5),
-        "redraw_acceptance": np.zeros(count),
-        "num_redraws": np.zeros(count, np.int32),
-        "birth_rates": rates,
-        "death_rates": rates,
-        "extra_moves": np.zeros(count, np.int32),
-        "hmc_interval": np.ones(count, np.int32),
-        "interest": chains["tuning.guide.weights"],
-    }
-    return {
-        "start": start,
-        "states": states,
-        "draws": groups["draws"] and completed(groups["draws"]),
-    }

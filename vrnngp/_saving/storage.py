@@ -18,7 +18,7 @@ import numpy as np
 if TYPE_CHECKING:
     import xarray as xr
 
-FORMAT_VERSION = 2
+FORMAT_VERSION = 3
 _PREFIX = "vrnngp_"
 _ON_WINDOWS = os.name == "nt"
 _ACL = "system.posix_acl_access"

@@ -1,4 +1,4 @@
-"""What a `Start` fixes about the problem: the solver, the blocks' widths and the neighbours."""
+"""The sampler's problem at given `Sizes`: its solver, blocks, padding and neighbours."""
 
 from dataclasses import replace
 from functools import partial
@@ -8,64 +8,92 @@ import jax
 import numpy as np
 from jax import Array
 
-from vrnngp._model.data import Data, Members, gather
+from vrnngp._model.data import Data, Members, gather, padded_length
+from vrnngp._model.observation.base import Latent
 from vrnngp._model.solvers.base import Solver
 from vrnngp._model.solvers.colouring import make_batches
+from vrnngp._model.solvers.exact import ExactSolver
 from vrnngp._model.solvers.low_rank import LowRankSolver
 from vrnngp._model.solvers.nngp import NNGPSolver
-from vrnngp._sampler.problem import Spec
+from vrnngp._sampler.problem import Sizes, Spec
+from vrnngp._start.solver_choice import Choice
 from vrnngp._support.compiled import kept
 
-_STEPS = np.array([8, 16, 24, 32, 48, 64, 96, 128, 192, 256, 384, 512, 2**30])
-ROOMY = 32  # columns that cost the exact GP little
+_WIDTHS = np.array([8, 16, 24, 32, 48, 64, 96, 128, 192, 256, 384, 512, 2**30])
+_ROOMY = 32  # columns that cost little without neighbours
+_SHARED_ROWS = 640, 1280, 2560, 5120  # a low rank alone skips the padding, so its steps are coarse
 _LONG_ROWS, _SETTLED_ROWS = 4000, 32_000
 
 
-def needed_widths(spec: Spec, data: Data, members: Members, smallest_size: int) -> np.ndarray:
-    """Of the trend and the kernel: room to spare beyond these members, in a few standard sizes."""
-    sizes, model = np.bincount(data.variable), spec.model
-    least = smallest_size * spec.widest
-    active, curved = (max(sizes @ part, least) for part in members)
-    trend, kernel = active + 4 + spec.widest, max(curved + 3, 1.5 * curved)
-    if len(data.y) > _SETTLED_ROWS:  # the set hardly moves, and compiling is the lesser cost
+def needed_sizes(spec: Spec, data: Data, choice: Choice, members: Members, fewest: int) -> Sizes:
+    """With room to spare beyond these members, in which any other variable fits.
+
+    ``spec`` has room for any set, and no set has fewer than ``fewest`` variables.
+    """
+    sizes, n, (rank, m) = data.sizes, int(data.num_rows), choice
+    widest, padded = sizes.max(), len(sizes) > data.num_variables
+    active, curved = (max(sizes @ part, fewest * widest) for part in members)
+    trend, kernel = active + 4 + widest, max(curved + 2 + widest, 1.5 * curved)
+    roomy = _ROOMY * (n < _LONG_ROWS)
+    if n > _SETTLED_ROWS:  # the set hardly moves, and compiling is the lesser cost
         widths = 2 * np.ceil(np.array([trend, kernel]) / 2)
     else:
-        roomy = ROOMY * (len(data.y) < _LONG_ROWS)
-        kernel = max(kernel, roomy * (model.solver.num_neighbors is None))
-        trend = max(trend, 15 + spec.widest)
-        if spec.trend_moves:
-            trend = max(trend, 1.25 * active + 7 + spec.widest, roomy)
-        widths = _STEPS[np.searchsorted(_STEPS, [trend, kernel])]
+        trend = max(trend, 15 + widest, spec.trend_moves * max(1.25 * active + 7 + widest, roomy))
+        widths = _WIDTHS[np.searchsorted(_WIDTHS, [trend, max(kernel, roomy * (not m))])]
     widths[0] = widths.max()
     widths[1] = widths[1 if spec.trend_moves else 0]
-    return np.minimum(widths, model.width).astype(np.int32)
+    width, kernel_width = np.minimum(widths, max(spec.model.width, roomy * (padded and not m)))
+    shared = [rows for rows in _SHARED_ROWS if rows >= n and rank and not m]
+    rows = min(shared, default=max(padded_length(n), rank))
+    return Sizes(*np.array([rows, len(sizes) * padded, width, kernel_width, rank, m], np.int32))
 
 
-def with_widths(spec: Spec, widths: Any) -> Spec:
-    width, kernel_width = map(int, widths)
-    return replace(spec, model=replace(spec.model, width=width, kernel_width=kernel_width))
+def at_sizes(spec: Spec, data: Data, sizes: Sizes, weights: Any) -> tuple[Spec, Data]:
+    """Where neighbours do not follow A, they are found under a distance with these weights."""
+    rows, _, width, kernel_width, rank, m = map(int, sizes)
+    exact_search = getattr(spec.model.solver, "exact_search", True)
+    solver: Solver = NNGPSolver(m, exact_search) if m else ExactSolver()
+    if rank:
+        solver = LowRankSolver(rank, m or None, exact_search or not m)
+    spec = replace(
+        spec, model=replace(spec.model, solver=solver, width=width, kernel_width=kernel_width)
+    )
+    data = data.head(int(data.num_rows), rows)
+    if not (m and spec.model.fixes_neighbors):
+        return spec, data
+    near = Members(np.asarray(weights) > 0, np.zeros(len(weights), bool))
+    neighbors = np.asarray(_weighted_neighbors(solver, width, data, near, weights))
+    if (line := spec.model.noise_line(np.asarray(data.context))) is not None:
+        line += 1e-9 * np.arange(len(line)) / len(line)  # among ties, the latest rows
+        along = NNGPSolver(max(1, m // 3), len(line) < 2048)
+        neighbors = merged(
+            np.asarray(_neighbors(along, line[:, None], data.num_rows)), neighbors, m
+        )
+    batches = make_batches(neighbors, int(data.num_rows)) if spec.observation.redraws_rows else None
+    return spec, data._replace(neighbors=neighbors, batches=batches)  # type: ignore[arg-type]
 
 
-def with_rank(spec: Spec, rank: Any) -> Spec:
-    return (
-        replace(spec, model=replace(spec.model, solver=LowRankSolver(int(rank)))) if rank else spec
+def resized(latent: Latent, rows: int) -> Latent:
+    """With more padding or less, on the last axis of what has one entry a row."""
+
+    def resize(values: np.ndarray) -> Any:
+        more = [(0, 0)] * (values.ndim - 1) + [(0, max(0, rows - values.shape[-1]))]
+        return np.pad(values, more)[..., :rows] if values.shape[-1] else values
+
+    return latent._replace(
+        **{name: resize(getattr(latent, name)) for name in ("z", "value", "outlying")}
     )
 
 
-def with_fixed_neighbors(spec: Spec, data: Data, weights: Any) -> Data:
-    """Attach the neighbours under a weighted distance, where they do not follow A."""
-    solver = spec.model.solver
-    if not spec.model.fixes_neighbors or solver.num_neighbors is None:
-        return data
-    near = Members(np.asarray(weights) > 0, np.zeros(len(weights), bool))
-    neighbors = np.asarray(_weighted_neighbors(solver, spec.model.width, data, near, weights))
-    if (line := spec.model.noise_line(np.asarray(data.context))) is not None:
-        count = max(1, solver.num_neighbors // 3)
-        line += 1e-9 * np.arange(len(line)) / len(line)  # among ties, the latest rows
-        along = _neighbors(NNGPSolver(count, len(line) < 2048), line[:, None], data.num_rows)
-        neighbors = merged(np.asarray(along), neighbors, solver.num_neighbors)
-    batches = make_batches(neighbors, int(data.num_rows)) if spec.observation.redraws_rows else None
-    return data._replace(neighbors=neighbors, batches=batches)  # type: ignore[arg-type]
+def neighbor_weights(spec: Spec, positions: list[tuple[Members, np.ndarray]]) -> np.ndarray:
+    """Inverse ranges that suit all these. Variables in the trend only just break ties."""
+    layout = spec.model.layout
+    if not layout.each:
+        return np.zeros(len(positions[0][0].active))
+    each = [
+        np.where(m.curved, np.exp(-theta[layout.own]), 0.01 * m.active) for m, theta in positions
+    ]
+    return np.max(each, axis=0)
 
 
 def merged(first: np.ndarray, second: np.ndarray, count: int) -> np.ndarray:

@@ -13,7 +13,7 @@ def suspects(data: Data, residual: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """
     n = int(data.num_rows)
     residual = residual - residual.mean()
-    X = np.asarray(data.columns)[:, :n]
+    X = np.asarray(data.columns)[np.asarray(data.variable) < data.num_variables, :n]
     X = X - X.mean(1, keepdims=True)
     squares = X * X
     strongest = np.zeros(len(X))
@@ -55,12 +55,12 @@ def linear_drivers(data: Data, most: int) -> np.ndarray:
         a - a.mean(-1, keepdims=True)
         for a in (np.asarray(data.columns)[:, :n], np.asarray(data.y)[:n])
     )
-    sizes = np.bincount(variable)
-    chosen, penalty = np.zeros(len(sizes), bool), sizes * np.log(n) + 2 * np.log(len(sizes))
+    sizes = data.sizes
+    chosen, penalty = np.zeros(len(sizes), bool), sizes * np.log(n) + 2 * np.log(data.num_variables)
     for _ in range(most):
         # A variable's columns count as if they were orthogonal.
         drops = np.bincount(variable, (X @ y) ** 2 / (np.einsum("cr,cr->c", X, X) + 1e-6 * n))
-        gains = np.where(chosen, -1, n * drops / (y @ y + 1e-300) - penalty)
+        gains = np.where(chosen | (sizes == 0), -1, n * drops / (y @ y + 1e-300) - penalty)
         if gains.max() <= 0:
             break
         chosen[j := gains.argmax()] = True

@@ -16,8 +16,7 @@ from vrnngp._support.compiled import kept
 
 Tick = Callable[[], object]  # called at each evaluation; it returns True when time is short
 OUT, STRAIGHT, CURVED = (False, False), (True, False), (True, True)
-# From here a density without its gradient repays its compilation: dense solvers, and the NNGP.
-_DEAR_ROWS = 300, 20_000
+_DEAR_ROWS = 20_000  # from here the NNGP's density without its gradient repays its compilation
 _NEWTON_STEPS = 8
 
 
@@ -81,7 +80,7 @@ class Objective:
     def value(self, members: Members, theta: np.ndarray) -> float:
         if (log_prior := self.log_set_prior(members)) == -np.inf:
             return log_prior
-        if len(self.data.y) < _DEAR_ROWS[self.model.solver.num_neighbors is not None]:
+        if len(self.data.y) < _DEAR_ROWS and self.model.solver.num_neighbors:
             value = self.value_and_grad(members, theta)[0]
         else:
             self.tick()
@@ -151,7 +150,7 @@ class Objective:
 
     def filled(self, members: Members, variables: Iterable[int], stop: bool = False) -> Members:
         """With as many of them curved as fit, or with those up to the first that does not."""
-        sizes = np.bincount(np.asarray(self.data.variable))
+        sizes = self.data.sizes
         for j in variables:
             more = with_part(members, j, CURVED)
             if (

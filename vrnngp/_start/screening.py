@@ -4,7 +4,6 @@ The fit is an exact Matern GP with an L1 penalty on the inverse ranges. It sees 
 which single add/remove moves would need thousands of tries to find.
 """
 
-from collections.abc import Callable
 from dataclasses import replace
 from functools import partial
 from typing import Any, NamedTuple
@@ -43,6 +42,11 @@ class Screening(NamedTuple):
     error_scale: float  # their typical error
 
 
+def screened_rows(n: int) -> int:
+    """How many of a table's n rows the screening has room for."""
+    return 128 if n <= 128 else 320 if n <= 640 else 400 if n < 4000 else 600
+
+
 def screen(
     model: DefaultModel,
     data: Data,
@@ -50,21 +54,16 @@ def screen(
     allowed: np.ndarray,
     robust: bool,
     tick: Tick,
-    preview: Callable[[Explanation], None],
 ) -> Screening:
-    """Three fits: plain; from its set and what its errors point to; and without the winners.
-
-    ``preview`` is shown the first.
-    """
+    """Three fits: plain; from its set and what its errors point to; and without the winners."""
     n, d, layout = int(data.num_rows), len(allowed), model.layout
-    data = data.head(min(n, 400 if n < 4000 else 600))
-    sparse: Any = -np.log(d + 1.0) * np.arange(d + 1), np.ones(d)
+    data, real = data.head(min(n, screened_rows(n)), screened_rows(n)), int(data.num_variables)
+    sparse: Any = -np.log(real + 1.0) * np.arange(d + 1), np.ones(d)
     prior = prior._replace(log_size=sparse[0], weights=sparse[1])
     objective = Objective(model, jax.device_put(data), prior, tick)
-    plain = layout.flatten({"gamma": 1.0, "rho": np.log(2 * np.sqrt(d))}, d)
+    plain = layout.flatten({"gamma": 1.0, "rho": np.log(2 * np.sqrt(real))}, d)
     objective.compile_ahead(Members(allowed, allowed), plain)
     fits = [_explain(objective, allowed, plain)]
-    preview(fits[0])
 
     z = np.asarray(data.y)[: data.num_rows]
     errors = _errors(objective, fits[0])
@@ -74,7 +73,7 @@ def screen(
         data, errors = data._replace(y=data.y - _padded(errors * wild, data)), errors * ~wild
         objective = replace(objective, data=jax.device_put(data))
     if not tick():
-        log_rho, (smooth, rough) = np.full(d, np.log(8 * np.sqrt(d))), suspects(data, errors)
+        log_rho, (smooth, rough) = np.full(d, np.log(8 * np.sqrt(real))), suspects(data, errors)
         log_rho[smooth], log_rho[rough], active = LOG_RHO.mean + 0.5, 0.0, fits[0].members.active
         log_rho[active] = np.minimum(fits[0].theta[layout.own][active], LOG_RHO.mean + 1)
         fits.append(_explain(objective, allowed, layout.flatten({"gamma": 2.0, "rho": log_rho}, d)))

@@ -7,29 +7,22 @@ import jax
 import numpy as np
 
 from vrnngp._model.data import Members
-from vrnngp._sampler.adaptation import GRADIENT_MEMORY
 from vrnngp._sampler.chunks import chunk_length, run_one
 from vrnngp._sampler.kernel import SweepKernel
-from vrnngp._sampler.problem import Problem, Spec, Start
+from vrnngp._sampler.problem import Problem, Sizes, Spec, Start
+from vrnngp._sampler.tuning.adaptation import GRADIENT_MEMORY
 from vrnngp._start import modes
-from vrnngp._start.assembly import (
-    ROOMY,
-    needed_widths,
-    with_fixed_neighbors,
-    with_rank,
-    with_widths,
-)
+from vrnngp._start.assembly import at_sizes, needed_sizes, neighbor_weights, resized
 from vrnngp._start.associations import linear_drivers
 from vrnngp._start.modes import Mode
 from vrnngp._start.optimization import Objective, Tick
-from vrnngp._start.screening import Explanation
-from vrnngp._support.machine import available_cores
+from vrnngp._start.screening import Explanation, screened_rows
+from vrnngp._start.solver_choice import Choice
 
 _MOST_ROUNDS = 20
 _SETTLING_SWEEPS = 8
 _MANY_OUTLIERS, _DRIFT = 0.02, 0.1
 _VISITED = 3.0  # in log mass below the best mode
-_GUESSED_ROWS = 200_000  # beyond, the guess's neighbour search would take longer than compiling
 
 
 @dataclass
@@ -41,39 +34,25 @@ class Search:
     narrow: bool
     tick: Tick
     layer: tuple  # the gauge and the latent state
-    rank: int = 0
+    choice: Choice
 
     def __post_init__(self) -> None:
         self.relevance = self.weights = np.zeros(len(self.problem.set_prior.weights))
-        self.widths = np.zeros(2, np.int32)
-        model = self.spec.model  # whose table may be longer than the screening's
-        self.searches = model.fixes_neighbors and model.solver.num_neighbors is not None
+        nobody, model, n = self.weights > 0, self.spec.model, int(self.problem.data.num_rows)
+        self.sizes = self._needed([Members(nobody, nobody)], trend=False)
+        unseen = model.solver.num_neighbors or n > screened_rows(n)
+        self.searches = model.fixes_neighbors and bool(unseen)
 
-    @property
-    def _shapes_known(self) -> bool:
-        return not self.searches and (self.spec.model.width <= ROOMY or not self.narrow)
-
-    def compile_if_known(self) -> None:
-        """Where the sweep's shapes are known already, it can compile beside the screening."""
-        if self._shapes_known and jax.default_backend() == "cpu":
+    def compile_likeliest(self) -> None:
+        """Begin to compile the sweep beside the screening, if its sizes are easy to guess."""
+        if not self.choice.num_neighbors and jax.default_backend() == "cpu":
             nobody = np.zeros(len(self.weights), bool)
-            theta = self.spec.model.layout.flatten({}, len(nobody))
-            self.compile_for(Explanation(Members(nobody, nobody), theta, nobody[:0]))
-
-    def could_guess(self) -> bool:
-        """Whether to compile for the first explanation, which mostly has the last one's shapes."""
-        spare = available_cores() > 1 and jax.default_backend() == "cpu"
-        return spare and not self._shapes_known and len(self.problem.data.y) < _GUESSED_ROWS
-
-    def compile_for(self, fit: Explanation) -> None:
-        """Begin to compile what this explanation would need, in the background."""
-        self.widths = self._needed([fit.members])
-        objective, data = self._objective([fit])
-        members, theta, ranking = fit
-        members = objective.admissible(members, ranking) if len(ranking) else members
-        run_one.prepare(*self._pilot(objective, data, members, theta), np.int32(0))
-        if len(ranking):
-            objective.compile_ahead(members, theta)
+            members, theta = (
+                Members(nobody, nobody),
+                self.spec.model.layout.flatten({}, len(nobody)),
+            )
+            objective, data = self._objective([Explanation(members, theta, nobody[:0])])
+            run_one.prepare(*self._pilot(objective, data, members, theta), np.int32(0))
 
     def settle(self, explanations: list[Explanation]) -> tuple[Objective, list[Explanation]]:
         """Fit the best explanation, and then the others, to all rows and a plausible z.
@@ -83,7 +62,7 @@ class Search:
         """
         (members, theta, ranking), *others = explanations
         own = self.spec.model.layout.own
-        self.widths = self._needed([fit.members for fit in explanations])
+        self.sizes = self._needed([fit.members for fit in explanations])
         for _ in range(_MOST_ROUNDS):
             objective, data = self._objective([Explanation(members, theta, ranking), *others])
             members = before = objective.admissible(members, ranking)
@@ -101,7 +80,7 @@ class Search:
                 theta[own][~filled.curved] = np.median(theta[own][left_out])
             cramped = self._cramped(members)
             if cramped:
-                self.widths = np.maximum(self.widths, self._needed([members]))
+                self.sizes = Sizes(*np.maximum(self.sizes, self._needed([members])))
             grew = (members.curved & ~before.curved).any()
             if self.tick() or not (cramped or grew or self._drifts(members, earlier, theta)):
                 break
@@ -123,21 +102,19 @@ class Search:
             rows[:, free] = normal[: len(rows)] @ mode.root.T
             if i == 0:
                 offsets[:, free] = np.clip(normal @ np.linalg.inv(mode.root), -1, 1)
-        widths = np.array([model.width, model.kernel_width], np.int32)
-        arrays: Any = self.relevance, gradients, offsets, self.weights, widths, np.int32(self.rank)
-        return Start(modes.as_arrays(model, found), *arrays, *self.layer)
+        arrays: Any = self.relevance, gradients, offsets, self.weights, self.sizes, *self.layer
+        return Start(modes.as_arrays(model, found), *arrays, np.True_, np.False_)  # type: ignore[arg-type, call-arg]
 
-    def _needed(self, sets: list[Members]) -> np.ndarray:
+    def _needed(self, sets: list[Members], trend: bool = True) -> Sizes:
         model, data, prior = self.spec.model, self.problem.data, self.problem.set_prior
-        if not self.narrow:
-            return np.array([model.width, model.kernel_width])
         active, curved = np.any(sets, axis=0)
-        if self.spec.trend_moves and model.width > ROOMY // 2:
-            active |= linear_drivers(self._given_z(data), int(self.problem.controls.max_active))
-        smallest = int(np.isfinite(prior.log_size).argmax())
-        return needed_widths(
-            with_rank(self.spec, self.rank), data, Members(active, curved), smallest
-        )
+        if trend and self.narrow and self.spec.trend_moves:
+            most = int(self.problem.controls.max_active)
+            active |= linear_drivers(self._given_z(data), most)
+        fewest = int(np.isfinite(prior.log_size).argmax())
+        sizes = needed_sizes(self.spec, data, self.choice, Members(active, curved), fewest)
+        full = np.int32(model.width)
+        return sizes if self.narrow else sizes._replace(width=full, kernel_width=full)
 
     def _drifts(self, members: Members, earlier: np.ndarray, theta: np.ndarray) -> bool:
         """Whether the noise or the shortest ranges still move, and many outliers with them."""
@@ -151,25 +128,18 @@ class Search:
 
     def _cramped(self, members: Members) -> bool:
         """Other widths mean compiling again, so they are kept until they are nearly used up."""
-        sizes = np.bincount(self.problem.data.variable)
-        spare = self.widths - [sizes @ part for part in members]
-        short = spare < [2 + self.spec.widest, 2]
-        return bool(short.any() and (self._needed([members]) > self.widths)[short].any())
+        sizes, widths = self.problem.data.sizes, np.array(self.sizes[2:4])
+        short = widths - [sizes @ part for part in members] < sizes.max() + np.array([2, 1])
+        return bool(short.any() and (self._needed([members])[2:4] > widths)[short].any())
 
     def _objective(self, explanations: list[Explanation]) -> tuple[Objective, Any]:
         """With neighbours that suit all these, under the present z. Also its data."""
-        layout = self.spec.model.layout
-        if layout.each:
-            # Variables in the trend only count as little, but break ties.
-            self.weights = np.max(
-                [
-                    np.where(members.curved, np.exp(-theta[layout.own]), 0.01 * members.active)
-                    for members, theta, _ in explanations
-                ],
-                axis=0,
-            )
-        spec = with_widths(with_rank(self.spec, self.rank), self.widths)
-        data = jax.device_put(with_fixed_neighbors(spec, self.problem.data, self.weights))
+        self.weights = neighbor_weights(self.spec, [fit[:2] for fit in explanations])
+        spec, data = at_sizes(self.spec, self.problem.data, self.sizes, self.weights)
+        self.layer, data = (
+            (self.layer[0], resized(self.layer[1], len(data.y))),
+            jax.device_put(data),
+        )
         return Objective(spec.model, self._given_z(data), self.problem.set_prior, self.tick), data
 
     def _given_z(self, data: Any) -> Any:

@@ -4,7 +4,6 @@ It uses no random seed of the user's, so every seed samples the same posterior.
 """
 
 from dataclasses import replace
-from functools import partial
 from typing import Any
 
 import jax
@@ -15,14 +14,12 @@ from vrnngp._model.priors import LOG_RHO
 from vrnngp._model.solvers.exact import ExactSolver
 from vrnngp._sampler.problem import Problem, Spec, Start
 from vrnngp._start import modes
-from vrnngp._start.assembly import ROOMY
 from vrnngp._start.first_guess import as_observed, first_guess, layer_start
 from vrnngp._start.modes import Mode
 from vrnngp._start.optimization import Objective, Tick
-from vrnngp._start.rank import choose_rank
 from vrnngp._start.screening import Explanation, screen
 from vrnngp._start.search import Search
-from vrnngp._support.compiled import in_background
+from vrnngp._start.solver_choice import candidates, choose_solver
 
 TYPICAL_EVALUATIONS = 700  # for the progress bar
 _FEW_ROWS, _CHEAP_ROWS = 100, 1000
@@ -34,31 +31,19 @@ def warm_start(spec: Spec, problem: Problem, narrow: bool, max_rank: int, tick: 
     model, data, prior = spec.model, problem.data, problem.set_prior
     guess = first_guess(spec.observation, data.y[: data.num_rows])  # type: ignore[arg-type]
     layer = layer_start(spec.observation, guess, guess.z, 1.0, len(data.y))
-    search = Search(spec, problem, narrow and model.fixes_neighbors, tick, layer)
-    search.compile_if_known()
+    options = candidates(int(data.num_rows), max_rank, model.solver.num_neighbors)
+    search = Search(spec, problem, narrow and model.fixes_neighbors, tick, layer, options[0])
+    search.compile_likeliest()
 
-    screener, per_variable = _screener(spec, int(prior.forced.sum())), model.layout.each is not None
+    screener, per_variable = screener_for(spec, problem), bool(model.layout.each)
     allowed = np.asarray((prior.weights > 0) | prior.forced | (not per_variable))
     z: Any = np.pad(guess.z, (0, len(data.y) - len(guess.z)))
-    rank_at = partial(choose_rank, model, data, most=max_rank)
-
-    def preview(fit: Explanation) -> None:
-        if search.could_guess():
-            fit = _translated(screener, spec, fit)
-            guessed = replace(search, rank=max_rank and rank_at(*fit[:2]))
-            in_background(partial(guessed.compile_for, fit))
-
-    robust = spec.observation.robust
-    found = screen(screener, data._replace(y=z), prior, allowed, robust, tick, preview)
+    found = screen(screener, data._replace(y=z), prior, allowed, spec.observation.robust, tick)
     search.layer = layer_start(spec.observation, guess, *found[2:], len(data.y))
     search.relevance = found.relevance
     explanations = [_translated(screener, spec, fit) for fit in found.explanations]
-    search.rank = max_rank and rank_at(*explanations[0][:2])
+    search.choice, _ = choose_solver(screener, data, [explanations[0][:2]], options)
     objective, explanations = search.settle(explanations)
-    # All rows can show a function that the screening's took for smoother.
-    if search.rank and rank_at(*explanations[0][:2], slack=2) not in range(1, search.rank + 1):
-        search.rank = rank_at(*explanations[0][:2])
-        objective, explanations = search.settle(explanations)
 
     warp = float(search.layer[1].warp)
     every = [mode._replace(warp=warp) for mode in _modes(objective, explanations)]
@@ -90,12 +75,10 @@ def _modes(objective: Objective, explanations: list[Explanation]) -> list[Mode]:
     return modes.heaviest(every)
 
 
-def _screener(spec: Spec, forced: int) -> DefaultModel:
+def screener_for(spec: Spec, problem: Problem) -> DefaultModel:
     """The exact GP with a range for each variable."""
-    model = spec.model
-    width = min(
-        model.width, max(ROOMY, 8 * spec.widest, (forced + 16) * bool(forced) * spec.widest)
-    )
+    model, forced = spec.model, int(problem.data.sizes @ problem.set_prior.forced)
+    width = 4 * spec.widest + 16 * (forced // 16)
     if not isinstance(model, DefaultModel):
         model = DefaultModel(ExactSolver(), model.correlation, width, width)
     return replace(model, solver=ExactSolver(), width=width, kernel_width=width)

@@ -26,14 +26,22 @@ class Points(NamedTuple):
         return jnp.arange(len(self.X)) < self.num_rows
 
 
-class Factor(Protocol):
-    """An L with L' L = K^-1 = Q."""
+class Described(NamedTuple):
+    """What computed the densities. A rank or a number of neighbours of 0 means none."""
 
-    def matrix(self) -> Array:
-        """L, dense."""
+    name: str
+    rank: int
+    num_neighbors: int
 
-    def whiten(self, values: Array) -> Array:
-        """L values, for values of shape (rows, columns) that are 0 in the padding."""
+    def __str__(self) -> str:
+        rank = f"rank {self.rank}" * bool(self.rank)
+        neighbors = f"{self.num_neighbors} neighbours" * bool(self.num_neighbors)
+        sizes = ", ".join(filter(None, [rank, neighbors]))
+        return self.name + f" ({sizes})" * bool(sizes)
+
+
+class Conditionals(Protocol):
+    """Each row's distribution given all others, under a precision Q."""
 
     def gibbs(
         self, residual: Array, redraw: Redraw, num_rows: Array, batches: Batches | None
@@ -44,12 +52,36 @@ class Factor(Protocol):
         """Each row's error and variance given all others: (Q r)_i / Q_ii and 1 / Q_ii."""
 
 
+class Factor(Protocol):
+    """An L with L' L = K^-1. Values have shape (rows, columns), and are 0 in the padding."""
+
+    def matrix(self) -> Array:
+        """L, dense."""
+
+    def whiten(self, values: Array) -> Array:
+        """L values."""
+
+    def gram(self, values: Array, present: Array) -> Array:
+        """values' K^-1 values."""
+
+    def split(self, residual: Array, noise: Array) -> tuple[Array, Conditionals]:
+        """A draw of the residual's part in the low rank, and the rows' conditionals given that.
+
+        ``noise`` is N(0, sigma2), as long as the rank.
+        """
+
+    def leave_one_out(self, residual: Array) -> tuple[Array, Array]:
+        """As for `Conditionals`, with Q = K^-1."""
+
+
 class Solver(Protocol):
     """A solver is hashable, and shapes the compiled code."""
 
     @property
     def num_neighbors(self) -> int | None:
         """m, or None for a solver that has no neighbours."""
+
+    def described(self) -> Described: ...
 
     def neighbors(self, X: Array, count: Array, present: Array) -> Array:
         """Neighbours under the first ``count`` columns of X. The rest must be zero."""

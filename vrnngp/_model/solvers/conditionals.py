@@ -51,17 +51,30 @@ def pair_correlations(points: Array, present: Array, covariance: Covariance) -> 
 
 
 def row_conditionals(
-    points: Array, present: Array, context: list[Array], covariance: Covariance
+    points: Array,
+    present: Array,
+    context: list[Array],
+    covariance: Covariance,
+    F: Array | None = None,
 ) -> tuple[Array, Array]:
-    """`conditional` under a covariance. One with noise terms is first scaled to a unit diagonal."""
+    """`conditional` under a covariance less F F', for F of shape (m + 1, rows, rank).
+
+    Unless the diagonal is 1 already, it is first scaled to that.
+    """
     m, pairs = len(present) - 1, pair_correlations(points, present, covariance)
-    if covariance.noise is None:
+    if covariance.noise is None and F is None:
         return conditional(pairs, m)
-    (first, second), rows = np.triu_indices(m + 1, 1), jnp.stack(context)
-    pairs += covariance.noise.between(rows[:, first], rows[:, second]) * (
-        present[first] & present[second]
-    )
-    scale = lax.rsqrt(jnp.where(present, covariance.diagonal(rows), 1))
+    (first, second), diagonal = np.triu_indices(m + 1, 1), jnp.ones(present.shape, pairs.dtype)
+    both = present[first] & present[second]
+    if covariance.noise is not None:
+        rows = jnp.stack(context)
+        pairs += covariance.noise.between(rows[:, first], rows[:, second]) * both
+        diagonal *= covariance.diagonal(rows)
+    if F is not None:
+        pooled = lax.optimization_barrier(jnp.einsum("ibr,jbr->ijb", F, F))
+        pairs -= jnp.concatenate([pooled[i, i + 1 :] for i in range(m)]) * both
+        diagonal -= jnp.stack([pooled[i, i] for i in range(m + 1)])
+    scale = lax.rsqrt(jnp.where(present, diagonal, 1))
     weights, variances = conditional(
         lax.optimization_barrier(pairs * scale[first] * scale[second]), m
     )

@@ -1,7 +1,7 @@
 """The exact GP, which the NNGP equals at m = n - 1: one dense Cholesky."""
 
 from dataclasses import dataclass
-from typing import NamedTuple
+from typing import NamedTuple, Self
 
 import jax
 import jax.numpy as jnp
@@ -16,7 +16,7 @@ from vrnngp._model.linalg import (
     transposed,
     whitening_matrix,
 )
-from vrnngp._model.solvers.base import Points, Redraw
+from vrnngp._model.solvers.base import Described, Points, Redraw
 from vrnngp._model.solvers.colouring import Batches
 
 
@@ -28,6 +28,12 @@ class DenseFactor(NamedTuple):
 
     def whiten(self, values: Array) -> Array:
         return self.L @ values
+
+    def gram(self, values: Array, present: Array) -> Array:
+        return gram_matrix(self.whiten(values))
+
+    def split(self, residual: Array, noise: Array) -> tuple[Array, Self]:
+        return jnp.zeros_like(residual), self
 
     def gibbs(
         self, residual: Array, redraw: Redraw, num_rows: Array, batches: Batches | None
@@ -51,6 +57,9 @@ class DenseFactor(NamedTuple):
 @dataclass(frozen=True)
 class ExactSolver:
     num_neighbors = None
+
+    def described(self) -> Described:
+        return Described("exact GP", 0, 0)
 
     def neighbors(self, X: Array, count: Array, present: Array) -> Array:
         return jnp.zeros((0, 0), jnp.int32)

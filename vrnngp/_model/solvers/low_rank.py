@@ -1,13 +1,17 @@
-"""K through its first rows, the anchors, with an exact diagonal (Snelson and Ghahramani 2006).
+"""A low rank through the first rows, the anchors, and the NNGP on what it leaves.
 
-K~ = F F' + D, where row i of F is what the anchors' function values tell of row i's. Where the
-function is smooth and the noise large, this pools all rows, and a few neighbours cannot.
+K~ = F F' + E, where row i of F is what the anchors' function values tell of row i's. That pools
+all rows, which a weak signal needs. E is the NNGP form of K - F F', which follows a rough signal
+and shared noise (Gyger, Furrer and Sigrist 2025), or without neighbours its diagonal (Snelson and
+Ghahramani 2006).
 """
 
+import math
 from collections.abc import Callable
 from dataclasses import dataclass
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
+import jax
 import jax.numpy as jnp
 from jax import Array, lax
 
@@ -17,84 +21,112 @@ from vrnngp._model.linalg import (
     gram_matrix,
     product,
     solve_lower,
-    sum_over_rows,
     transposed,
     whitening_matrix,
 )
-from vrnngp._model.solvers.base import Points, Redraw
+from vrnngp._model.solvers import nngp
+from vrnngp._model.solvers.base import Described, Points, Redraw
 from vrnngp._model.solvers.colouring import Batches
 from vrnngp._model.solvers.exact import between
 
+_BLOCK_ROWS = 512
 
-class LowRankFactor(NamedTuple):
-    """K~^-1 = S (I - V V') S, with S = D^(-1/2). L has as many more rows as V has columns."""
 
-    scale: Array  # the diagonal of S
-    V: Array  # S F R'
-    R: Array  # R' R = (I + F' S S F)^-1
-
-    @property
-    def left(self) -> Array:
-        """The diagonal of I - V V'."""
-        return 1 - (self.V * self.V).sum(1)
+class DiagonalFactor(NamedTuple):
+    variances: Array
 
     def whiten(self, values: Array) -> Array:
-        scaled = values * self.scale[:, None]
+        return values * lax.rsqrt(self.variances)[:, None]
+
+    def solve(self, values: Array) -> Array:
+        return values / self.variances[:, None]
+
+    def gibbs(
+        self, residual: Array, redraw: Redraw, num_rows: Array, batches: Batches | None
+    ) -> Array:
+        return jnp.zeros_like(residual)
+
+    def leave_one_out(self, residual: Array) -> tuple[Array, Array]:
+        return residual, self.variances
+
+
+class LowRankFactor(NamedTuple):
+    """K~^-1 = S' (I - V V') S, with S' S = E^-1."""
+
+    rest: DiagonalFactor | nngp.SparseFactor  # S
+    U: Array  # F R'
+    V: Array  # S U
+    R: Array  # R' R = (I + F' E^-1 F)^-1
+
+    def whiten(self, values: Array) -> Array:
+        """With as many more rows as the rank."""
+        scaled = self.rest.whiten(values)
         pooled = product(self.V.T, scaled)
         return jnp.concatenate([scaled - product(self.V, pooled), self.R.T @ pooled])
 
     def matrix(self) -> Array:
         return self.whiten(jnp.eye(len(self.V), dtype=self.V.dtype))
 
-    def gibbs(
-        self, residual: Array, redraw: Redraw, num_rows: Array, batches: Batches | None
-    ) -> Array:
-        V, scale, left = self.V, self.scale, self.left
+    def gram(self, values: Array, present: Array) -> Array:
+        both = jnp.column_stack([self.V, self.rest.whiten(values)])
+        gram, r = _over_present(gram_matrix, present, both), len(self.R)
+        return gram[r:, r:] - gram_matrix(gram[:r, r:])
 
-        def one_row(i: Array, carry: tuple[Array, Array]) -> tuple[Array, Array]:
-            pooled, means = carry
-            mean = residual[i] - (residual[i] - (V[i] * pooled).sum() / scale[i]) / left[i]
-            change = redraw(i[None], mean[None])[0] - residual[i]
-            return pooled + change * scale[i] * V[i], means.at[i].set(mean)
-
-        return lax.fori_loop(0, num_rows, one_row, (residual * scale @ V, residual))[1]
+    def split(self, residual: Array, noise: Array) -> tuple[Array, nngp.SparseFactor]:
+        return self.U @ (self._pooled(residual) + noise), self.rest  # type: ignore[return-value]
 
     def leave_one_out(self, residual: Array) -> tuple[Array, Array]:
-        V, scale, left = self.V, self.scale, self.left
-        return (residual - V @ (residual * scale @ V) / scale) / left, 1 / (scale**2 * left)
+        errors, variances = self.rest.leave_one_out(residual - self.U @ self._pooled(residual))
+        left = 1 - variances * (self.rest.solve(self.U) ** 2).sum(1)
+        return errors / left, variances / left
+
+    def _pooled(self, residual: Array) -> Array:
+        """The mean of U's coefficients, whose covariance is the identity."""
+        return self.rest.whiten(residual[:, None])[:, 0] @ self.V
 
 
 @dataclass(frozen=True)
 class LowRankSolver:
-    """For noise that is independent between rows."""
-
     rank: int
-    num_neighbors = None
+    num_neighbors: int | None = None
+    exact_search: bool = True
+
+    def described(self) -> Described:
+        name = "low rank and NNGP" if self.num_neighbors else "low rank"
+        return Described(name, self.rank, self.num_neighbors or 0)
 
     def neighbors(self, X: Array, count: Array, present: Array) -> Array:
-        return jnp.zeros((0, 0), jnp.int32)
+        if not self.num_neighbors:
+            return jnp.zeros((0, 0), jnp.int32)
+        return nngp.NNGPSolver(self.num_neighbors, self.exact_search).neighbors(X, count, present)
 
     def log_det_and_gram(
         self, points: Points, covariance: Covariance, y: Array
     ) -> tuple[Array, Array]:
-        split, r = self._splitter(points, covariance), self.rank
+        features, r = self._features(points, covariance), self.rank
 
         def of_rows(X: Array, context: Array, y: Array, present: Array) -> tuple[Array, Array]:
-            F, D = split(Points(X, present.sum(), points.neighbors, context.T))
-            Z = jnp.column_stack([F, jnp.ones_like(y), X, y])
-            return jnp.log(D).sum(), gram_matrix(Z * (present * lax.rsqrt(D))[:, None])
+            rows = Points(X, present.sum(), points.neighbors, context.T)
+            F = features(rows)
+            rest = self._rest(rows, covariance, F)
+            Z = jnp.column_stack([F, jnp.ones_like(y), X, y]) * present[:, None]
+            gram = rest.gram(Z, present) if self.num_neighbors else gram_matrix(rest.whiten(Z))  # type: ignore[union-attr]
+            return jnp.log(rest.variances).sum(), gram
 
-        log_det, gram = sum_over_rows(of_rows, points.X, points.context.T, y, points.present)
+        tables = points.X, points.context.T, y, points.present
+        log_det, gram = (
+            of_rows(*tables) if self.num_neighbors else _over_present(of_rows, tables[-1], *tables)
+        )
         root = cholesky(gram[:r, :r] + jnp.eye(r, dtype=y.dtype))
         log_det += 2 * jnp.log(jnp.diagonal(root)).sum()
         return log_det, gram[r:, r:] - gram_matrix(solve_lower(root, gram[:r, r:]))
 
     def factor(self, points: Points, covariance: Covariance) -> LowRankFactor:
-        F, D = self._splitter(points, covariance)(points)
-        scale = lax.rsqrt(D)
-        F *= (points.present * scale)[:, None]
-        R = whitening_matrix(gram_matrix(F) + jnp.eye(self.rank, dtype=F.dtype))
-        return LowRankFactor(scale, product(F, R.T), R)
+        F = self._features(points, covariance)(points) * points.present[:, None]
+        rest = self._rest(points, covariance, F)
+        white = rest.whiten(F)
+        R = whitening_matrix(gram_matrix(white) + jnp.eye(self.rank, dtype=F.dtype))
+        return LowRankFactor(rest, product(F, R.T), product(white, R.T), R)
 
     def krige(
         self,
@@ -104,22 +136,45 @@ class LowRankSolver:
         new: Points,
         variances: bool = True,
     ) -> tuple[Array, Array]:
-        scale, V, R = self.factor(points, covariance)
-        F, D = self._splitter(points, covariance)(new)
-        known = F @ R.T
-        return known @ (residual * scale @ V), D + (known * known).sum(1)
+        factor, features = self.factor(points, covariance), self._features(points, covariance)
+        F, pooled = features(new), factor._pooled(residual)
+        U = F @ factor.R.T
+        if not self.num_neighbors:
+            return U @ pooled, covariance.diagonal(new.context) - (F * F - U * U).sum(1)
+        rest = nngp.given_old(points, new, covariance, jnp.concatenate([features(points), F]))
+        U -= jax.vmap(rest.neighbor_mean, 1, 1)(factor.U)
+        return rest.neighbor_mean(residual) + U @ pooled, rest.variances + (U * U).sum(1)
 
-    def _splitter(
-        self, fitted: Points, covariance: Covariance
-    ) -> Callable[[Points], tuple[Array, Array]]:
-        """From any rows to their F and D. The jitter lets anchors coincide, as for an empty set."""
+    def _features(self, fitted: Points, covariance: Covariance) -> Callable[[Points], Array]:
+        """From any rows to their F. The jitter lets anchors coincide, as for an empty set."""
         anchors, signal = fitted._replace(X=fitted.X[: self.rank]), covariance._replace(noise=None)
         jitter = jnp.finfo(fitted.X.dtype).eps ** 0.5 * jnp.eye(self.rank, dtype=fitted.X.dtype)
         inverse_root = transposed(whitening_matrix(between(anchors, anchors, signal) + jitter))
+        return lambda rows: product(between(rows, anchors, signal), inverse_root)
 
-        def split(rows: Points) -> tuple[Array, Array]:
-            F = product(between(rows, anchors, signal), inverse_root)
-            left = covariance.diagonal(rows.context) - (F * F).sum(1)
-            return F, jnp.where(rows.present, left, 1)
+    def _rest(
+        self, rows: Points, covariance: Covariance, F: Array
+    ) -> DiagonalFactor | nngp.SparseFactor:
+        if self.num_neighbors:
+            return nngp.given_earlier(rows, covariance, F)
+        left = covariance.diagonal(rows.context) - (F * F).sum(1)
+        return DiagonalFactor(jnp.where(rows.present, left, 1))
 
-        return split
+
+def _over_present(function: Callable, present: Array, *tables: Array) -> Any:
+    """A sum over blocks of rows that skips the padding, so one program serves short tables too."""
+    size = math.gcd(len(present), _BLOCK_ROWS)
+    if size < _BLOCK_ROWS // 4 or jax.default_backend() != "cpu":
+        return function(*tables)
+
+    def add(total: Any, start: Array) -> tuple[Any, None]:
+        def more() -> Any:
+            block = (lax.dynamic_slice_in_dim(table, start, size) for table in tables)
+            return jax.tree.map(jnp.add, total, function(*block))
+
+        return lax.cond(present[start], more, lambda: total), None
+
+    shapes = jax.eval_shape(function, *(table[:size] for table in tables))
+    zeros = jax.tree.map(lambda a: jnp.zeros(a.shape, a.dtype), shapes)
+    starts = jnp.arange(0, len(present), size)
+    return lax.scan(jax.checkpoint(add, prevent_cse=False), zeros, starts)[0]

@@ -7,7 +7,7 @@ with rows that have no neighbours and are nobody's neighbour.
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import reduce
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, Self
 
 import jax
 import jax.numpy as jnp
@@ -15,7 +15,7 @@ from jax import Array, lax
 
 from vrnngp._model.covariance import Covariance
 from vrnngp._model.linalg import gram_matrix, sum_over_rows
-from vrnngp._model.solvers.base import Points, Redraw
+from vrnngp._model.solvers.base import Described, Points, Redraw
 from vrnngp._model.solvers.colouring import Batches
 from vrnngp._model.solvers.conditionals import MAX_UNROLLED, block_size, row_conditionals
 from vrnngp._model.solvers.neighbors import search
@@ -41,6 +41,19 @@ class SparseFactor(NamedTuple):
     def whiten(self, values: Array) -> Array:
         values = _row_major(values)
         return _whitened(values, values, *self)
+
+    def gram(self, values: Array, present: Array) -> Array:
+        Z = _row_major(values)
+        return sum_over_rows(lambda *rows: gram_matrix(_whitened(Z, *rows)), Z, *self)
+
+    def solve(self, values: Array) -> Array:
+        """K~^-1 values."""
+        scaled = self.whiten(values) * lax.rsqrt(self.variances)[:, None]
+        index = jnp.maximum(self.neighbors, 0)
+        return scaled.at[index].add(-self.weights[..., None] * scaled[:, None])
+
+    def split(self, residual: Array, noise: Array) -> tuple[Array, Self]:
+        return jnp.zeros_like(residual), self
 
     def gibbs(
         self, residual: Array, redraw: Redraw, num_rows: Array, batches: Batches | None
@@ -79,15 +92,17 @@ class SparseFactor(NamedTuple):
     def leave_one_out(self, residual: Array) -> tuple[Array, Array]:
         """A row also learns from the later rows that it is a neighbour of."""
         b, F, index = self.weights, self.variances, jnp.maximum(self.neighbors, 0)
-        scaled = (residual - self.neighbor_mean(residual)) / F
         diagonal = (1 / F).at[index].add(b * b / F[:, None])
-        return scaled.at[index].add(-b * scaled[:, None]) / diagonal, 1 / diagonal
+        return self.solve(residual[:, None])[:, 0] / diagonal, 1 / diagonal
 
 
 @dataclass(frozen=True)
 class NNGPSolver:
     num_neighbors: int
     exact_search: bool = True
+
+    def described(self) -> Described:
+        return Described("NNGP", 0, self.num_neighbors)
 
     def neighbors(self, X: Array, count: Array, present: Array) -> Array:
         found = search(X.T, count, self.num_neighbors, self.exact_search)
@@ -96,13 +111,12 @@ class NNGPSolver:
     def log_det_and_gram(
         self, points: Points, covariance: Covariance, y: Array
     ) -> tuple[Array, Array]:
-        Z = _row_major(jnp.column_stack([jnp.ones_like(y), points.X, y]) * points.present[:, None])
+        Z = jnp.column_stack([jnp.ones_like(y), points.X, y]) * points.present[:, None]
         factor = self.factor(points, covariance)
-        gram = sum_over_rows(lambda *rows: gram_matrix(_whitened(Z, *rows)), Z, *factor)
-        return jnp.log(factor.variances).sum(), gram
+        return jnp.log(factor.variances).sum(), factor.gram(Z, points.present)
 
     def factor(self, points: Points, covariance: Covariance) -> SparseFactor:
-        return _factor(points, covariance, jnp.where(points.present, jnp.arange(len(points.X)), -1))
+        return given_earlier(points, covariance)
 
     def krige(
         self,
@@ -112,11 +126,22 @@ class NNGPSolver:
         new: Points,
         variances: bool = True,
     ) -> tuple[Array, Array]:
-        """Condition each new row on its neighbours among the training rows."""
-        context = jnp.concatenate([points.context, new.context], axis=1)
-        both = new._replace(X=jnp.concatenate([points.X, new.X]), context=context)
-        factor = _factor(both, covariance, len(points.X) + jnp.arange(len(new.X)))
+        factor = given_old(points, new, covariance)
         return factor.neighbor_mean(residual), factor.variances
+
+
+def given_earlier(points: Points, covariance: Covariance, F: Array | None = None) -> SparseFactor:
+    """Condition each row on its neighbours, under K or under K - F F'."""
+    return _factor(points, covariance, jnp.where(points.present, jnp.arange(len(points.X)), -1), F)
+
+
+def given_old(
+    old: Points, new: Points, covariance: Covariance, F: Array | None = None
+) -> SparseFactor:
+    """The same for new rows, whose neighbours are old ones. F has the rows of both."""
+    context = jnp.concatenate([old.context, new.context], axis=1)
+    both = new._replace(X=jnp.concatenate([old.X, new.X]), context=context)
+    return _factor(both, covariance, len(old.X) + jnp.arange(len(new.X)), F)
 
 
 def map_blocks(
@@ -172,14 +197,14 @@ def _row_major(table: Array) -> Array:
     return lax.optimization_barrier(table.ravel()).reshape(table.shape)
 
 
-def _factor(table: Points, covariance: Covariance, rows: Array) -> SparseFactor:
-    """Condition each of ``rows`` on its neighbours."""
-    n, m = table.neighbors.shape
+def _factor(table: Points, covariance: Covariance, rows: Array, F: Array | None) -> SparseFactor:
+    (n, m), features = table.neighbors.shape, [] if F is None else [F]
 
-    def solve(points: Array, present: Array, *context: Array) -> tuple[Array, Array]:
-        return row_conditionals(points, present, list(context), covariance)
+    def solve(points: Array, present: Array, *values: Array) -> tuple[Array, Array]:
+        context, near = values[len(features) :], values[0] if features else None
+        return row_conditionals(points, present, list(context), covariance, near)
 
     X = table.X[:, covariance.columns]
-    weights, variances = map_blocks(solve, X, table.neighbors, rows, *table.context)
+    weights, variances = map_blocks(solve, X, table.neighbors, rows, *features, *table.context)
     weights = weights.transpose(0, 2, 1).reshape(-1, m)
     return SparseFactor(weights[:n], variances.reshape(-1)[:n], table.neighbors)

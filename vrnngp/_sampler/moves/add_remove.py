@@ -5,8 +5,9 @@ from jax import Array
 
 from vrnngp._model.data import Members
 from vrnngp._model.priors import Normal
-from vrnngp._sampler.moves.proposal import Guide, Numbers, Proposal, choose
+from vrnngp._sampler.moves.proposal import Numbers, Proposal, choose
 from vrnngp._sampler.problem import Problem, Spec
+from vrnngp._sampler.tuning.guidance import Guide
 
 # A birth draws log rho from the prior or, equally often, from near the guide's value.
 _NEAR_GUIDE = Normal(0.0, 0.6)

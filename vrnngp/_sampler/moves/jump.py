@@ -6,9 +6,10 @@ from jax import Array
 from vrnngp._model.data import Members
 from vrnngp._model.linalg import solve_lower
 from vrnngp._model.priors import Normal
-from vrnngp._sampler.moves.proposal import Guide, Numbers, Proposal, choose
+from vrnngp._sampler.moves.proposal import Numbers, Proposal, choose
 from vrnngp._sampler.problem import Problem, Spec
 from vrnngp._sampler.pytrees import take
+from vrnngp._sampler.tuning.guidance import Guide
 
 
 def jump(

@@ -8,7 +8,7 @@ from jax import Array
 
 from vrnngp._model.data import Members
 from vrnngp._sampler.problem import Problem, Spec
-from vrnngp._sampler.spread import Spread
+from vrnngp._sampler.tuning.guidance import Guide
 
 NUM_UNIFORMS = 2
 
@@ -18,21 +18,6 @@ class Numbers(NamedTuple):
 
     uniform: Array  # (NUM_UNIFORMS,)
     normal: Array  # one for each entry that theta can have free
-
-
-class Guide(NamedTuple):
-    """What informs the proposals."""
-
-    weights: Array  # (d,): how often to propose each variable; 0 for never
-    # (2, d), where the weights adapt: how often to propose that a variable enters the kernel, and
-    # that it leaves. The first row is for moves from or to outside the set, the second the trend.
-    births: Array
-    deaths: Array
-    spread: Spread  # what to expect of theta
-    interest: Array  # (d,): how often to consider each for the trend, where not all can be
-    extra_moves: Array  # beyond the settings' number
-    num_redraws: Array
-    hmc_interval: Array  # in sweeps
 
 
 class Proposal(NamedTuple):

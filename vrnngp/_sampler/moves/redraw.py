@@ -5,9 +5,10 @@ from jax import Array
 
 from vrnngp._model.data import Members
 from vrnngp._model.linalg import solve_lower
-from vrnngp._sampler.moves.proposal import Guide, Numbers, Proposal
+from vrnngp._sampler.moves.proposal import Numbers, Proposal
 from vrnngp._sampler.problem import Problem, Spec
-from vrnngp._sampler.spread import covariance_root
+from vrnngp._sampler.tuning.guidance import Guide
+from vrnngp._sampler.tuning.spread import covariance_root
 
 _TAIL = 0.35  # a chain would stick wherever the proposal's tails were the lighter ones
 

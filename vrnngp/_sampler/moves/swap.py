@@ -4,8 +4,9 @@ import jax.numpy as jnp
 from jax import Array
 
 from vrnngp._model.data import Members
-from vrnngp._sampler.moves.proposal import Guide, Numbers, Proposal, choose
+from vrnngp._sampler.moves.proposal import Numbers, Proposal, choose
 from vrnngp._sampler.problem import Problem, Spec
+from vrnngp._sampler.tuning.guidance import Guide
 
 
 def swap(

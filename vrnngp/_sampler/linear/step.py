@@ -8,13 +8,20 @@ from jax import Array, lax
 from vrnngp._model.data import Members
 from vrnngp._model.marginal import Conjugate
 from vrnngp._model.observation.base import Latent
-from vrnngp._sampler import chance, gibbs
-from vrnngp._sampler.adaptation import Tuning
-from vrnngp._sampler.latent import WARP_UNIFORMS, Regression, row_uniforms, update_rows, update_warp
+from vrnngp._sampler import chance
+from vrnngp._sampler.linear import gibbs
+from vrnngp._sampler.linear.latent import (
+    WARP_UNIFORMS,
+    Regression,
+    row_uniforms,
+    update_rows,
+    update_warp,
+)
+from vrnngp._sampler.linear.trend import update_trend
 from vrnngp._sampler.point import Point
 from vrnngp._sampler.problem import Problem, Spec
 from vrnngp._sampler.pytrees import select
-from vrnngp._sampler.trend import update_trend
+from vrnngp._sampler.tuning.guidance import Guide
 
 
 class Linear(NamedTuple):
@@ -28,15 +35,22 @@ class Linear(NamedTuple):
 
 
 def under_fixed_kernel(
-    key: Array, spec: Spec, problem: Problem, tuning: Tuning, point: Point, first: Latent
-) -> tuple[Members, Linear]:
-    """The trend's variables; then the warp, sigma2, beta and z."""
+    key: Array,
+    spec: Spec,
+    problem: Problem,
+    guide: Guide,
+    warp_step: Array,
+    point: Point,
+    first: Latent,
+) -> tuple[Members, Array, Linear]:
+    """The trend's variables, with each one's probability; then the warp, sigma2, beta and z."""
     model, observation, gauge = spec.model, spec.observation, problem.start.gauge
     members, blank = point.members, blank_draws(spec, problem, first)
     dtype, shapes = point.theta.dtype, [(chance.GAMMA_UNIFORMS,), (2, len(blank.coefficients))]
+    inclusion, rank = members.active.astype(dtype), model.solver.described().rank
     if not (spec.trend_moves or observation.has_latent):
         numbers = chance.uniforms(key, dtype, *shapes)
-        return members, _with_gibbs_draws(numbers, spec, point.conjugate, blank)
+        return members, inclusion, _with_gibbs_draws(numbers, spec, point.conjugate, blank)
 
     given_z, values = with_z(spec, problem, first), model.layout.values(point.theta)
     data, block = given_z.data, model.gather(problem.data, members)
@@ -44,18 +58,18 @@ def under_fixed_kernel(
     factor = model.solver.factor(points, model.covariance(block, values))
     if spec.trend_moves:
         trend_key = chance.stream(key, -1)
-        members = update_trend(trend_key, spec, given_z, tuning.guide, factor, members, values)
+        members, inclusion = update_trend(trend_key, spec, given_z, guide, factor, members, values)
         block = model.gather(data, members)
     X, prior = model.points(data, block, point.neighbors).X, model.trend_prior(data, block, values)
     regression = Regression.of(data, factor, X, prior)
 
     def one_pass(i: Array, linear: Linear) -> Linear:
         u = chance.uniforms(
-            chance.stream(key, i), dtype, *shapes, WARP_UNIFORMS, *row_uniforms(first)
+            chance.stream(key, i), dtype, *shapes, WARP_UNIFORMS, *row_uniforms(first, rank)
         )
         if observation.warped:
             latent, conjugate, surplus = update_warp(
-                u[2], data, gauge, regression, linear.latent, tuning.warp_step
+                u[2], data, gauge, regression, linear.latent, warp_step
             )
             linear = linear._replace(latent=latent, warp_surplus=surplus)
         else:
@@ -79,7 +93,7 @@ def under_fixed_kernel(
     linear = lax.fori_loop(0, observation.num_passes(problem.start.latent), one_pass, blank)
     # A failed factorisation must not cost the chain its z.
     sound = jnp.isfinite(linear.latent.z).all()
-    return members, linear._replace(latent=select(sound, linear.latent, first))
+    return members, inclusion, linear._replace(latent=select(sound, linear.latent, first))
 
 
 def _with_gibbs_draws(u: list[Array], spec: Spec, conjugate: Conjugate, linear: Linear) -> Linear:

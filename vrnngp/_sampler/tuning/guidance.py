@@ -1,12 +1,13 @@
 """The guide to a chain's proposals, from how often it has seen each variable in each part."""
 
+from typing import NamedTuple
+
 import jax.numpy as jnp
 from jax import Array
 
 from vrnngp._model.data import Members
-from vrnngp._sampler.moves.proposal import Guide
 from vrnngp._sampler.problem import Controls, Problem, Spec
-from vrnngp._sampler.spread import Spread
+from vrnngp._sampler.tuning.spread import Spread
 
 _PSEUDO_SWEEPS = 10  # weight of the warm start
 _PSEUDO_VISITS = 4  # weight of the prior in whether an active variable is curved
@@ -20,11 +21,34 @@ _OFTEN_ACCEPTED = 0.55
 _EFFORTS = (1, 1), (3, 2), (4, 4), (3, 8)  # by stride, and last if often accepted
 
 
-def make_guide(
-    spec: Spec, problem: Problem, visits: Members, spread: Spread, count: Array
-) -> Guide:
-    """After ``count`` sweeps, of which each variable was active and curved in ``visits``."""
+class Guide(NamedTuple):
+    """What informs the proposals."""
+
+    weights: Array  # (d,): how often to propose each variable; 0 for never
+    # (2, d), where the weights adapt: how often to propose that a variable enters the kernel, and
+    # that it leaves. The first row is for moves from or to outside the set, the second the trend.
+    births: Array
+    deaths: Array
+    spread: Spread  # what to expect of theta
+    interest: Array  # (d,): how often to consider each for the trend, where not all can be
+    extra_moves: Array  # beyond the settings' number
+    num_redraws: Array
+    hmc_interval: Array  # in sweeps
+
+
+class Record(NamedTuple):
+    """What a chain has seen."""
+
+    sweeps: Array
+    visits: Members  # those in which each variable was active, and curved
+    spread: Spread
+    step_change: Array  # the log of the factor on warm-up's step size
+
+
+def make_guide(spec: Spec, problem: Problem, record: Record) -> Guide:
+    count, visits, spread, _ = record
     controls, weights = problem.controls, problem.controls.proposal_weights
+    d = problem.data.num_variables
     if not spec.adapt_proposals:
         effort = _effort_on_theta(spec, controls, spread, jnp.array(False))
         rates = jnp.stack([weights, weights])
@@ -32,24 +56,24 @@ def make_guide(
     active = (visits.active + _PSEUDO_SWEEPS * problem.start.relevance) / (count + _PSEUDO_SWEEPS)
     bent = visits.curved + _PSEUDO_VISITS * (1 - problem.set_prior.linear_probability)
     curved = active * bent / (visits.active + _PSEUDO_VISITS)
-    births, deaths = (weights * rates for rates in _balanced_rates(spec, active, curved))
+    births, deaths = (weights * rates for rates in _balanced_rates(spec, active, curved, d))
     # What these moves must carry: the doubt that the trend's cheap draws cannot.
-    doubt = jnp.minimum(active if spec.carries_z else curved, 1 - active)
+    doubt = jnp.minimum(curved, 1 - active)
     undecided = jnp.maximum(doubt - 0.05, 0).sum()
     extra = jnp.minimum(_MOVES_WHEN_UNDECIDED * undecided, _MOST_EXTRA) * controls.num_set_moves
-    interest = weights * (1 / len(weights) + 10 * active)
+    interest = weights * (1 / d + 10 * active)
     in_doubt = jnp.minimum(active, 1 - active).max() > _IN_DOUBT
     effort = jnp.append(extra, _effort_on_theta(spec, controls, spread, in_doubt))
     return Guide(births[0], births, deaths, spread, interest, *effort.astype("int32"))
 
 
-def _balanced_rates(spec: Spec, active: Array, curved: Array) -> tuple[Array, Array]:
+def _balanced_rates(spec: Spec, active: Array, curved: Array, d: Array) -> tuple[Array, Array]:
     """Births and deaths that would all be accepted, were the variables independent."""
     odds = (curved + 1e-12) / jnp.stack([1 - active, active - curved + 1e-12])
     # Whether a variable that is surely active is also curved matters less.
     stake = jnp.clip(10 * (1 - active), 0.3, 1)
     births, deaths = stake * jnp.minimum(odds, 1), stake * jnp.clip(1 / odds, _LEAST_RATE, 1)
-    births += jnp.array([[_EXPLORATION / len(active)], [_LEAST_RATE]])
+    births += jnp.stack([_EXPLORATION / d, _LEAST_RATE])[:, None]
     return births, deaths * jnp.array([[True], [spec.trend_moves]])
 
 
@@ -59,6 +83,6 @@ def _effort_on_theta(spec: Spec, controls: Controls, spread: Spread, in_doubt: A
         return jnp.array([0, 1])
     level = (spread.stride > _FAIR_STRIDE).astype(int) + (spread.stride > _LONG_STRIDE)
     level += (level == 2) & (spread.acceptance > _OFTEN_ACCEPTED)
-    redraws, interval = jnp.array(_EFFORTS)[2 if spec.carries_z else level]
+    redraws, interval = jnp.array(_EFFORTS)[level]
     interval *= 1 + (in_doubt & (interval > 1) & (interval < _EFFORTS[-1][1]))
     return jnp.stack([redraws * (controls.num_leapfrog_steps > 0), interval])

@@ -42,7 +42,7 @@ def learn_spread(spread: Spread, theta: Array, free: Array, acceptance: Array) -
     """Add the ``free`` entries of a draw, and the mean acceptance of its sweep's redraws."""
     deviation, weights = jnp.where(free, theta - spread.center, 0), spread.weights + free
     inside = deviation[spread.core]
-    stride = spread.stride * jnp.exp(free[0] * 6 * (acceptance - _AIMED_ACCEPTANCE) / weights[0])
+    stride = spread.stride * jnp.exp(free[0] * 3 * (acceptance - _AIMED_ACCEPTANCE) / weights[0])
     surprise = free[0] * (acceptance - spread.acceptance) / (weights[0] - _FITTED_WEIGHT + 2)
     return Spread(
         center=spread.center + deviation / weights,

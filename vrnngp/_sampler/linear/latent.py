@@ -116,9 +116,9 @@ def update_warp(
     return latent, conjugate, surplus.sum() / (_WARP_STEPS // 2)
 
 
-def row_uniforms(latent: Latent) -> list[tuple[int, ...]]:
+def row_uniforms(latent: Latent, rank: int) -> list[tuple[int, ...]]:
     """The shapes of the numbers that `update_rows` takes."""
-    return [(4, len(latent.z)), (chance.GAMMA_UNIFORMS, len(latent.weights))]
+    return [(4, len(latent.z)), (chance.GAMMA_UNIFORMS, len(latent.weights)), (2, rank)]
 
 
 def update_rows(
@@ -132,9 +132,11 @@ def update_rows(
     sigma2: Array,
 ) -> tuple[Latent, Array]:
     """A Gibbs pass over z, then the classes' weights. Also each row's chance to be an outlier."""
-    u, for_weights = numbers
+    u, for_weights, for_rank = numbers
     warp, residual = Warp(latent.warp, gauge.knots, jnp), (latent.z - trend) * data.present
-    sd = jnp.sqrt(sigma2 * factor.leave_one_out(residual)[1])
+    pooled, rows_given = factor.split(residual, jnp.sqrt(sigma2) * chance.normal(for_rank))
+    trend, residual = trend + pooled, residual - pooled
+    sd = jnp.sqrt(sigma2 * rows_given.leave_one_out(residual)[1])
     normal = chance.normal(u[2:])
     inputs = jnp.stack([*observation.bounds(data.y, warp), sd, u[0], u[1], normal])
 
@@ -143,7 +145,7 @@ def update_rows(
         return drawn.z - trend[rows]
 
     # The pass keeps only the means. With the same random numbers they give all the rest.
-    means = factor.gibbs(residual, redraw, data.num_rows, data.batches)
+    means = rows_given.gibbs(residual, redraw, data.num_rows, data.batches)
     drawn = observation.draw(inputs, trend + means, gauge.ladder, latent.weights)
     weights = latent.weights
     if observation.robust:

@@ -1,0 +1,1 @@
+"""The draws that leave K as it is, under which the model is linear."""

@@ -1,0 +1,1 @@
+"""What a chain learns about its own proposals."""

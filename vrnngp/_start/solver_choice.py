@@ -1,0 +1,125 @@
+"""The cheapest solver that is close to the exact GP, judged on the first rows.
+
+A solver's loss is its Kullback-Leibler divergence from the exact GP, in nats a row.
+"""
+
+from collections.abc import Iterable
+from functools import cache, partial
+from typing import NamedTuple
+
+import numpy as np
+from jax import Array
+from scipy.linalg import solve_triangular
+
+from vrnngp._model.base import Model
+from vrnngp._model.data import Data, Members
+from vrnngp._model.solvers.exact import between, correlation_matrix
+from vrnngp._support.compiled import kept
+
+RANKS = (32, 64, 128)
+_NEIGHBORS = 12  # beside a low rank, where the settings allow all rows
+_ROWS = 400
+_CLOSE = 0.01
+_SLACK = 2.0  # for the solver in use, since another means compiling and warming up again
+_FAIR_SHARE = 0.25  # of all that the kernel says, which is lost at most
+
+
+class Choice(NamedTuple):
+    """0 stands for none. With neither, the GP is exact."""
+
+    rank: int
+    num_neighbors: int
+
+
+def candidates(n: int, max_rank: int, num_neighbors: int | None) -> list[Choice]:
+    """What the settings allow, cheapest first. Without ``num_neighbors``, that has the exact GP."""
+    if not max_rank:
+        return [Choice(0, num_neighbors or 0)]
+    ranks = sorted({min(rank, max_rank) for rank in RANKS})
+    beside = Choice(ranks[0], min(num_neighbors or _NEIGHBORS, n - 1))
+    exact = [] if num_neighbors else [Choice(0, 0)]
+
+    def cost(choice: Choice) -> float:
+        """Microseconds a row for a density and its share of a gradient, as measured on a CPU."""
+        rank, m = choice
+        return (n / 270) ** 2 + n / 240 if not rank else 0.3 + (rank / 64) ** 2 + m / 2.5
+
+    ordered = sorted([*(Choice(rank, 0) for rank in ranks), beside, *exact], key=cost)
+    if exact:  # the least rank stays, as its compiled code is likely to be there
+        return [*dict.fromkeys([Choice(ranks[0], 0), *ordered[: ordered.index(exact[0]) + 1]])]
+    return ordered
+
+
+def choose_solver(
+    model: Model,
+    data: Data,
+    positions: Iterable[tuple[Members, np.ndarray]],
+    options: list[Choice],
+    current: Choice | None = None,
+) -> tuple[Choice, bool]:
+    """The first option from ``current`` on that is close at these positions, or the closest.
+
+    Also returns whether it keeps most of what the kernel says.
+    """
+    if len(options) == 1:
+        return options[0], True
+    n = min(int(data.num_rows), _ROWS)
+    head, growth = data.head(n, _ROWS), int(data.num_rows) / n
+    pairs = [np.asarray(_matrices(model, head, *position))[:, :n, :n] for position in positions]
+
+    @cache
+    def loss(choice: Choice) -> float:
+        return float(np.mean([_loss(K, signal, choice, growth) for K, signal in pairs]))
+
+    options = options[options.index(current) :] if current else options
+    for choice in options:
+        if loss(choice) <= _CLOSE * (_SLACK if choice == current else 1):
+            return choice, True
+    best = min(options, key=lambda choice: loss(choice) / (_SLACK if choice == current else 1))
+    whole = np.mean([_divergence(K, np.diag(K.diagonal())) for K, _ in pairs])
+    return best, not loss(best) > _FAIR_SHARE * whole
+
+
+def _loss(K: np.ndarray, signal: np.ndarray, choice: Choice, growth: float) -> float:
+    """For a table that is ``growth`` times as long as K."""
+    rank, m = choice
+    if not rank:
+        return 0.0
+    try:
+        anchors = signal[:rank, :rank] + 1.5e-8 * np.eye(len(signal[:rank]))
+        F = solve_triangular(np.linalg.cholesky(anchors), signal[:rank], lower=True)
+        rest = K - F.T @ F
+        if m:  # on a longer table, they are only closer
+            return _divergence(K, K - rest + _nngp_form(rest, K, m))
+        # Ever more rows can tell ever more of what is left, but no more than all of it.
+        most = np.log(rest.diagonal() / (K - signal).diagonal()).mean() / 2
+        loss = _divergence(K, K - rest + np.diag(rest.diagonal()))
+        return max(loss, min(growth * loss, most))
+    except np.linalg.LinAlgError:  # next to no noise
+        return np.inf if not m else 1e9
+
+
+def _divergence(K: np.ndarray, approximate: np.ndarray) -> float:
+    ratio = solve_triangular(np.linalg.cholesky(approximate), np.linalg.cholesky(K), lower=True)
+    return float((ratio**2).sum() / len(K) - 1) / 2 - np.log(ratio.diagonal()).mean()
+
+
+def _nngp_form(rest: np.ndarray, K: np.ndarray, m: int) -> np.ndarray:
+    """Of ``rest``, with the earlier rows that K ties each one to most."""
+    n, L = len(K), np.zeros_like(K)
+    L[:m, :m] = np.linalg.inv(np.linalg.cholesky(rest[:m, :m]))
+    rows = np.arange(m, n)[:, None]
+    near = np.hstack([np.argsort(-np.tril(K + 1, -1)[m:], axis=1)[:, :m], rows])
+    L[rows, near] = np.linalg.inv(np.linalg.cholesky(rest[near[:, :, None], near[:, None]]))[:, -1]
+    root = solve_triangular(L, np.eye(n), lower=True)
+    return root @ root.T
+
+
+@partial(kept, static_argnums=0)
+def _matrices(model: Model, data: Data, members: Members, theta: Array) -> tuple[Array, Array]:
+    """K, and its part that is no noise."""
+    block = model.gather(data, members)
+    points = model.points(data, block, data.neighbors)
+    covariance = model.covariance(block, model.layout.values(theta))
+    signal = between(points, points, covariance._replace(noise=None))
+    return correlation_matrix(points, covariance), signal
