@@ -1,9 +1,11 @@
 """What each release saved opens whole. tests/saved/README.md says how the files were made."""
 
+import json
 import pickle
 import re
 import shutil
 import warnings
+from dataclasses import asdict
 
 import numpy as np
 import pytest
@@ -14,7 +16,8 @@ from tests import samples
 from tests.run.faults import failing
 from tests.samples import assert_same_draws
 from tests.saved import format2
-from vrnngp._saving import records
+from vrnngp._plan.problem import prepare
+from vrnngp._saving import records, released, storage
 
 pytestmark = pytest.mark.filterwarnings("ignore::vrnngp.DataWarning")
 SAVED = samples.ROOT / "tests" / "saved"
@@ -129,7 +132,18 @@ def test_format_2_predicts_the_same(name):
     fit = vrnngp.load(path)
     assert_predicts_as_format_2(fit, name)
     assert_keeps_the_draws(fit, path)
-    assert bool(fit._run.kernel.problem.start.rank) == (name == "low_rank")
+    assert bool(fit._run.kernel.problem.start.sizes.rank) == (name == "low_rank")
+
+
+@pytest.mark.parametrize("shape", format2.SHAPES, ids=str)
+def test_a_call_begun_in_format_2_keeps_the_settings_of_its_release(shape):
+    every = json.loads((SAVED / "format2_settings.json").read_text())
+    X, y = format2.plain_table(*shape)
+    for call, then in zip(format2.CALLS, every[format2.SHAPES.index(shape)], strict=True):
+        saved = records.settings_of(storage.Record({"settings": then}, {}, 2))
+        given, table = {"preset": "default"} | call, prepare(X, y, call)[0]
+        now = prepare(X, y, released.keywords(given, table, saved, 2))[1]
+        assert asdict(now) == asdict(saved)
 
 
 @pytest.mark.validate

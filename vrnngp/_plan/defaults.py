@@ -36,6 +36,7 @@ class _Tier(NamedTuple):
 
 
 _TIERS = (
+    _Tier(56, 12, 0, 64, 100, 8000, (3, 4), 4),  # too few rows for a low rank to save anything
     _Tier(640, 12, 128, 64, 100, 8000, (3, 4), 4),
     _Tier(4000, 12, 128, 40, 100, 5000, (3, 3), 3),
     _Tier(30_000, 10, 128, 20, 60, 1500, (2, 2), 3),

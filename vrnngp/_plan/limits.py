@@ -2,13 +2,12 @@
 
 import jax
 
+from vrnngp._data.sizes import table_bytes
 from vrnngp._data.table import Table
 from vrnngp._model.base import Model
 from vrnngp._plan.settings import Settings
 from vrnngp._support.machine import available_cores, available_memory
 
-MAX_ROWS = 2_000_000
-MAX_COLUMNS = 10_000
 MAX_NEIGHBORS = 200
 _RUNTIME_BYTES = 700e6  # JAX, its compiler and the warm start
 
@@ -24,18 +23,10 @@ def resolve_method(method: str) -> str:
 
 def check_limits(settings: Settings, model: Model, table: Table) -> None:
     """Raise a ValueError that gives the estimate and what to change."""
-    n, columns = table.X.shape
-    if n > MAX_ROWS:
-        raise ValueError(f"The table has {n:,} rows; the limit is {MAX_ROWS:,}. Fit a sample.")
-    if columns > MAX_COLUMNS:
-        raise ValueError(
-            f"The table has {columns:,} columns once categories are encoded; the limit is "
-            f"{MAX_COLUMNS:,}. Screen or merge columns first."
-        )
     require_memory(memory_needs(settings, model, table), _RUNTIME_BYTES)
     if (model.solver.num_neighbors or 0) > MAX_NEIGHBORS:
         raise ValueError(
-            f"num_neighbors can be at most {MAX_NEIGHBORS}, or {n - 1} for the exact GP."
+            f"num_neighbors can be at most {MAX_NEIGHBORS}, or {len(table.y) - 1} for the exact GP."
         )
 
 
@@ -48,7 +39,7 @@ def memory_needs(settings: Settings, model: Model, table: Table) -> dict[str, fl
     m = model.solver.num_neighbors
     per_chain = 8 * n * n if m is None else 4 * n * (m + model.width + 10) + 640 * m * m
     needs = {
-        "Use fewer rows or columns": 8.0 * 6 * n * columns,
+        "Use fewer rows or columns": table_bytes(n, columns),
         "Lower num_neighbors, max_active or num_chains": 8.0 * at_once * per_chain,
         "Lower num_samples, max_samples or num_chains": draw_bytes(
             chains * (settings.max_samples or 0), columns

@@ -33,11 +33,11 @@ class Checkpoint:
 
     def keywords(self, given: dict[str, Any]) -> dict[str, Any]:
         """The call's keywords as the version that began the run understood them."""
-        if self._found is None or self._begun_in > 1:
+        if self._found is None or self._begun_in == storage.FORMAT_VERSION:
             return given
         make_settings(given)  # which names a bad value
         table, settings = records.table_of(self._found), records.settings_of(self._found)
-        return released.keywords(given, table, settings)
+        return released.keywords(given, table, settings, self._begun_in)
 
     def resume(self, table: Table, settings: Settings) -> Run | None:
         """The saved run, or None if there is no file yet. Another run's file is an error."""
