@@ -43,14 +43,16 @@ COLUMNS = {
 @pytest.mark.parametrize("kind", COLUMNS)
 def test_long_identifiers_stay_apart_as_groups_and_as_a_column(kind):
     options = {"missing": "drop", "na_values": [-1]}
-    assert prepare({"x": X}, Y, groups=COLUMNS[kind], **options).encoding.group_levels == LEVELS
+    assert (
+        prepare({"x": X}, Y, groups=COLUMNS[kind], **options).encoding.factors[0].levels == LEVELS
+    )
     assert prepare({"id": COLUMNS[kind]}, Y, **options).encoding.variables[0].levels == LEVELS
 
 
 @pytest.mark.parametrize("make", [pa.table, pl.DataFrame, lambda c: through_parquet(pa.table(c))])
 def test_long_identifiers_stay_apart_in_a_table(make):
     encoding = prepare(make({"x": X, "id": IDS}), Y, "drop", groups="id").encoding
-    assert (encoding.names, encoding.group_levels) == (["x"], LEVELS)
+    assert (encoding.names, encoding.factors[0].levels) == (["x"], LEVELS)
 
 
 def test_codes_that_cannot_be_told_apart_get_a_note():

@@ -52,4 +52,4 @@ def test_other_names_do_not_shift_the_columns_of_an_array():
 def test_each_new_group_has_a_code_of_its_own():
     encoding = prepare(X0, Y0, groups=np.resize(["a", "b"], len(X0))).encoding
     rows, _ = encoding.rows(X0[:7], groups=["q", "b", None, "p", "q", "a", "NA"])
-    assert rows.group.tolist() == [-2, 1, -1, -3, -2, 0, -1]
+    assert rows.group[:, 0].tolist() == [-2, 1, -1, -3, -2, 0, -1]

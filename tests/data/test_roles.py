@@ -19,7 +19,7 @@ ROLES = {"groups": "lot", "time": "day", "sample_weight": "w", "adjust_for": ["s
 
 
 def assert_same_rows(first, second):
-    for a, b in zip(first, second, strict=True):
+    for a, b in zip(first[:5], second[:5], strict=True):
         np.testing.assert_allclose(a, b, atol=1e-9)
 
 
@@ -28,7 +28,7 @@ def test_names_and_vectors_give_the_same_table():
     assert table.encoding.names == ["a", "b", "c"]
     assert table.encoding.adjuster_names == ["d", "sex"]
     assert table.labels.equals(X1.index)
-    np.testing.assert_array_equal(table.group, np.resize([1, 0, 2], 40))
+    np.testing.assert_array_equal(table.group[:, 0], np.resize([1, 0, 2], 40))
     np.testing.assert_allclose(table.time, (DAYS - DAYS.mean()) / DAYS.std(ddof=1), atol=1e-9)
     np.testing.assert_array_equal(table.weight, X1["w"] / 2)
     np.testing.assert_array_equal(table.adjust, prepare(X1[["d", "sex"]], Y0).X)
@@ -45,10 +45,10 @@ def test_new_rows_need_no_group_time_or_weight():
     table = prepare(X1, Y0, **ROLES)
     bare = X1.drop(columns=["lot", "day", "w"])[:2]
     for new in (bare, bare.to_numpy(), bare.assign(lot=["", None], day=None, w=np.nan)):
-        expected = table.X[:2], table.adjust[:2], [-1, -1], [np.nan] * 2, [1, 1]
+        expected = table.X[:2], table.adjust[:2], [[-1]] * 2, [np.nan] * 2, [1, 1]
         assert_same_rows(table.encoding.rows(new)[0], expected)
     plain = prepare(X0, Y0).encoding
-    assert plain.rows(X0)[0][2:] == (None, None, None)
+    assert plain.rows(X0)[0][2:5] == (None, None, None)
     with pytest.raises(ValueError, match="made without groups"):
         plain.rows(X0, groups=X1["lot"])
 

@@ -83,7 +83,7 @@ def test_a_record_of_format_1_is_read():
         table = from_record(json.loads(tree.attrs["vrnngp"]), arrays, 1)
     assert table.encoding.outcome == "continuous"
     assert table.labels.tolist() == arrays["rows"].tolist()
-    assert table.as_rows()[2:] == (None, None, None)
+    assert table.as_rows()[2:5] == (None, None, None)
     assert table.adjust.shape == (len(arrays["y"]), 0)
     assert same_table(table, restored(table))
 

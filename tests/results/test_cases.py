@@ -205,3 +205,6 @@ def test_intervals_cover_new_rows_that_lack_a_driver():
     lower, upper = fit.predict_interval(X.assign(x1=np.nan))
     assert fit.selected == DRIVERS
     assert 0.86 <= ((lower < y) & (y < upper)).mean() <= 0.94
+    assert fit.outlier_probabilities.max() < 0.5
+    lower, upper = fit.predict_interval(X)  # which the rows with gaps must not have widened
+    assert 0.84 <= ((lower < y) & (y < upper)).mean() <= 0.96

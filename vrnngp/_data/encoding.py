@@ -8,11 +8,12 @@ from typing import Any, NamedTuple, Self
 import numpy as np
 import pandas as pd
 
-from vrnngp._data import new_rows, roles
+from vrnngp._data import factors, new_rows, roles
 from vrnngp._data.columns import gaps
 from vrnngp._data.columns.frames import Name
 from vrnngp._data.columns.kinds import as_numbers
 from vrnngp._data.columns.variables import Variable
+from vrnngp._data.factors import Factor
 from vrnngp._data.imputation import Imputer
 from vrnngp._data.new_rows import GAP, KNOWN, UNUSABLE
 from vrnngp._data.problems import Problems
@@ -24,16 +25,20 @@ _AVERAGE = " With unusable='average', a new level is averaged over the known one
 
 
 class Rows(NamedTuple):
-    """Encoded rows. The last three are None where the fit has no such term."""
+    """Encoded rows. All but the first two are None where the fit has no such term."""
 
     X: np.ndarray
     adjust: np.ndarray
-    group: np.ndarray | None = None  # -1 where unstated; each new group has a code from -2 down
+    group: np.ndarray | None = None  # (rows, factors): -1 if unstated, and new ones from -2 down
     time: np.ndarray | None = None  # NaN where unstated
     weight: np.ndarray | None = None  # 1 where unstated
+    gap_noise: np.ndarray | None = None  # of fitted rows only: new rows' gaps are drawn instead
 
     @classmethod
     def joined(cls, parts: Sequence[Self]) -> Self:
+        if any(part.gap_noise is not None for part in parts):
+            none = [part._replace(gap_noise=np.zeros(len(part.X))) for part in parts]
+            parts = [b if a.gap_noise is None else a for a, b in zip(parts, none, strict=True)]
         fields = zip(*parts, strict=True)
         return cls._make(None if field[0] is None else np.concatenate(field) for field in fields)
 
@@ -60,11 +65,10 @@ class Encoding:
     classes: tuple[Any, Any] | None = None
     positive: bool = field(default=False, compare=False)  # nearly all of a continuous target
     adjusters: tuple[Variable, ...] = ()
-    group_levels: tuple[str, ...] | None = None
+    factors: tuple[Factor, ...] = ()
     time: Variable | None = None
     mean_weight: float | None = None
-    group_column: Name | None = None  # these three are None for a vector too
-    time_column: Name | None = None
+    time_column: Name | None = None  # these two are None for a vector too
     weight_column: Name | None = None
     layout: tuple[Name, ...] = ()  # X's columns, if some of them are not among the variables
     na_values: tuple[str, ...] = ()
@@ -207,7 +211,7 @@ class Encoding:
     def _role(self, role: str, given: Any, frame: pd.DataFrame, X: Any) -> np.ndarray | None:
         """Each row's group, time or weight: from the keyword, else from the fitted column."""
         fitted, name = {
-            "groups": (self.group_levels, self.group_column),
+            "groups": (self.factors or None, None),
             "time": (self.time, self.time_column),
             "sample_weight": (self.mean_weight, self.weight_column),
         }[role]
@@ -215,7 +219,11 @@ class Encoding:
             if given is not None:
                 raise ValueError(f"The fit was made without {role}, so it cannot be given here.")
             return None
+        indexed = isinstance(X, pd.DataFrame)
+        if isinstance(fitted, tuple):
+            cells = factors.of_new_rows(fitted, given, frame, indexed, self.na_values)
+            return np.column_stack(list(map(new_rows.read_role, cells, (f.levels for f in fitted))))
         if given is None:
             given = name if name is not None and name in frame else np.full(len(frame), np.nan)
-        column = roles.source(given, role, frame, isinstance(X, pd.DataFrame), self.na_values)
+        column = roles.source(given, role, frame, indexed, self.na_values)
         return new_rows.read_role(column, fitted)

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from vrnngp._data import roles, sizes
+from vrnngp._data import factors, roles, sizes
 from vrnngp._data.columns import codes, gaps
 from vrnngp._data.columns.cells import has_long_integers, label
 from vrnngp._data.columns.frames import Name, as_frame, as_target, locate, name_rows
@@ -32,6 +32,7 @@ class Sources:
     roles: dict[str, pd.Series]
     role_columns: dict[str, Name | None]
     na_values: tuple[str, ...]
+    factors: tuple[factors.Factor, ...]  # whose cells are among the roles
 
 
 @dataclass(frozen=True)
@@ -71,7 +72,8 @@ def find_sources(
         name = frame.columns[locate([y], frame.columns.tolist(), "The target")[0]]
         frame, y = frame.drop(columns=name), frame[name]
         for setting, value in [*given_roles.items(), *(("adjust_for", v) for v in adjust_for)]:
-            if isinstance(value, str) and value == name:
+            listed = value if isinstance(value, list | tuple) and len(value) < MIN_ROWS else [value]
+            if any(isinstance(item, str) and item == name for item in listed):
                 raise ValueError(f"{setting} names the target, {name!r}.")
     target = gaps.without(as_target(y, frame, indexed), spellings)
     names = frame.columns.tolist()
@@ -83,8 +85,15 @@ def find_sources(
 
     declared, adjusters = set(find(categorical, "categorical")), find(adjust_for, "adjust_for")
     series, role_columns = {}, dict.fromkeys(roles.ROLES)
+    found: factors.Found = []
+    if given_roles["groups"] is not None:
+        with problems.collect():
+            found = factors.find(given_roles["groups"], frame, named, indexed, spellings)
+    for number, (factor, cells) in enumerate(found):
+        role = roles.of_factor(number)
+        series[role], role_columns[role] = cells, factor.column
     for role, given in given_roles.items():
-        if given is not None:
+        if given is not None and role != "groups":
             with problems.collect():
                 series[role] = roles.source(given, role, frame, indexed, spellings)
                 role_columns[role] = roles.column_name(given, names, role)
@@ -94,7 +103,16 @@ def find_sources(
         problems.add("The table has no columns to select from.")
     problems.raise_any()
     return Sources(
-        frame, named, target, candidates, adjusters, declared, series, role_columns, spellings
+        frame,
+        named,
+        target,
+        candidates,
+        adjusters,
+        declared,
+        series,
+        role_columns,
+        spellings,
+        tuple(factor for factor, _ in found),
     )
 
 
@@ -139,6 +157,10 @@ def read_sources(
         if len(given := values[~gaps.gaps_in(values)]) > 1:
             with problems.collect():
                 roles.check(role, sources.roles[role].name, given)
+    with problems.collect():
+        labels = [column.values for role, column in role_values.items() if roles.is_factor(role)]
+        if len(labels) == len(sources.factors):
+            factors.check_distinct([factor.name for factor in sources.factors], labels)
     for values in response.values():
         if (known := keep & ~gaps.gaps_in(values)).any():
             with problems.collect():
@@ -198,7 +220,7 @@ def _usable_rows(
 
 def _on_codes(sources: Sources, inputs: dict[Name, Column]) -> list[str]:
     """Notes on codes that may not be told apart."""
-    notes, labelled = [], [sources.roles["groups"]] if "groups" in sources.roles else []
+    notes, labelled = [], [cells for role, cells in sources.roles.items() if roles.is_factor(role)]
     for name, (values, calendar) in inputs.items():
         column = sources.frame[name]
         if values.dtype == object:

@@ -15,6 +15,15 @@ from vrnngp._data.columns.variables import describe
 ROLES = ("groups", "time", "sample_weight")
 
 
+def of_factor(number: int) -> str:
+    """Each grouping factor is a role of its own."""
+    return f"groups {number}"
+
+
+def is_factor(role: str) -> bool:
+    return role.startswith("groups")
+
+
 def column_name(given: Any, names: Sequence[Name], role: str) -> Name | None:
     """The column that a role names, or None if it is a vector or was left out."""
     return names[locate([given], names, role)[0]] if isinstance(given, str | Integral) else None
@@ -30,7 +39,7 @@ def source(
 
 
 def read(role: str, column: pd.Series, expect_gaps: bool) -> Column:
-    if role == "groups":
+    if is_factor(role):
         return Column(as_labels(column, expect_gaps))
     if role == "sample_weight":
         return Column(read_weights(column))
@@ -60,7 +69,7 @@ def check(role: str, name: Name, values: np.ndarray) -> None:
     """Refuse what cannot tell one part of the noise from another."""
     if role == "time" and describe(name, values).width == 0:
         raise ValueError(f"The time {name!r} is the same in every row. Leave time out.")
-    count = len(set(values)) if role == "groups" else None
+    count = len(set(values)) if is_factor(role) else None
     if count == 1:
         raise ValueError(
             f"{name!r} puts all {len(values)} rows in a single group, {values[0]!r}, whose effect "

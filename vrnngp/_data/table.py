@@ -38,12 +38,13 @@ class Table:
     notes: tuple[str, ...]  # what was left out, or deserves a look
     labels: pd.Index  # their labels in the user's table
     adjust: np.ndarray  # the encoded adjusters, shape (rows, 0) if there are none
-    group: np.ndarray | None  # positions in encoding.group_levels
+    group: np.ndarray | None  # (rows, factors): positions in each factor's levels
     time: np.ndarray | None  # standardised
     weight: np.ndarray | None  # with mean 1
+    gap_noise: np.ndarray | None = None  # in proportion to the variance that a row's gaps add
 
     def as_rows(self) -> Rows:
-        return Rows(self.X, self.adjust, self.group, self.time, self.weight)
+        return Rows(self.X, self.adjust, self.group, self.time, self.weight, self.gap_noise)
 
     def block(self, position: int) -> np.ndarray:
         """The encoded columns of one of the encoding's inputs."""
@@ -152,8 +153,8 @@ def _without_repeats(
     )
     if len(rest.rows) < MIN_ROWS:
         raise ValueError(too_few_rows(len(rest.rows), notes))
-    if "groups" in rest.roles:
-        roles.check("groups", sources.roles["groups"].name, rest.roles["groups"].values)
+    for role in filter(roles.is_factor, rest.roles):
+        roles.check(role, sources.roles[role].name, rest.roles[role].values)
     return rest
 
 
@@ -161,7 +162,7 @@ def _encoding(
     sources: Sources, reading: Reading, noise: str, target_transform: str, squash: bool
 ) -> Encoding:
     inputs, response = reading.inputs, reading.target
-    groups, time, weight = map(reading.roles.get, roles.ROLES)
+    time, weight = map(reading.roles.get, ("time", "sample_weight"))
     names = tuple(sources.frame.columns)
     encoding = Encoding(
         tuple(describe_input(name, inputs[name], squash) for name in sources.candidates),
@@ -171,10 +172,12 @@ def _encoding(
         classes=response.classes,
         positive=response.outcome == "continuous" and target.is_positive(response.values),
         adjusters=tuple(describe_input(name, inputs[name], False) for name in sources.adjusters),
-        group_levels=tuple(sorted(set(groups.values))) if groups else None,
+        factors=tuple(
+            replace(factor, levels=tuple(sorted(set(reading.roles[roles.of_factor(k)].values))))
+            for k, factor in enumerate(sources.factors)
+        ),
         time=describe_input(sources.roles["time"].name, time, False) if time else None,
         mean_weight=float(weight.values.mean()) if weight else None,
-        group_column=sources.role_columns["groups"],
         time_column=sources.role_columns["time"],
         weight_column=sources.role_columns["sample_weight"],
         layout=names if len(names) > len(sources.candidates) else (),
@@ -193,8 +196,13 @@ def _value_columns(encoding: Encoding) -> np.ndarray:
 
 def _noise_terms(encoding: Encoding, reading: Reading) -> list[np.ndarray | None]:
     group = time = weight = None
-    if encoding.group_levels is not None:
-        group = roles.group_codes(reading.roles["groups"].values, encoding.group_levels)
+    if encoding.factors:
+        group = np.column_stack(
+            [
+                roles.group_codes(reading.roles[roles.of_factor(k)].values, factor.levels)
+                for k, factor in enumerate(encoding.factors)
+            ]
+        )
     if encoding.time is not None:
         time = encoding.time.encode(reading.roles["time"].values)[:, 0]
     if encoding.mean_weight is not None:

@@ -9,7 +9,7 @@ from vrnngp._data.columns.gaps import GAP_LEVEL
 from vrnngp._data.columns.variables import Variable
 from vrnngp._data.encoding import Encoding
 
-_UNITLESS = ("tau", "roughness", "warp", "outlier_weights", "group_share", "time_share")
+_UNITLESS = ("tau", "roughness", "warp", "outlier_weights")
 
 
 def terms(variables: Sequence[Variable]) -> list[str]:
@@ -54,7 +54,8 @@ def to_user_units(encoding: Encoding, draws: dict[str, Any]) -> dict[str, Any]:
     if any(variable.width for variable in encoding.adjusters):
         converted["adjust_beta"], shift = slopes(encoding.adjusters, draws["adjust_beta"], unit)
         converted["intercept"] = converted["intercept"] - shift
-    return converted | {name: draws[name] for name in _UNITLESS if name in draws}
+    shares = [name for name in draws if name.endswith("_share")]
+    return converted | {name: draws[name] for name in (*_UNITLESS, *shares) if name in draws}
 
 
 def slopes(variables: Sequence[Variable], beta: Any, unit: float) -> tuple[Any, Any]:

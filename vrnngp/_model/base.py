@@ -13,7 +13,7 @@ from vrnngp._model import marginal
 from vrnngp._model.covariance import CORRELATIONS, Covariance, Family
 from vrnngp._model.data import Block, Data, Members, gather
 from vrnngp._model.marginal import Conjugate, TrendPrior
-from vrnngp._model.noise import Noise, Term, by_name
+from vrnngp._model.noise import Noise, Term, lines
 from vrnngp._model.parameters import Layout, Values
 from vrnngp._model.priors import SetPrior
 from vrnngp._model.signal import Signal
@@ -99,10 +99,9 @@ class Model(ABC):
         X = jnp.column_stack([block.X, data.fixed.T])
         return Points(X, data.num_rows, neighbors, data.context)
 
-    def noise_line(self, context: np.ndarray) -> np.ndarray | None:
-        """A coordinate along which rows lie together that share the last of the shared terms."""
-        lines = (term.line(by_name(self.noise_terms, context)) for term in self.noise_terms[::-1])
-        return next((line for line in lines if line is not None), None)
+    def noise_lines(self, context: np.ndarray) -> list[np.ndarray]:
+        """Coordinates along which rows lie together that share some noise."""
+        return lines(self.noise_terms, context)
 
     def has_room(self, data: Data, members: Members) -> Array:
         active, curved = (part[data.variable].sum() for part in members)

@@ -65,7 +65,7 @@ class DefaultModel(Model):
             jnp.full(self.num_adjusters, max(self.intercept_precision, _VAGUE)),
         ]
         if self.noise_terms and (num_groups := len(data.fixed) - self.num_adjusters):
-            precisions.append(jnp.full(num_groups, 1 / self.noise(values).variances["group"]))
+            precisions.append(1 / self.noise(values).of_effects(num_groups))
         used = jnp.pad(block.used, (1, len(data.fixed)), constant_values=True)
         floor = NOISE_FLOOR * data.num_rows / (1 - values["gamma"])
         return TrendPrior(used, jnp.concatenate(precisions), floor)

@@ -54,11 +54,14 @@ class Term:
 
 
 OWN = Term("own")  # its multiples are the inverse weights
+GAP = Term("gap")  # what a row's filled values leave unknown of its response
 
 
 @dataclass(frozen=True)
 class Group(Term):
     """An effect for each label, unless the trend has it. New labels are negative."""
+
+    num_effects: int = 0  # in the trend. The first factor's are those that the others leave
 
     has_share = True
 
@@ -129,6 +132,15 @@ def by_name(terms: tuple[Term, ...], context: Any) -> Known:
     return dict(zip(context_names(terms), context, strict=True)) if len(context) else {"own": 1.0}
 
 
+def lines(terms: tuple[Term, ...], context: np.ndarray) -> list[np.ndarray]:
+    """Each shared term's `Term.line`. That of a drift serves the groups that it is within too."""
+    rows = by_name(terms, context)
+    found = {
+        getattr(t, "within", t.name): line for t in terms if (line := t.line(rows)) is not None
+    }
+    return list(found.values())
+
+
 class Noise(NamedTuple):
     """The terms under one set of parameters."""
 
@@ -147,6 +159,13 @@ class Noise(NamedTuple):
     def shares(self) -> Values:
         total, sharing = 1 - self.values["gamma"], (t.name for t in self.terms if t.has_share)
         return {f"{name}_share": self.variances[name] / total for name in sharing}
+
+    def of_effects(self, count: int) -> Any:
+        """The variances of the groups' effects that are in the trend, factor by factor."""
+        first, *others = (term for term in self.terms if isinstance(term, Group))
+        sizes = {term.name: term.num_effects for term in others}
+        sizes = {first.name: count - sum(sizes.values())} | sizes
+        return jnp.concatenate([jnp.full(n, self.variances[name]) for name, n in sizes.items()])
 
     def variance(self, context: Any) -> Any:
         rows = by_name(self.terms, context)

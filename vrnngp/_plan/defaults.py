@@ -8,6 +8,7 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
+from vrnngp._data import factors
 from vrnngp._data.columns.frames import locate
 from vrnngp._data.encoding import Encoding
 from vrnngp._data.table import Table
@@ -101,7 +102,7 @@ def resolve(settings: Settings, table: Table) -> Settings:
         outcome=encoding.outcome,
         na_values=tuple(float(v) if isinstance(v, Real) else str(v) for v in settings.na_values),
         adjust_for=tuple(encoding.adjuster_names),
-        groups=_role(table.group, encoding.group_column),
+        groups=factors.as_setting(encoding.factors),
         time=_role(table.time, encoding.time_column),
         sample_weight=_role(table.weight, encoding.weight_column),
         prior_weights=_weights(settings.prior_weights, encoding, "prior_weights"),

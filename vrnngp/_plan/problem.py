@@ -19,6 +19,7 @@ from vrnngp._model.solvers.exact import ExactSolver
 from vrnngp._model.solvers.nngp import NNGPSolver
 from vrnngp._plan import inputs, padding
 from vrnngp._plan.defaults import MAX_ACTIVE, for_candidates, resolve
+from vrnngp._plan.gap_noise import with_gap_noise
 from vrnngp._plan.limits import check_limits
 from vrnngp._plan.settings import ROW_SETTINGS, Settings, make_settings
 from vrnngp._sampler.moves import MOVES
@@ -55,6 +56,8 @@ def prepare(X: Any, y: Any, given: dict[str, Any]) -> tuple[Table, Settings, boo
     narrow = settings.max_active is None
     keywords = {name: getattr(settings, name) for name in _TABLE_SETTINGS}
     table = prepare_table(X, y, **keywords)
+    if settings.preset != "paper":
+        table = with_gap_noise(table)
     settings = resolve(settings, table)
     check_limits(settings, make_spec(settings, table).model, table)
     return table, settings, narrow

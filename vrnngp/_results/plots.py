@@ -56,7 +56,7 @@ def trace(run: Run) -> np.ndarray:
             if curved[..., j].mean() > 0.1:
                 titles.append(f"rho of {_label(encoding.names[j])}")
                 values.append(np.where(curved[..., j], user["rho"][..., j], np.nan))
-    for name in ("group_share", "time_share", "warp"):
+    for name in (*(name for name in user if name.endswith("_share")), "warp"):
         if name in user and (user[name] != 0).mean() > 0.5:
             titles.append(name)
             values.append(user[name])

@@ -9,13 +9,13 @@ import pandas as pd
 from vrnngp._data import units
 from vrnngp._data.columns.frames import locate
 from vrnngp._data.encoding import Encoding
+from vrnngp._plan.inputs import group_name
 from vrnngp._results.explain import sets
 from vrnngp._results.outcomes.base import tails
 from vrnngp._run.run import Run
 
 ESTIMATE = ["mean", "lower", "upper"]
 _STATES = ("active", "curved")
-_NOISE_PARTS = {"groups": "group_share", "time": "time_share"}
 
 
 def inclusion_probabilities(run: Run) -> pd.Series:
@@ -69,7 +69,11 @@ def adjustments(run: Run, level: float) -> pd.DataFrame:
 
 def noise_shares(run: Run, level: float) -> pd.DataFrame:
     """The parts of the noise variance that the fit has, and what is left to each row."""
-    shares = {part: run.draws[name] for part, name in _NOISE_PARTS.items() if name in run.draws}
+    factors = run.table.encoding.factors
+    labels = [f"groups[{factor.name}]" if factors[1:] else "groups" for factor in factors]
+    parts = {label: group_name(k) for k, label in enumerate(labels)} | {"time": "time"}
+    found = {label: run.draws.get(f"{term}_share") for label, term in parts.items()}
+    shares = {label: values for label, values in found.items() if values is not None}
     shares["rows"] = np.ones(run.draws["gamma"].shape) - sum(shares.values())
     return _described(shares, level).rename_axis("part")
 

@@ -200,9 +200,10 @@ class Posterior:
         scale = np.asarray(weights, float)[np.asarray(data.variable)]
         used = np.flatnonzero(scale) if scale.any() else [0]
         found = search(np.asarray(data.columns)[used].T * scale[used], X[:, used] * scale[used], m)
-        if (line := self.spec.model.noise_line(np.hstack([data.context, context]))) is not None:
+        lines = self.spec.model.noise_lines(np.hstack([data.context, context]))
+        for line in lines:
             old, new = np.split(line[:, None], [len(data.y)])
-            found = merged(search(old, new, max(1, m // 3)), found, m)
+            found = merged(search(old, new, max(1, m // (2 + len(lines)))), found, m)
         return found.astype(np.int32)
 
 

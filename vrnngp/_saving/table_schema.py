@@ -12,6 +12,7 @@ from vrnngp._data.columns.dates import Calendar
 from vrnngp._data.columns.transforms import Log, Squash, Transform
 from vrnngp._data.columns.variables import GRID, Variable
 from vrnngp._data.encoding import Encoding
+from vrnngp._data.factors import Factor
 from vrnngp._data.imputation import Imputer, Linked
 from vrnngp._data.table import Table
 from vrnngp._data.target import is_positive
@@ -27,6 +28,8 @@ def to_record(table: Table) -> tuple[Record, Arrays]:
     blocks = encoding.imputer.blocks if encoding.imputer else ()
     labels, arrays = _labels_record(table.labels)
     arrays |= _fitted_arrays(table)
+    if table.gap_noise is not None:  # an estimate, which a resumed run takes from here
+        arrays["gap_noise"] = table.gap_noise
     for i, block in enumerate(blocks):
         parts = (block.columns, block.moments, block.precision)
         arrays |= {f"imputer_{i}_{key}": a for key, a in zip(_BLOCK_KEYS, parts, strict=True)}
@@ -39,10 +42,11 @@ def to_record(table: Table) -> tuple[Record, Arrays]:
             "classes": encoding.classes,
             "positive": encoding.positive,
             "adjusters": [_variable_record(variable) for variable in encoding.adjusters],
-            "group_levels": encoding.group_levels,
+            "factors": [
+                {"name": f.name, "columns": f.columns, "levels": f.levels} for f in encoding.factors
+            ],
             "time": encoding.time and _variable_record(encoding.time),
             "mean_weight": encoding.mean_weight,
-            "group_column": encoding.group_column,
             "time_column": encoding.time_column,
             "weight_column": encoding.weight_column,
             "layout": encoding.layout,
@@ -74,9 +78,10 @@ def from_record(description: Record, arrays: Arrays, version: int) -> Table:
         tuple(description["notes"]),
         pd.Index(arrays["rows"]) if version == 1 else _labels(description["labels"], arrays),
         arrays.get("adjust", np.empty((len(arrays["y"]), 0))),
-        arrays.get("group"),
+        arrays["group"].reshape(len(arrays["y"]), -1) if "group" in arrays else None,
         arrays.get("time"),
         arrays.get("weight"),
+        gap_noise=arrays.get("gap_noise"),
     )
 
 
@@ -129,10 +134,9 @@ def _since_format_2(given: Record, arrays: Arrays) -> Record:
         "classes": _tuple(given["classes"]),
         "positive": given["positive"],
         "adjusters": tuple(_variable(variable) for variable in given["adjusters"]),
-        "group_levels": _tuple(given["group_levels"]),
+        "factors": _factors(given),
         "time": given["time"] and _variable(given["time"]),
         "mean_weight": given["mean_weight"],
-        "group_column": given["group_column"],
         "time_column": given["time_column"],
         "weight_column": given["weight_column"],
         "layout": tuple(given["layout"]),
@@ -140,6 +144,15 @@ def _since_format_2(given: Record, arrays: Arrays) -> Record:
         "imputer": None if count is None else Imputer(tuple(blocks)),
         "draws_gaps": given.get("draws_gaps", False),
     }
+
+
+def _factors(given: Record) -> tuple[Factor, ...]:
+    if "factors" in given:
+        saved = given["factors"]
+        return tuple(Factor(f["name"], tuple(f["columns"]), tuple(f["levels"])) for f in saved)
+    levels, column = given["group_levels"], given["group_column"]  # format 2 had one at most
+    name, columns = ("groups", ()) if column is None else (column, (column,))
+    return () if levels is None else (Factor(name, columns, tuple(levels)),)
 
 
 def _variable_record(variable: Variable) -> Record:

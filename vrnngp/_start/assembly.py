@@ -63,9 +63,10 @@ def at_sizes(spec: Spec, data: Data, sizes: Sizes, weights: Any) -> tuple[Spec, 
         return spec, data
     near = Members(np.asarray(weights) > 0, np.zeros(len(weights), bool))
     neighbors = np.asarray(_weighted_neighbors(solver, width, data, near, weights))
-    if (line := spec.model.noise_line(np.asarray(data.context))) is not None:
+    lines = spec.model.noise_lines(np.asarray(data.context))
+    for line in lines:
         line += 1e-9 * np.arange(len(line)) / len(line)  # among ties, the latest rows
-        along = NNGPSolver(max(1, m // 3), len(line) < 2048)
+        along = NNGPSolver(max(1, m // (2 + len(lines))), len(line) < 2048)
         neighbors = merged(
             np.asarray(_neighbors(along, line[:, None], data.num_rows)), neighbors, m
         )

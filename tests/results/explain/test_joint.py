@@ -27,7 +27,7 @@ def test_rows_share_the_noise_of_a_group_across_blocks(monkeypatch):
         posterior.table.as_rows()
         .take(np.zeros(8, int))
         ._replace(
-            group=np.array([0, -1, -1, 0, 0, -2, -3, -2]),  # no label twice, and two unseen ones
+            group=np.c_[[0, -1, -1, 0, 0, -2, -3, -2]],  # no label twice, and two unseen ones
             time=np.array([0.5, 0.5, 0.5, 0.5, np.nan, 0.5, 0.5, 0.6]),
         )
     )

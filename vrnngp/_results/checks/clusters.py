@@ -57,9 +57,10 @@ def find_clusters(table: Table) -> list[Cluster]:
     ]
     stacked = _stacked(tied) if complete else []
     found: list[Cluster] = []
+    factors = () if table.group is None else table.group.T
     for cluster in (*labels, *stacked, *_blocks(tied)):
         known = any(np.array_equal(cluster.codes, other.codes) for other in found)
-        if not known and (table.group is None or not _constant_in(table.group, cluster.codes)):
+        if not known and not any(_constant_in(groups, cluster.codes) for groups in factors):
             found.append(cluster)
     return found
 

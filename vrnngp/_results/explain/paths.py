@@ -86,7 +86,8 @@ def scaled(points: np.ndarray, ranges: np.ndarray) -> np.ndarray:
 def _conditioning_rows(table: Table, rng: np.random.Generator) -> np.ndarray:
     """Rows that share noise come together."""
     used = rng.permutation(len(table.y))[:_MOST_ROWS]
-    keys = [key[used] for key in (table.time, table.group) if key is not None]
+    factors = () if table.group is None else table.group.T[::-1]
+    keys = [key[used] for key in (table.time, *factors) if key is not None]
     return used[np.lexsort(keys)] if keys else used
 
 

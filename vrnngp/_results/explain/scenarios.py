@@ -88,7 +88,8 @@ def _mapping(encoding: Encoding, values: Any, argument: str) -> tuple[dict[Any, 
 
 def _by_name(encoding: Encoding, values: dict[Any, Any], argument: str) -> dict[Name, Any]:
     inputs = encoding.input_names
-    roles = {encoding.group_column, encoding.time_column, encoding.weight_column} - {None}
+    roles = {encoding.time_column, encoding.weight_column, *(f.column for f in encoding.factors)}
+    roles -= {None}
     if noise_terms := [name for name in values if name in roles and name not in inputs]:
         raise ValueError(
             f"{argument} names {listing(noise_terms)}. Groups, time and weights describe the "
