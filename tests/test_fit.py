@@ -135,10 +135,9 @@ def test_with_fixed_masses_the_step_size_adapts_in_warm_up_only(paper_fit):
     assert 0.6 < draws["accept_prob"].mean() < 0.95
 
 
-def test_the_step_size_adapts_ever_less(fit):
-    changes = np.abs(np.diff(np.log(fit._run.draws["step_size"]), axis=1))
-    early, late = np.array_split(changes, 2, axis=1)
-    assert 0 < late.mean() < early.mean()
+def test_the_step_size_is_held_over_stretches_that_double(fit):
+    changes = np.diff(fit._run.draws["step_size"]).any(0)
+    assert set() < set(np.flatnonzero(changes) + 1) <= set(2 ** np.arange(4, 14))
 
 
 def test_sampling_goes_on_until_convergence_unless_the_length_is_given():
@@ -149,12 +148,6 @@ def test_sampling_goes_on_until_convergence_unless_the_length_is_given():
     longer = vrnngp.fit(*samples.small(), **settings, max_samples=5000)
     assert longer.converged
     assert 10 < longer.num_draws < 5000
-
-
-def test_a_full_set_is_reported():
-    X, y = samples.small()
-    with pytest.warns(vrnngp.ConvergenceWarning, match="max_active"):
-        assert len(vrnngp.fit(X, y, **SHORT, max_active=1).selected) <= 1
 
 
 def test_an_exactly_linear_target():

@@ -1,5 +1,7 @@
 """The solvers against dense algebra, with all that they allow of groups, time and weights."""
 
+from functools import partial
+
 import jax
 import numpy as np
 import pytest
@@ -14,63 +16,96 @@ from vrnngp._model.solvers.low_rank import LowRankSolver
 from vrnngp._model.solvers.nngp import NNGPSolver
 
 
-@pytest.mark.parametrize("solver", [ExactSolver(), NNGPSolver(3), LowRankSolver(5)], ids=str)
+def covariance_of(rho):
+    """A fifth of the noise belongs to groups, and three tenths drift."""
+    values = {"group_ratio": 0.4, "time_ratio": 0.6, "time_range": 0.7, "gamma": 0.6}
+    terms = Group("group"), Drift("time", "group"), OWN
+    return Covariance(rho, 0.6, noise=Noise.of(terms, values))
+
+
+def dense_parts(solver, X, rho, context, neighbors):
+    """The solver's covariance as two terms: the low rank, and its form of the rest."""
+    noise = plain.noise_covariance(*context[:3], 1 / context[3], 0.2, 0.3, 0.7)
+    signal = plain.covariance(X, rho, 0.6) - 0.4 * np.eye(len(X))
+    rank = solver.described().rank
+    anchors = signal[:rank, :rank] + np.finfo(float).eps ** 0.5 * np.eye(rank)
+    pooled = signal[:rank].T @ np.linalg.solve(anchors, signal[:rank])
+    rest = signal + 0.4 * noise - pooled
+    if solver.num_neighbors:
+        return pooled, plain.nngp_covariance(rest, neighbors)
+    return pooled, np.diag(rest.diagonal()) if rank else rest
+
+
+def rows_with_context(rng, count):
+    group, time, weight = rng.integers(0, 5, count), rng.random(count), 0.5 + rng.random(count)
+    return rng.normal(size=(count, 3)), np.array([group, group > 0, time, 1 / weight])
+
+
+@pytest.mark.parametrize(
+    "solver", [ExactSolver(), NNGPSolver(3), LowRankSolver(5), LowRankSolver(5, 3)], ids=str
+)
 def test_every_answer_of_a_solver(x64, solver):
-    rng, n, padded = np.random.default_rng(0), 165, 170
-    X, y, rho = rng.normal(size=(padded + 4, 3)), rng.normal(size=padded), np.array([1.0, 2.0])
-    y[n:] = 0
-    group, time, weight = rng.integers(0, 5, len(X)), rng.random(len(X)), 0.5 + rng.random(len(X))
-    context = np.array([group, group > 0, time, 1 / weight])
+    rng, n, padded, rank = np.random.default_rng(0), 165, 170, solver.described().rank
+    (X, context), rho = rows_with_context(rng, padded + 4), np.array([1.0, 2.0])
+    y, shifts = rng.normal(size=(2, padded)) * (np.arange(padded) < n)
     index = np.where(np.arange(padded)[:, None] < n, plain.neighbors(X[:padded], 3), -1)
-    nearest, shifts = rng.permutation(n)[:12].reshape(4, 3), rng.normal(size=padded)
-    rank = getattr(solver, "rank", 0)
-    shares = (0.0, 0.0) if rank else (0.2, 0.3)
+    nearest = rng.permutation(n)[:12].reshape(4, 3)
+    Z = np.column_stack([np.ones(padded), X[:padded], y]) * (np.arange(padded) < n)[:, None]
 
     @jax.jit
-    def answers(old, new, rho, y, shifts, batches):
-        own = 1 - sum(shares)
-        values = {"group_ratio": shares[0] / own, "time_ratio": shares[1] / own, "time_range": 0.7}
-        noise = Noise.of((Group("group"), Drift("time", "group"), OWN), values | {"gamma": 0.6})
-        covariance = Covariance(rho, 0.6, noise=noise)
+    def answers(old, new, rho, Z, shifts, batches):
+        covariance, y = covariance_of(rho), Z[:, -1]
         factor = solver.factor(old, covariance)
-        return (
-            solver.log_det_and_gram(old, covariance, y),
-            factor.whiten(y[:, None]),
-            factor.leave_one_out(y),
-            factor.gibbs(y, lambda rows, mean: mean + shifts[rows], n, batches),
-            solver.krige(old, covariance, y, new),
-        )
+        rows_given = factor.split(y, np.zeros(rank))[1]
+        return {
+            "density": solver.log_det_and_gram(old, covariance, y),
+            "gram": factor.gram(Z, old.present),
+            "white": factor.whiten(Z),
+            "left out": factor.leave_one_out(y),
+            "split": jax.vmap(lambda noise: factor.split(y, noise)[0])(np.eye(rank + 1, rank)),
+            "left out of the rest": rows_given.leave_one_out(y),
+            "means": rows_given.gibbs(y, lambda rows, mean: mean + shifts[rows], n, batches),
+            "kriged": solver.krige(old, covariance, y, new),
+        }
 
-    old, new = (
-        Points(X[:padded], n, index, context[:, :padded]),
-        Points(X[padded:], 4, nearest, context[:, padded:]),
-    )
+    old = Points(X[:padded], n, index, context[:, :padded])
+    new = Points(X[padded:], 4, nearest, context[:, padded:])
     batches = make_batches(index, n)
-    (log_det, gram), white, left_out, means, kriged = answers(old, new, rho, y, shifts, batches)
+    found = jax.device_get(answers(old, new, rho, Z, shifts, batches))
 
-    noise = plain.noise_covariance(group, group > 0, time, weight, *shares, 0.7)
-    full = plain.covariance(X[:, :2], rho, 0.6) + 0.4 * (noise - np.eye(len(X)))
-    if rank:
-        signal = (full - 0.4 * noise)[:rank]
-        jitter = np.finfo(float).eps ** 0.5 * np.eye(rank)
-        pooled = signal.T @ np.linalg.solve(signal[:, :rank] + jitter, signal)
-        full = pooled + np.diag(np.diag(full - pooled))
-    K = plain.nngp_covariance(full[:n, :n], index[:n]) if solver.num_neighbors else full[:n, :n]
-    Q, Z = np.linalg.inv(K), np.column_stack([np.ones(n), X[:n], y[:n]])
-    assert log_det == pytest.approx(np.linalg.slogdet(K)[1])
-    np.testing.assert_allclose(gram, Z.T @ Q @ Z, atol=1e-8)
-    assert (white**2).sum() == pytest.approx(gram[-1, -1])
-    np.testing.assert_allclose(np.array(left_out)[:, :n], [Q @ y[:n], np.ones(n)] / np.diag(Q))
-    now = y[:n].copy()
+    real, neighbors = np.r_[:n, padded : padded + 4], np.vstack([index[:n], nearest])
+    pooled, rest = dense_parts(solver, X[real, :2], rho, context[:, real], neighbors)
+    K, P, Z, y = pooled + rest, pooled[:n, :n], Z[:n], y[:n]
+    Q, of_rest = np.linalg.inv(K[:n, :n]), np.linalg.inv(rest[:n, :n])
+    close = partial(np.testing.assert_allclose, atol=1e-8)
+    close(found["density"][0], -np.linalg.slogdet(Q)[1])
+    for gram in found["density"][1], found["gram"], found["white"].T @ found["white"]:
+        close(gram, Z.T @ Q @ Z)
+    for name, precision in ("left out", Q), ("left out of the rest", of_rest):
+        close(np.array(found[name])[:, :n], [precision @ y, np.ones(n)] / precision.diagonal())
+
+    mean, roots = found["split"][-1, :n], (found["split"] - found["split"][-1])[:, :n]
+    close(mean, P @ Q @ y)
+    close(roots.T @ roots, P - P @ Q @ P)
+    now = y.copy()
     for i in batches.rows[:n] if solver.num_neighbors else range(n):
-        mean = now[i] - Q[i] @ now / Q[i, i]
-        assert float(means[i]) == pytest.approx(mean)
+        mean = now[i] - of_rest[i] @ now / of_rest[i, i]
+        close(found["means"][i], mean)
         now[i] = mean + shifts[i]
-    for i, (mean, variance) in enumerate(np.transpose(kriged)):
-        N = nearest[i] if solver.num_neighbors else np.arange(n)
-        b = np.linalg.solve(full[np.ix_(N, N)], full[N, padded + i])
-        assert mean == pytest.approx(b @ y[N])
-        assert variance == pytest.approx(full[padded + i, padded + i] - b @ full[N, padded + i])
+    cross = K[n:, :n]
+    close(found["kriged"], [cross @ Q @ y, (K[n:, n:] - cross @ Q @ cross.T).diagonal()])
+
+
+def test_a_low_rank_with_all_earlier_rows_as_neighbors_is_the_exact_gp(x64):
+    rng, n = np.random.default_rng(0), 20
+    (X, context), y, rho = rows_with_context(rng, n), rng.normal(size=n), np.array([1.0, 2.0])
+    solver, points = LowRankSolver(4, n - 1), Points(X, n, plain.neighbors(X, n - 1), context)
+    log_det, gram = jax.jit(lambda p, rho: solver.log_det_and_gram(p, covariance_of(rho), y))(
+        points, rho
+    )
+    K, Z = dense_parts(ExactSolver(), X[:, :2], rho, context, None)[1], np.c_[np.ones(n), X, y]
+    assert log_det == pytest.approx(np.linalg.slogdet(K)[1])
+    np.testing.assert_allclose(gram, Z.T @ np.linalg.solve(K, Z), atol=1e-8)
 
 
 @pytest.mark.parametrize("tied", [False, True])
@@ -85,15 +120,17 @@ def test_batches_hold_each_row_once_and_no_two_of_one_conditional(tied):
     assert (np.diff(together, axis=1) > 0).all()
 
 
-def test_the_low_rank_gradient_matches_differences(x64):
+@pytest.mark.parametrize("solver", [LowRankSolver(6), LowRankSolver(6, 2)], ids=str)
+def test_the_low_rank_gradient_matches_differences(x64, solver):
     rng = np.random.default_rng(0)
     X, y, weights = rng.normal(size=(30, 2)), rng.normal(size=30), rng.normal(size=(4, 4))
-    points = Points(X, 28, np.zeros((0, 0), int), np.zeros((0, 30)))
+    index = np.where(np.arange(30)[:, None] < 28, plain.neighbors(X, 2), -1)
+    points = Points(X, 28, index, np.zeros((0, 30)))
 
     @jax.jit
     @jax.value_and_grad
     def value(p):
-        log_det, gram = LowRankSolver(6).log_det_and_gram(points, Covariance(p[:2], p[2]), y)
+        log_det, gram = solver.log_det_and_gram(points, Covariance(p[:2], p[2]), y)
         return log_det + (weights * gram).sum()
 
     p = np.array([1.0, 2.0, 0.7])
@@ -101,7 +138,18 @@ def test_the_low_rank_gradient_matches_differences(x64):
     np.testing.assert_allclose(value(p)[1], differences, rtol=1e-6)
 
 
-@pytest.mark.parametrize("solver", [NNGPSolver(3), NNGPSolver(17), LowRankSolver(5)], ids=str)
+@pytest.mark.parametrize(
+    "solver",
+    [
+        NNGPSolver(3),
+        LowRankSolver(5),
+        *(
+            pytest.param(s, marks=pytest.mark.validate)
+            for s in (NNGPSolver(17), LowRankSolver(5, 3))
+        ),
+    ],
+    ids=str,
+)
 def test_blocks_of_rows_add_up_to_the_whole(x64, solver):
     rng, n = np.random.default_rng(0), 370
     X, y, weights = rng.normal(size=(384, 2)), rng.normal(size=384), rng.normal(size=(4, 4))

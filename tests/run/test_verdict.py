@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 
 from vrnngp._model.data import Members
+from vrnngp._run.arviz_import import import_arviz
 from vrnngp._run.verdict import judge
 
 
@@ -14,17 +15,23 @@ def draws():
     active = (rng.random((*shape, 4)) < [1, 1, 0.3, 0]).astype(np.int8)
     return {
         "active": active,
+        "inclusion": active,  # the same array, so that a fault in one is in both
+        "curved": active * np.int8([1, 1, 0, 0]),
         "beta": rng.normal(size=active.shape) * active,
         "rho": rng.random(active.shape) * active,
         "gamma": rng.random(shape),
         "sigma2": rng.random(shape),
+        "warp": np.zeros(shape),
+        "log_density": rng.normal(size=shape),
         "diverging": np.zeros(shape, bool),
+        "failed_factorizations": np.zeros(shape, int),
     }
 
 
-def verdict(fit, draws, hmc_intervals=1):
-    kernel = fit._run.kernel
-    return judge(fit._encoding, kernel.spec, kernel.problem, draws, hmc_intervals)
+def verdict(fit, draws, problem=None, **states):
+    run, states = fit._run, {"hmc_interval": 1, "recalls": 0} | states
+    spec, problem = run.kernel.spec, problem or run.problem
+    return judge(run.table.encoding, spec, problem, draws, run.states._replace(**states))
 
 
 def test_good_draws_pass_with_the_binomial_error(fit, draws):
@@ -34,13 +41,17 @@ def test_good_draws_pass_with_the_binomial_error(fit, draws):
     np.testing.assert_allclose(result.indicators["mcse"], expected, rtol=0.15)
 
 
-def test_only_the_exact_gp_draws_on_after_a_narrow_pass(fit, nngp_fit, draws):
+@pytest.mark.parametrize("count", [300, 600])
+def test_only_a_short_run_draws_on_after_a_narrow_pass(fit, draws, count):
+    draws = {name: np.tile(a, (1, 2, 1)[: a.ndim])[:, :count] for name, a in draws.items()}
     assert not verdict(fit, draws).more_draws_help
-    draws["active"][..., 2] = np.repeat(draws["active"][:, :125, 2], 4, axis=1)
-    exact, approximate = verdict(fit, draws), verdict(nngp_fit, draws)
-    assert exact.converged
-    assert exact.more_draws_help
-    assert not approximate.more_draws_help
+    draws["inclusion"] = draws["inclusion"].astype(float)
+    slow = np.repeat(np.random.default_rng(0).normal(size=(4, count // 10)), 10, axis=1)
+    draws["inclusion"][..., 2] = slow
+    draws["inclusion"][..., 2] *= 0.023 / verdict(fit, draws).indicators.loc["c", "mcse"]
+    result = verdict(fit, draws)
+    assert result.converged
+    assert result.more_draws_help == (count == 300)
 
 
 def test_chains_stuck_on_different_sets(fit, draws):
@@ -65,14 +76,60 @@ def test_chains_that_never_move(fit, draws):
     assert not verdict(fit, draws).converged
 
 
+@pytest.mark.parametrize("bad", [np.nan, np.inf])
+@pytest.mark.parametrize("name", ["gamma", "sigma2", "log_density", "beta", "inclusion"])
+def test_one_draw_that_is_no_number_fails_the_run(fit, draws, name, bad):
+    draws[name] = draws[name].astype(float)
+    draws[name][0, 0] = bad
+    result = verdict(fit, draws)
+    assert f"draws of '{name}' are not numbers" in str(result)
+    assert max(result.parameters["r_hat"].max(), result.indicators["r_hat"].max()) == np.inf
+
+
+def test_chains_apart_in_whether_a_variable_is_curved(fit, draws):
+    draws["curved"][0, :, 1] = 0
+    assert "disagree on a curve in 'b'" in str(verdict(fit, draws))
+
+
+def test_chains_apart_in_the_log_density(fit, draws):
+    draws["log_density"][0] += 3
+    assert "disagree on the log density" in str(verdict(fit, draws))
+
+
+def test_the_warp_is_checked_although_some_draws_are_the_identity(fit, draws):
+    rng = np.random.default_rng(1)
+    warp = draws["warp"] = rng.normal(2, 0.3, (4, 500)) * (rng.random((4, 500)) < 0.9)
+    assert verdict(fit, draws).converged
+    warp[0] *= 2
+    assert "disagree on warp" in str(verdict(fit, draws))
+    warp[1:] = 0
+    assert "disagree on a warp of the target" in str(verdict(fit, draws))
+
+
+def test_failed_factorisations_and_recalled_chains_are_told_and_fail_nothing(fit, draws):
+    assert str(verdict(fit, draws)) == "The chains converged."
+    draws["failed_factorizations"][1, :7] = 2
+    result = verdict(fit, draws, recalls=np.array([0, 2, 1, 0]))
+    assert result.converged
+    assert "14 proposals were rejected" in str(result)
+    assert "2 of them lost their way" in str(result)
+
+
+def test_the_users_setting_of_arviz_changes_nothing(fit, draws):
+    arviz, usual = import_arviz(), verdict(fit, draws)
+    if "data.sample_dims" not in arviz.rcParams:
+        pytest.skip("this ArviZ has no such setting")
+    with arviz.rc_context({"data.sample_dims": ["sample"]}):
+        assert verdict(fit, draws).parameters.equals(usual.parameters)
+
+
 def test_an_explanation_that_no_chain_reached(fit, draws):
-    kernel, sets = fit._run.kernel, np.array([[1, 1, 0, 0], [1, 0, 0, 1]], bool)
-    start = kernel.problem.start
+    problem, sets = fit._run.problem, np.array([[1, 1, 0, 0], [1, 0, 0, 1]], bool)
+    start = problem.start
 
     def with_share(share):
         modes = start.modes._replace(members=Members(sets, sets), shares=[1 - share, share])
-        problem = kernel.problem._replace(start=start._replace(modes=modes))
-        return judge(fit._encoding, kernel.spec, problem, draws)
+        return verdict(fit, draws, problem._replace(start=start._replace(modes=modes)))
 
     assert "'a', 'd' seems to explain the target about as well" in str(with_share(0.4))
     assert with_share(0.01).converged
@@ -91,7 +148,7 @@ def test_divergences(fit, draws):
     draws["diverging"][:, ::20] = True
     result = verdict(fit, draws)
     assert "5.0% of the HMC steps diverged" in str(result)
-    assert "20.0% of the HMC steps" in str(verdict(fit, draws, np.full(4, 4)))
+    assert "20.0% of the HMC steps" in str(verdict(fit, draws, hmc_interval=np.full(4, 4)))
     assert not result.more_draws_help
 
 

@@ -126,10 +126,8 @@ def check(case, shares, from_prior, redraws=0):
     assert min(stats.kstest(values, "norm").pvalue for values in normals) > ALPHA / len(normals)
 
 
-@pytest.mark.parametrize(
-    ("move", "case"),
-    [(m, c) for m in MOVES for c in CASES if m != "straight" or CASES[c][1][1::3].any()],
-)
+@pytest.mark.parametrize("move", MOVES)
+@pytest.mark.parametrize("case", CASES)
 def test_each_move_keeps_the_prior(move, case):
     check(case, [float(name == move) for name in MOVES], from_prior=True)
 
@@ -171,5 +169,5 @@ def test_a_proposal_whose_density_fails_is_rejected_and_counted():
 
     with patch.object(metropolis, "evaluate", failing):
         point, _, info = moves(problem, members_of(PARTS[0]), theta)
-    assert min(info) > 0
+    assert min(info.accepted, info.failed, info.redrawn) > 0 == info.recalled
     assert np.isfinite(point.log_density)

@@ -1,31 +1,106 @@
+"""The draws of the variables that are in the trend only, against enumeration in dense algebra."""
+
+import itertools
+from dataclasses import replace
+from unittest.mock import patch
+
 import jax
 import numpy as np
-from scipy.stats import multivariate_normal
+import pytest
+from jax import lax
+from scipy import stats
+from scipy.special import softmax
 
-from tests import samples
+from tests import plain, samples
 from tests.sampler.problems import blank_problem
 from vrnngp._model.data import Members, gather
 from vrnngp._model.marginal import TrendPrior
-from vrnngp._sampler.linear.trend import log_gains
+from vrnngp._sampler.linear import trend
+from vrnngp._sampler.tuning.guidance import Guide
+
+pytestmark = pytest.mark.usefixtures("x64")
+COUNT, ALPHA = 3000, 1e-4
+CURVED = np.arange(5) == 3
 
 
-def test_the_gains_are_differences_of_marginal_likelihoods(x64):
+def table():
     """With unbalanced categories, whose columns are far from orthogonal."""
     X, y = samples.mixed()
-    X["tool"] = np.random.default_rng(0).choice(list("pqrs"), 40, p=[0.7, 0.1, 0.1, 0.1])
-    _, spec, problem = blank_problem(X, y)
-    data, active = jax.device_put(problem.data), np.array([1, 0, 0, 1, 0], bool)
-    block = jax.jit(gather, static_argnums=2)(data, Members(active | True, np.arange(5) == 3), 8)
-    Z = np.column_stack([np.ones(40), block.X[:40], data.y[:40]])
-    prior = TrendPrior(np.ones(9, bool), np.full(9, 2.0), 0.0)
-    gains = jax.jit(log_gains, static_argnums=0)(spec, Z.T @ Z, prior, block, active, 40)
+    return X.assign(tool=np.random.default_rng(0).choice(list("pqrs"), 40, p=[0.7, *[0.1] * 3])), y
 
-    def log_marginal(active):
-        trend = Z[:, :-1][:, np.append(True, active[block.variable])]
-        normal = multivariate_normal(cov=np.eye(40) + trend @ trend.T / 2)
-        peak = normal.logpdf(np.zeros(40))
-        return peak - 20 * np.log(peak - normal.logpdf(Z[:, -1]))
 
-    others = np.flatnonzero(~active)
-    expected = [log_marginal(active | (np.arange(5) == j)) - log_marginal(active) for j in others]
-    np.testing.assert_allclose(gains[others], expected, atol=1e-8)
+def log_marginal(K, y):
+    """With a flat intercept, and sigma2 integrated out."""
+    return plain.log_flat_marginal(K, np.ones((len(y), 1)), y)
+
+
+def test_the_gains_are_differences_of_marginal_likelihoods():
+    _, spec, problem = blank_problem(*table())
+    data = jax.device_put(problem.data)
+    block = jax.jit(gather, static_argnums=2)(data, Members(CURVED | True, CURVED), 8)
+    X, y, variable = np.array(block.X[:40]), np.array(data.y[:40]), np.array(block.variable)
+    Z = np.column_stack([np.ones(40), X, y])
+    prior = TrendPrior(np.ones(9, bool), np.append(0, np.full(8, 2.0)), 0.0)
+    log_gains = jax.jit(trend.log_gains, static_argnums=0)
+
+    def of_set(active):
+        return log_marginal(np.eye(40) + X * active[variable] @ X.T / 2, y)
+
+    for active in np.array(list(itertools.product([False, True], repeat=5))):
+        expected = [of_set(active | j) - of_set(active & ~j) for j in np.eye(5, dtype=bool)]
+        gains = log_gains(spec, Z.T @ Z, prior, block, active, data)
+        np.testing.assert_allclose(gains, expected, atol=1e-8)
+
+
+@pytest.mark.parametrize(("max_active", "pool"), [(5, 96), (3, 1)], ids=["all", "few at a time"])
+def test_the_sets_and_the_reported_probabilities_are_those_of_enumeration(max_active, pool):
+    """Independent chains begin at the exact distribution, or all at the smallest set."""
+    X, y = table()
+    y = 0.2 * y + np.random.default_rng(1).normal(size=40)  # so that every variable is in doubt
+    weights = np.array([3.0, 0.5, 2.0, 1.0, 4.0])
+    given = dict(zip(X.columns.drop("batch"), weights, strict=True))
+    _, spec, problem = blank_problem(X, y, prior_weights=given, max_active=max_active)
+    model, data = spec.model, problem.data
+    if pool < 96:  # the pool is drawn only where the columns outnumber it and the block
+        model = replace(model, width=6, kernel_width=6)
+        spec = replace(spec, model=model)
+    theta = model.layout.flatten({"gamma": 0.0, "tau": -1.0, "roughness": 0.0, "rho": 0.0}, 5)
+
+    sets = np.array([s for s in itertools.product([False, True], repeat=5) if s[3]])
+    columns, y = data.columns.T[:40], data.y[:40]
+    K = plain.covariance(columns[:, CURVED[data.variable]], np.ones(1), 0.5, 0.5)
+    slopes = np.exp(-2) + 0.5
+    log_odds = [log_marginal(K + slopes * columns * s[data.variable] @ columns.T, y) for s in sets]
+    log_odds += problem.set_prior.log_size[sets.sum(1)] + sets @ np.log(0.3 * weights)
+    exact = softmax(np.where(sets @ data.sizes <= model.width, log_odds, -np.inf))
+    assert ((exact @ sets)[~CURVED] > 0.02).all()
+
+    @jax.jit
+    def run(problem, starts, steps):
+        values, data = model.layout.values(theta), problem.data
+        block = model.gather(data, Members(CURVED, CURVED))
+        points = model.points(data, block, data.neighbors)
+        factor = model.solver.factor(points, model.covariance(block, values))
+        guide = Guide(*[None] * len(Guide._fields))._replace(interest=np.arange(1.0, 6))
+
+        def one(inputs):
+            def step(i, carry):
+                key = jax.random.fold_in(inputs[0], i)
+                return trend.update_trend(key, spec, problem, guide, factor, carry[0], values)
+
+            return lax.fori_loop(0, steps, step, (Members(inputs[1], CURVED), np.zeros(5)))
+
+        return lax.map(one, (jax.random.split(jax.random.key(0), COUNT), starts))
+
+    drawn = sets[np.random.default_rng(0).choice(len(sets), COUNT, p=exact)]
+    for starts, steps in [(drawn, 3), *[(np.tile(CURVED, (COUNT, 1)), 15)] * (pool == 96)]:
+        with patch.object(trend, "POOL_COLUMNS", pool):
+            (active, curved), inclusion = jax.device_get(run(problem, starts, steps))
+        assert (curved == CURVED).all()
+        assert (active != starts).any(1).mean() > 0.05
+        counts = (active[:, None] == sets).all(-1).sum(0)
+        p_values = [stats.binomtest(c, COUNT, p).pvalue for c, p in zip(counts, exact, strict=True)]
+        assert min(p_values) > ALPHA / len(sets)
+        allowed = stats.norm.isf(ALPHA / 10) * stats.sem(inclusion) + 1e-12
+        assert (np.abs(inclusion.mean(0) - exact @ sets) <= allowed).all()
+        assert inclusion.var(0).sum() < active.var(0).sum()

@@ -49,7 +49,7 @@ SHAPES = (12, 9), (320, 70), (321, 20), (4001, 3), (30_001, 3)
 CALLS = (
     {},
     {"preset": "paper"},
-    {"preset": "paper", "step_size": 0.1, "num_neighbors": 400},
+    {"preset": "paper", "step_size": 0.1, "num_neighbors": 150},
     {"num_neighbors": 7, "max_samples": 30},
     {"max_rank": 500, "max_active": 9, "num_samples": 4000},
     {"time": "x1", "always_include": ["x2"]},

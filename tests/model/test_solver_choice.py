@@ -1,0 +1,76 @@
+"""Which solver serves a table."""
+
+import numpy as np
+import pytest
+
+import vrnngp
+from vrnngp._model.data import Members, pad_data
+from vrnngp._model.default import DefaultModel
+from vrnngp._model.solvers.exact import ExactSolver
+from vrnngp._plan.problem import prepare
+from vrnngp._start.solver_choice import Choice, candidates, choose_solver
+
+X = np.random.default_rng(0).uniform(-1.7, 1.7, (700, 4))
+
+
+def chosen(rho, logit_gamma, options, current=None):
+    model, every = DefaultModel(ExactSolver(), "blend", 4, 4), np.ones(4, bool)
+    theta = model.layout.flatten({"gamma": logit_gamma, "rho": np.log(rho)}, 4)
+    data = pad_data(X, X[:, 0], np.arange(4))
+    return choose_solver(model, data, [(Members(every, every), theta)], options, current)
+
+
+@pytest.mark.parametrize(
+    ("rho", "logit_gamma", "alone"), [(4.0, 1.0, True), (0.5, 3.0, False), (2.0, 20.0, False)]
+)
+def test_a_low_rank_serves_alone_only_for_a_smooth_function_in_noise(x64, rho, logit_gamma, alone):
+    choice, _ = chosen(rho, logit_gamma, candidates(700, 128, 12))
+    assert (choice.num_neighbors == 0) == alone
+    assert (chosen(rho, logit_gamma, candidates(500, 128, None))[0] != Choice(0, 0)) == alone
+
+
+def test_a_run_never_goes_back_to_a_cheaper_solver(x64):
+    options = candidates(700, 128, 12)
+    assert chosen(20.0, 0.0, options) == (options[0], True)
+    assert chosen(20.0, 0.0, options, options[2]) == (options[2], True)
+
+
+def test_a_solver_that_loses_much_of_the_kernel_is_called_unfair(x64):
+    assert chosen(0.7, 4.0, [Choice(2, 0), Choice(4, 0)]) == (Choice(4, 0), False)
+
+
+@pytest.mark.parametrize(
+    ("rows", "settings", "most"),
+    [
+        (700, {}, 128),
+        (700, {"max_rank": 20}, 20),
+        (700, {"groups": np.arange(700) // 5}, 128),
+        (700, {"num_neighbors": 12}, 0),
+        (700, {"preset": "paper"}, 0),
+        (700, {"linear_probability": 0}, 0),
+        (56, {}, 0),
+    ],
+)
+def test_settings_that_bound_the_rank(rows, settings, most):
+    resolved = prepare(X[:rows], X[:rows, 0] ** 2, settings)[1]
+    assert resolved.max_rank == most
+    assert max(choice.rank for choice in candidates(rows, most, resolved.num_neighbors)) == most
+
+
+@pytest.mark.validate
+@pytest.mark.ci
+def test_a_pure_interaction_in_much_noise_is_found_and_saved(tmp_path):
+    """Twelve neighbours are too few here: under them the kernel is switched off."""
+    rng = np.random.default_rng(1)
+    Z = rng.uniform(-1.7, 1.7, (1500, 4))
+    mean = Z[:, 0] + 0.2 * Z[:, 0] * Z[:, 1]
+    y = mean + rng.normal(size=1500)
+    fit = vrnngp.fit(Z[:1300], y[:1300], progress=False, num_chains=2, num_samples=60)
+    assert list(fit.inclusion_probabilities > 0.5) == [True, True, False, False]
+    predicted = fit.predict(Z[1300:])
+    assert np.mean((predicted - mean[1300:]) ** 2) < np.var(mean - Z[:, 0]) / 2
+    fit.save(tmp_path / "fit.nc")
+    again = vrnngp.load(tmp_path / "fit.nc")
+    assert again._run.kernel.spec.model.solver == fit._run.kernel.spec.model.solver
+    assert again._run.kernel.spec.model.solver.rank
+    np.testing.assert_array_equal(again.predict(Z[1300:]), predicted)
