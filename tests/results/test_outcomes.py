@@ -7,9 +7,9 @@ import numpy as np
 import pytest
 from scipy.stats import norm
 
+from vrnngp._data.outcomes import outcome_of
 from vrnngp._data.table import prepare_table
 from vrnngp._model.observation.warp import Warp, place_knots
-from vrnngp._results.outcomes import outcome_of
 from vrnngp._run.posterior import Scale
 
 RNG = np.random.default_rng(0)

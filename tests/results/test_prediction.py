@@ -13,8 +13,8 @@ from scipy.stats import norm
 
 import vrnngp
 from tests import plain, samples
+from vrnngp._data.outcomes import outcome_of
 from vrnngp._results import prediction
-from vrnngp._results.outcomes import outcome_of
 from vrnngp._run.arviz_import import import_arviz
 
 FITS = pytest.mark.parametrize("name", ["fit", "paper_fit", "nngp_fit"])

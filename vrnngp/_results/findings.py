@@ -6,12 +6,12 @@ import numpy as np
 import pandas as pd
 
 from vrnngp._data.columns.frames import Name, locate, name_rows
+from vrnngp._data.outcomes import outcome_of
 from vrnngp._results import likelihood, tables
 from vrnngp._results.checks import Check, Evidence, run_checks
 from vrnngp._results.explain import sets
 from vrnngp._results.explain.functions import Functions
 from vrnngp._results.influence import idle_columns
-from vrnngp._results.outcomes import outcome_of
 from vrnngp._run.run import Run
 
 

@@ -12,12 +12,12 @@ import pandas as pd
 
 from vrnngp._data.columns.frames import Name
 from vrnngp._data.encoding import Encoding
+from vrnngp._data.outcomes.binary import class_values
 from vrnngp._model.solvers.base import Described
 from vrnngp._plan.limits import draw_bytes, require_memory
 from vrnngp._plan.settings import whole_number
 from vrnngp._results import display, effects, plots, prediction, tables, trees
 from vrnngp._results.findings import Findings
-from vrnngp._results.outcomes.binary import class_values
 from vrnngp._results.prediction import Forecast, Predictive, RowOptions
 from vrnngp._results.report import page
 from vrnngp._run.loop import Options, drive, progress_bar

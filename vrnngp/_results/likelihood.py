@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from vrnngp._results.outcomes import outcome_of
+from vrnngp._data.outcomes import outcome_of
 from vrnngp._run.posterior import Draw, Posterior
 from vrnngp._support.threads import one_blas_thread
 

@@ -10,12 +10,12 @@ from vrnngp._data.columns.frames import as_frame, as_target, name_rows
 from vrnngp._data.completion import independent, stratified
 from vrnngp._data.encoding import Encoding, NewTable
 from vrnngp._data.new_rows import KNOWN, UNUSABLE
+from vrnngp._data.outcomes import Outcome, outcome_of
 from vrnngp._plan.limits import MAX_NEIGHBORS, require_memory
 from vrnngp._plan.settings import whole_number
 from vrnngp._results import unknowns
 from vrnngp._results.explain.joint import latent_draws
 from vrnngp._results.findings import Findings
-from vrnngp._results.outcomes import Outcome, outcome_of
 from vrnngp._results.tables import ESTIMATE
 from vrnngp._run.posterior import Moments
 from vrnngp._support.messages import DataWarning, listing, warn

@@ -6,10 +6,10 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from vrnngp._data import units
+from vrnngp._data.outcomes.binary import class_values
 from vrnngp._plan.inputs import RowTerms
 from vrnngp._plan.limits import require_memory
 from vrnngp._results.findings import Findings
-from vrnngp._results.outcomes.binary import class_values
 from vrnngp._run.arviz_import import import_arviz
 from vrnngp._sampler.sweep import STATISTICS
 

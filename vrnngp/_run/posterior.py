@@ -15,6 +15,7 @@ import numpy as np
 from jax import Array
 
 from vrnngp._data.encoding import Rows
+from vrnngp._data.outcomes.mixture import Draw, Scale
 from vrnngp._data.table import Table
 from vrnngp._model.base import Model
 from vrnngp._model.data import Block, Data
@@ -32,7 +33,6 @@ MAX_DENSE_ROWS = 1200  # the default preset predicts from all rows up to here,
 DEFAULT_NEIGHBORS = 60  # and from this many above
 _LATENT_VALUES = 1e6  # beyond this, z is kept for some draws only,
 _FEWEST_LATENTS = 6  # but for at least about this many a chain
-Draw = dict[str, np.ndarray]
 
 
 class Moments(NamedTuple):
@@ -41,32 +41,6 @@ class Moments(NamedTuple):
     mean: np.ndarray
     variance: np.ndarray  # of that mean: what is unknown about the function there
     noise: np.ndarray  # the variance that a new observation adds
-
-
-class Scale(NamedTuple):
-    """Between the table's y and the latent scale, for some draws. Values have one a row."""
-
-    warp: Warp
-    outlier_sds: np.ndarray
-    outlier_weights: np.ndarray  # (draws, classes)
-
-    @property
-    def lowest(self) -> float:
-        """The knot below which the warp is linear."""
-        return float(self.warp.knots[0]) if self.warp.strength.any() else -np.inf
-
-    def to_latent(self, y: Any) -> np.ndarray:
-        return self._for(y).forward(y)
-
-    def from_latent(self, z: Any) -> np.ndarray:
-        return self._for(z).inverse(z)
-
-    def log_slope(self, y: Any) -> np.ndarray:
-        return self._for(y).log_slope(y)
-
-    def _for(self, values: Any) -> Warp:
-        shape = -1, *[1] * max(np.ndim(values) - 1, 1)
-        return self.warp._replace(strength=self.warp.strength.reshape(shape))
 
 
 def latent_stride(num_chains: int, num_draws: int, n: int) -> int:

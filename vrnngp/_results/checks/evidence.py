@@ -8,8 +8,8 @@ import pandas as pd
 from scipy.special import fdtrc, ndtri, softmax
 
 from vrnngp._data.columns.frames import Name
+from vrnngp._data.outcomes import outcome_of
 from vrnngp._results import likelihood
-from vrnngp._results.outcomes import outcome_of
 from vrnngp._run.posterior import Posterior
 
 LEVEL = 0.002  # of each check's tests together

@@ -7,10 +7,10 @@ from typing import NamedTuple
 
 import numpy as np
 
+from vrnngp._data.outcomes import Outcome, outcome_of
 from vrnngp._results.explain import sobol
 from vrnngp._results.explain.paths import Path, columns_of, draw_path
 from vrnngp._results.explain.scenarios import Scenarios
-from vrnngp._results.outcomes import Outcome, outcome_of
 from vrnngp._run.posterior import MAX_DENSE_ROWS, Posterior
 from vrnngp._support.threads import one_blas_thread
 

@@ -2,11 +2,11 @@
 
 from collections.abc import Sequence
 
-from vrnngp._results.outcomes.base import Outcome
-from vrnngp._results.outcomes.binary import Binary
-from vrnngp._results.outcomes.continuous import Continuous
-from vrnngp._results.outcomes.count import Count
-from vrnngp._run.posterior import Draw, Posterior
+from vrnngp._data.outcomes.base import Outcome, Posterior
+from vrnngp._data.outcomes.binary import Binary
+from vrnngp._data.outcomes.continuous import Continuous
+from vrnngp._data.outcomes.count import Count
+from vrnngp._data.outcomes.mixture import Draw
 
 __all__ = ["Outcome", "outcome_of"]
 

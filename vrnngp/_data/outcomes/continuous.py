@@ -5,9 +5,8 @@ from collections.abc import Sequence
 import numpy as np
 
 from vrnngp._data.columns.transforms import skewness
-from vrnngp._results.outcomes.base import Warped, tails
-from vrnngp._results.outcomes.mixture import components, quantile
-from vrnngp._run.posterior import Draw, Posterior
+from vrnngp._data.outcomes.base import Posterior, Warped, tails
+from vrnngp._data.outcomes.mixture import Draw, components, quantile
 
 _NODES, _WEIGHTS = np.polynomial.hermite_e.hermegauss(16)
 _WEIGHTS = _WEIGHTS / _WEIGHTS.sum()

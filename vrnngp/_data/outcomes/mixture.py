@@ -1,14 +1,41 @@
 """The mixture of normals over draws and sizes of outlier, and its quantiles through the warp."""
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from scipy.special import ndtr, ndtri
 
-from vrnngp._run.posterior import Scale
+from vrnngp._model.observation.warp import Warp
 
 _TOLERANCE = 1e-11  # in normal scores
 _TRUSTED_STEPS, _MOST_STEPS = 12, 160
+Draw = dict[str, np.ndarray]
+
+
+class Scale(NamedTuple):
+    """Between the table's y and the latent scale, for some draws. Values have one a row."""
+
+    warp: Warp
+    outlier_sds: np.ndarray
+    outlier_weights: np.ndarray  # (draws, classes)
+
+    @property
+    def lowest(self) -> float:
+        """The knot below which the warp is linear."""
+        return float(self.warp.knots[0]) if self.warp.strength.any() else -np.inf
+
+    def to_latent(self, y: Any) -> np.ndarray:
+        return self._for(y).forward(y)
+
+    def from_latent(self, z: Any) -> np.ndarray:
+        return self._for(z).inverse(z)
+
+    def log_slope(self, y: Any) -> np.ndarray:
+        return self._for(y).log_slope(y)
+
+    def _for(self, values: Any) -> Warp:
+        shape = -1, *[1] * max(np.ndim(values) - 1, 1)
+        return self.warp._replace(strength=self.warp.strength.reshape(shape))
 
 
 class Components(NamedTuple):

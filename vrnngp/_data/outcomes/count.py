@@ -3,7 +3,7 @@
 import numpy as np
 from scipy.special import log_ndtr, ndtr
 
-from vrnngp._results.outcomes.base import Warped
+from vrnngp._data.outcomes.base import Warped
 
 _SUMMED = 12  # counts up to here are summed one by one, and the rest are integrated
 _NODES, _WEIGHTS = np.polynomial.legendre.leggauss(20)

@@ -3,14 +3,29 @@
 from abc import ABC, abstractmethod
 from collections.abc import Sequence
 from functools import cached_property
+from typing import Any, Protocol
 
 import numpy as np
 from scipy.special import logsumexp, ndtri
 
-from vrnngp._results.outcomes.mixture import Components, components, quantile
-from vrnngp._run.posterior import Draw, Posterior
+from vrnngp._data.outcomes.mixture import Components, Draw, Scale, components, quantile
 
 _BAND_SAMPLES = 1000
+
+
+class Posterior(Protocol):
+    """What an outcome asks of a fit."""
+
+    @property
+    def table(self) -> Any: ...
+
+    @property
+    def draws(self) -> Draw: ...
+
+    @property
+    def outlier_probabilities(self) -> np.ndarray: ...
+
+    def scale(self, chosen: Sequence[Draw]) -> Scale: ...
 
 
 class Outcome(ABC):

@@ -4,7 +4,7 @@ import numpy as np
 from scipy.special import log_ndtr, ndtr
 
 from vrnngp._data.encoding import Encoding
-from vrnngp._results.outcomes.base import Outcome
+from vrnngp._data.outcomes.base import Outcome
 
 
 class Binary(Outcome):
