@@ -30,6 +30,7 @@ class _Estimator(BaseEstimator):
     sample_weight: Any = None
     adjust_for: Any = None
     na_values: Any = None
+    column_groups: Any = None
 
     def __init__(
         self,
@@ -51,6 +52,7 @@ class _Estimator(BaseEstimator):
         num_neighbors: int | None = None,
         expected_size: float | None = None,
         always_include: Any = None,
+        column_groups: Any = None,
         random_state: Any = 0,
         progress: bool = False,
         settings: dict[str, Any] | None = None,
@@ -72,6 +74,7 @@ class _Estimator(BaseEstimator):
         self.num_neighbors = num_neighbors
         self.expected_size = expected_size
         self.always_include = always_include
+        self.column_groups = column_groups
         self.random_state = random_state
         self.progress = progress
         self.settings = settings

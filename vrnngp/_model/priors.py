@@ -22,12 +22,40 @@ LOGIT_GAMMA = Normal(2.0, 4.0)
 
 
 class SetPrior(NamedTuple):
-    """p(A) = size weight of |A| times a function of the members' weights."""
+    """p(A) = a weight for the number of active groups, times one for the number of members in
+    each, times a function of the members' weights. Most variables are a group by themselves.
+    """
 
-    log_size: Array  # (d + 1,): the log weight of one set of each size
+    log_size: Array  # (d + 1,): the log weight of one choice of so many groups
     weights: Array  # (d,)
     forced: Array  # (d,): sets without these have probability 0
     linear_probability: Array  # that an active variable is in the trend only
+    group: Array  # (d,): a group of m is numbered g, and the next g + m
+    log_within: Array  # (d,): at g + j - 1, the log weight of j members of group g
+    max_active: Array
 
     def of_size(self, active: Array) -> Array:
-        return jnp.where((self.forced & ~active).any(), -jnp.inf, self.log_size[active.sum()])
+        """The first two factors."""
+        counts = self._counts(active)
+        within = self._within(jnp.arange(len(counts)), counts).sum()
+        refused = (self.forced & ~active).any() | (active.sum() > self.max_active)
+        return jnp.where(refused, -jnp.inf, self.log_size[(counts > 0).sum()] + within)
+
+    def with_and_without(self, active: Array) -> tuple[Array, Array]:
+        """`of_size` with each free variable in, and with it out, the others as they are.
+
+        Both leave out the groups' own factors of the set without it, which are finite.
+        """
+        counts = self._counts(active)
+        fellows = counts[self.group] - active
+        others = (counts > 0).sum() - (active & (fellows == 0))
+        joined = self.log_size.at[others + (fellows == 0)].get(mode="clip")
+        joined += self._within(self.group, fellows + 1) - self._within(self.group, fellows)
+        room = active.sum() - active < self.max_active
+        return jnp.where(room, joined, -jnp.inf), self.log_size[others]
+
+    def _counts(self, active: Array) -> Array:
+        return jnp.zeros(len(active), jnp.int32).at[self.group].add(active.astype(jnp.int32))
+
+    def _within(self, group: Array, count: Array) -> Array:
+        return jnp.where(count > 0, self.log_within[group + count - 1], 0)

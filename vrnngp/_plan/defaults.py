@@ -14,6 +14,7 @@ from vrnngp._data.encoding import Encoding
 from vrnngp._data.table import Table
 from vrnngp._model.solvers.conditionals import MAX_UNROLLED
 from vrnngp._model.solvers.neighbors import MAX_EXACT_ROWS
+from vrnngp._plan.set_prior import for_candidates, read_groups
 from vrnngp._plan.settings import Settings
 from vrnngp._support.messages import suggestion
 
@@ -105,6 +106,7 @@ def resolve(settings: Settings, table: Table) -> Settings:
         groups=factors.as_setting(encoding.factors),
         time=_role(table.time, encoding.time_column),
         sample_weight=_role(table.weight, encoding.weight_column),
+        column_groups=read_groups(settings.column_groups, encoding),
         prior_weights=_weights(settings.prior_weights, encoding, "prior_weights"),
         proposal_weights=_weights(settings.proposal_weights, encoding, "proposal_weights"),
         size_prior=_size_prior(settings.size_prior, len(encoding.names)),
@@ -114,11 +116,6 @@ def resolve(settings: Settings, table: Table) -> Settings:
 def _role(values: np.ndarray | None, column: Any) -> Any:
     """The column's name. A vector is kept with the table, not among the settings."""
     return "a vector" if values is not None and column is None else column
-
-
-def for_candidates(weights: Any, encoding: Encoding) -> np.ndarray:
-    every = np.ones(len(encoding.names)) if weights is None else np.array(weights)
-    return every[encoding.candidates]
 
 
 def _weights(given: Any, encoding: Encoding, name: str) -> tuple[float, ...] | None:

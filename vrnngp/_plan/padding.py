@@ -35,10 +35,13 @@ def padded(problem: Problem, count: int) -> Problem:
 
     variable: Any = np.append(data.variable, np.arange(len(data.variable), count, dtype=np.int32))
     data = data._replace(columns=longer(data.columns, count, len(data.y)), variable=variable)
+    own = np.arange(len(prior.group), count, dtype=np.int32)
     prior = prior._replace(
         log_size=longer(prior.log_size, count + 1, fill=-np.inf),
         weights=longer(prior.weights, count),
         forced=longer(prior.forced, count),
+        group=np.append(prior.group, own),  # type: ignore[arg-type]
+        log_within=longer(prior.log_within, count),
     )
     controls = controls._replace(
         proposal_weights=longer(controls.proposal_weights, count),

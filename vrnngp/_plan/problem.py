@@ -7,7 +7,6 @@ import numpy as np
 
 from vrnngp._data.encoding import Encoding
 from vrnngp._data.table import Table, prepare_table
-from vrnngp._model import size_priors
 from vrnngp._model.base import Model
 from vrnngp._model.default import DefaultModel
 from vrnngp._model.observation.base import Observation
@@ -18,9 +17,10 @@ from vrnngp._model.priors import SetPrior
 from vrnngp._model.solvers.exact import ExactSolver
 from vrnngp._model.solvers.nngp import NNGPSolver
 from vrnngp._plan import inputs, padding
-from vrnngp._plan.defaults import MAX_ACTIVE, for_candidates, resolve
+from vrnngp._plan.defaults import MAX_ACTIVE, resolve
 from vrnngp._plan.gap_noise import with_gap_noise
 from vrnngp._plan.limits import check_limits
+from vrnngp._plan.set_prior import for_candidates, make_set_prior
 from vrnngp._plan.settings import ROW_SETTINGS, Settings, make_settings
 from vrnngp._sampler.moves import MOVES
 from vrnngp._sampler.problem import Controls, Problem, Spec, Start
@@ -105,7 +105,7 @@ def make_problem(
     # Any solver but the exact GP may come of a low rank.
     data = inputs.make_data(table, NNGPSolver(1) if settings.max_rank else spec.model.solver)
     with x64(), one_blas_thread():
-        prior = _set_prior(settings, encoding)
+        prior = make_set_prior(settings, encoding)
         partners = swap_partners(table.X[table.order[:2000]], encoding.column_variable)
         problem = Problem(data, prior, _controls(settings, encoding, prior, partners), start)  # type: ignore[arg-type]
         columns = padding.standard_columns(data) * (settings.preset != "paper")
@@ -120,35 +120,6 @@ def _observation(settings: Settings) -> Observation:
         return Binary()
     kind = Count if settings.outcome == "count" else Continuous
     return kind(robust=settings.noise == "robust", warped=settings.target_transform == "auto")
-
-
-def _set_prior(settings: Settings, encoding: Encoding) -> SetPrior:
-    candidates, paper = encoding.candidates, settings.preset == "paper"
-    d = len(candidates)
-    forced = np.array([encoding.names[j] in settings.always_include for j in candidates])
-    weights = for_candidates(settings.prior_weights, encoding)
-    free = ~forced & (paper | (weights > 0))
-    num_forced, num_free = int(forced.sum()), int(free.sum())
-    most = min((settings.max_active or d) - num_forced, num_free)
-
-    if settings.size_prior == "geometric":
-        table = size_priors.geometric(num_free, num_forced, most, settings.expected_size)
-    elif isinstance(settings.size_prior, str):
-        table = getattr(size_priors, settings.size_prior)(d)
-    else:
-        with np.errstate(divide="ignore"):
-            table = np.log(np.array(settings.size_prior))
-    log_size = np.full(d + 1, -np.inf)
-    sizes = slice(num_forced, num_forced + most + 1)
-    log_size[sizes] = table[sizes]
-    if paper:
-        log_size[0] = -np.inf
-    else:
-        log_size[sizes] -= size_priors.log_mean_product(weights[free], most)
-    if not np.isfinite(log_size).any():
-        raise ValueError("size_prior gives no weight to any size that this table allows.")
-    arrays: Any = log_size, weights, forced, np.float64(settings.linear_probability or 0)
-    return SetPrior(*arrays)
 
 
 def _controls(

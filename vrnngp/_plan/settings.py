@@ -37,6 +37,7 @@ class Settings:
     always_include: Sequence[Any] = ()
     expected_size: float | None = None
     prior_weights: Weights | None = None
+    column_groups: Any = None
     size_prior: str | Sequence[float] | Callable[[int], float] | None = None
     max_active: int | None = None
     linear_probability: float | None = None

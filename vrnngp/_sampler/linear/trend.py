@@ -48,11 +48,11 @@ def update_trend(
     def log_odds(active: Array) -> Array:
         """That each variable is in the trend and not out, given the others."""
         odds = log_gains(spec, gram, trend_prior, block, active, data)
-        others, room = active.sum() - active, model.width - (sizes * active).sum()
-        odds += jnp.log(prior.weights * prior.linear_probability)
-        odds += prior.log_size.at[others + 1].get(mode="clip")
+        joined, without = prior.with_and_without(active)
+        odds += jnp.log(prior.weights * prior.linear_probability) + joined
+        room = model.width - (sizes * active).sum()
         odds = jnp.where((active | (sizes <= room)) & jnp.isfinite(odds), odds, -jnp.inf)
-        return jnp.stack([odds, prior.log_size[others]])
+        return jnp.stack([odds, without])
 
     def step(carry: tuple[Array, Array, Array], inputs: tuple) -> tuple[tuple, None]:
         """The last one only scores."""
@@ -62,7 +62,7 @@ def update_trend(
         odds = lax.cond((rest == scored).all(), lambda: odds, lambda: log_odds(rest))
         free = num_slots - (rest & movable).sum()
         options = jnp.where(movable & ~rest, odds[0] - jnp.log(free), -jnp.inf)
-        options = jnp.append(options, prior.log_size[rest.sum()])
+        options = jnp.append(options, jnp.where(rest, -jnp.inf, odds[1]).max())
         chosen = choose(u[1], jnp.exp(options - options.max()))
         stays = last | ~jnp.isfinite(options.max())
         refilled = jnp.where(stays, active, rest | (jnp.arange(d) == chosen))
