@@ -1,51 +1,62 @@
 """A fit as text for a terminal, and as HTML for a notebook."""
 
+import math
+import sys
 from html import escape
 
+import numpy as np
 import pandas as pd
 
+from vrnngp._data.columns.variables import Variable
 from vrnngp._results import tables
-from vrnngp._results.findings import Findings
+from vrnngp._results.findings import LEVEL, POSSIBLE, Findings, Whole
 from vrnngp._run.run import Run
-from vrnngp._support.messages import listing, printable
+from vrnngp._support.messages import advice, listing, printable
 
-_MOST_ROWS = 20  # but every selected variable is shown
+_FEWEST_ROWS, _MOST_ROWS = 3, 20  # but every selected variable is shown
 _MOST_TERMS, _MOST_NAMES = 6, 10  # in a line
-_LEVEL = 0.9
 _WARPED = 0.9  # posterior probability
-_COLUMNS = {
-    "probability": "{:.3f}",
-    "mcse": "{:.3f}",
-    "beta_mean": "{:.3g}",
-    "rho_median": "{:.3g}",
-    "linear": "{:.2f}",
-}
 
 
-def as_text(findings: Findings) -> str:
-    before, table, after = _parts(findings)
-    body = table.rename(printable).to_string(index_names=False)
-    return "\n".join([*map(printable, before), "", body, "", *map(printable, after)])
+class Heading(str):
+    """A line that begins a fit, or a part of one."""
 
 
-def as_html(findings: Findings) -> str:
+Block = str | pd.DataFrame
+
+
+def as_text(answer: Findings | Whole) -> str:
+    lines: list[str] = []
+    for block in _blocks(answer):
+        if isinstance(block, pd.DataFrame):
+            body = block.map(printable).rename(index=printable, columns=printable).to_string()
+            lines += ["", *map(str.rstrip, body.split("\n")), ""]
+        else:
+            lines += [""] * (isinstance(block, Heading) and any(lines[-1:])) + [printable(block)]
+    return "\n".join(lines)
+
+
+def as_html(answer: Findings | Whole) -> str:
     """Names are escaped, and the classes keep MathJax from reading dollar signs in them."""
-    (heading, *before), table, after = _parts(findings)
-    with pd.option_context("display.max_colwidth", None):
-        body = table.to_html(escape=True, index_names=False, border=0)
-    above, below = ("".join(f"<p>{escape(line)}</p>" for line in part) for part in (before, after))
-    return (
-        '<div class="tex2jax_ignore mathjax_ignore">'
-        f"<p><strong>{escape(heading)}</strong></p>{above}{body}{below}</div>"
-    )
+    parts = []
+    for block in _blocks(answer):
+        if isinstance(block, pd.DataFrame):
+            with pd.option_context("display.max_colwidth", None):
+                parts.append(block.to_html(escape=True, border=0))
+        elif isinstance(block, Heading):
+            parts.append(f"<p><strong>{escape(block)}</strong></p>")
+        else:
+            parts.append(f"<p>{escape(block)}</p>")
+    return f'<div class="tex2jax_ignore mathjax_ignore">{"".join(parts)}</div>'
 
 
 def set_lines(findings: Findings) -> list[str]:
-    """Such as "one of x2, x4: 1.00", for columns that share their probability."""
+    """Such as "at least one of x2, x4: 1.00", for columns that stand in for each other."""
     lines = []
     for names, probability in findings.shared_evidence:
         rest = f" and {len(names) - _MOST_NAMES} more" if len(names) > _MOST_NAMES else ""
-        lines.append(f"one of {', '.join(map(str, names[:_MOST_NAMES]))}{rest}: {probability:.2f}")
+        shown = ", ".join(map(str, names[:_MOST_NAMES]))
+        lines.append(f"at least one of {shown}{rest}: {probability:.2f}")
     return lines
 
 
@@ -53,33 +64,151 @@ def model_lines(run: Run) -> list[str]:
     """What the model holds besides the columns' effects, where there is something to say."""
     encoding, draws = run.table.encoding, run.draws
     lines, name = [], encoding.target.name
-    if encoding.classes is not None:
+    if encoding.outcome == "binary" and encoding.classes is not None:
         first, second = encoding.classes
-        lines.append(f"The outcome is binary: {second!r} against {first!r}. beta is in probits.")
+        lines.append(f"The outcome is binary: {second!r} against {first!r}.")
     elif encoding.target.transformed:
-        lines.append(f"beta is in units of log({name}).")
+        lines.append(f"{name} is fitted as log({name}). Effects are in its own units.")
     elif "warp" in draws and (draws["warp"] != 0).mean() > _WARPED:
-        lines.append(f"{name} is fitted on a warped scale. beta is in its units near its median.")
+        lines.append(f"{name} is fitted on a warped scale. Effects are in its own units.")
     if skewed := [v.name for v in encoding.variables if v.transformed]:
-        lines.append(f"Skewed columns, with beta and rho at their medians: {listing(skewed)}.")
-    if len(shares := tables.noise_shares(run, _LEVEL).drop("rows")):
-        lines.append(f"Share of the noise ({_LEVEL:.0%} interval): {_estimates(shares, '.0%')}.")
-    if len(slopes := tables.adjustments(run, _LEVEL)):
-        lines.append(f"Adjusted for ({_LEVEL:.0%} interval): {_estimates(slopes, '.3g')}.")
+        lines.append(f"Skewed columns, fitted on a compressed scale: {listing(skewed)}.")
+    if len(shares := tables.noise_shares(run, LEVEL).drop("rows")):
+        lines.append(f"Share of the noise ({LEVEL:.0%} interval): {_estimates(shares, '.0%')}.")
+    if len(slopes := tables.adjustments(run, LEVEL)):
+        lines.append(f"Adjusted for ({LEVEL:.0%} interval): {_estimates(slopes, '.3g')}.")
     return lines
 
 
-def _parts(findings: Findings) -> tuple[list[str], pd.DataFrame, list[str]]:
-    """The lines before the table of columns, that table, and the lines after it."""
-    run, encoding = findings.run, findings.encoding
+def effect_texts(findings: Findings, position: int) -> tuple[str, str, str]:
+    """A column's change, its effect and that effect's interval, or nothing if no path holds it."""
+    effect, lower, upper, _, low, high = findings.effects.iloc[position]
+    if low is None:
+        return "", "", ""
+    values = rounded([effect, lower, upper], max(upper - lower, abs(effect) / 50), "+")
+    ends = _values(findings.encoding.variables[position], low, high)
+    return " to ".join(ends), values[0], " to ".join(values[1:])
+
+
+def rounded(values: list[float], spread: float, sign: str = "") -> list[str]:
+    """To two significant digits of ``spread``."""
+    if not (np.isfinite([*values, spread]).all() and spread > 0):
+        return [f"{value:{sign}.3g}" for value in values]
+    decimals = 1 - math.floor(math.log10(spread))
+    if not -6 <= decimals <= 6:
+        digits = np.log10(max(np.abs(values).max() / spread, 1)).astype(int) + 2
+        return [f"{value:{sign}.{digits}g}" for value in values]
+    kept = [round(value, decimals) for value in values]
+    return [f"{value:{sign}.{max(decimals, 0)}f}" if value else "0" for value in kept]
+
+
+def _values(variable: Variable, low: object, high: object) -> list[str]:
+    if variable.levels is not None:
+        return [str(low), str(high)]
+    ends = np.array([low, high], float)
+    if (shown := variable.shown(ends)).dtype.kind == "M":
+        days = np.ptp(shown) > np.timedelta64(3, "D")
+        return list(pd.DatetimeIndex(shown).strftime("%Y-%m-%d" if days else "%Y-%m-%d %H:%M"))
+    if np.allclose(ends, ends.round(), 0, 1e-6 * np.ptp(ends)) and np.abs(ends).max() < 1e9:
+        return [f"{value:z.0f}" for value in ends]
+    return rounded(ends.tolist(), np.ptp(ends) / 3)
+
+
+def _blocks(answer: Findings | Whole) -> list[Block]:
+    if isinstance(answer, Findings):
+        name, preset = answer.encoding.target.name, answer.run.settings.preset
+        return _of_one(answer, f"vrnngp fit of {name} ({preset} preset)")
+    by_part = {name: tables.inclusion_probabilities(f.run) for name, f in answer.parts.items()}
+    table = pd.concat([answer.probabilities, *by_part.values()], axis=1, keys=["any", *by_part])
+    shown, rest = _likeliest(answer.probabilities)
+    kind = answer.outcome.replace("_", "-")
+    blocks: list[Block] = [
+        Heading(f"vrnngp fit of {answer.target}: a {kind} outcome, in {len(by_part)} parts"),
+        _selection(answer.probabilities),
+        "The probability of driving any part, and each one:",
+        _labelled(table.loc[answer.probabilities.index[shown]].map("{:.3f}".format)),
+        *rest,
+    ]
+    for name, findings in answer.parts.items():
+        blocks += [
+            b for b in _of_one(findings, f"Part {name!r}") if not _among(b, blocks, findings)
+        ]
+    return blocks
+
+
+def _among(block: Block, earlier: list[Block], findings: Findings) -> bool:
+    """Whether it is a note on the table that another part has given."""
+    notes = map(advice, findings.table.notes)
+    return isinstance(block, str) and block in notes and block in map(str, earlier)
+
+
+def _of_one(findings: Findings, title: str) -> list[Block]:
+    run, probabilities = findings.run, tables.inclusion_probabilities(findings.run)
     heading = (
-        f"vrnngp fit of {encoding.target.name} ({run.settings.preset} preset): "
-        f"{len(run.table.y):,} rows, {len(encoding.names):,} columns, "
+        f"{title}: {len(run.table.y):,} rows, {len(probabilities):,} columns, "
         f"{run.settings.num_chains} x {run.num_draws:,} draws"
     )
-    table, (selected, *rest) = _shown(tables.summary(run))
-    remarks = [*model_lines(run), str(run.verdict), *findings.failed_checks(), *findings.notes()]
-    return [heading, selected, *set_lines(findings)], table, [*rest, *remarks]
+    shown, rest = _likeliest(probabilities)
+    table = probabilities.iloc[shown].map("{:.3f}".format).to_frame()
+    try:
+        rest = [_with_effects(table, findings, shown), *rest, *_r_squared(findings)]
+    except Exception as error:  # whatever it is, the selection must still be shown
+        rest.append(f"The effects could not be computed: {error!r}")
+    remarks = [str(run.verdict), *findings.failed_checks(), *model_lines(run), *findings.notes()]
+    return [
+        Heading(heading),
+        _selection(probabilities),
+        *set_lines(findings),
+        _labelled(table),
+        *filter(None, rest),
+        *map(advice, remarks),
+    ]
+
+
+def _with_effects(table: pd.DataFrame, findings: Findings, shown: np.ndarray) -> str:
+    """Adds the drivers' effects to the table, and returns the line that explains them."""
+    names, probabilities = findings.encoding.names, tables.inclusion_probabilities(findings.run)
+    in_sets = {name for members, _ in findings.shared_evidence for name in members}
+    drivers = [j for j in shown if probabilities.iloc[j] > 0.5 or names[j] in in_sets]
+    if not drivers:
+        return ""
+    cells = {j: [*effect_texts(findings, j), findings.effects["shape"].iloc[j]] for j in drivers}
+    heads = ["change", "effect", f"{LEVEL:.0%} interval", "shape"]
+    table[heads] = [cells.get(j, [""] * len(heads)) for j in shown]
+    return (
+        f"An effect is how far {findings.response_label} moves, on average, with that change in "
+        "the column (for numbers, between the quartiles)."
+    )
+
+
+def _r_squared(findings: Findings) -> list[str]:
+    try:
+        values = [check.value for check in findings.checks if check.name == "r_squared"]
+    except Exception:  # which the line on failed checks reports
+        return []
+    encoding = getattr(sys.stdout, "encoding", None) or "utf-8"
+    name = "R²" if "²".encode(encoding, "ignore") else "R-squared"
+    digits = 2 + any(value > 0.99 for value in values)
+    return [f"{name} on left-out rows: {v:z.{digits}f}." for v in values if np.isfinite(v)]
+
+
+def _selection(probabilities: pd.Series) -> str:
+    return f"Selected: {', '.join(map(str, probabilities.index[probabilities > 0.5])) or 'nothing'}"
+
+
+def _likeliest(probabilities: pd.Series) -> tuple[np.ndarray, list[str]]:
+    """The positions of the columns to show, and a line on the others."""
+    values = probabilities.to_numpy()
+    possible = np.clip((values >= POSSIBLE).sum(), _FEWEST_ROWS, _MOST_ROWS)
+    shown, rest = np.split(np.argsort(-values, kind="stable"), [max(possible, sum(values > 0.5))])
+    if len(rest) == 0:
+        return shown, []
+    others = f"{len(rest):,} more columns have" if len(rest) > 1 else "1 more column has"
+    return shown, [f"{others} probability {max(values[rest].max(), 0.001):.3f} or less."]
+
+
+def _labelled(table: pd.DataFrame) -> pd.DataFrame:
+    return table.set_axis([str(name) for name in table.index])
 
 
 def _estimates(table: pd.DataFrame, form: str) -> str:
@@ -88,26 +217,3 @@ def _estimates(table: pd.DataFrame, form: str) -> str:
         for name, mean, lower, upper in table.head(_MOST_TERMS).itertuples()
     ]
     return ", ".join(shown) + f" and {len(table) - len(shown)} more" * (len(table) > len(shown))
-
-
-def _shown(summary: pd.DataFrame) -> tuple[pd.DataFrame, list[str]]:
-    """The top rows as text; the selection, and a line on the rows left out."""
-    ranked = summary.sort_values("probability", ascending=False, kind="stable")
-    count = max(_MOST_ROWS, int(ranked["selected"].sum()))
-    table = pd.DataFrame(
-        {
-            name: [
-                "" if pd.isna(value) else form.format(value) for value in ranked[name].iloc[:count]
-            ]
-            for name, form in _COLUMNS.items()
-        },
-        index=ranked.index[:count].map(str),
-    )
-    if not ranked["linear"].any():
-        del table["linear"]
-    selected = ", ".join(map(str, summary.index[summary["selected"]]))
-    lines = [f"Selected: {selected or 'nothing'}"]
-    if len(rest := ranked["probability"].iloc[count:]):
-        bound = max(rest.max(), 0.001)
-        lines.append(f"{len(rest)} more columns have probability {bound:.3f} or less.")
-    return table, lines

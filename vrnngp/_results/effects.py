@@ -15,9 +15,11 @@ from vrnngp._results.explain.functions import summarize
 from vrnngp._results.findings import Findings
 from vrnngp._results.prediction import Forecast
 
+_DIGITS = 6  # of a share: what lies beyond is rounding error, which would be printed
+
 
 def importance(findings: Findings, level: float) -> pd.DataFrame:
-    shares = summarize(findings.functions.shares[0], level)
+    shares = summarize(findings.functions.shares[0], level).round(_DIGITS)
     columns = (tables.by_column(findings.encoding, values) for values in shares)
     return pd.concat(columns, axis=1, keys=tables.ESTIMATE)
 
@@ -27,7 +29,7 @@ def interactions(findings: Findings, level: float) -> pd.DataFrame:
     names = map(findings.encoding.candidate_names, pairs)
     table = pd.DataFrame(list(names), columns=["first", "second"])
     values = np.reshape(list(pairs.values()), (len(pairs), len(totals)))
-    table[tables.ESTIMATE] = summarize(values.T, level).T
+    table[tables.ESTIMATE] = summarize(values.T, level).T.round(_DIGITS)
     return table.sort_values("mean", ascending=False, kind="stable", ignore_index=True)
 
 
@@ -50,6 +52,14 @@ def averaged(findings: Findings, rows: Rows, names: Sequence[Name], level: float
     """Mean, lower and upper of the table's average response, with ``names`` as in each row."""
     grid = scenarios.fixing(findings.encoding, rows, names)
     return summarize(findings.functions.curves(grid), level)
+
+
+def column_rows(findings: Findings, position: int) -> tuple[np.ndarray, np.ndarray]:
+    """An input's values in the user's units, and those rows' residuals, in a shuffled order."""
+    table, variable = findings.table, findings.encoding.inputs[position]
+    block = table.block(position)[table.order]
+    given = ~variable.gaps(block) | (variable.levels is not None)
+    return variable.decode(block)[given], findings.residuals[table.order][given]
 
 
 def contrast(findings: Findings, given: Mapping[str, Any], level: float) -> pd.Series:

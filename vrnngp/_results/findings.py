@@ -1,6 +1,8 @@
 """What a run's draws say. Each dear part is computed when first asked for, and then kept."""
 
+from collections.abc import Mapping
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -10,9 +12,14 @@ from vrnngp._data.outcomes import outcome_of
 from vrnngp._results import likelihood, tables
 from vrnngp._results.checks import Check, Evidence, run_checks
 from vrnngp._results.explain import sets
-from vrnngp._results.explain.functions import Functions
+from vrnngp._results.explain.functions import Functions, summarize
+from vrnngp._results.explain.profiles import profiles
 from vrnngp._results.influence import idle_columns
 from vrnngp._run.run import Run
+
+LEVEL = 0.9  # of the intervals that come unasked
+POSSIBLE = 0.1  # a probability that is worth a mention
+EFFECT = ["effect", "effect_lower", "effect_upper"]
 
 
 class Findings:
@@ -47,6 +54,41 @@ class Findings:
         found = sets.shared_evidence(self.table, self.run.draws["active"], self.run.probabilities)
         return [(self.encoding.candidate_names(s.members), s.probability) for s in found]
 
+    @cached_property
+    def effects(self) -> pd.DataFrame:
+        """For each column: `EFFECT`, the shape, and the values ``low`` and ``high`` compared."""
+        rows = [[0.0, 0.0, 0.0, "none", None, None] for _ in self.encoding.names]
+        found = profiles(self.functions, self.run.probabilities)
+        for j, position in enumerate(self.encoding.candidates):
+            if j in found:
+                changes, ends, shape = found[j]
+                rows[position] = [*summarize(changes, LEVEL), shape, *ends]
+            if self.run.probabilities[j] < POSSIBLE:
+                rows[position][3] = "none"
+            elif j not in found:
+                rows[position][3] = "unclear"
+        index = pd.Index(self.encoding.names, name="variable")
+        table = pd.DataFrame(rows, index, [*EFFECT, "shape", "low", "high"], object)
+        return table.astype(dict.fromkeys(EFFECT, float))
+
+    @cached_property
+    def observed(self) -> np.ndarray:
+        """Each fitted row's target, in the units of the mean response."""
+        return self.encoding.target.decode(self.table.y[:, None])
+
+    @cached_property
+    def residuals(self) -> np.ndarray:
+        """In those units, from each row's prediction by the other rows."""
+        return self.observed - self.evidence.response
+
+    @property
+    def pooled(self) -> bool:
+        """Whether a single row's residual says too little to draw."""
+        return len(np.unique(self.table.y)) <= 2
+
+    def summary(self) -> pd.DataFrame:
+        return pd.concat([tables.summary(self.run), self.effects[[*EFFECT, "shape"]]], axis=1)
+
     @property
     def response_label(self) -> str:
         posterior = self.run.posterior
@@ -76,3 +118,12 @@ class Findings:
             f"The target {self.encoding.target.name!r} looks like an outlier in {rows}, and "
             "counts for little there. See outlier_probabilities, and check those values."
         ]
+
+
+class Whole(NamedTuple):
+    """What several fits say of one target."""
+
+    target: Name
+    outcome: str
+    probabilities: pd.Series  # that a column drives any part
+    parts: Mapping[str, Findings]

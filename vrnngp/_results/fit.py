@@ -83,8 +83,13 @@ class Fit:
         return probabilities.index[chosen].tolist()
 
     def summary(self) -> pd.DataFrame:
-        """Each column's probability and its error, and its beta, rho and shape where active."""
-        return tables.summary(self._run)
+        """Each column's probability, its effect and shape, and its beta and rho where active.
+
+        ``effect`` is the change in the mean response from the column's lower to its upper
+        quartile, averaged over the rows, with a 90% interval. For a category it is from the level
+        with the lowest response to that with the highest.
+        """
+        return self._findings.summary()
 
     def top_models(self, count: int = 5) -> pd.DataFrame:
         """The most probable sets of columns."""
@@ -345,9 +350,9 @@ class Fit:
         average: bool = False,
         ax: "Axes | None" = None,
     ) -> "Axes":
-        """One variable's `effect`, with its credible band."""
+        """One variable's `effect` where it has data, with its band, over partial residuals."""
         effect = self.effect(variable, level=level, at=at, average=average)
-        return plots.effect(effect, self._findings.response_label, level, ax)
+        return plots.effect(self._findings, effect, level, ax)
 
     def plot_surface(
         self,

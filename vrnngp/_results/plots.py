@@ -9,6 +9,9 @@ from scipy.special import betaincinv, ndtri
 from vrnngp._data import units
 from vrnngp._results import fonts, tables
 from vrnngp._results.checks import Evidence
+from vrnngp._results.effects import column_rows
+from vrnngp._results.explain import partial
+from vrnngp._results.findings import Findings
 from vrnngp._run.run import Run
 from vrnngp._support.messages import printable
 
@@ -93,18 +96,38 @@ def chains(run: Run, top: int) -> np.ndarray:
 
 
 @fonts.legible
-def effect(table: pd.DataFrame, target: Any, level: float, ax: "Axes | None") -> "Axes":
+def effect(findings: Findings, table: pd.DataFrame, level: float, ax: "Axes | None") -> "Axes":
     ax = ax or _figure(5.5, 3.8)
-    band = f"{100 * level:g}% credible band"
-    if _is_continuous(table.index):
-        ax.fill_between(table.index, table["lower"], table["upper"], alpha=0.25, label=band)
-        ax.plot(table.index, table["mean"], color=_BLUE, label="posterior mean")
+    position = findings.encoding.input_names.index(table.index.name)
+    variable, (x, errors) = findings.encoding.inputs[position], column_rows(findings, position)
+    response, pooled = table[["mean", "lower", "upper"]].to_numpy().T, findings.pooled
+    band: dict[str, Any] = {"color": _BLUE, "alpha": 0.25, "label": f"{100 * level:g}% band"}
+    if variable.levels is None:
+        grid = table.index.to_numpy()
+        if grid.dtype.kind == "M":
+            from matplotlib.dates import date2num
+
+            grid, x = date2num(grid), date2num(variable.shown(x))
+            ax.xaxis_date()
+        ends = partial.stretches(x)
+        mean, *bounds = np.ma.array(response, mask=[partial.stretch_of(grid, ends) < 0] * 3)
+        ax.fill_between(grid, *bounds, linewidth=0, **band)
+        ax.plot(grid, mean, color=_BLUE, label="posterior mean")
+        places = np.array([e.mean() for e in ends if ((e[0] < grid) & (grid < e[1])).sum() < 2])
+        points = [np.interp(places, grid, values) for values in response]
+        x, y = partial.dots(x, errors, grid, response[0], pooled)
     else:
-        places = _positions(ax.xaxis, table.index)
-        ax.vlines(places, table["lower"], table["upper"], alpha=0.4, linewidth=6, label=band)
-        ax.plot(places, table["mean"], "o", color=_BLUE, label="posterior mean")
+        levels, places = table.index.to_numpy(object), _positions(ax.xaxis, table.index)
+        x, y = partial.dots(x, errors, levels, response[0], pooled)
+        x = table.index.get_indexer(x) + np.random.default_rng(0).uniform(-0.2, 0.2, len(x))
+        points = list(response)
         ax.margins(x=0.15)
-    ax.set(xlabel=_label(table.index.name), ylabel=_label(target))
+    named = variable.levels is not None
+    ax.vlines(places, *points[1:], linewidth=6, **band | {"label": band["label"] * named})
+    ax.plot(places, points[0], "o", color=_BLUE, label="posterior mean" * named)
+    near, label = partial.is_near(y), "partial residuals" + ", pooled" * pooled
+    ax.scatter(x[near], y[near], 9, "grey", alpha=0.5, linewidths=0, zorder=0, label=label)
+    ax.set(xlabel=_label(table.index.name), ylabel=_label(findings.response_label))
     ax.legend(frameon=False, fontsize="small")
     return ax
 

@@ -4,8 +4,12 @@ import difflib
 import os
 import sys
 import warnings
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable, Iterator
+from contextlib import contextmanager
+from contextvars import ContextVar
 from pathlib import Path
+
+_DIALECT: ContextVar[Callable[[str], str]] = ContextVar("dialect", default=str)
 
 
 class DataWarning(UserWarning):
@@ -48,3 +52,18 @@ def suggestion(word: object, known: Iterable[object]) -> str:
 def printable(text: object) -> str:
     """One line without control characters, which a terminal would obey."""
     return "".join(c if c.isprintable() else " " for c in str(text))
+
+
+@contextmanager
+def advising(dialect: Callable[[str], str]) -> Iterator[None]:
+    """Within this, printed fits and reports pass their advice through ``dialect``."""
+    token = _DIALECT.set(dialect)
+    try:
+        yield
+    finally:
+        _DIALECT.reset(token)
+
+
+def advice(text: str) -> str:
+    """Remedies are written once, as Python: ``noise='robust'``. A reader may need other words."""
+    return _DIALECT.get()(text)

@@ -93,6 +93,10 @@ class Functions:
                 result.append(shape - shape[count // 2] + height)
         return np.array(result)
 
+    def sample(self) -> Iterator[Function]:
+        """The paths that shares and curves use."""
+        return (function for function, _ in self._each(self._few))
+
     @property
     def _few(self) -> range:
         short = len(self._draws) <= self._effort.paths // self._effort.stride

@@ -14,6 +14,7 @@ from vrnngp._data.table import Table
 _RELATED = 0.5  # the least correlation between any two members, as in Wang et al. (2020)
 _NEAR_COPY = 0.95
 _WORTH_ADDING = 0.01
+_TOGETHER = 0.25  # stand-ins share at most this part of the draws that hold either
 _MOST_VARIABLES, _MOST_ROWS = 500, 2000
 
 
@@ -81,8 +82,9 @@ def _grow(
         closeness = similar[members].min(0)
         copies, worthwhile = closeness >= _NEAR_COPY, gains >= _WORTH_ADDING
         if probability < level:
-            # A substitute is likelier where the set is absent. A second driver is not.
+            # A substitute is likelier where the set is absent, and seldom needed beside it.
             substitutes = gains / (1 - probability) > 1.2 * (alone - gains) / probability
+            substitutes &= held[covered].sum(0) <= _TOGETHER * (covered.sum() + gains * len(held))
             allowed = (copies & (gains > 0)) | ((closeness > 0) & substitutes & worthwhile)
         else:
             # Which of several near-copies the level would cut off is a matter of chance.

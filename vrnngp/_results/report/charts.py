@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 
 from vrnngp._data.columns.variables import Variable
+from vrnngp._results.explain import partial
 from vrnngp._results.report.content import Curve
 from vrnngp._results.report.markup import Html, join, shortened, tag
 
@@ -52,33 +53,59 @@ def bar(mean: float, lower: float, upper: float) -> Html:
 
 def response_range(curves: Sequence[Curve]) -> tuple[float, float]:
     """One range for all charts, so that effects compare. A wild value does not stretch it."""
-    y = np.concatenate([curve.y for curve in curves])
-    low, high = np.quantile(y, [0.05, 0.95])
-    near = y[(y >= 2 * low - high) & (y <= 2 * high - low)]
-    every = np.concatenate([near, *(curve.response.ravel() for curve in curves)])
+    near = (curve.y[partial.is_near(curve.y)] for curve in curves)
+    every = np.concatenate([*near, *(curve.response.ravel() for curve in curves)])
     return _padded(every[np.isfinite(every)])
 
 
 def effect(curve: Curve, limits: tuple[float, float], description: str) -> Html:
     draw = _over_numbers if curve.variable.levels is None else _over_levels
+    return _svg(draw(curve, limits), description)
+
+
+def residuals(along: np.ndarray, values: np.ndarray, description: str) -> Html:
+    """Those beyond 5 standard deviations are drawn at 5."""
+    known = np.isfinite(along + values)
+    if not known.any():
+        return Html()
+    x, y, frame = _frame(_padded(along[known]), (-5.3, 5.3))
+    zero = tag("path", d=f"M{x.start} {y(np.zeros(1))[0]}H{x.end}", class_="zero")
+    dots = _dots(x(along[known]), y(values[known].clip(-5, 5)), "rows")
+    return _svg([*frame, zero, dots], description)
+
+
+def _svg(parts: list[Html], description: str) -> Html:
     box = f"0 0 {_WIDTH} {_HEIGHT}"
-    return tag("svg", *draw(curve, limits), viewBox=box, role="img", aria_label=description)
+    return tag("svg", *parts, viewBox=box, role="img", aria_label=description)
+
+
+def _frame(
+    across: tuple[float, float], up: tuple[float, float], variable: Variable | None = None
+) -> tuple[Axis, Axis, list[Html]]:
+    y = Axis(*up, _BOTTOM, _TOP)
+    left = 12 + 7 * max(len(text) for _, text in y.ticks())
+    x = Axis(*across, left, _RIGHT)
+    grid = tag("path", d="".join(f"M{left} {at}H{_RIGHT}" for at, _ in y.ticks()), class_="grid")
+    labels = [tag("text", text, x=left - 6, y=at + 4, text_anchor="end") for at, text in y.ticks()]
+    return x, y, [grid, *labels, *_bottom_axis(x, variable)]
 
 
 def _over_numbers(curve: Curve, limits: tuple[float, float]) -> list[Html]:
-    y = Axis(*limits, _BOTTOM, _TOP)
-    left = 12 + 7 * max(len(text) for _, text in y.ticks())
-    x, seen = Axis(*_padded(curve.grid), left, _RIGHT), y.holds(curve.y)
-    places, (mean, lower, upper) = x(curve.grid), y(curve.response)
-    band = _line(np.append(places, places[::-1]), np.append(lower, upper[::-1]))
-    return [
-        tag("path", d="".join(f"M{left} {at}H{_RIGHT}" for at, _ in y.ticks()), class_="grid"),
-        *(tag("text", text, x=left - 6, y=at + 4, text_anchor="end") for at, text in y.ticks()),
-        *_bottom_axis(x, curve.variable),
-        _dots(x(curve.x[seen]), y(curve.y[seen]), "rows"),
-        tag("path", d=f"{band}Z", class_="band"),
-        tag("path", d=_line(places, mean), class_="mean"),
-    ]
+    """A line over each stretch of data, and a point for one that is too short for that."""
+    x, y, parts = _frame(_padded(curve.grid), limits, curve.variable)
+    seen = y.holds(curve.y)
+    parts.append(_dots(x(curve.x[seen]), y(curve.y[seen]), "rows"))
+    for stretch in np.unique(curve.stretch):
+        own = curve.stretch == stretch
+        places, (mean, lower, upper) = x(curve.grid[own]), y(curve.response[:, own])
+        if np.ptp(places) < 6:
+            parts.append(tag("path", d=f"M{places[0]} {lower[0]}V{upper[0]}", class_="span"))
+            parts.append(_dots(places[:1], mean[:1], "means"))
+        else:
+            band = _line(np.append(places, places[::-1]), np.append(lower, upper[::-1]))
+            parts.append(tag("path", d=f"{band}Z", class_="band"))
+            parts.append(tag("path", d=_line(places, mean), class_="mean"))
+    return parts
 
 
 def _over_levels(curve: Curve, limits: tuple[float, float]) -> list[Html]:

@@ -11,34 +11,45 @@ import pandas as pd
 from vrnngp._data.columns.frames import Name
 from vrnngp._data.columns.variables import Variable
 from vrnngp._data.encoding import Rows
-from vrnngp._data.table import Table
 from vrnngp._results import effects, tables
-from vrnngp._results.display import model_lines
+from vrnngp._results.display import effect_texts, model_lines
+from vrnngp._results.explain import partial
 from vrnngp._results.explain.functions import summarize
-from vrnngp._results.findings import Findings
-from vrnngp._run.run import Run
+from vrnngp._results.findings import LEVEL, Findings
+from vrnngp._results.report import method
+from vrnngp._support.messages import advice
 from vrnngp._support.version import __version__
 
-LEVEL = 0.9
 MOST_CURVES = 8
-_GRID, _MOST_LEVELS, _MOST_POINTS = 40, 12, 300
+_GRID, _MOST_LEVELS = 24, 12
 _LIBRARIES = "jax", "numpyro", "numpy", "scipy", "pandas"
 
 
+class Effect(NamedTuple):
+    """As the printed fit has it."""
+
+    change: str
+    size: str
+    interval: str
+    shape: str
+
+
 class Driver(NamedTuple):
-    """A selected column, or similar columns of which one is a driver, the likeliest first."""
+    """A selected column, or columns that stand in for each other, the likeliest first."""
 
     names: tuple[Name, ...]
     probability: float
     share: np.ndarray  # mean, lower and upper
+    effect: Effect | None = None  # of a single column
 
 
 class Curve(NamedTuple):
-    """A driver's average effect, and some fitted rows. All are in the user's units."""
+    """A driver's average effect, and partial residuals. All are in the user's units."""
 
     names: tuple[Name, ...]
     variable: Variable  # the first of them, which is on the axis
     grid: np.ndarray  # numbers or levels
+    stretch: np.ndarray  # for each of those, the number of its stretch of data
     response: np.ndarray  # mean, lower and upper, shape (3, grid)
     x: np.ndarray
     y: np.ndarray
@@ -51,36 +62,45 @@ class Content:
     num_rows: int
     columns: pd.DataFrame  # probability, mcse, and the importance's mean, lower and upper
     drivers: list[Driver]
+    sets: list[Driver]  # stand-ins, of which some are selected
     curves: list[Curve]
+    pooled: bool  # whether the curves' dots are means of rows
     pairs: pd.DataFrame
     converged: bool
     verdict: str
     checks: pd.DataFrame
+    residuals: np.ndarray  # prediction, place in the table and residual, shape (3, some rows)
     notes: list[str]
     outliers: pd.DataFrame | None  # value and probability; None if the model has no outliers
     model: list[str]  # what it holds besides the drivers' effects
+    method: str
     settings: dict[str, Any]
     versions: dict[str, str]
 
 
 def content_of(findings: Findings) -> Content:
     run, table, drivers = findings.run, findings.table, _drivers(findings)
-    target, classes = str(table.encoding.target.name), table.encoding.classes
+    target, checks = str(table.encoding.target.name), findings.check_table()
+    listed = {frozenset(driver.names) for driver in drivers}
     columns = [tables.inclusion_probabilities(run), tables.inclusion_errors(run)]
     return Content(
         target=target,
-        response=target if classes is None else f"the probability that {target} is {classes[1]}",
+        response=findings.response_label,
         num_rows=len(table.y),
         columns=pd.concat([*columns, effects.importance(findings, LEVEL)], axis=1),
         drivers=drivers,
+        sets=[_driver(findings, *s) for s in findings.shared_evidence if set(s[0]) not in listed],
         curves=[_curve(findings, driver.names) for driver in drivers[:MOST_CURVES]],
+        pooled=findings.pooled,
         pairs=effects.interactions(findings, LEVEL),
         converged=run.verdict.converged,
-        verdict=str(run.verdict),
-        checks=findings.check_table(),
-        notes=findings.notes(),
-        outliers=_outliers(run),
-        model=model_lines(run),
+        verdict=advice(str(run.verdict)),
+        checks=checks.assign(advice=checks["advice"].map(advice)),
+        residuals=_residuals(findings),
+        notes=list(map(advice, findings.notes())),
+        outliers=_outliers(findings),
+        model=list(map(advice, model_lines(run))),
+        method=method.paragraph(findings),
         settings=asdict(run.settings) | {"draws in each chain": run.num_draws},
         versions={"vrnngp": __version__, "Python": platform.python_version()}
         | {name: metadata.version(name) for name in _LIBRARIES},
@@ -88,18 +108,26 @@ def content_of(findings: Findings) -> Content:
 
 
 def _drivers(findings: Findings) -> list[Driver]:
-    """The largest first. A set's share is the sum of its members', draw by draw."""
-    encoding, found = findings.encoding, list(findings.shared_evidence)
-    probabilities = dict(tables.inclusion_probabilities(findings.run).items())
-    grouped = {name for names, _ in found for name in names}
-    found += [((name,), p) for name, p in probabilities.items() if p > 0.5 and name not in grouped]
-    numbers = {encoding.names[j]: number for number, j in enumerate(encoding.candidates)}
-    drivers = []
-    for names, probability in found:
-        share = findings.functions.shares[0][:, [numbers[n] for n in names]].sum(1).clip(0, 1)
-        ranked = tuple(sorted(names, key=lambda name: -probabilities[name]))
-        drivers.append(Driver(ranked, probability, summarize(share, LEVEL)))
-    return sorted(drivers, key=lambda driver: -driver.share[0])
+    """The selected columns, and the sets that have none. The largest comes first."""
+    probabilities = tables.inclusion_probabilities(findings.run)
+    found = [_driver(findings, (name,), p) for name, p in probabilities.items() if p > 0.5]
+    selected = {driver.names[0] for driver in found}
+    found += [_driver(findings, *s) for s in findings.shared_evidence if selected.isdisjoint(s[0])]
+    return sorted(found, key=lambda driver: -driver.share[0])
+
+
+def _driver(findings: Findings, names: tuple[Name, ...], probability: float) -> Driver:
+    """A set's share is the sum of its members', draw by draw."""
+    encoding = findings.encoding
+    numbers = encoding.candidates.searchsorted([encoding.names.index(name) for name in names])
+    numbers = numbers[np.argsort(-findings.run.probabilities[numbers], kind="stable")]
+    share = summarize(findings.functions.shares[0][:, numbers].sum(1).clip(0, 1), LEVEL)
+    driver = Driver(encoding.candidate_names(numbers), probability, share)
+    if len(names) > 1:
+        return driver
+    position = encoding.candidates[numbers[0]]
+    shape = findings.effects["shape"].iloc[position]
+    return driver._replace(effect=Effect(*effect_texts(findings, position), shape))
 
 
 def _curve(findings: Findings, names: tuple[Name, ...]) -> Curve:
@@ -107,30 +135,39 @@ def _curve(findings: Findings, names: tuple[Name, ...]) -> Curve:
     table, encoding = findings.table, findings.encoding
     positions = [encoding.names.index(name) for name in names]
     variable, own = encoding.variables[positions[0]], table.block(positions[0])
-    x, given = variable.decode(own), ~variable.gaps(own) | (variable.levels is not None)
-    if variable.levels is not None:
-        grid = np.sort(pd.Series(x).value_counts().index[:_MOST_LEVELS].to_numpy(object))
-    elif len(grid := np.unique(x[given])) > 2:
-        low, high = variable.encode(grid[[0, -1]])
-        grid = variable.decode(np.linspace(low, high, _GRID))
+    x, residuals = effects.column_rows(findings, positions[0])
+    grid, stretch = _grid(variable, x)
     X = np.zeros((len(grid), table.X.shape[1]))
     for columns in map(encoding.columns_of, positions):
         X[:, columns] = variable.encode(grid) @ np.linalg.lstsq(own, table.X[:, columns])[0]
     X[:, encoding.columns_of(positions[0])] = variable.encode(grid)
     rows = Rows(X, np.zeros((len(grid), table.adjust.shape[1])))
-    shown = table.order[given[table.order]][:_MOST_POINTS]
     response = effects.averaged(findings, rows, names, LEVEL)
-    return Curve(names, variable, grid, response, x[shown], _observed(table)[shown])
+    dots = partial.dots(x, residuals, grid, response[0], findings.pooled)
+    return Curve(names, variable, grid, stretch, response, *dots)
 
 
-def _outliers(run: Run) -> pd.DataFrame | None:
-    if "outlier_weights" not in run.draws:
+def _grid(variable: Variable, x: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """The commonest levels, or even steps as the model sees them over each stretch of data."""
+    if variable.levels is not None:
+        levels = np.sort(pd.Series(x).value_counts().index[:_MOST_LEVELS].to_numpy(object))
+        return levels, np.arange(len(levels))
+    ends = variable.encode(partial.stretches(x).ravel())
+    parts = []
+    for low, high in ends.reshape(-1, 2, variable.width):
+        steps = np.ceil(_GRID * (high - low)[0] / (np.ptp(ends[:, 0]) or 1))
+        parts.append(variable.decode(np.linspace(low, high, int(steps) + 1)))
+    return np.concatenate(parts), np.repeat(np.arange(len(parts)), list(map(len, parts)))
+
+
+def _outliers(findings: Findings) -> pd.DataFrame | None:
+    if "outlier_weights" not in findings.run.draws:
         return None
-    rows = (
-        tables.outlier_probabilities(run).to_frame("probability").assign(value=_observed(run.table))
-    )
+    rows = tables.outlier_probabilities(findings.run).to_frame("probability")
+    rows = rows.assign(value=findings.observed)
     return rows[rows["probability"] > 0.5].sort_values("probability", ascending=False)
 
 
-def _observed(table: Table) -> np.ndarray:
-    return table.encoding.target.decode(table.y[:, None])
+def _residuals(findings: Findings) -> np.ndarray:
+    evidence, shown = findings.evidence, findings.table.order[: partial.MOST_DOTS]
+    return np.array([evidence.response, findings.table.rows + 1, evidence.residuals])[:, shown]

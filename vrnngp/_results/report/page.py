@@ -1,12 +1,13 @@
 """The page. It has no script, and its policy forbids the browser every request."""
 
 import os
+from collections.abc import Mapping
 from importlib import resources
 from pathlib import Path
 
-from vrnngp._results.findings import Findings
+from vrnngp._results.findings import LEVEL, POSSIBLE, Findings, Whole
 from vrnngp._results.report import charts, words
-from vrnngp._results.report.content import LEVEL, Content, Curve, content_of
+from vrnngp._results.report.content import Content, Curve, content_of
 from vrnngp._results.report.markup import Html, join, name, shortened, table, tag
 from vrnngp._saving.storage import check_writable
 
@@ -21,32 +22,67 @@ _HEAD = Html(
 )
 
 
-def write(findings: Findings, path: str | os.PathLike) -> None:
+def write(answer: Findings | Whole, path: str | os.PathLike) -> None:
     check_writable(path)
-    Path(path).expanduser().write_text(render(content_of(findings)), encoding="utf-8")
+    if isinstance(answer, Whole):
+        text = render_whole(answer, {part: content_of(f) for part, f in answer.parts.items()})
+    else:
+        text = render(content_of(answer))
+    Path(path).expanduser().write_text(text, encoding="utf-8")
 
 
 def render(content: Content) -> str:
+    return _page(content.target, _sections(content))
+
+
+def render_whole(whole: Whole, parts: Mapping[str, Content]) -> str:
+    """The answer for the target, and then each part's own report."""
+    ranked = whole.probabilities.sort_values(ascending=False, kind="stable")
+    each = [ranked, *(content.columns["probability"] for content in parts.values())]
+    rows = [
+        [name(column), *(f"{p.get(column, 0):.2f}" for p in each)]
+        for column in ranked.index[ranked >= POSSIBLE][:_MOST_DRIVERS]
+    ]
+    doubted = [part for part, content in parts.items() if not words.trust(content).passed]
+    doubt = [tag("strong", "Do not rely on this answer yet.")]
+    doubt.append(tag("p", "See the checks of ", words.names(doubted or [""]), " below."))
+    kind = whole.outcome.replace("_", "-")
+    body = [
+        tag("div", *doubt, class_="trust doubt") if doubted else Html(),
+        words.lead(whole.target, whole.probabilities),
+        _aside(
+            f"This {kind} target is fitted in {len(parts)} independent parts. A column drives it "
+            "if it drives any of them."
+        ),
+        table(["Column", "Any part", *parts], rows, "settings") if rows else Html(),
+    ]
+    for part, content in parts.items():
+        body += [tag("h2", "Part: ", name(part), class_="part"), *_sections(content)]
+    return _page(whole.target, body)
+
+
+def _page(target: object, body: list[Html]) -> str:
+    style = Html(resources.files(__package__).joinpath("style.css").read_text("utf-8"))
+    title = tag("title", f"What drives {shortened(target, 120)}?")
+    head = tag("head", _HEAD, title, tag("style", style))
+    main = tag("main", join([tag("h1", "What drives ", name(target), "?"), *body], "\n"))
+    return f"<!DOCTYPE html>\n{tag('html', head, tag('body', main), lang='en')}\n"
+
+
+def _sections(content: Content) -> list[Html]:
     sections = {
         "How much each driver matters": _importance(content),
         "What each driver does": _effects(content),
         "Which columns act together": _interactions(content),
         "Checks": _checks(content),
         "Outlying rows": _outliers(content),
-        "Settings and versions": _settings(content),
+        "Method": _method(content),
     }
-    size = f"{content.num_rows:,} rows, {len(content.columns):,} candidate columns"
-    body = [
-        tag("h1", "What drives ", name(content.target), "?"),
-        tag("p", size, class_="aside"),
+    return [
+        _aside(f"{content.num_rows:,} rows, {len(content.columns):,} candidate columns"),
         tag("section", *_answer(content), class_="answer"),
         *(tag("section", tag("h2", title), *parts) for title, parts in sections.items() if parts),
     ]
-    style = Html(resources.files(__package__).joinpath("style.css").read_text("utf-8"))
-    title = tag("title", f"What drives {shortened(content.target, 120)}?")
-    head = tag("head", _HEAD, title, tag("style", style))
-    page = tag("html", head, tag("body", tag("main", join(body, "\n"))), lang="en")
-    return f"<!DOCTYPE html>\n{page}\n"
 
 
 def _answer(content: Content) -> list[Html]:
@@ -90,7 +126,9 @@ def _effects(content: Content) -> list[Html]:
         "Blue shows ",
         name(content.response, 300),
         f", averaged over the table with one column set to each value, and its {_INTERVAL}. "
-        "Grey dots are rows of the table, in which the other columns vary too.",
+        "It is drawn only where the table has rows. Grey dots are ",
+        "averages of neighbouring rows" if content.pooled else "those rows",
+        ", with the other columns' effects taken out (partial residuals).",
         f" These are the {len(content.curves)} largest drivers." * some,
     )
     return [meaning, tag("div", *(_figure(c, limits) for c in content.curves), class_="figures")]
@@ -131,6 +169,21 @@ def _checks(content: Content) -> list[Html]:
         details = f"{words.check_value(check, row['value'])} {shortened(row['advice'], 2000)}"
         rows.append([check.replace("_", " ").capitalize(), _result(row["passed"]), details])
     parts = [table(["Check", "Result", "Details"], rows, "checks")]
+    predicted, place, errors = content.residuals
+    along = {"by its prediction": predicted, "by its place in the table": place}
+    figures = [
+        tag(
+            "figure",
+            tag("figcaption", text := f"A row's error, {by}"),
+            charts.residuals(x, errors, text),
+        )
+        for by, x in along.items()
+    ]
+    meaning = _aside(
+        "Each row is predicted from the others, and its error is shown in standard deviations, up "
+        "to 5. If all is well, the errors form an even band."
+    )
+    parts += [tag("h3", "Residuals"), meaning, tag("div", *figures, class_="figures")]
     if content.notes:
         notes = [tag("li", shortened(note, 2000)) for note in content.notes[:_MOST_NOTES]]
         parts += [tag("h3", "Notes on the table"), tag("ul", *notes)]
@@ -154,10 +207,11 @@ def _outliers(content: Content) -> list[Html]:
     return [meaning, table(["Row", "Value", "Probability"], rows, "numbers")]
 
 
-def _settings(content: Content) -> list[Html]:
+def _method(content: Content) -> list[Html]:
     rows = [[key, name(value, 300)] for key, value in content.settings.items()]
     versions = ", ".join(f"{library} {version}" for library, version in content.versions.items())
     return [
+        tag("p", shortened(content.method, 5000), class_="method"),
         *(tag("p", shortened(line, 2000)) for line in content.model),
         tag("details", tag("summary", "Settings"), table(["Setting", "Value"], rows, "settings")),
         _aside(f"This report was made with {versions}."),

@@ -7,19 +7,30 @@ from typing import NamedTuple
 
 import pandas as pd
 
-from vrnngp._results.report.content import Content, Driver
+from vrnngp._results.findings import POSSIBLE
+from vrnngp._results.report.content import Content, Driver, Effect
 from vrnngp._results.report.markup import Html, join, name, tag
 
 _MOST_DRIVERS = 8
-_POSSIBLE = 0.1  # a probability that is worth a mention
-_CLEAR_PAIR = 0.01  # a lower bound on a pair's share
+_SMALL_PAIR, _LARGE_PAIR = 0.002, 0.01  # lower bounds on a pair's share
 _LIST_LENGTH = 160  # characters, within which a list of names stops
+_SHAPES = {
+    "peak": " But the curve has a peak, which that number can hide.",
+    "valley": " But the curve has a valley, which that number can hide.",
+    "wavy": " But the curve goes up and down, which that number can hide.",
+    "rising, levels off": " The rise levels off.",
+    "falling, levels off": " The fall levels off.",
+    "rising, steepens": " The rise steepens.",
+    "falling, steepens": " The fall steepens.",
+}
 _CHECK_VALUES = {
     "r_squared": "The model predicts {:.0%} of the variation in rows that are left out.",
     "coverage": "Its 90% intervals hold {:.0%} of the rows that are left out.",
     "outliers": "Outlying rows: {:,.0f}.",
     "uneven_noise": "The noise varies in size by a factor of {:.1f}.",
     "clusters": "Clusters of rows, such as lots, hold {:.0%} of the variance.",
+    "adjusters": "Errors correlate by up to {:.2f} with an adjuster times a column.",
+    "formula": "The closest formula of a few columns misses by {:.1%} of the target's spread.",
     "row_order": "Neighbouring rows have a correlation of {:z.2f}.",
 }
 
@@ -31,23 +42,37 @@ class Trust(NamedTuple):
 
 
 def answer(content: Content) -> Html:
-    drivers, target, count = content.drivers, name(content.target), len(content.columns)
-    among = f"{count:,} columns" if count > 1 else "1 column"
+    drivers = content.drivers
     if not drivers:
-        lead = join(["No column was found to drive ", target, "."])
         caveat = f"An effect may still be too weak to show in {content.num_rows:,} rows."
-        return join([tag("p", lead, class_="lead"), tag("p", _others(content), " ", caveat)])
-    found = f"{len(drivers)} drivers" if len(drivers) > 1 else "One driver"
-    verb = "were" if len(drivers) > 1 else "was"
-    items = [tag("li", _driver(driver)) for driver in drivers[:_MOST_DRIVERS]]
+        nothing = lead(content.target, content.columns["probability"])
+        return join([nothing, tag("p", _others(content), " ", caveat)])
+    items = [tag("li", _driver(driver, content.response)) for driver in drivers[:_MOST_DRIVERS]]
     rest = len(drivers) - _MOST_DRIVERS
+    unselected = [driver.names for driver in drivers if len(driver.names) > 1]
     return join(
         [
-            tag("p", f"{found} of ", target, f" {verb} found among {among}.", class_="lead"),
+            lead(content.target, content.columns["probability"], unselected),
             tag("ol", *items),
+            *(tag("p", _stand_ins(found)) for found in content.sets[:_MOST_DRIVERS]),
             tag("p", f"{rest} smaller ones are listed below. " * (rest > 0), _together(content)),
             tag("p", _others(content)),
         ]
+    )
+
+
+def lead(target: object, probabilities: pd.Series, sets: Sequence[Sequence[object]] = ()) -> Html:
+    """The columns that the printed fit calls selected, and then the sets that have none."""
+    selected, count = list(probabilities.index[probabilities > 0.5]), len(probabilities)
+    if not (total := len(selected) + len(sets)):
+        return tag("p", "No column was found to drive ", name(target), ".", class_="lead")
+    found = f"{total} drivers" if total > 1 else "One driver"
+    among = f" {'were' if total > 1 else 'was'} found among {count:,} column{'s' * (count > 1)}: "
+    listed = [names(selected)] if selected else []
+    listed += [join(["at least one of ", names(members, 5, "or")]) for members in sets[:3]]
+    rest = "; and more" * (len(sets) > 3)
+    return tag(
+        "p", f"{found} of ", name(target), among, join(listed, "; "), rest, ".", class_="lead"
     )
 
 
@@ -57,7 +82,7 @@ def trust(content: Content) -> Trust:
     if not content.converged:
         return Trust(False, "Do not rely on this answer yet.", [content.verdict, *reasons])
     if reasons:
-        return Trust(False, "This answer may be wrong: the model does not suit the data.", reasons)
+        return Trust(False, "This answer may be wrong: a check of the model failed.", reasons)
     reasons = ["The chains converged, and no check of the model failed."]
     if content.drivers and "r_squared" in content.checks.index:
         reasons.append(check_value("r_squared", content.checks.loc["r_squared", "value"]))
@@ -83,18 +108,18 @@ def names(members: Sequence[object], most: int = 10, last: str = "and") -> Html:
 
 
 def label(members: Sequence[object]) -> Html:
-    return join(["One of " * (len(members) > 1), names(members, last="or")])
+    return join(["At least one of " * (len(members) > 1), names(members, last="or")])
 
 
 def percent(share: float) -> str:
-    return f"{share:.1%}" if 0.0005 <= share < 0.0095 else f"{share:.0%}"
+    return f"{share:.1%}" if 0.0005 <= share < 0.0195 else f"{share:.0%}"
 
 
 def share_of(mean: float, lower: float, upper: float) -> str:
     return f"{percent(mean)} ({percent(lower)} to {percent(upper)})"
 
 
-def _driver(driver: Driver) -> Html:
+def _driver(driver: Driver, response: str) -> Html:
     p = driver.probability
     sure = "almost certainly" if p >= 0.99 else "very likely" if p >= 0.9 else "probably"
     return join(
@@ -102,27 +127,54 @@ def _driver(driver: Driver) -> Html:
             tag("strong", label(driver.names)),
             f" {sure if p >= 0.7 else 'more likely than not'} matters (probability {p:.2f}), and ",
             f"accounts for {percent(driver.share[0])} of the explained variation.",
-            " These columns are too alike to tell which." * (len(driver.names) > 1),
+            " These columns stand in for each other." * (len(driver.names) > 1),
+            _effect(driver.effect, response),
         ]
     )
 
 
+def _effect(effect: Effect | None, response: str) -> Html:
+    if effect is None or not effect.change:
+        return Html()
+    shape = _SHAPES.get(effect.shape, "")
+    moves = f" by {effect.size} ({effect.interval}).{shape}"
+    return join([" Going from ", name(effect.change), " changes ", name(response), moves])
+
+
+def _stand_ins(found: Driver) -> Html:
+    chance = f" stand in for each other: at least one matters (probability {found.probability:.2f})"
+    share = f", and between them they account for {percent(found.share[0])}."
+    return join([names(found.names), chance, share])
+
+
 def _together(content: Content) -> Html:
-    clear = content.pairs[content.pairs["lower"] > _CLEAR_PAIR].head(3)
-    if clear.empty:
-        return join(["No two columns clearly act together."] * (len(content.drivers) > 1))
-    pairs = zip(clear["first"], clear["second"], strict=True)
-    listed = join((join([name(first), " with ", name(second)]) for first, second in pairs), "; ")
+    """Where no pair is clear, it says how large one could be, and not that there is none."""
+    pairs = content.pairs
+    if (clear := pairs[is_clear(pairs)].head(3)).empty:
+        if len(content.drivers) < 2 or pairs.empty:
+            return Html()
+        bound = percent(max(pairs["upper"].max(), 0.001))
+        return join([f"If two columns act together, their share is unlikely to exceed {bound}."])
+    both = zip(clear["first"], clear["second"], clear["mean"], strict=True)
+    listed = join(
+        (join([name(a), " with ", name(b), f" ({percent(m)})"]) for a, b, m in both), "; "
+    )
     return join(["Some act together, so that one's effect depends on the other: ", listed, "."])
+
+
+def is_clear(pairs: pd.DataFrame) -> pd.Series:
+    """What is unknown gives every pair a small share, but one whose interval reaches nearly 0."""
+    tight = (pairs["lower"] > _SMALL_PAIR) & (pairs["lower"] > pairs["mean"] / 3)
+    return tight | (pairs["lower"] > _LARGE_PAIR)
 
 
 def _others(content: Content) -> Html:
     probabilities: pd.Series = content.columns["probability"]
-    named = {member for driver in content.drivers for member in driver.names}
+    named = {member for driver in content.drivers + content.sets for member in driver.names}
     rest = probabilities[[n not in named for n in probabilities.index]].sort_values(ascending=False)
     if rest.empty:
         return Html()
-    if len(possible := rest[rest >= _POSSIBLE]):
+    if len(possible := rest[rest >= POSSIBLE]):
         chance = f" (probability {'up to ' * (len(possible) > 1)}{rest.max():.2f})."
         return join(["Less likely, but not ruled out: ", names(list(possible.index), 5), chance])
     bound = max(math.ceil(100 * rest.max()), 1) / 100
