@@ -126,7 +126,7 @@ def test_lots_fail_a_check_that_suggests_groups(dropped, advice):
 
 @validate
 def test_near_copies_are_printed_as_a_set():
-    assert "\none of x2, x4, x5, x6, x7: 1.00\n" in repr(fitted("near_copies"))
+    assert "\nat least one of x2, x4, x5, x6, x7: 1.00\n" in repr(fitted("near_copies"))
 
 
 @validate

@@ -99,7 +99,7 @@ def test_near_copies_print_as_one_of_them():
     table = prepare_table(cases, "y", "error", "keep", ())
     run = SimpleNamespace(table=table, draws={"active": active}, probabilities=active.mean((0, 1)))
     fit = vrnngp.Fit(run)
-    assert display.set_lines(fit._findings) == ["one of x2, x4, x5, x6, x7: 1.00"]
+    assert display.set_lines(fit._findings) == ["at least one of x2, x4, x5, x6, x7: 1.00"]
     assert fit.credible_sets()["columns"].tolist() == [("x1",), ("x2", "x4", "x5", "x6", "x7")]
     groups = fit.group_probabilities({"two": ["x2", "x4"], "sure": "x1", "none": []})
     assert groups.to_dict() == {"two": 0.55, "sure": 1, "none": 0}

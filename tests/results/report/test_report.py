@@ -72,6 +72,7 @@ def test_names_stay_text(content):
             checks=content.checks.assign(passed=False, advice=odd),
             notes=[odd],
             model=[odd],
+            method=odd,
             outliers=pd.DataFrame({"value": 1.0, "probability": 1.0}, [odd]),
             settings={"always_include": odd},
         )
@@ -79,7 +80,7 @@ def test_names_stay_text(content):
     parsed = Parsed(html)
     assert "id" not in parsed.attributes
     assert "u" not in parsed.tags
-    assert f"One of {odd} or 3 almost certainly matters" in parsed.text
+    assert f"At least one of {odd} or 3 almost certainly matters" in parsed.text
 
 
 def test_a_doubt_comes_before_the_answer(content):
@@ -130,7 +131,7 @@ def test_curves_of_dates_gaps_and_sets(monkeypatch):
     )
 
     table = prepare_table(X, x, "impute", "keep", ())
-    findings = SimpleNamespace(table=table, encoding=table.encoding)
+    findings = SimpleNamespace(table=table, encoding=table.encoding, residuals=0 * x, pooled=False)
     # The response is the last column.
     monkeypatch.setattr(effects, "averaged", lambda _, rows, *rest: np.tile(rows.X[:, -1], (3, 1)))
     assert "2024-01-20" in Parsed(charts.effect(_curve(findings, ("day",)), (0, 1), "")).text

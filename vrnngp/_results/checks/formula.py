@@ -82,7 +82,7 @@ def _formulas(evidence: Evidence, likely: list[Name]) -> Iterator[Formula]:
 def _divisions(evidence: Evidence) -> Iterator[tuple[np.ndarray, str]]:
     table = evidence.table
     yield np.zeros(len(table.y), int), ""
-    for codes in () if table.group is None else table.group.reshape(len(table.y), -1).T:
+    for codes in () if table.group is None else table.group.T:
         yield codes, " within each group"
     for cluster in find_clusters(table)[:_MOST_DIVISIONS]:
         yield cluster.codes, f" among rows that share {listing(cluster.columns, 2)}"
