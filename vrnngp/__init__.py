@@ -19,6 +19,7 @@ if TYPE_CHECKING:
     from vrnngp._model.densities import log_reference_prior as log_reference_prior
     from vrnngp._model.densities import nngp_log_density as nngp_log_density
     from vrnngp._model.solvers.neighbors import find_neighbors as find_neighbors
+    from vrnngp._results.composed.fit import ComposedFit as ComposedFit
     from vrnngp._results.fit import Fit as Fit
     from vrnngp._support.messages import ConvergenceWarning as ConvergenceWarning
     from vrnngp._support.messages import DataWarning as DataWarning
@@ -29,6 +30,7 @@ _HOMES = {
     "load": "_fit",
     "read_table": "_data.files.reader",
     "Fit": "_results.fit",
+    "ComposedFit": "_results.composed.fit",
     "VRNNGPKernel": "_kernel",
     "VRNNGPRegressor": "_estimator",
     "VRNNGPClassifier": "_estimator",

@@ -3,25 +3,31 @@
 import math
 import os
 from concurrent.futures import Executor
+from dataclasses import replace
+from functools import partial
 from numbers import Real
 from time import monotonic
 from typing import Any
 
 from tqdm import tqdm
 
+from vrnngp._data.composition import Composition
 from vrnngp._data.table import Table
-from vrnngp._plan.problem import prepare
-from vrnngp._plan.settings import Settings, whole_number
+from vrnngp._plan import parts
+from vrnngp._plan.problem import Plan, prepare
+from vrnngp._plan.settings import Settings, make_settings, whole_number
+from vrnngp._results.composed.fit import ComposedFit
 from vrnngp._results.fit import Fit
 from vrnngp._run.arviz_import import import_in_background
 from vrnngp._run.loop import Options, drive, warn_if_fails, with_note
 from vrnngp._run.progress import progress_bar
 from vrnngp._run.run import Run
-from vrnngp._saving import records, storage
+from vrnngp._saving import composed, records, storage
 from vrnngp._saving.checkpoints import Checkpoint
 from vrnngp._start.warm_start import TYPICAL_EVALUATIONS
 
 _WARM_START_SHARE = 0.5  # of max_seconds
+_GO_ON = "Pass it as `checkpoint` to the same fit to go on."
 _HURRIED = (
     "max_seconds cut the warm start's search short, so even chains that agree may have missed a "
     "driver or a rival explanation. Fit again with more time."
@@ -48,7 +54,7 @@ def fit(
 
     Args:
         X: A pandas or polars data frame, or an array of shape (rows, columns).
-        y: The numeric target, or the name of the column of X that holds it.
+        y: The target, or the name of the column of X that holds it.
         preset: "default", or "paper" for the published method.
         progress: Whether to show a progress bar.
         max_seconds: Return the answer so far after about this long, converged or not. Warm-up
@@ -67,17 +73,16 @@ def fit(
     if not isinstance(checkpoint_seconds, Real) or not checkpoint_seconds >= 0:
         raise ValueError(f"checkpoint_seconds must be 0 or more, not {checkpoint_seconds!r}.")
     chains_per_task = whole_number("chains_per_task", chains_per_task, 1)
-    file = None if checkpoint is None or checkpoint == "" else Checkpoint(checkpoint, _views)
-    save = file.save if file else None
-    options = Options(executor, chains_per_task, save, checkpoint_seconds, began + limit, True)
-
-    given = settings | {"preset": preset}
-    table, resolved, narrow = prepare(X, y, file.keywords(given) if file else given)
-    records.check_names(table)
-    run = file.resume(table, resolved) if file else None
-    with progress_bar(progress, "warm start", TYPICAL_EVALUATIONS) as bar:
-        run = run or _begin(table, resolved, narrow, bar, began + _WARM_START_SHARE * limit)
-        result = Fit(*drive(run, options, bar))
+    options = Options(executor, chains_per_task, None, checkpoint_seconds, began + limit, True)
+    path, given = None if checkpoint == "" else checkpoint, settings | {"preset": preset}
+    if parts.is_composed(X, y, checked := make_settings(given)):
+        result: Fit = _fit_parts(*parts.plan_parts(X, y, checked), path, options, progress)
+    else:
+        file = None if path is None else Checkpoint(path, _views)
+        plan = prepare(X, y, file.keywords(given) if file else given)
+        records.check_names(plan.table)
+        run = file.resume(plan.table, plan.settings) if file else None
+        result = _sample(plan, run, replace(options, save=file.save if file else None), progress)
     try:
         with warn_if_fails("Checking the model"):
             if not result.interrupted:
@@ -91,13 +96,56 @@ def load(path: str | os.PathLike) -> Fit:
     """Read a fit that `Fit.save` or a checkpoint wrote."""
     record = storage.read(path)
     with storage.damage_explained(str(path)):
-        run = records.from_record(record)
-    if run.num_draws == 0:
+        if composed.is_composed(record):
+            made, runs = composed.from_record(record)
+        else:
+            made, runs = None, [records.from_record(record)]
+    if made and (done := sum(run.num_draws > 0 for run in runs)) < len(made.names):
         raise ValueError(
-            f"{path} is a checkpoint from warm-up and holds no draws yet. Pass it as `checkpoint` "
-            "to the same fit to go on."
+            f"{path} is a checkpoint with draws of only {done} of {len(made.names)} parts. {_GO_ON}"
         )
-    return Fit(run)
+    if runs[0].num_draws == 0:
+        raise ValueError(f"{path} is a checkpoint from warm-up and holds no draws yet. {_GO_ON}")
+    return ComposedFit(made, list(map(Fit, runs))) if made else Fit(runs[0])
+
+
+def _sample(plan: Plan, run: Run | None, options: Options, progress: bool, part: str = "") -> Fit:
+    now = monotonic()
+    with progress_bar(progress, "warm start", TYPICAL_EVALUATIONS) as bar:
+        bar.set_postfix_str(part, refresh=False)
+        run = run or _begin(*plan, bar, now + _WARM_START_SHARE * (options.deadline - now))
+        return Fit(*drive(run, options, bar))
+
+
+def _fit_parts(
+    made: Composition, plans: list[Plan], path: Any, options: Options, progress: bool
+) -> ComposedFit:
+    """One after another, each with an equal share of the time that is left.
+
+    After Ctrl-C the parts that have no draws yet make one, so that the others' are not lost.
+    """
+    file = None if path is None else composed.PartsCheckpoint(path, made)
+    for plan in plans:
+        records.check_names(plan.table)
+    runs = [file.resume(k, *plan[:2]) if file else None for k, plan in enumerate(plans)]
+    fits: list[Fit] = []
+    stopped = False
+    while (k := len(fits)) < len(plans):
+        now = monotonic()
+        deadline = now if stopped else now + (options.deadline - now) / (len(plans) - k)
+        # A part that Ctrl-C has hurried is not one to resume from.
+        save = partial(file.save, k) if file and not stopped else None
+        own = replace(options, save=save, deadline=deadline, prefix=f"Part {made.names[k]!r}: ")
+        try:
+            fits.append(_sample(plans[k], runs[k], own, progress, f"part {k + 1} of {len(plans)}"))
+            stopped |= fits[-1].interrupted
+        except KeyboardInterrupt:
+            if stopped or not fits:
+                raise
+            stopped = True
+    result = ComposedFit(made, fits)
+    result.interrupted = stopped
+    return result
 
 
 def _begin(table: Table, settings: Settings, narrow: bool, bar: tqdm, deadline: float) -> Run:

@@ -7,8 +7,9 @@ import jax
 
 from vrnngp._data.units import to_user_units
 from vrnngp._plan.padding import unpadded_draws
+from vrnngp._plan.parts import is_composed
 from vrnngp._plan.problem import make_problem, prepare
-from vrnngp._plan.settings import RUN_SETTINGS
+from vrnngp._plan.settings import RUN_SETTINGS, make_settings
 from vrnngp._sampler.kernel import SweepKernel
 from vrnngp._sampler.problem import Problem
 
@@ -42,7 +43,13 @@ class VRNNGPKernel(SweepKernel):
     def __init__(self, X: Any, y: Any, preset: str = "default", **settings: Any) -> None:
         for name in set(settings) & set(RUN_SETTINGS):
             raise ValueError(f"{name} is not a setting of the kernel: the MCMC object runs it.")
-        table, resolved, narrow = prepare(X, y, settings | {"preset": preset})
+        given = settings | {"preset": preset}
+        if is_composed(X, y, make_settings(given)):
+            raise ValueError(
+                "Unordered classes and two-part targets take several fits, and a kernel is one. "
+                "Use vrnngp.fit, or make a kernel for each part."
+            )
+        table, resolved, narrow = prepare(X, y, given)
         self._encoding = table.encoding
         super().__init__(*make_problem(resolved, table, narrow))
 

@@ -1,6 +1,6 @@
 """From settings and a table to the sampler's problem: the model, priors and proposals."""
 
-from typing import Any
+from typing import Any, NamedTuple
 
 import jax
 import numpy as np
@@ -47,20 +47,28 @@ _TABLE_SETTINGS = (
 )
 
 
-def prepare(X: Any, y: Any, given: dict[str, Any]) -> tuple[Table, Settings, bool]:
-    """The checked table, the explicit settings, and whether the warm start may narrow the block.
+class Plan(NamedTuple):
+    table: Table  # checked
+    settings: Settings  # explicit
+    narrow: bool  # whether the warm start may narrow the block
 
-    Raises all the errors that come before any work.
-    """
+
+def prepare(X: Any, y: Any, given: dict[str, Any]) -> Plan:
+    """Raises all the errors that come before any work."""
     settings = make_settings(given)
-    narrow = settings.max_active is None
-    keywords = {name: getattr(settings, name) for name in _TABLE_SETTINGS}
-    table = prepare_table(X, y, **keywords)
-    if settings.preset != "paper":
+    return planned(read(X, y, settings), settings)
+
+
+def read(X: Any, y: Any, settings: Settings) -> Table:
+    return prepare_table(X, y, **{name: getattr(settings, name) for name in _TABLE_SETTINGS})
+
+
+def planned(table: Table, given: Settings) -> Plan:
+    if given.preset != "paper":
         table = with_gap_noise(table)
-    settings = resolve(settings, table)
+    settings = resolve(given, table)
     check_limits(settings, make_spec(settings, table).model, table)
-    return table, settings, narrow
+    return Plan(table, settings, given.max_active is None)
 
 
 def make_spec(settings: Settings, table: Table) -> Spec:

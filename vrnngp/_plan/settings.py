@@ -99,7 +99,7 @@ _CHOICES = {
     "preset": tuple(PRESETS),
     "missing": ("error", "drop", "impute"),
     "input_transform": ("auto", "none"),
-    "outcome": ("auto", "continuous", "binary", "count"),
+    "outcome": ("auto", "continuous", "binary", "count", "multiclass", "two_part"),
     "noise": ("robust", "normal"),
     "target_transform": ("auto", "none", "log"),
     "repeated_rows": ("auto", "keep", "drop"),

@@ -217,6 +217,11 @@ class Fit:
         """A binary outcome's two values, sorted. Probabilities are those of the second."""
         return self._encoding.classes
 
+    @property
+    def parts(self) -> "dict[str, Fit]":
+        """The fit of each part of a multiclass or two-part outcome, by name. Otherwise empty."""
+        return {}
+
     # Prediction
 
     def predict(
@@ -497,12 +502,12 @@ class Fit:
     def _arviz_groups(self, log_likelihood: bool | None = None) -> Views:
         return trees.arviz_groups(self._findings, log_likelihood)
 
-    def _announce(self) -> None:
+    def _announce(self, prefix: str = "") -> None:
         """Warn of what the draws showed about the table."""
         for note in self._findings.outlier_notes():
             warn(note, DataWarning)
         for line in self._findings.failed_checks():
-            warn(line, ModelWarning)
+            warn(prefix + line, ModelWarning)
 
 
 def _fraction(name: str, value: float) -> float:

@@ -1,6 +1,6 @@
 """The predictive distribution of new rows, in blocks of rows so that memory stays flat."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Collection, Iterator
 from typing import Any, NamedTuple, TypedDict
 
 import numpy as np
@@ -66,7 +66,11 @@ class Predictive(NamedTuple):
 Statistic = Callable[[Predictive], np.ndarray]
 
 
-def read(findings: Findings, X_new: Any, options: RowOptions) -> NewTable:
+def read(
+    findings: Findings, X_new: Any, options: RowOptions, idle: Collection | None = None
+) -> NewTable:
+    """``idle`` columns may hold anything. By default they are those that play no part."""
+    idle = findings.idle if idle is None else idle
     if unknown := [name for name in options if name not in RowOptions.__annotations__]:
         raise TypeError(f"Unexpected keyword argument {listing(unknown)}.")
     roles: dict[str, Any] = dict(options)
@@ -75,7 +79,7 @@ def read(findings: Findings, X_new: Any, options: RowOptions) -> NewTable:
     dropping = findings.run.settings.missing == "drop"  # then a gap counts in any column
     new = findings.encoding.read(
         X_new,
-        ignore=() if dropping and unusable != "skip" else findings.idle,
+        ignore=() if dropping and unusable != "skip" else idle,
         skip=dropping or unusable == "skip",
         average=unusable == "average",
         **roles,

@@ -34,6 +34,7 @@ class Options:
     checkpoint_seconds: float = 60.0
     deadline: float = math.inf  # by the monotonic clock
     revises: bool = False  # whether draws may be dropped for those of a larger block or solver
+    prefix: str = ""  # of its warnings
 
     def __post_init__(self) -> None:
         if self.executor is not None:
@@ -64,7 +65,7 @@ def drive(run: Run, options: Options, bar: tqdm) -> tuple[Run, bool]:
     elif failure is not None:
         complaints.insert(0, f"Sampling stopped {kept}. The cause: {failure!r}")
     for complaint in complaints:
-        warn(complaint, ConvergenceWarning)
+        warn(options.prefix + complaint, ConvergenceWarning)
     return run, interrupted
 
 

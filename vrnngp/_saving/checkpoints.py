@@ -21,11 +21,9 @@ class Checkpoint:
     def __init__(
         self, path: str | os.PathLike, views: Callable[[Run, bool], storage.Views]
     ) -> None:
-        if not isinstance(path, str | os.PathLike):
-            raise ValueError(f"checkpoint must be the path of a file, not {path!r}.")
-        storage.check_writable(path)
-        self._path, self._views = Path(path).expanduser().absolute(), views
-        self._found = storage.read(path) if self._path.exists() else None
+        (self._path, self._found), self._views = opened(path), views
+        if self._found and "parts" in self._found.description:
+            raise of_another_outcome(self._path)
         # Carried from save to save, so the call keeps its meaning after a second crash.
         self._begun_in = storage.FORMAT_VERSION
         if self._found:
@@ -42,24 +40,39 @@ class Checkpoint:
     def resume(self, table: Table, settings: Settings) -> Run | None:
         """The saved run, or None if there is no file yet. Another run's file is an error."""
         found, self._found = self._found, None
-        if found is None:
-            return None
-        saved = asdict(records.settings_of(found))
-        if not same_table(records.table_of(found), table):
-            raise ValueError(
-                f"The checkpoint {self._path} was made from other data, or with other settings "
-                f"for reading them. {_ADVICE}"
-            )
-        for name, value in asdict(settings).items():
-            if saved[name] != value and repr(saved[name]) != repr(value):  # na_values may hold NaN
-                raise ValueError(
-                    f"The checkpoint {self._path} was made with other settings: {name} was "
-                    f"{saved[name]!r} and is now {value!r}. {_ADVICE}"
-                )
-        return records.from_record(found)
+        return None if found is None else resumed(found, self._path, table, settings)
 
     def save(self, run: Run, last: bool) -> None:
         def views() -> storage.Views:
             return self._views(run, last) if run.num_draws else {}
 
         records.save(run, self._path, views, self._begun_in)
+
+
+def opened(path: str | os.PathLike) -> tuple[Path, storage.Record | None]:
+    """A path that can be written, and what it holds so far."""
+    if not isinstance(path, str | os.PathLike):
+        raise ValueError(f"checkpoint must be the path of a file, not {path!r}.")
+    storage.check_writable(path)
+    path = Path(path).expanduser().absolute()
+    return path, storage.read(path) if path.exists() else None
+
+
+def resumed(found: storage.Record, path: Path, table: Table, settings: Settings) -> Run:
+    saved = asdict(records.settings_of(found))
+    if not same_table(records.table_of(found), table):
+        raise ValueError(
+            f"The checkpoint {path} was made from other data, or with other settings "
+            f"for reading them. {_ADVICE}"
+        )
+    for name, value in asdict(settings).items():
+        if saved[name] != value and repr(saved[name]) != repr(value):  # na_values may hold NaN
+            raise ValueError(
+                f"The checkpoint {path} was made with other settings: {name} was "
+                f"{saved[name]!r} and is now {value!r}. {_ADVICE}"
+            )
+    return records.from_record(found)
+
+
+def of_another_outcome(path: Path) -> ValueError:
+    return ValueError(f"The checkpoint {path} was made for another outcome or target. {_ADVICE}")

@@ -18,7 +18,7 @@ def check_names(table: Table) -> None:
     """Refuse before sampling the text that netCDF could not hold afterwards."""
     variables = (*table.encoding.variables, *table.encoding.adjusters)
     texts = [str(text) for v in variables for text in (v.name, *(v.levels or ()))]
-    texts.append(str(table.encoding.target.name))
+    texts += map(str, (table.encoding.target.name, *(table.encoding.classes or ())))
     if bad := [text for text in texts if any(c == "\0" or "\ud800" <= c <= "\udfff" for c in text)]:
         raise ValueError(
             f"A fit cannot be saved with the names or levels {listing(bad)}, which have a NUL or "

@@ -60,14 +60,14 @@ def components(sds: np.ndarray, weights: np.ndarray) -> Components:
 
 
 def quantile(
-    parts: Components, scale: Scale, mean: np.ndarray, variance: np.ndarray, probability: float
+    parts: Components, scale: Scale, mean: np.ndarray, variance: np.ndarray, probability: Any
 ) -> np.ndarray:
-    """Of g^-1(z + e) in each row, where each draw has its own warp g.
+    """Of g^-1(z + e), where each draw has its own warp g, and each row may have its probability.
 
     The normal score of the distribution function is nearly straight, so the secant method takes
     a handful of steps. It is kept between the components' own quantiles by bisection.
     """
-    score, sd = ndtri(probability), np.sqrt(variance)
+    score, sd = np.broadcast_to(ndtri(probability), mean.shape[1]), np.sqrt(variance)
     widest = np.zeros((len(mean), 1))
     np.maximum.at(widest[:, 0], parts.draw, parts.added)
     regular = scale.from_latent(mean + score * sd)
@@ -92,6 +92,7 @@ def quantile(
         trusted = (low < secant) & (secant < high) & (step < _TRUSTED_STEPS or step % 2 == 0)
         last, last_miss, point = point, miss, np.where(trusted, secant, (low + high) / 2)
         if not going.all():
+            score = score[going]
             rows, low, high, point, last, last_miss, mean, variance = (
                 a[..., going] for a in (rows, low, high, point, last, last_miss, mean, variance)
             )

@@ -1,0 +1,1 @@
+"""The answer for an outcome that several fits make up."""

@@ -1,0 +1,253 @@
+"""The `Fit` of a composed outcome. A method that has no meaning for the whole names the parts."""
+
+import os
+from collections.abc import Callable, Mapping, Sequence
+from concurrent.futures import Executor
+from functools import wraps
+from typing import Any, NoReturn, Self, Unpack
+
+import numpy as np
+import pandas as pd
+
+from vrnngp._data import composition
+from vrnngp._data.composition import Composition
+from vrnngp._data.encoding import Encoding
+from vrnngp._model.solvers.base import Described
+from vrnngp._plan.settings import whole_number
+from vrnngp._results import display, prediction
+from vrnngp._results.composed.forecasts import FORECASTS, WholeForecast
+from vrnngp._results.findings import Whole
+from vrnngp._results.fit import Fit, _fraction
+from vrnngp._results.prediction import Forecast, RowOptions
+from vrnngp._results.report import page
+from vrnngp._saving import composed, storage
+
+_OF_EACH_PART = ("probability", "effect", "effect_lower", "effect_upper", "shape")
+_INHERITED = ("selected", "select")  # which ask for nothing but the probabilities
+
+
+class ComposedFit(Fit):
+    """The `Fit` of ``outcome="multiclass"`` or ``"two_part"``, made of the fits in `parts`.
+
+    A column drives the target if it drives any part. Given the data the parts are independent.
+    """
+
+    __module__ = "vrnngp"
+
+    def __init__(self, made: Composition, parts: Sequence[Fit]) -> None:
+        self._composition, self._parts = made, dict(zip(made.names, parts, strict=True))
+        self.interrupted = any(part.interrupted for part in parts)
+
+    @property
+    def parts(self) -> dict[str, Fit]:
+        return dict(self._parts)
+
+    @property
+    def inclusion_probabilities(self) -> pd.Series:
+        return _any(self._each(lambda part: part.inclusion_probabilities))
+
+    @property
+    def inclusion_errors(self) -> pd.Series:
+        """A part's error counts as far as no other part has the column."""
+        out = 1 - self._each(lambda part: part.inclusion_probabilities)
+        errors = self._each(lambda part: part.inclusion_errors)
+        terms = [errors[name] * out.drop(columns=name).prod(axis=1) for name in self._parts]
+        return np.sqrt(sum(term**2 for term in terms)).rename("mcse")
+
+    def summary(self) -> pd.DataFrame:
+        """The whole's probability and its error, then each part's probability and effect."""
+        table = pd.concat([self.inclusion_probabilities, self.inclusion_errors], axis=1)
+        table["selected"] = table["probability"] > 0.5
+        own = (
+            part.summary().filter(_OF_EACH_PART).add_suffix(f"[{name}]")
+            for name, part in self._parts.items()
+        )
+        return pd.concat([table, *own], axis=1)
+
+    def group_probabilities(self, groups: Mapping[Any, Any]) -> pd.Series:
+        return _any(self._each(lambda part: part.group_probabilities(groups)))
+
+    @property
+    def converged(self) -> bool:
+        return all(part.converged for part in self._parts.values())
+
+    @property
+    def verdict(self) -> str:
+        verdicts = {name: part.verdict for name, part in self._parts.items()}
+        if self.converged and len(set(verdicts.values())) == 1:
+            return self._first.verdict
+        outcome = "The chains converged." if self.converged else "The chains have not converged."
+        return " ".join([outcome, *(f"Part {name!r}: {text}" for name, text in verdicts.items())])
+
+    def diagnostics(self) -> pd.DataFrame:
+        return pd.concat({n: part.diagnostics() for n, part in self._parts.items()}, names=["part"])
+
+    def checks(self) -> pd.DataFrame:
+        return pd.concat({n: part.checks() for n, part in self._parts.items()}, names=["part"])
+
+    @property
+    def notes(self) -> list[str]:
+        return list(dict.fromkeys(note for part in self._parts.values() for note in part.notes))
+
+    @property
+    def outlier_probabilities(self) -> pd.Series:
+        """Only an amount can be an outlier."""
+        found, last = self._first.outlier_probabilities, [*self._parts.values()][-1]
+        places = self._first._run.table.rows.searchsorted(last._run.table.rows)
+        found.iloc[places] = last.outlier_probabilities.to_numpy()
+        return found
+
+    @property
+    def classes(self) -> tuple[Any, ...] | None:  # type: ignore[override]
+        return self._composition.classes or None
+
+    def predict(self, X_new: Any, **options: Any) -> np.ndarray:
+        """Each row's likeliest class, or the mean of a two-part target, zeros included."""
+        return self._whole_forecast(X_new, **options).point()
+
+    def predict_proba(self, X_new: Any, **options: Any) -> np.ndarray:
+        """Shape (rows, `classes`), or each row's probability of an amount above zero."""
+        return self._whole_forecast(X_new, **options).probabilities()
+
+    def predict_std(self, X_new: Any, **options: Any) -> np.ndarray:
+        return self._whole_forecast(X_new, **options).std()
+
+    def predict_interval(
+        self, X_new: Any, level: float = 0.9, **options: Any
+    ) -> tuple[np.ndarray, np.ndarray]:
+        lower, upper = self._whole_forecast(X_new, **options).interval(_fraction("level", level))
+        return lower, upper
+
+    def predict_draws(
+        self, X_new: Any, num_draws: int = 200, *, seed: int = 0, joint: bool = False, **rows: Any
+    ) -> np.ndarray:
+        rng = np.random.default_rng(whole_number("seed", seed, 0))
+        count = whole_number("num_draws", num_draws, 1)
+        return self._whole_forecast(X_new, num_draws=count, **rows).simulate(count, rng, joint)
+
+    def log_predictive_density(self, X_new: Any, y_new: Any, **options: Any) -> np.ndarray:
+        """A zero and a class have a log probability, and an amount a log density."""
+        y = composition.target_column(X_new, y_new, self._encoding.na_values)
+        return self._whole_forecast(X_new, **options).log_density(y)
+
+    @property
+    def num_rows(self) -> int:
+        return self._first.num_rows
+
+    @property
+    def num_draws(self) -> int:
+        """In each chain of the part that has the fewest."""
+        return min(part.num_draws for part in self._parts.values())
+
+    @property
+    def solver(self) -> Described:
+        """That of the first part, which has all the rows."""
+        return self._first.solver
+
+    @property
+    def settings(self) -> dict[str, Any]:
+        """The defaults that go by the number of rows are the first part's."""
+        settings, last = self._first.settings, [*self._parts.values()][-1].settings
+        settings |= {name: last[name] for name in last if name.startswith(("noise", "target_"))}
+        if settings["expected_size"] is not None:
+            settings["expected_size"] *= len(self._parts)
+        return settings | {"outcome": self._composition.outcome}
+
+    def report(self, path: str | os.PathLike) -> None:
+        page.write(self._whole, path)
+
+    def extend(
+        self, num_samples: int, *, progress: bool = True, executor: Executor | None = None
+    ) -> Self:
+        """Add ``num_samples`` draws to each chain of every part, and return this fit."""
+        for part in self._parts.values():
+            part.extend(num_samples, progress=progress, executor=executor)
+            self.interrupted = part.interrupted
+            if self.interrupted:
+                break
+        return self
+
+    def save(self, path: str | os.PathLike) -> None:
+        """Write one file with all the parts, for `vrnngp.load`. It contains the table."""
+        storage.check_writable(path)
+        storage.write(path, self._to_bytes())
+
+    def __getstate__(self) -> dict[str, Any]:
+        return {"saved": self._to_bytes(), "interrupted": self.interrupted}
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        made, runs = composed.from_record(storage.from_bytes(state["saved"], "The pickle"))
+        ComposedFit.__init__(self, made, list(map(Fit, runs)))
+        self.interrupted = state["interrupted"]
+
+    def __repr__(self) -> str:
+        return display.as_text(self._whole)
+
+    def _repr_html_(self) -> str:
+        return display.as_html(self._whole)
+
+    @property
+    def _first(self) -> Fit:
+        return next(iter(self._parts.values()))
+
+    @property
+    def _encoding(self) -> Encoding:
+        """The parts differ in nothing but the target."""
+        return self._first._encoding
+
+    @property
+    def _whole(self) -> Whole:
+        findings = {name: part._findings for name, part in self._parts.items()}
+        name, outcome = self._encoding.target.name, self._composition.outcome
+        return Whole(name, outcome, self.inclusion_probabilities, findings)
+
+    def _to_bytes(self) -> bytes:
+        return composed.to_bytes(self._composition, [part._run for part in self._parts.values()])
+
+    def _announce(self) -> None:
+        for name, part in self._parts.items():
+            part._announce(f"Part {name!r}: ")
+
+    def _each(self, ask: Callable[[Fit], pd.Series]) -> pd.DataFrame:
+        return pd.concat({name: ask(part) for name, part in self._parts.items()}, axis=1)
+
+    def _whole_forecast(
+        self,
+        X_new: Any,
+        num_draws: int | None = None,
+        num_neighbors: int | None = None,
+        **rows: Unpack[RowOptions],
+    ) -> WholeForecast:
+        findings = [part._findings for part in self._parts.values()]
+        idle = set.intersection(*(set(own.idle) for own in findings))
+        new = prediction.read(findings[0], X_new, rows, idle)
+        parts = [Forecast(own, new, num_draws, num_neighbors) for own in findings]
+        return FORECASTS[self._composition.outcome](self._composition, parts, new.usable)
+
+    def _prediction_table(
+        self, X_new: Any, level: float, **rows: Unpack[RowOptions]
+    ) -> pd.DataFrame:
+        return self._whole_forecast(X_new, **rows).table(_fraction("level", level))
+
+
+def _any(probabilities: pd.DataFrame) -> pd.Series:
+    return (1 - (1 - probabilities).prod(axis=1)).rename("probability")
+
+
+def _only_of_parts(name: str, member: Any) -> Any:
+    is_property = isinstance(member, property)
+
+    @wraps(member.fget if is_property else member)
+    def refuse(self: ComposedFit, *arguments: Any, **keywords: Any) -> NoReturn:
+        calls = [f"fit.parts[{part!r}].{name}{'(...)' * (not is_property)}" for part in self._parts]
+        raise (AttributeError if is_property else ValueError)(
+            f"With outcome={self._composition.outcome!r}, {name} belongs to each part. Use "
+            f"{' or '.join(calls[:3])}{', and so on' * (len(calls) > 3)}."
+        )
+
+    return property(refuse) if is_property else refuse
+
+
+for _name, _member in vars(Fit).items():
+    if not _name.startswith("_") and _name not in (*vars(ComposedFit), *_INHERITED):
+        setattr(ComposedFit, _name, _only_of_parts(_name, _member))
