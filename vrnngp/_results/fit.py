@@ -17,6 +17,8 @@ from vrnngp._model.solvers.base import Described
 from vrnngp._plan.limits import draw_bytes, require_memory
 from vrnngp._plan.settings import whole_number
 from vrnngp._results import display, effects, plots, prediction, tables, trees
+from vrnngp._results.decisions import contributions, mixture, recommend, sensitivity
+from vrnngp._results.decisions import plots as decision_plots
 from vrnngp._results.findings import Findings
 from vrnngp._results.prediction import Forecast, Predictive, RowOptions
 from vrnngp._results.report import page
@@ -24,7 +26,7 @@ from vrnngp._run.loop import Options, drive, progress_bar
 from vrnngp._run.run import Run
 from vrnngp._saving import records
 from vrnngp._saving.storage import Views
-from vrnngp._support.messages import DataWarning, ModelWarning, warn
+from vrnngp._support.messages import ConvergenceWarning, DataWarning, ModelWarning, warn
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -103,8 +105,13 @@ class Fit:
         """
         return tables.credible_sets(self._run, _fraction("level", level))
 
-    def group_probabilities(self, groups: Mapping[Any, Any]) -> pd.Series:
-        """For each ``{name: columns}``, the probability that any of the columns is a driver."""
+    def group_probabilities(self, groups: Mapping[Any, Any] | None = None) -> pd.Series:
+        """For each ``{name: columns}``, the probability that any of the columns is a driver.
+
+        By default they are the fit's ``column_groups``.
+        """
+        if groups is None and (own := self._run.settings.column_groups):
+            groups = dict(own)
         return tables.group_probabilities(self._run, groups)
 
     # How much, and with what
@@ -169,7 +176,61 @@ class Fit:
             given |= {"minus[0]": minus[0], "minus[1]": minus[1]}
         return effects.contrast(self._findings, given, _fraction("level", level))
 
+    def mixture_effects(self, columns: Any = None, *, level: float = 0.9) -> pd.DataFrame:
+        """bkmr's overall, single-variable and interaction summaries, a row for each contrast.
+
+        ``columns`` are the exposures, by default all numeric candidates. The others keep each row's
+        values. Returns summary, variable, quantile, mean, lower and upper.
+        """
+        return mixture.mixture_effects(self._findings, columns, _fraction("level", level))
+
+    # What to do
+
+    def contributions(self, X: Any, **rows: Unpack[RowOptions]) -> pd.DataFrame:
+        """Why each row differs from the average: Shapley values, as a table of rows by columns.
+
+        A row adds up to its `predict` less the fitted rows' mean, which is ``attrs["baseline"]``.
+        """
+        return contributions.of_new_rows(self._findings, X, rows)
+
+    def recommend(
+        self,
+        goal: str | float,
+        over: Any,
+        at: Mapping[Name, Any] | None = None,
+        bounds: Mapping[Name, Any] | None = None,
+        count: int = 1,
+        explore: bool = False,
+        *,
+        level: float = 0.9,
+    ) -> pd.DataFrame:
+        """The best settings: a row for each, with mean, lower, upper and ``outside`` the data.
+
+        Args:
+            goal: "max", "min", or a value that the mean response should have.
+            over: The columns that you can set.
+            at: Values of other columns. The rest are at their median or commonest level.
+            bounds: For columns of ``over``, (low, high) or a set of values or levels. Columns
+                without bounds stay where the data are.
+            count: How many distinct proposals, the best first.
+            explore: Propose the next experiments, which promise to improve on the best so far.
+            level: The probability of the mean response's interval.
+        """
+        count, level = whole_number("count", count, 1), _fraction("level", level)
+        return recommend.recommend(self._findings, goal, over, at, bounds, count, explore, level)
+
     # Whether to trust it
+
+    def sensitivity(self, expected_sizes: Any = None) -> pd.DataFrame:
+        """The inclusion probabilities under sparser and denser priors, as columns by priors.
+
+        The draws are reweighted. Where that is not reliable, it gives NaN and a warning.
+        ``attrs["settings"]`` has the keywords that would fit each prior.
+        """
+        table = sensitivity.sensitivity(self._findings, expected_sizes)
+        if doubts := sensitivity.doubts(table):
+            warn(doubts, ConvergenceWarning)
+        return table
 
     @property
     def converged(self) -> bool:
@@ -371,6 +432,20 @@ class Fit:
         """The mean `effect` over two variables."""
         effect = self.effect(first, second, at=at, average=average)
         return plots.surface(effect, self._findings.response_label, ax)
+
+    def plot_contributions(
+        self, X: Any, top: int = 10, *, ax: "Axes | None" = None, **rows: Unpack[RowOptions]
+    ) -> "Axes":
+        """One row's `contributions` as steps from the average, or those of many rows as dots."""
+        top, table = whole_number("top", top, 1), self.contributions(X, **rows)
+        return decision_plots.contributions(table, self._encoding.target.name, top, ax)
+
+    def plot_mixture_effects(
+        self, columns: Any = None, top: int = 15, *, level: float = 0.9
+    ) -> np.ndarray:
+        """A panel for each summary of `mixture_effects`. Returns the array of axes."""
+        top, table = whole_number("top", top, 1), self.mixture_effects(columns, level=level)
+        return decision_plots.mixture(table, self._findings.response_label, level, top)
 
     def plot_predictions(
         self,

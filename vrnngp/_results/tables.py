@@ -96,7 +96,7 @@ def credible_sets(run: Run, level: float) -> pd.DataFrame:
     return pd.DataFrame({"columns": names, "probability": np.array([s.probability for s in found])})
 
 
-def group_probabilities(run: Run, groups: Mapping[Any, Any]) -> pd.Series:
+def group_probabilities(run: Run, groups: Mapping[Any, Any] | None) -> pd.Series:
     if not isinstance(groups, Mapping):
         raise ValueError(
             "groups must map a name to its columns, such as {'oven': ['zone 1', 'zone 2']}, "

@@ -33,10 +33,20 @@ class Function(NamedTuple):
     path: Path
     outcome: Outcome
 
+    @property
+    def columns(self) -> np.ndarray:
+        return self.path.columns
+
     def __call__(self, points: np.ndarray) -> np.ndarray:
+        return self.outcome.response(*self._latent(points))[0]
+
+    def mean(self, points: np.ndarray) -> np.ndarray:
+        """As `predict` has it, where two classes that are numbers stand for themselves."""
+        return self.outcome.mean(*self._latent(points))
+
+    def _latent(self, points: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         draw = self.path.draw
-        noise = np.reshape(draw["sigma2"] * (1 - draw["gamma"]), (1, 1))
-        return self.outcome.response(self.path(points)[None], noise)[0]
+        return self.path(points)[None], np.reshape(draw["sigma2"] * (1 - draw["gamma"]), (1, 1))
 
 
 class Functions:
@@ -77,6 +87,21 @@ class Functions:
                 result.append(np.concatenate([_average(function, points, s) for s in scenarios]))
         return np.array(result)
 
+    def comparisons(self, settings: Scenarios) -> np.ndarray:
+        """As `averages`, for the differences among many settings, of which a path tells few apart.
+
+        They are compared on a few rows, which is exact unless the set columns interact with others.
+        """
+        result = []
+        with one_blas_thread():
+            for function, rng in self._each(range(len(self._draws))):
+                own = columns_of(settings.rows, function.columns)
+                _, first, which = np.unique(own, True, True, axis=0)
+                points, fixed = self._some_rows(function, rng), settings.fixed[function.columns]
+                few = _spread(points, fixed, len(first), rng)
+                result.append(_average(function, few, settings, first)[which.ravel()])
+        return np.array(result)
+
     def curves(self, grid: Scenarios) -> np.ndarray:
         """As `averages`, for many settings.
 
@@ -87,7 +112,7 @@ class Functions:
         with one_blas_thread():
             for function, rng in self._each(self._few):
                 points = self._some_rows(function, rng)
-                few = _spread(points, grid.fixed[function.path.columns], count, rng)
+                few = _spread(points, grid.fixed[function.columns], count, rng)
                 shape = _average(function, few, grid)
                 height = _average(function, points, grid, slice(count // 2, count // 2 + 1))
                 result.append(shape - shape[count // 2] + height)
@@ -112,7 +137,7 @@ class Functions:
             yield self._made[i], for_use
 
     def _some_rows(self, function: Function, rng: np.random.Generator) -> np.ndarray:
-        points = columns_of(self.posterior.table.as_rows(), function.path.columns)
+        points = columns_of(self.posterior.table.as_rows(), function.columns)
         return points[rng.permutation(len(points))[:_AVERAGED_ROWS]]
 
 
@@ -131,9 +156,12 @@ def _shares(
 
 
 def _average(
-    function: Function, points: np.ndarray, scenarios: Scenarios, which: slice = slice(None)
+    function: Function,
+    points: np.ndarray,
+    scenarios: Scenarios,
+    which: np.ndarray | slice = slice(None),
 ) -> np.ndarray:
-    columns = function.path.columns
+    columns = function.columns
     fixed, settings = scenarios.fixed[columns], columns_of(scenarios.rows, columns)[which]
     if fixed.all():
         return function(settings)

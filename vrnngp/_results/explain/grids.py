@@ -27,7 +27,7 @@ def grid(table: Table, variables: Sequence[Name], at: Mapping[Name, Any]) -> Gri
     axes = [_span(every[j], table.block(j), 100 if len(positions) == 1 else 32) for j in positions]
     points = pd.MultiIndex.from_product(axes)
 
-    values = {j: _typical(v, table.block(j)) for j, v in enumerate(every) if v.width}
+    values = {j: typical(v, table.block(j)) for j, v in enumerate(every) if v.width}
     values |= dict(zip(held, at.values(), strict=True))
     values |= {j: points.get_level_values(i).to_numpy() for i, j in enumerate(positions)}
     frame = pd.DataFrame({name: values.get(j, 0.0) for j, name in enumerate(names)})
@@ -58,7 +58,8 @@ def _shown(variable: Variable, values: np.ndarray) -> np.ndarray:
     return values if shown.dtype.kind == "m" else shown
 
 
-def _typical(variable: Variable, block: np.ndarray) -> Any:
+def typical(variable: Variable, block: np.ndarray) -> Any:
+    """The median, or the commonest level."""
     values = variable.decode(block)
     if variable.levels is not None:
         return pd.Series(values).mode()[0]

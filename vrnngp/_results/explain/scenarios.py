@@ -56,6 +56,15 @@ def read(encoding: Encoding, given: Mapping[str, Any]) -> list[Setting]:
     return settings
 
 
+def partial(encoding: Encoding, values: Any, argument: str) -> Scenarios:
+    """One setting of some columns. What a row of the table holds besides inputs is passed over."""
+    given = _mapping(encoding, values, argument)[0]
+    if not isinstance(values, Mapping):
+        spare = {encoding.target.name, *encoding.columns} - set(encoding.input_names)
+        given = {name: value for name, value in given.items() if name not in spare}
+    return _setting(encoding, _by_name(encoding, given, argument), False, None, argument).scenarios
+
+
 def _setting(
     encoding: Encoding, given: dict[Name, Any], whole: bool, label: Any, argument: str
 ) -> Setting:

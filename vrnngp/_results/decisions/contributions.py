@@ -1,0 +1,126 @@
+"""Why a row's prediction differs from the table's mean prediction.
+
+The inputs get the Shapley values of the mean response, with the fitted rows as the background.
+They come from whole functions, and are then made to add up to what `predict` gives. A row's group,
+time and weight each get what stating it adds to the prediction.
+"""
+
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from vrnngp._data.columns.frames import Name, as_frame
+from vrnngp._data.encoding import Encoding, NewTable, Rows
+from vrnngp._data.new_rows import GAP
+from vrnngp._results import prediction
+from vrnngp._results.decisions import held, shapley
+from vrnngp._results.explain.paths import columns_of
+from vrnngp._results.findings import Findings
+from vrnngp._results.prediction import Forecast, Predictive, RowOptions
+from vrnngp._support.threads import one_blas_thread
+
+_BACKGROUNDS = 200  # over all functions
+_CONTROLS = 2400  # the same
+_AVERAGED_ROWS = 10_000  # the mean prediction of a longer table is that of so many
+
+
+def contributions(findings: Findings, new: NewTable, index: pd.Index) -> pd.DataFrame:
+    """Rows by columns, with NaN in unusable rows. ``attrs["baseline"]`` is the mean prediction."""
+    encoding, count = findings.encoding, len(new.rows.X)
+    terms, stages = _predictions(findings, new)
+    means = stages[:, count:].mean(1, keepdims=True)
+    stages = stages[:, :count] - means
+    values, doubt = _shapley_values(findings, new.rows)
+    # The rest is Monte Carlo error, and in a row with unknown values what averaging them changes.
+    unknown = doubt * (new.cells > 0)
+    doubt = np.where(unknown.sum(1, keepdims=True) > 0.1 * doubt.sum(1)[:, None], unknown, doubt)
+    values += (stages[0] - values.sum(1))[:, None] * doubt / doubt.sum(1, keepdims=True)
+
+    every = np.full((len(index), values.shape[1] + len(terms)), np.nan)
+    every[new.usable] = np.hstack([values, np.diff(stages, axis=0).T])
+    names = pd.Index([*encoding.input_names, *terms], name="variable", tupleize_cols=False)
+    places = {name: j for j, name in enumerate(encoding.columns)}
+    order = np.argsort([places.get(name, len(places)) for name in names], kind="stable")
+    table = pd.DataFrame(every[:, order], index, names[order])
+    table.attrs["baseline"] = float(means[-1, 0])
+    return table
+
+
+def of_new_rows(findings: Findings, X: Any, options: RowOptions) -> pd.DataFrame:
+    """`contributions` of a table as `predict` reads it, or of one row of it."""
+    if isinstance(X, pd.Series) and not X.index.intersection(findings.encoding.names).empty:
+        X = pd.DataFrame([X]).infer_objects()
+    return contributions(findings, prediction.read(findings, X, options), as_frame(X)[0].index)
+
+
+def of_fitted_rows(findings: Findings, positions: np.ndarray) -> pd.DataFrame:
+    """`contributions` of the rows at these positions among the fitted ones."""
+    return contributions(findings, _fitted(findings, positions), findings.table.labels[positions])
+
+
+def _fitted(findings: Findings, positions: np.ndarray) -> NewTable:
+    """As if they had been given to `predict`."""
+    table = findings.table
+    rows = table.as_rows()._replace(gap_noise=None).take(positions)
+    return held.as_new(table, rows, GAP * table.gaps[positions])
+
+
+def _predictions(findings: Findings, new: NewTable) -> tuple[list[Name], np.ndarray]:
+    """Of the new rows and then the fitted ones: from the inputs alone, and after each term."""
+    table = findings.table
+    fitted = _fitted(findings, table.order[:_AVERAGED_ROWS])
+    rows, cells = Rows.joined([new.rows, fitted.rows]), np.vstack([new.cells, fitted.cells])
+    bare = held.rows_at(table, held.matrix_of(rows))
+    terms = dict(_stated(findings.encoding, bare, rows))
+    stages = [
+        Forecast(findings, held.as_new(table, stage, cells)).of(Predictive.mean)
+        for stage in (bare, *terms.values())
+    ]
+    return list(terms), np.array(stages)
+
+
+def _stated(encoding: Encoding, bare: Rows, rows: Rows) -> Iterator[tuple[Name, Rows]]:
+    """``bare`` becomes ``rows``, one term after another."""
+
+    def label(name: Name | None, role: str) -> Name:
+        return f"({role})" if name is None or name in encoding.input_names else name
+
+    for i, factor in enumerate(encoding.factors):
+        stated = np.arange(len(encoding.factors)) <= i
+        bare = bare._replace(group=np.where(stated, rows.group, bare.group))  # type: ignore[arg-type]
+        yield label(factor.name, f"groups: {factor.name}"), bare
+    for field, name in {"time": encoding.time_column, "weight": encoding.weight_column}.items():
+        if (values := getattr(rows, field)) is not None:
+            bare = bare._replace(**{field: values})
+            yield label(name, field), bare
+
+
+def _shapley_values(findings: Findings, rows: Rows) -> tuple[np.ndarray, np.ndarray]:
+    """The mean over the functions, shape (rows, inputs), and a measure of its error.
+
+    Over the fitted rows, each input's value averages 0. So each function also explains some of
+    those, and their mean is subtracted, which cancels the luck of its few backgrounds.
+    """
+    table, encoding, rng = findings.table, findings.encoding, np.random.default_rng(0)
+    functions, fitted = list(findings.functions.sample()), table.as_rows()
+    backgrounds, controls = (
+        np.resize(rng.permutation(len(table.y)), (len(functions), -(-total // len(functions))))
+        for total in (_BACKGROUNDS, _CONTROLS)
+    )
+    first, second = np.zeros((2, len(rows.X), len(encoding.inputs)))
+    with one_blas_thread():
+        for function, background, control in zip(functions, backgrounds, controls, strict=True):
+            if len(columns := function.columns) == 0:
+                continue
+            inputs, owner = np.unique(encoding.column_input[columns], return_inverse=True)
+            points = np.vstack([columns_of(r, columns) for r in (fitted.take(control), rows)])
+            starts = columns_of(fitted.take(background), columns)
+            steps = shapley.walks(function.mean, points, starts, owner, rng)
+            steps = (steps[len(control) :] - steps[: len(control)].mean(0)) / len(functions)
+            first[:, inputs] += steps
+            second[:, inputs] += steps**2
+    doubt = np.sqrt((second - first**2 / len(functions)).clip(0))
+    varies = np.array([variable.width > 0 for variable in encoding.inputs])
+    return first, np.where(doubt.any(1, keepdims=True), doubt, varies)

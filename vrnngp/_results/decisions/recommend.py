@@ -1,0 +1,208 @@
+"""The best settings of the columns that the user controls, or the best experiments to run next.
+
+Settings are compared on whole functions from the posterior. A recommendation has the best mean
+over them, and an experiment the largest expected improvement on the fitted rows' settings and on
+the experiments before it (Wilson et al. 2018). What is reported of a setting comes from the
+posterior itself, and so shares no luck with the functions that chose it.
+"""
+
+from collections.abc import Callable, Iterator, Sequence
+from functools import partial
+from numbers import Real
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from vrnngp._data.table import Table
+from vrnngp._results.decisions import dials, held
+from vrnngp._results.decisions.dials import Dial
+from vrnngp._results.decisions.search import Search
+from vrnngp._results.decisions.support import Support
+from vrnngp._results.explain import scenarios
+from vrnngp._results.findings import Findings
+from vrnngp._results.prediction import Forecast
+from vrnngp._results.tables import ESTIMATE
+from vrnngp._support.messages import DataWarning, listing, warn
+from vrnngp._support.threads import one_blas_thread
+
+Utility = Callable[[np.ndarray], np.ndarray]
+
+_ROWS, _RANDOM = 384, 256  # settings that the search starts from
+_ROUNDS, _LATER_ROUNDS = 20, 5  # for the first proposal, and for each further one
+_SPACINGS = 0.5, 0.25, 0.1, 0.02, 1e-9  # between proposals, in standard deviations
+_EDGE = 1e-6  # beyond a column's range by no more is rounding
+
+
+def recommend(
+    findings: Findings,
+    goal: Any,
+    over: Any,
+    at: Any,
+    bounds: Any,
+    count: int,
+    explore: bool,
+    level: float,
+) -> pd.DataFrame:
+    """A row for each proposal: the settings, mean, lower, upper and outside."""
+    table, encoding, rng = findings.table, findings.encoding, np.random.default_rng(0)
+    utility, free = _utility(goal), dials.read(table, over, bounds)
+    if not isinstance(explore, bool | np.bool_):
+        raise ValueError(f"explore must be True or False, not {explore!r}.")
+    base, idle = _held(table, at, free), set(findings.idle)
+    drivers = [j for j, v in enumerate(encoding.inputs) if v.width and v.name not in idle]
+    searched = [dial for dial in free if dial.position in drivers or (explore and dial.bounded)]
+    if not searched and not explore:
+        warn(
+            f"The fit finds no effect of {listing(dial.variable.name for dial in free)}, so any "
+            "setting is about as good as the one given.",
+            DataWarning,
+        )
+    with one_blas_thread():
+        space = _Space(findings, searched or free, base, drivers, utility)
+        places = np.array(list(space.proposals(count, explore, rng)))
+    values = {d.position: d.values(u) for d, u in zip(space.dials, places.T, strict=True)}
+    points, support = space.whole(space.encode(places)), Support(table, drivers)
+    for dial in free:
+        if dial.position not in values:
+            values[dial.position] = _companion(table, dial, support, points, explore, rng)
+            columns = encoding.columns_of(dial.position)
+            points[:, columns] = dial.variable.encode(values[dial.position])
+
+    new = held.as_new(table, held.rows_at(table, points))
+    found = dict(zip(ESTIMATE, Forecast(findings, new).of(lambda b: b.band(level)), strict=True))
+    found["outside"] = (support.distances(points) > support.reach) | _beyond_range(table, points)
+    result = pd.DataFrame({dial.variable.name: dial.shown(values[dial.position]) for dial in free})
+    for name, column in found.items():
+        while name in result:  # a column of the user's keeps its name
+            name += "_"
+        result[name] = column
+    return result.rename_axis("proposal")
+
+
+class _Space:
+    """The settings of some dials, with everything else as in ``base``."""
+
+    def __init__(
+        self,
+        findings: Findings,
+        searched: Sequence[Dial],
+        base: np.ndarray,
+        drivers: Sequence[int],
+        utility: Utility,
+    ) -> None:
+        self.dials = sorted(searched, key=lambda dial: dial.position)
+        self._table, self._base, self._utility = findings.table, base, utility
+        self._functions = list(findings.functions.sample())
+        positions = [dial.position for dial in self.dials]
+        self._columns = np.flatnonzero(np.isin(findings.encoding.column_input, positions))
+        bounded = {dial.position for dial in self.dials if dial.bounded}
+        self._support = Support(self._table, [j for j in drivers if j not in bounded])
+        # Held values may be far from every row. Then settings may add little to that distance.
+        others = Support(self._table, [j for j in drivers if j not in positions])
+        reach, away = self._support.reach, others.distances(base[None])[0]
+        self._limit, self._near = (
+            max(reach, np.hypot(away, reach / 2)),
+            others.nearest(base[None], 64),
+        )
+
+    def proposals(
+        self, count: int, explore: bool, rng: np.random.Generator
+    ) -> Iterator[np.ndarray]:
+        """Their places. There are fewer than ``count`` only if there are no more settings."""
+        table, listed = self._table, np.array([dial.listed for dial in self.dials])
+        rows = np.append(self._near, table.order[:_ROWS])
+        tried = np.column_stack([d.places(table.block(d.position)[rows]) for d in self.dials])
+        search = Search(self.encode, self._allowed, self._evaluate, listed, rng)
+        search.begin(np.vstack([tried, rng.random((_RANDOM, len(listed)))]))
+        record = None
+        if explore:  # a row that the bounds moved was not tried there
+            own = held.matrix_of(table.as_rows().take(rows))[:, self._columns]
+            same = np.isclose(self.encode(tried), own, atol=_EDGE).all(1) & self._allowed(own)
+            record = self._evaluate(own[same]).max(0) if same.any() else search.values.mean(0)
+        taken: list[np.ndarray] = []
+        for spacing in _SPACINGS[2 * explore :]:
+            while len(taken) < count:
+                score = partial(_score, record, taken, spacing)
+                if (best := search.best(score, _LATER_ROUNDS if taken else _ROUNDS)) is None:
+                    break
+                taken.append(search.points[best])
+                record = None if record is None else np.maximum(record, search.values[best])
+                yield search.places[best]
+
+    def encode(self, places: np.ndarray) -> np.ndarray:
+        """The dials' encoded columns."""
+        pairs = zip(self.dials, places.T, strict=True)
+        return np.hstack([dial.variable.encode(dial.values(own)) for dial, own in pairs])
+
+    def whole(self, points: np.ndarray) -> np.ndarray:
+        """[X adjust]."""
+        matrix = np.tile(self._base, (len(points), 1))
+        matrix[:, self._columns] = points
+        return matrix
+
+    def _allowed(self, points: np.ndarray) -> np.ndarray:
+        return self._support.distances(self.whole(points)) <= self._limit
+
+    def _evaluate(self, points: np.ndarray) -> np.ndarray:
+        """The utility under each function, shape (points, functions)."""
+        matrix = self.whole(points)
+        return self._utility(np.column_stack([f(matrix[:, f.columns]) for f in self._functions]))
+
+
+def _score(
+    record: np.ndarray | None,
+    taken: Sequence[np.ndarray],
+    spacing: float,
+    points: np.ndarray,
+    values: np.ndarray,
+) -> np.ndarray:
+    """The mean utility, or with a ``record`` for each function the mean improvement on it."""
+    scores = values.mean(1)
+    if record is not None:  # where no function promises any, the nearest miss leads the search
+        gains = values - record
+        scores = np.where(gains.max(1) > 0, gains.clip(0).mean(1), gains.max(1))
+    for point in taken:
+        scores[np.linalg.norm(points - point, axis=1) < spacing] = -np.inf
+    return scores
+
+
+def _utility(goal: Any) -> Utility:
+    if isinstance(goal, str) and goal in ("max", "min"):
+        return np.positive if goal == "max" else np.negative
+    if isinstance(goal, bool) or not isinstance(goal, Real) or not np.isfinite(float(goal)):
+        raise ValueError(f"goal must be 'max', 'min' or a finite number, not {goal!r}.")
+    return lambda response: -((response - float(goal)) ** 2)
+
+
+def _held(table: Table, at: Any, free: Sequence[Dial]) -> np.ndarray:
+    """[X adjust] of the typical row, changed as ``at`` says."""
+    encoding = table.encoding
+    setting = scenarios.partial(encoding, {} if at is None else at, "at")
+    if both := [d.variable.name for d in free if setting.fixed[encoding.columns_of(d.position)][0]]:
+        raise ValueError(f"{listing(both)} cannot be both fixed by at and free in over.")
+    return held.with_setting(held.typical_row(table), setting)
+
+
+def _companion(
+    table: Table,
+    dial: Dial,
+    support: Support,
+    points: np.ndarray,
+    explore: bool,
+    rng: np.random.Generator,
+) -> np.ndarray:
+    """Values of a column without effect: the usual one in similar rows, or for experiments any."""
+    rows = support.nearest(points, int(np.clip(len(table.y) // 10, 5, 100)))
+    places = dial.places(table.block(dial.position)[rows.ravel()]).reshape(rows.shape)
+    if explore:
+        return dial.values(rng.permuted(places, axis=1)[:, 0])
+    if dial.listed:
+        return dial.values(pd.DataFrame(places.T).mode().iloc[0].to_numpy())
+    return dial.values(np.quantile(places, 0.5, axis=1, method="lower"))
+
+
+def _beyond_range(table: Table, points: np.ndarray) -> np.ndarray:
+    ends = [(part.min(0), part.max(0)) for part in (table.X, table.adjust)]
+    low, high = (np.concatenate(both) for both in zip(*ends, strict=True))
+    return ((points < low - _EDGE) | (points > high + _EDGE)).any(1)

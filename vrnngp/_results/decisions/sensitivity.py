@@ -1,0 +1,182 @@
+"""The inclusion probabilities under sparser and denser priors, from the draws at hand.
+
+Multiplying the prior by t for each active column, or group of columns, changes the expected size
+and nothing else. The posterior changes by the same factor, so the draws are weighted by it.
+"""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from numbers import Real
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from scipy.special import expit, logit, softmax
+
+from vrnngp._plan.set_prior import log_size_probabilities, log_sizes, make_set_prior
+from vrnngp._results import tables
+from vrnngp._results.findings import Findings
+from vrnngp._run.run import Run
+from vrnngp._run.verdict import cramped
+
+FITTED = "fitted"
+_FACTORS = 0.25, 0.5, 2.0, 4.0  # of the expected size, where that is far from the largest possible
+_MOST_ERROR = 0.035  # Monte Carlo error of a probability that is given
+_LEAST_SHARE, _FEWEST_DRAWS = 0.2, 50  # what the weights must leave of the draws
+_MOST_CRAMPED = 0.05
+_BATCHES = 4  # of each chain
+_CELLS = 2**22  # draws times variables
+
+
+@dataclass(frozen=True)
+class _Sizes:
+    """The prior of the number of active groups, forced columns aside."""
+
+    log_probabilities: np.ndarray
+
+    @property
+    def limits(self) -> np.ndarray:
+        return np.flatnonzero(np.isfinite(self.log_probabilities))[[0, -1]]
+
+    def expected(self, tilt: float) -> float:
+        sizes = np.arange(len(self.log_probabilities))
+        return float(softmax(self.log_probabilities + tilt * sizes) @ sizes)
+
+    def tilt(self, expected: float) -> float:
+        from scipy.optimize import brentq
+
+        return brentq(lambda tilt: self.expected(tilt) - expected, -1600, 1600)
+
+    def around(self) -> list[float]:
+        """Round sizes on either side, if the prior allows more than one size."""
+        (low, high), sizes = self.limits, []
+        if low < high:
+            place = logit((self.expected(0) - low) / (high - low))
+            sizes = low + (high - low) * expit(place + np.log(_FACTORS))
+        rounded = (float(f"{size:.2g}") for size in sizes)
+        return [size for size in rounded if low < size < high]
+
+
+def sensitivity(findings: Findings, expected_sizes: Any = None) -> pd.DataFrame:
+    """Columns by priors, from the sparsest, with NaN where the draws cannot tell.
+
+    ``attrs["settings"]`` has, for each prior, the keywords that fit it.
+    """
+    run, encoding = findings.run, findings.encoding
+    prior = _Sizes(log_size_probabilities(run.settings, encoding))
+    sizes = prior.around() if expected_sizes is None else _checked(expected_sizes, *prior.limits)
+    tilts = {f"expected size {size:g}": (prior.tilt(size), size) for size in sizes}
+    draws, columns = _Draws(run), {FITTED: (0.0, run.probabilities)}
+    columns |= {label: (tilt, draws.probabilities(tilt)) for label, (tilt, _) in tilts.items()}
+    ordered = sorted(columns, key=lambda label: columns[label][0])
+    table = pd.DataFrame(
+        {label: tables.by_column(encoding, columns[label][1]) for label in ordered}
+    )
+    table = table.rename_axis(columns="prior")
+    table.attrs["settings"] = {label: _keywords(run, *both) for label, both in tilts.items()}
+    return table
+
+
+def doubts(table: pd.DataFrame) -> str:
+    """What a `sensitivity` table leaves open, in words. Empty if it is complete."""
+    lacking = {label: int(count) for label, count in table.isna().sum().items() if count}
+    if not lacking:
+        return ""
+    keyword, value = next(iter(table.attrs["settings"][next(iter(lacking))].items()))
+    refit = f"{keyword}={value:g}" if keyword == "expected_size" else "its attrs['settings']"
+    where = ", ".join(f"{count} under {label}" for label, count in lacking.items())
+    return (
+        f"The draws cannot tell some of the probabilities, which are left as NaN: {where}. Draw "
+        f"more with extend, or fit again under such a prior, as with {refit}."
+    )
+
+
+class _Draws:
+    """The sets that were drawn, in batches that are about independent."""
+
+    def __init__(self, run: Run) -> None:
+        self._run, active = run, run.draws["active"]
+        self._step = min(-(-active.size // _CELLS), max(active.shape[1] // 100, 1))
+        active = active[:, :: self._step] == 1
+        chains, length, d = active.shape
+        self._active = active.reshape(-1, d)
+        self._firsts = np.unique(np.arange(chains * _BATCHES) * length // _BATCHES)
+        group = np.asarray(make_set_prior(run.settings, run.table.encoding).group)
+        counts = np.zeros(self._active.shape, np.int16)
+        np.add.at(counts.T, group, self._active.T)
+        self._sizes = np.count_nonzero(counts, 1)
+        self._alone = counts[:, group] == self._active  # no fellow member is active
+
+    def probabilities(self, tilt: float) -> np.ndarray:
+        """The fit's odds, times the ratio of the mean weights with a variable and without it.
+
+        The fit's odds are steadier than a count of 0s and 1s. Each mean starts from one draw's
+        worth of the weights that all draws would have with the variable put in, or taken out.
+        """
+        run, active, count = self._run, self._active, len(self._active)
+        weights = count * softmax(tilt * self._sizes)
+        effective = count**2 / (weights @ weights)
+        if effective < max(_LEAST_SHARE * count, _FEWEST_DRAWS) or self._cramped(weights):
+            return np.full(active.shape[1], np.nan)
+        log_means = []
+        for sign, side in ((1, active), (-1, ~active)):
+            guess = np.logaddexp(
+                *(
+                    np.log((weights @ part).clip(1e-300) / count) + shift
+                    for part, shift in (
+                        (self._alone & ~side, sign * tilt),
+                        (~self._alone | side, 0),
+                    )
+                )
+            )
+            total, number = (
+                self._leaving_out(weights[:, None] * side),
+                self._leaving_out(1.0 * side),
+            )
+            log_means.append(np.logaddexp(np.log(total.clip(1e-300)), guess) - np.log1p(number))
+        chances = run.draws["inclusion"][:, :: self._step].reshape(active.shape).astype(float)
+        fitted = self._leaving_out(chances) / self._leaving_out(np.ones((count, 1)))
+        fitted += run.probabilities - fitted[0]
+        whole, *others = expit(logit(fitted.clip(0, 1)) + log_means[0] - log_means[1])
+        error = np.std(others, axis=0) * np.sqrt(len(others) - 1)  # the jackknife's
+        # Batches are too short to show a chain that moves slowly, but the fit's own error does.
+        own = run.verdict.indicators["mcse"].to_numpy()
+        stretch = whole * (1 - whole) / (fitted[0] * (1 - fitted[0])).clip(1e-12)
+        return np.where(np.maximum(error, own * stretch) <= _MOST_ERROR, whole, np.nan)
+
+    def _leaving_out(self, values: np.ndarray) -> np.ndarray:
+        """The sum over all draws, and then without each batch."""
+        batches = np.add.reduceat(values, self._firsts)
+        return batches.sum(0) - np.pad(batches, [(1, 0), (0, 0)])
+
+    def _cramped(self, weights: np.ndarray) -> bool:
+        """Whether this prior would want larger sets than the run had room for."""
+        run, count = self._run, len(weights)
+        picks = weights.cumsum().searchsorted(np.arange(count) + 0.5).clip(max=count - 1)
+        members = {
+            name: run.draws[name][:, :: self._step].reshape(count, -1)[None, picks]
+            for name in ("active", "curved")
+            if name in run.draws
+        }
+        return cramped(run.kernel.spec, run.problem, members) > _MOST_CRAMPED
+
+
+def _keywords(run: Run, tilt: float, expected: float) -> dict[str, Any]:
+    settings, encoding = run.settings, run.table.encoding
+    if settings.size_prior == "geometric":
+        return {"expected_size": expected}
+    table = log_sizes(settings, encoding)
+    weights, forced = np.zeros(len(encoding.names) + 1), len(settings.always_include)
+    weights[forced : forced + len(table)] = softmax(table + tilt * np.arange(len(table)))
+    return {"size_prior": tuple(weights.tolist())}
+
+
+def _checked(given: Any, low: int, high: int) -> Sequence[float]:
+    sizes = list(given) if np.iterable(given) else [given]
+    for size in sizes or [given]:
+        if isinstance(size, bool) or not isinstance(size, Real) or not low < float(size) < high:
+            raise ValueError(
+                f"expected_sizes must be numbers above {low} and below {high}, the fewest and the "
+                f"most that this fit's prior can choose, not {size!r}."
+            )
+    return list(map(float, sizes))
