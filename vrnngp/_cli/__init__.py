@@ -1,12 +1,15 @@
-"""The command line: `vrnngp fit`, `vrnngp predict` and `vrnngp report`."""
+"""The command line. The library is imported once the flags are read, so --help is instant."""
 
 import sys
 import warnings
+from argparse import Namespace
+from functools import partial
+from pathlib import Path
 
-from vrnngp._cli.commands import COMMANDS
 from vrnngp._cli.parser import parse
+from vrnngp._cli.settings import in_flags
 from vrnngp._cli.terminal import BAD_INPUT, INTERRUPTED, say
-from vrnngp._support.messages import ConvergenceWarning, DataWarning, ModelWarning
+from vrnngp._support.messages import ConvergenceWarning, DataWarning, ModelWarning, advising
 
 
 def main(arguments: list[str] | None = None) -> int:
@@ -15,15 +18,18 @@ def main(arguments: list[str] | None = None) -> int:
     for stream in (sys.stdout, sys.stderr):
         if hasattr(stream, "reconfigure"):
             stream.reconfigure(errors="backslashreplace")
+    worded = partial(in_flags, saved=_saved(options))
     try:
-        with warnings.catch_warnings():
+        from vrnngp._cli.commands import COMMANDS
+
+        with warnings.catch_warnings(), advising(worded):
             warnings.simplefilter("always", DataWarning)
             for printed_with_the_fit in (ConvergenceWarning, ModelWarning):
                 warnings.simplefilter("ignore", printed_with_the_fit)
-            warnings.showwarning = lambda message, *_, **__: say(f"note: {message}")
+            warnings.showwarning = lambda message, *_, **__: say(f"note: {worded(str(message))}")
             return COMMANDS[options.command](options)
     except ValueError as error:
-        say(f"error: {error}")
+        say(f"error: {worded(str(error))}")
     except BrokenPipeError:
         sys.stdout = sys.stderr  # the reader has gone, and flushing at exit would fail again
         return 0
@@ -33,3 +39,10 @@ def main(arguments: list[str] | None = None) -> int:
         say("interrupted")
         return INTERRUPTED
     return BAD_INPUT
+
+
+def _saved(options: Namespace) -> Path | None:
+    """The file that holds the fit once the command is done."""
+    if options.command == "fit":
+        return options.output or options.checkpoint
+    return (options.command == "extend" and options.output) or options.fit

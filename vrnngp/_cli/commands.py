@@ -1,136 +1,198 @@
-"""What each command does. Imports wait until then, so that --help is instant."""
+"""What each command does."""
 
-import tomllib
+import math
 from argparse import Namespace
-from collections.abc import Collection
+from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
-import vrnngp
-from vrnngp._cli.parser import SETTINGS
-from vrnngp._cli.terminal import INTERRUPTED, say
-from vrnngp._support.messages import suggestion
+import numpy as np
+import pandas as pd
 
-_RUN_OPTIONS = ("progress", "checkpoint", "checkpoint_seconds", "max_seconds")
+import vrnngp
+from vrnngp._cli import files
+from vrnngp._cli.files import check_output, read_config
+from vrnngp._cli.settings import assignments, from_flags
+from vrnngp._cli.terminal import INTERRUPTED, say
+from vrnngp._data.columns.frames import closest_spelling, locate, name_rows
+from vrnngp._data.files.reader import read_raw
+from vrnngp._data.files.values import interpret
+from vrnngp._data.files.writer import write_table
+from vrnngp._support.messages import advice, suggestion
+
+_TABLES: dict[str, Callable[[Any], pd.DataFrame]] = {
+    "summary": lambda fit: fit.summary().reset_index(),
+    "interactions": lambda fit: fit.interactions(),
+    "sensitivity": lambda fit: fit.sensitivity().reset_index(),
+    "mixture-effects": lambda fit: fit.mixture_effects(),
+    "outliers": lambda fit: fit.outlier_probabilities.rename_axis("row").reset_index(),
+    "checks": lambda fit: fit.checks().reset_index().apply(_advised),
+    "importance": lambda fit: fit.importance().reset_index(),
+}
+
+
+def _advised(column: pd.Series) -> pd.Series:
+    return column.map(advice) if column.name == "advice" else column
 
 
 def _fit(options: Namespace) -> int:
-    from vrnngp._data.columns.frames import locate
-    from vrnngp._data.files.reader import read_raw
-    from vrnngp._data.files.values import interpret
-
     settings = read_config(options.config) if options.config else {}
-    for name in (*SETTINGS, "na_values", "progress"):
-        if getattr(options, name) is not None:
-            settings[name] = getattr(options, name)
     for flag, path in (("--output", options.output), ("--report", options.report)):
-        _check_output(flag, path, options.data, options.config)
-    for other in (options.output, settings.get("checkpoint")):
-        if options.report and other and _resolved(options.report) == _resolved(str(other)):
-            raise ValueError(f"--report would overwrite the fit {other}.")
+        check_output(flag, path, options.data, options.config)
+    checkpoint = options.checkpoint or settings.get("checkpoint")
+    files.check_report(options.report, options.output, checkpoint)
 
     raw = read_raw(options.data, options.encoding, options.delimiter, options.sheet)
     names = list(raw.columns)
+    settings |= from_flags(vars(options), names)
+    for name in ("na_values", "progress"):
+        if getattr(options, name) is not None:
+            settings[name] = getattr(options, name)
     if options.target in options.drop:
         raise ValueError(f"--drop names the target, {options.target!r}.")
     dropped = {names[j] for j in locate(options.drop, names, "--drop")}
     raw = raw._replace(columns={n: c for n, c in raw.columns.items() if n not in dropped})
-    labels = _listed(settings.get("categorical", []))
-    if isinstance(settings.get("groups"), str):
-        labels = [*labels, settings["groups"]]
+    labels = [*_listed(settings.get("categorical", [])), *[options.target] * bool(options.levels)]
+    labels += [factor for factor in _listed(settings.get("groups")) if isinstance(factor, str)]
     table = interpret(raw, options.decimal, labels, na_values=settings.get("na_values", ()))
     del raw  # several times the table's size
+    if options.levels:
+        _put_in_order(table, options.target, options.levels)
+    if options.in_time_order:
+        if options.time:
+            raise ValueError("Give --time or --in-time-order, not both.")
+        settings["time"] = np.arange(len(table))
+    return _deliver(vrnngp.fit(table, options.target, **settings), options.output, options.report)
 
-    fit = vrnngp.fit(table, options.target, **settings)
+
+def _put_in_order(table: pd.DataFrame, target: str, levels: list[str]) -> None:
+    if len(set(levels)) < len(levels):
+        raise ValueError("--levels names a label twice.")
+    column = table.iloc[:, locate([target], list(table), "--target")[0]]
+    if (others := (column.notna() & ~column.isin(levels)).to_numpy()).any():
+        raise ValueError(
+            f"--levels lacks {column[others].iloc[0]!r}. The target is none of those labels in "
+            f"{name_rows(table.index, others)}."
+        )
+    table[column.name] = pd.Categorical(column, levels, ordered=True)
+
+
+def _extend(options: Namespace) -> int:
+    output = options.output or options.fit
+    check_output("--output", output)
+    check_output("--report", options.report, options.fit)
+    files.check_report(options.report, output)
+    if options.draws < 1:
+        raise ValueError(f"The number of draws must be at least 1, not {options.draws}.")
+    fit = vrnngp.load(options.fit).extend(options.draws, progress=options.progress)
+    return _deliver(fit, output, options.report)
+
+
+def _deliver(fit: Any, output: Path | None, report: Path | None) -> int:
     try:
-        if options.output:
-            fit.save(options.output)
+        if output:
+            fit.save(output)
     finally:
         print(fit)
-    if options.report:
-        fit.report(options.report)
+    if report:
+        fit.report(report)
     if fit.interrupted:
         say(f"interrupted after {fit.num_draws} draws a chain")
     return INTERRUPTED if fit.interrupted else 0
 
 
 def _predict(options: Namespace) -> int:
-    import pandas as pd
-
-    from vrnngp._data.columns.frames import locate
-    from vrnngp._data.files.reader import read_raw
-    from vrnngp._data.files.values import interpret
-    from vrnngp._data.files.writer import write_table
-
-    _check_output("--output", options.output, options.data, options.fit)
-    fit = vrnngp.load(options.fit)
-    raw = read_raw(options.data, options.encoding, options.delimiter, options.sheet)
-    names = list(raw.columns)
-    kept = {names[j]: raw.as_shown(names[j]) for j in locate(options.keep, names, "--keep")}
-    gaps = [*(fit.settings.get("na_values") or ()), *(options.na_values or ())]
-    table = interpret(raw, options.decimal, numeric_columns=fit._numeric_columns, na_values=gaps)
-    try:
-        unusable = "skip" if options.skip_unusable else "error"
-        predicted = fit._prediction_table(table, options.level, unusable=unusable)
-    except ValueError as error:
-        raise ValueError(str(error).replace("unusable='skip'", "--skip-unusable")) from None
-    copied = pd.DataFrame(kept).rename(columns=_free_names(kept, predicted.columns))
-    result = pd.concat([copied, predicted.reset_index(drop=True)], axis=1)
-    write_table(result, options.output)
+    check_output("--output", options.output, options.data, options.fit)
+    fit, unusable = vrnngp.load(options.fit), options.unusable or "error"
+    table, kept = files.new_rows(options, fit)
+    predicted = fit._prediction_table(table, options.level, unusable=unusable)
+    if options.times:
+        survival = fit.predict_survival(table, options.times, unusable=unusable)
+        predicted[[f"survival_{time:.15g}" for time in options.times]] = survival
+    files.write_rows(kept, predicted, options.output)
     return 0
 
 
-def _free_names(kept: Collection[str], predicted: Collection[str]) -> dict[str, str]:
-    """New names for the kept columns that are named like a prediction's."""
-    names = {}
-    for name in kept:
-        if name in predicted:
-            names[name] = f"input_{name}"
-            while names[name] in kept:
-                names[name] = f"input_{names[name]}"
-            say(f"note: The kept column {name!r} is written as {names[name]!r}.")
-    return names
+def _explain(options: Namespace) -> int:
+    check_output("--output", options.output, options.data, options.fit)
+    if options.data is not None and options.table:
+        raise ValueError("Give rows to explain or --table, not both.")
+    if options.data is None and options.keep:
+        raise ValueError("--keep needs rows to explain.")
+    fit = _load(options)
+    if options.data is None:
+        write_table(_TABLES[options.table or "summary"](fit), options.output)
+    else:
+        table, kept = files.new_rows(options, fit)
+        found = fit.contributions(table, unusable=options.unusable or "error")
+        files.write_rows(kept, found, options.output)
+    return 0
+
+
+def _recommend(options: Namespace) -> int:
+    check_output("--output", options.output, options.fit)
+    fit = _load(options)
+    names, numeric = [str(name) for name in fit.inclusion_probabilities.index], fit._numeric_columns
+
+    def value(flag: str, name: str, text: str) -> Any:
+        wanted = closest_spelling(name, numeric) in numeric
+        return _number(text, f"{flag} sets {name!r} to {text!r}, not a number.") if wanted else text
+
+    at = assignments(options.at, "--at", "dose=2.5", names)
+    bounds = assignments(options.bounds, "--bounds", "dose=0,4", names)
+    goal = options.goal
+    if goal not in ("max", "min"):
+        goal = _number(goal, f"--goal must be max, min or a number, not {goal!r}.")
+    proposals = fit.recommend(
+        goal,
+        options.over,
+        at={name: value("--at", name, text) for name, text in at.items()},
+        bounds={
+            name: tuple(value("--bounds", name, end) if end else None for end in text.split(","))
+            for name, text in bounds.items()
+        },
+        count=options.count,
+        explore=options.explore,
+    )
+    write_table(proposals, options.output)
+    return 0
 
 
 def _report(options: Namespace) -> int:
-    _check_output("--output", options.output, options.fit)
+    check_output("--output", options.output, options.fit)
     vrnngp.load(options.fit).report(options.output)
     return 0
 
 
-COMMANDS = {"fit": _fit, "predict": _predict, "report": _report}
+COMMANDS = {
+    "fit": _fit,
+    "extend": _extend,
+    "predict": _predict,
+    "explain": _explain,
+    "recommend": _recommend,
+    "report": _report,
+}
 
 
-def read_config(path: Path) -> dict[str, Any]:
-    from dataclasses import fields
+def _load(options: Namespace) -> Any:
+    """The fit, or its --part."""
+    fit = vrnngp.load(options.fit)
+    if options.part is None:
+        return fit
+    if not (parts := {str(name): part for name, part in getattr(fit, "parts", {}).items()}):
+        raise ValueError("--part needs a fit with outcome='multiclass' or outcome='two_part'.")
+    if options.part not in parts:
+        raise ValueError(f"The fit has no part {options.part!r}. {suggestion(options.part, parts)}")
+    return parts[options.part]
 
-    from vrnngp._plan.settings import Settings
 
+def _number(text: str, complaint: str) -> float:
     try:
-        config = tomllib.loads(path.read_text(encoding="utf-8-sig"))
-    except (tomllib.TOMLDecodeError, UnicodeError) as error:
-        raise ValueError(f"{path} is not valid TOML in UTF-8: {error}") from None
-    known = [field.name for field in fields(Settings)] + list(_RUN_OPTIONS)
-    for key in config:
-        if key not in known:
-            raise ValueError(f"{path} has the unknown key {key!r}. {suggestion(key, known)}")
-    return config
-
-
-def _check_output(flag: str, output: Path | None, *inputs: str | Path | None) -> None:
-    if output is None:
-        return
-    from vrnngp._saving.storage import check_writable
-
-    check_writable(output)
-    target = _resolved(output)
-    for path in map(_resolved, filter(None, inputs)):
-        if target.exists() and path.exists() and target.samefile(path):
-            raise ValueError(f"{flag} would overwrite the input {output}.")
-
-
-def _resolved(path: str | Path) -> Path:
-    return Path(path).expanduser().resolve()
+        if not math.isnan(number := float(text)):
+            return number
+    except ValueError:
+        pass
+    raise ValueError(complaint)
 
 
 def _listed(value: Any) -> list[Any]:

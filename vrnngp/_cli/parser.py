@@ -5,36 +5,36 @@ import sys
 from pathlib import Path
 from typing import Any, NoReturn
 
+from vrnngp._cli.settings import COLUMNS, SECTIONS, flag
 from vrnngp._cli.terminal import BAD_INPUT, say
 from vrnngp._support.version import __version__
 
-_COLUMNS: dict[str, Any] = {"action": "extend", "nargs": "+", "metavar": "COLUMN"}
 _TABLE = "a text table, a workbook or a Parquet file, or - for standard input"
 _FIT = "a file from `vrnngp fit --output`"
+_OUTPUT: dict[str, Any] = {"type": Path, "metavar": "FILE", "help": "not to standard output"}
+_QUIET: dict[str, Any] = {"dest": "progress", "action": "store_false", "help": "no progress bar"}
+TABLES = (
+    "summary",
+    "importance",
+    "interactions",
+    "sensitivity",
+    "mixture-effects",
+    "outliers",
+    "checks",
+)
 
-# Flags that are keywords of `vrnngp.fit`.
-SETTINGS: dict[str, dict[str, Any]] = {
-    "categorical": {"help": "columns whose values are labels", **_COLUMNS},
-    "missing": {"choices": ["error", "drop", "impute"], "help": "what to do with gaps"},
-    "outcome": {
-        "choices": ["auto", "continuous", "binary", "count"],
-        "help": "the kind of target; auto takes two values for binary",
-    },
-    "noise": {"choices": ["robust", "normal"], "help": "robust allows for outliers"},
-    "target_transform": {"choices": ["auto", "none", "log"], "help": "for a skewed target"},
-    "input_transform": {"choices": ["auto", "none"], "help": "for skewed columns"},
-    "groups": {"metavar": "COLUMN", "help": "lots or subjects, whose rows share noise"},
-    "time": {"metavar": "COLUMN", "help": "along which the noise drifts"},
-    "sample_weight": {"metavar": "COLUMN", "help": "divides each row's noise variance"},
-    "adjust_for": {"help": "columns that always enter, as a linear trend", **_COLUMNS},
-    "preset": {"choices": ["default", "paper"]},
-    "seed": {"type": int},
-    "max_seconds": {"type": float, "help": "return the answer so far after about this long"},
-    "checkpoint": {"type": Path, "metavar": "FILE", "help": "save progress here; resume from it"},
+# An abbreviation keeps its meaning when later versions add flags that begin alike. So it is
+# looked up among each version's new flags in turn.
+_FORMAT = "--encoding --delimiter --decimal"
+_EARLIER = {
+    "fit": (
+        f"--target --drop --categorical --config --preset --seed --missing --output --checkpoint "
+        f"--quiet {_FORMAT}",
+        "--report --outcome --noise --target-transform --input-transform --groups --time "
+        "--sample-weight --adjust-for --max-seconds --sheet --na-values",
+    ),
+    "predict": (f"--level --keep --output {_FORMAT}", "--skip-unusable --sheet --na-values"),
 }
-
-# An abbreviation of one of these flags of `fit` means it, whatever other flags begin alike.
-_FIRST_CLAIM = ("--target", "--seed", "--missing", "--output")
 
 
 class _Parser(argparse.ArgumentParser):
@@ -46,26 +46,46 @@ class _Parser(argparse.ArgumentParser):
 def parse(arguments: list[str]) -> argparse.Namespace:
     parser = _Parser(prog="vrnngp", description="Find which columns of a table drive a target.")
     parser.add_argument("--version", action="version", version=__version__)
-    commands = parser.add_subparsers(dest="command", required=True)
-    _add_fit(commands.add_parser("fit", help="print the selection and the verdict"))
-    _add_predict(commands.add_parser("predict", help="write means and intervals as CSV"))
-    _add_report(commands.add_parser("report", help="write a saved fit's report as one HTML file"))
-    return parser.parse_args(_spelled_out(arguments))
+    add = parser.add_subparsers(dest="command", required=True).add_parser
+    _add_fit(fit := add("fit", help="print the drivers, their effects and the verdict"))
+    _add_extend(add("extend", help="add draws to a saved fit"))
+    _add_predict(add("predict", help="write means and intervals as CSV"))
+    _add_explain(add("explain", help="write effects, or why rows differ from the average, as CSV"))
+    _add_recommend(add("recommend", help="write the best settings or next experiments as CSV"))
+    _add_report(add("report", help="write a saved fit's report as one HTML file"))
+    options = parser.parse_args(_spelled_out(arguments))
+    if options.command == "fit" and options.data is None:
+        if len(options.groups or ()) < 2:
+            fit.error("the following arguments are required: data")
+        options.data = options.groups.pop()  # as in --groups lot data.csv
+    return options
 
 
 def _add_fit(command: argparse.ArgumentParser) -> None:
     add = command.add_argument
-    add("data", help=_TABLE)
+    add("data", help=_TABLE).required = False
     add("--target", required=True, metavar="COLUMN", help="the column to explain")
-    add("--drop", default=[], help="columns to leave out", **_COLUMNS)
+    add("--drop", default=[], help="columns to leave out", **COLUMNS)
     add("--config", type=Path, metavar="FILE", help="settings as TOML, which flags override")
     add("--output", type=Path, metavar="FILE", help="save the fit to this netCDF file")
     add("--report", type=Path, metavar="FILE", help="write a report to this HTML file")
-    add("--quiet", dest="progress", action="store_false", default=None, help="no progress bar")
-    group = command.add_argument_group("settings")
-    for name, details in SETTINGS.items():
-        group.add_argument(f"--{name.replace('_', '-')}", **details)
+    add("--quiet", default=None, **_QUIET)
+    groups = {title: command.add_argument_group(title).add_argument for title in SECTIONS}
+    for title, section in SECTIONS.items():
+        for name, details in section.items():
+            groups[title](flag(name), **details)
+    groups["the target"]("--levels", nargs="+", metavar="LABEL", help="ratings, lowest first")
+    groups["the noise"]("--in-time-order", action="store_true", help="it drifts down the rows")
     _add_format(command)
+
+
+def _add_extend(command: argparse.ArgumentParser) -> None:
+    add = command.add_argument
+    add("fit", type=Path, help=_FIT)
+    add("draws", type=int, help="how many to add to each chain")
+    add("--output", type=Path, metavar="FILE", help="save here, and leave the fit as it is")
+    add("--report", type=Path, metavar="FILE", help="write a report to this HTML file")
+    add("--quiet", **_QUIET)
 
 
 def _add_predict(command: argparse.ArgumentParser) -> None:
@@ -73,15 +93,47 @@ def _add_predict(command: argparse.ArgumentParser) -> None:
     add("fit", type=Path, help=_FIT)
     add("data", help=_TABLE)
     add("--level", type=float, default=0.9, help="of the intervals (default 0.9)")
-    add("--keep", default=[], help="columns to copy to the output", **_COLUMNS)
-    add("--skip-unusable", action="store_true", help="leave empty what cannot be predicted")
-    add("--output", type=Path, metavar="FILE", help="write here, not to standard output")
-    _add_format(command)
+    add("--times", type=float, nargs="+", metavar="T", help="add the chance to outlast each")
+    _add_rows(command)
+
+
+def _add_explain(command: argparse.ArgumentParser) -> None:
+    add = command.add_argument
+    add("fit", type=Path, help=_FIT)
+    add("data", nargs="?", help="rows whose contributions to write")
+    add("--table", choices=TABLES, help="what to write without rows (default summary)")
+    add("--part", metavar="NAME", help="of a multiclass or two-part fit")
+    _add_rows(command)
+
+
+def _add_recommend(command: argparse.ArgumentParser) -> None:
+    add = command.add_argument
+    add("fit", type=Path, help=_FIT)
+    add("--goal", required=True, help="max, min, or a value of the target")
+    add("--over", required=True, help="the columns that you control", **COLUMNS)
+    pairs: dict[str, Any] = COLUMNS | {"default": []}
+    add("--at", help="values of other columns", **pairs | {"metavar": "COLUMN=VALUE"})
+    add("--bounds", help="or COLUMN=A,B for levels", **pairs | {"metavar": "COLUMN=LOW,HIGH"})
+    add("--count", type=int, default=1, metavar="N", help="how many proposals")
+    add("--explore", action="store_true", help="propose the next experiments")
+    add("--part", metavar="NAME", help="of a multiclass or two-part fit")
+    add("--output", **_OUTPUT)
 
 
 def _add_report(command: argparse.ArgumentParser) -> None:
     command.add_argument("fit", type=Path, help=_FIT)
     command.add_argument("--output", type=Path, required=True, metavar="FILE", help="the HTML file")
+
+
+def _add_rows(command: argparse.ArgumentParser) -> None:
+    """For the commands that write a line for each row of a new table."""
+    add = command.add_argument
+    add("--keep", default=[], help="columns to copy to the output", **COLUMNS)
+    add("--output", **_OUTPUT)
+    either = command.add_mutually_exclusive_group().add_argument
+    either("--unusable", choices=["error", "skip", "average"], help="a gap or an unseen level")
+    either("--skip-unusable", action="store_const", const="skip", dest="unusable", help="skip")
+    _add_format(command)
 
 
 def _add_format(command: argparse.ArgumentParser) -> None:
@@ -90,7 +142,7 @@ def _add_format(command: argparse.ArgumentParser) -> None:
     add("--encoding", help="such as cp1252")
     add("--delimiter", type=_delimiter, help="one character, 'tab' or 'space'")
     add("--decimal", choices=[".", ","], metavar="MARK", help="'.' or ','")
-    values: dict[str, Any] = _COLUMNS | {"metavar": "VALUE"}
+    values: dict[str, Any] = COLUMNS | {"metavar": "VALUE"}
     add("--na-values", help="more spellings of missing, such as -200", **values)
 
 
@@ -100,11 +152,12 @@ def _delimiter(given: str) -> str:
 
 def _spelled_out(arguments: list[str]) -> list[str]:
     """So that --out stays --output beside --outcome."""
-    flags = _FIRST_CLAIM if arguments[:1] == ["fit"] else ()
+    versions = _EARLIER.get("".join(arguments[:1]), ())
     end = arguments.index("--") if "--" in arguments else len(arguments)
     spelled = []
     for argument in arguments[:end]:
         start, equals, value = argument.partition("=")
-        fitting = [flag for flag in flags if len(start) > 2 and flag.startswith(start)]
-        spelled.append(fitting[0] + equals + value if fitting else argument)
+        fitting = ([f for f in flags.split() if f.startswith(start)] for flags in versions)
+        found = next(filter(None, fitting), []) if len(start) > 2 else []
+        spelled.append(found[0] + equals + value if len(found) == 1 else argument)
     return spelled + arguments[end:]

@@ -1,0 +1,169 @@
+"""The keywords of `vrnngp.fit` as flags: reading them, and writing advice in them."""
+
+import ast
+import re
+import shlex
+from collections.abc import Collection, Mapping
+from pathlib import Path
+from typing import Any
+
+from vrnngp._support.messages import listing
+
+COLUMNS: dict[str, Any] = {"action": "extend", "nargs": "+", "metavar": "COLUMN"}
+_COUNT: dict[str, Any] = {"type": int, "metavar": "N"}
+_NUMBER: dict[str, Any] = {"type": float, "metavar": "X"}
+
+# By the heading under which --help lists them.
+SECTIONS: dict[str, dict[str, dict[str, Any]]] = {
+    "the table": {
+        "categorical": {"help": "columns whose values are labels", **COLUMNS},
+        "missing": {"choices": ["error", "drop", "impute"], "help": "what to do with gaps"},
+        "repeated_rows": {"choices": ["auto", "keep", "drop"], "help": "exact copies of a row"},
+        "input_transform": {"choices": ["auto", "none"], "help": "for skewed columns"},
+    },
+    "the target": {
+        "outcome": {
+            "choices": "auto continuous binary count ordinal multiclass two_part".split(),  # noqa: SIM905
+            "help": "the kind of target; auto takes two values for binary",
+        },
+        "target_bounds": {
+            "nargs": "+",
+            "metavar": "END",
+            "help": "auto, none, or the scale's two ends, with none for an open one",
+        },
+        "event": {"metavar": "COLUMN", "help": "false where the target is only a lower bound"},
+        "exposure": {"metavar": "COLUMN", "help": "what a count is in proportion to"},
+        "target_transform": {"choices": ["auto", "none", "log"], "help": "for a skewed target"},
+    },
+    "the noise": {
+        "noise": {"choices": ["robust", "normal"], "help": "robust allows for outliers"},
+        "groups": {"help": "lots or subjects; A:B is one factor made of two columns", **COLUMNS},
+        "time": {"metavar": "COLUMN", "help": "along which the noise drifts"},
+        "sample_weight": {"metavar": "COLUMN", "help": "divides each row's noise variance"},
+    },
+    "the model": {
+        "preset": {"choices": ["default", "paper"]},
+        "adjust_for": {"help": "columns that always enter, as a linear trend", **COLUMNS},
+        "always_include": {"help": "columns that are drivers for certain", **COLUMNS},
+        "column_groups": COLUMNS | {"metavar": "NAME=A,B", "help": "which the prior takes as one"},
+        "expected_size": {"help": "the number of drivers that you expect", **_NUMBER},
+        "max_active": {"help": "the most drivers", **_COUNT},
+        "max_rank": {"help": "of the solver", **_COUNT},
+        "num_neighbors": {"help": "of the solver", **_COUNT},
+    },
+    "the run": {
+        "seed": _COUNT,
+        "max_seconds": {"help": "return the answer so far after about this long", **_NUMBER},
+        "checkpoint": {"type": Path, "metavar": "FILE", "help": "save progress; resume from it"},
+        "num_chains": _COUNT,
+        "num_warmup": _COUNT,
+        "num_samples": {"help": "draws a chain; by default until they converge", **_COUNT},
+        "max_samples": _COUNT,
+        "num_set_moves": _COUNT,
+        "target_accept": _NUMBER,
+        "step_size": _NUMBER,
+    },
+}
+SETTINGS = {name: details for section in SECTIONS.values() for name, details in section.items()}
+
+
+def flag(name: str) -> str:
+    return f"--{name.replace('_', '-')}"
+
+
+def from_flags(given: Mapping[str, Any], names: Collection[str]) -> dict[str, Any]:
+    """The keywords that were given. A column's own name is never split at a : or a comma."""
+    settings = {name: given[name] for name in SETTINGS if given[name] is not None}
+    if groups := settings.get("groups"):
+        factors = [g if g in names or ":" not in g else tuple(g.split(":")) for g in groups]
+        settings["groups"] = factors[0] if factors[:1] == groups else factors
+    if groups := settings.get("column_groups"):
+        pairs = assignments(groups, "--column-groups", "oven=zone1,zone2").items()
+        settings["column_groups"] = {k: [v] if v in names else v.split(",") for k, v in pairs}
+    if ends := settings.get("target_bounds"):
+        settings["target_bounds"] = _bounds(ends)
+    return settings
+
+
+def assignments(
+    items: list[str], option: str, example: str, names: Collection[str] = ()
+) -> dict[str, str]:
+    """Each is cut at the = that leaves one of ``names``, or else at its first."""
+    found: dict[str, str] = {}
+    for item in items:
+        if not (cuts := [i for i, character in enumerate(item) if character == "=" and i]):
+            raise ValueError(f"{option} takes pairs such as {example}, not {item!r}.")
+        cut = next((i for i in cuts if item[:i] in names), cuts[0])
+        if item[:cut] in found:
+            raise ValueError(f"{option} names {item[:cut]!r} twice.")
+        found[item[:cut]] = item[cut + 1 :]
+    return found
+
+
+def _bounds(ends: list[str]) -> Any:
+    if ends in (["auto"], ["none"]):
+        return ends[0]
+    try:
+        low, high = (None if end.lower() == "none" else float(end) for end in ends)
+    except ValueError:
+        raise ValueError(
+            f"--target-bounds takes auto, none, or two ends such as 0 100, not {listing(ends)}."
+        ) from None
+    return low, high
+
+
+_QUOTED = r"""(?<!\w)'(?:[^'\\\n]|\\.)*'(?!\w)|"(?:[^"\\\n]|\\.)*\""""
+_ITEM = rf"""{_QUOTED}|[^'"()\[\]{{}}]"""
+_LITERAL = (
+    rf"{_QUOTED}|-?\d+(?:\.\d+)?(?:e[-+]?\d+)?|None"
+    rf"|[\[({{](?:{_ITEM}|[\[(](?:{_ITEM})*+[\])])*+[\])}}]"
+)
+_KEYWORDS = "|".join([*SETTINGS, "na_values", "unusable"])
+_PHRASES = {
+    "plot_residuals()": "the residuals in the report",
+    "outlier_probabilities": "`vrnngp explain {fit} --table outliers`",
+    "or to numpy.arange(len(X))": "or pass --in-time-order",
+    "unusable='skip'": "--skip-unusable",
+    "`text_columns` (--categorical)": "--categorical",
+}
+_PYTHON = re.compile(
+    rf"{_QUOTED}|(?P<phrase>{'|'.join(map(re.escape, _PHRASES))})|fit\.extend\((?P<draws>\d+)\)"
+    rf"|(?<![\w./-])(?P<name>{_KEYWORDS})(?:(?:=| to )(?P<value>{_LITERAL})|(?![\w=/]|\.\w))"
+)
+
+
+def in_flags(text: str, saved: str | Path | None = None) -> str:
+    """Advice that was written as Python, for the fit in the file ``saved``. Quoted names stay."""
+    fit = "FIT" if saved is None else shlex.quote(str(saved))
+
+    def reworded(found: re.Match) -> str:
+        if found["phrase"]:
+            return _PHRASES[found["phrase"]].format(fit=fit)
+        if found["draws"]:
+            unsaved = " (after saving with --output FIT)" * (saved is None)
+            return f"`vrnngp extend {fit} {found['draws']}`{unsaved}"
+        if (name := found["name"]) and found["value"]:
+            try:
+                return _written(name, ast.literal_eval(found["value"]))
+            except (ValueError, SyntaxError):
+                return f"{flag(name)} {found['value']}"
+        # Without a value, "time" and "groups" are mostly plain words.
+        told = text[: found.start()].lower().endswith(("set ", "leave ", "another "))
+        return flag(name) if name and ("_" in name or told) else found[0]
+
+    return _PYTHON.sub(reworded, text)
+
+
+def _written(name: str, value: Any) -> str:
+    """The flag that `from_flags` reads as this keyword."""
+    if isinstance(value, Mapping):
+        words = [f"{key}={','.join(map(str, members))}" for key, members in value.items()]
+    else:
+        items = value if isinstance(value, list | tuple) else [value]
+        words = [":".join(map(str, i)) if isinstance(i, tuple) else _word(i) for i in items]
+    glue = "=" if len(words) == 1 and words[0].startswith("-") else " "
+    return flag(name) + glue + shlex.join(words)
+
+
+def _word(value: Any) -> str:
+    return "none" if value is None else str(value)
