@@ -84,8 +84,10 @@ def test_the_classifier_refuses_other_targets():
     X, y = samples.small()
     with pytest.raises(ValueError, match="Use VRNNGPRegressor"):
         VRNNGPClassifier().fit(X, y)
-    with pytest.raises(ValueError, match="y has 3 classes"):
-        VRNNGPClassifier().fit(X, np.arange(40) % 3)
+    with pytest.raises(ValueError, match="needs VRNNGPRegressor"):
+        VRNNGPClassifier(outcome="two_part").fit(X, np.arange(40) % 3)
+    with pytest.raises(ValueError, match="Use VRNNGPClassifier"):
+        VRNNGPRegressor().fit(X, np.resize([*"abc"], 40))
 
 
 @pytest.mark.validate

@@ -14,8 +14,12 @@ try:
 except ImportError as error:
     raise ImportError("The estimators need scikit-learn: install vrnngp[sklearn].") from error
 
+from vrnngp._data.columns.cells import label, number
+from vrnngp._data.composition import outcome_of
 from vrnngp._data.table import MIN_ROWS
 from vrnngp._fit import fit
+
+_OF_CLASSES = ("binary", "ordinal", "multiclass")
 
 
 class _Estimator(BaseEstimator):
@@ -169,11 +173,17 @@ class VRNNGPRegressor(RegressorMixin, _Estimator):
         mean = self.fit_.predict(X, **rows)
         return (mean, self.fit_.predict_std(X, **rows)) if return_std else mean
 
+    def _sample(self, X: Any, y: Any, settings: dict[str, Any]) -> None:
+        if outcome_of(X, y, settings["outcome"] or "auto", settings["na_values"]) == "multiclass":
+            raise ValueError("Unordered classes have no mean to predict. Use VRNNGPClassifier.")
+        super()._sample(X, y, settings)
+
 
 class VRNNGPClassifier(ClassifierMixin, _Estimator):
-    """`vrnngp.fit` as a scikit-learn classifier of two classes.
+    """`vrnngp.fit` as a scikit-learn classifier.
 
-    It has the arguments and attributes of `VRNNGPRegressor`, and ``classes_``.
+    Three or more classes are unordered, unless y is an ordered categorical or ``outcome`` is
+    "ordinal". It has the arguments and attributes of `VRNNGPRegressor`, and ``classes_``.
     """
 
     def predict_proba(
@@ -185,13 +195,12 @@ class VRNNGPClassifier(ClassifierMixin, _Estimator):
         sample_weight: Any = None,
         **rows: Any,
     ) -> np.ndarray:
-        """Shape (rows, 2), in the order of ``classes_``. Keywords are `vrnngp.Fit.predict`'s."""
+        """Shape (rows, ``classes_``). The keywords are `vrnngp.Fit.predict`'s."""
         X = self._new_rows(X)
         rows |= {"groups": groups, "time": time, "sample_weight": sample_weight}
-        second = self.fit_.predict_proba(X, **rows)[:, None]
-        # The fit sorts labels such as "9" and "10" as numbers, and scikit-learn as text.
-        is_second = self.fit_._encoding.read_target(pd.Series(self.classes_)) == 1
-        return np.where(is_second, second, 1 - second)
+        found = self.fit_.predict_proba(X, **rows)
+        found = np.column_stack([1 - found, found]) if found.ndim == 1 else found
+        return found[:, self._positions()]
 
     def predict(
         self,
@@ -202,7 +211,7 @@ class VRNNGPClassifier(ClassifierMixin, _Estimator):
         sample_weight: Any = None,
         **rows: Any,
     ) -> np.ndarray:
-        """The more probable class."""
+        """The most probable class."""
         rows |= {"groups": groups, "time": time, "sample_weight": sample_weight}
         probabilities = self.predict_proba(X, **rows)
         if (count := np.isnan(probabilities[:, 0]).sum()) > 0:
@@ -212,24 +221,29 @@ class VRNNGPClassifier(ClassifierMixin, _Estimator):
             )
         return self.classes_[probabilities.argmax(1)]
 
-    def __sklearn_tags__(self) -> Any:
-        tags = super().__sklearn_tags__()
-        tags.classifier_tags.multi_class = False
-        return tags
-
     def _sample(self, X: Any, y: Any, settings: dict[str, Any]) -> None:
-        if settings["outcome"] not in (None, "auto", "binary"):
-            raise ValueError(f"outcome={settings['outcome']!r} needs VRNNGPRegressor.")
+        if (outcome := settings["outcome"] or "auto") not in ("auto", *_OF_CLASSES):
+            raise ValueError(f"outcome={outcome!r} needs VRNNGPRegressor.")
         labels = np.asarray(y.dropna().infer_objects()) if isinstance(y, pd.Series) else y
         if (kind := type_of_target(labels, input_name="y", raise_unknown=True)) == "continuous":
             raise ValueError("Unknown label type: continuous. Use VRNNGPRegressor for numbers.")
-        if kind != "binary":
-            raise ValueError(
-                f"Only binary classification is supported, but y has {len(set(labels))} classes. "
-                "Merge them into two, or wrap this in sklearn.multiclass.OneVsRestClassifier."
-            )
-        super()._sample(X, y, settings | {"outcome": "binary"})
+        if outcome == "auto":
+            several = "ordinal" if getattr(y.dtype, "ordered", False) else "multiclass"
+            outcome = "binary" if kind == "binary" else several
+        super()._sample(X, y, settings | {"outcome": outcome})
         self.classes_ = np.unique(labels)
+        self.classes_ = self.classes_[self._positions() >= 0]  # without those of dropped rows
+
+    def _positions(self) -> np.ndarray:
+        """Of ``classes_`` among the fit's, which sorts "9" before "10" and keeps a stated order."""
+        known = [label(value) for value in self.fit_.classes or ()]
+        as_numbers = {number(text): k for k, text in enumerate(known)}
+        return np.array(
+            [
+                known.index(label(c)) if label(c) in known else as_numbers.get(number(c), -1)
+                for c in self.classes_
+            ]
+        )
 
 
 def _is_frame(X: Any) -> bool:

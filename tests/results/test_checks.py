@@ -103,10 +103,22 @@ def test_lots_that_inert_columns_soak_up():
     X, y, errors, lot = in_lots(0)
     rows = np.random.default_rng(0).permutation(N)
     run = partial(failed, y=y[rows], errors=errors[rows])
-    assert "groups=X.groupby(" in run(X.iloc[rows], selected=NAMES)["clusters"]
+    assert "groups=[('c', 'd')]" in run(X.iloc[rows], selected=NAMES)["clusters"]
+    assert not run(X.iloc[rows], selected=NAMES, groups=[("c", "d")])
     labelled = X.assign(oven=[f"L{k}" for k in lot]).iloc[rows]
     assert "groups='oven'" in run(labelled, selected=NAMES)["clusters"]
     assert not run(labelled, selected=NAMES, groups="oven")
+
+
+@pytest.mark.parametrize("first", [np.arange(N) % 8, np.arange(N) // 2], ids=["crossed", "nested"])
+def test_a_second_factor_is_advised_beside_the_first(first):
+    X, y, errors, lot = in_lots(0)
+    X = X.assign(tool=first, oven=[f"L{k}" for k in lot])
+    run = partial(failed, X, errors=errors, selected=NAMES)
+    assert "groups=['tool', 'oven']" in run(y, groups="tool")["clusters"]
+    assert not run(y, groups=["tool", "oven"])
+    own_effects = 2 * np.random.default_rng(1).normal(size=N)[first]
+    assert not run(errors + own_effects, groups="tool")
 
 
 def test_lots_in_runs_that_strong_drivers_hide():

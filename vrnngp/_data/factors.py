@@ -86,9 +86,14 @@ def check_distinct(names: Sequence[Name], labels: Sequence[np.ndarray]) -> None:
         seen[division] = name
 
 
+def as_entry(factor: Factor) -> Any:
+    """How a list of factors names it."""
+    return factor.columns if factor.columns[1:] else (*factor.columns, "a vector")[0]
+
+
 def as_setting(factors: Sequence[Factor]) -> Any:
     """What `groups` was, in plain values. A vector is kept with the table."""
-    each = [f.columns if f.columns[1:] else (*f.columns, "a vector")[0] for f in factors]
+    each = list(map(as_entry, factors))
     return each[0] if len(each) == 1 and not isinstance(each[0], tuple) else tuple(each) or None
 
 

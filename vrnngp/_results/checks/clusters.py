@@ -34,6 +34,7 @@ class Cluster(NamedTuple):
     columns: tuple[Name, ...]
     codes: np.ndarray  # each row's cluster, numbered from 0 in order of appearance
     kind: str
+    within: np.ndarray | None = None  # each row's fitted group, if those are nested in the clusters
 
 
 class _Tied(NamedTuple):
@@ -46,7 +47,7 @@ class _Tied(NamedTuple):
 
 
 def find_clusters(table: Table) -> list[Cluster]:
-    """Each division once, without those that the table's own groups account for."""
+    """Each division once, without those that are nearly one of the table's own factors."""
     tied = list(_tied_columns(table))
     complete = len(tied) == len(table.encoding.candidates)
     design = complete and all(len(column.values) <= _MOST_DESIGN_LEVELS for column in tied)
@@ -60,8 +61,10 @@ def find_clusters(table: Table) -> list[Cluster]:
     factors = () if table.group is None else table.group.T
     for cluster in (*labels, *stacked, *_blocks(tied)):
         known = any(np.array_equal(cluster.codes, other.codes) for other in found)
-        if not known and not any(_constant_in(groups, cluster.codes) for groups in factors):
-            found.append(cluster)
+        nested = [groups for groups in factors if _constant_in(groups, cluster.codes)]
+        within = min((pd.factorize(groups)[0] for groups in nested), key=np.max, default=None)
+        if not known and (within is None or within.max() + 1 >= 2 * (cluster.codes.max() + 1)):
+            found.append(cluster._replace(within=within))
     return found
 
 

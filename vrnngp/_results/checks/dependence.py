@@ -8,6 +8,7 @@ share such a pattern, in which case the evidence for those columns is overstated
 import numpy as np
 import pandas as pd
 
+from vrnngp._data import factors
 from vrnngp._data.columns.frames import Name
 from vrnngp._data.table import Table
 from vrnngp._results.checks.clusters import GROUP_NAME, Cluster, find_clusters
@@ -28,6 +29,7 @@ _IN_CLUSTERS = 0.05  # the least share of variance that matters
 _POSSIBLE = 0.05  # inclusion probability
 _MOST_SUSPECTS = 30
 _FEWEST_VALUES = 8
+_MOST_NAMES = 8  # that advice spells out
 _LONG_LAGS = (3, 4, 5, 7)
 
 
@@ -67,13 +69,13 @@ def clusters(evidence: Evidence, suspects: pd.Series, preset: str) -> Check:
     """The share of variance between clusters: of the residuals, or else of the target."""
     found, largest = find_clusters(evidence.table), 0.0
     for cluster in found:
-        value, clear = _between(evidence.latent_residuals, cluster.codes, len(found))
+        value, clear = _between(evidence.latent_residuals, cluster, len(found))
         largest = max(largest, value)
         if not clear:
-            value, clear = _between(evidence.table.y, cluster.codes, len(found))
+            value, clear = _between(evidence.table.y, cluster, len(found))
             clear = clear and _may_be_soaked_up(evidence, suspects, cluster)
         if clear:
-            return Check("clusters", value, _cluster_advice(cluster, preset))
+            return Check("clusters", value, _cluster_advice(evidence.table, cluster, preset))
     return Check("clusters", largest)
 
 
@@ -126,8 +128,15 @@ def _wanders(values: np.ndarray) -> tuple[float, bool]:
     return value, value > max(_IN_VALUES, _SCORE * np.sqrt(2.4 / len(ranks)))  # 2.4 / n by chance
 
 
-def _between(values: np.ndarray, codes: np.ndarray, num_tests: int) -> tuple[float, bool]:
-    """The intraclass correlation, and whether the F test finds it clear."""
+def _between(values: np.ndarray, cluster: Cluster, num_tests: int) -> tuple[float, bool]:
+    """The intraclass correlation, and whether the F test finds it clear.
+
+    Fitted groups that are nested in the clusters count once each.
+    """
+    codes = cluster.codes
+    if (groups := cluster.within) is not None:
+        values = np.bincount(groups, normal_scores(values)) / np.bincount(groups)
+        codes = codes[np.unique(groups, return_index=True)[1]]
     ratio, chance = between_groups(normal_scores(values), codes)
     value = max(float((ratio - 1) / (ratio - 1 + np.bincount(codes).mean())), 0.0)
     return value, bool(value > _IN_CLUSTERS and chance < LEVEL / num_tests)
@@ -168,16 +177,24 @@ def _time_advice(table: Table, preset: str) -> str:
     return f"If the rows are in order of time, set {preset}{time}.{lots}"
 
 
-def _cluster_advice(cluster: Cluster, preset: str) -> str:
-    count, columns = cluster.codes.max() + 1, list(cluster.columns)
+def _cluster_advice(table: Table, cluster: Cluster, preset: str) -> str:
+    count, columns = cluster.codes.max() + 1, cluster.columns
+    factor: Name | tuple[Name, ...] = columns
     if cluster.kind == "labels":
-        what, groups = f"the {count} levels of {columns[0]!r}", repr(columns[0])
+        what, factor = f"the {count} levels of {columns[0]!r}", columns[0]
     elif cluster.kind == "blocks":
         what = f"{count} blocks, in which {listing(columns)} are constant"
-        groups = f"X.groupby({columns[:4]!r}, dropna=False).ngroup()"
+        factor = columns[:_MOST_NAMES]
     else:
         what = f"{count} sets of rows with the same inputs"
+    fitted = table.encoding.factors
+    groups = repr([*map(factors.as_entry, fitted), factor])
+    if not fitted and cluster.kind == "labels":
+        groups = repr(factor)
+    elif not fitted and cluster.kind == "stacked" and len(columns) > _MOST_NAMES:
         groups = "X.groupby(list(X), dropna=False).ngroup()"
+    elif not all(own.columns for own in fitted):
+        groups += ", with each vector made a column of X and named there"
     named = "" if cluster.kind == "labels" else ", or name the column that tells them apart"
     return (
         f"The rows are alike within {what}. If those are lots, subjects or copies, inert columns "
