@@ -37,9 +37,9 @@ def test_a_loaded_fit_is_the_same_fit(name, request, tmp_path):
     assert (repr(loaded), loaded.settings) == (repr(fit), fit.settings)
     np.testing.assert_array_equal(loaded.predict_interval(X), fit.predict_interval(X))
     opened = import_arviz().from_netcdf(tmp_path / "fit.nc")
-    np.testing.assert_allclose(
-        opened.posterior["active"].mean(("chain", "draw")), fit.inclusion_probabilities
-    )
+    assert opened.posterior["active"].equals(fit.to_arviz(False).posterior["active"])
+    shares = opened.posterior["active"].mean(("chain", "draw"))  # rougher than conditional odds
+    np.testing.assert_array_equal(shares > 0.5, fit.inclusion_probabilities > 0.5)
 
 
 def test_a_new_process_predicts_identically(mixed_fit, tmp_path):

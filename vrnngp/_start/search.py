@@ -113,7 +113,7 @@ class Search:
             active |= linear_drivers(self._given_z(data), most)
         fewest = int(np.isfinite(prior.log_size).argmax())
         sizes = needed_sizes(self.spec, data, self.choice, Members(active, curved), fewest)
-        full = np.int32(model.width)
+        full = np.int32(max(model.width, sizes.width))
         return sizes if self.narrow else sizes._replace(width=full, kernel_width=full)
 
     def _drifts(self, members: Members, earlier: np.ndarray, theta: np.ndarray) -> bool:
