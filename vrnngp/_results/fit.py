@@ -294,7 +294,7 @@ class Fit:
         **rows: Unpack[RowOptions],
     ) -> np.ndarray:
         """The mean of a new observation at each row, outliers aside. Labels count as 0 and 1."""
-        return self._forecast(X_new, rows, num_draws, num_neighbors).of(Predictive.mean)
+        return self._forecast(X_new, rows, num_draws, num_neighbors).mean()
 
     def predict_proba(
         self,

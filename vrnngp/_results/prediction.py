@@ -125,10 +125,17 @@ class Forecast:
         self._turns = -(-unknowns.FEWEST_COMPLETIONS // len(self._chosen))
         self._incomplete = _incomplete(findings, new.cells)
 
-    def of(self, statistic: Statistic, rng: np.random.Generator | None = None) -> np.ndarray:
+    def mean(self) -> np.ndarray:
+        """A response that is linear in the latent one needs no variances, which are dear."""
+        linear = outcome_of(self._posterior, self._chosen).linear
+        return self.of(Predictive.mean, variances=not linear)
+
+    def of(
+        self, statistic: Statistic, rng: np.random.Generator | None = None, variances: bool = True
+    ) -> np.ndarray:
         """With ``rng``, the rows' unknown values are drawn independently of each other."""
         with one_blas_thread():
-            parts = [(block.rows, statistic(block)) for block in self._blocks(rng)]
+            parts = [(block.rows, statistic(block)) for block in self._blocks(rng, variances)]
         places = np.flatnonzero(self._new.usable)
         result = np.full((*parts[0][1].shape[:-1], len(self._new.usable)), np.nan)
         for rows, values in parts:
@@ -164,7 +171,7 @@ class Forecast:
         result[:, self._new.usable] = rounds(outcome, lambda: self._joint(rng))
         return result
 
-    def _blocks(self, rng: np.random.Generator | None) -> Iterator[Predictive]:
+    def _blocks(self, rng: np.random.Generator | None, variances: bool) -> Iterator[Predictive]:
         posterior, chosen, rows = self._posterior, self._chosen, self._new.rows
         outcome = outcome_of(posterior, chosen)
         if len(rows.X) == 0:
@@ -172,7 +179,7 @@ class Forecast:
         size = int(np.clip(_BLOCK_CELLS // len(chosen), 16, _MOST_POINTS))
         size -= size % 512 if size > 512 else 0  # kriging pads its rows to such a multiple
         for index in _split(~self._incomplete, size):
-            moments = posterior.krige(chosen, rows.take(index), self._num_neighbors)
+            moments = posterior.krige(chosen, rows.take(index), self._num_neighbors, variances)
             yield Predictive(outcome, moments, index)
         outcome = outcome_of(posterior, chosen * self._turns) if self._turns > 1 else outcome
         for index, uncertain in self._uncertain(rng):

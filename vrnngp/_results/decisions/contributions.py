@@ -18,11 +18,11 @@ from vrnngp._results import prediction
 from vrnngp._results.decisions import held, shapley
 from vrnngp._results.explain.paths import columns_of
 from vrnngp._results.findings import Findings
-from vrnngp._results.prediction import Forecast, Predictive, RowOptions
+from vrnngp._results.prediction import Forecast, RowOptions
 from vrnngp._support.threads import one_blas_thread
 
-_BACKGROUNDS = 200  # over all functions
-_CONTROLS = 2400  # the same
+_BACKGROUNDS = 120  # over all functions
+_CONTROLS = 1800  # the same
 _AVERAGED_ROWS = 10_000  # the mean prediction of a longer table is that of so many
 
 
@@ -75,7 +75,7 @@ def _predictions(findings: Findings, new: NewTable) -> tuple[list[Name], np.ndar
     bare = held.rows_at(table, held.matrix_of(rows))
     terms = dict(_stated(findings.encoding, bare, rows))
     stages = [
-        Forecast(findings, held.as_new(table, stage, cells)).of(Predictive.mean)
+        Forecast(findings, held.as_new(table, stage, cells)).mean()
         for stage in (bare, *terms.values())
     ]
     return list(terms), np.array(stages)

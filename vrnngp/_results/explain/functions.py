@@ -132,7 +132,8 @@ class Functions:
             for_path, for_use = np.random.default_rng(i).spawn(2)
             if i not in self._made:
                 draw = self._draws[i]
-                path = draw_path(self.posterior, draw, for_path)
+                with one_blas_thread():
+                    path = draw_path(self.posterior, draw, for_path)
                 self._made[i] = Function(path, outcome_of(self.posterior, [draw]))
             yield self._made[i], for_use
 
