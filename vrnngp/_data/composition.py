@@ -94,7 +94,7 @@ def of_classes(name: Any, values: list[Any], codes: np.ndarray, rows: pd.Index) 
         )
     if (alone := counts == 1).any():
         raise ValueError(
-            f"The target {name!r} has only one row of the class{'es' * (alone.sum() > 1)} "
+            f"The target {name!r} has only one row of the class{'es' * int(alone.sum() > 1)} "
             f"{listing(values[code] for code in present[alone])}: "
             f"{name_rows(rows, np.isin(codes, present[alone]))}. Correct the label if it is a "
             "slip, merge it with another class, or leave the row out."
