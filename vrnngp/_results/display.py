@@ -159,6 +159,7 @@ def _of_one(findings: Findings, title: str) -> list[Block]:
         Heading(heading),
         _selection(probabilities),
         *set_lines(findings),
+        *_group_lines(run),
         _labelled(table),
         *filter(None, rest),
         *map(advice, remarks),
@@ -179,6 +180,15 @@ def _with_effects(table: pd.DataFrame, findings: Findings, shown: np.ndarray) ->
         f"An effect is how far {findings.response_label} moves, on average, with that change in "
         "the column (for numbers, between the quartiles)."
     )
+
+
+def _group_lines(run: Run) -> list[str]:
+    if not run.settings.column_groups:
+        return []
+    found = tables.group_probabilities(run, dict(run.settings.column_groups))
+    shown = [f"{name} {p:.2f}" for name, p in found.nlargest(_MOST_NAMES).items()]
+    rest = f" and {len(found) - len(shown)} more" * (len(found) > len(shown))
+    return [f"Groups of columns: {', '.join(shown)}{rest}"]
 
 
 def _r_squared(findings: Findings) -> list[str]:

@@ -51,6 +51,13 @@ def bar(mean: float, lower: float, upper: float) -> Html:
     return tag("span", fill, whisker, class_="bar", aria_hidden="true")
 
 
+def signed_bar(share: float) -> Html:
+    """From the middle, for a share between -1 and 1."""
+    style = f"left:{0.5 + min(share, 0) / 2:.1%};width:{abs(share) / 2:.1%}"
+    fill = tag("i", style=style, class_="down" if share < 0 else "up")
+    return tag("span", fill, class_="bar", aria_hidden="true")
+
+
 def response_range(curves: Sequence[Curve]) -> tuple[float, float]:
     """One range for all charts, so that effects compare. A wild value does not stretch it."""
     near = (curve.y[partial.is_near(curve.y)] for curve in curves)

@@ -12,6 +12,7 @@ from vrnngp._data.columns.frames import Name
 from vrnngp._data.columns.variables import Variable
 from vrnngp._data.encoding import Rows
 from vrnngp._results import effects, tables
+from vrnngp._results.decisions import contributions, sensitivity
 from vrnngp._results.display import effect_texts, model_lines
 from vrnngp._results.explain import partial
 from vrnngp._results.explain.functions import summarize
@@ -22,6 +23,7 @@ from vrnngp._support.version import __version__
 
 MOST_CURVES = 8
 _GRID, _MOST_LEVELS = 24, 12
+_EXTREMES, _MOST_REASONS = 2, 5  # rows at each end, and columns for each
 _LIBRARIES = "jax", "numpyro", "numpy", "scipy", "pandas"
 
 
@@ -55,6 +57,17 @@ class Curve(NamedTuple):
     y: np.ndarray
 
 
+class Extreme(NamedTuple):
+    """A row with one of the highest or lowest targets, and why the model expects that."""
+
+    label: object
+    observed: float
+    predicted: float
+    baseline: float  # the table's mean prediction
+    reasons: list[tuple[Name, float]]  # the largest contributions
+    rest: float
+
+
 @dataclass(frozen=True)
 class Content:
     target: str
@@ -66,6 +79,8 @@ class Content:
     curves: list[Curve]
     pooled: bool  # whether the curves' dots are means of rows
     pairs: pd.DataFrame
+    extremes: list[Extreme]
+    priors: pd.DataFrame  # the columns' probabilities under other priors, or NaN
     converged: bool
     verdict: str
     checks: pd.DataFrame
@@ -93,6 +108,8 @@ def content_of(findings: Findings) -> Content:
         curves=[_curve(findings, driver.names) for driver in drivers[:MOST_CURVES]],
         pooled=findings.pooled,
         pairs=effects.interactions(findings, LEVEL),
+        extremes=_extremes(findings) if drivers else [],
+        priors=sensitivity.sensitivity(findings),
         converged=run.verdict.converged,
         verdict=advice(str(run.verdict)),
         checks=checks.assign(advice=checks["advice"].map(advice)),
@@ -158,6 +175,25 @@ def _grid(variable: Variable, x: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         steps = np.ceil(_GRID * (high - low)[0] / (np.ptp(ends[:, 0]) or 1))
         parts.append(variable.decode(np.linspace(low, high, int(steps) + 1)))
     return np.concatenate(parts), np.repeat(np.arange(len(parts)), list(map(len, parts)))
+
+
+def _extremes(findings: Findings) -> list[Extreme]:
+    """Outliers aside. Of rows with equal targets, those that are predicted furthest out."""
+    regular = np.flatnonzero(findings.evidence.regular & np.isfinite(findings.observed))
+    keys = findings.evidence.response[regular], findings.observed[regular]
+    ranked, count = regular[np.lexsort(keys)][::-1], min(_EXTREMES, len(regular) // 2)
+    if count == 0:
+        return []
+    positions = np.append(ranked[:count], ranked[::-1][:count])
+    table = contributions.of_fitted_rows(findings, positions)
+    baseline, found = table.attrs["baseline"], []
+    for position, (label, row) in zip(positions, table.iterrows(), strict=True):
+        largest = row.iloc[np.argsort(-row.abs().to_numpy(), kind="stable")[:_MOST_REASONS]]
+        largest = largest[largest.abs() > 0.02 * row.abs().max()]
+        reasons, rest = list(largest.items()), row.sum() - largest.sum()
+        observed = float(findings.observed[position])
+        found.append(Extreme(label, observed, baseline + row.sum(), baseline, reasons, rest))
+    return found
 
 
 def _outliers(findings: Findings) -> pd.DataFrame | None:

@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from vrnngp._model.size_priors import DEFAULT_RATIO
 from vrnngp._results.findings import LEVEL, Findings
 from vrnngp._run.run import Run
 from vrnngp._support.version import __version__
@@ -56,18 +57,19 @@ def _model(run: Run) -> list[str]:
 
 
 def _prior(run: Run) -> list[str]:
-    settings = run.settings
+    settings, groups = run.settings, list(dict(run.settings.column_groups or ()))
     if settings.expected_size is not None:
         size = f"geometric, with mean {settings.expected_size:g}"
     elif isinstance(settings.size_prior, str):
         size = {
-            "geometric": "geometric, with ratio 0.6",
+            "geometric": f"geometric, with ratio {DEFAULT_RATIO}",
             "inverse": "such that each set of k columns had the weight 1/k",
         }.get(settings.size_prior, settings.size_prior.replace("_", " "))
     else:
         size = "specified by the analyst"
     return [
-        f"The prior on the number of drivers was {size}.",
+        _naming("The prior chose among groups of columns ({}), and then within them.", groups),
+        f"The prior on the number of {'active groups' if groups else 'drivers'} was {size}.",
         "Columns had unequal prior weights." * (settings.prior_weights is not None),
         _naming("Always included: {}.", list(settings.always_include)),
     ]
@@ -75,10 +77,11 @@ def _prior(run: Run) -> list[str]:
 
 def _table(run: Run) -> list[str]:
     settings, table, encoding = run.settings, run.table, run.table.encoding
+    factors = [factor.name for factor in encoding.factors]
     skewed = [variable.name for variable in encoding.variables if variable.transformed]
     return [
         _naming("The model was adjusted linearly for {}.", encoding.adjuster_names),
-        "Rows of one group shared a random effect." * (table.group is not None),
+        _naming("Rows shared a random effect for each level of {}.", factors),
         "The noise was correlated in time." * (table.time is not None),
         "Each row's noise variance was divided by its weight." * (table.weight is not None),
         _naming("Skewed columns were compressed by an inverse hyperbolic sine: {}.", skewed),

@@ -1,13 +1,16 @@
 """The page. It has no script, and its policy forbids the browser every request."""
 
+import math
 import os
 from collections.abc import Mapping
 from importlib import resources
 from pathlib import Path
 
+from vrnngp._results.decisions.sensitivity import FITTED
+from vrnngp._results.display import rounded
 from vrnngp._results.findings import LEVEL, POSSIBLE, Findings, Whole
 from vrnngp._results.report import charts, words
-from vrnngp._results.report.content import Content, Curve, content_of
+from vrnngp._results.report.content import Content, Curve, Extreme, content_of
 from vrnngp._results.report.markup import Html, join, name, shortened, table, tag
 from vrnngp._saving.storage import check_writable
 
@@ -74,6 +77,8 @@ def _sections(content: Content) -> list[Html]:
         "How much each driver matters": _importance(content),
         "What each driver does": _effects(content),
         "Which columns act together": _interactions(content),
+        "Why the highest and lowest rows are so": _extremes(content),
+        "How much the prior matters": _priors(content),
         "Checks": _checks(content),
         "Outlying rows": _outliers(content),
         "Method": _method(content),
@@ -161,6 +166,54 @@ def _interactions(content: Content) -> list[Html]:
         "probability does, count as acting together."
     )
     return [meaning, table(["Pair", "Share"], rows, "shares")]
+
+
+def _extremes(content: Content) -> list[Html]:
+    if not content.extremes:
+        return []
+    sizes = [abs(v) for row in content.extremes for v in (row.rest, *dict(row.reasons).values())]
+    meaning = _aside(
+        "Each column's contribution to the row's prediction of ",
+        name(content.response, 300),
+        " (its Shapley value). They add up to the difference from the average prediction, ",
+        f"{rounded([content.extremes[0].baseline], max(sizes) / 3)[0]}.",
+    )
+    figures = (_extreme(row, max(sizes) or 1) for row in content.extremes)
+    return [meaning, tag("div", *figures, class_="figures rows")]
+
+
+def _extreme(row: Extreme, largest: float) -> Html:
+    reasons = [*((name(column), value) for column, value in row.reasons), ("all else", row.rest)]
+    texts = rounded([value for _, value in reasons], largest / 3, "+")
+    lines = [
+        [label, text, charts.signed_bar(value / largest)]
+        for (label, value), text in zip(reasons, texts, strict=True)
+    ]
+    values = f": observed {row.observed:.6g}, predicted {rounded([row.predicted], largest / 3)[0]}"
+    caption = tag("figcaption", tag("strong", "Row ", name(row.label)), values)
+    return tag("figure", caption, table(["Column", "Adds", ""], lines, "reasons"))
+
+
+def _priors(content: Content) -> list[Html]:
+    priors = content.priors[content.priors.max(axis=1) >= POSSIBLE]
+    if priors.empty or priors.shape[1] < 2:
+        return []
+    priors = priors.sort_values(FITTED, ascending=False, kind="stable").head(_MOST_DRIVERS)
+    rows = [
+        [
+            name(column),
+            *("?" if math.isnan(p) else f"{p:.2f}" for p in row),
+            tag("span", "depends on the prior" * words.wavers(row), class_="failed"),
+        ]
+        for column, row in priors.iterrows()
+    ]
+    meaning = _aside(
+        "Each probability, had the prior expected fewer or more drivers. A column whose "
+        "probability crosses 0.5 is not settled by the data.",
+        " A ? is one that these draws cannot tell." * bool(priors.isna().any(axis=None)),
+    )
+    heads = ["Column", *(str(label).capitalize() for label in priors), ""]
+    return [meaning, tag("div", table(heads, rows, "priors"), class_="wide")]
 
 
 def _checks(content: Content) -> list[Html]:

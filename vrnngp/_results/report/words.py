@@ -47,7 +47,7 @@ def answer(content: Content) -> Html:
         caveat = f"An effect may still be too weak to show in {content.num_rows:,} rows."
         nothing = lead(content.target, content.columns["probability"])
         return join([nothing, tag("p", _others(content), " ", caveat)])
-    items = [tag("li", _driver(driver, content.response)) for driver in drivers[:_MOST_DRIVERS]]
+    items = [tag("li", _driver(driver, content)) for driver in drivers[:_MOST_DRIVERS]]
     rest = len(drivers) - _MOST_DRIVERS
     unselected = [driver.names for driver in drivers if len(driver.names) > 1]
     return join(
@@ -119,7 +119,7 @@ def share_of(mean: float, lower: float, upper: float) -> str:
     return f"{percent(mean)} ({percent(lower)} to {percent(upper)})"
 
 
-def _driver(driver: Driver, response: str) -> Html:
+def _driver(driver: Driver, content: Content) -> Html:
     p = driver.probability
     sure = "almost certainly" if p >= 0.99 else "very likely" if p >= 0.9 else "probably"
     return join(
@@ -128,9 +128,24 @@ def _driver(driver: Driver, response: str) -> Html:
             f" {sure if p >= 0.7 else 'more likely than not'} matters (probability {p:.2f}), and ",
             f"accounts for {percent(driver.share[0])} of the explained variation.",
             " These columns stand in for each other." * (len(driver.names) > 1),
-            _effect(driver.effect, response),
+            _effect(driver.effect, content.response),
+            _prior(content.priors, driver.names),
         ]
     )
+
+
+def wavers(probabilities: pd.Series) -> bool:
+    """Whether one prior selects a column and another does not."""
+    return bool(probabilities.min() <= 0.5 < probabilities.max())
+
+
+def _prior(priors: pd.DataFrame, members: Sequence[object]) -> Html:
+    if len(members) > 1 or members[0] not in priors.index:
+        return Html()
+    if not wavers(own := priors.iloc[priors.index.get_loc(members[0])]):
+        return Html()
+    fallen = f": one that expects fewer drivers gives {own.min():.2f}."
+    return join([" ", tag("em", "This depends on the prior"), fallen])
 
 
 def _effect(effect: Effect | None, response: str) -> Html:
