@@ -24,8 +24,9 @@ def main(arguments: list[str] | None = None) -> int:
 
         with warnings.catch_warnings(), advising(worded):
             warnings.simplefilter("always", DataWarning)
-            for printed_with_the_fit in (ConvergenceWarning, ModelWarning):
-                warnings.simplefilter("ignore", printed_with_the_fit)
+            prints_them = options.command in ("fit", "extend")
+            for doubt in (ConvergenceWarning, ModelWarning):
+                warnings.simplefilter("ignore" if prints_them else "always", doubt)
             warnings.showwarning = lambda message, *_, **__: say(f"note: {worded(str(message))}")
             return COMMANDS[options.command](options)
     except ValueError as error:

@@ -138,6 +138,12 @@ def _recommend(options: Namespace) -> int:
         wanted = closest_spelling(name, numeric) in numeric
         return _number(text, f"{flag} sets {name!r} to {text!r}, not a number.") if wanted else text
 
+    def limits(name: str, texts: list[str]) -> tuple | set:
+        """Two numbers are a range, and more or fewer are the allowed values."""
+        if len(texts) == 2:
+            return tuple(value("--bounds", name, text) if text else None for text in texts)
+        return {value("--bounds", name, text) for text in texts if text}
+
     at = assignments(options.at, "--at", "dose=2.5", names)
     bounds = assignments(options.bounds, "--bounds", "dose=0,4", names)
     goal = options.goal
@@ -147,10 +153,7 @@ def _recommend(options: Namespace) -> int:
         goal,
         options.over,
         at={name: value("--at", name, text) for name, text in at.items()},
-        bounds={
-            name: tuple(value("--bounds", name, end) if end else None for end in text.split(","))
-            for name, text in bounds.items()
-        },
+        bounds={name: limits(name, text.split(",")) for name, text in bounds.items()},
         count=options.count,
         explore=options.explore,
     )

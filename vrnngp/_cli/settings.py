@@ -123,12 +123,14 @@ _PHRASES = {
     "plot_residuals()": "the residuals in the report",
     "outlier_probabilities": "`vrnngp explain {fit} --table outliers`",
     "or to numpy.arange(len(X))": "or pass --in-time-order",
+    "more with extend": "more with `vrnngp extend`",
     "unusable='skip'": "--skip-unusable",
     "`text_columns` (--categorical)": "--categorical",
 }
 _PYTHON = re.compile(
     rf"{_QUOTED}|(?P<phrase>{'|'.join(map(re.escape, _PHRASES))})|fit\.extend\((?P<draws>\d+)\)"
-    rf"|(?<![\w./-])(?P<name>{_KEYWORDS})(?:(?:=| to )(?P<value>{_LITERAL})|(?![\w=/]|\.\w))"
+    rf"|fit\.parts\[(?P<part>{_QUOTED})\]\.\w+(?:\(\.\.\.\))?"
+    rf"|(?<![\w./-])(?P<name>{_KEYWORDS})(?:(?P<link>=| to )(?P<value>{_LITERAL})|(?![\w=/]|\.\w))"
 )
 
 
@@ -142,20 +144,23 @@ def in_flags(text: str, saved: str | Path | None = None) -> str:
         if found["draws"]:
             unsaved = " (after saving with --output FIT)" * (saved is None)
             return f"`vrnngp extend {fit} {found['draws']}`{unsaved}"
-        if (name := found["name"]) and found["value"]:
-            try:
-                return _written(name, ast.literal_eval(found["value"]))
-            except (ValueError, SyntaxError):
-                return f"{flag(name)} {found['value']}"
-        # Without a value, "time" and "groups" are mostly plain words.
+        if found["part"]:
+            return _written("part", found["part"])
+        # Most often, "time" and "groups" are plain words.
         told = text[: found.start()].lower().endswith(("set ", "leave ", "another "))
-        return flag(name) if name and ("_" in name or told) else found[0]
+        if not (name := found["name"]) or not ("_" in name or told or found["link"] == "="):
+            return found[0]
+        return _written(name, found["value"]) if found["value"] else flag(name)
 
     return _PYTHON.sub(reworded, text)
 
 
-def _written(name: str, value: Any) -> str:
+def _written(name: str, literal: str) -> str:
     """The flag that `from_flags` reads as this keyword."""
+    try:
+        value = ast.literal_eval(literal)
+    except (ValueError, SyntaxError):
+        return f"{flag(name)} {literal}"
     if isinstance(value, Mapping):
         words = [f"{key}={','.join(map(str, members))}" for key, members in value.items()]
     else:

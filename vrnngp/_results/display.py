@@ -129,17 +129,12 @@ def _blocks(answer: Findings | Whole) -> list[Block]:
         _labelled(table.loc[answer.probabilities.index[shown]].map("{:.3f}".format)),
         *rest,
     ]
+    told: set[str] = set()  # the parts share their notes on the table
     for name, findings in answer.parts.items():
-        blocks += [
-            b for b in _of_one(findings, f"Part {name!r}") if not _among(b, blocks, findings)
-        ]
+        own = _of_one(findings, f"Part {name!r}")
+        blocks += [block for block in own if not (isinstance(block, str) and block in told)]
+        told |= set(map(advice, findings.table.notes))
     return blocks
-
-
-def _among(block: Block, earlier: list[Block], findings: Findings) -> bool:
-    """Whether it is a note on the table that another part has given."""
-    notes = map(advice, findings.table.notes)
-    return isinstance(block, str) and block in notes and block in map(str, earlier)
 
 
 def _of_one(findings: Findings, title: str) -> list[Block]:

@@ -48,10 +48,12 @@ def effect(
     return pd.DataFrame(values.T, grid.index, tables.ESTIMATE)
 
 
-def averaged(findings: Findings, rows: Rows, names: Sequence[Name], level: float) -> np.ndarray:
+def averaged(
+    findings: Findings, rows: Rows, names: Sequence[Name], level: float, effort: int | None = None
+) -> np.ndarray:
     """Mean, lower and upper of the table's average response, with ``names`` as in each row."""
     grid = scenarios.fixing(findings.encoding, rows, names)
-    return summarize(findings.functions.curves(grid), level)
+    return summarize(findings.functions.curves(grid, effort), level)
 
 
 def column_rows(findings: Findings, position: int) -> tuple[np.ndarray, np.ndarray]:

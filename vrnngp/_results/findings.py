@@ -9,6 +9,7 @@ import pandas as pd
 
 from vrnngp._data.columns.frames import Name, locate, name_rows
 from vrnngp._data.outcomes import outcome_of
+from vrnngp._data.columns.variables import GRID
 from vrnngp._results import likelihood, tables
 from vrnngp._results.checks import Check, Evidence, run_checks
 from vrnngp._results.explain import sets
@@ -74,7 +75,10 @@ class Findings:
     @cached_property
     def observed(self) -> np.ndarray:
         """Each fitted row's target, in the units of the mean response."""
-        return self.encoding.target.decode(self.table.y[:, None])
+        target = self.encoding.target
+        values = target.decode(self.table.y[:, None])
+        rounding = 0 if target.transformed else GRID * target.scale
+        return np.where(np.abs(values) < rounding, 0, values)
 
     @cached_property
     def residuals(self) -> np.ndarray:

@@ -26,10 +26,12 @@ _CONTROLS = 1800  # the same
 _AVERAGED_ROWS = 10_000  # the mean prediction of a longer table is that of so many
 
 
-def contributions(findings: Findings, new: NewTable, index: pd.Index) -> pd.DataFrame:
+def contributions(
+    findings: Findings, new: NewTable, index: pd.Index, num_draws: int | None = None
+) -> pd.DataFrame:
     """Rows by columns, with NaN in unusable rows. ``attrs["baseline"]`` is the mean prediction."""
     encoding, count = findings.encoding, len(new.rows.X)
-    terms, stages = _predictions(findings, new)
+    terms, stages = _predictions(findings, new, num_draws)
     means = stages[:, count:].mean(1, keepdims=True)
     stages = stages[:, :count] - means
     values, doubt = _shapley_values(findings, new.rows)
@@ -55,9 +57,13 @@ def of_new_rows(findings: Findings, X: Any, options: RowOptions) -> pd.DataFrame
     return contributions(findings, prediction.read(findings, X, options), as_frame(X)[0].index)
 
 
-def of_fitted_rows(findings: Findings, positions: np.ndarray) -> pd.DataFrame:
+def of_fitted_rows(
+    findings: Findings, positions: np.ndarray, num_draws: int | None = None
+) -> pd.DataFrame:
     """`contributions` of the rows at these positions among the fitted ones."""
-    return contributions(findings, _fitted(findings, positions), findings.table.labels[positions])
+    return contributions(
+        findings, _fitted(findings, positions), findings.table.labels[positions], num_draws
+    )
 
 
 def _fitted(findings: Findings, positions: np.ndarray) -> NewTable:
@@ -67,7 +73,9 @@ def _fitted(findings: Findings, positions: np.ndarray) -> NewTable:
     return held.as_new(table, rows, GAP * table.gaps[positions])
 
 
-def _predictions(findings: Findings, new: NewTable) -> tuple[list[Name], np.ndarray]:
+def _predictions(
+    findings: Findings, new: NewTable, num_draws: int | None
+) -> tuple[list[Name], np.ndarray]:
     """Of the new rows and then the fitted ones: from the inputs alone, and after each term."""
     table = findings.table
     fitted = _fitted(findings, table.order[:_AVERAGED_ROWS])
@@ -75,7 +83,7 @@ def _predictions(findings: Findings, new: NewTable) -> tuple[list[Name], np.ndar
     bare = held.rows_at(table, held.matrix_of(rows))
     terms = dict(_stated(findings.encoding, bare, rows))
     stages = [
-        Forecast(findings, held.as_new(table, stage, cells)).mean()
+        Forecast(findings, held.as_new(table, stage, cells), num_draws).mean()
         for stage in (bare, *terms.values())
     ]
     return list(terms), np.array(stages)

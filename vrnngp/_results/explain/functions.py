@@ -102,17 +102,18 @@ class Functions:
                 result.append(_average(function, few, settings, first)[which.ravel()])
         return np.array(result)
 
-    def curves(self, grid: Scenarios) -> np.ndarray:
+    def curves(self, grid: Scenarios, rows: int | None = None) -> np.ndarray:
         """As `averages`, for many settings.
 
-        The height comes from all rows at one setting, and the shape from a few rows at all, which
-        is exact unless the set columns interact with the others.
+        The height comes from all rows at one setting, and the shape from a few ``rows`` at all,
+        which is exact unless the set columns interact with the others.
         """
         result, count = [], len(grid.rows.X)
+        rows = rows or max(_GRID_POINTS // count, 16)
         with one_blas_thread():
             for function, rng in self._each(self._few):
                 points = self._some_rows(function, rng)
-                few = _spread(points, grid.fixed[function.columns], count, rng)
+                few = _spread(points, grid.fixed[function.columns], rows, rng)
                 shape = _average(function, few, grid)
                 height = _average(function, points, grid, slice(count // 2, count // 2 + 1))
                 result.append(shape - shape[count // 2] + height)
@@ -173,11 +174,11 @@ def _average(
 
 
 def _spread(
-    points: np.ndarray, fixed: np.ndarray, settings: int, rng: np.random.Generator
+    points: np.ndarray, fixed: np.ndarray, most: int, rng: np.random.Generator
 ) -> np.ndarray:
     """A few rows that span the free columns: one from each cell of a k-d tree."""
     cells = [points]
-    while 2 * len(cells) <= min(max(_GRID_POINTS // settings, 16), len(points)) and not fixed.all():
+    while 2 * len(cells) <= min(most, len(points)) and not fixed.all():
         cells = [half for cell in cells for half in _halves(cell, fixed)]
     return np.array([cell[rng.integers(len(cell))] for cell in cells])
 

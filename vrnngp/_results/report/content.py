@@ -22,7 +22,8 @@ from vrnngp._support.messages import advice
 from vrnngp._support.version import __version__
 
 MOST_CURVES = 8
-_GRID, _MOST_LEVELS = 24, 12
+_STEPS, _WINDING_STEPS, _MOST_LEVELS = 12, 30, 12  # of a curve
+_CURVE_ROWS, _PREDICTING_DRAWS = 32, 40
 _EXTREMES, _MOST_REASONS = 2, 5  # rows at each end, and columns for each
 _LIBRARIES = "jax", "numpyro", "numpy", "scipy", "pandas"
 
@@ -153,18 +154,19 @@ def _curve(findings: Findings, names: tuple[Name, ...]) -> Curve:
     positions = [encoding.names.index(name) for name in names]
     variable, own = encoding.variables[positions[0]], table.block(positions[0])
     x, residuals = effects.column_rows(findings, positions[0])
-    grid, stretch = _grid(variable, x)
+    simple = findings.effects["shape"].iloc[positions[0]] in ("rising", "falling")
+    grid, stretch = _grid(variable, x, _STEPS if simple else _WINDING_STEPS)
     X = np.zeros((len(grid), table.X.shape[1]))
     for columns in map(encoding.columns_of, positions):
         X[:, columns] = variable.encode(grid) @ np.linalg.lstsq(own, table.X[:, columns])[0]
     X[:, encoding.columns_of(positions[0])] = variable.encode(grid)
     rows = Rows(X, np.zeros((len(grid), table.adjust.shape[1])))
-    response = effects.averaged(findings, rows, names, LEVEL)
+    response = effects.averaged(findings, rows, names, LEVEL, _CURVE_ROWS)
     dots = partial.dots(x, residuals, grid, response[0], findings.pooled)
     return Curve(names, variable, grid, stretch, response, *dots)
 
 
-def _grid(variable: Variable, x: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+def _grid(variable: Variable, x: np.ndarray, count: int) -> tuple[np.ndarray, np.ndarray]:
     """The commonest levels, or even steps as the model sees them over each stretch of data."""
     if variable.levels is not None:
         levels = np.sort(pd.Series(x).value_counts().index[:_MOST_LEVELS].to_numpy(object))
@@ -172,7 +174,7 @@ def _grid(variable: Variable, x: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     ends = variable.encode(partial.stretches(x).ravel())
     parts = []
     for low, high in ends.reshape(-1, 2, variable.width):
-        steps = np.ceil(_GRID * (high - low)[0] / (np.ptp(ends[:, 0]) or 1))
+        steps = np.ceil(count * (high - low)[0] / (np.ptp(ends[:, 0]) or 1))
         parts.append(variable.decode(np.linspace(low, high, int(steps) + 1)))
     return np.concatenate(parts), np.repeat(np.arange(len(parts)), list(map(len, parts)))
 
@@ -185,7 +187,7 @@ def _extremes(findings: Findings) -> list[Extreme]:
     if count == 0:
         return []
     positions = np.append(ranked[:count], ranked[::-1][:count])
-    table = contributions.of_fitted_rows(findings, positions)
+    table = contributions.of_fitted_rows(findings, positions, _PREDICTING_DRAWS)
     baseline, found = table.attrs["baseline"], []
     for position, (label, row) in zip(positions, table.iterrows(), strict=True):
         largest = row.iloc[np.argsort(-row.abs().to_numpy(), kind="stable")[:_MOST_REASONS]]

@@ -155,7 +155,7 @@ def _interactions(content: Content) -> list[Html]:
         return []
     pairs = content.pairs[content.pairs["mean"] >= _SMALL_PAIR].head(_MOST_PAIRS)
     if pairs.empty:
-        return [tag("p", f"No pair has a share of {_SMALL_PAIR:.1%} or more.")]
+        return [tag("p", f"No pair's share is estimated at {_SMALL_PAIR:.1%} or more.")]
     rows = [
         [join([name(first), " with ", name(second)]), _share(*share)]
         for first, second, *share in pairs.itertuples(index=False)
