@@ -60,7 +60,7 @@ X0, Y0 = samples.small()
         (with_cell(" "), "'b' is missing.* row 7"),
         (with_cell(np.inf), "'b' is infinite.* row 7"),
         (with_cell("broken"), "'b' should hold numbers.*'broken' in row 7"),
-        (with_column(["<0.1"] * 30 + list(range(10))), "'extra' should hold numbers.*'<0.1'"),
+        (with_column(["trace"] * 30 + list(range(10))), "'extra' should hold numbers.*'trace'"),
         (with_column([None] + ["u", "v", "w"] * 13), "'extra' is missing.* row 0"),
         (with_column([f"id{i}" for i in range(40)]), "'extra'.*identifier"),
         (with_column([f"{i},5" for i in range(40)]), "'extra'.*read_table"),

@@ -9,15 +9,15 @@ import numpy as np
 import pandas as pd
 
 from vrnngp._data import factors, new_rows, roles
-from vrnngp._data.columns import gaps
-from vrnngp._data.columns.frames import Name
+from vrnngp._data.columns import gaps, limits
+from vrnngp._data.columns.frames import Name, name_rows
 from vrnngp._data.columns.kinds import as_numbers
 from vrnngp._data.columns.variables import Variable
 from vrnngp._data.factors import Factor
 from vrnngp._data.imputation import Imputer
 from vrnngp._data.new_rows import GAP, KNOWN, UNUSABLE
 from vrnngp._data.problems import Problems
-from vrnngp._data.target import as_classes
+from vrnngp._data.target import as_classes, read_mark
 from vrnngp._support.messages import listing
 
 _SKIP = "or pass unusable='skip' to predict the other rows."
@@ -33,12 +33,15 @@ class Rows(NamedTuple):
     time: np.ndarray | None = None  # NaN where unstated
     weight: np.ndarray | None = None  # 1 where unstated
     gap_noise: np.ndarray | None = None  # of fitted rows only: new rows' gaps are drawn instead
+    offset: np.ndarray | None = None  # as in a `Response`. Without it, means are rates
 
     @classmethod
     def joined(cls, parts: Sequence[Self]) -> Self:
-        if any(part.gap_noise is not None for part in parts):
-            none = [part._replace(gap_noise=np.zeros(len(part.X))) for part in parts]
-            parts = [b if a.gap_noise is None else a for a, b in zip(parts, none, strict=True)]
+        for name in ("gap_noise", "offset"):
+            if any(getattr(part, name) is not None for part in parts):
+                none = [part._replace(**{name: np.zeros(len(part.X))}) for part in parts]
+                pairs = zip(parts, none, strict=True)
+                parts = [b if getattr(a, name) is None else a for a, b in pairs]
         fields = zip(*parts, strict=True)
         return cls._make(None if field[0] is None else np.concatenate(field) for field in fields)
 
@@ -61,8 +64,8 @@ class Encoding:
     variables: tuple[Variable, ...]
     target: Variable
     named: bool  # whether the columns came with names, by which new tables are then matched
-    outcome: str = "continuous"
-    classes: tuple[Any, Any] | None = None
+    outcome: str = "continuous"  # the name of its kind
+    classes: tuple[Any, ...] | None = None
     positive: bool = field(default=False, compare=False)  # nearly all of a continuous target
     adjusters: tuple[Variable, ...] = ()
     factors: tuple[Factor, ...] = ()
@@ -74,6 +77,14 @@ class Encoding:
     na_values: tuple[str, ...] = ()
     imputer: Imputer | None = field(default=None, compare=False)  # of the inputs
     draws_gaps: bool = field(default=True, compare=False)  # in prediction; not before format 3
+    facts: tuple[tuple[str, float], ...] = ()  # which the kind of outcome keeps
+    event_column: Name | None = None
+    exposure_column: Name | None = None
+
+    @property
+    def exposure(self) -> float | None:
+        """The typical one, if the fit has exposures."""
+        return dict(self.facts).get("exposure")
 
     @cached_property
     def inputs(self) -> tuple[Variable, ...]:
@@ -121,6 +132,10 @@ class Encoding:
         """The columns of a `matrix` that stand for one input."""
         return slice(*self.column_input.searchsorted([position, position + 1]).tolist())
 
+    def matched(self, X: Any) -> pd.DataFrame:
+        """A new table under the fitted columns' names."""
+        return new_rows.matched(X, self.columns, self.names, self.adjuster_names, self.named)
+
     def read(
         self,
         X: Any,
@@ -130,13 +145,13 @@ class Encoding:
         average: bool = False,
         **given_roles: Any,
     ) -> NewTable:
-        """A new table, with its ``groups``, ``time`` and ``sample_weight`` if those are given.
+        """A new table, with its ``groups``, ``time``, ``sample_weight`` and ``exposure`` if given.
 
         The columns in ``ignore`` may be absent or hold anything. In the others, an unseen level,
         stray text or a gap that is not imputed is an error, unless ``skip`` leaves its row out.
         With ``average``, an unseen level is no fault.
         """
-        frame = new_rows.matched(X, self.columns, self.names, self.adjuster_names, self.named)
+        frame = self.matched(X)
         problems, ignore = Problems(), set(ignore)
         needed = (v.name for v in self.inputs if v.width and v.name not in ignore)
         if absent := [name for name in needed if name not in frame]:
@@ -174,6 +189,8 @@ class Encoding:
         for role in roles.ROLES:
             with problems.collect():
                 terms.append(self._role(role, given_roles.get(role), frame, X))
+        with problems.collect():
+            terms += [None, self._offset(given_roles.get("exposure"), frame, X)]
         problems.raise_any()
 
         matrix = self.matrix({name: v[usable] for name, v in values.items()}, int(usable.sum()))
@@ -191,9 +208,22 @@ class Encoding:
         return rows.X, usable
 
     def read_target(self, y: pd.Series) -> np.ndarray:
-        """New values of the target in the user's units, or as 0 and 1. Gaps are NaN."""
+        """New values of the target in the user's units, or as 0, 1, ... Gaps are NaN."""
         y = gaps.without(y, self.na_values)
-        return as_numbers(y) if self.classes is None else as_classes(y, self.classes)
+        if self.classes is None:
+            return as_numbers(limits.as_plain(y, limits.sides(y)))
+        return as_classes(y, self.classes)
+
+    def read_mark(self, mark: str, given: Any, frame: pd.DataFrame, X: Any) -> np.ndarray | None:
+        """New rows' events or exposures: from the keyword, else from the fitted column, or None."""
+        name = {"event": self.event_column, "exposure": self.exposure_column}[mark]
+        if given is None and (name is None or name not in frame):
+            return None
+        given, indexed = name if given is None else given, isinstance(X, pd.DataFrame)
+        values = read_mark(mark, roles.source(given, mark, frame, indexed, self.na_values))
+        if (missing := np.isnan(values)).any():
+            raise ValueError(f"The {mark} is missing in {name_rows(frame.index, missing)}.")
+        return values
 
     def matrix(self, values: Mapping[Name, np.ndarray], rows: int) -> np.ndarray:
         """The inputs side by side. Gaps and absent columns are NaN."""
@@ -207,6 +237,16 @@ class Encoding:
         """The variables' and the adjusters' part of a `matrix`."""
         width = len(self.column_variable)
         return np.ascontiguousarray(matrix[:, :width]), matrix[:, width:].copy()
+
+    def _offset(self, given: Any, frame: pd.DataFrame, X: Any) -> np.ndarray | None:
+        """A row of which no exposure is stated has one unit."""
+        if self.exposure is None:
+            if given is not None:
+                raise ValueError("The fit was made without exposure, so it cannot be given here.")
+            return None
+        stated = self.read_mark("exposure", given, frame, X)
+        exposure = np.ones(len(frame)) if stated is None else stated
+        return np.log((exposure / self.exposure).clip(1e-100))
 
     def _role(self, role: str, given: Any, frame: pd.DataFrame, X: Any) -> np.ndarray | None:
         """Each row's group, time or weight: from the keyword, else from the fitted column."""

@@ -7,7 +7,7 @@ import pandas as pd
 from pandas.api import types
 
 from vrnngp._data import roles
-from vrnngp._data.columns import gaps
+from vrnngp._data.columns import gaps, limits
 from vrnngp._data.columns.cells import number
 from vrnngp._data.columns.frames import Name, as_frame, closest_spelling, name_rows
 from vrnngp._data.columns.kinds import as_labels, find_dates, find_numbers, stray_text
@@ -49,7 +49,11 @@ def read_as(variable: Variable, column: pd.Series) -> tuple[np.ndarray, np.ndarr
         codes = level_codes(column, variable.levels, values)
         values[codes < 0], stray = None, (-1 - codes).clip(0)
     elif variable.calendar is None:
-        values, stray = find_numbers(column)
+        side = limits.sides(column)
+        values, stray = find_numbers(limits.as_plain(column, side))
+        if side.any():
+            usual = 0.5 / variable.slope if variable.excess is None else variable.excess
+            values = limits.filled(values, side, usual)
     elif types.is_numeric_dtype(column):  # as `Variable.decode` gives them
         numbers = find_numbers(column)[0]
         near = variable.calendar.near(numbers)

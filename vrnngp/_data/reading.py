@@ -8,12 +8,23 @@ import numpy as np
 import pandas as pd
 
 from vrnngp._data import factors, roles, sizes
-from vrnngp._data.columns import codes, gaps
+from vrnngp._data.columns import codes, gaps, limits
 from vrnngp._data.columns.cells import has_long_integers, label
 from vrnngp._data.columns.frames import Name, as_frame, as_target, locate, name_rows
-from vrnngp._data.columns.kinds import Column, check_levels, read_column
+from vrnngp._data.columns.kinds import Column, as_numbers, check_levels, read_column
+from vrnngp._data.outcomes import read_target
 from vrnngp._data.problems import Problems
-from vrnngp._data.target import Target, classify, read_values
+from vrnngp._data.target import (
+    MARKS,
+    Asked,
+    Recorded,
+    Target,
+    read_mark,
+    read_sides,
+    read_values,
+    silent_rows,
+)
+from vrnngp._support.messages import listing
 
 MIN_ROWS = 5
 _IMPUTE = "'impute' to keep their rows"
@@ -33,6 +44,7 @@ class Sources:
     role_columns: dict[str, Name | None]
     na_values: tuple[str, ...]
     factors: tuple[factors.Factor, ...]  # whose cells are among the roles
+    marks: dict[str, pd.Series]  # the events or exposures, whose names are in role_columns
 
 
 @dataclass(frozen=True)
@@ -41,15 +53,23 @@ class Reading:
 
     inputs: dict[Name, Column]  # candidates and adjusters
     roles: dict[str, Column]
+    recorded: Recorded
+    asked: Asked
+    outcome: str
     target: Target
     rows: np.ndarray  # their positions in the user's table
+    excesses: dict[Name, float]  # `Variable.excess` of the inputs that have limits
 
     def take(self, keep: np.ndarray) -> "Reading":
+        recorded = self.recorded.take(keep)
+        outcome, target = read_target(recorded, self.asked)
         return replace(
             self,
             inputs=_take(self.inputs, keep),
             roles=_take(self.roles, keep),
-            target=self.target._replace(values=self.target.values[keep]),
+            recorded=recorded,
+            outcome=outcome,
+            target=target,
             rows=self.rows[keep],
         )
 
@@ -84,7 +104,7 @@ def find_sources(
         return []
 
     declared, adjusters = set(find(categorical, "categorical")), find(adjust_for, "adjust_for")
-    series, role_columns = {}, dict.fromkeys(roles.ROLES)
+    series, role_columns = {}, dict.fromkeys((*roles.ROLES, *MARKS))
     found: factors.Found = []
     if given_roles["groups"] is not None:
         with problems.collect():
@@ -97,6 +117,7 @@ def find_sources(
             with problems.collect():
                 series[role] = roles.source(given, role, frame, indexed, spellings)
                 role_columns[role] = roles.column_name(given, names, role)
+    marks = {mark: series.pop(mark) for mark in MARKS if mark in series}
     taken = {*adjusters, *role_columns.values()}
     candidates = [name for name in names if name not in taken]
     if not candidates:
@@ -113,36 +134,47 @@ def find_sources(
         role_columns,
         spellings,
         tuple(factor for factor, _ in found),
+        marks,
     )
 
 
-def read_sources(
-    sources: Sources, missing: str, outcome: str, target_transform: str
-) -> tuple[Reading, list[str]]:
+def read_sources(sources: Sources, missing: str, asked: Asked) -> tuple[Reading, list[str]]:
     """The usable rows and notes on the others, or one error with all the table's problems."""
     frame, target, problems = sources.frame, sources.target, Problems()
     problems.check_text([*frame.columns, target.name], "The column name")
-    inputs, role_values, response = {}, {}, {}
+    inputs, role_values, response, marks, excesses = {}, {}, {}, {}, {}
     for name in (*sources.candidates, *sources.adjusters):
         with problems.collect():
             column = gaps.without(frame[name], sources.na_values)
-            inputs[name] = read_column(column, name in sources.declared, missing != "error")
+            inputs[name], excess = _read_input(column, name in sources.declared, missing != "error")
+            excesses |= {} if excess is None else {name: excess}
     for role, column in sources.roles.items():
         with problems.collect():
             role_values[role] = roles.read(role, column, missing != "error")
     with problems.collect():
         response[target.name] = read_values(target)
+    for mark, column in sources.marks.items():
+        with problems.collect():
+            marks[mark] = read_mark(mark, column)
 
     noise = {sources.roles[role].name: column.values for role, column in role_values.items()}
     read = {name: column.values for name, column in inputs.items()}
-    weights = role_values["sample_weight"].values if "sample_weight" in role_values else None
-    keep, notes = _usable_rows(frame.index, read, noise, response, weights, missing, problems)
+    silent = silent_rows(response[target.name], marks) if response else {}
+    if "sample_weight" in role_values:
+        silent["whose weight is zero"] = role_values["sample_weight"].values == 0
+    needed = response | {sources.marks[mark].name: values for mark, values in marks.items()}
+    keep, notes = _usable_rows(frame.index, read, noise, needed, silent, missing, problems)
     if keep.sum() < MIN_ROWS:
         problems.add(too_few_rows(int(keep.sum()), notes))
     if keep.sum() < 2:
         problems.raise_any()
 
-    notes += _on_codes(sources, inputs)
+    notes += _on_codes(sources, {name: c for name, c in inputs.items() if name not in excesses})
+    if excesses:
+        notes.append(
+            f"Cells such as '<0.5' give only a limit in {listing(excesses)}. Their rows are kept, "
+            "with a value a little beyond the limit, and at least half of a positive one."
+        )
     inputs, role_values = _take(inputs, keep), _take(role_values, keep)
     if missing == "impute":
         inputs |= _ticks(inputs)
@@ -162,13 +194,28 @@ def read_sources(
         if len(labels) == len(sources.factors):
             factors.check_distinct([factor.name for factor in sources.factors], labels)
     for values in response.values():
-        if (known := keep & ~gaps.gaps_in(values)).any():
+        known = keep & ~gaps.any_gap(needed.values(), len(keep))
+        if known.sum() > 1 and len(marks) == len(sources.marks):
             with problems.collect():
-                classified = classify(target[known], values[known], outcome, target_transform)
+                recorded = Recorded(target, values, read_sides(target), **marks).take(known)
+                outcome, classified = read_target(recorded, asked)
                 problems.check_text(classified.classes or (), "The class")
     problems.raise_any()
     sizes.check_fittable(int(keep.sum()), sum(_width(c.values) for c in inputs.values()))
-    return Reading(inputs, role_values, classified, np.flatnonzero(keep)), notes
+    rows = np.flatnonzero(keep)
+    return Reading(inputs, role_values, recorded, asked, outcome, classified, rows, excesses), notes
+
+
+def _read_input(
+    column: pd.Series, declared: bool, expect_gaps: bool
+) -> tuple[Column, float | None]:
+    """Also its `Variable.excess`, if some of its cells are limits."""
+    labels = declared or isinstance(column.dtype, pd.CategoricalDtype)
+    if labels or not (side := limits.among_numbers(column)).any():
+        return read_column(column, declared, expect_gaps), None
+    values = as_numbers(limits.as_plain(column, side), offer_categories=True)
+    excess = limits.usual_excess(values, side)
+    return Column(limits.filled(values, side, excess)), excess
 
 
 def too_few_rows(count: int, notes: list[str]) -> str:
@@ -180,18 +227,16 @@ def _usable_rows(
     inputs: dict[Name, np.ndarray],
     noise: dict[Name, np.ndarray],
     response: dict[Name, np.ndarray],
-    weights: np.ndarray | None,
+    silent: dict[str, np.ndarray],
     missing: str,
     problems: Problems,
 ) -> tuple[np.ndarray, list[str]]:
     """Which rows stay, and notes on the others. Gaps that may not be dropped are problems."""
     keep, notes, total = np.ones(len(index), bool), [], len(index)
-    if weights is not None and (weights == 0).any():
-        keep = weights != 0
-        notes.append(
-            f"Dropped {(~keep).sum()} of {total} rows whose weight is zero: "
-            f"{name_rows(index, ~keep)}."
-        )
+    for cause, rows in silent.items():
+        if (rows := rows & keep).any():
+            notes.append(f"Dropped {rows.sum()} of {total} rows {cause}: {name_rows(index, rows)}.")
+            keep = keep & ~rows
 
     def kept(columns: dict[Name, np.ndarray]) -> dict[Name, np.ndarray]:
         return columns if keep.all() else {name: v[keep] for name, v in columns.items()}

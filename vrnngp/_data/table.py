@@ -2,19 +2,20 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from functools import cached_property
+from functools import cached_property, partial
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from vrnngp._data import roles, target
+from vrnngp._data import roles
 from vrnngp._data.columns.frames import Name, name_rows
-from vrnngp._data.columns.variables import describe_input
+from vrnngp._data.columns.variables import Variable, describe_input
 from vrnngp._data.completion import Completer, independent
 from vrnngp._data.encoding import Encoding, Rows
 from vrnngp._data.imputation import fit_imputer
 from vrnngp._data.notes import remarks, repeats
+from vrnngp._data.outcomes import KINDS
 from vrnngp._data.reading import (
     MIN_ROWS,
     Reading,
@@ -23,6 +24,8 @@ from vrnngp._data.reading import (
     read_sources,
     too_few_rows,
 )
+from vrnngp._data.target import Asked
+from vrnngp._model.observation.response import Response
 from vrnngp._support.messages import DataWarning, warn
 
 
@@ -32,7 +35,7 @@ class Table:
 
     encoding: Encoding
     X: np.ndarray
-    y: np.ndarray  # standardised if continuous, 0 and 1 if binary, and counts as they are
+    y: np.ndarray  # measurements standardised, classes as 0, 1, ..., and counts as they are
     rows: np.ndarray  # their positions in the user's table
     order: np.ndarray  # the fixed shuffle in which the NNGP conditions on them
     notes: tuple[str, ...]  # what was left out, or deserves a look
@@ -42,9 +45,20 @@ class Table:
     time: np.ndarray | None  # standardised
     weight: np.ndarray | None  # with mean 1
     gap_noise: np.ndarray | None = None  # in proportion to the variance that a row's gaps add
+    response: Response | None = None  # where y does not say all
+
+    @property
+    def recorded(self) -> Response:
+        return Response.exact(self.y) if self.response is None else self.response
+
+    @property
+    def offset(self) -> np.ndarray | None:
+        """None without exposures."""
+        return None if self.encoding.exposure is None else self.recorded.offset
 
     def as_rows(self) -> Rows:
-        return Rows(self.X, self.adjust, self.group, self.time, self.weight, self.gap_noise)
+        terms = self.group, self.time, self.weight, self.gap_noise, self.offset
+        return Rows(self.X, self.adjust, *terms)
 
     def block(self, position: int) -> np.ndarray:
         """The encoded columns of one of the encoding's inputs."""
@@ -81,6 +95,9 @@ def prepare_table(
     noise: str = "normal",
     target_transform: str = "none",
     input_transform: str = "none",
+    target_bounds: Any = None,
+    event: Any = None,
+    exposure: Any = None,
     groups: Any = None,
     time: Any = None,
     sample_weight: Any = None,
@@ -88,13 +105,16 @@ def prepare_table(
 ) -> Table:
     """Check and encode a table, and warn of each note. ``y`` may name a column of X."""
     given_roles = {"groups": groups, "time": time, "sample_weight": sample_weight}
+    given_roles |= {"event": event, "exposure": exposure}
     sources = find_sources(X, y, categorical, adjust_for, given_roles, na_values)
-    reading, notes = read_sources(sources, missing, outcome, target_transform)
+    reading, notes = read_sources(
+        sources, missing, Asked(outcome, noise, target_transform, target_bounds)
+    )
     plain = {n: values for n, (values, calendar) in reading.inputs.items() if calendar is None}
     identifiers = remarks.identifiers(plain)
     reading = _without_repeats(sources, reading, identifiers, repeated_rows, noise, notes)
 
-    encoding = _encoding(sources, reading, noise, target_transform, input_transform == "auto")
+    encoding = _encoding(sources, reading, input_transform == "auto")
     values = {name: column.values for name, column in reading.inputs.items()}
     matrix = encoding.matrix(values, len(reading.rows))
     if missing == "impute":
@@ -102,23 +122,31 @@ def prepare_table(
         imputer.fill(matrix)
         encoding = replace(encoding, imputer=imputer)
     inputs, adjust = encoding.split(matrix)
-    response = encoding.target.encode(reading.target.values)[:, 0]
+    response = reading.target.y
 
     name, labels = str(sources.target.name), sources.frame.index[reading.rows]
     notes += remarks.on_gaps(values)
-    notes += remarks.on_sentinels(
-        labels, {n: values[n] for n in plain} | {name: reading.target.values}
-    )
+    numbers = {name: response if encoding.classes else reading.recorded.values}
+    notes += remarks.on_sentinels(labels, {n: values[n] for n in plain} | numbers)
     notes += remarks.on_identifiers([n for n in identifiers if n not in sources.adjusters])
     notes += remarks.on_columns(encoding, values)
     notes += remarks.on_copies(inputs, response, encoding)
-    notes += target.remarks(name, reading.target)
+    notes += reading.target.notes
     for note in notes:
         warn(note, DataWarning)
     order = np.random.RandomState(0).permutation(len(labels))  # the legacy stream never changes
     terms = _noise_terms(encoding, reading)
     return Table(
-        encoding, inputs, response, reading.rows, order, tuple(notes), labels, adjust, *terms
+        encoding,
+        inputs,
+        response,
+        reading.rows,
+        order,
+        tuple(notes),
+        labels,
+        adjust,
+        *terms,
+        response=reading.target.response,
     )
 
 
@@ -133,15 +161,21 @@ def _without_repeats(
     """Adds its note to ``notes``."""
     columns = [c.values for name, c in reading.inputs.items() if name not in identifiers]
     columns += [column.values for column in reading.roles.values()]
-    discrete = reading.target.outcome != "continuous"
-    copies = repeats.repeated_rows(
-        columns,
-        reading.target.values,
-        policy,
+    recorded, response = reading.recorded, reading.target.response
+    columns += [mark for mark in (recorded.event, recorded.exposure) if mark is not None]
+    discrete = KINDS[reading.outcome].discrete
+    y = reading.target.y if discrete else recorded.values
+    find = partial(
+        repeats.repeated_rows,
         discrete=discrete,
         identified=bool(identifiers),
         robust=noise == "robust",
     )
+    if response is None or (inner := np.isfinite(response.upper - response.lower)).all():
+        copies = find(columns, y, policy)
+    else:  # rows at one bound agree all the time, so the others decide
+        guilty = policy == "drop" or find([c[inner] for c in columns], y[inner], policy).any()
+        copies = find([*columns, recorded.side], y, "drop" if guilty else "keep")
     if not copies.any():
         return reading
     index, rest = sources.frame.index, reading.take(~copies)
@@ -158,20 +192,27 @@ def _without_repeats(
     return rest
 
 
-def _encoding(
-    sources: Sources, reading: Reading, noise: str, target_transform: str, squash: bool
-) -> Encoding:
+def _encoding(sources: Sources, reading: Reading, squash: bool) -> Encoding:
     inputs, response = reading.inputs, reading.target
     time, weight = map(reading.roles.get, ("time", "sample_weight"))
     names = tuple(sources.frame.columns)
+
+    def described(name: Name, squash: bool) -> Variable:
+        return replace(
+            describe_input(name, inputs[name], squash), excess=reading.excesses.get(name)
+        )
+
     encoding = Encoding(
-        tuple(describe_input(name, inputs[name], squash) for name in sources.candidates),
-        target.describe_target(str(sources.target.name), response, noise, target_transform),
+        tuple(described(name, squash) for name in sources.candidates),
+        response.variable,
         sources.named,
-        outcome=response.outcome,
+        outcome=reading.outcome,
         classes=response.classes,
-        positive=response.outcome == "continuous" and target.is_positive(response.values),
-        adjusters=tuple(describe_input(name, inputs[name], False) for name in sources.adjusters),
+        positive=response.positive,
+        facts=response.facts,
+        event_column=sources.role_columns["event"],
+        exposure_column=sources.role_columns["exposure"],
+        adjusters=tuple(described(name, False) for name in sources.adjusters),
         factors=tuple(
             replace(factor, levels=tuple(sorted(set(reading.roles[roles.of_factor(k)].values))))
             for k, factor in enumerate(sources.factors)

@@ -10,6 +10,7 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
+from vrnngp._model.observation.response import Response
 from vrnngp._model.solvers.colouring import Batches
 
 
@@ -25,6 +26,11 @@ class Data(NamedTuple):
     context: Array  # (4, padded rows) for `noise`, or (0, padded rows)
     num_variables: Array  # later ones are padding, with a column of zeros or none
     batches: Batches | None = None
+    response: Response | None = None  # where y does not say all
+
+    @property
+    def recorded(self) -> Response:
+        return Response.exact(self.y) if self.response is None else self.response
 
     @property
     def present(self) -> Array:
@@ -47,6 +53,7 @@ class Data(NamedTuple):
         }
         arrays: Any = {
             "y": np.pad(np.asarray(self.y)[:n], (0, length - n)),
+            "response": self.response and Response(*np.array(self.response)[:, rows % n]),
             "num_rows": np.int32(n),
             "neighbors": np.zeros((0, 0), np.int32),
         }
@@ -89,9 +96,11 @@ def padded_length(n: int) -> int:
     return n + (step // 2 - n) % step
 
 
-def pad_data(X: Any, y: Any, variable: Any, fixed: Any = None, context: Any = None) -> Data:
+def pad_data(
+    X: Any, y: Any, variable: Any, fixed: Any = None, context: Any = None, response: Any = None
+) -> Data:
     """From arrays that have the rows first."""
     n, variable = len(y), np.asarray(variable, np.int32)
     X, fixed, context = (np.empty((0, n)) if a is None else a.T for a in (X, fixed, context))
     parts: Any = X, np.asarray(y, float), n, variable, None, fixed, context, variable[-1] + 1
-    return Data(*parts).head(n, padded_length(n))
+    return Data(*parts)._replace(response=response).head(n, padded_length(n))

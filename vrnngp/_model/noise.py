@@ -58,6 +58,18 @@ GAP = Term("gap")  # what a row's filled values leave unknown of its response
 
 
 @dataclass(frozen=True)
+class Counting(Term):
+    """The noise of counting, in a rate. Its multiples are `counting_noise`."""
+
+    has_share = True
+
+
+def counting_noise(offset: np.ndarray) -> np.ndarray:
+    """The inverse exposure, short of where it would swamp the digits of other variances."""
+    return np.exp(-offset.clip(-20))
+
+
+@dataclass(frozen=True)
 class Group(Term):
     """An effect for each label, unless the trend has it. New labels are negative."""
 

@@ -11,6 +11,7 @@ import pandas as pd
 from vrnngp._data import factors
 from vrnngp._data.columns.frames import locate
 from vrnngp._data.encoding import Encoding
+from vrnngp._data.outcomes import KINDS
 from vrnngp._data.table import Table
 from vrnngp._model.solvers.conditionals import MAX_UNROLLED
 from vrnngp._model.solvers.neighbors import MAX_EXACT_ROWS
@@ -100,7 +101,9 @@ def resolve(settings: Settings, table: Table) -> Settings:
         max_active=max_active,
         always_include=tuple(encoding.names[j] for j in forced),
         categorical=tuple(encoding.columns[j] for j in categorical),
-        outcome=encoding.outcome,
+        **KINDS[encoding.outcome].settings(encoding),
+        event=_role(settings.event, encoding.event_column),
+        exposure=_role(settings.exposure, encoding.exposure_column),
         na_values=tuple(float(v) if isinstance(v, Real) else str(v) for v in settings.na_values),
         adjust_for=tuple(encoding.adjuster_names),
         groups=factors.as_setting(encoding.factors),
@@ -113,7 +116,7 @@ def resolve(settings: Settings, table: Table) -> Settings:
     )
 
 
-def _role(values: np.ndarray | None, column: Any) -> Any:
+def _role(values: Any, column: Any) -> Any:
     """The column's name. A vector is kept with the table, not among the settings."""
     return "a vector" if values is not None and column is None else column
 

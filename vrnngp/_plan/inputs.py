@@ -7,7 +7,17 @@ import numpy as np
 from vrnngp._data.encoding import Rows
 from vrnngp._data.table import Table
 from vrnngp._model.data import Data, pad_data
-from vrnngp._model.noise import GAP, NEVER, OWN, Drift, Group, Term, context_names
+from vrnngp._model.noise import (
+    GAP,
+    NEVER,
+    OWN,
+    Counting,
+    Drift,
+    Group,
+    Term,
+    context_names,
+    counting_noise,
+)
 from vrnngp._model.solvers.base import Solver
 
 # A few neighbours cannot tell the NNGP a large group's effect, and what is left of it would pass
@@ -50,6 +60,7 @@ class RowTerms(NamedTuple):
         known = {
             "own": np.ones(count) if rows.weight is None else 1 / rows.weight,
             "gap": np.zeros(count) if rows.gap_noise is None else rows.gap_noise,
+            "exposure": np.ones(count) if rows.offset is None else counting_noise(rows.offset),
         }
         for k, group in enumerate(labels.T):
             known[group_name(k)] = np.where(group == -1, apart, group)
@@ -72,6 +83,7 @@ def noise_terms(table: Table) -> tuple[Term, ...]:
     terms: list[Term] = [Group(group_name(k), count * (k > 0)) for k, count in enumerate(counts)]
     terms += [Drift("time", within="group")] * (table.time is not None)
     terms += [GAP] * (table.gap_noise is not None)
+    terms += [Counting("exposure")] * (table.offset is not None)
     return (*terms, OWN) if terms or table.weight is not None else ()
 
 
@@ -96,4 +108,5 @@ def make_data(table: Table, solver: Solver) -> Data:
     X, y, fixed, context = (
         a[table.order] for a in (table.X, table.y, terms.fixed(rows), terms.context(rows).T)
     )
-    return pad_data(X, y, table.encoding.column_variable, fixed, context)
+    response = table.response and table.response.take(table.order)
+    return pad_data(X, y, table.encoding.column_variable, fixed, context, response)

@@ -6,12 +6,10 @@ import jax
 import numpy as np
 
 from vrnngp._data.encoding import Encoding
+from vrnngp._data.outcomes import KINDS
 from vrnngp._data.table import Table, prepare_table
 from vrnngp._model.base import Model
 from vrnngp._model.default import DefaultModel
-from vrnngp._model.observation.base import Observation
-from vrnngp._model.observation.continuous import Continuous
-from vrnngp._model.observation.discrete import Binary, Count
 from vrnngp._model.paper import PaperModel
 from vrnngp._model.priors import SetPrior
 from vrnngp._model.solvers.exact import ExactSolver
@@ -41,6 +39,7 @@ _TABLE_SETTINGS = (
     "outcome",
     "noise",
     "target_transform",
+    "target_bounds",
     "input_transform",
     "adjust_for",
     *ROW_SETTINGS,
@@ -66,6 +65,11 @@ def read(X: Any, y: Any, settings: Settings) -> Table:
 def planned(table: Table, given: Settings) -> Plan:
     if given.preset != "paper":
         table = with_gap_noise(table)
+    if given.preset == "paper" and table.response is not None:
+        raise ValueError(
+            f"The target {table.encoding.target.name!r} has cells that give only a limit, which "
+            "needs the default preset. preset='paper' is the published model, for exact values."
+        )
     settings = resolve(given, table)
     check_limits(settings, make_spec(settings, table).model, table)
     return Plan(table, settings, given.max_active is None)
@@ -80,7 +84,9 @@ def make_spec(settings: Settings, table: Table) -> Spec:
     solver = NNGPSolver(settings.num_neighbors or 0, settings.neighbor_search == "exact")
     width = int(widths[:slots].sum())
     shape = ExactSolver() if exact else solver, settings.covariance, width, width
-    observation = _observation(settings)
+    observation = KINDS[table.encoding.outcome].observation(
+        table.recorded, settings.noise == "robust", settings.target_transform == "auto"
+    )
     model: Model = PaperModel(*shape, exact_prior=settings.reference_prior == "exact")
     if settings.preset != "paper":
         model = DefaultModel(
@@ -121,13 +127,6 @@ def make_problem(
         start = start or warm_start(spec, problem, narrow, settings.max_rank or 0, tick)
         spec, data = at_sizes(spec, problem.data, start.sizes, start.neighbor_weights)
         return spec, jax.device_get(problem._replace(data=data, start=start))
-
-
-def _observation(settings: Settings) -> Observation:
-    if settings.outcome == "binary":
-        return Binary()
-    kind = Count if settings.outcome == "count" else Continuous
-    return kind(robust=settings.noise == "robust", warped=settings.target_transform == "auto")
 
 
 def _controls(

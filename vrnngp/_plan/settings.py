@@ -8,6 +8,7 @@ from typing import Any
 
 import numpy as np
 
+from vrnngp._data.outcomes import KINDS
 from vrnngp._model.covariance import CORRELATIONS
 from vrnngp._support.messages import listing, suggestion
 
@@ -29,6 +30,9 @@ class Settings:
     outcome: str = "auto"
     noise: str = "robust"
     target_transform: str = "auto"
+    target_bounds: Any = "auto"  # here None says that there are none
+    event: Any = None
+    exposure: Any = None
     groups: Any = None
     time: Any = None
     sample_weight: Any = None
@@ -74,7 +78,7 @@ _PLAIN = {
     "outcome": "continuous",
 }
 RELEASED_MODEL: dict[str, Any] = _PLAIN | {"linear_probability": 0.0, "max_rank": 0}
-ROW_SETTINGS = ("groups", "time", "sample_weight")
+ROW_SETTINGS = ("groups", "time", "sample_weight", "event", "exposure")
 _LINEAR_PROBABILITY = 0.3
 
 PRESETS: dict[str, dict[str, Any]] = {
@@ -99,7 +103,7 @@ _CHOICES = {
     "preset": tuple(PRESETS),
     "missing": ("error", "drop", "impute"),
     "input_transform": ("auto", "none"),
-    "outcome": ("auto", "continuous", "binary", "count", "multiclass", "two_part"),
+    "outcome": ("auto", "multiclass", "two_part"),
     "noise": ("robust", "normal"),
     "target_transform": ("auto", "none", "log"),
     "repeated_rows": ("auto", "keep", "drop"),
@@ -137,10 +141,14 @@ def make_settings(given: Mapping[str, Any]) -> Settings:
         if name not in known:
             raise ValueError(f"Unknown setting {name!r}. {suggestion(name, known)}")
     values = {name: _checked(name, value) for name, value in given.items() if value is not None}
+    if "target_bounds" in given:
+        values["target_bounds"] = _bounds(given["target_bounds"])
     if values.get("preset") == "paper":
         values = _for_the_paper(values)
     plain = all(values.get(name) == value for name, value in _PLAIN.items())
     defaults: dict[str, Any] = {"linear_probability": 0.0 if plain else _LINEAR_PROBABILITY}
+    if plain or values.get("preset") == "paper":
+        defaults["target_bounds"] = None
     settings = Settings(**(defaults | PRESETS[values.get("preset", "default")] | values))
 
     if settings.preset != "paper" and (settings.reference_prior or settings.masses != "adapt"):
@@ -159,12 +167,14 @@ def make_settings(given: Mapping[str, Any]) -> Settings:
 
 def _for_the_paper(values: dict[str, Any]) -> dict[str, Any]:
     """Refuse what the published model lacks. There, "auto" has nothing to choose from."""
-    values = {k: v for k, v in values.items() if not (k in _PLAIN and v == "auto")}
+    values = {
+        k: v for k, v in values.items() if not (k in (*_PLAIN, "target_bounds") and v == "auto")
+    }
     if "step_size" in values:  # which is meant for the published masses
         values.setdefault("masses", (1.0, 1.0))
     for name, value in values.items():
         changed = name in RELEASED_MODEL and value != RELEASED_MODEL[name]
-        if changed or name in ROW_SETTINGS or (name == "adjust_for" and value):
+        if changed or name in ROW_SETTINGS or (name in ("adjust_for", "target_bounds") and value):
             given = f"{name}={value!r}" if changed else name
             raise ValueError(
                 f"{given} needs the default preset. preset='paper' is the published model: a "
@@ -182,9 +192,33 @@ def whole_number(name: str, value: Any, smallest: int) -> int:
     return int(value)
 
 
+def _bounds(given: Any) -> Any:
+    """A config has no None, so there "none" and infinities serve."""
+
+    def is_none(value: Any) -> bool:
+        return value is None or (isinstance(value, str) and value.lower() == "none")
+
+    if is_none(given) or (isinstance(given, str) and given == "auto"):
+        return None if is_none(given) else given
+    pair = tuple(given) if np.iterable(given) and not isinstance(given, str | Mapping) else ()
+    if len(pair) == 2 and all(is_none(end) or isinstance(end, Real) for end in pair):
+        ends = zip(pair, (-math.inf, math.inf), strict=True)
+        low, high = (far if is_none(end) else float(end) for end, far in ends)
+        if low < high:
+            bounds = tuple(end if math.isfinite(end) else None for end in (low, high))
+            return None if bounds == (None, None) else bounds
+    raise ValueError(
+        "target_bounds must be 'auto', None, or (low, high) with low below high and None for an "
+        f"open end, not {given!r}."
+    )
+
+
 def _checked(name: str, value: Any) -> Any:
-    if name in _CHOICES and not (isinstance(value, str) and value in _CHOICES[name]):
-        raise ValueError(f"{name} must be one of {listing(_CHOICES[name])}, not {value!r}.")
+    if name in _CHOICES:
+        kinds = [kind.setting for kind in KINDS.values()] * (name == "outcome")
+        choices = dict.fromkeys([*_CHOICES[name], *kinds])
+        if not (isinstance(value, str) and value in choices):
+            raise ValueError(f"{name} must be one of {listing(choices, 9)}, not {value!r}.")
     if name in _SMALLEST_COUNT:
         return whole_number(name, value, _SMALLEST_COUNT[name])
     if name in _RANGES:

@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 
 from vrnngp._data.columns.variables import Variable
+from vrnngp._data.outcomes import outcome_of
 from vrnngp._results import tables
 from vrnngp._results.findings import LEVEL, POSSIBLE, Findings, Whole
 from vrnngp._run.run import Run
@@ -15,7 +16,6 @@ from vrnngp._support.messages import advice, listing, printable
 
 _FEWEST_ROWS, _MOST_ROWS = 3, 20  # but every selected variable is shown
 _MOST_TERMS, _MOST_NAMES = 6, 10  # in a line
-_WARPED = 0.9  # posterior probability
 
 
 class Heading(str):
@@ -62,15 +62,8 @@ def set_lines(findings: Findings) -> list[str]:
 
 def model_lines(run: Run) -> list[str]:
     """What the model holds besides the columns' effects, where there is something to say."""
-    encoding, draws = run.table.encoding, run.draws
-    lines, name = [], encoding.target.name
-    if encoding.outcome == "binary" and encoding.classes is not None:
-        first, second = encoding.classes
-        lines.append(f"The outcome is binary: {second!r} against {first!r}.")
-    elif encoding.target.transformed:
-        lines.append(f"{name} is fitted as log({name}). Effects are in its own units.")
-    elif "warp" in draws and (draws["warp"] != 0).mean() > _WARPED:
-        lines.append(f"{name} is fitted on a warped scale. Effects are in its own units.")
+    encoding = run.table.encoding
+    lines = outcome_of(run.posterior, run.posterior.thinned(1)).description
     if skewed := [v.name for v in encoding.variables if v.transformed]:
         lines.append(f"Skewed columns, fitted on a compressed scale: {listing(skewed)}.")
     if len(shares := tables.noise_shares(run, LEVEL).drop("rows")):

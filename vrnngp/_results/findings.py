@@ -8,8 +8,8 @@ import numpy as np
 import pandas as pd
 
 from vrnngp._data.columns.frames import Name, locate, name_rows
-from vrnngp._data.outcomes import outcome_of
 from vrnngp._data.columns.variables import GRID
+from vrnngp._data.outcomes import Outcome, outcome_of
 from vrnngp._results import likelihood, tables
 from vrnngp._results.checks import Check, Evidence, run_checks
 from vrnngp._results.explain import sets
@@ -76,14 +76,14 @@ class Findings:
     def observed(self) -> np.ndarray:
         """Each fitted row's target, in the units of the mean response."""
         target = self.encoding.target
-        values = target.decode(self.table.y[:, None])
-        rounding = 0 if target.transformed else GRID * target.scale
+        values = self.outcome.observed
+        rounding = 0 if target.transformed or self.outcome.discrete else GRID * target.scale
         return np.where(np.abs(values) < rounding, 0, values)
 
     @cached_property
     def residuals(self) -> np.ndarray:
         """In those units, from each row's prediction by the other rows."""
-        return self.observed - self.evidence.response
+        return self.observed - self.outcome.per_unit(self.evidence.response)
 
     @property
     def pooled(self) -> bool:
@@ -93,10 +93,13 @@ class Findings:
     def summary(self) -> pd.DataFrame:
         return pd.concat([tables.summary(self.run), self.effects[[*EFFECT, "shape"]]], axis=1)
 
+    @cached_property
+    def outcome(self) -> Outcome:
+        return outcome_of(self.run.posterior, self.run.posterior.thinned(1))
+
     @property
     def response_label(self) -> str:
-        posterior = self.run.posterior
-        return outcome_of(posterior, posterior.thinned(1)).label
+        return self.outcome.label
 
     def check_table(self) -> pd.DataFrame:
         table = pd.DataFrame(self.checks).set_index("name").rename_axis("check")

@@ -43,6 +43,7 @@ class Fit:
     - ``groups``, ``time``, ``sample_weight``: those of the new rows, if the fit has them. By
       default they are read from the columns that were fitted. Without them, a row is of a new
       group, at an unknown time, and of average weight.
+    - ``exposure``: likewise. Without it a row has one unit, so that its mean is the rate.
     - ``unusable``: "error", or "skip" to give NaN for a row with a gap, an unseen level or stray
       text. "average" takes an unseen level for any of the fitted ones, with a wider interval.
       Columns that play no part may hold anything.
@@ -274,8 +275,8 @@ class Fit:
         return tables.adjustments(self._run, _fraction("level", level))
 
     @property
-    def classes(self) -> tuple[Any, Any] | None:
-        """A binary outcome's two values, sorted. Probabilities are those of the second."""
+    def classes(self) -> tuple[Any, ...] | None:
+        """A binary outcome's two values, sorted. Or an ordinal one's, in their order."""
         return self._encoding.classes
 
     @property
@@ -304,9 +305,24 @@ class Fit:
         num_neighbors: int | None = None,
         **rows: Unpack[RowOptions],
     ) -> np.ndarray:
-        """For a binary outcome, each row's probability of the second of `classes`."""
-        self._require_binary("predict_proba")
-        return self._forecast(X_new, rows, num_draws, num_neighbors).of(Predictive.response)
+        """For a binary outcome, each row's probability of the second of `classes`.
+
+        For an ordinal one, that of each of them: shape (rows, classes).
+        """
+        return self._forecast(X_new, rows, num_draws, num_neighbors).of(Predictive.probabilities).T
+
+    def predict_survival(
+        self,
+        X_new: Any,
+        times: Any,
+        *,
+        num_draws: int | None = None,
+        num_neighbors: int | None = None,
+        **rows: Unpack[RowOptions],
+    ) -> np.ndarray:
+        """For lifetimes, the probability of lasting beyond each time. Shape (rows, times)."""
+        times = prediction.checked_times(times)
+        return self._forecast(X_new, rows, num_draws, num_neighbors).survival(times)
 
     def predict_std(
         self,
@@ -360,6 +376,7 @@ class Fit:
         X_new: Any,
         y_new: Any,
         *,
+        event: Any = None,
         num_draws: int | None = None,
         num_neighbors: int | None = None,
         **rows: Unpack[RowOptions],
@@ -367,9 +384,12 @@ class Fit:
         """The log density of each row's y, or its log probability for classes and counts.
 
         ``y_new`` may name a column of ``X_new``. A missing y gives NaN, and an impossible one -inf.
+        For a cell such as "<0.5", or a lifetime whose ``event`` is false, it is the log
+        probability of lying beyond that limit.
         """
+        side = prediction.sides(self._findings, X_new, y_new, event)
         observed = prediction.observed(self._encoding, X_new, y_new)
-        return self._forecast(X_new, rows, num_draws, num_neighbors).log_density(observed)
+        return self._forecast(X_new, rows, num_draws, num_neighbors).log_density(observed, side)
 
     # The run
 
@@ -459,7 +479,7 @@ class Fit:
         """Predicted against observed, with intervals. Give rows that were not fitted."""
         observed = prediction.observed(self._encoding, X_new, y_new)
         if self.classes is not None:
-            observed = np.interp(observed, (0, 1), class_values(self._encoding))
+            observed = np.interp(observed, range(len(self.classes)), class_values(self._encoding))
         predicted = self._prediction_table(X_new, level, **rows)
         return plots.predictions(observed, predicted, self._encoding.target.name, level, ax)
 
@@ -556,10 +576,14 @@ class Fit:
         if encoding.time is not None and encoding.time_column is not None:
             variables.append(encoding.time)
         names = [v.name for v in variables if v.width and v.levels is None and not v.calendar]
-        return [str(name) for name in (*names, encoding.weight_column) if name is not None]
+        return [
+            str(name)
+            for name in (*names, encoding.weight_column, encoding.exposure_column)
+            if name is not None
+        ]
 
     def _require_binary(self, method: str) -> None:
-        if (outcome := self._encoding.outcome) != "binary":
+        if (outcome := self._run.settings.outcome) != "binary":
             raise ValueError(
                 f"{method} needs a binary outcome, but {self._encoding.target.name!r} was fitted "
                 f"with outcome={outcome!r}."

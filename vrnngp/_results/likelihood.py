@@ -20,12 +20,15 @@ def leave_one_out(posterior: Posterior, chosen: Sequence[Draw]) -> tuple[np.ndar
 
 def log_likelihood(posterior: Posterior) -> np.ndarray:
     """log p(y_i | the other rows, draw) in the user's units, shape (chains, kept draws, rows)."""
-    y, kept = posterior.table.y, posterior.kept
+    table, kept = posterior.table, posterior.kept
+    y = table.y
     result = np.empty((len(posterior.draws["gamma"]), len(kept), len(y)))
     size = max(_BLOCK_CELLS // len(y), 1)
     for chain, values in enumerate(result):
         for low in range(0, len(kept), size):
             chosen = [posterior.draw(chain, index) for index in kept[low : low + size]]
-            outcome = outcome_of(posterior, chosen)
-            values[low : low + size] = outcome.log_density(*leave_one_out(posterior, chosen), y)
+            outcome = outcome_of(posterior, chosen, table.offset)
+            values[low : low + size] = outcome.log_density(
+                *leave_one_out(posterior, chosen), table.recorded
+            )
     return result

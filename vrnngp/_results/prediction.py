@@ -1,11 +1,13 @@
 """The predictive distribution of new rows, in blocks of rows so that memory stays flat."""
 
 from collections.abc import Callable, Collection, Iterator
+from functools import cache
 from typing import Any, NamedTuple, TypedDict
 
 import numpy as np
 import pandas as pd
 
+from vrnngp._data.columns import limits
 from vrnngp._data.columns.frames import as_frame, as_target, name_rows
 from vrnngp._data.completion import independent, stratified
 from vrnngp._data.encoding import Encoding, NewTable
@@ -31,6 +33,7 @@ class RowOptions(TypedDict, total=False):
     groups: Any
     time: Any
     sample_weight: Any
+    exposure: Any
     unusable: str
 
 
@@ -51,6 +54,9 @@ class Predictive(NamedTuple):
 
     def response(self) -> np.ndarray:
         return self.outcome.response(*self.latent).mean(0)
+
+    def probabilities(self) -> np.ndarray:
+        return self.outcome.probabilities(*self.latent)
 
     def std(self) -> np.ndarray:
         return self.outcome.std(*self.latent)
@@ -84,6 +90,10 @@ def read(
         average=unusable == "average",
         **roles,
     )
+    encoding = findings.encoding
+    stated = roles.get("exposure") is not None
+    if encoding.exposure and not (stated or encoding.exposure_column in encoding.matched(X_new)):
+        warn("The new rows have no exposure, so predictions are for one unit of it.", DataWarning)
     if not new.usable.all():
         warn(
             f"{(~new.usable).sum()} rows with missing values, unseen levels or stray text get no "
@@ -95,12 +105,39 @@ def read(
 
 def observed(encoding: Encoding, X_new: Any, y_new: Any) -> np.ndarray:
     """New values of the target, as `Encoding.read_target` gives them."""
+    return encoding.read_target(_target_cells(X_new, y_new))
+
+
+def sides(findings: Findings, X_new: Any, y_new: Any, event: Any) -> np.ndarray:
+    """-1 or 1 for the new values that are limits, as their cells or their events say."""
+    encoding, cells = findings.encoding, _target_cells(X_new, y_new)
+    side = limits.sides(cells) * (encoding.classes is None)
+    if findings.run.settings.event is None:
+        if event is not None:
+            raise ValueError("The fit was made without event, so it cannot be given here.")
+        return side
+    if (ended := encoding.read_mark("event", event, encoding.matched(X_new), X_new)) is None:
+        raise ValueError("Pass event, to say which of the new lifetimes have ended.")
+    return np.where(side == 0, ended == 0, side)
+
+
+def checked_times(times: Any) -> np.ndarray:
+    try:
+        values = np.atleast_1d(np.asarray(times, float))
+    except (TypeError, ValueError):
+        values = np.array([np.nan])
+    if values.ndim != 1 or np.isnan(values).any():
+        raise ValueError(f"times must be a number or a list of numbers, not {times!r}.")
+    return values
+
+
+def _target_cells(X_new: Any, y_new: Any) -> pd.Series:
     frame = as_frame(X_new)[0]
     if isinstance(y_new, str | int):
         if y_new not in frame:
             raise ValueError(f"y_new names {y_new!r}, which is not a column of X_new.")
         y_new = frame[y_new]
-    return encoding.read_target(as_target(y_new, frame, False))
+    return as_target(y_new, frame, False)
 
 
 class Forecast:
@@ -143,15 +180,22 @@ class Forecast:
         return result
 
     def table(self, level: float) -> pd.DataFrame:
-        """mean, lower, upper and, if binary, probability, from one pass over the rows."""
-        parts: list[Statistic] = [Predictive.mean, lambda block: block.interval(level)]
-        parts += [Predictive.response] * (self._posterior.table.encoding.outcome == "binary")
-        values = self.of(lambda block: np.vstack([part(block) for part in parts]))
-        return pd.DataFrame(values.T, columns=[*ESTIMATE, "probability"][: len(values)])
+        """mean, lower, upper and any classes' probabilities, from one pass over the rows."""
+        extras: dict[str, np.ndarray] = {}
 
-    def log_density(self, y: np.ndarray) -> np.ndarray:
-        usable = y[self._new.usable]
-        return self.of(lambda block: block.outcome.log_score(*block.latent, usable[block.rows]))
+        def columns(block: Predictive) -> np.ndarray:
+            extras.update(block.outcome.extras(*block.latent))
+            return np.vstack([block.mean(), block.interval(level), *extras.values()])
+
+        values = self.of(columns)
+        return pd.DataFrame(values.T, columns=[*ESTIMATE, *extras])
+
+    def log_density(self, y: np.ndarray, side: np.ndarray | int = 0) -> np.ndarray:
+        y, side = y[self._new.usable], np.broadcast_to(side, y.shape)[self._new.usable]
+        return self.of(lambda b: b.outcome.log_score(*b.latent, y[b.rows], side[b.rows]))
+
+    def survival(self, times: np.ndarray) -> np.ndarray:
+        return self.of(lambda block: block.outcome.survival(*block.latent, times)).T
 
     def simulate(self, count: int, rng: np.random.Generator, joint: bool) -> np.ndarray:
         def rounds(outcome: Outcome, latent: Callable[[], np.ndarray]) -> np.ndarray:
@@ -167,23 +211,28 @@ class Forecast:
         if not joint:
             return self.of(one_by_one, rng)
         result = np.full((count, len(self._new.usable)), np.nan)
-        outcome = outcome_of(self._posterior, self._chosen)
+        outcome = outcome_of(self._posterior, self._chosen, self._new.rows.offset)
         result[:, self._new.usable] = rounds(outcome, lambda: self._joint(rng))
         return result
 
     def _blocks(self, rng: np.random.Generator | None, variances: bool) -> Iterator[Predictive]:
         posterior, chosen, rows = self._posterior, self._chosen, self._new.rows
-        outcome = outcome_of(posterior, chosen)
+        plain = cache(lambda turns: outcome_of(posterior, chosen * turns))
+
+        def outcome(index: np.ndarray, turns: int = 1) -> Outcome:
+            if rows.offset is None:
+                return plain(turns)
+            return outcome_of(posterior, chosen * turns, rows.offset[index])
+
         if len(rows.X) == 0:
-            yield Predictive(outcome, Moments(*np.ones((3, len(chosen), 0))), np.arange(0))
+            yield Predictive(plain(1), Moments(*np.ones((3, len(chosen), 0))), np.arange(0))
         size = int(np.clip(_BLOCK_CELLS // len(chosen), 16, _MOST_POINTS))
         size -= size % 512 if size > 512 else 0  # kriging pads its rows to such a multiple
         for index in _split(~self._incomplete, size):
             moments = posterior.krige(chosen, rows.take(index), self._num_neighbors, variances)
-            yield Predictive(outcome, moments, index)
-        outcome = outcome_of(posterior, chosen * self._turns) if self._turns > 1 else outcome
+            yield Predictive(outcome(index), moments, index)
         for index, uncertain in self._uncertain(rng):
-            yield Predictive(outcome, uncertain.moments(), index)
+            yield Predictive(outcome(index, self._turns), uncertain.moments(), index)
 
     def _uncertain(
         self, rng: np.random.Generator | None

@@ -6,7 +6,6 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from vrnngp._data import units
-from vrnngp._data.outcomes.binary import class_values
 from vrnngp._plan.inputs import RowTerms
 from vrnngp._plan.limits import require_memory
 from vrnngp._results.findings import Findings
@@ -19,7 +18,12 @@ if TYPE_CHECKING:
 _CHEAP_LOO = 1e6  # rows times draws
 _SAMPLE = ("chain", "draw")
 _ARVIZ_NAMES = {"log_density": "lp", "accept_prob": "acceptance_rate"}
-_DIMENSIONS = {"beta": "term", "adjust_beta": "adjuster", "outlier_weights": "outlier_size"}
+_DIMENSIONS = {
+    "beta": "term",
+    "adjust_beta": "adjuster",
+    "outlier_weights": "outlier_size",
+    "cuts": "cut",
+}
 
 
 def arviz_groups(findings: Findings, log_likelihood: bool | None) -> "dict[str, xr.Dataset]":
@@ -44,9 +48,7 @@ def arviz_groups(findings: Findings, log_likelihood: bool | None) -> "dict[str, 
         labels["adjuster"] = units.terms(encoding.adjusters)
     statistics = {_ARVIZ_NAMES.get(name, name): (_SAMPLE, draws[name]) for name in STATISTICS}
     statistics["set_size"] = (_SAMPLE, draws["active"].sum(-1, dtype=np.int32))
-    observed = encoding.target.decode(table.y[:, None])
-    if encoding.outcome == "binary":
-        observed = np.array(class_values(encoding))[table.y.astype(int)]
+    observed = findings.outcome.decode(table.y)
     groups = {
         "posterior": xr.Dataset(posterior, sample | labels, {"inference_library": "vrnngp"}),
         "sample_stats": xr.Dataset(statistics, sample),

@@ -64,7 +64,7 @@ def update_set(
         if not spec.observation.warped:
             return stays
         here, there = start.modes.warps[jnp.stack(proposal.modes)]
-        moves = partial(jump_warp, normal, data, start.gauge, latent, here, there)
+        moves = partial(jump_warp, spec.observation, normal, data, start.gauge, latent, here, there)
         return lax.cond(here != there, moves, lambda: stays)
 
     def step(i: Array, carry: tuple) -> tuple:

@@ -76,7 +76,9 @@ def initial_state(key: Array, spec: Spec, problem: Problem, num_warmup: int | Ar
 
     latent = start.latent
     if spec.observation.warped:
-        latent, _ = rewarped(problem.data, start.gauge, latent, start.modes.warps[mode])
+        latent, _ = rewarped(
+            spec.observation, problem.data, start.gauge, latent, start.modes.warps[mode]
+        )
 
     zero, nothing = jnp.zeros((), jnp.int32), jnp.zeros((), dtype)
     tuning, linear = initial_tuning(spec, problem), blank_draws(spec, problem, latent)

@@ -72,6 +72,7 @@ def table_of(record: Record) -> Table:
 
 def settings_of(record: Record) -> Settings:
     values = {name: _with_tuples(value) for name, value in record.description["settings"].items()}
+    values.setdefault("target_bounds", None)
     return Settings(**(RELEASED_MODEL | values if record.version == 1 else values))
 
 

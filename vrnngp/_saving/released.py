@@ -36,6 +36,7 @@ def keywords(
         "covariance": "matern52" if paper else "blend",
         "neighbor_search": "exact" if n <= 2048 else "approximate",
         "target_accept": 0.8,
+        "target_bounds": None,
         "num_chains": 4,
         "num_samples": samples,
         "max_samples": given.get("num_samples", max(own.pop("max_samples"), 2 * samples)),

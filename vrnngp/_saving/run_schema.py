@@ -29,7 +29,12 @@ class _Theta(str):
     """The name of an array whose last axis is theta."""
 
 
-_LATENT = Latent("latent", "latent_value", "outlying", "warp", "outlier_weights")  # type: ignore[arg-type]
+class _Optional(str):
+    """The name of an array that most runs do not have."""
+
+
+_OWN = _Optional("observation_parameters")
+_LATENT = Latent("latent", "latent_value", "outlying", "warp", "outlier_weights", _OWN)  # type: ignore[arg-type]
 _START: Any = {
     "modes": {
         "members": Members(active="mode_active", curved="mode_curved"),
@@ -132,7 +137,7 @@ def _write(names: Any, value: Any, layout: Layout) -> Arrays:
     if isinstance(names, _Theta):
         return {f"{names}.{name}": part for name, part in layout.unflatten(value).items()}
     if isinstance(names, str):
-        return {names: np.asarray(value)}
+        return {} if value is None else {str(names): np.asarray(value)}
     pairs = (
         [(name, getattr(value, field)) for field, name in names.items()]
         if isinstance(names, dict)
@@ -147,7 +152,7 @@ def _read(names: Any, arrays: Arrays, layout: Layout) -> Any:
         own = [arrays[f"{names}.{layout.each.name}"]] if layout.each else []
         return np.concatenate([shared, *own], -1)
     if isinstance(names, str):
-        return arrays[names]
+        return arrays.get(names) if isinstance(names, _Optional) else arrays[names]
     if isinstance(names, dict):
         parts = {field: _read(name, arrays, layout) for field, name in names.items()}
         return {k: _CLASSES[k](**part) if k in _CLASSES else part for k, part in parts.items()}

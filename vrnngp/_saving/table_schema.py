@@ -16,6 +16,7 @@ from vrnngp._data.factors import Factor
 from vrnngp._data.imputation import Imputer, Linked
 from vrnngp._data.table import Table
 from vrnngp._data.target import is_positive
+from vrnngp._model.observation.response import Response
 
 Arrays = dict[str, np.ndarray]
 Record = dict[str, Any]
@@ -53,6 +54,9 @@ def to_record(table: Table) -> tuple[Record, Arrays]:
             "na_values": encoding.na_values,
             "imputer_blocks": len(blocks) if encoding.imputer else None,
             "draws_gaps": encoding.draws_gaps,
+            "facts": dict(encoding.facts),
+            "event_column": encoding.event_column,
+            "exposure_column": encoding.exposure_column,
         },
         "labels": labels,
         "notes": table.notes,
@@ -82,6 +86,7 @@ def from_record(description: Record, arrays: Arrays, version: int) -> Table:
         arrays.get("time"),
         arrays.get("weight"),
         gap_noise=arrays.get("gap_noise"),
+        response=Response(*arrays["response"]) if "response" in arrays else None,
     )
 
 
@@ -122,6 +127,7 @@ def _fitted_arrays(table: Table) -> Arrays:
         "group": table.group,
         "time": table.time,
         "weight": table.weight,
+        "response": None if table.response is None else np.array(table.response),
     }
     return {key: values for key, values in arrays.items() if values is not None and values.size}
 
@@ -143,6 +149,9 @@ def _since_format_2(given: Record, arrays: Arrays) -> Record:
         "na_values": tuple(given["na_values"]),
         "imputer": None if count is None else Imputer(tuple(blocks)),
         "draws_gaps": given.get("draws_gaps", False),
+        "facts": tuple(given.get("facts", {}).items()),
+        "event_column": given.get("event_column"),
+        "exposure_column": given.get("exposure_column"),
     }
 
 
@@ -174,6 +183,8 @@ def _variable_record(variable: Variable) -> Record:
         record["calendar"] = {"kind": calendar.kind, "order": calendar.order, "span": calendar.span}
     if variable.gappy:
         record["gaps"] = True
+    if variable.excess is not None:
+        record["excess"] = variable.excess
     return record
 
 
@@ -189,6 +200,7 @@ def _variable(record: Record) -> Variable:
         if calendar
         else None,
         record.get("gaps", False),
+        record.get("excess"),
     )
 
 

@@ -4,10 +4,10 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from vrnngp._model.data import Data
 from vrnngp._model.observation.base import Gauge, Latent, Observation
-from vrnngp._model.observation.continuous import Continuous
 from vrnngp._model.observation.outliers import CONCENTRATIONS, make_ladder
-from vrnngp._model.observation.warp import Warp, symmetric_strength
+from vrnngp._model.observation.warp import Warp
 
 _MOST_TIES = 0.25
 _COST_OF_EACH = 4.0  # outlier, and of a warp, in log prior density
@@ -18,24 +18,24 @@ class Guess(NamedTuple):
     warp: Warp
     seen: np.ndarray  # the warped values
     z: np.ndarray  # the same with gross ones pulled in
+    parameters: np.ndarray | None
 
 
-def first_guess(observation: Observation, y: np.ndarray) -> Guess:
-    values = observation.first_values(y)
-    knots = observation.knots(values)
-    warp = Warp(symmetric_strength(values, knots) if observation.warped else 0.0, knots)
-    seen = z = warp.forward(values)
+def first_guess(observation: Observation, data: Data) -> Guess:
+    response = data.recorded.take(slice(int(data.num_rows)))
+    values, warp, parameters = observation.first(response)
+    seen = z = observation.seen(response, values, warp)[0]
     low, high = np.quantile(seen, [0.05, 0.95])
     if observation.robust and low < high:
         z = np.clip(seen, low - (high - low) / 2, high + (high - low) / 2)
-    return Guess(values, warp, seen, z)
+    return Guess(values, warp, seen, z, parameters)
 
 
 def layer_start(
     observation: Observation, guess: Guess, predictions: np.ndarray, error_scale: float, length: int
 ) -> tuple[Gauge, Latent]:
     """Gross values start as outliers, unless the screening's ``predictions`` expect them."""
-    values, warp, seen, z = guess
+    values, warp, seen, z, parameters = guess
     center, gross = np.median(z), seen != z
     known = np.flatnonzero(gross[: len(predictions)])
     expected = (predictions[known] - center) / (z[known] - center) > 0.5
@@ -59,6 +59,7 @@ def layer_start(
         *map(padded, (np.where(gross, z, seen), values, gross)),
         np.float64(warp.strength),
         weights / weights.sum(),
+        parameters,
     )
     return Gauge(*gauge), Latent(*latent)
 
@@ -71,7 +72,7 @@ def as_observed(
     None if ``latent`` is that state already, or z cannot be y.
     """
     count, warp = int(latent.outlying.sum()), guess.warp._replace(strength=float(latent.warp))
-    if not isinstance(observation, Continuous) or not (count or warp.strength):
+    if not observation.exact or not (count or warp.strength):
         return None
     if np.abs(guess.seen - guess.z).max() > 3 * guess.z.std():
         return None

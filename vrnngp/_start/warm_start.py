@@ -29,7 +29,7 @@ _QUIET = 2.5  # the logit of gamma above which one more variable may explain the
 def warm_start(spec: Spec, problem: Problem, narrow: bool, max_rank: int, tick: Tick) -> Start:
     """Find where chains begin. If ``narrow``, use no wider blocks than the data call for."""
     model, data, prior = spec.model, problem.data, problem.set_prior
-    guess = first_guess(spec.observation, data.y[: data.num_rows])  # type: ignore[arg-type]
+    guess = first_guess(spec.observation, data)
     layer = layer_start(spec.observation, guess, guess.z, 1.0, len(data.y))
     options = candidates(int(data.num_rows), max_rank, model.solver.num_neighbors)
     search = Search(spec, problem, narrow and model.fixes_neighbors, tick, layer, options[0])

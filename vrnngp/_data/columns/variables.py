@@ -30,6 +30,7 @@ class Variable:
     transform: Transform | None = None  # center and scale are those of its result
     calendar: Calendar | None = None
     gappy: bool = False  # whether the fitted rows had gaps
+    excess: float | None = None  # how far beyond its limit a cell such as <0.5 was put
 
     @property
     def width(self) -> int:

@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from vrnngp._data.columns import codes
+from vrnngp._data.columns import codes, limits
 from vrnngp._data.columns.cells import label
 from vrnngp._data.columns.frames import closest_spelling
 from vrnngp._data.columns.gaps import MISSING_LABELS, spellings, without
@@ -94,6 +94,13 @@ def _sample(cells: np.ndarray, gaps: _Gaps) -> list[str]:
 
 def _unit(name: str, sample: list[str]) -> str | None:
     """The unit of a numeric column, which is empty if it has none. None for a column of labels."""
+    others = [cell for cell in sample if not limits.without_sign(cell)[1]]
+    if len(others) < len(sample) and limits.are_measurements(
+        others,
+        len(sample) - len(others),
+        lambda c: numerals.looks_numeric(c) or bool(split_unit(c)),
+    ):
+        sample = others
     if mostly_numbers(sample, numerals.looks_numeric):
         return ""
     units = {cell: split[1] for cell in set(sample) if (split := split_unit(cell))}
@@ -117,7 +124,7 @@ def _marks(table: RawTable, units: dict[str, str]) -> dict[str, str]:
     evidence = {
         name: numerals.decimal_mark(
             _bare(unit, cell) if unit else cell
-            for cell in table.columns[name].tolist()
+            for cell in map(_unsigned, table.columns[name].tolist())
             if isinstance(cell, str)
         )
         for name, unit in units.items()
@@ -135,6 +142,10 @@ def _marks(table: RawTable, units: dict[str, str]) -> dict[str, str]:
             )
         marks[name] = mark or "."
     return marks
+
+
+def _unsigned(cell: Any) -> Any:
+    return limits.without_sign(cell)[0]
 
 
 def _bare(unit: str, cell: str) -> str:
@@ -168,13 +179,20 @@ def _numbers(
         c for c in found if isinstance(c, str) and c.rstrip(")-").endswith(_PERCENT)
     }:
         strays += _rarer_form(name, cells, numbers, percentages)
-    return numbers, {i: _as_stray(cells[i]) for i in strays}
+
+    def as_text(cell: str | float) -> str:
+        """A limit is written in plain digits, with or without its column's unit."""
+        rest, side = limits.without_sign(cell)
+        limit = numerals.parse(_bare(unit, rest), decimal) if side else None
+        return _as_stray(cell) if limit is None else f"{'<' if side < 0 else '>'}{limit!r}"
+
+    return numbers, {i: as_text(cells[i]) for i in strays}
 
 
 def _as_stray(cell: str | float) -> str:
     """Quoted, so that "1.5" among decimal commas is reported, and not read by another rule."""
     text = label(cell)
-    return f'"{text}"' if numerals.looks_numeric(text) else text
+    return f'"{text}"' if numerals.looks_numeric(_unsigned(text)) else text
 
 
 def _rarer_form(

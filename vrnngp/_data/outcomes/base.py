@@ -3,12 +3,16 @@
 from abc import ABC, abstractmethod
 from collections.abc import Sequence
 from functools import cached_property
-from typing import Any, Protocol
+from typing import Any, ClassVar, Protocol
 
 import numpy as np
-from scipy.special import logsumexp, ndtri
+from scipy.special import log_ndtr, logsumexp, ndtri
 
+from vrnngp._data.encoding import Encoding
 from vrnngp._data.outcomes.mixture import Components, Draw, Scale, components, quantile
+from vrnngp._data.target import Asked, Recorded, Target
+from vrnngp._model.observation.base import Observation
+from vrnngp._model.observation.response import Response
 
 _BAND_SAMPLES = 1000
 
@@ -29,23 +33,71 @@ class Posterior(Protocol):
 
 
 class Outcome(ABC):
-    """The distribution of an observation whose latent response is N(mean, variance).
+    """A kind of outcome. The class reads a target, and says how the sampler observes it.
 
+    An instance is the distribution of an observation whose latent response is N(mean, variance).
     Arrays have shape (draws, rows), and a result of shape (rows,) is over all the draws. Results
     are in the user's units, and an argument ``y`` is encoded as the table's is.
     """
 
-    linear = False  # whether the response is the latent mean, up to units
-    discrete = True
+    setting: ClassVar[str]  # the value of `outcome` under which it is chosen
+    method: ClassVar[str] = ""  # a sentence for a paper
+    # Which of "labels", "log", "bounds", "limits", "event" and "exposure" it can read.
+    accepts: ClassVar[tuple[str, ...]] = ()
 
-    def __init__(self, posterior: Posterior, chosen: Sequence[Draw]) -> None:
-        self._posterior, self._chosen = posterior, chosen
+    # What the checks may ask of it.
+    discrete: ClassVar[bool] = True
+    leaves_scale: ClassVar[bool] = False  # whether predictions can be what is never recorded
+    predicts_recorded: ClassVar[bool] = True  # or a true value, of which some rows hold a limit
+    may_warp: ClassVar[bool] = False
+    may_be_wild: ClassVar[bool] = False  # whether noise="robust" means anything
+
+    linear = False  # whether the response is the latent mean, up to units
+
+    @classmethod
+    def claims(cls, recorded: Recorded, asked: Asked) -> bool:
+        """Whether it takes this target from the kinds before it that have its `setting`."""
+        return True
+
+    @classmethod
+    @abstractmethod
+    def read(cls, recorded: Recorded, asked: Asked) -> Target:
+        """Check and encode the target."""
+
+    @classmethod
+    @abstractmethod
+    def observation(cls, response: Response, robust: bool, warped: bool) -> Observation: ...
+
+    @classmethod
+    def settings(cls, encoding: Encoding) -> dict[str, Any]:
+        """Those that choose it again without a guess."""
+        return {"outcome": cls.setting, "target_bounds": None}
+
+    def __init__(
+        self, posterior: Posterior, chosen: Sequence[Draw], offset: np.ndarray | None = None
+    ) -> None:
+        """With the rows' ``offset``, a variance holds the noise that goes with it."""
+        self._posterior, self._chosen, self._offset = posterior, chosen, offset
         self._encoding = posterior.table.encoding
 
     @property
     def label(self) -> str:
         """What `response` is, for an axis."""
         return str(self._encoding.target.name)
+
+    @property
+    def description(self) -> list[str]:
+        """Sentences on how the target is modelled, where there is something to say."""
+        return []
+
+    @property
+    def observed(self) -> np.ndarray:
+        """The fitted rows' targets, in the units of `response`."""
+        return self.per_unit(self.decode(self._posterior.table.y))
+
+    def per_unit(self, values: np.ndarray) -> np.ndarray:
+        """A value for each fitted row, without that row's offset."""
+        return values
 
     @abstractmethod
     def moments(self, mean: np.ndarray, variance: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
@@ -60,12 +112,40 @@ class Outcome(ABC):
         """Observations of latent responses that already hold their regular noise."""
 
     @abstractmethod
-    def log_density(self, mean: np.ndarray, variance: np.ndarray, y: np.ndarray) -> np.ndarray:
+    def log_density(self, mean: np.ndarray, variance: np.ndarray, y: Response) -> np.ndarray:
         """Of each row's y under each draw: a log probability, if the outcome is discrete."""
 
     @abstractmethod
-    def cell(self, y: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    def cell(self, y: Response) -> tuple[np.ndarray, np.ndarray]:
         """The least and the greatest latent response that is observed as y."""
+
+    def decode(self, y: np.ndarray) -> np.ndarray:
+        """Encoded values in the units of predictions."""
+        return self._encoding.target.decode(y[:, None])
+
+    def respond(self, values: np.ndarray, side: np.ndarray) -> Response:
+        """Encode new values of the target, of which those with a ``side`` are limits."""
+        if side.any():
+            raise ValueError(f"{self.label!r} was fitted without limits, so y_new can have none.")
+        return Response.exact(self._encoding.target.encode(values)[:, 0])
+
+    def probabilities(self, mean: np.ndarray, variance: np.ndarray) -> np.ndarray:
+        """Of the classes, on the first axis."""
+        raise ValueError(
+            f"predict_proba needs a binary outcome, or ratings or classes, but "
+            f"{self._encoding.target.name!r} was fitted with outcome={self.setting!r}."
+        )
+
+    def survival(self, mean: np.ndarray, variance: np.ndarray, times: np.ndarray) -> np.ndarray:
+        """That an observation exceeds each time, shape (times, rows)."""
+        raise ValueError(
+            f"predict_survival needs lifetimes, but {self._encoding.target.name!r} was fitted "
+            "without event."
+        )
+
+    def extras(self, mean: np.ndarray, variance: np.ndarray) -> dict[str, np.ndarray]:
+        """What a table of predictions holds besides the mean and its interval."""
+        return {}
 
     def response(self, mean: np.ndarray, variance: np.ndarray) -> np.ndarray:
         """The mean response, which effects and contrasts are about."""
@@ -81,10 +161,12 @@ class Outcome(ABC):
     def interval(self, mean: np.ndarray, variance: np.ndarray, level: float) -> np.ndarray:
         return np.stack([self.quantile(mean, variance, p) for p in tails(level)])
 
-    def log_score(self, mean: np.ndarray, variance: np.ndarray, values: np.ndarray) -> np.ndarray:
+    def log_score(
+        self, mean: np.ndarray, variance: np.ndarray, values: np.ndarray, side: np.ndarray | int = 0
+    ) -> np.ndarray:
         """`log_density` over all the draws, of values in the user's units. Gaps give NaN."""
         possible = np.isfinite(values) & self._can_be(values)
-        y = self._encoding.target.encode(np.where(possible, values, 1))[:, 0]
+        y = self.respond(np.where(possible, values, 1), side * possible)
         score = logsumexp(self.log_density(mean, variance, y), axis=0) - np.log(len(mean))
         return np.where(possible, score, np.where(np.isnan(values), np.nan, -np.inf))
 
@@ -118,8 +200,12 @@ class Outcome(ABC):
 class Warped(Outcome):
     """An outcome read off g^-1(z + e), for the warp g and an outlier's error e."""
 
-    def __init__(self, posterior: Posterior, chosen: Sequence[Draw]) -> None:
-        super().__init__(posterior, chosen)
+    may_warp = may_be_wild = True
+
+    def __init__(
+        self, posterior: Posterior, chosen: Sequence[Draw], offset: np.ndarray | None = None
+    ) -> None:
+        super().__init__(posterior, chosen, offset)
         self._scale = posterior.scale(chosen)
 
     @abstractmethod
@@ -135,6 +221,12 @@ class Warped(Outcome):
             sizes = (rng.random(latent.shape)[..., None] > edges).sum(-1)
             latent = rng.normal(latent, np.take_along_axis(self._outlier_sds, sizes, 1))
         return self._observe(self._scale.from_latent(latent))
+
+    def _log_mass(self, mean: np.ndarray, variance: np.ndarray, y: Response) -> np.ndarray:
+        """Of each row's `cell`."""
+        low, high = self.cell(y)
+        sds = (np.sqrt(variance + sd**2) for sd in self._scale.outlier_sds)
+        return self._over_outliers([_between((low - mean) / s, (high - mean) / s) for s in sds])
 
     def _over_outliers(self, terms: Sequence[np.ndarray]) -> np.ndarray:
         """The log of the mixture of one log density for each size of outlier."""
@@ -158,7 +250,7 @@ class Warped(Outcome):
         wildest = np.zeros((len(self._chosen), 1))
         if len(self._scale.outlier_sds) > 1:
             latent = np.array([draw["latent"] for draw in self._chosen], float)
-            low, high = self.cell(self._posterior.table.y)
+            low, high = self.cell(self._posterior.table.recorded)
             wildest = np.maximum(low - latent, latent - high).max(1, keepdims=True)
         return np.minimum(self._scale.outlier_sds, np.where(wildest > 1e-5, wildest, 0))
 
@@ -169,3 +261,11 @@ class Warped(Outcome):
 
 def tails(level: float) -> tuple[float, float]:
     return (1 - level) / 2, (1 + level) / 2
+
+
+def _between(low: np.ndarray, high: np.ndarray) -> np.ndarray:
+    """log(Phi(high) - Phi(low)), from the lower tail, where it keeps its digits."""
+    flip = low > 0
+    low, high = np.where(flip, -high, low), np.where(flip, -low, high)
+    upper = log_ndtr(high)
+    return upper + np.log(-np.expm1(np.minimum(log_ndtr(low) - upper, -1e-300)))

@@ -1,28 +1,61 @@
 """A measurement: g(y) = z + e."""
 
 from collections.abc import Sequence
+from typing import ClassVar
 
 import numpy as np
 
 from vrnngp._data.columns.transforms import skewness
+from vrnngp._data.outcomes import piles
 from vrnngp._data.outcomes.base import Posterior, Warped, tails
 from vrnngp._data.outcomes.mixture import Draw, components, quantile
+from vrnngp._data.target import Asked, Recorded, Target, is_positive, standardised
+from vrnngp._model.observation import continuous
+from vrnngp._model.observation.base import Observation
+from vrnngp._model.observation.response import Response
 
 _NODES, _WEIGHTS = np.polynomial.hermite_e.hermegauss(16)
 _WEIGHTS = _WEIGHTS / _WEIGHTS.sum()
 _SURELY_WARPED = 0.95  # posterior probability
 _SKEWED = 1.0
+_WARPED = 0.9  # the same, for saying so
 
 
 class Continuous(Warped):
+    setting = "continuous"
+    accepts: ClassVar[tuple[str, ...]] = ("log",)
     discrete = False
+    leaves_scale = True
 
-    def __init__(self, posterior: Posterior, chosen: Sequence[Draw]) -> None:
-        super().__init__(posterior, chosen)
+    @classmethod
+    def read(cls, recorded: Recorded, asked: Asked) -> Target:
+        name, values, log = recorded.name, recorded.values, asked.transform == "log"
+        if log:
+            check_logarithm(recorded)
+        variable, notes = standardised(name, values, asked.noise, log), remarks(recorded, asked)
+        y = variable.encode(values)[:, 0]
+        return Target(variable, y, positive=is_positive(values), notes=tuple(notes))
+
+    @classmethod
+    def observation(cls, response: Response, robust: bool, warped: bool) -> Observation:
+        return continuous.Continuous(robust, warped)
+
+    def __init__(
+        self, posterior: Posterior, chosen: Sequence[Draw], offset: np.ndarray | None = None
+    ) -> None:
+        super().__init__(posterior, chosen, offset)
         self._target = self._encoding.target
         self._knee = self._find_knee()
         warped = any(draw.get("warp", 0) != 0 for draw in chosen)
         self.linear = not (warped or self._target.transformed or self._knee)
+
+    @property
+    def description(self) -> list[str]:
+        if self._target.transformed:
+            return [f"{self.label} is fitted as log({self.label}). Effects are in its own units."]
+        warped = (self._posterior.draws.get("warp", np.zeros(1)) != 0).mean() > _WARPED
+        line = f"{self.label} is fitted on a warped scale. Effects are in its own units."
+        return [line] * bool(warped)
 
     def moments(self, mean: np.ndarray, variance: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """By Gauss-Hermite quadrature, about the median so that a large offset costs no digits."""
@@ -48,18 +81,18 @@ class Continuous(Warped):
         ends = [quantile(parts, self._scale, mean, variance, p) for p in tails(level)]
         return self._observe(np.stack(ends))
 
-    def log_density(self, mean: np.ndarray, variance: np.ndarray, y: np.ndarray) -> np.ndarray:
-        squares = (self._scale.to_latent(y[None]) - mean) ** 2
+    def log_density(self, mean: np.ndarray, variance: np.ndarray, y: Response) -> np.ndarray:
+        squares = (self._scale.to_latent(y.lower[None]) - mean) ** 2
         totals = (variance + sd**2 for sd in self._scale.outlier_sds)
         terms = [-0.5 * (squares / total + np.log(2 * np.pi * total)) for total in totals]
-        jacobian = self._scale.log_slope(y[None]) - np.log(self._target.scale)
+        jacobian = self._scale.log_slope(y.lower[None]) - np.log(self._target.scale)
         if (fixed := self._target.transform) is not None:
-            jacobian = jacobian + np.log(fixed.slope(self._decode(y)))
+            jacobian = jacobian + np.log(fixed.slope(self._decode(y.lower)))
         return self._over_outliers(terms) + jacobian
 
-    def cell(self, y: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        latent = self._scale.to_latent(y[None])
-        return latent, latent
+    def cell(self, y: Response) -> tuple[np.ndarray, np.ndarray]:
+        low = self._scale.to_latent(y.lower[None])
+        return low, low if y.upper is y.lower else self._scale.to_latent(y.upper[None])
 
     def _can_be(self, values: np.ndarray) -> np.ndarray:
         return values > (0 if self._target.transformed else -np.inf)
@@ -92,3 +125,39 @@ class Continuous(Warped):
         if (warp > 0).mean() < _SURELY_WARPED and skewness(regular) < _SKEWED:
             return None
         return float(max(self._decode(np.asarray(self._scale.lowest, float)).max(), regular.min()))
+
+
+def check_logarithm(recorded: Recorded) -> None:
+    if (bad := recorded.values <= 0).any():
+        raise ValueError(
+            f"The target {recorded.name!r} is zero or negative in {recorded.rows(bad)}, which has "
+            "no logarithm. Set target_transform to 'auto', or correct those rows."
+        )
+
+
+def remarks(recorded: Recorded, asked: Asked) -> list[str]:
+    """On numbers that may be no measurements."""
+    name, values, distinct, notes = recorded.name, recorded.values, recorded.distinct, []
+    if len(distinct) == 2:
+        return [
+            f"The target {name!r} has only two values. It is fitted as a number, so probabilities "
+            "and intervals are rough. Set outcome to 'binary' to fit two classes."
+        ]
+    if piles.looks_like_counts(values):
+        notes.append(
+            f"The target {name!r} looks like counts, but is fitted as a measurement, so intervals "
+            "are rough. If it counts something, set outcome to 'count'."
+        )
+    if asked.outcome == "auto" and piles.is_handful(values):
+        notes.append(
+            f"The target {name!r} has only {len(distinct)} whole values, from {distinct[0]:g} to "
+            f"{distinct[-1]:g}, and is fitted as a number. If they are ratings, set "
+            "outcome='ordinal'. If they are codes of classes, set outcome='multiclass'."
+        )
+    if asked.bounds == "auto" and (found := piles.passed_pile(values)):
+        notes.append(
+            f"The target {name!r} piles up at {found[0]:g} as if its scale ended there, but goes "
+            f"beyond in {recorded.rows(found[1])}. If those are errors, correct them, and "
+            "predictions will stay on the scale."
+        )
+    return notes

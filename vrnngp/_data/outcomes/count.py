@@ -1,9 +1,17 @@
 """Counts: g(y) <= z + e < g(y + 1), with no lower bound at 0 (Kowal and Canale 2020)."""
 
-import numpy as np
-from scipy.special import log_ndtr, ndtr
+from typing import Any
 
+import numpy as np
+from scipy.special import ndtr
+
+from vrnngp._data.columns.variables import on_grid
 from vrnngp._data.outcomes.base import Warped
+from vrnngp._data.target import Asked, Recorded, Target, as_it_is
+from vrnngp._model.noise import counting_noise
+from vrnngp._model.observation import censored, discrete
+from vrnngp._model.observation.base import Observation
+from vrnngp._model.observation.response import Response
 
 _SUMMED = 12  # counts up to here are summed one by one, and the rest are integrated
 _NODES, _WEIGHTS = np.polynomial.legendre.leggauss(20)
@@ -11,42 +19,69 @@ _LOWEST, _HIGHEST = -5.0, 6.0  # normal scores
 
 
 class Count(Warped):
+    setting = "count"
+    method = "The target was modelled as a count, by rounding a latent response."
+
+    @classmethod
+    def read(cls, recorded: Recorded, asked: Asked) -> Target:
+        values = recorded.values
+        faults = [
+            f"{fault} in {recorded.rows(rows)}"
+            for fault, rows in [("negative", values < 0), ("fractional", values % 1 != 0)]
+            if rows.any()
+        ]
+        if faults:
+            raise ValueError(
+                f"Counts are whole numbers from 0 up, but the target {recorded.name!r} is "
+                f"{', and '.join(faults)}. Correct those rows, or set outcome to 'continuous'."
+            )
+        return Target(as_it_is(recorded.name), values)
+
+    @classmethod
+    def observation(cls, response: Response, robust: bool, warped: bool) -> Observation:
+        return discrete.Count(robust, warped)
+
     def moments(self, mean: np.ndarray, variance: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """E y is the sum over k >= 1 of P(y >= k), and E y^2 that of (2k - 1) P(y >= k)."""
         sd = np.sqrt(variance)
         first, second = self._upper_tail(mean, sd)
-        thresholds = self._scale.to_latent(np.arange(1.0, _SUMMED + 1)[None])
         for k in range(1, _SUMMED + 1):
-            reached = ndtr((mean - thresholds[:, k - 1, None]) / sd)
+            reached = ndtr((mean - self._edge(float(k))) / sd)
             first += reached
             second += (2 * k - 1) * reached
         return first, (second - first**2).clip(0)
 
-    def log_density(self, mean: np.ndarray, variance: np.ndarray, y: np.ndarray) -> np.ndarray:
-        low, high = self.cell(y)
-        sds = (np.sqrt(variance + sd**2) for sd in self._scale.outlier_sds)
-        return self._over_outliers([_log_mass((low - mean) / s, (high - mean) / s) for s in sds])
+    def log_density(self, mean: np.ndarray, variance: np.ndarray, y: Response) -> np.ndarray:
+        return self._log_mass(mean, variance, y)
 
-    def cell(self, y: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        low = np.where(y > 0, self._scale.to_latent(y[None]), -np.inf)
-        return low, self._scale.to_latent(y[None] + 1)
+    def cell(self, y: Response) -> tuple[np.ndarray, np.ndarray]:
+        low = np.where(y.lower > 0, self._edge(y.lower, y.offset), -np.inf)
+        return low, self._edge(y.lower + 1, y.offset)
 
     def _can_be(self, values: np.ndarray) -> np.ndarray:
         return (values >= 0) & (values == np.floor(values))
 
     def _observe(self, unwarped: np.ndarray) -> np.ndarray:
-        return np.floor(np.maximum(unwarped, 0))
+        return np.floor(np.maximum(self._unrounded(unwarped), 0))
+
+    def _edge(self, count: Any, offset: Any = None) -> np.ndarray:
+        """The least latent response that gives this count."""
+        return self._scale.to_latent(np.reshape(count, (1, -1)))
+
+    def _unrounded(self, unwarped: np.ndarray) -> np.ndarray:
+        return unwarped
 
     def _upper_tail(self, mean: np.ndarray, sd: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """The two sums over the large counts, where y is about g^-1(z) - 1/2."""
-        start = (self._scale.to_latent(np.array([[_SUMMED + 0.5]])) - mean) / sd
+        start = (self._edge(_SUMMED + 0.5) - mean) / sd
         total, first, second = np.zeros((3, *start.shape))
         if (start > _HIGHEST).all():
             return first, second
         low = start.clip(_LOWEST, _HIGHEST)
         for node, weight in zip((_NODES + 1) / 2, _WEIGHTS, strict=True):
             score = low + node * (_HIGHEST - low)
-            y = np.maximum(self._scale.from_latent(mean + score * sd) - 0.5, _SUMMED)
+            y = self._unrounded(self._scale.from_latent(mean + score * sd))
+            y = np.maximum(y - 0.5, _SUMMED)
             density = weight * np.exp(-0.5 * score**2)
             total += density
             first += density * (y - _SUMMED)
@@ -55,9 +90,74 @@ class Count(Warped):
         return share * first, share * second
 
 
-def _log_mass(low: np.ndarray, high: np.ndarray) -> np.ndarray:
-    """log(Phi(high) - Phi(low)), from the lower tail, where it keeps its digits."""
-    flip = low > 0
-    low, high = np.where(flip, -high, low), np.where(flip, -low, high)
-    upper = log_ndtr(high)
-    return upper + np.log(-np.expm1(np.minimum(log_ndtr(low) - upper, -1e-300)))
+class Rate(Count):
+    """Counts over an exposure, to which their mean is in proportion.
+
+    Without the rows' offsets, the response is the rate: the mean count for a unit of exposure.
+    """
+
+    method = "The target was modelled as a count, by rounding a latent rate times the exposure."
+    accepts = ("exposure",)
+
+    @classmethod
+    def claims(cls, recorded: Recorded, asked: Asked) -> bool:
+        return recorded.exposure is not None
+
+    @classmethod
+    def read(cls, recorded: Recorded, asked: Asked) -> Target:
+        target, exposure = super().read(recorded, asked), np.asarray(recorded.exposure)
+        if (exposure == 0).any():
+            raise ValueError(
+                f"The exposure is zero in {recorded.rows(exposure == 0)}, where the count "
+                f"{recorded.name!r} is positive. Nothing happens without exposure: correct one."
+            )
+        typical = float(exposure.mean())
+        response = Response(target.y, target.y, on_grid(np.log(exposure / typical)))
+        return target._replace(response=response, facts=(("exposure", typical),))
+
+    @classmethod
+    def observation(cls, response: Response, robust: bool, warped: bool) -> Observation:
+        return censored.Rate(robust, warped)
+
+    @property
+    def label(self) -> str:
+        return f"{super().label} per unit of {self._encoding.exposure_column or 'exposure'}"
+
+    @property
+    def description(self) -> list[str]:
+        return [f"The outcome is a count over an exposure. Effects are in {self.label}."]
+
+    def per_unit(self, values: np.ndarray) -> np.ndarray:
+        return values / self._typical / np.exp(self._posterior.table.recorded.offset)
+
+    def response(self, mean: np.ndarray, variance: np.ndarray) -> np.ndarray:
+        """The mean count at the typical exposure, where the model is surest, then scaled."""
+        if self._offset is None:
+            return super().moments(mean, variance)[0] / self._typical
+        counting = [d["sigma2"] * (1 - d["gamma"]) * d["exposure_share"] for d in self._chosen]
+        own = np.array(counting, float)[:, None] * (counting_noise(self._offset) - 1)
+        rate = type(self)(self._posterior, self._chosen).response(
+            mean, (variance - own).clip(1e-12)
+        )
+        return rate * self._typical * np.exp(self._offset)
+
+    def moments(self, mean: np.ndarray, variance: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        return self.response(mean, variance), super().moments(mean, variance)[1]
+
+    def respond(self, values: np.ndarray, side: np.ndarray) -> Response:
+        return super().respond(values, side)._replace(offset=self._own)
+
+    @property
+    def _typical(self) -> float:
+        return dict(self._encoding.facts)["exposure"]
+
+    @property
+    def _own(self) -> Any:
+        return 0.0 if self._offset is None else self._offset
+
+    def _edge(self, count: Any, offset: Any = None) -> np.ndarray:
+        least = censored.root_rate(count, self._own if offset is None else offset)
+        return self._scale.to_latent(np.reshape(least, (1, -1)))
+
+    def _unrounded(self, unwarped: np.ndarray) -> np.ndarray:
+        return np.exp(self._own) * np.maximum(unwarped, 0) ** 2 + censored.COUNT_SHIFT

@@ -1,20 +1,21 @@
 """What every kind of outcome answers.
 
-A row's latent response z, plus its outlier error, is "seen" on the latent scale. y says that
-this lies between two bounds, which are equal for a continuous outcome.
+A row's latent response z, plus its outlier error, is "seen" on the latent scale. The row's
+`Response` says that this lies between two bounds, which are equal for an exact measurement.
 """
 
 from abc import ABC, abstractmethod
 from dataclasses import dataclass
 from functools import reduce
 from itertools import accumulate
-from typing import ClassVar, NamedTuple
+from typing import Any, ClassVar, NamedTuple
 
 import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from vrnngp._model.observation.warp import Warp, place_knots
+from vrnngp._model.observation.response import Response
+from vrnngp._model.observation.warp import Warp, place_knots, symmetric_strength
 from vrnngp._model.priors import LOGIT_GAMMA, Normal
 
 
@@ -33,6 +34,15 @@ class Latent(NamedTuple):
     outlying: Array
     warp: Array
     weights: Array  # of the outlier classes
+    parameters: Array | None = None  # the observation's own, which `Observation.propose` moves
+
+
+class First(NamedTuple):
+    """A state that agrees with the table, before anything is fitted."""
+
+    values: np.ndarray
+    warp: Warp
+    parameters: np.ndarray | None = None
 
 
 class Row(NamedTuple):
@@ -55,6 +65,8 @@ class Observation(ABC):
     # So slopes' priors stay this many noise standard deviations wide: one row's information.
     least_slope: ClassVar[float] = 1.0
     has_scale: ClassVar[bool] = True  # or else sigma2 is 1
+    exact: ClassVar[bool] = False  # whether z is y, but for the warp and the outliers
+    num_steps: ClassVar[int] = 0  # calls of `propose` in each pass
 
     @property
     def has_latent(self) -> bool:
@@ -74,12 +86,20 @@ class Observation(ABC):
         warp = {"warp": latent.warp} if self.warped else {}
         return warp | ({"outlier_weights": latent.weights} if self.robust else {})
 
-    @abstractmethod
+    def first(self, response: Response) -> First:
+        values = self.first_values(response.lower)
+        knots = self.knots(values)
+        return First(values, Warp(symmetric_strength(values, knots) if self.warped else 0.0, knots))
+
     def first_values(self, y: np.ndarray) -> np.ndarray:
         """A value for each row that agrees with y."""
+        return y
 
     @abstractmethod
-    def bounds(self, y: Array, warp: Warp) -> tuple[Array, Array]: ...
+    def bounds(
+        self, response: Response, warp: Warp, parameters: Array | None
+    ) -> tuple[Array, Array]:
+        """Of what is seen."""
 
     @abstractmethod
     def log_evidence(self, lower: Array, upper: Array, mean: Array, sd: Array) -> Array:
@@ -90,8 +110,21 @@ class Observation(ABC):
         """From that normal given y, by the uniform number u."""
 
     @abstractmethod
-    def value(self, y: Array, seen: Array, warp: Warp) -> Array:
-        """What is seen, taken back through the warp."""
+    def value(self, response: Response, seen: Array, warp: Warp) -> Array:
+        """What is seen, taken back through the warp. It is held still while the warp moves."""
+
+    def seen(self, response: Response, value: Any, warp: Warp) -> tuple[Any, Any]:
+        """The inverse of `value`, and the log of its slope. In NumPy or JAX, as the warp is."""
+        return warp.forward(value), warp.log_slope(value)
+
+    def propose(
+        self, u: Array, normal: Array, response: Response, present: Array, latent: Latent
+    ) -> tuple[Latent, Array]:
+        """Other parameters or values, from a uniform and a normal number.
+
+        Also the log of the Metropolis ratio, but for z's density: their prior's and the Jacobian.
+        """
+        return latent, jnp.zeros_like(normal)
 
     def outlier_unit(self, error_scale: float, sd: float, tied: bool) -> float:
         """What the ladder is built on. If many rows are tied, only gross errors may be outliers."""

@@ -3,15 +3,17 @@
 from dataclasses import dataclass
 
 import jax.numpy as jnp
-import numpy as np
 from jax import Array
 
 from vrnngp._model.observation.base import Observation
+from vrnngp._model.observation.response import Response
 from vrnngp._model.observation.warp import Warp
 
 
 @dataclass(frozen=True)
 class Continuous(Observation):
+    exact = True
+
     @property
     def has_latent(self) -> bool:
         return self.robust or self.warped
@@ -20,11 +22,10 @@ class Continuous(Observation):
     def redraws_rows(self) -> bool:
         return self.robust
 
-    def first_values(self, y: np.ndarray) -> np.ndarray:
-        return y
-
-    def bounds(self, y: Array, warp: Warp) -> tuple[Array, Array]:
-        return (warp.forward(y),) * 2
+    def bounds(
+        self, response: Response, warp: Warp, parameters: Array | None
+    ) -> tuple[Array, Array]:
+        return (warp.forward(response.lower),) * 2
 
     def log_evidence(self, lower: Array, upper: Array, mean: Array, sd: Array) -> Array:
         return -0.5 * ((lower - mean) / sd) ** 2 - jnp.log(sd)
@@ -32,5 +33,5 @@ class Continuous(Observation):
     def draw_seen(self, lower: Array, upper: Array, mean: Array, sd: Array, u: Array) -> Array:
         return lower
 
-    def value(self, y: Array, seen: Array, warp: Warp) -> Array:
-        return y
+    def value(self, response: Response, seen: Array, warp: Warp) -> Array:
+        return response.lower

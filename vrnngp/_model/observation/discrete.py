@@ -8,11 +8,14 @@ from jax import Array, lax
 from jax.scipy.special import ndtri
 
 from vrnngp._model.observation.base import Latent, Observation
+from vrnngp._model.observation.response import Response
 from vrnngp._model.observation.warp import Warp, place_knots
 from vrnngp._model.priors import Normal
 
 
-class _Interval(Observation):
+class Interval(Observation):
+    """What is seen is drawn between its bounds."""
+
     def num_passes(self, first: Latent) -> int:
         return 4
 
@@ -27,12 +30,12 @@ class _Interval(Observation):
         x = jnp.where(jnp.isfinite(x), x, b + jnp.log(u) / (1 + jnp.abs(b)))
         return mean + sign * sd * jnp.clip(x, a, b)
 
-    def value(self, y: Array, seen: Array, warp: Warp) -> Array:
+    def value(self, response: Response, seen: Array, warp: Warp) -> Array:
         return warp.inverse(seen)
 
 
 @dataclass(frozen=True)
-class Binary(_Interval):
+class Binary(Interval):
     """y = [z > 0], with sigma2 = 1.
 
     Where the noise share is small, z hardly moves and inert variables freeze in with it. Labels
@@ -47,12 +50,15 @@ class Binary(_Interval):
     def first_values(self, y: np.ndarray) -> np.ndarray:
         return 1.6 * (y - 0.5)
 
-    def bounds(self, y: Array, warp: Warp) -> tuple[Array, Array]:
+    def bounds(
+        self, response: Response, warp: Warp, parameters: Array | None
+    ) -> tuple[Array, Array]:
+        y = response.lower
         return jnp.where(y > 0, 0.0, -jnp.inf), jnp.where(y > 0, jnp.inf, 0.0)
 
 
 @dataclass(frozen=True)
-class Count(_Interval):
+class Count(Interval):
     """g(y) <= z + outlier error < g(y + 1), with no lower bound at 0 (Kowal and Canale 2020)."""
 
     gamma_prior = Normal(1.0, 1.5)
@@ -69,7 +75,10 @@ class Count(_Interval):
         low, high, *rest = place_knots(values)
         return np.array([max(low, 1.0), max(high, 2.0), *rest])
 
-    def bounds(self, y: Array, warp: Warp) -> tuple[Array, Array]:
+    def bounds(
+        self, response: Response, warp: Warp, parameters: Array | None
+    ) -> tuple[Array, Array]:
+        y = response.lower
         return jnp.where(y > 0, warp.forward(y), -jnp.inf), warp.forward(y + 1)
 
 

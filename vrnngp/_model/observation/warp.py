@@ -79,7 +79,13 @@ def place_knots(values: np.ndarray) -> np.ndarray:
 
 def symmetric_strength(values: np.ndarray, knots: np.ndarray) -> float:
     """0, or for plainly skewed values the w that makes their outer deciles symmetric."""
+    return straightest_strength(np.quantile(values, [0.1, 0.5, 0.9]), np.arange(3), knots)
+
+
+def straightest_strength(points: np.ndarray, scores: np.ndarray, knots: np.ndarray) -> float:
+    """0, or where three points are plainly bent against their scores the w that lines them up."""
     strengths = np.append(0, np.linspace(-10, 10, 80))
-    low, middle, high = Warp(strengths, knots).forward(np.quantile(values, [[0.1], [0.5], [0.9]]))
-    skew = np.abs(high + low - 2 * middle) / (high - low + 1e-300)
+    steps = np.diff(Warp(strengths, knots).forward(points[:, None]), axis=0)
+    below, above = steps / np.diff(scores)[:, None]
+    skew = np.abs(above - below) / (above + below + 1e-300)
     return float(strengths[skew.argmin()]) if 0.25 < skew[0] < 0.99 else 0.0

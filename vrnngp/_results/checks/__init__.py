@@ -19,6 +19,7 @@ def run_checks(evidence: Evidence, forced: Collection[Name], paper: bool) -> lis
     preset = "preset='default' and " * paper
     checks = [
         noise.r_squared(evidence, suspects),
+        noise.off_scale(evidence, preset),
         noise.coverage(evidence, preset),
         noise.outliers(evidence, preset),
         spread.uneven_noise(evidence, preset),

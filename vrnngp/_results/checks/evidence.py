@@ -27,7 +27,7 @@ class Evidence:
     def __init__(self, posterior: Posterior, probabilities: pd.Series) -> None:
         self.posterior, self.table, self.probabilities = posterior, posterior.table, probabilities
         self.chosen = posterior.thinned(int(np.clip(8000 // len(self.table.y), 4, 24)))
-        self.outcome = outcome_of(posterior, self.chosen)
+        self.outcome = outcome_of(posterior, self.chosen, self.table.offset)
         self.mean, self.variance = likelihood.leave_one_out(posterior, self.chosen)
 
     @cached_property
@@ -38,37 +38,48 @@ class Evidence:
     @cached_property
     def response(self) -> np.ndarray:
         """A draw has seen the row through its neighbours' latents. These weights undo that."""
-        weights = softmax(-self.outcome.log_density(self.mean, self.variance, self.table.y), axis=0)
+        weights = softmax(
+            -self.outcome.log_density(self.mean, self.variance, self.table.recorded), axis=0
+        )
         return (weights * self.outcome.response(self.mean, self.variance)).sum(0)
+
+    @cached_property
+    def latent(self) -> np.ndarray:
+        return np.array([draw["latent"] for draw in self.chosen])
+
+    @cached_property
+    def cell(self) -> tuple[np.ndarray, np.ndarray]:
+        return self.outcome.cell(self.table.recorded)
 
     @cached_property
     def latent_residuals(self) -> np.ndarray:
         """In standard deviations, without any outlier's error."""
-        latent = np.array([draw["latent"] for draw in self.chosen])
-        return ((latent - self.mean) / np.sqrt(self.variance)).mean(0)
+        return ((self.latent - self.mean) / np.sqrt(self.variance)).mean(0)
 
     @cached_property
     def errors(self) -> np.ndarray:
         """Of a measurement, on the model's scale and with any outlier's error: (draws, rows)."""
-        return self.outcome.cell(self.table.y)[0] - self.mean
+        return self.latent.clip(*self.cell) - self.mean
 
     @cached_property
     def ranks(self) -> tuple[np.ndarray, np.ndarray]:
         """The predicted probability of a value below y, and of one up to y."""
         below, up_to = (
-            self.outcome.probability_below(self.mean, self.variance, edge)
-            for edge in self.outcome.cell(self.table.y)
+            self.outcome.probability_below(self.mean, self.variance, edge) for edge in self.cell
         )
         return below, up_to
 
     @cached_property
     def residuals(self) -> np.ndarray:
-        """Standard normal if all is well. Discrete ones are randomised (Dunn and Smyth 1996)."""
-        if not self.outcome.discrete:
-            return (self.errors / np.sqrt(self.variance)).mean(0)
+        """Standard normal if all is well. An interval's is randomised (Dunn and Smyth 1996)."""
+        exact, plain = np.equal(*self.cell).all(0), (self.errors / np.sqrt(self.variance)).mean(0)
+        if exact.all():
+            return plain
         below, up_to = self.ranks
         between = np.random.default_rng(0).random(len(below))
-        return ndtri((below + between * (up_to - below)).clip(1e-15, 1 - 1e-15))
+        return np.where(
+            exact, plain, ndtri((below + between * (up_to - below)).clip(1e-15, 1 - 1e-15))
+        )
 
     def column(self, name: Name) -> np.ndarray:
         """One candidate's values in their order, or a code for each level."""

@@ -6,29 +6,74 @@ from scipy.special import ndtri
 
 from vrnngp._data.columns.frames import name_rows
 from vrnngp._data.columns.transforms import robust_moments
+from vrnngp._data.outcomes.piles import find_bounds
 from vrnngp._results.checks.evidence import LEVEL, Check, Evidence
 
 _SURE = 0.9  # inclusion probability
 _NOMINAL, _LEAST_COVERAGE = 0.9, 0.85
 _WILD = 5.0  # standard deviations of a leave-one-out prediction
 _MOST_OUTLIERS = 0.2  # of the rows
+_WORST = -0.5  # R²
+_MOST_OFF = 0.05  # of the rows
 
 
 def r_squared(evidence: Evidence, suspects: pd.Series) -> Check:
-    """Over the regular rows, and for a measurement on the scale that the model fits."""
-    table, regular = evidence.table, evidence.regular
-    if evidence.outcome.discrete:
-        observed, predicted = table.y, evidence.response
-    else:
-        observed, predicted = (evidence.errors + evidence.mean).mean(0), evidence.mean.mean(0)
-    weight = regular * (1.0 if table.weight is None else table.weight)
-    total = weight @ (observed - weight @ observed / max(weight.sum(), 1e-300)) ** 2
-    value = 1 - weight @ (observed - predicted) ** 2 / total if total > 0 else np.nan
+    """Over the regular rows, in the user's units. Where rows hold limits, on the model's scale.
+
+    In a long tail a few rows decide the figure. So a small loss to the mean passes, unless the
+    model's own scale shows it too.
+    """
+    table, outcome = evidence.table, evidence.outcome
+    weight = evidence.regular * (1.0 if table.weight is None else table.weight)
+    value = own = _explained(evidence.errors + evidence.mean, evidence.mean, weight)
+    if outcome.predicts_recorded:
+        observed = table.y if table.offset is not None else outcome.observed
+        value = _explained(observed[None], evidence.response[None], weight)
+        own = value if outcome.discrete else own
+    advice = ""
+    if value <= 0 and own <= 0 and (suspects > _SURE).any():
+        advice = (
+            "Columns are selected, yet rows that are left out are predicted no better than by the "
+            "mean. The selection may rest on a few rows: look at plot_residuals()."
+        )
+    elif value < _WORST and not outcome.discrete:
+        advice = (
+            f"In the target's own units, rows that are left out are predicted far worse than by "
+            f"the mean: R² is {value:.2g}. If its scale ends, set target_bounds. If it has a long "
+            "tail, set target_transform='log'. Else look at plot_residuals()."
+        )
+    return Check("r_squared", value, advice)
+
+
+def off_scale(evidence: Evidence, preset: str) -> Check | None:
+    """The share of the rows that are predicted beyond an end at which the target piles up."""
+    if not evidence.outcome.leaves_scale:
+        return None
+    values, (low, high) = evidence.outcome.observed, find_bounds(evidence.outcome.observed)
+    lowest, highest = (-np.inf if low is None else low), (np.inf if high is None else high)
+    off = np.zeros(len(values), bool)
+    if (low, high) != (None, None):
+        lower, upper = evidence.outcome.interval(evidence.mean, evidence.variance, _NOMINAL)
+        slack = 0.02 * np.ptp(values[evidence.regular]) if evidence.regular.any() else 0.0
+        off = (lower < lowest - slack) | (upper > highest + slack)
+    bounds = ", ".join("None" if end is None else f"{end:.10g}" for end in (low, high))
     advice = (
-        "Columns are selected, yet rows that are left out are predicted no better than by the "
-        "mean. The selection may rest on a few rows: look at plot_residuals()."
+        f"The target piles up at an end of its scale, yet {off.mean():.0%} of the rows' intervals "
+        f"reach beyond it. That can hide drivers too. Set {preset}target_bounds=({bounds})."
     )
-    return Check("r_squared", value, advice * bool(value <= 0 and (suspects > _SURE).any()))
+    return Check("off_scale", float(off.mean()), advice * bool(off.mean() > _MOST_OFF))
+
+
+def _explained(observed: np.ndarray, predicted: np.ndarray, weight: np.ndarray) -> float:
+    """From arrays of shape (draws, rows)."""
+    unit = np.abs(observed[:, weight > 0]).max(initial=1e-300)  # or squares could overflow
+    with np.errstate(over="ignore", invalid="ignore"):
+        observed, predicted = (np.where(weight > 0, a / unit, 0) for a in (observed, predicted))
+        center = observed @ weight / max(weight.sum(), 1e-300)
+        total = ((observed - center[:, None]) ** 2 @ weight).sum()
+        return (
+            float(1 - ((observed - predicted) ** 2 @ weight).sum() / total) if total > 0 else np.nan
+        )
 
 
 def coverage(evidence: Evidence, preset: str) -> Check:
@@ -57,7 +102,7 @@ def outliers(evidence: Evidence, preset: str) -> Check | None:
             "list in na_values, or a column that the table lacks."
         )
         return Check("outliers", count, advice * (count > _MOST_OUTLIERS * len(table.y)))
-    if table.encoding.outcome == "binary":
+    if not evidence.outcome.may_be_wild:
         return None
     residuals = np.abs(evidence.residuals)
     wild = residuals > max(_WILD, -ndtri(LEVEL / 2 / len(residuals)))
@@ -72,7 +117,8 @@ def outliers(evidence: Evidence, preset: str) -> Check | None:
 
 def unused_setting(evidence: Evidence, preset: str) -> str:
     """The advice to switch on what the fit did without, or nothing."""
-    draws, encoding = evidence.posterior.draws, evidence.table.encoding
-    wanted = ["target_transform='auto'"] * ("warp" not in draws and not encoding.target.transformed)
-    wanted += ["noise='robust'"] * ("outlier_weights" not in draws)
-    return f"Set {preset}{' and '.join(wanted)}." if wanted and encoding.outcome != "binary" else ""
+    draws, outcome = evidence.posterior.draws, evidence.outcome
+    unwarped = "warp" not in draws and not evidence.table.encoding.target.transformed
+    wanted = ["target_transform='auto'"] * (outcome.may_warp and unwarped)
+    wanted += ["noise='robust'"] * (outcome.may_be_wild and "outlier_weights" not in draws)
+    return f"Set {preset}{' and '.join(wanted)}." if wanted else ""

@@ -99,7 +99,8 @@ def _stated(encoding: Encoding, bare: Rows, rows: Rows) -> Iterator[tuple[Name, 
         stated = np.arange(len(encoding.factors)) <= i
         bare = bare._replace(group=np.where(stated, rows.group, bare.group))  # type: ignore[arg-type]
         yield label(factor.name, f"groups: {factor.name}"), bare
-    for field, name in {"time": encoding.time_column, "weight": encoding.weight_column}.items():
+    columns = encoding.time_column, encoding.weight_column, encoding.exposure_column
+    for field, name in zip(("time", "weight", "offset"), columns, strict=True):
         if (values := getattr(rows, field)) is not None:
             bare = bare._replace(**{field: values})
             yield label(name, field), bare

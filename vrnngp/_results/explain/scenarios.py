@@ -98,11 +98,11 @@ def _mapping(encoding: Encoding, values: Any, argument: str) -> tuple[dict[Any, 
 def _by_name(encoding: Encoding, values: dict[Any, Any], argument: str) -> dict[Name, Any]:
     inputs = encoding.input_names
     roles = {encoding.time_column, encoding.weight_column, *(f.column for f in encoding.factors)}
-    roles -= {None}
+    roles = (roles | {encoding.event_column, encoding.exposure_column}) - {None}
     if noise_terms := [name for name in values if name in roles and name not in inputs]:
         raise ValueError(
-            f"{argument} names {listing(noise_terms)}. Groups, time and weights describe the "
-            "noise, and cannot be set in a contrast."
+            f"{argument} names {listing(noise_terms)}. Groups, time, weights, events and "
+            "exposures describe the noise, and cannot be set in a contrast."
         )
     names = [inputs[j] for j in locate(values, inputs, argument)]
     if len(set(names)) < len(names):

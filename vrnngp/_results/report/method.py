@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from vrnngp._data.outcomes import KINDS
 from vrnngp._model.size_priors import DEFAULT_RATIO
 from vrnngp._results.findings import LEVEL, Findings
 from vrnngp._run.run import Run
@@ -15,11 +16,6 @@ _COVARIANCES = {
     "blend": "a learnt blend of the Matérn 5/2 and squared exponential covariances",
     "matern52": "the Matérn 5/2 covariance",
     "squared_exponential": "the squared exponential covariance",
-}
-_OUTCOMES = {
-    "binary": "The target was modelled as binary, with a probit link.",
-    "count": "The target was modelled as a count, by rounding a latent response.",
-    "ordinal": "The target was modelled as ordered, with a probit link and learnt cut points.",
 }
 _GAPS = {
     "impute": "Missing inputs were imputed, and marked by an indicator.",
@@ -49,7 +45,7 @@ def _model(run: Run) -> list[str]:
         f"{'as published by' if paper else 'in a revision of the method of'} {_SOURCE}.",
         f"The mean was a linear trend plus a Gaussian process with {covariance}, and "
         + ("one range under a reference prior." if paper else "a range for each column."),
-        _OUTCOMES.get(encoding.outcome, ""),
+        KINDS[encoding.outcome].method,
         "The target's logarithm was modelled." * encoding.target.transformed,
         "A monotone transformation of the target was learnt with the rest." * ("warp" in draws),
         "The noise was a mixture that allows for outliers." * ("outlier_weights" in draws),

@@ -25,6 +25,7 @@ _SHAPES = {
 }
 _CHECK_VALUES = {
     "r_squared": "The model predicts {:.0%} of the variation in rows that are left out.",
+    "off_scale": "{:.0%} of the intervals reach beyond an end of the target's scale.",
     "coverage": "Its 90% intervals hold {:.0%} of the rows that are left out.",
     "outliers": "Outlying rows: {:,.0f}.",
     "uneven_noise": "The noise varies in size by a factor of {:.1f}.",

@@ -1,5 +1,6 @@
 """The steps of the observation layer, which leave K and the active set as they are."""
 
+from functools import partial
 from typing import NamedTuple
 
 import jax.numpy as jnp
@@ -46,19 +47,17 @@ class Regression(NamedTuple):
         return self.conjugate._replace(shift=shift, scatter=scatter)
 
 
-def log_jacobian(warp: Warp, latent: Latent, present: Array) -> Array:
-    return (warp.log_slope(latent.value) * present).sum()
-
-
-def rewarped(data: Data, gauge: Gauge, latent: Latent, strength: Array) -> tuple[Latent, Array]:
+def rewarped(
+    observation: Observation, data: Data, gauge: Gauge, latent: Latent, strength: Array
+) -> tuple[Latent, Array]:
     """The state under another warp, and the terms of its log density that z's own leaves out.
 
     z moves with the warp, except in outlying rows, whose classes are summed out.
     """
     warp = Warp(strength, gauge.knots, jnp)
-    seen = warp.forward(latent.value)
+    seen, log_slopes = observation.seen(data.recorded, latent.value, warp)
     z = jnp.where(latent.outlying, latent.z, seen) * data.present
-    total = log_jacobian(warp, latent, data.present)
+    total = (log_slopes * data.present).sum()
     if len(gauge.ladder) > 1:
         errors = outliers.log_error_density(seen - z, gauge.ladder, latent.weights)
         total += jnp.where(latent.outlying, errors, 0).sum()
@@ -68,7 +67,13 @@ def rewarped(data: Data, gauge: Gauge, latent: Latent, strength: Array) -> tuple
 
 
 def jump_warp(
-    normal: Array, data: Data, gauge: Gauge, latent: Latent, here: Array, there: Array
+    observation: Observation,
+    normal: Array,
+    data: Data,
+    gauge: Gauge,
+    latent: Latent,
+    here: Array,
+    there: Array,
 ) -> tuple[Latent, Array]:
     """Take the warp along on a jump between modes, of which one has the identity and one has not.
 
@@ -77,14 +82,20 @@ def jump_warp(
     near = Normal(here + there, _WARP_SPREAD / jnp.sqrt(data.num_rows.astype(here.dtype)))
     strength = jnp.where(there == 0, 0, near.mean + near.sd * normal)
     both = jnp.stack([latent.warp, strength])
-    states, terms = lax.map(lambda strength: rewarped(data, gauge, latent, strength), both)
+    states, terms = lax.map(partial(rewarped, observation, data, gauge, latent), both)
     log_ratio = terms[1] - terms[0] + jnp.where(there == 0, 1, -1) * near.log_density(both.sum())
     possible = ((here == 0) == (latent.warp == 0)) & (here * there == 0)
     return take(states, 1), jnp.where(possible, log_ratio, -jnp.inf)
 
 
 def update_warp(
-    u: Array, data: Data, gauge: Gauge, regression: Regression, latent: Latent, step: Array
+    u: Array,
+    observation: Observation,
+    data: Data,
+    gauge: Gauge,
+    regression: Regression,
+    latent: Latent,
+    step: Array,
 ) -> tuple[Latent, Conjugate, Array]:
     """Metropolis steps on the warp, with beta, sigma2 and the outliers' classes integrated out.
 
@@ -93,7 +104,7 @@ def update_warp(
     entry = Normal(0.0, 1.5 * step)  # proposes the first warp after the identity
 
     def evaluate(strength: Array) -> tuple[Array, Latent, Conjugate]:
-        moved, total = rewarped(data, gauge, latent, strength)
+        moved, total = rewarped(observation, data, gauge, latent, strength)
         conjugate = regression.given(moved.z)
         return total - conjugate.dof / 2 * jnp.log(conjugate.scatter), moved, conjugate
 
@@ -114,6 +125,37 @@ def update_warp(
     first = jnp.zeros_like(step), latent, regression.conjugate
     (_, latent, conjugate), surplus = lax.scan(one_step, first, (jnp.arange(len(u)), u))
     return latent, conjugate, surplus.sum() / (_WARP_STEPS // 2)
+
+
+def own_uniforms(observation: Observation) -> tuple[int, int]:
+    """The shape of the numbers that `update_own` takes."""
+    return observation.num_steps + bool(observation.num_steps), 4
+
+
+def update_own(
+    u: Array,
+    observation: Observation,
+    data: Data,
+    gauge: Gauge,
+    regression: Regression,
+    latent: Latent,
+) -> Latent:
+    """Metropolis steps that the observation proposes, with beta and sigma2 integrated out."""
+    if not observation.num_steps:
+        return latent
+
+    def one_step(carry: tuple[Array, Latent], inputs: tuple) -> tuple[tuple, None]:
+        """Step 0 only evaluates the origin."""
+        (i, u), (density, old) = inputs, carry
+        normal = jnp.where(i == 0, 0, chance.normal(u[:2]))
+        new, log_ratio = observation.propose(u[2], normal, data.recorded, data.present, old)
+        new, total = rewarped(observation, data, gauge, select(i == 0, old, new), old.warp)
+        conjugate = regression.given(new.z)
+        total -= conjugate.dof / 2 * jnp.log(conjugate.scatter)
+        accept = (i == 0) | (jnp.log(u[3]) < total - density + log_ratio)
+        return select(accept, (total, new), carry), None
+
+    return lax.scan(one_step, (jnp.zeros((), u.dtype), latent), (jnp.arange(len(u)), u))[0][1]
 
 
 def row_uniforms(latent: Latent, rank: int) -> list[tuple[int, ...]]:
@@ -138,7 +180,8 @@ def update_rows(
     trend, residual = trend + pooled, residual - pooled
     sd = jnp.sqrt(sigma2 * rows_given.leave_one_out(residual)[1])
     normal = chance.normal(u[2:])
-    inputs = jnp.stack([*observation.bounds(data.y, warp), sd, u[0], u[1], normal])
+    bounds = observation.bounds(data.recorded, warp, latent.parameters)
+    inputs = jnp.stack([*bounds, sd, u[0], u[1], normal])
 
     def redraw(rows: Array, mean: Array) -> Array:
         drawn = observation.draw(inputs[:, rows], trend[rows] + mean, gauge.ladder, latent.weights)
@@ -152,11 +195,10 @@ def update_rows(
         counts = ((drawn.rung == jnp.arange(len(weights))[:, None]) & data.present).sum(1)
         prior = jnp.array(outliers.CONCENTRATIONS, sd.dtype)
         weights = chance.gamma(for_weights, prior + counts)
-    new = Latent(
+    new = latent._replace(
         z=jnp.where(data.present, drawn.z, 0),
-        value=jnp.where(data.present, observation.value(data.y, drawn.seen, warp), 0),
+        value=jnp.where(data.present, observation.value(data.recorded, drawn.seen, warp), 0),
         outlying=(drawn.rung > 0) & data.present,
-        warp=latent.warp,
         weights=weights / weights.sum(),
     )
     return new, jnp.where(data.present, drawn.outlier_probability, 0)

@@ -13,7 +13,9 @@ from vrnngp._sampler.linear import gibbs
 from vrnngp._sampler.linear.latent import (
     WARP_UNIFORMS,
     Regression,
+    own_uniforms,
     row_uniforms,
+    update_own,
     update_rows,
     update_warp,
 )
@@ -64,12 +66,13 @@ def under_fixed_kernel(
     regression = Regression.of(data, factor, X, prior)
 
     def one_pass(i: Array, linear: Linear) -> Linear:
-        u = chance.uniforms(
-            chance.stream(key, i), dtype, *shapes, WARP_UNIFORMS, *row_uniforms(first, rank)
-        )
+        more = WARP_UNIFORMS, *row_uniforms(first, rank), own_uniforms(observation)
+        *u, own = chance.uniforms(chance.stream(key, i), dtype, *shapes, *more)
+        latent = update_own(own, observation, problem.data, gauge, regression, linear.latent)
+        linear = linear._replace(latent=latent)
         if observation.warped:
             latent, conjugate, surplus = update_warp(
-                u[2], data, gauge, regression, linear.latent, warp_step
+                u[2], observation, data, gauge, regression, linear.latent, warp_step
             )
             linear = linear._replace(latent=latent, warp_surplus=surplus)
         else:

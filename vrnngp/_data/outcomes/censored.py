@@ -1,0 +1,316 @@
+"""Measurements that stop at the end of a scale, at a detection limit, or when a test ends."""
+
+from collections.abc import Sequence
+from typing import ClassVar
+
+import numpy as np
+from scipy.special import ndtr, ndtri
+
+from vrnngp._data.columns.variables import Variable
+from vrnngp._data.encoding import Encoding
+from vrnngp._data.outcomes import piles
+from vrnngp._data.outcomes.base import Posterior
+from vrnngp._data.outcomes.continuous import Continuous, check_logarithm, remarks
+from vrnngp._data.outcomes.mixture import Draw
+from vrnngp._data.target import Asked, Recorded, Target, is_positive, standardised
+from vrnngp._model.observation import censored
+from vrnngp._model.observation.base import Observation
+from vrnngp._model.observation.response import Response
+
+_NODES, _WEIGHTS = np.polynomial.legendre.leggauss(24)
+_FARTHEST = 6.0  # normal score
+
+# "low" and "high" are the scale's ends, "least" is 0 for what cannot be negative, and "step" is
+# the spacing of a scale so coarse that a value stands for an interval.
+Facts = dict[str, float]
+
+
+class Bounded(Continuous):
+    """What lies beyond an end of the scale is recorded at that end, and so predicted (Tobit)."""
+
+    method = "Values at an end of the target's scale were modelled as censored there (Tobit)."
+    accepts: ClassVar[tuple[str, ...]] = ("log", "bounds")
+    leaves_scale = False
+
+    @classmethod
+    def claims(cls, recorded: Recorded, asked: Asked) -> bool:
+        return not recorded.labelled and _bounds(recorded, asked) != (None, None)
+
+    @classmethod
+    def read(cls, recorded: Recorded, asked: Asked) -> Target:
+        facts, log = _ends(recorded, _bounds(recorded, asked)), asked.transform == "log"
+        piled = np.isin(recorded.values, list(facts.values()))
+        notes = [_on_piles(recorded, facts)] * (asked.bounds == "auto")
+        if piled.any() and not log and (step := piles.coarse_step(recorded.values)):
+            facts["step"] = step
+        target = _target(recorded, asked.noise, log, facts, "lies inside its bounds")
+        return target._replace(notes=(*notes, *remarks(recorded, asked)))
+
+    @classmethod
+    def observation(cls, response: Response, robust: bool, warped: bool) -> Observation:
+        if (response.lower == response.upper).all():
+            return super().observation(response, robust, warped)
+        return censored.Censored(robust, warped)
+
+    @classmethod
+    def settings(cls, encoding: Encoding) -> dict:
+        bounds = tuple(map(dict(encoding.facts).get, ("low", "high")))
+        return super().settings(encoding) | {
+            "target_bounds": bounds if any(b is not None for b in bounds) else None
+        }
+
+    def __init__(
+        self, posterior: Posterior, chosen: Sequence[Draw], offset: np.ndarray | None = None
+    ) -> None:
+        super().__init__(posterior, chosen, offset)
+        self._facts = dict(self._encoding.facts)
+        self._low = self._facts.get("low", self._facts.get("least", -np.inf))
+        self._high = self._facts.get("high", np.inf)
+        self._clipped = bool(np.isfinite([self._low, self._high]).any())
+        self.linear = self.linear and not self._clipped
+
+    @property
+    def description(self) -> list[str]:
+        words = {"low": "at least", "high": "at most"}
+        ends = [f"{word} {self._facts[end]:g}" for end, word in words.items() if end in self._facts]
+        line = f"{self.label} is {' and '.join(ends)}. Predictions and effects keep to that."
+        return [line] * bool(ends) + super().description
+
+    def moments(self, mean: np.ndarray, variance: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """The ends' masses, and Gauss-Legendre quadrature between them, about the median."""
+        if not self._clipped:
+            return super().moments(mean, variance)
+        sd, median = np.sqrt(variance), self._on_scale(self._scale.from_latent(mean))
+        ends = np.array([self._low, self._high])
+        edges = self._scale.to_latent(_encoded(self._target, ends)[None])
+        start, stop = ((edges[:, [i]] - mean) / sd for i in range(2))
+        low, high = start.clip(-_FARTHEST, _FARTHEST), stop.clip(-_FARTHEST, _FARTHEST)
+        sums = np.zeros((3, *median.shape))
+        for node, weight in zip((_NODES + 1) / 2, _WEIGHTS, strict=True):
+            score = low + node * (high - low)
+            offset = self._on_scale(self._scale.from_latent(mean + score * sd)) - median
+            density = weight * np.exp(-0.5 * score**2)
+            sums += density, density * offset, density * offset**2
+        masses = ndtr(start), ndtr(-stop)
+        first, second = sums[1:] / sums[0] * (1 - sum(masses)).clip(0)
+        for end, mass in zip(ends, masses, strict=True):
+            if np.isfinite(end):
+                first, second = first + mass * (end - median), second + mass * (end - median) ** 2
+        return (median + first).clip(*ends), (second - first**2).clip(0)
+
+    def mean(self, mean: np.ndarray, variance: np.ndarray) -> np.ndarray:
+        return super().mean(mean, variance).clip(self._low, self._high)  # against rounding
+
+    def log_density(self, mean: np.ndarray, variance: np.ndarray, y: Response) -> np.ndarray:
+        """A log probability where y is an interval."""
+        exact = y.lower == y.upper
+        density = super().log_density(mean, variance, Response.exact(np.where(exact, y.lower, 0)))
+        return np.where(exact, density, self._log_mass(mean, variance, y))
+
+    def respond(self, values: np.ndarray, side: np.ndarray) -> Response:
+        return _response(self._target, self._facts, values, side)
+
+    def decode(self, y: np.ndarray) -> np.ndarray:
+        return super().decode(y).clip(self._low, self._high)
+
+    def _can_be(self, values: np.ndarray) -> np.ndarray:
+        return super()._can_be(values) & (self._low <= values) & (values <= self._high)
+
+    def _on_scale(self, unwarped: np.ndarray) -> np.ndarray:
+        return super()._observe(unwarped).clip(self._low, self._high)
+
+    def _observe(self, unwarped: np.ndarray) -> np.ndarray:
+        values = self._on_scale(unwarped)
+        if step := self._facts.get("step"):
+            origin = self._facts["origin"]
+            values = origin + step * np.round((values - origin) / step)
+        return values.clip(self._low, self._high)
+
+
+class Censored(Bounded):
+    """Some cells give only a limit of the value. Predictions are of the true one."""
+
+    method = "Values beyond a detection limit were modelled as censored at that limit."
+    accepts: ClassVar[tuple[str, ...]] = ("log", "bounds", "limits")
+    predicts_recorded = False
+
+    @classmethod
+    def claims(cls, recorded: Recorded, asked: Asked) -> bool:
+        return bool(recorded.side.any())
+
+    @classmethod
+    def read(cls, recorded: Recorded, asked: Asked) -> Target:
+        """The scale on which the measured values look normal is taken to hold beyond the limits."""
+        facts, values, side = _stated(recorded, asked), recorded.values, recorded.side
+        log = asked.transform == "log"
+        if asked.transform == "auto" and values.min() > 0:
+            scores = ndtri((np.lexsort((side, values)).argsort() + 0.5) / len(values))[side == 0]
+            log = _straightness(np.log(values[side == 0]), scores) >= _straightness(
+                values[side == 0], scores
+            )
+        if (side < 0).any() and values.min() > 0 and not log:
+            facts["least"] = 0.0
+        note = (
+            f"The target {recorded.name!r} is known only to lie beyond a limit, such as "
+            f"{recorded.column[side != 0].iloc[0]!r}, in {np.count_nonzero(side)} of {len(side)} "
+            "rows. They are fitted as that, and predictions are of the true value."
+        )
+        return _target(recorded, asked.noise, log, facts, "is measured")._replace(notes=(note,))
+
+    @property
+    def description(self) -> list[str]:
+        recorded = self._posterior.table.recorded
+        count = int((recorded.lower < recorded.upper).sum())
+        line = (
+            f"{count:,} rows give only a limit of {self.label}. Predictions are of its true value."
+        )
+        return [line, *super().description]
+
+    def survival(self, mean: np.ndarray, variance: np.ndarray, times: np.ndarray) -> np.ndarray:
+        edges = self._scale.to_latent(_encoded(self._target, times)[None])
+        left = [self._components.cdf(-mean, variance, -edge[:, None]) for edge in edges.T]
+        left = np.reshape(left, (len(times), mean.shape[1]))
+        return np.where(
+            times[:, None] < self._low, 1, left.clip(0, 1) * (times[:, None] < self._high)
+        )
+
+    def log_score(
+        self, mean: np.ndarray, variance: np.ndarray, values: np.ndarray, side: np.ndarray | int = 0
+    ) -> np.ndarray:
+        certain = (np.asarray(side) > 0) & (
+            values <= (0 if self._target.transformed else self._low)
+        )
+        return np.where(certain, 0, super().log_score(mean, variance, values, side))
+
+
+class Lifetime(Censored):
+    """Without an event, the time is a lower bound. Columns act on its logarithm (an AFT model)."""
+
+    method = "The target was modelled as a failure time, right-censored where there was no event."
+    accepts = ("log", "bounds", "limits", "event")
+
+    @classmethod
+    def claims(cls, recorded: Recorded, asked: Asked) -> bool:
+        return recorded.event is not None
+
+    @classmethod
+    def read(cls, recorded: Recorded, asked: Asked) -> Target:
+        name, times, ended = recorded.name, recorded.values, recorded.event == 1
+        if (times < 0).any():
+            raise ValueError(
+                f"A lifetime cannot be negative, but {name!r} is in {recorded.rows(times < 0)}. "
+                "Correct those rows."
+            )
+        if not ended.any():
+            raise ValueError(
+                f"There is no event at all: event is false in all {len(times)} usable rows, so "
+                f"nothing shows how long {name!r} lasts. It must be true where a lifetime ended."
+            )
+        side, log = np.where(recorded.side == 0, ~ended, recorded.side), asked.transform != "none"
+        facts, notes = _stated(recorded, asked) | ({} if log else {"least": 0.0}), []
+        if (at_once := times == 0).any():
+            shortest = times[~at_once].min()
+            times, side = np.where(at_once, shortest, times), np.where(at_once, -1, side)
+            notes.append(
+                f"The lifetime {name!r} is 0 in {recorded.rows(at_once)}, which is read as shorter "
+                f"than the shortest other, {shortest:g}."
+            )
+        read = recorded._replace(values=times, side=side)
+        target = _target(read, asked.noise, log, facts, "ends in an event")
+        return target._replace(notes=tuple(notes))
+
+
+def _bounds(recorded: Recorded, asked: Asked) -> piles.Bounds:
+    return (
+        piles.find_bounds(recorded.values)
+        if asked.bounds == "auto"
+        else asked.bounds or (None, None)
+    )
+
+
+def _stated(recorded: Recorded, asked: Asked) -> Facts:
+    """Limits and the ends of follow-up are piles too, so no bounds are inferred beside them."""
+    return _ends(recorded, asked.bounds) if isinstance(asked.bounds, tuple) else {}
+
+
+def _ends(recorded: Recorded, bounds: piles.Bounds) -> Facts:
+    facts = {end: at for end, at in zip(("low", "high"), bounds, strict=True) if at is not None}
+    values = recorded.values
+    if (
+        outside := (values < facts.get("low", -np.inf)) | (values > facts.get("high", np.inf))
+    ).any():
+        raise ValueError(
+            f"The target {recorded.name!r} lies outside target_bounds={bounds} in "
+            f"{recorded.rows(outside)}, such as {values[outside][0]:g}. Correct those rows, or "
+            "widen the bounds."
+        )
+    return facts
+
+
+def _target(recorded: Recorded, noise: str, log: bool, facts: Facts, inside: str) -> Target:
+    """Scaled by the rows that are not piled up."""
+    name, values = recorded.name, recorded.values
+    if log:
+        check_logarithm(recorded)
+    inner = _sides(facts, values, recorded.side) == 0
+    if "step" in facts:
+        facts = facts | {"origin": float(values.min())}
+    if inner.sum() < piles.FEWEST_INSIDE or not ("step" in facts or np.ptp(values[inner])):
+        where = f"only in {recorded.rows(inner)}" if inner.any() else "in no row"
+        raise ValueError(
+            f"The target {name!r} {inside} {where}. To learn its scale takes at least "
+            f"{piles.FEWEST_INSIDE} such rows, with different values. Fit whether it does as a "
+            "binary target."
+        )
+    variable = standardised(name, values if "step" in facts else values[inner], noise, log)
+    return Target(
+        variable,
+        variable.encode(values)[:, 0],
+        None if inner.all() else _response(variable, facts, values, recorded.side),
+        positive=is_positive(values) and not facts.keys() & {"low", "least"},
+        facts=tuple(facts.items()),
+    )
+
+
+def _sides(facts: Facts, values: np.ndarray, side: np.ndarray) -> np.ndarray:
+    piled = (values >= facts.get("high", np.inf)) * 1 - (values <= facts.get("low", -np.inf))
+    return np.where(side == 0, piled, side)
+
+
+def _response(variable: Variable, facts: Facts, values: np.ndarray, side: np.ndarray) -> Response:
+    side, half = _sides(facts, values, side), facts.get("step", 0) / 2
+    lower = np.where(side < 0, -np.inf, _encoded(variable, values - half))
+    upper = np.where(side > 0, np.inf, _encoded(variable, values + half))
+    return Response(lower, upper, np.zeros(len(values)))
+
+
+def _encoded(variable: Variable, values: np.ndarray) -> np.ndarray:
+    """Infinite values stay so, and the logarithm of what is not positive is -inf."""
+    with np.errstate(divide="ignore", invalid="ignore"):
+        encoded = variable.encode(values)[:, 0]
+    return np.where(np.isfinite(encoded), encoded, np.where(values > 0, np.inf, -np.inf))
+
+
+def _straightness(values: np.ndarray, scores: np.ndarray) -> float:
+    """Of a probability plot, without the outer 3% that may be outliers."""
+    if len(values) < 10:
+        return 0.0
+    low, high = np.quantile(values, [0.03, 0.97])
+    kept = (low <= values) & (values <= high)
+    return float(np.corrcoef(values[kept], scores[kept])[0, 1]) if np.ptp(values[kept]) else 0.0
+
+
+def _on_piles(recorded: Recorded, ends: Facts) -> str:
+    values, words = recorded.values, {"low": "least", "high": "greatest"}
+    shares = [
+        f"{(values == at).sum()} rows at its {words[end]} value, {at:g}" for end, at in ends.items()
+    ]
+    note = (
+        f"The target {recorded.name!r} has {', and '.join(shares)}. Its scale is taken to end "
+        "there, and predictions stay on it. If it does not, set target_bounds=None."
+    )
+    if ends.get("low") == 0 and "high" not in ends and not piles.looks_like_counts(values):
+        note += (
+            " If some columns decide whether it is 0 and others how large, set outcome='two_part'."
+        )
+    return note
