@@ -35,6 +35,9 @@ class _Estimator(BaseEstimator):
     adjust_for: Any = None
     na_values: Any = None
     column_groups: Any = None
+    target_bounds: Any = "auto"
+    event: Any = None
+    exposure: Any = None
 
     def __init__(
         self,
@@ -44,6 +47,9 @@ class _Estimator(BaseEstimator):
         noise: str | None = None,
         target_transform: str | None = None,
         input_transform: str | None = None,
+        target_bounds: Any = "auto",
+        event: Any = None,
+        exposure: Any = None,
         groups: Any = None,
         time: Any = None,
         sample_weight: Any = None,
@@ -66,6 +72,9 @@ class _Estimator(BaseEstimator):
         self.noise = noise
         self.target_transform = target_transform
         self.input_transform = input_transform
+        self.target_bounds = target_bounds
+        self.event = event
+        self.exposure = exposure
         self.groups = groups
         self.time = time
         self.sample_weight = sample_weight
@@ -84,24 +93,33 @@ class _Estimator(BaseEstimator):
         self.settings = settings
 
     def fit(
-        self, X: Any, y: Any, sample_weight: Any = None, groups: Any = None, time: Any = None
+        self,
+        X: Any,
+        y: Any,
+        sample_weight: Any = None,
+        groups: Any = None,
+        time: Any = None,
+        event: Any = None,
+        exposure: Any = None,
     ) -> Self:
         """Sample the posterior. Data frames keep their names and their categories.
 
-        ``sample_weight`` (precision weights), ``groups`` and ``time`` are vectors or names of
-        columns, and take the place of the constructor's.
+        ``sample_weight`` (precision weights), ``groups``, ``time``, ``event`` and ``exposure`` are
+        vectors or names of columns, and take the place of the constructor's.
         """
         if _is_frame(X):
             validate_data(self, X, y, skip_check_array=True)
             y = y if isinstance(y, pd.Series) else column_or_1d(y, warn=True)
         else:
-            checks = {"y_numeric": isinstance(self, RegressorMixin), **self._array_checks()}
+            numeric = isinstance(self, RegressorMixin) and not _has_text(y)  # such as "<0.5"
+            checks = {"y_numeric": numeric, **self._array_checks()}
             X, y = validate_data(self, X, y, ensure_min_samples=MIN_ROWS, **checks)
         arguments = self.get_params()
         seed, further = arguments.pop("random_state"), arguments.pop("settings") or {}
         if not isinstance(seed, Integral):
             seed = check_random_state(seed).randint(2**31 - 1)
         roles = {"sample_weight": sample_weight, "groups": groups, "time": time}
+        roles |= {"event": event, "exposure": exposure}
         given = {name: value for name, value in roles.items() if value is not None}
         self._sample(X, y, arguments | {"seed": seed} | further | given)
         return self
@@ -145,12 +163,13 @@ class VRNNGPRegressor(RegressorMixin, _Estimator):
     Args:
         random_state: The seed. None draws one from NumPy's global generator.
         settings: A dict of any further keywords of `vrnngp.fit`. The other arguments are
-            its settings of the same name, and None leaves one at its default.
+            its settings of the same name, and None leaves one at its default, except that
+            ``target_bounds=None`` means no bounds.
 
     Attributes:
         fit_: The `vrnngp.Fit`.
         feature_importances_: The inclusion probabilities, with 1 for the columns of
-            ``adjust_for`` and 0 for those of groups, time and weights.
+            ``adjust_for`` and 0 for those of groups, time, weights, events and exposures.
         converged_: Whether the chains converged.
     """
 
@@ -162,6 +181,7 @@ class VRNNGPRegressor(RegressorMixin, _Estimator):
         groups: Any = None,
         time: Any = None,
         sample_weight: Any = None,
+        exposure: Any = None,
         **rows: Any,
     ) -> np.ndarray | tuple[np.ndarray, np.ndarray]:
         """The posterior predictive mean and, if asked, a new observation's standard deviation.
@@ -170,8 +190,14 @@ class VRNNGPRegressor(RegressorMixin, _Estimator):
         """
         X = self._new_rows(X)
         rows |= {"groups": groups, "time": time, "sample_weight": sample_weight}
+        rows |= {"exposure": exposure}
         mean = self.fit_.predict(X, **rows)
         return (mean, self.fit_.predict_std(X, **rows)) if return_std else mean
+
+    def predict_survival(self, X: Any, times: Any, **rows: Any) -> np.ndarray:
+        """For a fit with ``event``, as `vrnngp.Fit.predict_survival`."""
+        X = self._new_rows(X)
+        return self.fit_.predict_survival(X, times, **rows)
 
     def _sample(self, X: Any, y: Any, settings: dict[str, Any]) -> None:
         if outcome_of(X, y, settings["outcome"] or "auto", settings["na_values"]) == "multiclass":
@@ -244,6 +270,11 @@ class VRNNGPClassifier(ClassifierMixin, _Estimator):
                 for c in self.classes_
             ]
         )
+
+
+def _has_text(y: Any) -> bool:
+    cells = np.asarray(y)
+    return cells.dtype == object and any(isinstance(cell, str) for cell in cells.ravel())
 
 
 def _is_frame(X: Any) -> bool:

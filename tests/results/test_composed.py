@@ -3,6 +3,7 @@
 import pickle
 from functools import partial
 
+import matplotlib.pyplot as plt
 import numpy as np
 import pandas as pd
 import pytest
@@ -97,6 +98,27 @@ def test_a_two_part_prediction_is_one_distribution(costs):
     density = np.exp(costs.log_predictive_density(new.iloc[[1] * len(grid)], grid))
     assert density[0] + 0.1 * density[1:].sum() == pytest.approx(1, abs=0.01)
     assert np.isneginf(costs.log_predictive_density(new[:1], [-1.0])[0])
+
+
+def test_the_mean_of_two_parts_is_explained(costs):
+    """a makes a cost less likely, and b makes it larger."""
+    shares, effects = costs.importance()["mean"], costs.summary()["effect"]
+    assert min(shares["a"], shares["b"]) > 0.2 > shares["c"]
+    assert effects["a"] < 0 < effects["b"]
+    assert costs.interactions().iloc[0, :2].tolist() == ["a", "b"]
+    change = costs.predict(X.assign(a=1)).mean() - costs.predict(X.assign(a=-1)).mean()
+    found = costs.contrast({"a": -1}, {"a": 1})
+    assert found["mean"] == pytest.approx(change, abs=0.25 * (found["upper"] - found["lower"]))
+    curve = costs.effect("b", at={"a": -1, "c": 0, "site": "north"})
+    rows = pd.DataFrame({"a": -1, "b": curve.index, "c": 0, "site": "north"})
+    assert ((curve["lower"] < costs.predict(rows)) & (costs.predict(rows) < curve["upper"])).all()
+    parts = costs.contributions(X[:3])
+    np.testing.assert_allclose(parts.sum(axis=1) + costs.predict(X).mean(), costs.predict(X[:3]))
+    best = costs.recommend("max", ["a", "b"]).iloc[0]
+    assert best["a"] < 0 < best["b"]
+    assert costs.plot_effect("b").get_ylabel() == "cost"
+    assert len(costs.plot_inclusion().patches) == 4
+    plt.close("all")
 
 
 def test_new_rows_are_read_once_for_all_parts(either):

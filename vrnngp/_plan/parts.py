@@ -54,10 +54,10 @@ def plan_parts(X: Any, y: Any, settings: Settings) -> tuple[Composition, list[Pl
 
 
 def _refuse_settings(settings: Settings, outcome: str) -> None:
-    unfit = [name for name in ("event", "exposure") if getattr(settings, name, None) is not None]
+    unfit = [name for name in ("event", "exposure") if getattr(settings, name) is not None]
     if outcome == "multiclass" and settings.target_transform == "log":
         unfit.append("target_transform='log'")
-    if outcome == "multiclass" and isinstance(getattr(settings, "target_bounds", None), tuple):
+    if outcome == "multiclass" and isinstance(settings.target_bounds, tuple):
         unfit.append("target_bounds")
     if unfit:
         raise ValueError(f"{unfit[0]} has no meaning for outcome={outcome!r}. Leave one out.")
@@ -71,7 +71,7 @@ def _for(settings: Settings, table: Table) -> Settings:
 
 
 def _without_target(settings: Settings, outcome: str) -> Settings:
-    usual = {name: getattr(Settings, name) for name in _OF_THE_TARGET if hasattr(Settings, name)}
+    usual = {name: getattr(Settings, name) for name in _OF_THE_TARGET}
     return replace(settings, outcome=outcome, **usual)
 
 
@@ -120,7 +120,7 @@ def _take(whole: Table, keep: np.ndarray) -> Table:
 
 def _amount(table: Table, amounts: np.ndarray, settings: Settings) -> Table:
     """The amounts are read by themselves, as any continuous target, and then given the inputs."""
-    given = {name: getattr(settings, name) for name in _OF_THE_TARGET if hasattr(settings, name)}
+    given = {name: getattr(settings, name) for name in _OF_THE_TARGET}
     stand_in = pd.DataFrame({"": np.arange(len(amounts)) % 2}, table.labels)
     with warnings.catch_warnings(action="ignore", category=DataWarning):
         alone = read(

@@ -13,7 +13,7 @@ from vrnngp._results import tables, unknowns
 from vrnngp._results.explain import grids, scenarios
 from vrnngp._results.explain.functions import summarize
 from vrnngp._results.findings import Findings
-from vrnngp._results.prediction import Forecast
+from vrnngp._results.prediction import band_of
 
 _DIGITS = 6  # of a share: what lies beyond is rounding error, which would be printed
 
@@ -44,7 +44,7 @@ def effect(
     if average:
         values = averaged(findings, grid.points.rows, grid.names, level)
     else:
-        values = Forecast(findings, grid.points).of(lambda block: block.band(level))
+        values = band_of(findings, grid.points, level)
     return pd.DataFrame(values.T, grid.index, tables.ESTIMATE)
 
 

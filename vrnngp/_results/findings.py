@@ -27,6 +27,11 @@ class Findings:
     def __init__(self, run: Run) -> None:
         self.run, self.table, self.encoding = run, run.table, run.table.encoding
 
+    @property
+    def probabilities(self) -> np.ndarray:
+        """That each candidate drives the mean response."""
+        return self.run.probabilities
+
     @cached_property
     def functions(self) -> Functions:
         return Functions(self.run.posterior)
@@ -59,12 +64,12 @@ class Findings:
     def effects(self) -> pd.DataFrame:
         """For each column: `EFFECT`, the shape, and the values ``low`` and ``high`` compared."""
         rows = [[0.0, 0.0, 0.0, "none", None, None] for _ in self.encoding.names]
-        found = profiles(self.functions, self.run.probabilities)
+        found = profiles(self.functions, self.probabilities)
         for j, position in enumerate(self.encoding.candidates):
             if j in found:
                 changes, ends, shape = found[j]
                 rows[position] = [*summarize(changes, LEVEL), shape, *ends]
-            if self.run.probabilities[j] < POSSIBLE:
+            if self.probabilities[j] < POSSIBLE:
                 rows[position][3] = "none"
             elif j not in found:
                 rows[position][3] = "unclear"

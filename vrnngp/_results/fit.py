@@ -417,7 +417,8 @@ class Fit:
 
     def plot_inclusion(self, top: int = 30, *, ax: "Axes | None" = None) -> "Axes":
         """The highest inclusion probabilities, with two Monte Carlo errors either way."""
-        return plots.inclusion(self._run, whole_number("top", top, 1), ax)
+        both = self.inclusion_probabilities, self.inclusion_errors
+        return plots.inclusion(*both, whole_number("top", top, 1), ax)
 
     def plot_trace(self) -> np.ndarray:
         """Each chain's set size, gamma, sigma2 and rho over time. Returns the array of axes."""

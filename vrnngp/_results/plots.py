@@ -7,7 +7,7 @@ import pandas as pd
 from scipy.special import betaincinv, ndtri
 
 from vrnngp._data import units
-from vrnngp._results import fonts, tables
+from vrnngp._results import fonts
 from vrnngp._results.checks import Evidence
 from vrnngp._results.effects import column_rows
 from vrnngp._results.explain import partial
@@ -24,8 +24,7 @@ _LONGEST_LABEL = 36
 
 
 @fonts.legible
-def inclusion(run: Run, top: int, ax: "Axes | None") -> "Axes":
-    probabilities, errors = tables.inclusion_probabilities(run), tables.inclusion_errors(run)
+def inclusion(probabilities: pd.Series, errors: pd.Series, top: int, ax: "Axes | None") -> "Axes":
     shown = probabilities.nlargest(top)
     ax = ax or _figure(6.4, 1.2 + 0.22 * len(shown))
     margin = 2 * errors[shown.index].fillna(0).to_numpy()

@@ -1,7 +1,7 @@
 """The predictive distribution of new rows, in blocks of rows so that memory stays flat."""
 
 from collections.abc import Callable, Collection, Iterator
-from functools import cache
+from functools import cache, singledispatch
 from typing import Any, NamedTuple, TypedDict
 
 import numpy as np
@@ -260,6 +260,18 @@ class Forecast:
         for index, (_, offset, added) in self._uncertain(rng) if made.fitted.any() else ():
             latent[:, index] += rng.normal(offset, np.sqrt(added))[: len(chosen)]
         return latent
+
+
+@singledispatch
+def mean_of(findings: Findings, new: NewTable, num_draws: int | None = None) -> np.ndarray:
+    """As `predict`. Findings that are made of others register their own."""
+    return Forecast(findings, new, num_draws).mean()
+
+
+@singledispatch
+def band_of(findings: Findings, new: NewTable, level: float) -> np.ndarray:
+    """The mean response of complete rows, and its credible interval."""
+    return Forecast(findings, new).of(lambda block: block.band(level))
 
 
 def _incomplete(findings: Findings, cells: np.ndarray) -> np.ndarray:

@@ -4,7 +4,7 @@ import os
 from collections.abc import Callable, Mapping, Sequence
 from concurrent.futures import Executor
 from functools import wraps
-from typing import Any, NoReturn, Self, Unpack
+from typing import TYPE_CHECKING, Any, Self, Unpack
 
 import numpy as np
 import pandas as pd
@@ -14,16 +14,24 @@ from vrnngp._data.composition import Composition
 from vrnngp._data.encoding import Encoding
 from vrnngp._model.solvers.base import Described
 from vrnngp._plan.settings import whole_number
-from vrnngp._results import display, prediction
+from vrnngp._results import display, plots, prediction
 from vrnngp._results.composed.forecasts import FORECASTS, WholeForecast
+from vrnngp._results.composed.response import TwoPartFindings
 from vrnngp._results.findings import Whole
 from vrnngp._results.fit import Fit, _fraction
 from vrnngp._results.prediction import Forecast, RowOptions
 from vrnngp._results.report import page
 from vrnngp._saving import composed, storage
 
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
 _OF_EACH_PART = ("probability", "effect", "effect_lower", "effect_upper", "shape")
 _INHERITED = ("selected", "select")  # which ask for nothing but the probabilities
+_OF_THE_MEAN = (  # which classes lack
+    *("importance", "interactions", "effect", "contrast", "mixture_effects", "contributions"),
+    *("recommend", "plot_effect", "plot_surface", "plot_contributions", "plot_mixture_effects"),
+)
 
 
 class ComposedFit(Fit):
@@ -37,6 +45,7 @@ class ComposedFit(Fit):
     def __init__(self, made: Composition, parts: Sequence[Fit]) -> None:
         self._composition, self._parts = made, dict(zip(made.names, parts, strict=True))
         self.interrupted = any(part.interrupted for part in parts)
+        self._response: TwoPartFindings | None = None
 
     @property
     def parts(self) -> dict[str, Fit]:
@@ -55,16 +64,18 @@ class ComposedFit(Fit):
         return np.sqrt(sum(term**2 for term in terms)).rename("mcse")
 
     def summary(self) -> pd.DataFrame:
-        """The whole's probability and its error, then each part's probability and effect."""
+        """The whole's probability and its error, any mean's effect, then each part's own."""
         table = pd.concat([self.inclusion_probabilities, self.inclusion_errors], axis=1)
         table["selected"] = table["probability"] > 0.5
+        if self._has_mean:
+            table = table.join(self._findings.effects.filter(_OF_EACH_PART))
         own = (
             part.summary().filter(_OF_EACH_PART).add_suffix(f"[{name}]")
             for name, part in self._parts.items()
         )
         return pd.concat([table, *own], axis=1)
 
-    def group_probabilities(self, groups: Mapping[Any, Any]) -> pd.Series:
+    def group_probabilities(self, groups: Mapping[Any, Any] | None = None) -> pd.Series:
         return _any(self._each(lambda part: part.group_probabilities(groups)))
 
     @property
@@ -98,7 +109,7 @@ class ComposedFit(Fit):
         return found
 
     @property
-    def classes(self) -> tuple[Any, ...] | None:  # type: ignore[override]
+    def classes(self) -> tuple[Any, ...] | None:
         return self._composition.classes or None
 
     def predict(self, X_new: Any, **options: Any) -> np.ndarray:
@@ -153,6 +164,10 @@ class ComposedFit(Fit):
             settings["expected_size"] *= len(self._parts)
         return settings | {"outcome": self._composition.outcome}
 
+    def plot_inclusion(self, top: int = 30, *, ax: "Axes | None" = None) -> "Axes":
+        both = self.inclusion_probabilities, self.inclusion_errors
+        return plots.inclusion(*both, whole_number("top", top, 1), ax)
+
     def report(self, path: str | os.PathLike) -> None:
         page.write(self._whole, path)
 
@@ -189,6 +204,21 @@ class ComposedFit(Fit):
     @property
     def _first(self) -> Fit:
         return next(iter(self._parts.values()))
+
+    @property
+    def _has_mean(self) -> bool:
+        return self._composition.outcome == "two_part"
+
+    @property
+    def _findings(self) -> TwoPartFindings:  # type: ignore[override]
+        """Of the mean response, and made anew once a part has been extended."""
+        whether, amount = (part._findings for part in self._parts.values())
+        if not self._response or (self._response.whether, self._response.amount) != (
+            whether,
+            amount,
+        ):
+            self._response = TwoPartFindings(whether, amount)
+        return self._response
 
     @property
     def _encoding(self) -> Encoding:
@@ -238,14 +268,16 @@ def _only_of_parts(name: str, member: Any) -> Any:
     is_property = isinstance(member, property)
 
     @wraps(member.fget if is_property else member)
-    def refuse(self: ComposedFit, *arguments: Any, **keywords: Any) -> NoReturn:
+    def method(self: ComposedFit, *arguments: Any, **keywords: Any) -> Any:
+        if name in _OF_THE_MEAN and self._has_mean:
+            return member(self, *arguments, **keywords)
         calls = [f"fit.parts[{part!r}].{name}{'(...)' * (not is_property)}" for part in self._parts]
         raise (AttributeError if is_property else ValueError)(
             f"With outcome={self._composition.outcome!r}, {name} belongs to each part. Use "
             f"{' or '.join(calls[:3])}{', and so on' * (len(calls) > 3)}."
         )
 
-    return property(refuse) if is_property else refuse
+    return property(method) if is_property else method
 
 
 for _name, _member in vars(Fit).items():

@@ -133,7 +133,7 @@ class TwoPart(WholeForecast):
 
     @cached_property
     def _mean(self) -> np.ndarray:
-        return self._parts[1].of(Predictive.mean).clip(0)
+        return self._parts[1].mean().clip(0)
 
 
 FORECASTS: dict[str, type[WholeForecast]] = {"multiclass": Classes, "two_part": TwoPart}

@@ -8,11 +8,11 @@ import numpy as np
 
 from vrnngp._data.columns.frames import Name
 from vrnngp._data.encoding import NewTable
+from vrnngp._data.new_rows import KNOWN
 from vrnngp._results import prediction
 from vrnngp._results.explain.functions import Function, Functions, summarize
 from vrnngp._results.explain.paths import columns_of
 from vrnngp._results.findings import Findings
-from vrnngp._results.prediction import Forecast, Predictive
 from vrnngp._support.threads import one_blas_thread
 
 
@@ -21,6 +21,7 @@ class _Product(NamedTuple):
 
     factors: tuple[Function, Function]
     columns: np.ndarray
+    variables: np.ndarray
 
     def __call__(self, points: np.ndarray) -> np.ndarray:
         chance, amount = (f(points[:, self.columns.searchsorted(f.columns)]) for f in self.factors)
@@ -38,9 +39,10 @@ class _Products(Functions):
 
     def function(self, number: int) -> _Product:  # type: ignore[override]
         # Paths of one number share their seed, and would not be independent.
-        other = (number + 1) * max(len(self._amount) // len(self), 1) % len(self._amount)
+        other = (number * len(self._amount) // len(self) + 1) % len(self._amount)
         pair = self._whether.function(number), self._amount.function(other)
-        return _Product(pair, np.union1d(*(function.columns for function in pair)))
+        columns = np.union1d(pair[0].columns, pair[1].columns)
+        return _Product(pair, columns, np.union1d(pair[0].variables, pair[1].variables))
 
     def __iter__(self) -> Iterator[_Product]:
         return map(self.function, range(len(self)))
@@ -72,16 +74,17 @@ class TwoPartFindings(Findings):
     @cached_property
     def residuals(self) -> np.ndarray:
         observed, positive = np.zeros(len(self.table.y)), self.table.y > 0
-        rows, cells = self.table.as_rows()._replace(gap_noise=None), np.zeros_like(self.table.gaps)
+        rows, cells = self.table.as_rows()._replace(gap_noise=None), KNOWN * self.table.gaps
         new = NewTable(rows, np.ones(len(observed), bool), cells)
-        amounts = Forecast(self.amount, new, num_draws=20).of(Predictive.mean)
+        amounts = prediction.mean_of(self.amount, new, 20)
         observed[positive], amounts[positive] = self.amount.observed, self.amount.evidence.response
         return observed - self.whether.evidence.response * amounts.clip(0)
 
 
 @prediction.mean_of.register
-def _mean(findings: TwoPartFindings, new: NewTable) -> np.ndarray:
-    chance, amount = (prediction.mean_of(part, new) for part in (findings.whether, findings.amount))
+def _mean(findings: TwoPartFindings, new: NewTable, num_draws: int | None = None) -> np.ndarray:
+    parts = findings.whether, findings.amount
+    chance, amount = (prediction.mean_of(part, new, num_draws) for part in parts)
     return chance * amount.clip(0)
 
 

@@ -18,7 +18,7 @@ from vrnngp._results import prediction
 from vrnngp._results.decisions import held, shapley
 from vrnngp._results.explain.paths import columns_of
 from vrnngp._results.findings import Findings
-from vrnngp._results.prediction import Forecast, RowOptions
+from vrnngp._results.prediction import RowOptions
 from vrnngp._support.threads import one_blas_thread
 
 _BACKGROUNDS = 120  # over all functions
@@ -83,7 +83,7 @@ def _predictions(
     bare = held.rows_at(table, held.matrix_of(rows))
     terms = dict(_stated(findings.encoding, bare, rows))
     stages = [
-        Forecast(findings, held.as_new(table, stage, cells), num_draws).mean()
+        prediction.mean_of(findings, held.as_new(table, stage, cells), num_draws)
         for stage in (bare, *terms.values())
     ]
     return list(terms), np.array(stages)

@@ -21,7 +21,7 @@ from vrnngp._results.decisions.search import Search
 from vrnngp._results.decisions.support import Support
 from vrnngp._results.explain import scenarios
 from vrnngp._results.findings import Findings
-from vrnngp._results.prediction import Forecast
+from vrnngp._results.prediction import band_of
 from vrnngp._results.tables import ESTIMATE
 from vrnngp._support.messages import DataWarning, listing, warn
 from vrnngp._support.threads import one_blas_thread
@@ -70,7 +70,7 @@ def recommend(
             points[:, columns] = dial.variable.encode(values[dial.position])
 
     new = held.as_new(table, held.rows_at(table, points))
-    found = dict(zip(ESTIMATE, Forecast(findings, new).of(lambda b: b.band(level)), strict=True))
+    found = dict(zip(ESTIMATE, band_of(findings, new, level), strict=True))
     found["outside"] = (support.distances(points) > support.reach) | _beyond_range(table, points)
     result = pd.DataFrame({dial.variable.name: dial.shown(values[dial.position]) for dial in free})
     for name, column in found.items():

@@ -37,6 +37,11 @@ class Function(NamedTuple):
     def columns(self) -> np.ndarray:
         return self.path.columns
 
+    @property
+    def variables(self) -> np.ndarray:
+        """The active ones, whose columns come before the adjusters'."""
+        return np.flatnonzero(self.path.draw["active"])
+
     def __call__(self, points: np.ndarray) -> np.ndarray:
         return self.outcome.response(*self._latent(points))[0]
 
@@ -58,6 +63,16 @@ class Functions:
         self._draws = posterior.thinned(self._effort.paths)
         self._made: dict[int, Function] = {}
 
+    def __len__(self) -> int:
+        return len(self._draws)
+
+    def function(self, number: int) -> Function:
+        if number not in self._made:
+            draw, rng = self._draws[number], np.random.default_rng(number).spawn(2)[0]
+            path = draw_path(self.posterior, draw, rng)
+            self._made[number] = Function(path, outcome_of(self.posterior, [draw]))
+        return self._made[number]
+
     @cached_property
     def shares(self) -> tuple[np.ndarray, dict[tuple[int, int], np.ndarray]]:
         """Total shares, shape (paths, variables), and those of each pair that ever occurs."""
@@ -68,7 +83,7 @@ class Functions:
         pairs: dict[tuple[int, int], np.ndarray] = defaultdict(lambda: np.zeros(len(totals)))
         with one_blas_thread():
             for i, (function, rng) in enumerate(self._each(self._few)):
-                active = np.flatnonzero(function.path.draw["active"]).tolist()
+                active = function.variables.tolist()
                 for j in set(active) - set(marginals):
                     values = table.X[:, owner == j]
                     marginals[j] = values[np.lexsort(values.T)]
@@ -130,13 +145,7 @@ class Functions:
 
     def _each(self, numbers: range) -> Iterator[tuple[Function, np.random.Generator]]:
         for i in numbers:
-            for_path, for_use = np.random.default_rng(i).spawn(2)
-            if i not in self._made:
-                draw = self._draws[i]
-                with one_blas_thread():
-                    path = draw_path(self.posterior, draw, for_path)
-                self._made[i] = Function(path, outcome_of(self.posterior, [draw]))
-            yield self._made[i], for_use
+            yield self.function(i), np.random.default_rng(i).spawn(2)[1]
 
     def _some_rows(self, function: Function, rng: np.random.Generator) -> np.ndarray:
         points = columns_of(self.posterior.table.as_rows(), function.columns)
@@ -153,7 +162,7 @@ def _shares(
     function: Function, marginals: list[np.ndarray], rng: np.random.Generator
 ) -> sobol.Shares:
     """Adjusters are held at their means, which are 0."""
-    padding = (0, 0), (0, len(function.path.draw["adjust_beta"]))
+    padding = (0, 0), (0, len(function.columns) - sum(m.shape[1] for m in marginals))
     return sobol.shares(lambda points: function(np.pad(points, padding)), marginals, rng)
 
 

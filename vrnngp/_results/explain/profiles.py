@@ -52,9 +52,9 @@ def profiles(functions: Functions, probabilities: np.ndarray) -> dict[int, Profi
     with one_blas_thread():
         for count, function in enumerate(functions.sample(), 1):
             turn = table.order.take(count * size + np.arange(size), mode="wrap")
-            columns = function.path.columns
+            columns = function.columns
             points = [columns_of(part, columns) for part in (shared, rows.take(turn))]
-            for j in np.flatnonzero(function.path.draw["active"]).tolist():
+            for j in function.variables.tolist():
                 if j not in probes:
                     probes[j] = _probe(table, j)
                 own = np.isin(columns, np.flatnonzero(owner == j))
