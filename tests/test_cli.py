@@ -1,5 +1,6 @@
 import gzip
 import io
+import re
 import subprocess
 import sys
 import warnings
@@ -12,7 +13,7 @@ import pytest
 import vrnngp
 from tests import samples
 from vrnngp._cli import main
-from vrnngp._cli.commands import read_config
+from vrnngp._cli.files import read_config
 from vrnngp._plan.settings import make_settings
 
 pytestmark = pytest.mark.filterwarnings("ignore::vrnngp.DataWarning")
@@ -167,6 +168,58 @@ def test_both_commands_ask_the_fit_for_its_report(calls, monkeypatch):
     ]
 
 
+def test_ratings_get_their_order_and_rows_their_time(folder, calls):
+    (folder / "t.csv").write_text("a,lot,y\n1,01,good\n2,1,bad\n3,2,fair\n")
+    assert (
+        run("fit t.csv --target y --levels bad fair good --in-time-order --groups lot a:lot") == 0
+    )
+    ((table, settings),) = calls
+    assert table["y"].cat.ordered
+    assert table["y"].cat.codes.tolist() == [2, 0, 1]
+    assert table["lot"].tolist() == ["01", "1", "2"]
+    assert settings["time"].tolist() == [0, 1, 2]
+    assert settings["groups"] == ["lot", ("a", "lot")]
+
+
+def test_the_advice_to_draw_more_can_be_followed(folder, capsys):
+    short = "--num-warmup 9 --num-samples 9 --output f.nc --report r.html"
+    assert run(f"fit data.csv --target response --drop Id {short}") == 0
+    printed, page = capsys.readouterr().out, Path("r.html").read_text("utf-8")
+    command, count = re.search(r"`vrnngp (extend f.nc (\d+))`", printed).groups()
+    assert command in page
+    assert "fit.extend" not in printed + page
+    assert "fit.extend" in repr(vrnngp.load("f.nc"))
+    assert run(f"{command} --quiet") == 0
+    assert vrnngp.load("f.nc").num_draws == 9 + int(count)
+    assert run("extend f.nc 5 --output g.nc") == 0
+    assert vrnngp.load("g.nc").num_draws == vrnngp.load("f.nc").num_draws + 5
+
+
+def written(command, capsys):
+    assert run(command) == 0
+    return pd.read_csv(io.StringIO(capsys.readouterr().out))
+
+
+def test_explain_writes_contributions_or_a_table(folder, capsys, mixed_fit):
+    found = written("explain known.nc data.csv --keep Id dose", capsys)
+    assert list(found)[:3] == ["Id", "input_dose", "dose"]
+    predicted = mixed_fit.predict(samples.mixed()[0])
+    np.testing.assert_allclose(found.iloc[:, 2:].sum(axis=1), predicted - predicted.mean(), 0, 1e-6)
+    summary = written("explain known.nc", capsys)
+    np.testing.assert_allclose(summary["effect"], mixed_fit.summary()["effect"])
+    assert len(written("explain known.nc --table outliers", capsys)) == 40
+
+
+def test_recommend_reads_values_and_bounds(folder, capsys):
+    """sin(2 dose) peaks at 0.79, and is least at 2.36."""
+    best = written("recommend known.nc --goal max --over dose site --bounds dose=,2", capsys)
+    assert (best["dose"][0], best["site"][0]) == (pytest.approx(0.79, abs=0.25), "south")
+    least = written(
+        "recommend known.nc --goal min --over dose --bounds dose=1,2,3 --at site=south", capsys
+    )
+    assert (least["dose"][0], least["mean"][0]) == (2, pytest.approx(3 + np.sin(4), abs=0.3))
+
+
 @pytest.mark.validate
 def test_from_a_workbook_with_lots_and_gaps_to_probabilities(folder, capsys):
     rng = np.random.default_rng(0)
@@ -212,6 +265,18 @@ def test_from_a_workbook_with_lots_and_gaps_to_probabilities(folder, capsys):
         ("report known.nc --output known.nc", "overwrite the input"),
         ("report data.csv --output r.html", "not a fit"),
         ("fit known.nc --target y", "not a text table"),
+        ("fit data.csv --target site --levels north west", "lacks 'south'"),
+        ("fit data.csv --target response --target-bounds 0", "two ends"),
+        ("fit data.csv --target response --column-groups dose,age", "pairs such as"),
+        ("fit data.csv --target response --time age --in-time-order", "not both"),
+        ("extend known.nc 0", "at least 1"),
+        ("extend known.nc 5 --report known.nc", "overwrite the input"),
+        ("explain known.nc --output known.nc", "overwrite the input"),
+        ("explain known.nc --part amount", "--outcome two_part"),
+        ("recommend known.nc --goal best --over dose", "max, min or a number"),
+        ("recommend known.nc --goal max --over does", "Did you mean 'dose'"),
+        ("recommend known.nc --goal max --over dose --at age=old", "'age' to 'old'"),
+        ("recommend known.nc --goal max --over dose --bounds dose=3,1", "empty"),
         ("predict data.csv data.csv", "not a fit"),
         ("predict known.nc other.csv", "lacks the fitted columns"),
         ("predict known.nc data.csv --level 90", "between 0 and 1"),

@@ -62,6 +62,11 @@ def test_a_related_column_joins_only_as_a_substitute(table):
     assert credible_sets(table, independent, 0.9) == []
 
 
+def test_columns_that_are_often_active_together_are_no_stand_ins(table):
+    assert shared_evidence(table, draws({(0, 4): 50, (0,): 25, (4,): 25})) == []
+    assert shared_evidence(table, draws({(0, 4): 10, (0,): 45, (4,): 45})) == [((0, 4), 1.0)]
+
+
 def test_draws_that_hold_nothing(table):
     assert credible_sets(table, draws({(): 9}), 0.9) == []
     assert shared_evidence(table, draws({(): 9})) == []

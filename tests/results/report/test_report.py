@@ -9,9 +9,11 @@ import numpy as np
 import pandas as pd
 import pytest
 
+from tests import samples
 from vrnngp._data.table import prepare_table
 from vrnngp._results import effects
-from vrnngp._results.report import charts, page
+from vrnngp._results.findings import Findings, Whole
+from vrnngp._results.report import charts, method, page
 from vrnngp._results.report.content import Driver, _curve, content_of
 
 
@@ -45,7 +47,7 @@ def test_the_file_stands_alone_and_leads_with_the_answer(mixed_fit, tmp_path):
     assert not {"script", "link", "img", "iframe"} & set(parsed.tags)
     assert not {"src", "href"} & parsed.attributes
     assert not re.search(r"url\(|@import|https?:|nan\b", html)
-    assert parsed.tags.count("svg") == len(mixed_fit.selected)
+    assert parsed.tags.count("svg") == len(mixed_fit.selected) + 2  # and two of residuals
     order = ["site almost certainly", "dose almost", "How much", "south", "Checks", "numpy"]
     places = [parsed.text.index(words) for words in order]
     assert places == sorted(places)
@@ -73,6 +75,8 @@ def test_names_stay_text(content):
             notes=[odd],
             model=[odd],
             method=odd,
+            extremes=[content.extremes[0]._replace(label=odd, reasons=[(odd, 1.0)])],
+            priors=content.priors.rename(index={"dose": odd}),
             outliers=pd.DataFrame({"value": 1.0, "probability": 1.0}, [odd]),
             settings={"always_include": odd},
         )
@@ -91,6 +95,58 @@ def test_a_doubt_comes_before_the_answer(content):
     stuck = text_of(good, converged=False, verdict="Draw more.")
     assert stuck.index("Do not rely") < stuck.index("Draw more.") < stuck.index("found among")
     assert "passed its checks" not in failed + stuck
+
+
+def test_the_report_counts_the_selected_columns_whatever_stands_in_for_them(mixed_fit):
+    findings = Findings(mixed_fit._run)
+    vars(findings).update(vars(mixed_fit._findings), shared_evidence=[(("dose", "age"), 1.0)])
+    text = text_of(content_of(findings))
+    assert "2 drivers of response were found among 5 columns: dose and site." in text
+    assert "dose and age stand in for each other" in text
+
+
+def test_a_small_but_sure_pair_is_named_and_none_is_denied(content):
+    def said(*share):
+        pairs = pd.DataFrame([["dose", "site", *share]], columns=content.pairs.columns)
+        return text_of(content, pairs=pairs)
+
+    assert "the other: dose with site (0.9%)" in said(0.009, 0.004, 0.016)
+    assert "unlikely to exceed 3%" in said(0.009, 0.0005, 0.03)
+
+
+def test_a_driver_that_depends_on_the_prior_is_marked(content):
+    assert "depends on the prior" not in text_of(content)
+    priors = content.priors.copy()
+    priors.iloc[0, :2] = np.nan, 0.3
+    text = text_of(content, priors=priors)
+    assert text.count("depends on the prior") == 2
+    assert "fewer drivers gives 0.30" in text
+
+
+def test_the_extreme_rows_are_explained(content):
+    y = samples.mixed()[1]
+    assert [row.label for row in content.extremes] == [*y.nlargest(2).index, *y.nsmallest(2).index]
+    for row in content.extremes:
+        assert row.predicted == pytest.approx(row.observed, abs=0.5)
+        total = row.baseline + sum(dict(row.reasons).values()) + row.rest
+        assert total == pytest.approx(row.predicted)
+    assert content.extremes[0].reasons[0][0] == "site"
+
+
+def test_the_method_is_the_one_that_ran(fit, paper_fit):
+    usual, published = (method.paragraph(f._findings) for f in (fit, paper_fit))
+    assert all(words in usual for words in ("revision", "outliers", f"4 chains of {fit.num_draws}"))
+    assert all(words in published for words in ("as published", "3 nearest", "reference prior"))
+    assert "outliers" not in published
+
+
+def test_a_whole_doubts_what_a_part_doubts(content, mixed_fit):
+    whole = Whole("y", "two_part", mixed_fit.inclusion_probabilities, {})
+    good = replace(content, converged=True, checks=content.checks.assign(passed=True))
+    parts = {"whether": good, "<u>": replace(good, converged=False)}
+    parsed = Parsed(page.render_whole(whole, parts))
+    assert parsed.text.index("See the checks of <u>") < parsed.text.index("Part: whether")
+    assert "Do not rely" not in page.render_whole(whole, {"whether": good})
 
 
 def test_nothing_selected(content):
@@ -132,6 +188,7 @@ def test_curves_of_dates_gaps_and_sets(monkeypatch):
 
     table = prepare_table(X, x, "impute", "keep", ())
     findings = SimpleNamespace(table=table, encoding=table.encoding, residuals=0 * x, pooled=False)
+    findings.effects = pd.DataFrame({"shape": ["rising"] * 4})
     # The response is the last column.
     monkeypatch.setattr(effects, "averaged", lambda _, rows, *rest: np.tile(rows.X[:, -1], (3, 1)))
     assert "2024-01-20" in Parsed(charts.effect(_curve(findings, ("day",)), (0, 1), "")).text
