@@ -87,8 +87,9 @@ class Findings:
 
     @cached_property
     def residuals(self) -> np.ndarray:
-        """In those units, from each row's prediction by the other rows."""
-        return self.observed - self.outcome.per_unit(self.evidence.response)
+        """In those units, from each row's prediction by the other rows. A mere limit gives NaN."""
+        errors = self.observed - self.outcome.per_unit(self.evidence.response)
+        return np.where(self.outcome.predicts_recorded | self.evidence.exact, errors, np.nan)
 
     @property
     def pooled(self) -> bool:

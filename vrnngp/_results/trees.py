@@ -46,12 +46,17 @@ def arviz_groups(findings: Findings, log_likelihood: bool | None) -> "dict[str, 
     }
     if "adjust_beta" in posterior:
         labels["adjuster"] = units.terms(encoding.adjusters)
-    statistics = {_ARVIZ_NAMES.get(name, name): (_SAMPLE, draws[name]) for name in STATISTICS}
+    statistics: dict[str, Any] = {
+        _ARVIZ_NAMES.get(name, name): (_SAMPLE, draws[name]) for name in STATISTICS
+    }
     statistics["set_size"] = (_SAMPLE, draws["active"].sum(-1, dtype=np.int32))
+    chances = np.zeros((num_chains, num_draws, len(encoding.names)), draws["inclusion"].dtype)
+    chances[..., encoding.candidates] = draws["inclusion"]
+    statistics["inclusion"] = ((*_SAMPLE, "column"), chances)
     observed = findings.outcome.decode(table.y)
     groups = {
         "posterior": xr.Dataset(posterior, sample | labels, {"inference_library": "vrnngp"}),
-        "sample_stats": xr.Dataset(statistics, sample),
+        "sample_stats": xr.Dataset(statistics, sample | {"column": labels["column"]}),
         "observed_data": xr.Dataset({"y": ("row", observed)}, {"row": table.rows}),
     }
     if log_likelihood is None:

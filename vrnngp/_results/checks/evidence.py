@@ -52,6 +52,11 @@ class Evidence:
         return self.outcome.cell(self.table.recorded)
 
     @cached_property
+    def exact(self) -> np.ndarray:
+        """The rows whose target is a point, and no class, count or limit."""
+        return np.equal(*self.cell).all(0)
+
+    @cached_property
     def latent_residuals(self) -> np.ndarray:
         """In standard deviations, without any outlier's error."""
         return ((self.latent - self.mean) / np.sqrt(self.variance)).mean(0)
@@ -72,7 +77,7 @@ class Evidence:
     @cached_property
     def residuals(self) -> np.ndarray:
         """Standard normal if all is well. An interval's is randomised (Dunn and Smyth 1996)."""
-        exact, plain = np.equal(*self.cell).all(0), (self.errors / np.sqrt(self.variance)).mean(0)
+        exact, plain = self.exact, (self.errors / np.sqrt(self.variance)).mean(0)
         if exact.all():
             return plain
         below, up_to = self.ranks

@@ -66,7 +66,7 @@ def _formulas(evidence: Evidence, likely: list[Name]) -> Iterator[Formula]:
             values[name] = np.where(variable.gaps(block), np.nan, variable.decode(block))
     if not values:
         return
-    y = np.where(evidence.regular, encoding.target.decode(table.y[:, None]), np.nan)
+    y = np.where(evidence.regular & evidence.exact, evidence.outcome.observed, np.nan)
     plain = np.column_stack([y, *values.values()])[:_MOST_ROWS]
     logs = np.log(np.where(plain > 0, plain, np.nan))
     for codes, within in _divisions(evidence):

@@ -78,6 +78,7 @@ class Content:
     drivers: list[Driver]
     sets: list[Driver]  # stand-ins, of which some are selected
     curves: list[Curve]
+    limits: bool  # whether the dots lack rows that give only a limit
     pooled: bool  # whether the curves' dots are means of rows
     pairs: pd.DataFrame
     extremes: list[Extreme]
@@ -107,6 +108,7 @@ def content_of(findings: Findings) -> Content:
         drivers=drivers,
         sets=[_driver(findings, *s) for s in findings.shared_evidence if set(s[0]) not in listed],
         curves=[_curve(findings, driver.names) for driver in drivers[:MOST_CURVES]],
+        limits=bool(np.isnan(findings.residuals).any()),
         pooled=findings.pooled,
         pairs=effects.interactions(findings, LEVEL),
         extremes=_extremes(findings) if drivers else [],
@@ -181,8 +183,8 @@ def _grid(variable: Variable, x: np.ndarray, count: int) -> tuple[np.ndarray, np
 
 def _extremes(findings: Findings) -> list[Extreme]:
     """Outliers aside. Of rows with equal targets, those that are predicted furthest out."""
-    regular = np.flatnonzero(findings.evidence.regular & np.isfinite(findings.observed))
-    keys = findings.evidence.response[regular], findings.observed[regular]
+    regular = np.flatnonzero(findings.evidence.regular & np.isfinite(findings.residuals))
+    keys = -findings.residuals[regular], findings.observed[regular]
     ranked, count = regular[np.lexsort(keys)][::-1], min(_EXTREMES, len(regular) // 2)
     if count == 0:
         return []

@@ -134,6 +134,7 @@ def _effects(content: Content) -> list[Html]:
         "It is drawn only where the table has rows. Grey dots are ",
         "averages of neighbouring rows" if content.pooled else "those rows",
         ", with the other columns' effects taken out (partial residuals).",
+        " Rows that give only a limit have no dot, so the dots lean to one side." * content.limits,
         f" These are the {len(content.curves)} largest drivers." * some,
     )
     return [meaning, tag("div", *(_figure(c, limits) for c in content.curves), class_="figures")]
