@@ -46,7 +46,7 @@ def recommend(
 ) -> pd.DataFrame:
     """A row for each proposal: the settings, mean, lower, upper and outside."""
     table, encoding, rng = findings.table, findings.encoding, np.random.default_rng(0)
-    utility, free = _utility(goal), dials.read(table, over, bounds)
+    utility, free = utility_of(goal), dials.read(table, over, bounds)
     if not isinstance(explore, bool | np.bool_):
         raise ValueError(f"explore must be True or False, not {explore!r}.")
     base, idle = _held(table, at, free), set(findings.idle)
@@ -59,7 +59,7 @@ def recommend(
             DataWarning,
         )
     with one_blas_thread():
-        space = _Space(findings, searched or free, base, drivers, utility)
+        space = Space(findings, searched or free, base, drivers, utility)
         places = np.array(list(space.proposals(count, explore, rng)))
     values = {d.position: d.values(u) for d, u in zip(space.dials, places.T, strict=True)}
     points, support = space.whole(space.encode(places)), Support(table, drivers)
@@ -80,7 +80,7 @@ def recommend(
     return result.rename_axis("proposal")
 
 
-class _Space:
+class Space:
     """The settings of some dials, with everything else as in ``base``."""
 
     def __init__(
@@ -167,7 +167,7 @@ def _score(
     return scores
 
 
-def _utility(goal: Any) -> Utility:
+def utility_of(goal: Any) -> Utility:
     if isinstance(goal, str) and goal in ("max", "min"):
         return np.positive if goal == "max" else np.negative
     if isinstance(goal, bool) or not isinstance(goal, Real) or not np.isfinite(float(goal)):
