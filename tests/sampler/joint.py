@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass, replace
 
+import jax
 import jax.numpy as jnp
 import numpy as np
 import pandas as pd
@@ -9,9 +10,11 @@ from scipy import stats
 from scipy.special import expit, logit
 
 from tests import plain
-from tests.sampler.problems import KNOTS, blank_problem, members_of, theta_prior
+from tests.sampler.problems import CUTS, KNOTS, blank_problem, members_of, theta_prior
 from vrnngp._model.default import DefaultModel
+from vrnngp._model.noise import by_name
 from vrnngp._model.observation.base import Latent
+from vrnngp._model.observation.response import Response
 
 ALPHA = 1e-3  # for a whole test, shared among its checks
 CONCENTRATIONS = np.array([30] + [0.1] * 7)
@@ -36,7 +39,7 @@ class Joint:
 
     def __init__(self, n, d, count, ratio=0.6, extras=False, **settings):
         self.rng, self.n, self.d, self.count = np.random.default_rng(0), n, d, count
-        rng, self.outcome = self.rng, settings.get("outcome", "continuous")
+        rng = self.rng
         frame = pd.DataFrame(rng.normal(size=(n, d - 1))).assign(kind=np.arange(n) % 5 % 3)
         frame[1] += frame[0]
         if extras:
@@ -47,8 +50,10 @@ class Joint:
                 "sample_weight": rng.uniform(0.4, 3, n),
                 "adjust_for": ["age"],
             }
-        y = np.arange(n) % (2 if self.outcome == "binary" else n)
-        _, spec, self.problem = blank_problem(frame, y, categorical=["kind"], **settings)
+        y = np.arange(n) % {"binary": 2, "ordinal": len(CUTS) + 1}.get(settings.get("outcome"), n)
+        settings.setdefault("target_bounds", None)
+        table, spec, self.problem = blank_problem(frame, y, categorical=["kind"], **settings)
+        self.outcome = table.encoding.outcome
         self.proper = spec.observation.has_latent and spec.observation.has_scale
         if self.proper:
             model = ProperModel(**vars(spec.model) | {"intercept_precision": PRECISION})
@@ -74,16 +79,20 @@ class Joint:
         }
         if self.proper:
             draw["sigma2"] = SCATTER / rng.chisquare(DOF, count)
+        if self.outcome == "ordinal":
+            shares = rng.dirichlet(np.full(len(CUTS) - 1, 2), count).cumsum(1)
+            draw["cuts"] = CUTS[0] + np.ptp(CUTS) * np.pad(shares, ((0, 0), (1, 0)))
         sds = self.coefficient_sds(draw)
         return draw | {"coefficients": sds * rng.normal(size=sds.shape)}
 
     def values(self, draw):
         named = self.spec.model.layout.unflatten(draw["theta"])
-        group, time = (np.exp(named.get(k, -np.inf)) for k in ("group_ratio", "time_ratio"))
-        return named, group / (1 + group + time), time / (1 + group + time)
+        absent = np.full(self.count, -np.inf)
+        ratios = [np.exp(named.get(f"{k}_ratio", absent)) for k in ("group", "time", "exposure")]
+        return named, *(ratio / (1 + sum(ratios)) for ratio in ratios)
 
     def coefficient_sds(self, draw):
-        named, of_groups, _ = self.values(draw)
+        named, of_groups, *_ = self.values(draw)
         ones, num_groups = (
             np.ones((self.count, 1)),
             len(self.data.fixed) - self.spec.model.num_adjusters,
@@ -100,42 +109,71 @@ class Joint:
 
     def root(self, draw):
         """The Cholesky factor of z's covariance."""
-        named, of_groups, of_time = self.values(draw)
+        named, of_groups, of_time, of_counting = self.values(draw)
         rho = np.where(draw["part"] == 2, np.exp(named["rho"]), 1e100)[:, self.data.variable]
         gamma, X = expit(named["gamma"]), self.data.columns.T[: self.n]
         K = plain.covariance(X, rho, gamma, expit(named["roughness"]))
-        if rank := getattr(self.spec.model.solver, "rank", 0):
-            signal = (K - (1 - gamma)[:, None, None] * np.eye(self.n))[:, :rank]
-            anchors = signal[..., :rank] + np.finfo(float).eps ** 0.5 * np.eye(rank)
-            K = np.where(np.eye(self.n), K, signal.mT @ np.linalg.solve(anchors, signal))
+        identity, solver = np.eye(self.n), self.spec.model.solver.described()
+        signal = (K - (1 - gamma)[:, None, None] * identity)[:, : solver.rank]
+        anchors = signal[..., : solver.rank] + np.finfo(float).eps ** 0.5 * np.eye(solver.rank)
+        low_rank = signal.mT @ np.linalg.solve(anchors, signal)
         if len(self.data.context):
-            *context, inverse_weight = self.data.context[:, : self.n]
-            shares = of_groups, of_time, np.exp(named["time_range"])
-            noise = plain.noise_covariance(*context, 1 / inverse_weight, *shares)
-            K += (1 - gamma)[:, None, None] * (noise - np.eye(self.n))
-        if self.spec.model.solver.num_neighbors:
-            K = plain.nngp_covariance(K, self.data.neighbors[: self.n])
+            rows = by_name(self.spec.model.noise_terms, self.data.context[:, : self.n])
+            context = (rows.get(k, np.zeros(self.n)) for k in ("group", "group_in_kernel", "time"))
+            shares = of_groups, of_time, np.exp(named.get("time_range", 0))
+            noise = plain.noise_covariance(*context, 1 / rows["own"], *shares)
+            inverse_exposure = np.exp(-self.data.recorded.offset[: self.n])
+            noise += of_counting[:, None, None] * np.diag(inverse_exposure - rows["own"])
+            K += (1 - gamma)[:, None, None] * (noise - identity)
+        if solver.num_neighbors:
+            K = low_rank + plain.nngp_covariance(K - low_rank, self.data.neighbors[: self.n])
+        elif solver.rank:
+            K = np.where(identity, K, low_rank)
         return np.linalg.cholesky(K) * np.sqrt(draw["sigma2"])[:, None, None]
 
     def simulate(self, draw):
-        """y, and the sampler's position: members, theta and the latent state."""
+        """y or its `Response`, and the sampler's position: members, theta and the latent state."""
         rng, shape = self.rng, (self.count, self.n)
         z = (
             draw["coefficients"] @ self.Z.T
             + (self.root(draw) @ rng.normal(size=(*shape, 1)))[..., 0]
         )
         rung = (rng.random((*shape, 1)) > draw["weights"].cumsum(1)[:, None, :-1]).sum(-1)
-        value = z + self.problem.start.gauge.ladder[rung] * rng.normal(size=shape)
+        value = seen = z + self.problem.start.gauge.ladder[rung] * rng.normal(size=shape)
         if self.spec.observation.warped:
-            value = plain.unwarp(value, draw["warp"][:, None], KNOTS)
-        y = {"binary": value > 0, "count": np.floor(value).clip(0)}.get(self.outcome, value) * 1.0
+            value = plain.unwarp(seen, draw["warp"][:, None], KNOTS)
+        y, edge = self.record(value, draw)
+        if edge is not None:  # the sampler's coordinate for rows with an open end
+            beyond = seen - plain.warp(edge, draw["warp"][:, None], KNOTS)
+            value = np.where(np.isnan(edge), value, edge + beyond)
 
         def padded(rows, kept=True):
             return np.pad(rows, ((0, 0), (0, len(self.data.y) - self.n)))[:, : None if kept else 0]
 
         rows = (padded(a, self.spec.observation.has_latent) for a in (z, value, rung > 0))
-        latent = Latent(*rows, draw["warp"], draw["weights"])
-        return padded(y), members_of(draw["part"]), draw["theta"], latent
+        latent = Latent(*rows, draw["warp"], draw["weights"], draw.get("cuts"))
+        return jax.tree.map(padded, y), members_of(draw["part"]), draw["theta"], latent
+
+    def record(self, value, draw):
+        """What the table holds of these values. Also the bound of rows with an open end, or NaN."""
+        if self.outcome == "bounded":  # by turns a detection limit, a cap, and both with rounding
+            turn = np.arange(self.n) % 3
+            low, high = np.array([1.5, -np.inf, -1])[turn], np.array([np.inf, 0.5, 5])[turn]
+            lower = np.where(turn == 2, 2 * np.floor((value + 1) / 2) - 1, value)
+            upper = np.where(
+                value < low, low, np.where(value > high, np.inf, lower + 2 * (turn == 2))
+            )
+            lower = np.where(value < low, -np.inf, np.where(value > high, high, lower))
+            edge = np.where(value < low, low, np.where(value > high, high, np.nan))
+            return Response(lower, upper, 0 * value), edge
+        if self.outcome == "rate":
+            offset = self.data.response.offset[: self.n] + 0 * value
+            y = np.floor(np.exp(offset) * value.clip(0) ** 2 + 0.25)
+            return Response(y, y, offset), np.where(y == 0, np.sqrt(0.75 / np.exp(offset)), np.nan)
+        if self.outcome == "ordinal":
+            return (value[..., None] > draw["cuts"][:, None]).sum(-1) * 1.0, None
+        y = {"binary": value > 0, "count": np.floor(value).clip(0)}.get(self.outcome, value)
+        return y * 1.0, None
 
     def read(self, state):
         """The parameters of a batch of chain states. Works on traced ones too."""
@@ -143,6 +181,7 @@ class Joint:
         return {
             "part": state.members.active + state.members.curved.astype(int),
             "theta": state.theta,
+            **({"cuts": z["cuts"]} if "cuts" in z else {}),
             "warp": state.latent.warp,
             "weights": state.latent.weights,
             "sigma2": z["sigma2"],
@@ -184,6 +223,9 @@ class Joint:
             normals["weight"] = stats.norm.ppf(stats.beta(0.7, 30).cdf(1 - draw["weights"][:, 0]))
             clean = stats.betabinom(self.n, 0.7, 30).pmf(0)
             shares["no outliers"] = ~outlying.any(1), clean
+        if "cuts" in draw:
+            for k, share in enumerate(np.diff(draw["cuts"]).T / np.ptp(CUTS)):
+                normals[f"width {k}"] = stats.norm.ppf(stats.beta(2, 2 * len(CUTS) - 4).cdf(share))
         p_values = {name: stats.kstest(values, "norm").pvalue for name, values in normals.items()}
         for name, (happened, p) in shares.items():
             p_values[name] = stats.binomtest(int(happened.sum()), count, p).pvalue

@@ -8,7 +8,7 @@ import numpy as np
 from vrnngp._model.data import Members, padded_length
 from vrnngp._model.observation.base import Gauge, Latent
 from vrnngp._plan import problem as plan
-from vrnngp._sampler.problem import Modes, Start
+from vrnngp._sampler.problem import Modes, Sizes, Start
 
 PRIORS = {
     "gamma": (2, 4),
@@ -17,9 +17,12 @@ PRIORS = {
     "group_ratio": (0, 2.5),
     "time_ratio": (0, 2.5),
     "time_range": (0, 1.5),
+    "exposure_ratio": (0, 2.5),
     "rho": (np.log(3), 1.25),
 }
-GAMMA_PRIORS = {"continuous": (2, 4), "binary": (0.5, 1), "count": (1, 1.5)}
+GAMMA_PRIORS = {"continuous": (2, 4), "bounded": (1.5, 2.5), "binary": (0.5, 1)}
+GAMMA_PRIORS |= dict.fromkeys(["count", "rate", "ordinal"], (1, 1.5))
+CUTS = np.linspace(-1.5, 3.0, 4)
 KNOTS = np.array([1.0, 9.0, 3.0, 2.0, 5.0])
 LADDER = np.array([0, 2, 3, 4, 6, 8, 12, 20.0])
 
@@ -40,13 +43,16 @@ def theta_prior(model, d, outcome="continuous"):
 
 
 def blank_problem(X, y, **settings):
-    """(table, spec, problem). Many sets have a mode near the prior, so that jumps are accepted."""
+    """(table, spec, problem). Many sets have a mode near the prior, so that jumps are accepted.
+
+    The solver has a low rank only if ``max_rank`` is given.
+    """
     with warnings.catch_warnings():
         warnings.simplefilter("ignore")
         table, resolved, _ = plan.prepare(X, y, settings)
     spec, d = plan.make_spec(resolved, table), len(table.encoding.candidates)
     model, observation, rng = spec.model, spec.observation, np.random.default_rng(0)
-    means, sds = theta_prior(model, d, resolved.outcome)
+    means, sds = theta_prior(model, d, table.encoding.outcome)
     sets = np.pad(parts(min(d, 4))[::-1], ((0, 0), (0, max(0, d - 4))))
     sets = sets if spec.trend_moves else sets[(sets != 1).all(1)]
     roots = np.tile(np.eye(model.max_free(len(means))), (len(sets), 1, 1))
@@ -60,17 +66,20 @@ def blank_problem(X, y, **settings):
     ladder = LADDER[: 8 if observation.robust else 1]
     rows = np.zeros(padded_length(len(table.y)) * observation.has_latent)
     latent = Latent(rows, rows, rows > 0, np.zeros(()), np.ones(len(ladder)) / len(ladder))
+    latent = latent._replace(parameters=CUTS if resolved.outcome == "ordinal" else None)
     gradients = 3 * rng.normal(size=(32, len(means))) / sds
-    widths = np.array([model.width] * 2)
+    shape = model.width, model.width, settings.get("max_rank", 0), model.solver.num_neighbors or 0
+    sizes = Sizes(*np.array([padded_length(len(table.y)), 0, *shape], np.int32))
     start = Start(
         modes,
         np.full(d, 0.3),
         gradients,
         0 * gradients,
         np.ones(d),
-        widths,
-        np.int32(resolved.max_rank),
+        sizes,
         Gauge(KNOTS, ladder),
         latent,
+        revisable=np.False_,
+        too_coarse=np.False_,
     )
     return table, *plan.make_problem(resolved, table, False, start)

@@ -18,21 +18,34 @@ from scipy.special import expit
 
 import vrnngp
 from tests.sampler.joint import IDENTITY, Joint, calibrated
+from vrnngp._model.observation import ordinal
 from vrnngp._model.observation.base import Observation
+from vrnngp._model.observation.censored import Censored
+from vrnngp._model.observation.response import Response
 from vrnngp._plan import inputs
 from vrnngp._plan.settings import RELEASED_MODEL
-from vrnngp._run.verdict import MAX_MCSE, MIN_ESS
-from vrnngp._sampler import latent, sweep, trend
+from vrnngp._sampler import sweep
+from vrnngp._sampler.linear import latent, trend
 from vrnngp._sampler.moves import MOVES
 
 pytestmark = pytest.mark.usefixtures("x64")
-SOLVERS = {"exact": {}, "nngp": {"num_neighbors": 3}}
+SOLVERS = {
+    "exact": {},
+    "nngp": {"num_neighbors": 3},
+    "low rank and nngp": {"max_rank": 3, "num_neighbors": 3},
+}
+CENSORED = {"target_bounds": (0, 11)}
+ORDINAL = {"outcome": "ordinal"}
+RATE = {"exposure": np.geomspace(0.1, 5, 12)}
 MODELS = {
     "plain": RELEASED_MODEL,
     "default": {},
     "continuous with all terms": {"extras": True},
     "binary with all terms": {"outcome": "binary", "extras": True},
     "count with all terms": {"outcome": "count", "extras": True},
+    "censored with all terms": CENSORED | {"extras": True},
+    "ordinal with all terms": ORDINAL | {"extras": True},
+    "rate with all terms": RATE | {"extras": True},
 }
 
 
@@ -46,22 +59,19 @@ def large_groups_and_warps_are_common():
 
 
 def chains(joint, num_warmup, length):
-    """Runs a chain on each replicate. It is traced afresh, so that patches take effect.
-
-    Without warm-up nothing adapts: a proposal that has just learnt from the chain's own last point
-    keeps the target only in the limit.
-    """
+    """Runs a chain on each replicate. It is traced afresh, so that patches take effect."""
 
     @jax.jit
     def run(key, problem, replicates):
         def one(inputs):
             key, (y, members, theta, layer) = inputs
-            own = problem._replace(data=problem.data._replace(y=y))
+            own = problem._replace(
+                data=problem.data._replace(**{"response" if isinstance(y, Response) else "y": y})
+            )
             state = sweep.initial_state(key, joint.spec, own, num_warmup)
 
             def step(state, _):
-                tuning, state = state.tuning, sweep.sweep(joint.spec, own, state)
-                state = state if num_warmup else state._replace(tuning=tuning)
+                state = sweep.sweep(joint.spec, own, state)
                 return state, joint.read(state)
 
             state = state._replace(members=members, theta=theta, latent=layer)
@@ -126,9 +136,12 @@ def ranks(n, d, count, **settings):
 @pytest.mark.parametrize(
     ("model", "solver"),
     [
-        ("continuous with all terms", "nngp"),
+        ("continuous with all terms", "low rank and nngp"),
         pytest.param(
             "binary with all terms", "exact", marks=[pytest.mark.validate, pytest.mark.ci]
+        ),
+        pytest.param(
+            "censored with all terms", "nngp", marks=[pytest.mark.validate, pytest.mark.ci]
         ),
     ],
 )
@@ -146,9 +159,13 @@ def test_geweke_at_length(model, solver):
 
 
 @pytest.mark.validate
-@pytest.mark.parametrize("outcome", ["continuous", "binary", "count"])
-def test_geweke_at_a_low_rank(outcome):
-    p_values = geweke(12, 4, 2500, 6, outcome=outcome, num_neighbors=3, max_rank=3)
+@pytest.mark.parametrize(
+    "target",
+    [{}, {"outcome": "binary"}, {"outcome": "count"}, CENSORED, ORDINAL, RATE],
+    ids=["continuous", "binary", "count", "censored", "ordinal", "rate"],
+)
+def test_geweke_at_a_low_rank(target):
+    p_values = geweke(12, 4, 2500, 6, max_rank=3, **target)
     assert calibrated(p_values), p_values
 
 
@@ -166,25 +183,6 @@ def test_the_truth_ranks_uniformly_with_adaptation(solver):
     assert calibrated(p_values), p_values
 
 
-@pytest.mark.validate
-def test_adaptation_shifts_the_shortest_run_by_less_than_its_monte_carlo_error():
-    """Chains start at the truth, so averages over replicates should stay the prior's."""
-    joint = Joint(12, 4, 2500, **MODELS["count with all terms"])
-    _, draws = chains(joint, 32, 100)(0, joint.simulate(joint.prior()))
-    means, sds = joint.theta_prior
-    theta = ((draws["theta"][:, 32:] - means) / sds)[..., : len(joint.spec.model.layout.shared)]
-    inclusion = joint.sizes @ np.arange(len(joint.sizes)) / joint.d
-    shifts = {
-        "mean": (theta, MIN_ESS**-0.5),
-        "variance": (theta**2 - 1, (2 / MIN_ESS) ** 0.5),
-        "inclusion": ((draws["part"][:, 32:] > 0) - inclusion, MAX_MCSE),
-    }
-    for name, (values, allowed) in shifts.items():
-        shift, error = values.mean((0, 1)), stats.sem(values.mean(1))
-        print(name, shift.round(3), "+-", error.round(3))
-        assert (np.abs(shift) < allowed).all()
-
-
 def biased_birth():
     def biased(move, *arguments):
         proposal = move(*arguments)
@@ -195,7 +193,7 @@ def biased_birth():
 
 
 def no_jacobian():
-    return patch.object(latent, "log_jacobian", lambda *_: 0.0)
+    return patch.object(Observation, "seen", lambda _, __, value, warp: (warp.forward(value), 0.0))
 
 
 def no_mixture_weight():
@@ -212,6 +210,43 @@ def no_mixture_weight():
 def test_geweke_catches_a_fault(fault):
     with fault():
         assert not calibrated(geweke(12, 4, 1500, 4))
+
+
+def stretch_without_its_jacobian():
+    propose = Censored.propose
+    return patch.object(Censored, "propose", lambda *given: (propose(*given)[0], 0.0))
+
+
+def open_rows_count_in_the_warp():
+    seen = Censored.seen
+
+    def counted(self, response, value, warp):
+        return seen(self, response, value, warp)[0], warp.log_slope(value)
+
+    return patch.object(Censored, "seen", counted)
+
+
+def cuts_under_a_flat_prior():
+    return patch.object(ordinal, "CONCENTRATION", 1.0)
+
+
+def counts_rounded_down():
+    return patch("vrnngp._model.observation.censored.COUNT_SHIFT", 0.0)
+
+
+@pytest.mark.validate
+@pytest.mark.parametrize(
+    ("fault", "target"),
+    [
+        (stretch_without_its_jacobian, CENSORED),
+        (open_rows_count_in_the_warp, CENSORED),
+        (cuts_under_a_flat_prior, ORDINAL),
+        (counts_rounded_down, RATE),
+    ],
+)
+def test_geweke_catches_a_fault_in_a_latent_step(fault, target):
+    with fault():
+        assert not calibrated(geweke(12, 4, 1500, 4, max_rank=3, **target))
 
 
 @pytest.mark.validate
