@@ -5,7 +5,7 @@ from types import SimpleNamespace
 
 import numpy as np
 import pytest
-from scipy.stats import norm
+from scipy.stats import norm, poisson
 
 from vrnngp._data.outcomes import outcome_of
 from vrnngp._data.table import prepare_table
@@ -16,10 +16,11 @@ RNG = np.random.default_rng(0)
 X, NORMAL = RNG.normal(size=(60, 2)), RNG.normal(size=60)
 MEAN = np.array([[-2.0, 0.1, 1.5], [-1.6, -0.2, 1.9]])
 VARIANCE = np.array([[0.3], [0.5]]) * np.ones(3)
+CUTS = [{"cuts": np.array([-1.5, middle, 1.5])} for middle in (0.0, 0.4)]
 COUNT = 100_000  # simulations of each draw
 
 
-def made_up(y, warps=None, error=None, **settings):
+def made_up(y, warps=None, error=None, offset=None, more=({}, {}), **settings):
     """Two draws. With ``error``, outliers are common, and one fitted row is that far off."""
     with warnings.catch_warnings(action="ignore"):
         table = prepare_table(X, y, "error", "keep", (), **settings)
@@ -29,13 +30,14 @@ def made_up(y, warps=None, error=None, **settings):
     scale = Scale(warp, np.array(sds), np.tile(weights, (2, 1)))
     latent = scale.to_latent(table.y[None]) + (error or 0) * (np.arange(60) == 0)
     chosen = [{"latent": z, "warp": w} for z, w in zip(latent, warp.strength, strict=True)]
+    chosen = [draw | own for draw, own in zip(chosen, more, strict=True)]
     posterior = SimpleNamespace(
         table=table,
         scale=lambda chosen: scale,
         draws={"warp": warp.strength} if warps else {},
         outlier_probabilities=np.zeros(60),
     )
-    return outcome_of(posterior, chosen)
+    return outcome_of(posterior, chosen, offset)
 
 
 def counts(rate, **more):
@@ -51,6 +53,9 @@ KINDS = {
     "two numbers": lambda: made_up(np.where(NORMAL > 0, 7, 3), outcome="binary"),
     "few": lambda: counts(2),
     "many": lambda: counts(14),
+    "capped": lambda: made_up(np.minimum(NORMAL, 0.3), [0.0, -2.0], target_bounds=(None, 0.3)),
+    "floored": lambda: made_up(np.maximum(NORMAL, 0), [1.0, 2.0], target_bounds=(0, 3)),
+    "ratings": lambda: made_up(np.arange(60) % 4, more=CUTS, outcome="ordinal"),
     "outliers": lambda: made_up(np.exp(NORMAL) - 2, [2.0, 3.5], error=20),
     "wild counts": lambda: counts(2, error=20),
 }
@@ -108,13 +113,36 @@ def test_the_density_holds_every_size_of_outlier():
     np.testing.assert_allclose(score, np.log(expected), rtol=1e-7)
 
 
-@pytest.mark.parametrize("kind", ["labels", "few"])
+@pytest.mark.parametrize("kind", ["labels", "few", "ratings"])
 def test_probabilities_are_the_simulated_frequencies(kind):
     outcome, latent = KINDS[kind](), moments_for(kind)
     y = simulated(outcome, *latent)
-    for value in range(2 if kind == "labels" else 5):
+    for value in range({"labels": 2, "few": 5, "ratings": 4}[kind]):
         p = np.exp(outcome.log_score(*latent, np.full(3, float(value))))
         assert (np.abs((y == value).mean(1) - p) <= 4 * np.sqrt(p / y.shape[1]) + 1e-5).all()
+
+
+def test_an_end_of_the_scale_has_its_simulated_mass():
+    outcome = KINDS["floored"]()
+    y, p = (
+        simulated(outcome, MEAN, VARIANCE),
+        np.exp(outcome.log_score(MEAN, VARIANCE, np.zeros(3))),
+    )
+    assert (np.abs((y == 0).mean(1) - p) <= 4 * np.sqrt(p / y.shape[1]) + 1e-5).all()
+    assert (outcome.log_score(MEAN, VARIANCE, np.array([-0.1, 3.1, 9])) == -np.inf).all()
+
+
+def test_a_count_over_an_exposure_is_close_to_poisson():
+    """Freeman and Tukey's approximation is good to about 0.02 from a mean of 1/2 up."""
+    exposure, noise = np.array([0.1, 1.0, 8.0]), {"sigma2": 0.25, "gamma": 0, "exposure_share": 1}
+    given = {"offset": np.log(exposure), "more": [noise] * 2, "exposure": np.ones(60)}
+    outcome = made_up(np.arange(60) % 9, outcome="count", **given)
+    latent = np.full((2, 3), 5**0.5), np.tile(0.25 / exposure, (2, 1))
+    counts = np.arange(70.0)[:, None] * np.ones(3)
+    below = np.exp([outcome.log_score(*latent, count) for count in counts]).cumsum(0)
+    np.testing.assert_allclose(below, poisson.cdf(counts, 5 * exposure), atol=0.025)
+    np.testing.assert_allclose(outcome.mean(*latent), 5 * exposure, rtol=0.02)
+    np.testing.assert_array_equal(outcome.quantile(*latent, 0.9), (below < 0.9).sum(0))
 
 
 def test_impossible_missing_and_far_values():
