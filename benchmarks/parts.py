@@ -10,6 +10,7 @@ import numpy as np
 
 import vrnngp
 from benchmarks import approximations
+from vrnngp._model.data import padded_length
 from vrnngp._plan import problem as plan
 from vrnngp._run import chains
 from vrnngp._sampler.kernel import SweepKernel
@@ -20,7 +21,10 @@ M = 10
 
 
 def density() -> dict[str, Any]:
-    """The public density from coordinates beside GPBoost's: n = 10,000, 3 columns, one core."""
+    """The public density from coordinates beside GPBoost's: n = 10,000, 3 columns, CPU time.
+
+    It is compiled as a user's would be, by a plain `jax.jit`.
+    """
     X, y = _coordinates(10_000)
     peer, parameters = _gpboost(X, threads=1), np.array([0.1, 0.9, 0.5])
     with x64():
@@ -34,6 +38,7 @@ def density() -> dict[str, Any]:
         np.testing.assert_allclose(value(p, *arrays), -peer.neg_log_likelihood(parameters, y))
         times = _median_seconds(
             31,
+            time.process_time,
             gpboost=lambda: peer.neg_log_likelihood(parameters, y),
             density=lambda: value(p, *arrays),
             with_gradient=lambda: both(p, *arrays),
@@ -48,6 +53,7 @@ def search() -> dict[str, Any]:
     with x64():
         times = _median_seconds(
             2,
+            time.perf_counter,
             gpboost_s=lambda: _gpboost(X, available_cores()) and None,
             search_s=lambda: vrnngp.find_neighbors(X, M),
         )
@@ -66,6 +72,13 @@ def sweep(preset: str) -> dict[str, Any]:
 
     def make(rows: int, start: Any = None) -> SweepKernel:
         table, resolved, narrow = plan.prepare(X[:rows], y[:rows], settings)
+        if start is not None:  # the same solver and blocks, with z at y
+            length, y_ordered = np.int32(padded_length(rows)), table.y[table.order]
+            z = np.pad(y_ordered, (0, length - rows))[: length * bool(start.latent.z.size)]
+            latent = start.latent._replace(
+                z=z, value=z, outlying=np.zeros(len(z), bool), warp=np.zeros(())
+            )
+            start = start._replace(sizes=start.sizes._replace(rows=length), latent=latent)
         return SweepKernel(*plan.make_problem(resolved, table, narrow, start))
 
     small = make(10_000)
@@ -78,7 +91,7 @@ def sweep(preset: str) -> dict[str, Any]:
         states = states._replace(tuning=states.tuning._replace(step_size=np.array([1e-4])))
         return lambda: chains.advance(kernel, states, 2, "sequential")
 
-    times = _median_seconds(3, small=sweeps(small), large=sweeps(large))
+    times = _median_seconds(3, time.process_time, small=sweeps(small), large=sweeps(large))
     return {"small_s": times["small"] / 2, "large_s": times["large"] / 2} | {
         "ratio": times["large"] / times["small"]
     }
@@ -113,12 +126,14 @@ def _gpboost(X: np.ndarray, threads: int) -> Any:
     )
 
 
-def _median_seconds(repeats: int, **calls: Callable[[], Any]) -> dict[str, float]:
+def _median_seconds(
+    repeats: int, clock: Callable[[], float], **calls: Callable[[], Any]
+) -> dict[str, float]:
     """The calls take turns, so that a busy spell hits all alike. The first turn is not counted."""
     times: dict[str, list[float]] = {name: [] for name in calls}
     for _ in range(repeats + 1):
         for name, call in calls.items():
-            began = time.perf_counter()
+            began = clock()
             jax.block_until_ready(call())
-            times[name].append(time.perf_counter() - began)
+            times[name].append(clock() - began)
     return {name: float(np.median(values[1:])) for name, values in times.items()}

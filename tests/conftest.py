@@ -15,17 +15,37 @@ os.environ.setdefault(  # as the package compiles its own programs, which halves
 os.environ.setdefault("JAX_PERSISTENT_CACHE_MIN_COMPILE_TIME_SECS", "0.3")
 os.environ.setdefault("MPLBACKEND", "Agg")
 
+import joblib
 import pytest
 
 import vrnngp
 from tests import samples
+from vrnngp._plan import problem
 from vrnngp._support import compiled
+
+STARTS = {}
 
 
 @pytest.fixture
 def x64():
     with compiled.x64():
         yield
+
+
+@pytest.fixture
+def known_starts(monkeypatch):
+    """For tests of what follows the warm start: each problem's is searched for once a session."""
+    search = problem.warm_start
+
+    def remembered(*arguments):
+        *inputs, tick = arguments
+        if tick():  # out of time
+            return search(*arguments)
+        if (key := joblib.hash(inputs)) not in STARTS:
+            STARTS[key] = search(*arguments)
+        return STARTS[key]
+
+    monkeypatch.setattr(problem, "warm_start", remembered)
 
 
 @pytest.fixture(scope="session")

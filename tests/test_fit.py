@@ -89,7 +89,7 @@ def test_a_similar_table_compiles_nothing(fit):
         jax.monitoring.unregister_event_duration_listener(listen)
 
 
-def test_chains_run_at_the_same_time():
+def test_chains_run_at_the_same_time(known_starts):
     """Each chain waits for another, which would time out if they took turns."""
     meeting, run = threading.Barrier(2, timeout=120), chains._in_chunks
 
@@ -140,7 +140,7 @@ def test_the_step_size_is_held_over_stretches_that_double(fit):
     assert set() < set(np.flatnonzero(changes) + 1) <= set(2 ** np.arange(4, 14))
 
 
-def test_sampling_goes_on_until_convergence_unless_the_length_is_given():
+def test_sampling_goes_on_until_convergence_unless_the_length_is_given(known_starts):
     settings = {"num_warmup": 100, "num_samples": 10, "progress": False}
     with pytest.warns(vrnngp.ConvergenceWarning, match=r"fit\.extend"):
         short = vrnngp.fit(*samples.small(), **settings)
@@ -224,7 +224,7 @@ def test_four_settings_together_select_the_released_model():
     assert make_settings(plain).linear_probability == 0.3
 
 
-def test_z_is_kept_for_the_same_draws_however_a_run_is_split():
+def test_z_is_kept_for_the_same_draws_however_a_run_is_split(known_starts):
     with patch.object(posterior, "_LATENT_VALUES", 0):
         whole = vrnngp.fit(*samples.small(), **SHORT)._run
         parts = vrnngp.fit(*samples.small(), **SHORT | {"num_samples": 7}).extend(

@@ -107,7 +107,7 @@ print(jax.device_count())
     "settings",
     [
         long({}),
-        {"num_neighbors": 5},
+        pytest.param({"num_neighbors": 5}, marks=[pytest.mark.validate, pytest.mark.ci]),
         long({"outcome": "count", "num_neighbors": 5}),
         long({"preset": "paper"}),
         long(

@@ -43,6 +43,8 @@ def repeat_call(name, path, **changes):
     return vrnngp.fit(*samples.mixed(), **settings, checkpoint=path, progress=False)
 
 
+@pytest.mark.validate
+@pytest.mark.ci
 def test_format_1_still_opens_predicts_and_extends():
     fit = vrnngp.load(SAVED / "format1.nc")
     assert_predicts_as_then(fit, "format1")

@@ -18,7 +18,10 @@ from tests.samples import SHORT, assert_same_draws
 from vrnngp._run.interrupts import Interrupts
 from vrnngp._saving import storage
 
-pytestmark = pytest.mark.filterwarnings("ignore::vrnngp.DataWarning")
+pytestmark = [
+    pytest.mark.filterwarnings("ignore::vrnngp.DataWarning"),
+    pytest.mark.usefixtures("known_starts"),
+]
 
 
 def has_draws(path):

@@ -15,6 +15,8 @@ from vrnngp import _fit
 from vrnngp._run import chains, loop, progress
 from vrnngp._run.run import Run
 
+pytestmark = pytest.mark.usefixtures("known_starts")
+
 
 @pytest.fixture
 def clock(monkeypatch):
@@ -67,7 +69,9 @@ def test_the_bar_says_what_a_run_waits_for(capsys):
     assert re.search(r"waiting for .+ \(.*at most \d+ s\): 100%", capsys.readouterr().err)
 
 
-@pytest.mark.parametrize(("needed", "draws"), [(2000, 1200), (2500, 106)])
+@pytest.mark.parametrize(
+    ("needed", "draws"), [pytest.param(2000, 1200, marks=pytest.mark.validate), (2500, 106)]
+)
 def test_a_run_stops_early_once_its_cap_is_plainly_too_low(fit, needed, draws):
     verdict = replace(fit._run.verdict, more_draws_help=True, needed_draws=needed)
     with patch.object(Run, "verdict", verdict):
@@ -106,6 +110,8 @@ def test_an_error_or_ctrl_c_in_the_checks_keeps_the_draws():
         assert vrnngp.fit(*samples.small(), **SHORT).interrupted
 
 
+@pytest.mark.validate
+@pytest.mark.ci
 def test_arviz_loads_without_a_cache_folder(tmp_path):
     (tmp_path / "file").touch()
     code = "from vrnngp._run.arviz_import import import_arviz; print(import_arviz().rhat.__name__)"

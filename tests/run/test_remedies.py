@@ -95,23 +95,23 @@ def test_a_run_widens_its_own_block_and_goes_on(fit):
         assert (gaps <= 4 * np.hypot(each.inclusion_errors, fit.inclusion_errors) + 1e-3).all()
 
 
-def test_drawing_more():
+def test_drawing_more(known_starts):
     fit = fit_small(num_samples=10)
     assert fit.extend(advised(fit, r"fit\.extend\((\d+)\)"), progress=False).converged
 
 
-def test_more_chains():
+def test_more_chains(known_starts):
     assert fit_small(num_chains=advised(fit_small(num_chains=1), r"num_chains=(\d+)")).converged
 
 
-def test_shorter_steps():
+def test_shorter_steps(known_starts):
     assert "smaller step_size" in fit_small(step_size=4.0, num_samples=50).verdict
     assert fit_small(step_size=0.3).converged
     usual, careful = (fit_small(target_accept=p, num_samples=50)._run.draws for p in (0.8, 0.95))
     assert careful["step_size"].mean() < usual["step_size"].mean()
 
 
-def test_a_larger_max_active():
+def test_a_larger_max_active(known_starts):
     fit = fit_small(max_active=1, num_samples=100)
     assert len(fit.selected) <= 1
     for _ in range(2):  # two drivers leave no room in a set of two either

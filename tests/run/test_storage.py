@@ -22,7 +22,10 @@ from vrnngp._plan.problem import prepare
 from vrnngp._run.arviz_import import import_arviz
 from vrnngp._saving import records, storage
 
-pytestmark = pytest.mark.filterwarnings("ignore::vrnngp.DataWarning")
+pytestmark = [
+    pytest.mark.filterwarnings("ignore::vrnngp.DataWarning"),
+    pytest.mark.usefixtures("known_starts"),
+]
 
 
 @pytest.mark.parametrize("name", ["mixed_fit", "paper_fit", "nngp_fit"])
@@ -42,6 +45,8 @@ def test_a_loaded_fit_is_the_same_fit(name, request, tmp_path):
     np.testing.assert_array_equal(shares > 0.5, fit.inclusion_probabilities > 0.5)
 
 
+@pytest.mark.validate
+@pytest.mark.ci
 def test_a_new_process_predicts_identically(mixed_fit, tmp_path):
     mixed_fit.save(tmp_path / "fit.nc")
     printed = samples.python(

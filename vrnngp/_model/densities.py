@@ -1,15 +1,21 @@
 """The public densities, as pure JAX functions."""
 
+from functools import partial
+
 import jax
 import jax.numpy as jnp
-from jax import Array
+import numpy as np
+from jax import Array, lax
 from jax.typing import ArrayLike
 
-from vrnngp._model.covariance import Covariance
+from vrnngp._model.covariance import Covariance, matern52
+from vrnngp._model.linalg import unfused
 from vrnngp._model.reference_prior import exact_information, half_log_det
 from vrnngp._model.solvers.base import Points
+from vrnngp._model.solvers.conditionals import conditional, inner
+from vrnngp._model.solvers.distances import squared_distances
 from vrnngp._model.solvers.neighbors import as_matrix
-from vrnngp._model.solvers.nngp import NNGPSolver
+from vrnngp._model.solvers.nngp import NNGPSolver, map_blocks
 
 
 @jax.jit
@@ -38,10 +44,10 @@ def nngp_log_density(
     X, residual = points.X, jnp.asarray(residual)
     if residual.shape != X.shape[:1]:
         raise ValueError(f"residual has shape {residual.shape}, but X has {len(X)} rows.")
-    factor = NNGPSolver(points.neighbors.shape[1]).factor(points, covariance)
-    residual = residual.astype(X.dtype)
-    errors, variances = residual - factor.neighbor_mean(residual), sigma2 * factor.variances
-    return -0.5 * (jnp.log(2 * jnp.pi * variances) + errors**2 / variances).sum()
+    terms = partial(_row_terms, covariance)
+    blocks = map_blocks(terms, X, points.neighbors, jnp.arange(len(X)), residual.astype(X.dtype))
+    log_det, squares = (block.sum() for block in blocks)
+    return -0.5 * (len(X) * jnp.log(2 * jnp.pi * sigma2) + log_det + squares / sigma2)
 
 
 @jax.jit
@@ -59,6 +65,26 @@ def log_reference_prior(
     points, covariance = _checked_arguments(X, neighbors, rho, gamma)
     solver, used = NNGPSolver(points.neighbors.shape[1]), jnp.ones(points.X.shape[1], bool)
     return half_log_det(exact_information(solver, points, covariance, used))
+
+
+def _row_terms(
+    covariance: Covariance, points: Array, present: Array, residual: Array
+) -> tuple[Array, Array]:
+    """log F_i and (r_i - b_i' r_N(i))^2 / F_i for a block of rows.
+
+    The sampler's form of this leans on barriers that XLA drops under a caller's own `jit`.
+    """
+    rho, (first, second) = covariance.rho, np.triu_indices(len(present), 1)
+    if rho.ndim:
+        squared = unfused(partial(squared_distances, scale=rho**-2), points)
+    else:  # derivatives in a shared range need not touch the columns
+        ones = jnp.ones(len(points), points.dtype)
+        squared = unfused(partial(squared_distances, scale=ones), points) * rho**-2
+    weight = present.astype(points.dtype)
+    pairs = covariance.gamma * matern52(squared) * (weight[first] * weight[second])
+    weights, variances = conditional(lax.optimization_barrier(pairs), len(present) - 1, gather=True)
+    errors = residual[-1] - inner(weights, residual[:-1])
+    return jnp.log(variances), weight[-1] * errors**2 / variances
 
 
 def _checked_arguments(

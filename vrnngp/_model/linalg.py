@@ -61,6 +61,15 @@ def product(A: Array, B: Array) -> Array:
     return lax.optimization_barrier(jnp.matmul(*lax.optimization_barrier((A, B))))
 
 
+def unfused(function: Callable[[Array], Array], values: Array) -> Array:
+    """function(values) as a loop of its own, even where XLA drops barriers. It keeps a branch."""
+    if jax.default_backend() != "cpu":
+        return function(values)
+    like = jax.eval_shape(function, values)
+    undefined = jnp.isnan(values[(0,) * values.ndim])
+    return lax.cond(undefined, lambda _: jnp.full_like(like, jnp.nan), function, values)
+
+
 @jax.custom_jvp
 def gram_matrix(columns: Array) -> Array:
     """columns' columns."""

@@ -81,14 +81,14 @@ def row_conditionals(
     return weights * scale[:-1] / scale[-1], variances / scale[-1] ** 2
 
 
-def conditional(pairs: Array, m: int) -> tuple[Array, Array]:
+def conditional(pairs: Array, m: int, gather: bool = False) -> tuple[Array, Array]:
     """Weights b = K_N^-1 k, shape (m, rows), and variance F = 1 - k'b, shape (rows,).
 
     The solve is differentiated implicitly, to any order and in both modes.
     """
     ends = np.cumsum(np.arange(m, 0, -1)) - 1
-    # Reverse mode would turn a gather into a loop.
-    cross = jnp.stack([pairs[end] for end in ends]) if m <= MAX_UNROLLED else pairs[ends]
+    # With our compiler options, reverse mode turns a gather into a loop. Without, it is faster.
+    cross = pairs[ends] if gather or m > MAX_UNROLLED else jnp.stack([pairs[end] for end in ends])
     factorise = _unrolled_solver if m <= MAX_UNROLLED else _library_solver
     solve = factorise(lax.stop_gradient(pairs), m)
     weights = lax.custom_linear_solve(
