@@ -69,7 +69,8 @@ def blank_problem(X, y, **settings):
     latent = latent._replace(parameters=CUTS if resolved.outcome == "ordinal" else None)
     gradients = 3 * rng.normal(size=(32, len(means))) / sds
     shape = model.width, model.width, settings.get("max_rank", 0), model.solver.num_neighbors or 0
-    sizes = Sizes(*np.array([padded_length(len(table.y)), 0, *shape], np.int32))
+    # The charge on a low rank is a factor of theta's prior, which `Joint` leaves out.
+    sizes = Sizes(*np.array([padded_length(len(table.y)), 0, *shape, 0], np.int32))
     start = Start(
         modes,
         np.full(d, 0.3),

@@ -90,9 +90,9 @@ def gather(data: Data, members: Members, width: int) -> Block:
     return Block(X, column < count, jnp.arange(width) < curved.sum(), column, variable)
 
 
-def padded_length(n: int) -> int:
+def padded_length(n: int, coarse: bool = False) -> int:
     """The standard length for n rows. Steps fall between round numbers, as folds do not."""
-    step = max(16, 2 ** (n.bit_length() - 5))
+    step = max(16, 2 ** (n.bit_length() - (3 if coarse else 5)))
     return n + (step // 2 - n) % step
 
 

@@ -59,7 +59,7 @@ def unpadded(problem: Problem) -> Problem:
     data = data._replace(columns=data.columns[real], variable=data.variable[real])
     modes = start.modes._replace(members=Members(*(part[:, :d] for part in start.modes.members)))
     return problem._replace(
-        data=data.head(n, rows)._replace(neighbors=data.neighbors),
+        data=data.head(n, rows)._replace(neighbors=data.neighbors[:rows]),
         controls=controls._replace(proposal_weights=controls.proposal_weights[:d]),
         start=start._replace(modes=modes, neighbor_weights=start.neighbor_weights[:d]),
     )

@@ -33,7 +33,9 @@ def revised(run: Run, may_restart: bool) -> Run:
     current = Choice(int(old.rank), int(old.num_neighbors))
     with x64():
         model = screener_for(spec, problem)
-        choice, fair = choose_solver(model, data, positions[:4], options, current)
+        responses = [z if len(z) else data.y for z in states.latent.z[:4]]
+        seen = [(*position, z) for position, z in zip(positions, responses, strict=False)]
+        choice, fair = choose_solver(model, data, seen, options, current)
 
     sizes = old
     if choice != current or cramped(run.kernel.spec, run.problem, run.draws) > MAX_CRAMPED_SHARE:

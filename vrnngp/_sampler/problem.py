@@ -58,6 +58,7 @@ class Sizes(NamedTuple):
     kernel_width: Any
     rank: Any  # 0 for none
     num_neighbors: Any  # 0 for none. With neither, the GP is exact
+    charged: Any = 1  # whether a low rank alone pays for the signal that it leaves
 
 
 class Start(NamedTuple):

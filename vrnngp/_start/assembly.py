@@ -44,17 +44,17 @@ def needed_sizes(spec: Spec, data: Data, choice: Choice, members: Members, fewes
     widths[1] = widths[1 if spec.trend_moves else 0]
     width, kernel_width = np.minimum(widths, max(spec.model.width, roomy * (padded and not m)))
     shared = [rows for rows in _SHARED_ROWS if rows >= n and rank and not m]
-    rows = min(shared, default=max(padded_length(n), rank))
-    return Sizes(*np.array([rows, len(sizes) * padded, width, kernel_width, rank, m], np.int32))
+    rows = min(shared, default=max(padded_length(n, coarse=padded), rank))
+    return Sizes(*np.array([rows, len(sizes) * padded, width, kernel_width, rank, m, 1], np.int32))
 
 
 def at_sizes(spec: Spec, data: Data, sizes: Sizes, weights: Any) -> tuple[Spec, Data]:
     """Where neighbours do not follow A, they are found under a distance with these weights."""
-    rows, _, width, kernel_width, rank, m = map(int, sizes)
+    rows, _, width, kernel_width, rank, m, charged = map(int, sizes)
     exact_search = getattr(spec.model.solver, "exact_search", True)
     solver: Solver = NNGPSolver(m, exact_search) if m else ExactSolver()
     if rank:
-        solver = LowRankSolver(rank, m or None, exact_search or not m)
+        solver = LowRankSolver(rank, m or None, exact_search or not m, bool(charged) and not m)
     spec = replace(
         spec, model=replace(spec.model, solver=solver, width=width, kernel_width=kernel_width)
     )

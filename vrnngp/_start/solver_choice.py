@@ -7,6 +7,7 @@ from collections.abc import Iterable
 from functools import cache, partial
 from typing import NamedTuple
 
+import jax.numpy as jnp
 import numpy as np
 from jax import Array
 from scipy.linalg import solve_triangular
@@ -19,9 +20,11 @@ from vrnngp._support.compiled import kept
 RANKS = (32, 64, 128)
 _NEIGHBORS = 12  # beside a low rank, where the settings allow all rows
 _ROWS = 400
-_CLOSE = 0.01
-_SLACK = 2.0  # for the solver in use, since another means compiling and warming up again
+_CLOSE = 0.025
+_SLACK = 1.5  # for the solver in use, since another means compiling and warming up again
 _FAIR_SHARE = 0.25  # of all that the kernel says, which is lost at most
+
+Position = tuple[Members, np.ndarray, np.ndarray]  # with theta and z
 
 
 class Choice(NamedTuple):
@@ -53,50 +56,71 @@ def candidates(n: int, max_rank: int, num_neighbors: int | None) -> list[Choice]
 def choose_solver(
     model: Model,
     data: Data,
-    positions: Iterable[tuple[Members, np.ndarray]],
+    positions: Iterable[Position],
     options: list[Choice],
     current: Choice | None = None,
 ) -> tuple[Choice, bool]:
     """The first option from ``current`` on that is close at these positions, or the closest.
 
-    Also returns whether it keeps most of what the kernel says.
+    Also returns whether it keeps most of what the kernel says. A chain also visits kernels with
+    detail that its solver drops and that the target does not have. So the ``current`` solver is
+    charged only the share of its loss that the positions' z bear out.
     """
     if len(options) == 1:
         return options[0], True
     n = min(int(data.num_rows), _ROWS)
     head, growth = data.head(n, _ROWS), int(data.num_rows) / n
-    pairs = [np.asarray(_matrices(model, head, *position))[:, :n, :n] for position in positions]
+    cases = [
+        _Case(*np.asarray(_matrices(model, head, members, theta))[:, :n, :n], np.asarray(z)[:n])
+        for members, theta, z in positions
+    ]
 
     @cache
     def loss(choice: Choice) -> float:
-        return float(np.mean([_loss(K, signal, choice, growth) for K, signal in pairs]))
+        try:
+            expected, shown, grown = np.mean([case.losses(choice, growth) for case in cases], 0)
+        except np.linalg.LinAlgError:  # next to no noise
+            return 1e9 if choice.num_neighbors else np.inf
+        if choice != current:
+            return grown
+        return max(shown, grown * min(shown / max(expected, 1e-12), 1)) / _SLACK
 
     options = options[options.index(current) :] if current else options
     for choice in options:
-        if loss(choice) <= _CLOSE * (_SLACK if choice == current else 1):
+        if loss(choice) <= _CLOSE:
             return choice, True
-    best = min(options, key=lambda choice: loss(choice) / (_SLACK if choice == current else 1))
-    whole = np.mean([_divergence(K, np.diag(K.diagonal())) for K, _ in pairs])
+    best = min(options, key=loss)
+    whole = np.mean([_divergence(case.K, np.diag(case.K.diagonal())) for case in cases])
     return best, not loss(best) > _FAIR_SHARE * whole
 
 
-def _loss(K: np.ndarray, signal: np.ndarray, choice: Choice, growth: float) -> float:
-    """For a table that is ``growth`` times as long as K."""
-    rank, m = choice
-    if not rank:
-        return 0.0
-    try:
+class _Case(NamedTuple):
+    """Covariances at one position."""
+
+    K: np.ndarray
+    signal: np.ndarray  # K without the noise
+    trend: np.ndarray
+    z: np.ndarray
+
+    def losses(self, choice: Choice, growth: float) -> tuple[float, float, float]:
+        """The expected one, that which z shows, and the first on ``growth`` times the rows."""
+        (K, signal, *_), (rank, m) = self, choice
+        if not rank:
+            return 0, 0, 0
         anchors = signal[:rank, :rank] + 1.5e-8 * np.eye(len(signal[:rank]))
         F = solve_triangular(np.linalg.cholesky(anchors), signal[:rank], lower=True)
         rest = K - F.T @ F
-        if m:  # on a longer table, they are only closer
-            return _divergence(K, K - rest + _nngp_form(rest, K, m))
-        # Ever more rows can tell ever more of what is left, but no more than all of it.
-        most = np.log(rest.diagonal() / (K - signal).diagonal()).mean() / 2
-        loss = _divergence(K, K - rest + np.diag(rest.diagonal()))
-        return max(loss, min(growth * loss, most))
-    except np.linalg.LinAlgError:  # next to no noise
-        return np.inf if not m else 1e9
+        approximate = K - rest + (_nngp_form(rest, K, m) if m else np.diag(rest.diagonal()))
+        loss = _divergence(K, approximate)
+        # Ever more rows can tell ever more of what is left, but they also bring closer neighbours.
+        most = loss if m else np.log(rest.diagonal() / (K - signal).diagonal()).mean() / 2
+        shown = self._log_likelihood(K) - self._log_likelihood(approximate)
+        return loss, shown, max(loss, min(growth * loss, most))
+
+    def _log_likelihood(self, K: np.ndarray) -> float:
+        root = np.linalg.cholesky(K + self.trend)
+        white = solve_triangular(root, self.z, lower=True)
+        return -np.log(root.diagonal()).mean() - np.log(white @ white) / 2
 
 
 def _divergence(K: np.ndarray, approximate: np.ndarray) -> float:
@@ -116,10 +140,12 @@ def _nngp_form(rest: np.ndarray, K: np.ndarray, m: int) -> np.ndarray:
 
 
 @partial(kept, static_argnums=0)
-def _matrices(model: Model, data: Data, members: Members, theta: Array) -> tuple[Array, Array]:
-    """K, and its part that is no noise."""
-    block = model.gather(data, members)
-    points = model.points(data, block, data.neighbors)
-    covariance = model.covariance(block, model.layout.values(theta))
-    signal = between(points, points, covariance._replace(noise=None))
-    return correlation_matrix(points, covariance), signal
+def _matrices(model: Model, data: Data, members: Members, theta: Array) -> tuple[Array, ...]:
+    block, values = model.gather(data, members), model.layout.values(theta)
+    points, covariance = model.points(data, block, data.neighbors), model.covariance(block, values)
+    Z, prior = jnp.column_stack([data.present, points.X]), model.trend_prior(data, block, values)
+    return (
+        correlation_matrix(points, covariance),
+        between(points, points, covariance._replace(noise=None)),
+        (Z / jnp.maximum(prior.precision, 0.01)) @ Z.T,
+    )

@@ -42,7 +42,7 @@ def warm_start(spec: Spec, problem: Problem, narrow: bool, max_rank: int, tick: 
     search.layer = layer_start(spec.observation, guess, *found[2:], len(data.y))
     search.relevance = found.relevance
     explanations = [_translated(screener, spec, fit) for fit in found.explanations]
-    search.choice, _ = choose_solver(screener, data, [explanations[0][:2]], options)
+    search.choice, _ = choose_solver(screener, data, [(*explanations[0][:2], z)], options)
     objective, explanations = search.settle(explanations)
 
     warp = float(search.layer[1].warp)

@@ -4,6 +4,10 @@ K~ = F F' + E, where row i of F is what the anchors' function values tell of row
 all rows, which a weak signal needs. E is the NNGP form of K - F F', which follows a rough signal
 and shared noise (Gyger, Furrer and Sigrist 2025), or without neighbours its diagonal (Snelson and
 Ghahramani 2006).
+
+The diagonal treats the signal beyond the rank as noise, so ranges too short for the rank would
+cost nothing, and columns would enter merely to model the size of the noise. The exact GP pays for
+that signal in its determinant. `_charge` makes the diagonal form pay likewise.
 """
 
 import math
@@ -90,6 +94,7 @@ class LowRankSolver:
     rank: int
     num_neighbors: int | None = None
     exact_search: bool = True
+    charged: bool = False  # fits of format 2 are not
 
     def described(self) -> Described:
         name = "low rank and NNGP" if self.num_neighbors else "low rank"
@@ -105,20 +110,23 @@ class LowRankSolver:
     ) -> tuple[Array, Array]:
         features, r = self._features(points, covariance), self.rank
 
-        def of_rows(X: Array, context: Array, y: Array, present: Array) -> tuple[Array, Array]:
+        def of_rows(X: Array, context: Array, y: Array, present: Array) -> tuple[Array, ...]:
             rows = Points(X, present.sum(), points.neighbors, context.T)
             F = features(rows)
             rest = self._rest(rows, covariance, F)
             Z = jnp.column_stack([F, jnp.ones_like(y), X, y]) * present[:, None]
             gram = rest.gram(Z, present) if self.num_neighbors else gram_matrix(rest.whiten(Z))  # type: ignore[union-attr]
-            return jnp.log(rest.variances).sum(), gram
+            beyond = (covariance.gamma - (F * F).sum(1)) * present / rest.variances
+            return jnp.log(rest.variances).sum(), gram, beyond.sum()
 
         tables = points.X, points.context.T, y, points.present
-        log_det, gram = (
+        log_det, gram, beyond = (
             of_rows(*tables) if self.num_neighbors else _over_present(of_rows, tables[-1], *tables)
         )
         root = cholesky(gram[:r, :r] + jnp.eye(r, dtype=y.dtype))
         log_det += 2 * jnp.log(jnp.diagonal(root)).sum()
+        if self.charged:
+            log_det += _charge(beyond, 2 * r)
         return log_det, gram[r:, r:] - gram_matrix(solve_lower(root, gram[:r, r:]))
 
     def factor(self, points: Points, covariance: Covariance) -> LowRankFactor:
@@ -159,6 +167,15 @@ class LowRankSolver:
             return nngp.given_earlier(rows, covariance, F)
         left = covariance.diagonal(rows.context) - (F * F).sum(1)
         return DiagonalFactor(jnp.where(rows.present, left, 1))
+
+
+def _charge(beyond: Array, directions: int) -> Array:
+    """-2 log likelihood lost on a signal that the target does not have.
+
+    Its variance is ``beyond`` times the noise's, spread evenly over so many directions.
+    """
+    each = beyond / directions
+    return directions * (jnp.log1p(each) - each / (1 + each))
 
 
 def _over_present(function: Callable, present: Array, *tables: Array) -> Any:

@@ -12,6 +12,7 @@ from vrnngp._sampler.tuning.guidance import Guide
 # A birth draws log rho from the prior or, equally often, from near the guide's value.
 _NEAR_GUIDE = Normal(0.0, 0.6)
 _STAYS_IN_TREND = 0.6
+_TRADES = 0.3
 
 
 def flip_probabilities(weights: Array, active: Array, smallest: int) -> Array:
@@ -30,7 +31,10 @@ def flip_probabilities(weights: Array, active: Array, smallest: int) -> Array:
 def add_remove(
     numbers: Numbers, spec: Spec, problem: Problem, guide: Guide, members: Members, theta: Array
 ) -> Proposal:
-    """Move one variable into the kernel, or out of it and then perhaps into the trend only."""
+    """Move one variable into the kernel, or out of it and then perhaps into the trend only.
+
+    Sometimes a correlated one, in the trend only, makes way for it or takes its place.
+    """
     layout, d = spec.model.layout, len(members.curved)
 
     def chances(members: Members) -> Array:
@@ -48,11 +52,15 @@ def add_remove(
     move = choose(numbers.uniform[0], forward)
     j, in_trend = move % d, move >= d
     leaves = members.curved[j]
-    proposed = Members(
-        members.active.at[j].set(~leaves | in_trend), members.curved.at[j].set(~leaves)
-    )
-    reverse = chances(proposed)
-    log_ratio = jnp.where(forward[move] > 0, jnp.log(reverse[move] / forward[move]), -jnp.inf)
+    active, possible = members.active.at[j].set(~leaves | in_trend), forward[move] > 0
+    if spec.trend_moves:
+        partners, closeness = problem.controls.partners[j], problem.controls.partner_weights[j]
+        k = partners[choose(numbers.uniform[2], closeness * guide.interest[partners])]
+        trades = ~in_trend & (numbers.uniform[3] < _TRADES)
+        possible &= ~trades | ((k != j) & ~members.curved[k] & (active[k] != leaves))
+        active = active.at[k].set(active[k] ^ trades)
+    proposed = Members(active, members.curved.at[j].set(~leaves))
+    log_ratio = jnp.where(possible, jnp.log(chances(proposed)[move] / forward[move]), -jnp.inf)
     if layout.each is None:
         return Proposal(proposed, theta, log_ratio)
 

@@ -31,6 +31,7 @@ class Guide(NamedTuple):
     deaths: Array
     spread: Spread  # what to expect of theta
     interest: Array  # (d,): how often to consider each for the trend, where not all can be
+    doubt: Array  # (d,): how much each would gain from more moves
     extra_moves: Array  # beyond the settings' number
     num_redraws: Array
     hmc_interval: Array  # in sweeps
@@ -52,19 +53,20 @@ def make_guide(spec: Spec, problem: Problem, record: Record) -> Guide:
     if not spec.adapt_proposals:
         effort = _effort_on_theta(spec, controls, spread, jnp.array(False))
         rates = jnp.stack([weights, weights])
-        return Guide(weights, rates, rates, spread, weights, *jnp.append(0, effort).astype("int32"))
+        counts = jnp.append(0, effort).astype("int32")
+        return Guide(weights, rates, rates, spread, weights, 2 * weights / weights.sum(), *counts)
     active = (visits.active + _PSEUDO_SWEEPS * problem.start.relevance) / (count + _PSEUDO_SWEEPS)
     bent = visits.curved + _PSEUDO_VISITS * (1 - problem.set_prior.linear_probability)
     curved = active * bent / (visits.active + _PSEUDO_VISITS)
     births, deaths = (weights * rates for rates in _balanced_rates(spec, active, curved, d))
     # What these moves must carry: the doubt that the trend's cheap draws cannot.
-    doubt = jnp.minimum(curved, 1 - active)
-    undecided = jnp.maximum(doubt - 0.05, 0).sum()
+    undecided = jnp.maximum(jnp.minimum(curved, 1 - active) - 0.05, 0).sum()
     extra = jnp.minimum(_MOVES_WHEN_UNDECIDED * undecided, _MOST_EXTRA) * controls.num_set_moves
     interest = weights * (1 / d + 10 * active)
-    in_doubt = jnp.minimum(active, 1 - active).max() > _IN_DOUBT
-    effort = jnp.append(extra, _effort_on_theta(spec, controls, spread, in_doubt))
-    return Guide(births[0], births, deaths, spread, interest, *effort.astype("int32"))
+    doubt = jnp.minimum(active, 1 - active)
+    effort = jnp.append(extra, _effort_on_theta(spec, controls, spread, doubt.max() > _IN_DOUBT))
+    doubt = weights * (doubt + 0.1 * active + 0.2 / d)
+    return Guide(births[0], births, deaths, spread, interest, doubt, *effort.astype("int32"))
 
 
 def _balanced_rates(spec: Spec, active: Array, curved: Array, d: Array) -> tuple[Array, Array]:
