@@ -26,7 +26,7 @@ from vrnngp._run.loop import Options, drive, progress_bar
 from vrnngp._run.run import Run
 from vrnngp._saving import records
 from vrnngp._saving.storage import Views
-from vrnngp._support.messages import ConvergenceWarning, DataWarning, ModelWarning, warn
+from vrnngp._support.messages import DataWarning, ModelWarning, warn
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -228,10 +228,8 @@ class Fit:
         The draws are reweighted. Where that is not reliable, it gives NaN and a warning.
         ``attrs["settings"]`` has the keywords that would fit each prior.
         """
-        table = sensitivity.sensitivity(self._findings, expected_sizes)
-        if doubts := sensitivity.doubts(table):
-            warn(doubts, ConvergenceWarning)
-        return table
+        runs = [part._run for part in self.parts.values()] or [self._run]
+        return sensitivity.announced(sensitivity.of_parts(runs, expected_sizes))
 
     @property
     def converged(self) -> bool:

@@ -27,7 +27,7 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 _OF_EACH_PART = ("probability", "effect", "effect_lower", "effect_upper", "shape")
-_INHERITED = ("selected", "select")  # which ask for nothing but the probabilities
+_INHERITED = ("selected", "select", "sensitivity")  # which need only probabilities, or the parts
 _OF_THE_MEAN = (  # which classes lack
     *("importance", "interactions", "effect", "contrast", "mixture_effects", "contributions"),
     *("recommend", "plot_effect", "plot_surface", "plot_contributions", "plot_mixture_effects"),

@@ -2,7 +2,7 @@
 
 The inputs get the Shapley values of the mean response, with the fitted rows as the background.
 They come from whole functions, and are then made to add up to what `predict` gives. A row's group,
-time and weight each get what stating it adds to the prediction.
+time, weight and exposure each get what stating it adds to the prediction.
 """
 
 from collections.abc import Iterator
@@ -21,6 +21,7 @@ from vrnngp._results.findings import Findings
 from vrnngp._results.prediction import RowOptions
 from vrnngp._support.threads import one_blas_thread
 
+_TERMS = {"time": "time", "weight": "weight", "offset": "exposure"}  # by their fields of `Rows`
 _BACKGROUNDS = 120  # over all functions
 _CONTROLS = 1800  # the same
 _AVERAGED_ROWS = 10_000  # the mean prediction of a longer table is that of so many
@@ -35,6 +36,7 @@ def contributions(
     means = stages[:, count:].mean(1, keepdims=True)
     stages = stages[:, :count] - means
     values, doubt = _shapley_values(findings, new.rows)
+    values *= encoding.exposure or 1  # the functions are rates
     # The rest is Monte Carlo error, and in a row with unknown values what averaging them changes.
     unknown = doubt * (new.cells > 0)
     doubt = np.where(unknown.sum(1, keepdims=True) > 0.1 * doubt.sum(1)[:, None], unknown, doubt)
@@ -81,6 +83,8 @@ def _predictions(
     fitted = _fitted(findings, table.order[:_AVERAGED_ROWS])
     rows, cells = Rows.joined([new.rows, fitted.rows]), np.vstack([new.cells, fitted.cells])
     bare = held.rows_at(table, held.matrix_of(rows))
+    if bare.offset is not None:  # the average exposure, since one unit may be next to nothing
+        bare = bare._replace(offset=np.zeros_like(bare.offset))
     terms = dict(_stated(findings.encoding, bare, rows))
     stages = [
         prediction.mean_of(findings, held.as_new(table, stage, cells), num_draws)
@@ -100,10 +104,10 @@ def _stated(encoding: Encoding, bare: Rows, rows: Rows) -> Iterator[tuple[Name, 
         bare = bare._replace(group=np.where(stated, rows.group, bare.group))  # type: ignore[arg-type]
         yield label(factor.name, f"groups: {factor.name}"), bare
     columns = encoding.time_column, encoding.weight_column, encoding.exposure_column
-    for field, name in zip(("time", "weight", "offset"), columns, strict=True):
+    for field, name in zip(_TERMS, columns, strict=True):
         if (values := getattr(rows, field)) is not None:
             bare = bare._replace(**{field: values})
-            yield label(name, field), bare
+            yield label(name, _TERMS[field]), bare
 
 
 def _shapley_values(findings: Findings, rows: Rows) -> tuple[np.ndarray, np.ndarray]:

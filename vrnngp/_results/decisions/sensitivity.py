@@ -18,6 +18,7 @@ from vrnngp._results import tables
 from vrnngp._results.findings import Findings
 from vrnngp._run.run import Run
 from vrnngp._run.verdict import cramped
+from vrnngp._support.messages import ConvergenceWarning, warn
 
 FITTED = "fitted"
 _FACTORS = 0.25, 0.5, 2.0, 4.0  # of the expected size, where that is far from the largest possible
@@ -47,14 +48,13 @@ class _Sizes:
 
         return brentq(lambda tilt: self.expected(tilt) - expected, -1600, 1600)
 
-    def around(self) -> list[float]:
-        """Round sizes on either side, if the prior allows more than one size."""
-        (low, high), sizes = self.limits, []
-        if low < high:
-            place = logit((self.expected(0) - low) / (high - low))
-            sizes = low + (high - low) * expit(place + np.log(_FACTORS))
-        rounded = (float(f"{size:.2g}") for size in sizes)
-        return [size for size in rounded if low < size < high]
+    def around(self) -> np.ndarray:
+        """Sizes on either side, if the prior allows more than one."""
+        low, high = self.limits
+        if low == high:
+            return np.zeros(0)
+        place = logit((self.expected(0) - low) / (high - low))
+        return low + (high - low) * expit(place + np.log(_FACTORS))
 
 
 def sensitivity(findings: Findings, expected_sizes: Any = None) -> pd.DataFrame:
@@ -62,18 +62,40 @@ def sensitivity(findings: Findings, expected_sizes: Any = None) -> pd.DataFrame:
 
     ``attrs["settings"]`` has, for each prior, the keywords that fit it.
     """
-    run, encoding = findings.run, findings.encoding
-    prior = _Sizes(log_size_probabilities(run.settings, encoding))
-    sizes = prior.around() if expected_sizes is None else _checked(expected_sizes, *prior.limits)
-    tilts = {f"expected size {size:g}": (prior.tilt(size), size) for size in sizes}
-    draws, columns = _Draws(run), {FITTED: (0.0, run.probabilities)}
-    columns |= {label: (tilt, draws.probabilities(tilt)) for label, (tilt, _) in tilts.items()}
-    ordered = sorted(columns, key=lambda label: columns[label][0])
+    return of_parts([findings.run], expected_sizes)
+
+
+def of_parts(runs: Sequence[Run], expected_sizes: Any) -> pd.DataFrame:
+    """The same of independent fits that share the expected size, for a column in any of them."""
+    count, encoding = len(runs), runs[0].table.encoding
+    priors = [_Sizes(log_size_probabilities(run.settings, run.table.encoding)) for run in runs]
+    limits = count * np.array([prior.limits for prior in priors])
+    low, high = limits[:, 0].max(), limits[:, 1].min()
+    if expected_sizes is None:
+        rounded = (float(f"{count * size:.2g}") for size in priors[0].around())
+        sizes = [size for size in rounded if low < size < high]
+    else:
+        sizes = _checked(expected_sizes, low, high)
+
+    draws, settings = list(map(_Draws, runs)), {}
+    columns = {FITTED: (0.0, _in_any([(run.probabilities, np.zeros(1)) for run in runs]))}
+    for size in sizes:
+        tilts, label = [prior.tilt(size / count) for prior in priors], f"expected size {size:g}"
+        columns[label] = tilts[0], _in_any(list(map(_Draws.probabilities, draws, tilts)))
+        settings[label] = _keywords(runs[0], tilts[0], size)
     table = pd.DataFrame(
-        {label: tables.by_column(encoding, columns[label][1]) for label in ordered}
-    )
-    table = table.rename_axis(columns="prior")
-    table.attrs["settings"] = {label: _keywords(run, *both) for label, both in tilts.items()}
+        {
+            label: tables.by_column(encoding, values)
+            for label, (_, values) in sorted(columns.items(), key=lambda item: item[1][0])
+        }
+    ).rename_axis(columns="prior")
+    table.attrs["settings"] = settings
+    return table
+
+
+def announced(table: pd.DataFrame) -> pd.DataFrame:
+    if text := doubts(table):
+        warn(text, ConvergenceWarning)
     return table
 
 
@@ -89,6 +111,15 @@ def doubts(table: pd.DataFrame) -> str:
         f"The draws cannot tell some of the probabilities, which are left as NaN: {where}. Draw "
         f"more with extend, or fit again under such a prior, as with {refit}."
     )
+
+
+def _in_any(parts: Sequence[tuple[np.ndarray, np.ndarray]]) -> np.ndarray:
+    """From each part's probabilities and errors. An error counts as far as no part is sure."""
+    (whole, error), *others = parts
+    for chance, own in others:
+        error = np.hypot(error * (1 - chance), own * (1 - whole))
+        whole = whole + chance - whole * chance
+    return np.where(error <= _MOST_ERROR, whole, np.nan)
 
 
 class _Draws:
@@ -107,8 +138,8 @@ class _Draws:
         self._sizes = np.count_nonzero(counts, 1)
         self._alone = counts[:, group] == self._active  # no fellow member is active
 
-    def probabilities(self, tilt: float) -> np.ndarray:
-        """The fit's odds, times the ratio of the mean weights with a variable and without it.
+    def probabilities(self, tilt: float) -> tuple[np.ndarray, np.ndarray]:
+        """With errors. The fit's odds, times the mean weight with a variable over that without.
 
         The fit's odds are steadier than a count of 0s and 1s. Each mean starts from one draw's
         worth of the weights that all draws would have with the variable put in, or taken out.
@@ -117,7 +148,7 @@ class _Draws:
         weights = count * softmax(tilt * self._sizes)
         effective = count**2 / (weights @ weights)
         if effective < max(_LEAST_SHARE * count, _FEWEST_DRAWS) or self._cramped(weights):
-            return np.full(active.shape[1], np.nan)
+            return np.full(active.shape[1], np.nan), np.full(active.shape[1], np.inf)
         log_means = []
         for sign, side in ((1, active), (-1, ~active)):
             guess = np.logaddexp(
@@ -142,7 +173,7 @@ class _Draws:
         # Batches are too short to show a chain that moves slowly, but the fit's own error does.
         own = run.verdict.indicators["mcse"].to_numpy()
         stretch = whole * (1 - whole) / (fitted[0] * (1 - fitted[0])).clip(1e-12)
-        return np.where(np.maximum(error, own * stretch) <= _MOST_ERROR, whole, np.nan)
+        return whole, np.maximum(error, own * stretch)
 
     def _leaving_out(self, values: np.ndarray) -> np.ndarray:
         """The sum over all draws, and then without each batch."""
@@ -171,7 +202,7 @@ def _keywords(run: Run, tilt: float, expected: float) -> dict[str, Any]:
     return {"size_prior": tuple(weights.tolist())}
 
 
-def _checked(given: Any, low: int, high: int) -> Sequence[float]:
+def _checked(given: Any, low: int, high: int) -> list[float]:
     sizes = list(given) if np.iterable(given) else [given]
     for size in sizes or [given]:
         if isinstance(size, bool) or not isinstance(size, Real) or not low < float(size) < high:

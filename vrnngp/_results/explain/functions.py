@@ -69,7 +69,8 @@ class Functions:
     def function(self, number: int) -> Function:
         if number not in self._made:
             draw, rng = self._draws[number], np.random.default_rng(number).spawn(2)[0]
-            path = draw_path(self.posterior, draw, rng)
+            with one_blas_thread():
+                path = draw_path(self.posterior, draw, rng)
             self._made[number] = Function(path, outcome_of(self.posterior, [draw]))
         return self._made[number]
 
@@ -113,7 +114,7 @@ class Functions:
                 own = columns_of(settings.rows, function.columns)
                 _, first, which = np.unique(own, True, True, axis=0)
                 points, fixed = self._some_rows(function, rng), settings.fixed[function.columns]
-                few = _spread(points, fixed, len(first), rng)
+                few = _spread(points, fixed, max(_GRID_POINTS // len(first), 16), rng)
                 result.append(_average(function, few, settings, first)[which.ravel()])
         return np.array(result)
 
