@@ -9,7 +9,7 @@ theme:
 
 nav:
   - index.md
-  - Using it: [results.md, outcomes.md, targets.md, parts.md, drivers.md, report.md, data.md, files.md, saving.md, cli.md, scaling.md]
+  - Using it: [results.md, outcomes.md, targets.md, parts.md, drivers.md, decisions.md, report.md, data.md, files.md, saving.md, cli.md, scaling.md]
   - Looking up: [settings.md, api.md, reference.md]
   - Background: [method.md, benchmarks.md, architecture.md]
 
