@@ -17,8 +17,14 @@ from vrnngp._model.solvers.base import Points
 pytestmark = pytest.mark.usefixtures("x64")
 
 
-def cases(name):
-    return pytest.mark.parametrize("case", oracle(name)["cases"], ids=lambda case: case["name"])
+def cases(name, quick=""):
+    """Those without ``quick`` in their names are left to the longer runs."""
+    later = [pytest.mark.validate, pytest.mark.ci]
+    every = [
+        pytest.param(case, id=case["name"], marks=later * (quick not in case["name"]))
+        for case in oracle(name)["cases"]
+    ]
+    return pytest.mark.parametrize("case", every)
 
 
 def unpack(case):
@@ -38,7 +44,7 @@ def test_neighbors_and_density_match_gpgp_and_gpboost(case):
     assert value == pytest.approx(case["expected"]["loglik_gpboost"], abs=1e-8)
 
 
-@cases("vecchia_loglik")
+@cases("vecchia_loglik", quick="pervar_k3")
 def test_beta_conditional_and_gradient_match_gpgp(case):
     X, y, _, rho = unpack(case)
     expected, index = case["expected"], plain.neighbors(X / rho, case["m"])

@@ -24,9 +24,9 @@ def chosen(rho, logit_gamma, options, current=None):
     ("rho", "logit_gamma", "alone"), [(4.0, 1.0, True), (0.5, 3.0, False), (2.0, 20.0, False)]
 )
 def test_a_low_rank_serves_alone_only_for_a_smooth_function_in_noise(x64, rho, logit_gamma, alone):
-    choice, _ = chosen(rho, logit_gamma, candidates(700, 128, 12))
-    assert (choice.num_neighbors == 0) == alone
-    assert (chosen(rho, logit_gamma, candidates(500, 128, None))[0] != Choice(0, 0)) == alone
+    for options in candidates(700, 128, 12), candidates(500, 128, None):
+        choice, _ = chosen(rho, logit_gamma, options)
+        assert (choice.rank > 0 and choice.num_neighbors == 0) == alone
 
 
 def test_a_run_never_goes_back_to_a_cheaper_solver(x64):
