@@ -10,6 +10,8 @@ import pandas as pd
 import pytest
 from scipy.special import softmax
 
+import vrnngp
+from tests import samples
 from vrnngp._model.data import Members, pad_data
 from vrnngp._plan.problem import make_spec, prepare
 from vrnngp._plan.set_prior import make_set_prior
@@ -116,3 +118,12 @@ def test_resolved_groups_can_be_given_again():
 def test_bad_groups_are_named(given, message):
     with pytest.raises(ValueError, match=message):
         planned(**given)
+
+
+def test_a_fit_keeps_its_groups(tmp_path):
+    groups = {"drivers": ["a", "b"], "inert": ["c", "d"]}
+    vrnngp.fit(*samples.small(), column_groups=groups, **samples.SHORT).save(tmp_path / "fit.nc")
+    fit = vrnngp.load(tmp_path / "fit.nc")
+    assert fit.selected == ["a", "b"]
+    assert fit.group_probabilities().equals(fit.group_probabilities(groups))
+    assert fit._run.kernel.problem.set_prior.group[:5].tolist() == [0, 0, 2, 2, 4]

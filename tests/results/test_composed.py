@@ -226,3 +226,14 @@ def test_the_cases(name, outcome, drivers):
     fit = vrnngp.fit(case, "y", outcome=outcome, progress=False)
     assert fit.selected == ["x1", "x2", "x3"]
     assert drivers in (None, [part.selected for part in fit.parts.values()])
+
+
+@pytest.mark.parametrize("name", ["classes", "costs"])
+def test_the_parts_share_another_priors_expected_size(request, name):
+    fit = request.getfixturevalue(name)
+    found = fit.sensitivity(1.0)
+    first, second = (part.sensitivity(0.5)["expected size 0.5"] for part in fit.parts.values())
+    expected = (1 - (1 - first) * (1 - second)).dropna()
+    assert len(expected) and found.attrs["settings"] == {"expected size 1": {"expected_size": 1.0}}
+    np.testing.assert_allclose(found["expected size 1"].dropna()[expected.index], expected)
+    np.testing.assert_allclose(found["fitted"], fit.inclusion_probabilities)

@@ -115,3 +115,14 @@ def test_the_expected_count_is_in_proportion_to_the_exposure():
 def test_a_check_fails_where_the_bounds_are_ignored(case):
     advice = fitted(case, target_bounds=None)[1].checks().loc["off_scale", "advice"]
     assert "Set target_bounds=(" in advice
+
+
+@pytest.mark.parametrize("case", CASES)
+def test_decisions_are_about_what_is_predicted(case):
+    table, fit = fitted(case)
+    predicted, found = fit.predict(table), fit.contributions(table[:20])
+    np.testing.assert_allclose(found.sum(axis=1), predicted[:20] - predicted.mean(), atol=1e-8)
+    assert found[DRIVERS].abs().sum().sum() > 5 * found.filter(regex="x[4-9]").abs().sum().sum()
+    best = fit.recommend("max", DRIVERS).iloc[0]
+    assert SCALES[case][0] <= best["lower"] <= best["upper"] <= SCALES[case][1]
+    assert best["mean"] >= fit.effect("x1")["mean"].quantile(0.95)

@@ -74,7 +74,19 @@ def default_prior(forced, ratio=0.6, linear=0.3):
     return ratio**sizes * products / totals[sizes]
 
 
+def grouped_prior():
+    """a and c are one group, and b and d another, of mean weights 0.7 and 2.5."""
+    first, second = np.array([1, 0, 1, 0]), np.array([0, 1, 0, 1])
+    prior = np.array([1, 0.3, 0.7])[PARTS].prod(1)
+    for group in (first, second):
+        alone = SETS @ (WEIGHTS * group) / (WEIGHTS @ group)
+        prior *= np.choose(SETS @ group, [1, alone / 1.3, 0.3 / 1.3])
+    on = SETS @ first > 0, SETS @ second > 0
+    return prior * np.choose(on[0] + 2 * on[1], [1, 0.6 * 0.7 / 3.2, 0.6 * 2.5 / 3.2, 0.36])
+
+
 CASES = {
+    "default, grouped": ({"column_groups": {1: ["a", "c"], 2: ["b", "d"]}}, grouped_prior()),
     "default": ({}, default_prior([])),
     "default, forced": ({"always_include": ["b"]}, default_prior([1])),
     "default, expected size 2": ({"expected_size": 2}, default_prior([], ratio=1.0)),

@@ -52,14 +52,20 @@ def test_the_gains_are_differences_of_marginal_likelihoods():
         np.testing.assert_allclose(gains, expected, atol=1e-8)
 
 
-@pytest.mark.parametrize(("max_active", "pool"), [(5, 96), (3, 1)], ids=["all", "few at a time"])
-def test_the_sets_and_the_reported_probabilities_are_those_of_enumeration(max_active, pool):
+@pytest.mark.parametrize(
+    ("max_active", "pool", "groups"),
+    [(5, 96, None), (3, 1, None), (3, 96, {"g": ["dose", "age"], "h": ["site", "smoker"]})],
+    ids=["all", "few at a time", "grouped"],
+)
+def test_the_sets_and_the_reported_probabilities_are_those_of_enumeration(max_active, pool, groups):
     """Independent chains begin at the exact distribution, or all at the smallest set."""
     X, y = table()
     y = 0.2 * y + np.random.default_rng(1).normal(size=40)  # so that every variable is in doubt
     weights = np.array([3.0, 0.5, 2.0, 1.0, 12.0])
     given = dict(zip(X.columns.drop("batch"), weights, strict=True))
-    _, spec, problem = blank_problem(X, y, prior_weights=given, max_active=max_active)
+    _, spec, problem = blank_problem(
+        X, y, prior_weights=given, max_active=max_active, column_groups=groups
+    )
     model, data = spec.model, problem.data
     if pool < 96:  # the pool is drawn only where the columns outnumber it and the block
         model = replace(model, width=6, kernel_width=6)
@@ -71,7 +77,8 @@ def test_the_sets_and_the_reported_probabilities_are_those_of_enumeration(max_ac
     K = plain.covariance(columns[:, CURVED[data.variable]], np.ones(1), 0.5, 0.5)
     slopes = np.exp(-2) + 0.5
     log_odds = [log_marginal(K + slopes * columns * s[data.variable] @ columns.T, y) for s in sets]
-    log_odds += problem.set_prior.log_size[sets.sum(1)] + sets @ np.log(0.3 * weights)
+    of_size = jax.vmap(jax.device_put(problem.set_prior).of_size)
+    log_odds += np.asarray(of_size(sets)) + sets @ np.log(0.3 * weights)
     exact = softmax(np.where(sets @ data.sizes <= model.width, log_odds, -np.inf))
     assert ((exact @ sets)[~CURVED] > 0.02).all()
 
