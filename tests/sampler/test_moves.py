@@ -45,7 +45,7 @@ def run_moves(spec, problem, members, theta, redraws):
     deaths = deaths.at[1].multiply(spec.trend_moves)
     spread = initial_spread(spec, problem)
     spread = spread._replace(center=spread.center + 0.3, stride=0.8)
-    guide = Guide(births[0], births, deaths, spread, weights, 0, redraws, 1)
+    guide = Guide(births[0], births, deaths, spread, weights, weights, 0, redraws, 1)
 
     def one(inputs):
         key, members, theta = inputs
@@ -175,7 +175,9 @@ def test_a_proposal_whose_density_fails_is_rejected_and_counted():
     def moves(problem, members, theta):
         weights, latent = problem.controls.proposal_weights, problem.start.latent
         rates = jnp.stack([weights, weights])
-        guide = Guide(weights, rates, rates, initial_spread(spec, problem), weights, 0, 30, 1)
+        guide = Guide(
+            weights, rates, rates, initial_spread(spec, problem), weights, weights, 0, 30, 1
+        )
         point = failing(spec.model, None, members, theta)
         return metropolis.update_set(jax.random.key(0), spec, problem, guide, point, latent, False)
 
