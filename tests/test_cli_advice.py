@@ -62,6 +62,13 @@ def test_a_fit_that_was_not_saved_is_told_to_be():
     assert "--output FIT" in in_flags("fit.extend(5)")
 
 
+def filled(part):
+    """A piece of an f-string."""
+    if isinstance(part, ast.Constant):
+        return part.value
+    return "" if ast.unparse(part.value) == "preset" else "1"
+
+
 def test_no_advice_of_the_verdict_or_the_checks_is_left_as_python():
     package = ROOT / "vrnngp"
     texts = []
@@ -71,9 +78,7 @@ def test_no_advice_of_the_verdict_or_the_checks_is_left_as_python():
         for node in ast.walk(tree):
             if isinstance(node, ast.JoinedStr):
                 skipped |= set(map(id, node.values))
-                texts.append(
-                    "".join(v.value if isinstance(v, ast.Constant) else "1" for v in node.values)
-                )
+                texts.append("".join(map(filled, node.values)))
             elif isinstance(node, ast.Constant) and id(node) not in skipped:
                 texts.append(str(node.value))
     sentences = [text for text in texts if " " in text and not text.startswith("(?")]

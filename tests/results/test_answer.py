@@ -113,3 +113,9 @@ def test_partial_residuals_hug_the_curve_that_raw_rows_do_not(mixed_fit):
     assert len(x) == 40
     assert pd.Series(y - np.sin(2 * x)).std() < 0.3
     plt.close(ax.figure)
+
+
+def test_arviz_holds_the_odds_that_the_probabilities_average(mixed_fit):
+    chances = mixed_fit.to_arviz(False).sample_stats["inclusion"].mean(["chain", "draw"])
+    assert chances["column"].values.tolist() == list(samples.mixed()[0])
+    np.testing.assert_allclose(chances, mixed_fit.inclusion_probabilities, atol=1e-6)

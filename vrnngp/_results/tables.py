@@ -71,7 +71,8 @@ def noise_shares(run: Run, level: float) -> pd.DataFrame:
     """The parts of the noise variance that the fit has, and what is left to each row."""
     factors = run.table.encoding.factors
     labels = [f"groups[{factor.name}]" if factors[1:] else "groups" for factor in factors]
-    parts = {label: group_name(k) for k, label in enumerate(labels)} | {"time": "time"}
+    parts = {label: group_name(k) for k, label in enumerate(labels)}
+    parts |= {"time": "time", "counting": "exposure"}
     found = {label: run.draws.get(f"{term}_share") for label, term in parts.items()}
     shares = {label: values for label, values in found.items() if values is not None}
     shares["rows"] = np.ones(run.draws["gamma"].shape) - sum(shares.values())

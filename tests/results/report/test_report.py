@@ -48,7 +48,7 @@ def test_the_file_stands_alone_and_leads_with_the_answer(mixed_fit, tmp_path):
     assert not {"src", "href"} & parsed.attributes
     assert not re.search(r"url\(|@import|https?:|nan\b", html)
     assert parsed.tags.count("svg") == len(mixed_fit.selected) + 2  # and two of residuals
-    order = ["site almost certainly", "dose almost", "How much", "south", "Checks", "numpy"]
+    order = ["site almost certainly", "dose almost", "How much", "partial", "Checks", "numpy"]
     places = [parsed.text.index(words) for words in order]
     assert places == sorted(places)
 
