@@ -150,12 +150,14 @@ KINDS = {
 }
 
 
-def simulated(kind: str, seed: int) -> Record:
+def simulated(kind: str, seed: int, **effort: Any) -> Record:
     made = latent(seed)
     case, names = KINDS[kind](made), [f"x{j + 1}" for j in range(COLUMNS)]
     table = pd.DataFrame(made.X, columns=names).assign(**case.columns)
     began = time.process_time()
-    fit = vrnngp.fit(table[:ROWS], case.recorded[:ROWS], seed=seed, progress=False, **case.settings)
+    fit = vrnngp.fit(
+        table[:ROWS], case.recorded[:ROWS], seed=seed, progress=False, **case.settings, **effort
+    )
     found = len(set(fit.selected) & set(names[:4]))
     record = {"cpu": time.process_time() - began, "draws": fit.num_draws, "found": found / 4}
     record |= {"inert": len(fit.selected) - found, "converged": fit.converged}
@@ -170,7 +172,7 @@ def simulated(kind: str, seed: int) -> Record:
     return record
 
 
-def false_bounds(kind: str, seed: int) -> Record:
+def false_bounds(kind: str, seed: int, **_: Any) -> Record:
     """On 40 tables, of four shapes and four sizes. The rounded have steps of 0.1 to 1 sd."""
     inferred = 0
     for i in range(40):
@@ -205,7 +207,9 @@ def main() -> None:
     parser.add_argument("--seeds", type=int, default=10)
     parser.add_argument("--first-seed", type=int, default=FIRST_SEED)
     parser.add_argument("--only", nargs="+", choices=[*KINDS, "clean", "rounded"])
+    parser.add_argument("--max-samples", type=int, help="a cap on the draws, to save time")
     options = parser.parse_args()
+    effort = {"max_samples": options.max_samples} if options.max_samples else {}
     seeds, log = (
         range(options.first_seed, options.first_seed + options.seeds),
         options.results / "targets.jsonl",
@@ -218,7 +222,7 @@ def main() -> None:
     for measure, kind, seed in jobs:
         record = {"kind": kind, "method": measure.__name__, "seed": seed}
         if kind in (options.only or [kind]) and records.key(record) not in records.read(log):
-            records.append(log, record | measure(kind, seed))
+            records.append(log, record | effort | measure(kind, seed, **effort))
     print(summary(list(records.read(log).values())))
 
 

@@ -4,6 +4,7 @@ from contextlib import suppress
 from unittest import SkipTest
 
 import numpy as np
+import pandas as pd
 import pytest
 from sklearn import config_context
 from sklearn.base import clone
@@ -17,6 +18,7 @@ from sklearn.utils.estimator_checks import estimator_checks_generator
 from tests import samples
 from tests.saved import format2
 from vrnngp import VRNNGPClassifier, VRNNGPRegressor
+from vrnngp._plan.problem import prepare
 
 pytestmark = pytest.mark.filterwarnings("ignore::vrnngp.DataWarning")
 
@@ -78,6 +80,40 @@ def test_two_classes_as_labels_and_as_numbers():
     assert model.score(X, labels) > 0.85
     numbers = VRNNGPRegressor(**samples.SHORT).fit(X, 9 + high).predict(X)
     np.testing.assert_allclose(numbers, 9 + model.predict_proba(X)[:, 0])
+
+
+@pytest.mark.parametrize("as_given", [lambda X: X, np.asarray])
+def test_the_keywords_of_targets_reach_the_fit(as_given, monkeypatch):
+    """The plan is looked at, and nothing is sampled."""
+
+    def planned(X, y, progress, **settings):
+        raise LookupError(prepare(X, y, settings))
+
+    def kind(model, y, **keywords):
+        with pytest.raises(LookupError) as caught:
+            model.fit(as_given(X), y, **keywords)
+        return caught.value.args[0].table.encoding.outcome
+
+    monkeypatch.setattr("vrnngp._estimator.fit", planned)
+    (X, y), rows = samples.small(), np.arange(40)
+    grades = pd.cut(y, 3, labels=["low", "fair", "high"])
+    assert kind(VRNNGPRegressor(), y.clip(upper=22)) == "bounded"
+    assert kind(VRNNGPRegressor(target_bounds=None), y.clip(upper=22)) == "continuous"
+    assert kind(VRNNGPRegressor(), y.astype(object).mask(y < 15, "<15")) == "censored"
+    assert kind(VRNNGPRegressor(), y, event=rows % 3 > 0) == "lifetime"
+    assert kind(VRNNGPRegressor(exposure=1 + rows), y.round()) == "rate"
+    assert kind(VRNNGPClassifier(), grades) == kind(VRNNGPClassifier(), grades.array) == "ordinal"
+    assert kind(VRNNGPClassifier(outcome="ordinal"), rows % 4) == "ordinal"
+
+
+@pytest.mark.validate
+def test_ratings_are_classified_in_scikit_learns_order():
+    X, y = samples.small()
+    grades = pd.qcut(y, 3, labels=["low", "fair", "high"])
+    model = VRNNGPClassifier(**samples.SHORT).fit(X, grades)
+    assert model.classes_.tolist() == ["fair", "high", "low"]
+    np.testing.assert_array_equal(model.predict_proba(X), model.fit_.predict_proba(X)[:, [1, 2, 0]])
+    assert model.score(X, grades) > 0.75
 
 
 def test_the_classifier_refuses_other_targets():

@@ -107,6 +107,7 @@ class _Estimator(BaseEstimator):
         ``sample_weight`` (precision weights), ``groups``, ``time``, ``event`` and ``exposure`` are
         vectors or names of columns, and take the place of the constructor's.
         """
+        ordered = pd.Series(y) if _is_ordered(y) else None  # which an array could not say
         if _is_frame(X):
             validate_data(self, X, y, skip_check_array=True)
             y = y if isinstance(y, pd.Series) else column_or_1d(y, warn=True)
@@ -121,6 +122,7 @@ class _Estimator(BaseEstimator):
         roles = {"sample_weight": sample_weight, "groups": groups, "time": time}
         roles |= {"event": event, "exposure": exposure}
         given = {name: value for name, value in roles.items() if value is not None}
+        y = y if ordered is None else ordered
         self._sample(X, y, arguments | {"seed": seed} | further | given)
         return self
 
@@ -254,7 +256,7 @@ class VRNNGPClassifier(ClassifierMixin, _Estimator):
         if (kind := type_of_target(labels, input_name="y", raise_unknown=True)) == "continuous":
             raise ValueError("Unknown label type: continuous. Use VRNNGPRegressor for numbers.")
         if outcome == "auto":
-            several = "ordinal" if getattr(y.dtype, "ordered", False) else "multiclass"
+            several = "ordinal" if _is_ordered(y) else "multiclass"
             outcome = "binary" if kind == "binary" else several
         super()._sample(X, y, settings | {"outcome": outcome})
         self.classes_ = np.unique(labels)
@@ -270,6 +272,12 @@ class VRNNGPClassifier(ClassifierMixin, _Estimator):
                 for c in self.classes_
             ]
         )
+
+
+def _is_ordered(y: Any) -> bool:
+    return isinstance(dtype := getattr(y, "dtype", None), pd.CategoricalDtype) and bool(
+        dtype.ordered
+    )
 
 
 def _has_text(y: Any) -> bool:

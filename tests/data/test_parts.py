@@ -56,6 +56,15 @@ def test_parts_share_the_expected_number_of_drivers():
     assert sum(plan.settings.expected_size for plan in plans(X, KINDS)[1]) == pytest.approx(plain)
 
 
+def test_a_column_that_does_not_vary_in_a_part_is_no_candidate_there():
+    only_zeros = X.assign(c=X["c"].where(AMOUNTS == 0), d=X["d"] * (AMOUNTS == 0))
+    only_zeros["a"] = X["a"].mask(X.index % 5 == 0)
+    found = plans(only_zeros, AMOUNTS, outcome="two_part", missing="impute", expected_size=3.5)[1]
+    assert [plan.settings.prior_weights for plan in found] == [None, (1, 1, 0, 0)]
+    assert [plan.settings.expected_size for plan in found] == [1.75, 1.5]
+    assert np.isfinite(found[1].table.completed(np.random.default_rng(0)).X).all()
+
+
 def test_amounts_keep_their_rows_terms_and_units():
     given = {"groups": np.arange(40) // 4, "time": np.arange(40) ** 2, "adjust_for": "d"}
     given |= {"sample_weight": np.arange(40) % 7, "outcome": "two_part"}

@@ -208,3 +208,19 @@ def test_intervals_cover_new_rows_that_lack_a_driver():
     assert fit.outlier_probabilities.max() < 0.5
     lower, upper = fit.predict_interval(X)  # which the rows with gaps must not have widened
     assert 0.84 <= ((lower < y) & (y < upper)).mean() <= 0.96
+
+
+@validate
+def test_crossed_factors_each_get_their_share():
+    """x4 to x7 are set once a tool. Over 12 tools, x5 follows their effects by chance."""
+    fit = quietly(case("crossed"), groups=["tool", "day"])
+    assert fit.select(threshold=0.9) == ["x1", "x2", "x3"]
+    shares = fit.noise_shares()
+    assert shares.index.tolist() == ["groups[tool]", "groups[day]", "rows"]
+    assert (shares["lower"] > 0.05).all()
+    new = case("crossed")[:1]
+    known, new_day, neither = (
+        fit.predict_std(new.assign(**labels))[0]
+        for labels in ({}, {"day": 99}, {"day": 99, "tool": 99})
+    )
+    assert known < new_day < neither

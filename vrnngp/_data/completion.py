@@ -98,7 +98,8 @@ class Completer:
 
     def __init__(self, encoding: Encoding, blocks: Sequence[np.ndarray], gaps: np.ndarray) -> None:
         self._encoding = encoding
-        known = (block[~missing] for block, missing in zip(blocks, gaps.T, strict=True))
+        # The rows of a part may all lack a column, and then have only its filled values.
+        known = (b[~missing | missing.all()] for b, missing in zip(blocks, gaps.T, strict=True))
         self._pools = list(map(_pool, encoding.inputs, known))
         some = np.random.RandomState(0).permutation(len(gaps))[:MOST_ROWS]
         scores = np.ma.masked_invalid(

@@ -50,7 +50,8 @@ def plan_parts(X: Any, y: Any, settings: Settings) -> tuple[Composition, list[Pl
         whether = _yes_or_no(whole, amounts > 0, ("zero", "above zero"))
         tables = [whether, _amount(_take(whole, amounts > 0), amounts[amounts > 0], settings)]
     settings = _shared_prior(settings, whole, len(tables))
-    return made, [planned(table, _for(settings, table)) for table in tables]
+    first, *later = (planned(table, _for(settings, table)) for table in tables)
+    return made, [first, *map(_within_its_rows, later)]
 
 
 def _refuse_settings(settings: Settings, outcome: str) -> None:
@@ -134,6 +135,28 @@ def _amount(table: Table, amounts: np.ndarray, settings: Settings) -> Table:
     encoding = replace(alone.encoding, **{n: getattr(table.encoding, n) for n in _OF_THE_INPUTS})
     inputs = ("X", "adjust", "group", "time", "weight", "rows", "order")
     return replace(alone, encoding=encoding, notes=notes, **{n: getattr(table, n) for n in inputs})
+
+
+def _within_its_rows(plan: Plan) -> Plan:
+    """A column that takes one value in a part's rows is no candidate there."""
+    table, settings = plan.table, plan.settings
+    weights = np.array(settings.prior_weights or [1.0] * len(table.encoding.names))
+    known = (
+        table.block(j)[~table.gaps[:, j] | (variable.levels is not None)]
+        for j, variable in enumerate(table.encoding.variables)
+    )
+    varies = np.array([(block != block[:1]).any() for block in known])
+    varies |= table.gaps[:, : len(varies)].std(0) > 0
+    free = varies & (weights > 0) & [n not in settings.always_include for n in table.encoding.names]
+    if not free.any():
+        return plan
+    if not varies[table.encoding.candidates].all():
+        settings = replace(settings, prior_weights=tuple((weights * varies).tolist()))
+    if settings.expected_size is not None:
+        room = min(free.sum(), (settings.max_active or 0) - len(settings.always_include))
+        expected = min(settings.expected_size, 0.75 * float(room)) if room else None
+        settings = replace(settings, expected_size=expected)
+    return plan._replace(settings=settings)
 
 
 def _shared_prior(settings: Settings, whole: Table, num_parts: int) -> Settings:
