@@ -179,6 +179,8 @@ def test_ratings_get_their_order_and_rows_their_time(folder, calls):
     assert table["lot"].tolist() == ["01", "1", "2"]
     assert settings["time"].tolist() == [0, 1, 2]
     assert settings["groups"] == ["lot", ("a", "lot")]
+    assert run("fit t.csv --target y --groups *") == 0
+    assert calls[1][1]["groups"] == [("a", "lot")]
 
 
 def test_the_advice_to_draw_more_can_be_followed(folder, capsys):

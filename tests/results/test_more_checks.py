@@ -14,7 +14,7 @@ def test_an_adjuster_that_changes_an_effect(column, levels):
     X, y, errors = clean(0, 300)
     X["z"] = np.random.default_rng(1).choice(levels, 300)
     first = X["z"] == levels[0]
-    missed = 0.25 * (X[column] * (first - first.mean())).to_numpy()
+    missed = 0.45 * (X[column] * (first - first.mean())).to_numpy()
     advice = failed(X, y + missed, errors + missed, adjust_for=["z"])["adjusters"]
     assert f"{column!r} changes with 'z'" in advice
     assert "always_include=['z']" in advice

@@ -20,6 +20,7 @@ from vrnngp._data.files.values import interpret
 from vrnngp._data.files.writer import write_table
 from vrnngp._support.messages import advice, suggestion
 
+_ROLES = ("time", "sample_weight", "event", "exposure")
 _TABLES: dict[str, Callable[[Any], pd.DataFrame]] = {
     "summary": lambda fit: fit.summary().reset_index(),
     "interactions": lambda fit: fit.interactions(),
@@ -58,6 +59,10 @@ def _fit(options: Namespace) -> int:
     del raw  # several times the table's size
     if options.levels:
         _put_in_order(table, options.target, options.levels)
+    if settings.get("groups") == "*" and "*" not in table:  # rows that agree in all their inputs
+        given = [options.target, *(settings.get(role) for role in _ROLES)]
+        others = {closest_spelling(name, names) for name in given if isinstance(name, str)}
+        settings["groups"] = [tuple(name for name in table if name not in others)]
     if options.in_time_order:
         if options.time:
             raise ValueError("Give --time or --in-time-order, not both.")

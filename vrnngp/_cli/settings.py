@@ -124,6 +124,7 @@ _PHRASES = {
     "outlier_probabilities": "`vrnngp explain {fit} --table outliers`",
     "or to numpy.arange(len(X))": "or pass --in-time-order",
     "more with extend": "more with `vrnngp extend`",
+    "groups=X.groupby(list(X), dropna=False).ngroup()": "--groups '*'",
     "unusable='skip'": "--skip-unusable",
     "`text_columns` (--categorical)": "--categorical",
 }
