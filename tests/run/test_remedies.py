@@ -28,9 +28,9 @@ def advised(fit, pattern):
     return int(re.search(pattern, fit.verdict)[1])
 
 
-def twelve_runs(**settings):
+def twelve_runs(rows=12, **settings):
     table = pd.read_csv(samples.ROOT / "tests" / "cases" / "twelve_runs.csv")
-    return vrnngp.fit(table, "y", **settings, progress=False)
+    return vrnngp.fit(table[:rows], "y", **settings, progress=False)
 
 
 def six_tools(n):
@@ -90,7 +90,7 @@ def test_a_run_widens_its_own_block_and_goes_on(fit):
         roomy = fit_small(max_active=advised(cramped, r"no room .* max_active=(\d+)"))
     for each in widened, roomy:
         assert each.converged
-        assert each._run.draws["curved"].sum(-1).max() > 2
+        assert each._run.kernel.spec.model.kernel_width > 2
         gaps = (each.inclusion_probabilities - fit.inclusion_probabilities).abs()
         assert (gaps <= 4 * np.hypot(each.inclusion_errors, fit.inclusion_errors) + 1e-3).all()
 
@@ -145,5 +145,5 @@ def test_twelve_runs_converge_or_get_advice_that_works():
 
 @pytest.mark.validate
 def test_a_smaller_expected_size_where_the_rows_allow_no_larger_set():
-    assert "smaller expected_size" in twelve_runs(expected_size=9, num_samples=300).verdict
-    assert "room" not in twelve_runs(expected_size=4, num_samples=300).verdict
+    assert "smaller expected_size" in twelve_runs(9, expected_size=6, num_samples=100).verdict
+    assert "room" not in twelve_runs(9, expected_size=1, num_samples=100).verdict

@@ -5,6 +5,7 @@ from dataclasses import replace
 from unittest.mock import patch
 
 import jax
+import jax.numpy as jnp
 import numpy as np
 import pytest
 from jax import lax
@@ -84,18 +85,22 @@ def test_the_sets_and_the_reported_probabilities_are_those_of_enumeration(max_ac
 
     @jax.jit
     def run(problem, starts, steps):
-        values, data = model.layout.values(theta), problem.data
-        block = model.gather(data, Members(CURVED, CURVED))
+        values, data, curved = (
+            model.layout.values(jnp.array(theta)),
+            problem.data,
+            jnp.array(CURVED),
+        )
+        block = model.gather(data, Members(curved, curved))
         points = model.points(data, block, data.neighbors)
         factor = model.solver.factor(points, model.covariance(block, values))
-        guide = Guide(*[None] * len(Guide._fields))._replace(interest=np.arange(1.0, 6))
+        guide = Guide(*[None] * len(Guide._fields))._replace(interest=jnp.arange(1.0, 6))
 
         def one(inputs):
             def step(i, carry):
                 key = jax.random.fold_in(inputs[0], i)
                 return trend.update_trend(key, spec, problem, guide, factor, carry[0], values)
 
-            return lax.fori_loop(0, steps, step, (Members(inputs[1], CURVED), np.zeros(5)))
+            return lax.fori_loop(0, steps, step, (Members(inputs[1], curved), jnp.zeros(5)))
 
         return lax.map(one, (jax.random.split(jax.random.key(0), COUNT), starts))
 

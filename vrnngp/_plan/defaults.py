@@ -69,7 +69,7 @@ def resolve(settings: Settings, table: Table) -> Settings:
     for j in set(forced) - set(encoding.candidates):
         raise ValueError(f"always_include names {encoding.names[j]!r}, which is constant.")
     usual = max(MAX_ACTIVE * (2 if settings.linear_probability else 1), len(forced) + 16)
-    max_active = min(settings.max_active or usual, d, n - 3 if paper else n - 2)
+    max_active = min(settings.max_active or usual, d, n - 3 if paper else n - 1)
     if len(forced) > max_active:
         raise ValueError(
             f"always_include names {len(forced)} variables, but max_active and the {n} rows "

@@ -155,7 +155,7 @@ def _faults(
     left_out = ((active == 0) & (problem.controls.proposal_weights > 0)).any(-1)
     if (share := (left_out & (active.sum(-1) >= most)).mean()) > MAX_CRAMPED_SHARE:
         allowed = min(
-            2 * most, len(names), int(problem.data.num_rows) - spec.model.smallest_set - 2
+            2 * most, len(names), int(problem.data.num_rows) - 2 * spec.model.smallest_set - 1
         )
         advice = (
             f"max_active={allowed}" if allowed > most else "a smaller expected_size, or more rows"
