@@ -69,7 +69,7 @@ def test_the_sets_and_the_reported_probabilities_are_those_of_enumeration(max_ac
     )
     model, data = spec.model, problem.data
     if pool < 96:  # the pool is drawn only where the columns outnumber it and the block
-        model = replace(model, width=6, kernel_width=6)
+        model = replace(model, width=5, kernel_width=5)
         spec = replace(spec, model=model)
     theta = model.layout.flatten({"gamma": 0.0, "tau": -1.0, "roughness": 0.0, "rho": 0.0}, 5)
 
@@ -105,7 +105,7 @@ def test_the_sets_and_the_reported_probabilities_are_those_of_enumeration(max_ac
         return lax.map(one, (jax.random.split(jax.random.key(0), COUNT), starts))
 
     drawn = sets[np.random.default_rng(0).choice(len(sets), COUNT, p=exact)]
-    for starts, steps in [(drawn, 3), *[(np.tile(CURVED, (COUNT, 1)), 15)] * (pool == 96)]:
+    for starts, steps in [(drawn, 8), *[(np.tile(CURVED, (COUNT, 1)), 15)] * (pool == 96)]:
         with patch.object(trend, "POOL_COLUMNS", pool):
             (active, curved), inclusion = jax.device_get(run(problem, starts, steps))
         assert (curved == CURVED).all()
