@@ -3,6 +3,7 @@
 import json
 import os
 import resource
+import shutil
 import subprocess
 import sys
 import tempfile
@@ -11,6 +12,7 @@ import traceback
 import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
+from functools import cache
 from typing import NamedTuple
 
 from benchmarks import measures, records, rivals
@@ -31,8 +33,9 @@ class Job(NamedTuple):
 def perform(job: Job) -> Record:
     """A failure is recorded under "error", beside what was measured in spite of it."""
     record: Record = {}
+    fresh = job.case.processes and job.method not in rivals.METHODS
     with _noting_failure(record):
-        record |= _in_fresh_processes(job) if job.case.processes else score(job)
+        record |= _in_fresh_processes(job) if fresh else score(job)
     return record
 
 
@@ -82,19 +85,31 @@ def _noting_failure(record: Record) -> Iterator[None]:
 
 def _in_fresh_processes(job: Job) -> Record:
     """The first process's record, with the second's time. They share a cache that starts empty."""
-    arguments = json.dumps([job.kind, job.method, job.seed, job.max_seconds])
-    results = []
-    with tempfile.TemporaryDirectory() as cache:
-        for _ in range(job.case.processes):
-            finished = subprocess.run(
-                [sys.executable, "-m", "benchmarks.jobs", arguments],
-                cwd=STUDIES.parents[1],
-                env=os.environ | {"VRNNGP_CACHE": cache, "JAX_ENABLE_COMPILATION_CACHE": "false"},
-                stdout=subprocess.PIPE,
-                check=True,
-            )
-            results.append(json.loads(finished.stdout.splitlines()[-1]))
+    with tempfile.TemporaryDirectory() as folder:
+        if job.case.primed:
+            shutil.copytree(_primed().name, folder, dirs_exist_ok=True)
+        arguments = folder, job.kind, job.method, job.seed, job.max_seconds
+        results = [_in_process(*arguments) for _ in range(job.case.processes)]
     return results[0] | ({"second_seconds": results[1]["seconds"]} if results[1:] else {})
+
+
+def _in_process(folder: str, *arguments: object) -> Record:
+    finished = subprocess.run(
+        [sys.executable, "-m", "benchmarks.jobs", json.dumps(arguments)],
+        cwd=STUDIES.parents[1],
+        env=os.environ | {"VRNNGP_CACHE": folder, "JAX_ENABLE_COMPILATION_CACHE": "false"},
+        stdout=subprocess.PIPE,
+        check=True,
+    )
+    return json.loads(finished.stdout.splitlines()[-1])
+
+
+@cache
+def _primed() -> tempfile.TemporaryDirectory:
+    """The cache of a machine that has fitted one small table."""
+    folder = tempfile.TemporaryDirectory()
+    _in_process(folder.name, "corpus_Carseats", "default", 0, None)
+    return folder
 
 
 def main() -> None:

@@ -52,7 +52,7 @@ def dart(problem: Problem, seed: int) -> Scorer:
 
 def lasso(problem: Problem, seed: int) -> Scorer:
     """The penalty comes from 10-fold cross-validation."""
-    return _weighted_lasso(problem, seed, np.ones(problem.X.shape[1]))
+    return _weighted_lasso(problem, seed, np.ones(1))
 
 
 def adaptive_lasso(problem: Problem, seed: int) -> Scorer:
@@ -88,6 +88,15 @@ def boosting(problem: Problem, seed: int) -> Scorer:
         n_iter_no_change=30,
         random_state=seed,
     )
+    return _scorer(model.fit(X, problem.y), X_test, problem)
+
+
+def catboost(problem: Problem, seed: int) -> Scorer:
+    """At its defaults."""
+    from catboost import CatBoostRegressor
+
+    X, X_test = problem.numbers()
+    model = CatBoostRegressor(random_seed=seed, verbose=False, allow_writing_files=False)
     return _scorer(model.fit(X, problem.y), X_test, problem)
 
 
@@ -155,6 +164,7 @@ METHODS: dict[str, Callable[[Problem, int], Scorer]] = {
     "adaptive_lasso": adaptive_lasso,
     "random_forest": random_forest,
     "boosting": boosting,
+    "catboost": catboost,
     "gaussian_process": gaussian_process,
     "bart": bart,
     "bayesian_linear": bayesian_linear,
@@ -176,5 +186,6 @@ def _weighted_lasso(problem: Problem, seed: int, weights: np.ndarray) -> Scorer:
     X, X_test = problem.numbers()
     model = LassoCV(cv=KFold(10, shuffle=True, random_state=seed), max_iter=5000)
     model.fit(X * weights, problem.y)
-    selected = {"selected": problem.X.columns[model.coef_ != 0].tolist()}
+    plain = X.shape[1] == problem.X.shape[1]  # or else some columns were encoded as several
+    selected = {"selected": problem.X.columns[model.coef_ != 0].tolist()} if plain else {}
     return lambda: errors(model.predict(X_test * weights), problem) | selected

@@ -9,7 +9,7 @@ from functools import partial
 from pathlib import Path
 from typing import Any
 
-from benchmarks import feynman, problems, real, tables
+from benchmarks import corpus, feynman, problems, real, tables
 from benchmarks import measures as m
 from benchmarks.problems import Problem
 from vrnngp import datasets
@@ -32,6 +32,7 @@ class Case:
     max_seconds: float | None = 120
     settings: dict[str, dict[str, Any]] = field(default_factory=dict)  # by method
     processes: int = 0  # fresh ones, one after the other, that share an empty cache
+    primed: bool = False  # their cache holds what the fit of one other table left
     first_seed: int = FIRST_SEED
     recipe: str | None = None
     trial: bool = False  # its records are never published
@@ -100,6 +101,17 @@ def _timed(load: Callable[[int], Problem], max_seconds: float, processes: int = 
     )
 
 
+def _of_corpus(name: str) -> Case:
+    return Case(
+        lambda seed: [corpus.make(name, seed)],
+        dict.fromkeys(["default", *CORPUS_RIVALS], 1),
+        (m.errors,),
+        max_seconds=60,
+        processes=1,
+        primed=True,
+    )
+
+
 def _friedman(n: int, d: int) -> Callable[[int], Problem]:
     return lambda seed: tables.whole(*datasets.friedman(n, d, seed=seed))
 
@@ -121,6 +133,7 @@ LARGE = ("clean_10000", "outliers_10000", "binary_10000", "lots_10000", "drift_5
 DECOYED = ("bodyfat", "concrete", "energy", "autompg", "airfoil", "ccpp", "pima", "biochemists")
 SCORED, SCORERS = ("pima", "biochemists", "dietox"), ["glm", "forest_density", "gpboost_density"]
 MESSY, TREES = ("nhanes", "ames", "airquality"), ["random_forest", "boosting"]
+CORPUS_RIVALS = ("lasso", "random_forest", "boosting", "catboost")
 PARTS = ("density", "search", "search_loss", "prior_effect", "sweep_default", "sweep_paper")
 
 CASES: dict[str, Case] = {
@@ -140,6 +153,7 @@ CASES: dict[str, Case] = {
     **{f"{name}_decoys": _decoys(name) for name in DECOYED},
     **{name: _held_out(name, SCORERS, m.log_score, folds=5) for name in SCORED},
     **{name: _held_out(name, TREES, m.errors, share=0.2) for name in MESSY},
+    **{f"corpus_{name}": _of_corpus(name) for name in corpus.TABLES},
     "paper_pepelyshev": _paper(lambda seed: tables.whole(*datasets.pepelyshev(seed=seed))),
     "paper_sine": _paper(lambda seed: tables.whole(*datasets.sine(seed=seed))),
     "paper_bodyfat": _paper(lambda seed: real.load("bodyfat")),
@@ -163,6 +177,7 @@ SUITES: dict[str, tuple[str, ...]] = {
     "outcomes": (*DISCRETE, *DEPENDENT, "gaps"),
     "drivers": ("clean", "twins", "ishigami", "sobol_g", "friedman"),
     "decoys": tuple(f"{name}_decoys" for name in DECOYED),
+    "corpus": tuple(f"corpus_{name}" for name in corpus.TABLES),
     "scores": SCORED,
     "messy": MESSY,
     "large": LARGE,

@@ -112,7 +112,7 @@ def test_failed_factorisations_and_recalled_chains_are_told_and_fail_nothing(fit
     result = verdict(fit, draws, recalls=np.array([0, 2, 1, 0]))
     assert result.converged
     assert "14 proposals were rejected" in str(result)
-    assert "2 of them lost their way" in str(result)
+    assert "2 of 4 had to be put back" in str(result)
 
 
 def test_the_users_setting_of_arviz_changes_nothing(fit, draws):

@@ -38,9 +38,10 @@ def memory_needs(settings: Settings, model: Model, table: Table) -> dict[str, fl
     )
     m = model.solver.num_neighbors
     per_chain = 8 * n * n if m is None else 4 * n * (m + model.width + 10) + 640 * m * m
+    per_chain += 3 * n * min(settings.max_rank or 0, n)
     needs = {
         "Use fewer rows or columns": table_bytes(n, columns),
-        "Lower num_neighbors, max_active or num_chains": 8.0 * at_once * per_chain,
+        "Lower num_neighbors, max_rank, max_active or num_chains": 8.0 * at_once * per_chain,
         "Lower num_samples, max_samples or num_chains": draw_bytes(
             chains * (settings.max_samples or 0), columns
         ),

@@ -173,7 +173,7 @@ def _faults(
 
 def _remarks(draws: Draws, states: ChainState) -> Iterator[str]:
     if count := int(np.count_nonzero(states.recalls)):
-        yield f"{count} of them lost their way, and were put back at the warm start."
+        yield f"{count} of {len(states.recalls)} had to be put back at the warm start."
     if count := int(draws["failed_factorizations"].sum()):
         yield f"{count:,} proposals were rejected for a numerically singular covariance."
 

@@ -21,6 +21,7 @@ from vrnngp._start.solver_choice import Choice
 
 _MOST_ROUNDS = 20
 _SETTLING_SWEEPS = 8
+_LIKELY_LEAST_RANK = 5000  # rows
 _MANY_OUTLIERS, _DRIFT = 0.02, 0.1
 _VISITED = 3.0  # in log mass below the best mode
 
@@ -45,7 +46,8 @@ class Search:
 
     def compile_likeliest(self) -> None:
         """Begin to compile the sweep beside the screening, if its sizes are easy to guess."""
-        if not self.choice.num_neighbors and jax.default_backend() == "cpu":
+        short = self.problem.data.num_rows <= _LIKELY_LEAST_RANK or not self.choice.rank
+        if short and not self.choice.num_neighbors and jax.default_backend() == "cpu":
             nobody = np.zeros(len(self.weights), bool)
             members, theta = (
                 Members(nobody, nobody),

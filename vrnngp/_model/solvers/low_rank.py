@@ -55,38 +55,41 @@ class DiagonalFactor(NamedTuple):
 
 
 class LowRankFactor(NamedTuple):
-    """K~^-1 = S' (I - V V') S, with S' S = E^-1."""
+    """K~^-1 = S' (I - W R' R W') S, with S' S = E^-1."""
 
     rest: DiagonalFactor | nngp.SparseFactor  # S
-    U: Array  # F R'
-    V: Array  # S U
-    R: Array  # R' R = (I + F' E^-1 F)^-1
+    F: Array
+    W: Array  # S F
+    R: Array  # R' R = (I + W' W)^-1
 
     def whiten(self, values: Array) -> Array:
         """With as many more rows as the rank."""
         scaled = self.rest.whiten(values)
-        pooled = product(self.V.T, scaled)
-        return jnp.concatenate([scaled - product(self.V, pooled), self.R.T @ pooled])
+        pooled = self.R.T @ (self.R @ product(self.W.T, scaled))
+        return jnp.concatenate([scaled - product(self.W, pooled), pooled])
 
     def matrix(self) -> Array:
-        return self.whiten(jnp.eye(len(self.V), dtype=self.V.dtype))
+        return self.whiten(jnp.eye(len(self.F), dtype=self.F.dtype))
 
     def gram(self, values: Array, present: Array) -> Array:
-        both = jnp.column_stack([self.V, self.rest.whiten(values)])
-        gram, r = _over_present(gram_matrix, present, both), len(self.R)
-        return gram[r:, r:] - gram_matrix(gram[:r, r:])
+        def products(W: Array, scaled: Array) -> tuple[Array, Array]:
+            return product(W.T, scaled), gram_matrix(scaled)
+
+        cross, plain = _over_present(products, present, self.W, self.rest.whiten(values))
+        return plain - gram_matrix(self.R @ cross)
 
     def split(self, residual: Array, noise: Array) -> tuple[Array, nngp.SparseFactor]:
-        return self.U @ (self._pooled(residual) + noise), self.rest  # type: ignore[return-value]
+        return self.F @ ((self.pooled(residual) + noise) @ self.R), self.rest  # type: ignore[return-value]
 
     def leave_one_out(self, residual: Array) -> tuple[Array, Array]:
-        errors, variances = self.rest.leave_one_out(residual - self.U @ self._pooled(residual))
-        left = 1 - variances * (self.rest.solve(self.U) ** 2).sum(1)
+        U = self.F @ self.R.T
+        errors, variances = self.rest.leave_one_out(residual - U @ self.pooled(residual))
+        left = 1 - variances * (self.rest.solve(U) ** 2).sum(1)
         return errors / left, variances / left
 
-    def _pooled(self, residual: Array) -> Array:
-        """The mean of U's coefficients, whose covariance is the identity."""
-        return self.rest.whiten(residual[:, None])[:, 0] @ self.V
+    def pooled(self, residual: Array) -> Array:
+        """The mean of the coefficients of U = F R', whose covariance is the identity."""
+        return self.R @ (self.rest.whiten(residual[:, None])[:, 0] @ self.W)
 
 
 @dataclass(frozen=True)
@@ -134,7 +137,7 @@ class LowRankSolver:
         rest = self._rest(points, covariance, F)
         white = rest.whiten(F)
         R = whitening_matrix(gram_matrix(white) + jnp.eye(self.rank, dtype=F.dtype))
-        return LowRankFactor(rest, product(F, R.T), product(white, R.T), R)
+        return LowRankFactor(rest, F, white, R)
 
     def krige(
         self,
@@ -145,12 +148,12 @@ class LowRankSolver:
         variances: bool = True,
     ) -> tuple[Array, Array]:
         factor, features = self.factor(points, covariance), self._features(points, covariance)
-        F, pooled = features(new), factor._pooled(residual)
+        F, pooled = features(new), factor.pooled(residual)
         U = F @ factor.R.T
         if not self.num_neighbors:
             return U @ pooled, covariance.diagonal(new.context) - (F * F - U * U).sum(1)
-        rest = nngp.given_old(points, new, covariance, jnp.concatenate([features(points), F]))
-        U -= jax.vmap(rest.neighbor_mean, 1, 1)(factor.U)
+        rest = nngp.given_old(points, new, covariance, jnp.concatenate([factor.F, F]))
+        U -= jax.vmap(rest.neighbor_mean, 1, 1)(factor.F) @ factor.R.T
         return rest.neighbor_mean(residual) + U @ pooled, rest.variances + (U * U).sum(1)
 
     def _features(self, fitted: Points, covariance: Covariance) -> Callable[[Points], Array]:

@@ -2,8 +2,8 @@
 
 z is drawn under the present set, so given z that set looks far surer than it is given y, and
 `trend.py` alone would seldom leave it. Under a low rank the rows are independent given its
-coefficients, and y's own likelihood is cheap. A birth draws the variable's coefficients from their
-Laplace approximation, and takes what they share with the other active columns off those (Green 1995).
+coefficients, and y's own likelihood is cheap. A birth draws the variable's coefficients from
+their Laplace approximation, and takes what they share with the other active columns off those.
 """
 
 from collections.abc import Callable
