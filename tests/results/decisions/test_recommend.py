@@ -1,3 +1,4 @@
+from dataclasses import replace
 from types import SimpleNamespace
 
 import numpy as np
@@ -165,6 +166,17 @@ def test_every_kind_of_fit_proposes_rows_that_it_can_predict(saved, name):
     assert (found["mean"] > np.median(fit.predict(X))).all()
 
 
+def test_a_fit_without_drivers_gives_flat_answers(saved):
+    fit, X = saved("low_rank")
+    none = {name: 0 * fit._run.draws[name] for name in ("active", "curved", "beta", "inclusion")}
+    fit = vrnngp.Fit(replace(fit._run, pieces=(fit._run.draws | none,)))
+    with pytest.warns(vrnngp.DataWarning, match="no effect of 'dose'"):
+        assert not fit.recommend("max", "dose")["outside"].any()
+    assert len(fit.recommend("max", "dose", count=3, explore=True)) == 3
+    np.testing.assert_allclose(fit.contributions(X[:2]), 0, atol=1e-9)
+    assert (fit.mixture_effects()[["mean", "lower", "upper"]] == 0).all(axis=None)
+
+
 def test_bounds_may_be_dates(saved):
     bounds = {"day": ("2024-03-01", pd.Timestamp("2024-03-05"))}
     days = saved("exact")[0].recommend("max", "day", None, bounds, 9, True)["day"]
@@ -194,6 +206,7 @@ def test_bounds_may_be_dates(saved):
         ({"bounds": {"age": (30.2, 30.8)}}, "bounds of 'age' are empty"),
         ({"bounds": {"site": []}}, "bounds of 'site' are empty"),
         ({"bounds": {"site": ["east"]}}, "bounds of 'site' hold 'east'"),
+        ({"bounds": {"dose": (0, 1e100)}}, "Narrow the bounds of 'dose'"),
         ({"count": 0}, "count must be"),
         ({"explore": "yes"}, "explore must be"),
     ],

@@ -28,7 +28,7 @@ from vrnngp._support.threads import one_blas_thread
 
 Utility = Callable[[np.ndarray], np.ndarray]
 
-_ROWS, _RANDOM = 384, 256  # settings that the search starts from
+_ALIKE, _ROWS, _RANDOM = 64, 384, 256  # starts: of rows like the held one, of any rows, and new
 _ROUNDS, _LATER_ROUNDS = 20, 5  # for the first proposal, and for each further one
 _SPACINGS = 0.5, 0.25, 0.1, 0.02, 1e-9  # between proposals, in standard deviations
 _EDGE = 1e-6  # beyond a column's range by no more is rounding
@@ -98,21 +98,20 @@ class Space:
         self._columns = np.flatnonzero(np.isin(findings.encoding.column_input, positions))
         bounded = {dial.position for dial in self.dials if dial.bounded}
         self._support = Support(self._table, [j for j in drivers if j not in bounded])
-        # Held values may be far from every row. Then settings may add little to that distance.
         others = Support(self._table, [j for j in drivers if j not in positions])
-        reach, away = self._support.reach, others.distances(base[None])[0]
-        self._limit, self._near = (
-            max(reach, np.hypot(away, reach / 2)),
-            others.nearest(base[None], 64),
-        )
+        self._rows = np.append(others.nearest(base[None], _ALIKE), self._table.order[:_ROWS])
+        blocks = (self._table.block(j)[self._rows] for j in positions)
+        self._tried = np.column_stack(list(map(Dial.places, self.dials, blocks)))
+        # Held values may be far from every row. Then settings may add little to that distance.
+        away = self._support.distances(self.whole(self.encode(self._tried))).min()
+        self._limit = max(self._support.reach, np.hypot(away, self._support.reach / 2))
 
     def proposals(
         self, count: int, explore: bool, rng: np.random.Generator
     ) -> Iterator[np.ndarray]:
         """Their places. There are fewer than ``count`` only if there are no more settings."""
         table, listed = self._table, np.array([dial.listed for dial in self.dials])
-        rows = np.append(self._near, table.order[:_ROWS])
-        tried = np.column_stack([d.places(table.block(d.position)[rows]) for d in self.dials])
+        rows, tried = self._rows, self._tried
         search = Search(self.encode, self._allowed, self._evaluate, listed, rng)
         search.begin(np.vstack([tried, rng.random((_RANDOM, len(listed)))]))
         record = None
@@ -147,7 +146,15 @@ class Space:
     def _evaluate(self, points: np.ndarray) -> np.ndarray:
         """The utility under each function, shape (points, functions)."""
         matrix = self.whole(points)
-        return self._utility(np.column_stack([f(matrix[:, f.columns]) for f in self._functions]))
+        with np.errstate(all="ignore"):
+            responses = [function(matrix[:, function.columns]) for function in self._functions]
+            values = self._utility(np.column_stack(responses))
+        if not np.isfinite(values).all():
+            raise ValueError(
+                "The goal, the bounds or at lie so far beyond the data that the response cannot "
+                f"be computed. Narrow the bounds of {listing(d.variable.name for d in self.dials)}."
+            )
+        return values
 
 
 def _score(
