@@ -30,6 +30,7 @@ from vrnngp._support.compiled import x64
 from vrnngp._support.threads import one_blas_thread
 
 _USUAL_WIDEST = 12  # columns of one variable; tables within it share compiled code
+_STRAIGHT_SHARE = 0.5  # beside the others, which add up to 1
 _JUMP_SHARE = 0.1  # of the proposals that are not swaps
 _TABLE_SETTINGS = (
     "missing",
@@ -121,7 +122,8 @@ def make_problem(
     with x64(), one_blas_thread():
         prior = make_set_prior(settings, encoding)
         partners = swap_partners(table.X[table.order[:2000]], encoding.column_variable)
-        problem = Problem(data, prior, _controls(settings, encoding, prior, partners), start)  # type: ignore[arg-type]
+        controls = _controls(settings, spec, encoding, prior, partners)
+        problem = Problem(data, prior, controls, start)  # type: ignore[arg-type]
         columns = padding.standard_columns(data) * (settings.preset != "paper")
         problem = padding.padded(problem, int(start.sizes.columns) if start else columns)
         start = start or warm_start(spec, problem, narrow, settings.max_rank or 0, tick)
@@ -131,6 +133,7 @@ def make_problem(
 
 def _controls(
     settings: Settings,
+    spec: Spec,
     encoding: Encoding,
     prior: SetPrior,
     partners: tuple[np.ndarray, np.ndarray],
@@ -145,6 +148,7 @@ def _controls(
     shares = {"swap": settings.swap_probability or 0.0}
     shares["jump"] = 0 if settings.preset == "paper" else _JUMP_SHARE * (1 - shares["swap"])
     shares["add_remove"] = 1 - sum(shares.values())
+    shares["straight"] = _STRAIGHT_SHARE * (spec.trend_moves and spec.observation.only_bounds)
     given = settings.masses if isinstance(settings.masses, tuple) else (1.0, 1.0)
     arrays: dict[str, Any] = {
         "max_active": np.asarray(settings.max_active, np.int32),

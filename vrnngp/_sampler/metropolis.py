@@ -1,5 +1,6 @@
 """Metropolis-Hastings steps on theta and A: one proposal, then one evaluation."""
 
+from collections.abc import Callable
 from functools import partial
 from typing import NamedTuple
 
@@ -39,6 +40,7 @@ def update_set(
     point: Point,
     latent: Latent,
     recall: Array,
+    density: Callable[[Latent, Members, Array], Point] | None = None,
 ) -> tuple[Point, Latent, SetInfo]:
     """Make the sweep's redraws of theta, and then its proposals on A.
 
@@ -48,6 +50,10 @@ def update_set(
     loses the other too, and may never find the pair.
     """
     model, data, controls, start = spec.model, problem.data, problem.controls, problem.start
+
+    def given_z(latent: Latent, members: Members, theta: Array) -> Point:
+        given = data._replace(y=latent.z) if spec.observation.has_latent else data
+        return evaluate(model, given, members, theta)
 
     def log_prior(members: Members) -> Array:
         return model.log_set_prior(data, problem.set_prior, members)
@@ -82,11 +88,12 @@ def update_set(
         new_prior = log_prior(proposal.members)
         new_latent, of_warp = carry_warp(proposal, latent, normal[0])
         log_odds = new_prior - prior + proposal.log_ratio + of_warp
-        given = data._replace(y=new_latent.z) if spec.observation.warped else data
         wanted = ~on_set | (u[1] < controls.move_probability)
         wanted = jnp.where(i < 0, stuck | (recall & (i == _RECALL)), wanted)
         tried = wanted & (log_odds > -jnp.inf)
-        new = lax.cond(tried, lambda: evaluate(model, given, *proposal[:2]), lambda: point)
+        new = lax.cond(
+            tried, lambda: (density or given_z)(new_latent, *proposal[:2]), lambda: point
+        )
         sound = jnp.isfinite(new.log_density)
         better = jnp.log(u[2]) < new.log_density - point.log_density + log_odds
         accept = tried & sound & (better | stuck)

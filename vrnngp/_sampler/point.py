@@ -1,12 +1,11 @@
 """The posterior at one position."""
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 from jax import Array
 
 from vrnngp._model.base import Model
 from vrnngp._model.data import Data, Members
-from vrnngp._model.marginal import Conjugate
 
 
 class Point(NamedTuple):
@@ -16,7 +15,7 @@ class Point(NamedTuple):
     theta: Array
     neighbors: Array  # empty unless they follow A
     log_density: Array  # without p(A), and NaN on failure
-    conjugate: Conjugate
+    conjugate: Any  # a `Conjugate`, or what another density keeps in its place
 
 
 def evaluate(model: Model, data: Data, members: Members, theta: Array) -> Point:

@@ -8,11 +8,10 @@ from jax import Array
 
 from vrnngp._model.data import Members
 from vrnngp._model.observation.base import Latent
-from vrnngp._sampler import chance
+from vrnngp._sampler import chance, collapsed, metropolis
 from vrnngp._sampler.hmc import update_theta
 from vrnngp._sampler.linear.latent import rewarped
 from vrnngp._sampler.linear.step import Linear, blank_draws, under_fixed_kernel, with_z
-from vrnngp._sampler.metropolis import update_set
 from vrnngp._sampler.moves.proposal import choose
 from vrnngp._sampler.problem import Problem, Spec
 from vrnngp._sampler.pytrees import select, take
@@ -114,9 +113,10 @@ def sweep(spec: Spec, problem: Problem, state: ChainState) -> ChainState:
     moves_theta = warming | (iteration % guide.hmc_interval == 0)
     recall = (iteration == arrival(state.num_warmup)) & (iteration > 0)
 
-    view = spec, with_z(spec, problem, state.latent)
-    point, hmc = update_theta(hmc_key, *view, tuning, *position, moves_theta)
-    point, latent, moves = update_set(set_key, *view, guide, point, state.latent, recall)
+    given_z = with_z(spec, problem, state.latent)
+    point, hmc = update_theta(hmc_key, spec, given_z, tuning, *position, moves_theta)
+    update_set = collapsed.update_set if collapsed.applies(spec) else metropolis.update_set
+    point, latent, moves = update_set(set_key, spec, problem, guide, point, state.latent, recall)
     members, inclusion, linear = under_fixed_kernel(
         linear_key, spec, problem, guide, tuning.warp_step, point, latent
     )

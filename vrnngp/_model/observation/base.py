@@ -73,6 +73,11 @@ class Observation(ABC):
         return True
 
     @property
+    def only_bounds(self) -> bool:
+        """Whether all that y says is that z lies between bounds, which no warp moves."""
+        return not (self.exact or self.robust or self.warped)
+
+    @property
     def redraws_rows(self) -> bool:
         """Whether z is still uncertain given y and the warp."""
         return True

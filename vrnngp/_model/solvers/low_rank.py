@@ -75,7 +75,7 @@ class LowRankFactor(NamedTuple):
         def products(W: Array, scaled: Array) -> tuple[Array, Array]:
             return product(W.T, scaled), gram_matrix(scaled)
 
-        cross, plain = _over_present(products, present, self.W, self.rest.whiten(values))
+        cross, plain = over_present(products, present, self.W, self.rest.whiten(values))
         return plain - gram_matrix(self.R @ cross)
 
     def split(self, residual: Array, noise: Array) -> tuple[Array, nngp.SparseFactor]:
@@ -119,18 +119,22 @@ class LowRankSolver:
             rest = self._rest(rows, covariance, F)
             Z = jnp.column_stack([F, jnp.ones_like(y), X, y]) * present[:, None]
             gram = rest.gram(Z, present) if self.num_neighbors else gram_matrix(rest.whiten(Z))  # type: ignore[union-attr]
-            beyond = (covariance.gamma - (F * F).sum(1)) * present / rest.variances
-            return jnp.log(rest.variances).sum(), gram, beyond.sum()
+            return jnp.log(rest.variances).sum(), gram, _beyond(rows, covariance, F, rest.variances)
 
         tables = points.X, points.context.T, y, points.present
         log_det, gram, beyond = (
-            of_rows(*tables) if self.num_neighbors else _over_present(of_rows, tables[-1], *tables)
+            of_rows(*tables) if self.num_neighbors else over_present(of_rows, tables[-1], *tables)
         )
         root = cholesky(gram[:r, :r] + jnp.eye(r, dtype=y.dtype))
         log_det += 2 * jnp.log(jnp.diagonal(root)).sum()
-        if self.charged:
-            log_det += _charge(beyond, 2 * r)
+        log_det += self._charge(beyond)
         return log_det, gram[r:, r:] - gram_matrix(solve_lower(root, gram[:r, r:]))
+
+    def parts(self, points: Points, covariance: Covariance) -> tuple[Array, Array, Array]:
+        """F, the diagonal E and the charge, of a low rank without neighbours."""
+        F = self._features(points, covariance)(points)
+        variances = self._rest(points, covariance, F).variances
+        return F, variances, self._charge(_beyond(points, covariance, F, variances))
 
     def factor(self, points: Points, covariance: Covariance) -> LowRankFactor:
         F = self._features(points, covariance)(points) * points.present[:, None]
@@ -156,6 +160,14 @@ class LowRankSolver:
         U -= jax.vmap(rest.neighbor_mean, 1, 1)(factor.F) @ factor.R.T
         return rest.neighbor_mean(residual) + U @ pooled, rest.variances + (U * U).sum(1)
 
+    def _charge(self, beyond: Array) -> Array:
+        """-2 log likelihood lost on a signal that the target does not have.
+
+        Its variance is ``beyond`` times the noise's, spread over twice the rank's directions.
+        """
+        each = beyond / (2 * self.rank)
+        return self.charged * 2 * self.rank * (jnp.log1p(each) - each / (1 + each))
+
     def _features(self, fitted: Points, covariance: Covariance) -> Callable[[Points], Array]:
         """From any rows to their F. The jitter lets anchors coincide, as for an empty set."""
         anchors, signal = fitted._replace(X=fitted.X[: self.rank]), covariance._replace(noise=None)
@@ -172,16 +184,11 @@ class LowRankSolver:
         return DiagonalFactor(jnp.where(rows.present, left, 1))
 
 
-def _charge(beyond: Array, directions: int) -> Array:
-    """-2 log likelihood lost on a signal that the target does not have.
-
-    Its variance is ``beyond`` times the noise's, spread evenly over so many directions.
-    """
-    each = beyond / directions
-    return directions * (jnp.log1p(each) - each / (1 + each))
+def _beyond(rows: Points, covariance: Covariance, F: Array, variances: Array) -> Array:
+    return ((covariance.gamma - (F * F).sum(1)) * rows.present / variances).sum()
 
 
-def _over_present(function: Callable, present: Array, *tables: Array) -> Any:
+def over_present(function: Callable, present: Array, *tables: Array) -> Any:
     """A sum over blocks of rows that skips the padding, so one program serves short tables too."""
     size = math.gcd(len(present), _BLOCK_ROWS)
     if size < _BLOCK_ROWS // 4 or jax.default_backend() != "cpu":

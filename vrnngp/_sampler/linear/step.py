@@ -9,7 +9,7 @@ from vrnngp._model.data import Members
 from vrnngp._model.marginal import Conjugate
 from vrnngp._model.observation.base import Latent
 from vrnngp._sampler import chance
-from vrnngp._sampler.linear import collapsed, gibbs
+from vrnngp._sampler.linear import gibbs
 from vrnngp._sampler.linear.latent import (
     WARP_UNIFORMS,
     Regression,
@@ -57,10 +57,6 @@ def under_fixed_kernel(
     block, values = model.gather(problem.data, members), model.layout.values(point.theta)
     points = model.points(problem.data, block, point.neighbors)
     factor = model.solver.factor(points, model.covariance(block, values))
-    if collapsed.applies(spec):
-        given = spec, problem, guide, point, factor, first
-        members, first = collapsed.update_collapsed(chance.stream(key, -2), *given)
-        blank = blank._replace(latent=first)
     data = (given_z := with_z(spec, problem, first)).data
     if spec.trend_moves:
         trend_key = chance.stream(key, -1)
