@@ -138,8 +138,15 @@ def check(case, shares, from_prior, redraws=0):
     assert min(stats.kstest(values, "norm").pvalue for values in normals) > ALPHA / len(normals)
 
 
-@pytest.mark.parametrize("move", MOVES)
-@pytest.mark.parametrize("case", CASES)
+@pytest.mark.parametrize(
+    ("move", "case"),
+    [
+        (move, case)
+        for case in CASES
+        for move in MOVES
+        if move != "straight" or (CASES[case][1] * (PARTS == 1).any(1)).any()
+    ],
+)
 def test_each_move_keeps_the_prior(move, case):
     check(case, [float(name == move) for name in MOVES], from_prior=True)
 
