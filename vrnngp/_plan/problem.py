@@ -31,7 +31,7 @@ from vrnngp._support.threads import one_blas_thread
 
 _USUAL_WIDEST = 12  # columns of one variable; tables within it share compiled code
 _STRAIGHT_SHARE = 0.5  # beside the others, which add up to 1
-_JUMP_SHARE = 0.1  # of the proposals that are not swaps
+_JUMP_SHARE = 0.1  # of the proposals that are not swaps; as many again move a pair
 _TABLE_SETTINGS = (
     "missing",
     "repeated_rows",
@@ -147,6 +147,7 @@ def _controls(
         raise ValueError(f"proposal_weights is 0 for {name!r}, which could then never move.")
     shares = {"swap": settings.swap_probability or 0.0}
     shares["jump"] = 0 if settings.preset == "paper" else _JUMP_SHARE * (1 - shares["swap"])
+    shares["pair"] = shares["jump"]
     shares["add_remove"] = 1 - sum(shares.values())
     shares["straight"] = _STRAIGHT_SHARE * (spec.trend_moves and spec.observation.only_bounds)
     given = settings.masses if isinstance(settings.masses, tuple) else (1.0, 1.0)

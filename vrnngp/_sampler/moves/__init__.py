@@ -2,6 +2,7 @@
 
 from vrnngp._sampler.moves.add_remove import add_remove
 from vrnngp._sampler.moves.jump import jump
+from vrnngp._sampler.moves.pair import pair
 from vrnngp._sampler.moves.proposal import Move
 from vrnngp._sampler.moves.straight import straight
 from vrnngp._sampler.moves.swap import swap
@@ -9,6 +10,7 @@ from vrnngp._sampler.moves.swap import swap
 MOVES: dict[str, Move] = {
     "add_remove": add_remove,
     "swap": swap,
+    "pair": pair,
     "jump": jump,
     "straight": straight,
 }

@@ -35,7 +35,7 @@ def add_remove(
 
     Sometimes a correlated one, in the trend only, makes way for it or takes its place.
     """
-    layout, d = spec.model.layout, len(members.curved)
+    d = len(members.curved)
 
     def chances(members: Members) -> Array:
         """Of each variable's move between the kernel and outside the set, and then the trend."""
@@ -61,17 +61,24 @@ def add_remove(
         active = active.at[k].set(active[k] ^ trades)
     proposed = Members(active, members.curved.at[j].set(~leaves))
     log_ratio = jnp.where(possible, jnp.log(chances(proposed)[move] / forward[move]), -jnp.inf)
-    if layout.each is None:
-        return Proposal(proposed, theta, log_ratio)
-
-    prior, place, z = layout.each.prior, layout.own.start + j, numbers.normal[0]
-    usual = guide.spread.center[place]
-    drawn = jnp.where(
-        numbers.uniform[1] < 0.5, prior.mean + prior.sd * z, usual + _NEAR_GUIDE.sd * z
+    theta, of_range = with_range(
+        numbers.uniform[1], numbers.normal[0], spec, guide, theta, j, leaves
     )
+    return Proposal(proposed, theta, log_ratio + of_range)
+
+
+def with_range(
+    u: Array, normal: Array, spec: Spec, guide: Guide, theta: Array, j: Array, leaves: Array
+) -> tuple[Array, Array | float]:
+    """theta once variable j has entered the kernel or left it, and that part of the log ratio."""
+    layout = spec.model.layout
+    if layout.each is None:
+        return theta, 0.0
+    prior, place = layout.each.prior, layout.own.start + j
+    usual = guide.spread.center[place]
+    drawn = jnp.where(u < 0.5, prior.mean + prior.sd * normal, usual + _NEAR_GUIDE.sd * normal)
     log_rho = jnp.where(leaves, theta[place], drawn)
     log_birth = jnp.log(0.5) + jnp.logaddexp(
         prior.log_density(log_rho), _NEAR_GUIDE.log_density(log_rho - usual)
     )
-    log_ratio += jnp.where(leaves, log_birth, -log_birth)
-    return Proposal(proposed, theta.at[place].set(log_rho), log_ratio)
+    return theta.at[place].set(log_rho), jnp.where(leaves, log_birth, -log_birth)

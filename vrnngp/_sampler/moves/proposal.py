@@ -10,7 +10,7 @@ from vrnngp._model.data import Members
 from vrnngp._sampler.problem import Problem, Spec
 from vrnngp._sampler.tuning.guidance import Guide
 
-NUM_UNIFORMS = 4
+NUM_UNIFORMS = 5
 
 
 class Numbers(NamedTuple):
