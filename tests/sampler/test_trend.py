@@ -62,7 +62,7 @@ def test_the_sets_and_the_reported_probabilities_are_those_of_enumeration(max_ac
     """Independent chains begin at the exact distribution, or all at the smallest set."""
     X, y = table()
     y = 0.2 * y + np.random.default_rng(1).normal(size=40)  # so that every variable is in doubt
-    weights = np.array([3.0, 0.5, 2.0, 1.0, 12.0])
+    weights = np.array([3.0, 0.5, 2.0, 1.0, 50.0])
     given = dict(zip(X.columns.drop("batch"), weights, strict=True))
     _, spec, problem = blank_problem(
         X, y, prior_weights=given, max_active=max_active, column_groups=groups
