@@ -112,7 +112,7 @@ def check(case, shares, from_prior, redraws=0):
     settings, prior = CASES[case]
     prior = prior / prior.sum()
     spec, problem = problem_for(
-        **settings, prior_weights=WEIGHTS, num_set_moves=12 if from_prior else 300
+        **settings, prior_weights=WEIGHTS, num_set_moves=36 if from_prior else 300
     )
     problem = problem._replace(controls=problem.controls._replace(move_shares=np.array(shares)))
     rng = np.random.default_rng(0)
