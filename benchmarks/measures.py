@@ -47,13 +47,20 @@ def answer(fit: "Fit", problem: Problem) -> Record:
         "probabilities": probabilities[probabilities >= 0.01].round(3).to_dict(),
         "converged": fit.converged,
         "draws": fit.num_draws,
+        "solver": str(fit.solver),
     } | ({} if fit.converged else {"verdict": fit.verdict})
 
 
 def errors(fit: "Fit", problem: Problem) -> Record:
-    """A row that cannot be predicted, as it has an unseen level, gets the target's mean."""
-    predicted = fit.predict(problem.X_test, unusable="skip")
-    return rivals.errors(np.where(np.isnan(predicted), problem.y.mean(), predicted), problem)
+    """An unseen level is averaged over the fitted ones."""
+    predicted = fit.predict(problem.X_test, unusable="average")
+    return rivals.errors(predicted, problem)
+
+
+def against_exact(fit: "Fit", problem: Problem) -> Record:
+    from benchmarks import exactness  # which loads JAX
+
+    return exactness.compare(fit)
 
 
 def coverage(fit: "Fit", problem: Problem) -> Record:

@@ -184,6 +184,16 @@ def lots(s: Sample, lot_size: int = 10) -> Problem:
     return s.problem(y, labels, settings={"groups": "lot"}, unclear=unclear)
 
 
+def weak_curves(s: Sample, lot_size: int | None = None) -> Problem:
+    """The signal is about a tenth of the variance. Lots of this size add another tenth."""
+    y = s.signal() + 3 * s.noise / NOISE
+    if not lot_size:
+        return s.problem(y)
+    lot = np.arange(s.size) // lot_size
+    y += s.rng.standard_normal(s.size)[lot]
+    return s.problem(y, {"lot": [f"L{k}" for k in lot]}, settings={"groups": "lot"})
+
+
 def drift(s: Sample) -> Problem:
     """Every column and the noise are stationary AR(0.9). The held-out rows come later."""
 
@@ -258,6 +268,10 @@ KINDS: dict[str, tuple[Callable[[Sample], Problem], int]] = {
     "twins": (twins, ROWS),
     "ishigami": (ishigami, 300),
     "sobol_g": (sobol_g, 300),
+    "weak_400": (weak_curves, 400),
+    "weak_1000": (weak_curves, 1000),
+    "weak_400_lots": (partial(weak_curves, lot_size=10), 400),
+    "weak_1000_lots": (partial(weak_curves, lot_size=40), 1000),
     "drift_5000": (drift, 5_000),
     "clean_10000": (clean, 10_000),
     "outliers_10000": (slipped_decimals, 10_000),

@@ -26,6 +26,7 @@ TABLES: dict[str, tuple[str, str, list[str], dict[str, Any]]] = {
     "energy": ("energy.csv", "heating_load", [], {}),
     "eyedata": ("eyedata.csv", "y", [], {}),
     "nhanes": ("nhanes_pollutants.csv", "TELOMEAN", ["SEQN"], _IMPUTE),
+    "niehs2": ("niehs2.csv", "y", ["Obs"], {"adjust_for": ["z1", "z2", "z3"]}),
     "pima": ("pima.csv", "type", [], {"outcome": "binary"}),
 }
 

@@ -133,6 +133,7 @@ LARGE = ("clean_10000", "outliers_10000", "binary_10000", "lots_10000", "drift_5
 DECOYED = ("bodyfat", "concrete", "energy", "autompg", "airfoil", "ccpp", "pima", "biochemists")
 SCORED, SCORERS = ("pima", "biochemists", "dietox"), ["glm", "forest_density", "gpboost_density"]
 MESSY, TREES = ("nhanes", "ames", "airquality"), ["random_forest", "boosting"]
+WEAK = {"weak_400": 3, "weak_400_lots": 3, "weak_1000": 2, "weak_1000_lots": 2}  # seeds
 CORPUS_RIVALS = ("lasso", "random_forest", "boosting", "catboost")
 PARTS = ("density", "search", "search_loss", "prior_effect", "sweep_default", "sweep_paper")
 
@@ -154,6 +155,8 @@ CASES: dict[str, Case] = {
     **{name: _held_out(name, SCORERS, m.log_score, folds=5) for name in SCORED},
     **{name: _held_out(name, TREES, m.errors, share=0.2) for name in MESSY},
     **{f"corpus_{name}": _of_corpus(name) for name in corpus.TABLES},
+    **{kind: _simulated(kind, {"default": n}, m.against_exact) for kind, n in WEAK.items()},
+    "niehs2": Case(lambda seed: [real.load("niehs2")], _ONE, (m.against_exact,)),
     "paper_pepelyshev": _paper(lambda seed: tables.whole(*datasets.pepelyshev(seed=seed))),
     "paper_sine": _paper(lambda seed: tables.whole(*datasets.sine(seed=seed))),
     "paper_bodyfat": _paper(lambda seed: real.load("bodyfat")),
@@ -178,6 +181,7 @@ SUITES: dict[str, tuple[str, ...]] = {
     "drivers": ("clean", "twins", "ishigami", "sobol_g", "friedman"),
     "decoys": tuple(f"{name}_decoys" for name in DECOYED),
     "corpus": tuple(f"corpus_{name}" for name in corpus.TABLES),
+    "weak": (*WEAK, "niehs2"),
     "scores": SCORED,
     "messy": MESSY,
     "large": LARGE,

@@ -5,11 +5,13 @@ from pathlib import Path
 from string import Template
 
 from benchmarks import records, suites
-from benchmarks.page import prediction, selection, speed
+from benchmarks.page import prediction, real_tables, selection, speed
 from benchmarks.page.results import Results, duration
 
 ROOT = Path(__file__).parents[2]
 _TABLES = [
+    real_tables.corpus,
+    real_tables.weak,
     selection.awkward,
     selection.reliability,
     selection.trust,
@@ -48,7 +50,7 @@ def headlines(results: Results) -> str:
         found, inert = selection.found(fits), selection.inert(fits)
         return f"{found:.0%} of the drivers and {inert:.2f} inert columns a table"
 
-    lines = []
+    lines = real_tables.headlines(results)
     own, dart = (results.fits(suites.ODD, method=name) for name in ("default", "dart"))
     if own:
         rival = f"\n  DART, a tree method, selects {pair(dart)}." if dart else ""
