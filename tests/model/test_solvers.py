@@ -164,3 +164,18 @@ def test_blocks_of_rows_add_up_to_the_whole(x64, solver):
     both, p = jax.jit(jax.value_and_grad(value), static_argnums=1), np.array([1.0, 2.0, 0.7])
     for in_three_blocks, at_once in zip(both(p, 384), both(p, 380), strict=True):
         np.testing.assert_allclose(in_three_blocks, at_once, rtol=1e-8)
+
+
+def test_a_low_rank_is_charged_about_what_the_exact_gp_pays_for_a_signal_that_is_absent(x64):
+    """That is the divergence of the exact GP from the low rank's own distribution."""
+    X, y, none = np.random.default_rng(0).normal(size=(300, 4)), np.ones(300), np.zeros((0, 300))
+    points = Points(X, 300, none, none)
+    for rho in (1.5, 3.0):
+        covariance = Covariance(np.full(4, rho), 0.5)
+        charged, free = (LowRankSolver(32, charged=flag) for flag in (True, False))
+        log_dets = [solver.log_det_and_gram(points, covariance, y)[0] for solver in (charged, free)]
+        F, variances, charge = charged.parts(points, covariance)
+        assert log_dets[0] - log_dets[1] == pytest.approx(charge)
+        ratio = np.linalg.solve(plain.covariance(X, rho, 0.5), F @ F.T + np.diag(variances))
+        paid = np.trace(ratio) - 300 - np.linalg.slogdet(ratio)[1]
+        assert paid / 2 < charge < 2 * paid

@@ -38,7 +38,7 @@ def candidates(n: int, max_rank: int, num_neighbors: int | None) -> list[Choice]
     """What the settings allow, cheapest first. Without ``num_neighbors``, that has the exact GP."""
     if not max_rank:
         return [Choice(0, num_neighbors or 0)]
-    ranks = sorted({min(rank, max_rank) for rank in RANKS})
+    ranks = sorted({max_rank, *(min(rank, max_rank) for rank in RANKS)})
     beside = Choice(ranks[0], min(num_neighbors or _NEIGHBORS, n - 1))
     exact = [] if num_neighbors else [Choice(0, 0)]
 
