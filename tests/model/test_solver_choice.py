@@ -2,8 +2,10 @@
 
 import numpy as np
 import pytest
+from scipy.special import expit
 
 import vrnngp
+from tests import plain
 from vrnngp._model.data import Members, pad_data
 from vrnngp._model.default import DefaultModel
 from vrnngp._model.solvers.exact import ExactSolver
@@ -17,7 +19,9 @@ def chosen(rho, logit_gamma, options, current=None):
     model, every = DefaultModel(ExactSolver(), "blend", 4, 4), np.ones(4, bool)
     theta = model.layout.flatten({"gamma": logit_gamma, "rho": np.log(rho)}, 4)
     data = pad_data(X, X[:, 0], np.arange(4))
-    return choose_solver(model, data, [(Members(every, every), theta)], options, current)
+    K = plain.covariance(X, np.full(4, rho), expit(logit_gamma), 0.5)
+    z = np.linalg.cholesky(K) @ np.random.default_rng(1).normal(size=len(X))
+    return choose_solver(model, data, [(Members(every, every), theta, z)], options, current)
 
 
 @pytest.mark.parametrize(
