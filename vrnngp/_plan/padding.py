@@ -55,7 +55,8 @@ def unpadded(problem: Problem) -> Problem:
     """What results read of a problem, for the real variables and with few rows of padding."""
     data, _, controls, start = problem
     n, d = int(data.num_rows), int(data.num_variables)
-    real, rows = data.variable < d, max(padded_length(n), int(start.sizes.rank))
+    real = data.variable < d
+    rows = min(max(padded_length(n), int(start.sizes.rank)), len(data.y))
     data = data._replace(columns=data.columns[real], variable=data.variable[real])
     modes = start.modes._replace(members=Members(*(part[:, :d] for part in start.modes.members)))
     return problem._replace(
