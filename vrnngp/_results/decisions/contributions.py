@@ -82,6 +82,9 @@ def _predictions(
     table = findings.table
     fitted = _fitted(findings, table.order[:_AVERAGED_ROWS])
     rows, cells = Rows.joined([new.rows, fitted.rows]), np.vstack([new.cells, fitted.cells])
+    keys = np.column_stack([cells, *(part for part in rows if part is not None)])
+    _, first, which = np.unique(np.nan_to_num(keys, nan=np.inf), True, True, axis=0)
+    rows, cells = rows.take(first), cells[first]  # the new rows are often fitted ones
     bare = held.rows_at(table, held.matrix_of(rows))
     if bare.offset is not None:  # the average exposure, since one unit may be next to nothing
         bare = bare._replace(offset=np.zeros_like(bare.offset))
@@ -90,7 +93,7 @@ def _predictions(
         prediction.mean_of(findings, held.as_new(table, stage, cells), num_draws)
         for stage in (bare, *terms.values())
     ]
-    return list(terms), np.array(stages)
+    return list(terms), np.array(stages)[:, which.ravel()]
 
 
 def _stated(encoding: Encoding, bare: Rows, rows: Rows) -> Iterator[tuple[Name, Rows]]:
