@@ -22,7 +22,7 @@ import vrnngp
 from benchmarks import records
 from benchmarks.records import Record
 from benchmarks.suites import FIRST_SEED
-from vrnngp._results.report.words import is_clear
+from vrnngp._results.effects import clear_pairs
 
 ROWS, LONG_ROWS, COLUMNS, DRIVERS = 120, 500, 8, 4
 # Of a standard normal column, with the words that would be true of each and of its negative.
@@ -69,8 +69,8 @@ def truthfulness(seed: int) -> Record:
     for name in summary.index:
         low, high = (mean(X.assign(**{name: value})) for value in X[name].quantile([0.25, 0.75]))
         truth.append((high - low).mean())
-    pairs = fit.interactions()
-    claimed = set(pairs.loc[is_clear(pairs), ["first", "second"]].itertuples(False, None))
+    pairs = clear_pairs(fit._findings, fit.interactions())
+    claimed = set(zip(pairs["first"], pairs["second"], strict=True))
     true = {("x1", "x2")} if interacts else set()
     return {
         "truth": truth,

@@ -1,5 +1,6 @@
 """The printed answer: effects, shapes, and where they are drawn."""
 
+from types import SimpleNamespace
 from unittest.mock import patch
 
 import matplotlib.pyplot as plt
@@ -11,6 +12,7 @@ import vrnngp
 from tests import samples
 from vrnngp._results import display, findings
 from vrnngp._results.explain import partial
+from vrnngp._results.explain.agreement import agreement
 from vrnngp._results.explain.profiles import shape_of
 
 GRID = np.linspace(-1, 1, 7)
@@ -119,3 +121,17 @@ def test_arviz_holds_the_odds_that_the_probabilities_average(mixed_fit):
     chances = mixed_fit.to_arviz(False).sample_stats["inclusion"].mean(["chain", "draw"])
     assert chances["column"].values.tolist() == list(samples.mixed()[0])
     np.testing.assert_allclose(chances, mixed_fit.inclusion_probabilities, atol=1e-6)
+
+
+@pytest.mark.parametrize(("common", "expected"), [(0, 0), (1, 0.5), (3, 0.9)])
+def test_agreement_is_the_part_of_an_interaction_that_paths_share(fit, common, expected):
+    def path(size):
+        def function(points):
+            return 5 * points[:, 0] + size * points[:, 0] * points[:, 1]
+
+        function.columns = np.arange(4)
+        return function
+
+    paths = [path(common + own) for own in (-1, 1) * 15]
+    functions = SimpleNamespace(posterior=fit._run.posterior, sample=lambda: paths)
+    assert agreement(functions, 0, 1) == pytest.approx(expected, abs=0.02)

@@ -11,11 +11,14 @@ from vrnngp._data.completion import stratified
 from vrnngp._data.encoding import Rows
 from vrnngp._results import tables, unknowns
 from vrnngp._results.explain import grids, scenarios
+from vrnngp._results.explain.agreement import agreement
 from vrnngp._results.explain.functions import summarize
 from vrnngp._results.findings import Findings
 from vrnngp._results.prediction import band_of
 
 _DIGITS = 6  # of a share: what lies beyond is rounding error, which would be printed
+_SMALL_PAIR, _MOST_PAIRS = 0.002, 10
+_AGREED = 0.7  # the part of an interaction that the paths must have in common
 
 
 def importance(findings: Findings, level: float) -> pd.DataFrame:
@@ -31,6 +34,14 @@ def interactions(findings: Findings, level: float) -> pd.DataFrame:
     values = np.reshape(list(pairs.values()), (len(pairs), len(totals)))
     table[tables.ESTIMATE] = summarize(values.T, level).T.round(_DIGITS)
     return table.sort_values("mean", ascending=False, kind="stable", ignore_index=True)
+
+
+def clear_pairs(findings: Findings, pairs: pd.DataFrame) -> pd.DataFrame:
+    """Those of `interactions` whose share is surely no mere doubt about the function."""
+    found = pairs[pairs["lower"] > _SMALL_PAIR].head(_MOST_PAIRS)
+    places = (map(findings.encoding.names.index, found[side]) for side in ("first", "second"))
+    common = [agreement(findings.functions, *pair) for pair in zip(*places, strict=True)]
+    return found[np.array(common) > _AGREED]
 
 
 def effect(

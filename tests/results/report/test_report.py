@@ -105,13 +105,10 @@ def test_the_report_counts_the_selected_columns_whatever_stands_in_for_them(mixe
     assert "dose and age stand in for each other" in text
 
 
-def test_a_small_but_sure_pair_is_named_and_none_is_denied(content):
-    def said(*share):
-        pairs = pd.DataFrame([["dose", "site", *share]], columns=content.pairs.columns)
-        return text_of(content, pairs=pairs)
-
-    assert "the other: dose with site (0.9%)" in said(0.009, 0.004, 0.016)
-    assert "unlikely to exceed 3%" in said(0.009, 0.0005, 0.03)
+def test_a_small_but_clear_pair_is_named_and_none_is_denied(content):
+    pairs = pd.DataFrame([["dose", "site", 0.009, 0.004, 0.03]], columns=content.pairs.columns)
+    assert "other: dose with site (0.9%)" in text_of(content, pairs=pairs, clear_pairs=pairs)
+    assert "unlikely to exceed 3%" in text_of(content, pairs=pairs, clear_pairs=pairs[:0])
 
 
 def test_a_driver_that_depends_on_the_prior_is_marked(content):

@@ -81,6 +81,7 @@ class Content:
     limits: bool  # whether the dots lack rows that give only a limit
     pooled: bool  # whether the curves' dots are means of rows
     pairs: pd.DataFrame
+    clear_pairs: pd.DataFrame
     extremes: list[Extreme]
     priors: pd.DataFrame  # the columns' probabilities under other priors, or NaN
     converged: bool
@@ -98,6 +99,7 @@ class Content:
 def content_of(findings: Findings) -> Content:
     run, table, drivers = findings.run, findings.table, _drivers(findings)
     target, checks = str(table.encoding.target.name), findings.check_table()
+    pairs = effects.interactions(findings, LEVEL)
     listed = {frozenset(driver.names) for driver in drivers}
     columns = [tables.inclusion_probabilities(run), tables.inclusion_errors(run)]
     return Content(
@@ -110,7 +112,8 @@ def content_of(findings: Findings) -> Content:
         curves=[_curve(findings, driver.names) for driver in drivers[:MOST_CURVES]],
         limits=bool(np.isnan(findings.residuals).any()),
         pooled=findings.pooled,
-        pairs=effects.interactions(findings, LEVEL),
+        pairs=pairs,
+        clear_pairs=effects.clear_pairs(findings, pairs),
         extremes=_extremes(findings) if drivers else [],
         priors=sensitivity.sensitivity(findings),
         converged=run.verdict.converged,

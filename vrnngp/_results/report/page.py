@@ -158,15 +158,19 @@ def _interactions(content: Content) -> list[Html]:
     if pairs.empty:
         return [tag("p", f"No pair's share is estimated at {_SMALL_PAIR:.1%} or more.")]
     rows = [
-        [join([name(first), " with ", name(second)]), _share(*share)]
-        for first, second, *share in pairs.itertuples(index=False)
+        [
+            join([name(first), " with ", name(second)]),
+            "yes" if i in content.clear_pairs.index else "no",
+            _share(*share),
+        ]
+        for i, first, second, *share in pairs.itertuples()
     ]
     meaning = _aside(
-        "The share of the explained variation that needs both columns. Where the interval starts "
-        "near 0%, their effects may simply add up. Effects that multiply, or that level off as a "
-        "probability does, count as acting together."
+        "The share of the explained variation that needs both columns. What is unknown adds to "
+        "every share, so a pair that is not clear may simply add up. Effects that multiply, or "
+        "that level off as a probability does, count as acting together."
     )
-    return [meaning, table(["Pair", "Share"], rows, "shares")]
+    return [meaning, table(["Pair", "Clear", "Share"], rows, "shares")]
 
 
 def _extremes(content: Content) -> list[Html]:

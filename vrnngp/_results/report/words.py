@@ -12,7 +12,6 @@ from vrnngp._results.report.content import Content, Driver, Effect
 from vrnngp._results.report.markup import Html, join, name, tag
 
 _MOST_DRIVERS = 8
-_SMALL_PAIR, _LARGE_PAIR = 0.002, 0.01  # lower bounds on a pair's share
 _LIST_LENGTH = 160  # characters, within which a list of names stops
 _SHAPES = {
     "peak": " But the curve has a peak, which that number can hide.",
@@ -166,7 +165,7 @@ def _stand_ins(found: Driver) -> Html:
 def _together(content: Content) -> Html:
     """Where no pair is clear, it says how large one could be, and not that there is none."""
     pairs = content.pairs
-    if (clear := pairs[is_clear(pairs)].head(3)).empty:
+    if (clear := content.clear_pairs.head(3)).empty:
         if len(content.drivers) < 2 or pairs.empty:
             return Html()
         bound = percent(max(pairs["upper"].max(), 0.001))
@@ -176,12 +175,6 @@ def _together(content: Content) -> Html:
         (join([name(a), " with ", name(b), f" ({percent(m)})"]) for a, b, m in both), "; "
     )
     return join(["Some act together, so that one's effect depends on the other: ", listed, "."])
-
-
-def is_clear(pairs: pd.DataFrame) -> pd.Series:
-    """What is unknown gives every pair a small share, but one whose interval reaches nearly 0."""
-    tight = (pairs["lower"] > _SMALL_PAIR) & (pairs["lower"] > pairs["mean"] / 3)
-    return tight | (pairs["lower"] > _LARGE_PAIR)
 
 
 def _others(content: Content) -> Html:
