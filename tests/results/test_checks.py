@@ -57,6 +57,23 @@ def in_lots(seed):
     return X, y + 1.5 * np.random.default_rng(seed + 1).normal(size=12)[lot], errors, lot
 
 
+def test_predictions_beyond_a_pile_fail():
+    X, y, errors = clean(0)
+    assert "piles up at 0" in failed(X, y.clip(0), errors)["off_scale"]
+    ratings = (3 + 1.2 * y).round().clip(1, 5)
+    assert "piles up at 1 and 5" in failed(X, ratings, errors)["off_scale"]
+    assert "off_scale" not in failed(X, y.round(1), errors)
+
+
+def test_r_squared_is_judged_in_the_targets_own_units():
+    """On the log scale, two rows that are predicted 100 times too high hardly show."""
+    X, y, errors = clean(0)
+    fine, spoilt = errors / 3, np.where(y >= np.sort(y)[-2], -np.log(100), errors / 3)
+    assert 1 - (spoilt**2).mean() / y.var() > 0.5
+    assert "r_squared" not in failed(X, np.exp(y), fine, target_transform="log")
+    assert "own units" in failed(X, np.exp(y), spoilt, target_transform="log")["r_squared"]
+
+
 def test_clean_tables_seldom_fail():
     assert sum(bool(failed(*clean(seed))) for seed in range(100)) <= 5
 

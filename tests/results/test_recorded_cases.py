@@ -114,7 +114,7 @@ def test_the_expected_count_is_in_proportion_to_the_exposure():
 @pytest.mark.parametrize("case", ["capped", "mostly_zeros"])
 def test_a_check_fails_where_the_bounds_are_ignored(case):
     advice = fitted(case, target_bounds=None)[1].checks().loc["off_scale", "advice"]
-    assert "Set target_bounds=(" in advice
+    assert "Set target_bounds='auto'" in advice
 
 
 @pytest.mark.parametrize("case", CASES)

@@ -8,7 +8,6 @@ import numpy as np
 import pandas as pd
 
 from vrnngp._data.columns.frames import Name, locate, name_rows
-from vrnngp._data.columns.variables import GRID
 from vrnngp._data.outcomes import Outcome, outcome_of
 from vrnngp._results import likelihood, tables
 from vrnngp._results.checks import Check, Evidence, run_checks
@@ -80,10 +79,7 @@ class Findings:
     @cached_property
     def observed(self) -> np.ndarray:
         """Each fitted row's target, in the units of the mean response."""
-        target = self.encoding.target
-        values = self.outcome.observed
-        rounding = 0 if target.transformed or self.outcome.discrete else GRID * target.scale
-        return np.where(np.abs(values) < rounding, 0, values)
+        return self.outcome.observed
 
     @cached_property
     def residuals(self) -> np.ndarray:

@@ -6,6 +6,7 @@ from typing import ClassVar
 import numpy as np
 
 from vrnngp._data.columns.transforms import skewness
+from vrnngp._data.columns.variables import GRID
 from vrnngp._data.outcomes import piles
 from vrnngp._data.outcomes.base import Posterior, Warped, tails
 from vrnngp._data.outcomes.mixture import Draw, components, quantile
@@ -93,6 +94,12 @@ class Continuous(Warped):
     def cell(self, y: Response) -> tuple[np.ndarray, np.ndarray]:
         low = self._scale.to_latent(y.lower[None])
         return low, low if y.upper is y.lower else self._scale.to_latent(y.upper[None])
+
+    def decode(self, y: np.ndarray) -> np.ndarray:
+        """Whole numbers come back whole, in spite of the grid that they were encoded on."""
+        values, transform = self._decode(y), self._target.transform
+        error = GRID * self._target.scale * (1 if transform is None else values)
+        return np.where(np.abs(values - values.round()) <= error, values.round(), values)
 
     def _can_be(self, values: np.ndarray) -> np.ndarray:
         return values > (0 if self._target.transformed else -np.inf)

@@ -56,10 +56,10 @@ def off_scale(evidence: Evidence, preset: str) -> Check | None:
         lower, upper = evidence.outcome.interval(evidence.mean, evidence.variance, _NOMINAL)
         slack = 0.02 * np.ptp(values[evidence.regular]) if evidence.regular.any() else 0.0
         off = (lower < lowest - slack) | (upper > highest + slack)
-    bounds = ", ".join("None" if end is None else f"{end:.10g}" for end in (low, high))
+    ends = " and ".join(f"{end:g}" for end in (low, high) if end is not None)
     advice = (
-        f"The target piles up at an end of its scale, yet {off.mean():.0%} of the rows' intervals "
-        f"reach beyond it. That can hide drivers too. Set {preset}target_bounds=({bounds})."
+        f"The target piles up at {ends}, yet {off.mean():.0%} of the rows' intervals "
+        f"reach further. That can hide drivers too. Set {preset}target_bounds='auto'."
     )
     return Check("off_scale", float(off.mean()), advice * bool(off.mean() > _MOST_OFF))
 
