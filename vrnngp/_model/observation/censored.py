@@ -72,7 +72,11 @@ class Censored(Interval):
         return latent._replace(value=value), count * change
 
     def first(self, response: Response) -> First:
-        """An open row starts at its mean under the normal that fits the others' ranks."""
+        """An open row starts between its mean and a draw, under the normal that fits the ranks.
+
+        With the means alone, a pile would look like a sharp corner without noise, and the warm
+        start would choose a dearer solver than z needs.
+        """
         lower, upper = self.limits(response, np)
         is_open, edge = self._open_ends(response, np)
         side = np.isinf(upper) * 1 - np.isinf(lower)
@@ -86,7 +90,9 @@ class Censored(Interval):
         low, middle, high = warp.forward(points)
         sd = (high - low) / (ranks[2] - ranks[0]) or ends.std()
         start = side * ((warp.forward(edge) - middle) / sd + ranks[1])
-        excess = np.sqrt(2 / np.pi) / special.erfcx(start / np.sqrt(2)) - start
+        log_u = -np.random.default_rng(0).exponential(size=len(start))
+        drawn = -special.ndtri_exp(log_u + special.log_ndtr(-start))
+        excess = (np.sqrt(2 / np.pi) / special.erfcx(start / np.sqrt(2)) + drawn) / 2 - start
         return First(values + side * sd * excess.clip(1e-3, 3), warp)
 
     def outlier_unit(self, error_scale: float, sd: float, tied: bool) -> float:
