@@ -145,6 +145,7 @@ def check(case, shares, from_prior, redraws=0):
         for case in CASES
         for move in MOVES
         if move != "straight" or (CASES[case][1] * (PARTS == 1).any(1)).any()
+        if move != "pair" or case.startswith("default")  # the paper preset never proposes it
     ],
 )
 def test_each_move_keeps_the_prior(move, case):
