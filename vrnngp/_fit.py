@@ -25,6 +25,7 @@ from vrnngp._run.run import Run
 from vrnngp._saving import composed, records, storage
 from vrnngp._saving.checkpoints import Checkpoint
 from vrnngp._start.warm_start import TYPICAL_EVALUATIONS
+from vrnngp._support.compiled import seconds_waited
 
 _WARM_START_SHARE = 0.5  # of max_seconds
 _GO_ON = "Pass it as `checkpoint` to the same fit to go on."
@@ -149,13 +150,14 @@ def _fit_parts(
 
 
 def _begin(table: Table, settings: Settings, narrow: bool, bar: tqdm, deadline: float) -> Run:
-    hurried = False
+    """Compiling does not count, so that the same call again searches alike and compiles nothing."""
+    hurried, deadline = False, deadline - seconds_waited()
 
     def tick() -> bool:
         nonlocal hurried
         import_in_background()  # while the sweep compiles
         bar.update(bar.n + 1 < bar.total)
-        hurried = monotonic() > deadline
+        hurried = monotonic() - seconds_waited() > deadline
         return hurried
 
     run = Run.begin(table, settings, narrow, tick)

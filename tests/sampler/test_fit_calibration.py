@@ -18,6 +18,7 @@ from scipy.special import expit
 import vrnngp
 from tests.sampler.joint import IDENTITY, PRECISION, Joint, ProperModel, calibrated
 from tests.sampler.problems import KNOTS, LADDER
+from tests.sampler.test_calibration import no_jacobian
 from vrnngp._model.observation.base import Observation
 from vrnngp._plan import problem
 from vrnngp._sampler.linear import latent
@@ -87,4 +88,4 @@ def test_the_truth_ranks_uniformly():
 
 
 def test_half_as_many_fits_show_a_warp_without_its_jacobian():
-    assert not calibrated(p_values(ranks(50, patch.object(latent, "log_jacobian", lambda *_: 0.0))))
+    assert not calibrated(p_values(ranks(50, no_jacobian())))

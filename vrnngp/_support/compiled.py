@@ -9,6 +9,7 @@ from contextlib import AbstractContextManager
 from dataclasses import dataclass, field
 from functools import lru_cache, partial, update_wrapper
 from importlib import import_module
+from time import monotonic
 from typing import Any
 
 import jax
@@ -21,12 +22,18 @@ MOST_PROGRAMS = 12  # of each function
 _MOST_TRACES = 48  # of all functions, before JAX is made to forget them
 # Tracing holds the GIL. Taken in turn, the first program gets to its compilation sooner.
 _tracing, _traces = threading.RLock(), itertools.count(1)
+_waits = threading.local()
 
 
 def x64(enabled: bool = True) -> AbstractContextManager:
     """Double precision within a block, on this thread only."""
     home = jax if hasattr(jax, "enable_x64") else import_module("jax.experimental")
     return home.enable_x64(enabled)
+
+
+def seconds_waited() -> float:
+    """How long this thread has waited for compiled code so far."""
+    return getattr(_waits, "seconds", 0.0)
 
 
 def in_background(work: Callable[[], object]) -> None:
@@ -58,7 +65,10 @@ class Kept:
         leaves, signature = self._split(args)
         if signature is None:
             return self._jitted(*args)
-        return self._code(self._program(signature), signature, leaves)(*leaves)
+        began = monotonic()
+        code = self._code(self._program(signature), signature, leaves)
+        _waits.seconds = seconds_waited() + monotonic() - began
+        return code(*leaves)
 
     def prepare(self, *args: Any) -> None:
         """Start to load or compile in the background. Arrays may be ShapeDtypeStructs."""
