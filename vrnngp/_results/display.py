@@ -3,6 +3,7 @@
 import math
 import sys
 from html import escape
+from typing import TypeAlias
 
 import numpy as np
 import pandas as pd
@@ -22,7 +23,7 @@ class Heading(str):
     """A line that begins a fit, or a part of one."""
 
 
-Block = str | pd.DataFrame
+Block: TypeAlias = str | pd.DataFrame
 
 
 def as_text(answer: Findings | Whole) -> str:

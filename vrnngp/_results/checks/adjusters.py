@@ -3,6 +3,7 @@
 import numpy as np
 from scipy.special import ndtri
 
+from vrnngp._data.columns.frames import Name
 from vrnngp._results.checks.evidence import LEVEL, Check, Evidence, normal_scores
 
 _MATTERS = 0.1  # a correlation with the residuals
@@ -27,22 +28,22 @@ def changed_effects(evidence: Evidence) -> Check | None:
             columns.append(column)
     errors = normal_scores(evidence.latent_residuals[rows])
     tests = [[_product(errors, term, column) for column in columns] for _, term in terms]
-    sizes, scores = np.abs(np.moveaxis(tests, -1, 0))
+    sizes, scores = np.abs(np.moveaxis(np.array(tests), -1, 0))
     clear = (scores > -ndtri(LEVEL / 2 / scores.size)) & (sizes > _MATTERS)
     if not clear.any():
         return Check("adjusters", float(sizes.max()))
-    term, column = np.unravel_index(np.argmax(scores * clear), scores.shape)
-    name = terms[term][0]
+    worst, which = np.unravel_index(np.argmax(scores * clear), scores.shape)
+    name = terms[worst][0]
     return Check(
         "adjusters",
-        float(sizes[term, column]),
-        f"The effect of {labels[column]} changes with {name!r}, but the model lets {name!r} only "
+        float(sizes[worst, which]),
+        f"The effect of {labels[which]} changes with {name!r}, but the model lets {name!r} only "
         "shift the target. Effects are then averages, and drivers may be missed. Take it out of "
         f"adjust_for and set always_include={[name]!r}.",
     )
 
 
-def _terms(evidence: Evidence, rows: np.ndarray) -> list[tuple[object, np.ndarray]]:
+def _terms(evidence: Evidence, rows: np.ndarray) -> list[tuple[Name, np.ndarray]]:
     encoding = evidence.table.encoding
     positions = range(len(encoding.variables), len(encoding.inputs))
     found = [(encoding.input_names[j], s) for j in positions for s in _scores(evidence, j, rows)]
