@@ -111,9 +111,9 @@ def _add_recommend(command: argparse.ArgumentParser) -> None:
     add("fit", type=Path, help=_FIT)
     add("--goal", required=True, help="max, min, or a value of the target")
     add("--over", required=True, help="the columns that you control", **COLUMNS)
-    pairs: dict[str, Any] = COLUMNS | {"default": []}
-    add("--at", help="values of other columns", **pairs | {"metavar": "COLUMN=VALUE"})
-    add("--bounds", help="or COLUMN=A,B for levels", **pairs | {"metavar": "COLUMN=LOW,HIGH"})
+    pairs: dict[str, Any] = {k: v for k, v in COLUMNS.items() if k != "metavar"} | {"default": []}
+    add("--at", help="values of other columns", metavar="COLUMN=VALUE", **pairs)
+    add("--bounds", help="or COLUMN=A,B for levels", metavar="COLUMN=LOW,HIGH", **pairs)
     add("--count", type=int, default=1, metavar="N", help="how many proposals")
     add("--explore", action="store_true", help="propose the next experiments")
     add("--part", metavar="NAME", help="of a multiclass or two-part fit")

@@ -142,7 +142,8 @@ def read_sources(sources: Sources, missing: str, asked: Asked) -> tuple[Reading,
     """The usable rows and notes on the others, or one error with all the table's problems."""
     frame, target, problems = sources.frame, sources.target, Problems()
     problems.check_text([*frame.columns, target.name], "The column name")
-    inputs, role_values, response, marks, excesses = {}, {}, {}, {}, {}
+    inputs, role_values, response, marks = {}, {}, {}, {}
+    excesses: dict = {}
     for name in (*sources.candidates, *sources.adjusters):
         with problems.collect():
             column = gaps.without(frame[name], sources.na_values)

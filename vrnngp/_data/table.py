@@ -135,7 +135,7 @@ def prepare_table(
     for note in notes:
         warn(note, DataWarning)
     order = np.random.RandomState(0).permutation(len(labels))  # the legacy stream never changes
-    terms = _noise_terms(encoding, reading)
+    group, time, weight = _noise_terms(encoding, reading)
     return Table(
         encoding,
         inputs,
@@ -145,7 +145,9 @@ def prepare_table(
         tuple(notes),
         labels,
         adjust,
-        *terms,
+        group,
+        time,
+        weight,
         response=reading.target.response,
     )
 

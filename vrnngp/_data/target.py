@@ -54,7 +54,8 @@ class Recorded(NamedTuple):
         return name_rows(self.column.index, chosen)
 
     def take(self, keep: np.ndarray) -> "Recorded":
-        return self._make(None if part is None else part[keep] for part in self)
+        every: Any = self
+        return Recorded._make(None if part is None else part[keep] for part in every)
 
 
 class Target(NamedTuple):

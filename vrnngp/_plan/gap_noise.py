@@ -41,7 +41,7 @@ def with_gap_noise(table: Table) -> Table:
     if not any(variable.gappy for variable in table.encoding.inputs):
         return table
     rows, owner = table.as_rows(), table.encoding.column_input
-    some, gappy = table.order[:_MOST_ROWS], np.flatnonzero(table.gaps.any(0)[owner])
+    some, gappy = table.order[:_MOST_ROWS], np.flatnonzero(np.take(table.gaps.any(0), owner))
     regression = _regress(_matrix(rows.take(some)), table.y[some], gappy)
     columns = regression.terms[..., 0]
     cells = table.gaps & np.isin(np.arange(table.gaps.shape[1]), owner[columns[columns >= 0]])

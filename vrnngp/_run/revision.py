@@ -34,7 +34,7 @@ def revised(run: Run, may_restart: bool) -> Run:
     with x64():
         model = screener_for(spec, problem)
         responses = [z if len(z) else data.y for z in states.latent.z[:4]]
-        seen = [(*position, z) for position, z in zip(positions, responses, strict=False)]
+        seen: Any = [(*position, z) for position, z in zip(positions, responses, strict=False)]
         choice, fair = choose_solver(model, data, seen, options, current)
 
     sizes = old

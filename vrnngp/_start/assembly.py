@@ -44,7 +44,7 @@ def needed_sizes(spec: Spec, data: Data, choice: Choice, members: Members, fewes
     widths[1] = widths[1 if spec.trend_moves else 0]
     width, kernel_width = np.minimum(widths, max(spec.model.width, roomy * (padded and not m)))
     shared = [rows for rows in _SHARED_ROWS if rows >= n and rank and not m]
-    rows = min(shared, default=max(padded_length(n, coarse=padded), rank))
+    rows = min(shared, default=max(padded_length(n, coarse=bool(padded)), rank))
     return Sizes(*np.array([rows, len(sizes) * padded, width, kernel_width, rank, m, 1], np.int32))
 
 

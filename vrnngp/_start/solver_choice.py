@@ -71,7 +71,7 @@ def choose_solver(
     n = min(int(data.num_rows), _ROWS)
     head, growth = data.head(n, _ROWS), int(data.num_rows) / n
     cases = [
-        _Case(*np.asarray(_matrices(model, head, members, theta))[:, :n, :n], np.asarray(z)[:n])
+        _Case(np.asarray(z)[:n], *np.asarray(_matrices(model, head, members, theta))[:, :n, :n])
         for members, theta, z in positions
     ]
 
@@ -97,14 +97,14 @@ def choose_solver(
 class _Case(NamedTuple):
     """Covariances at one position."""
 
+    z: np.ndarray
     K: np.ndarray
     signal: np.ndarray  # K without the noise
     trend: np.ndarray
-    z: np.ndarray
 
     def losses(self, choice: Choice, growth: float) -> tuple[float, float, float]:
         """The expected one, that which z shows, and the first on ``growth`` times the rows."""
-        (K, signal, *_), (rank, m) = self, choice
+        (_, K, signal, _), (rank, m) = self, choice
         if not rank:
             return 0, 0, 0
         anchors = signal[:rank, :rank] + 1.5e-8 * np.eye(len(signal[:rank]))

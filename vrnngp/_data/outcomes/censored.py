@@ -92,7 +92,7 @@ class Bounded(Continuous):
             density = weight * np.exp(-0.5 * score**2)
             sums += density, density * offset, density * offset**2
         masses = ndtr(start), ndtr(-stop)
-        first, second = sums[1:] / sums[0] * (1 - sum(masses)).clip(0)
+        first, second = sums[1:] / sums[0] * (1 - masses[0] - masses[1]).clip(0)
         for end, mass in zip(ends, masses, strict=True):
             if np.isfinite(end):
                 first, second = first + mass * (end - median), second + mass * (end - median) ** 2
@@ -168,8 +168,8 @@ class Censored(Bounded):
 
     def survival(self, mean: np.ndarray, variance: np.ndarray, times: np.ndarray) -> np.ndarray:
         edges = self._scale.to_latent(_encoded(self._target, times)[None])
-        left = [self._components.cdf(-mean, variance, -edge[:, None]) for edge in edges.T]
-        left = np.reshape(left, (len(times), mean.shape[1]))
+        each = [self._components.cdf(-mean, variance, -edge[:, None]) for edge in edges.T]
+        left = np.reshape(each, (len(times), mean.shape[1]))
         return np.where(
             times[:, None] < self._low, 1, left.clip(0, 1) * (times[:, None] < self._high)
         )
@@ -201,7 +201,7 @@ class Lifetime(Censored):
                 f"A lifetime cannot be negative, but {name!r} is in {recorded.rows(times < 0)}. "
                 "Correct those rows."
             )
-        if not ended.any():
+        if not np.any(ended):
             raise ValueError(
                 f"There is no event at all: event is false in all {len(times)} usable rows, so "
                 f"nothing shows how long {name!r} lasts. It must be true where a lifetime ended."

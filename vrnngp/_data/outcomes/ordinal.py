@@ -36,7 +36,7 @@ class Ordinal(Warped):
                 f"An ordinal target has 3 to {_MOST_CLASSES} classes, but {name!r} has "
                 f"{len(classes)}: {listing(classes)}. Set outcome={other!r}."
             )
-        y = sum(k * (recorded.values == value) for k, value in enumerate(classes))
+        y = np.argmax([recorded.values == value for value in classes], axis=0)
         if (lone := np.bincount(y)[y] == 1).any():
             raise ValueError(
                 f"The target {name!r} has a class with one row: "

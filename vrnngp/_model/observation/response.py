@@ -19,4 +19,4 @@ class Response(NamedTuple):
         return cls(y, y, 0 * y)
 
     def take(self, index: Any) -> Self:
-        return self._make(part[index] for part in self)
+        return type(self)(*(part[index] for part in self))

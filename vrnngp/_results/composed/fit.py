@@ -234,9 +234,9 @@ class ComposedFit(Fit):
     def _to_bytes(self) -> bytes:
         return composed.to_bytes(self._composition, [part._run for part in self._parts.values()])
 
-    def _announce(self) -> None:
+    def _announce(self, prefix: str = "") -> None:
         for name, part in self._parts.items():
-            part._announce(f"Part {name!r}: ")
+            part._announce(f"{prefix}Part {name!r}: ")
 
     def _each(self, ask: Callable[[Fit], pd.Series]) -> pd.DataFrame:
         return pd.concat({name: ask(part) for name, part in self._parts.items()}, axis=1)

@@ -27,7 +27,8 @@ class _Product(NamedTuple):
         chance, amount = (f(points[:, self.columns.searchsorted(f.columns)]) for f in self.factors)
         return chance * amount.clip(0)
 
-    mean = __call__
+    def mean(self, points: np.ndarray) -> np.ndarray:
+        return self(points)
 
 
 class _Products(Functions):

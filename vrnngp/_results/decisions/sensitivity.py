@@ -184,7 +184,7 @@ class _Draws:
         """Whether this prior would want larger sets than the run had room for."""
         run, count = self._run, len(weights)
         picks = weights.cumsum().searchsorted(np.arange(count) + 0.5).clip(max=count - 1)
-        members = {
+        members: dict[str, np.ndarray] = {
             name: run.draws[name][:, :: self._step].reshape(count, -1)[None, picks]
             for name in ("active", "curved")
             if name in run.draws
