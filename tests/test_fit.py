@@ -172,11 +172,15 @@ def test_selection_rules(fit):
 def test_summary_uses_the_draws_in_which_a_variable_is_active_or_curved(fit):
     posterior = fit.to_arviz(log_likelihood=False).posterior.sel(column="c", term="c")
     active = posterior["active"].to_numpy() == 1
-    curved = posterior["curved"].to_numpy() == 1
     assert 0 < active.mean() < 0.5
     row = fit.summary().loc["c"]
     assert row["beta_mean"] == pytest.approx(posterior["beta"].to_numpy()[active].mean())
-    assert row["rho_median"] == pytest.approx(np.median(posterior["rho"].to_numpy()[curved]))
+    draws = fit._run.draws
+    for j in (sometimes := np.flatnonzero(draws["curved"].std((0, 1)) > 0)):
+        own = fit.to_arviz(log_likelihood=False).posterior.isel(column=j)
+        median = np.median(own["rho"].to_numpy()[own["curved"].to_numpy() == 1])
+        assert fit.summary()["rho_median"].iloc[j] == pytest.approx(median)
+    assert len(sometimes)
 
 
 @pytest.mark.parametrize(

@@ -68,7 +68,6 @@ X0, Y0 = samples.small()
         (with_column([[1]] * 40), "list"),
         ((X0, Y0.where(Y0.index != 3)), "'y' is missing.* row 3"),
         ((X0, np.full(40, 2.5)), "constant"),
-        ((X0, ["low", "mid", "high", "top"] * 10), "target must be numeric"),
         ((X0.rename(columns={"a": "a\0"}), Y0), "NUL"),
         ((X0, Y0.rename("\ud800")), "could not be saved"),
         (with_column(pd.Series(["u", "u\0v"] * 20, dtype=object)), "'extra'.*NUL"),
@@ -91,6 +90,11 @@ X0, Y0 = samples.small()
 def test_faults_are_named(table, message):
     with pytest.raises(ValueError, match=message):
         vrnngp.fit(*table, progress=False)
+
+
+def test_labels_are_no_continuous_target():
+    with pytest.raises(ValueError, match="target must be numeric"):
+        vrnngp.fit(X0, ["low", "mid", "high", "top"] * 10, outcome="continuous")
 
 
 @pytest.mark.parametrize(

@@ -170,8 +170,8 @@ def test_a_low_rank_is_charged_about_what_the_exact_gp_pays_for_a_signal_that_is
     """That is the divergence of the exact GP from the low rank's own distribution."""
     X, y, none = np.random.default_rng(0).normal(size=(300, 4)), np.ones(300), np.zeros((0, 300))
     points = Points(X, 300, none, none)
-    for rho in (1.5, 3.0):
-        covariance = Covariance(np.full(4, rho), 0.5)
+    for rho in np.full(4, 1.5), np.full(4, 3.0):
+        covariance = Covariance(rho, 0.5)
         charged, free = (LowRankSolver(32, charged=flag) for flag in (True, False))
         log_dets = [solver.log_det_and_gram(points, covariance, y)[0] for solver in (charged, free)]
         F, variances, charge = charged.parts(points, covariance)

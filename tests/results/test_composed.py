@@ -140,7 +140,7 @@ def test_every_other_method_names_the_parts(classes):
         classes.effect("a")
     for name in set(dir(vrnngp.Fit)) - set(vars(vrnngp.ComposedFit)):
         if not name.startswith("_"):
-            assert name in ("select", "selected")
+            assert name in ("select", "selected", "sensitivity")
     assert classes.parts["rust"].effect("a")["mean"].diff().sum() > 0.5
 
 
