@@ -178,7 +178,7 @@ def test_settings_are_read_as_the_table_was():
     setting = read(table, {"day": "2024-01-08", "gappy": x[7, 0]})
     np.testing.assert_allclose(setting.rows.X[0], table.X[7])
     assert read(table, {"gappy": 1}).fixed.tolist() == [False, True, True]
-    with pytest.raises(ValueError, match="Groups, time, .* describe the noise"):
+    with pytest.raises(ValueError, match=r"Groups, time, .* describe the noise"):
         read(table, {"lot": 1})
     unnamed = prepare_table(x, x.sum(1) ** 2, "error", "keep", ())
     setting = read(unnamed, {1: x[3, 1]})
