@@ -246,7 +246,7 @@ def counts_rounded_down():
 )
 def test_geweke_catches_a_fault_in_a_latent_step(fault, target):
     with fault():
-        assert not calibrated(geweke(12, 4, 1500, 4, max_rank=3, **target))
+        assert not calibrated(geweke(12, 4, 2500, 6, max_rank=3, **target))
 
 
 @pytest.mark.validate
