@@ -42,7 +42,11 @@ def warm_start(spec: Spec, problem: Problem, narrow: bool, max_rank: int, tick: 
     search.layer = layer_start(spec.observation, guess, *found[2:], len(data.y))
     search.relevance = found.relevance
     explanations = [_translated(screener, spec, fit) for fit in found.explanations]
-    search.choice, _ = choose_solver(screener, data, [(*explanations[0][:2], z)], options)
+    members, theta, _ = explanations[0]
+    if spec.observation.only_bounds:  # labels pass for a function without noise, which z is not
+        excess = screener.layout.unflatten(theta)["gamma"] - spec.observation.gamma_prior.mean
+        theta = screener.layout.shifted(theta, gamma=-max(excess, 0))
+    search.choice, _ = choose_solver(screener, data, [(members, theta, z)], options)
     objective, explanations = search.settle(explanations)
 
     warp = float(search.layer[1].warp)
