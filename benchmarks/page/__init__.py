@@ -55,7 +55,8 @@ def headlines(results: Results) -> str:
     if own:
         rival = f"\n  DART, a tree method, selects {pair(dart)}." if dart else ""
         lines.append(
-            f"On {len(own)} simulated tables with outliers or skew, it selects {pair(own)}.{rival}"
+            f"On {len(own)} simulated tables with outliers or skew, version 0.2 selects "
+            f"{pair(own)}.{rival}"
         )
     own, dart = (results.fits(suites.SUITES["feynman"], method=m) for m in ("default", "dart"))
     dart = [r for r in dart if (r["kind"], r["seed"]) in {(o["kind"], o["seed"]) for o in own}]
@@ -72,5 +73,7 @@ def headlines(results: Results) -> str:
         if fit["converged"]
     ]
     if times:
-        lines.append(f"On two cores, with compilation, a first fit takes {', '.join(times)}.")
+        lines.append(
+            f"On two cores, with compilation, a first fit of 0.2 takes {', '.join(times)}."
+        )
     return "".join(f"- {line}\n" for line in lines)
