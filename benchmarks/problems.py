@@ -239,6 +239,20 @@ def sobol_g(s: Sample, a: tuple[float, ...] = (0, 1, 4.5, 9)) -> Problem:
     return s.problem(y, pair=("x1", "x2"), **_with_shares(totals))
 
 
+def faint(s: Sample, share: float = 0.001) -> Problem:
+    """Friedman's function with unit noise, and three curves without a slope in x6 to x8.
+
+    Each curve explains ``share`` of the target's variance.
+    """
+    s.X = s.rng.random(s.X.shape)
+    x1, x2, x3, x4, x5, x6, x7, x8 = s.X[:, :8].T
+    y = 10 * np.sin(np.pi * x1 * x2) + 20 * (x3 - 0.5) ** 2 + 10 * x4 + 5 * x5 + s.noise / NOISE
+    curves = np.c_[(x6 - 0.5) ** 2, np.cos(2 * np.pi * x7), np.abs(x8 - 0.5)]
+    size = np.sqrt(share * y.var() / (1 - 3 * share))
+    y += size * ((curves - curves.mean(0)) / curves.std(0)).sum(1)
+    return s.problem(y, truth=[f"x{j}" for j in range(1, 9)])
+
+
 def _with_shares(totals: np.ndarray) -> dict[str, Any]:
     shares = dict(zip(DRIVERS, totals.tolist(), strict=False))
     return {"truth": list(shares), "shares": shares}
@@ -277,6 +291,7 @@ KINDS: dict[str, tuple[Callable[[Sample], Problem], int]] = {
     "outliers_10000": (slipped_decimals, 10_000),
     "binary_10000": (binary, 10_000),
     "lots_10000": (partial(lots, lot_size=20), 10_000),
+    "faint_100000": (faint, 100_000),
 }
 
 
