@@ -6,16 +6,16 @@ import numpy as np
 
 import vrnngp
 from benchmarks import tables
-from vrnngp._support.compiled import x64
+from vrnngp._support.device import x64
 
 
-def search_loss(n: int = 15_625, m: int = 10) -> dict[str, Any]:
+def search_loss(seed: int, n: int = 15_625, m: int = 10) -> dict[str, Any]:
     """Nats a row lost against the exact search, at gamma = 0.95 and rho = 1 standard deviation.
 
     An NNGP's divergence from the exact GP depends on its neighbours only through the sum of
     log F_i, which is what the density of a zero residual gives.
     """
-    rng = np.random.default_rng(0)
+    rng = np.random.default_rng(seed)
     inputs = {f"uniform_{k}": rng.random((n, k)) for k in (2, 5, 10)}
     inputs["heavy_tails_5"] = rng.standard_t(3, (n, 5))
     inputs["tied_5"] = rng.integers(0, 4, (n, 5)).astype(float)
@@ -39,12 +39,12 @@ def search_loss(n: int = 15_625, m: int = 10) -> dict[str, Any]:
     return losses
 
 
-def prior_effect() -> dict[str, Any]:
+def prior_effect(seed: int) -> dict[str, Any]:
     """The paper preset's posterior under both reference priors, on 100 rows of body fat."""
     X, y = (part[:100] for part in tables.load({"fallback": "faraway"}, None, 0))
     settings = {"num_chains": 2, "num_set_moves": 10, "num_warmup": 150, "num_samples": 750}
     fits = [
-        vrnngp.fit(X, y, "paper", reference_prior=prior, progress=False, **settings)
+        vrnngp.fit(X, y, "paper", reference_prior=prior, seed=seed, progress=False, **settings)
         for prior in ("exact", "approximate")
     ]
     gaps = (fits[0].inclusion_probabilities - fits[1].inclusion_probabilities).abs()

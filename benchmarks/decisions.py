@@ -1,14 +1,10 @@
-"""The figures of docs/decisions.md: `python -m benchmarks.decisions`. A stopped run resumes.
+"""Recommendations, contributions and sensitivity on known surfaces. It needs scikit-learn."""
 
-The rivals of `recommend` need scikit-learn.
-"""
-
-import argparse
 import pickle
+import tempfile
 import time
-import warnings
-from collections.abc import Callable, Iterator
-from functools import cache, partial
+from collections.abc import Callable
+from functools import cache
 from pathlib import Path
 from typing import Any
 
@@ -17,14 +13,13 @@ import pandas as pd
 from scipy.optimize import differential_evolution
 
 import vrnngp
-from benchmarks import records
 from benchmarks.records import Record
 
 Surface = Callable[[np.ndarray], np.ndarray]
 
-FIRST_SEED = 1000  # lower ones are for development
 COLUMNS = 10
 NOISE = 0.03  # of a surface's range
+_SETTINGS = {"max_seconds": 90, "progress": False}
 
 
 def friedman(X: np.ndarray) -> np.ndarray:
@@ -48,7 +43,7 @@ def hartmann(X: np.ndarray) -> np.ndarray:
     return np.exp(-(sharpness * (X[:, None, :3] - peaks / 1e4) ** 2).sum(-1)) @ [1, 1.2, 3, 3.2]
 
 
-SURFACES = {"Branin": branin, "Hartmann": hartmann, "Friedman": friedman}
+SURFACES = {"branin": branin, "hartmann": hartmann, "friedman": friedman}
 
 
 @cache
@@ -80,7 +75,7 @@ def observe(surface: Surface, X: pd.DataFrame, rng: np.random.Generator) -> np.n
 def friedman_fit(rows: int, seed: int) -> tuple[vrnngp.Fit, pd.DataFrame]:
     rng = np.random.default_rng(seed)
     X = design(rng, rows)
-    return vrnngp.fit(X, rng.normal(friedman(X.to_numpy())), progress=False), X
+    return vrnngp.fit(X, rng.normal(friedman(X.to_numpy())), **_SETTINGS), X
 
 
 def friedman_shapley(X: np.ndarray) -> np.ndarray:
@@ -105,15 +100,15 @@ def contributions(seed: int) -> Record:
     }
 
 
-def recommendation(surface: Surface, seed: int) -> Record:
+def recommendation(name: str, seed: int) -> Record:
     from sklearn.ensemble import RandomForestRegressor
     from sklearn.gaussian_process import GaussianProcessRegressor
     from sklearn.gaussian_process.kernels import Matern, WhiteKernel
 
-    rng = np.random.default_rng(seed)
+    surface, rng = SURFACES[name], np.random.default_rng(seed)
     X = design(rng, 80)
     y = observe(surface, X, rng)
-    best = vrnngp.fit(X, y, progress=False).recommend("max", list(X))
+    best = vrnngp.fit(X, y, **_SETTINGS).recommend("max", list(X))
     true, tried = surface(best[list(X)].to_numpy())[0], design(rng, 20_000)
     record = {"vrnngp": regret(surface, best[list(X)])}
     rivals = {
@@ -131,11 +126,12 @@ def recommendation(surface: Surface, seed: int) -> Record:
 
 
 def exploration(seed: int, rounds: int = 5, batch: int = 3) -> Record:
+    """Tables of 25 to 40 rows share one program. A round's fit has a fixed number of draws."""
     rng = np.random.default_rng(seed)
     X = design(rng, 25)
     y, blind = observe(hartmann, X, rng), pd.concat([X, design(rng, rounds * batch)])
     for _ in range(rounds):
-        fit = vrnngp.fit(X, y, progress=False)
+        fit = vrnngp.fit(X, y, num_samples=100, **_SETTINGS)
         new = fit.recommend("max", list(X), count=batch, explore=True)[list(X)]
         X, y = pd.concat([X, new], ignore_index=True), np.append(y, observe(hartmann, new, rng))
     return {"guided": regret(hartmann, X), "random": regret(hartmann, blind)}
@@ -147,9 +143,9 @@ def sensitivity(seed: int) -> Record:
     X = design(rng, 80)
     X["x5"] = X["x1"] + 0.1 * rng.standard_normal(80)
     y = rng.normal(2 * X["x1"] + 0.6 * np.sin(6 * X["x2"]) + X["x3"] + 0.7 * X["x4"])
-    found = vrnngp.fit(X, y, progress=False).sensitivity()
+    found = vrnngp.fit(X, y, **_SETTINGS).sensitivity()
     refits = {
-        label: vrnngp.fit(X, y, seed=1, progress=False, **settings).inclusion_probabilities
+        label: vrnngp.fit(X, y, seed=1, **_SETTINGS, **settings).inclusion_probabilities
         for label, settings in found.attrs["settings"].items()
     }
     gaps = (found[list(refits)] - pd.DataFrame(refits)).abs()
@@ -161,74 +157,22 @@ def sensitivity(seed: int) -> Record:
     }
 
 
-def seconds(seed: int) -> Record:
-    """CPU time of each call on a fit that has computed nothing yet, with the code compiled."""
+def waiting(seed: int) -> Record:
+    """The CPU time of each call, on a fit of 500 rows that has computed only its checks."""
     fit, X = friedman_fit(500, seed)
-    calls: dict[str, Callable[[vrnngp.Fit], Any]] = {
-        "mixture_effects": lambda fit: fit.mixture_effects(),
-        "contributions": lambda fit: fit.contributions(X[:100]),
-        "recommend": lambda fit: fit.recommend("max", list(X)),
-    }
     saved, record = pickle.dumps(fit), {}
-    for name, call in calls.items():
-        call(fit)
-        fresh, began = pickle.loads(saved), time.process_time()
-        call(fresh)
-        record[name] = time.process_time() - began
+    with tempfile.TemporaryDirectory() as folder:
+        calls: dict[str, Callable[[vrnngp.Fit], Any]] = {
+            "printing": repr,
+            "mixture_effects": lambda fit: fit.mixture_effects(),
+            "contributions": lambda fit: fit.contributions(X[:100]),
+            "recommend": lambda fit: fit.recommend("max", list(X)),
+            "report": lambda fit: fit.report(Path(folder) / "report.html"),
+        }
+        for name, call in calls.items():
+            fresh = pickle.loads(saved)
+            fresh.checks()  # as `fit` does
+            began = time.process_time()
+            call(fresh)
+            record[name] = time.process_time() - began
     return record
-
-
-STUDIES: dict[str, tuple[Callable[[int], Record], int]] = {
-    "contributions": (contributions, 3),
-    **{name: (partial(recommendation, surface), 10) for name, surface in SURFACES.items()},
-    "explore": (exploration, 10),
-    "sensitivity": (sensitivity, 5),
-    "seconds": (seconds, 3),
-}
-
-
-def lines(kind: str, found: pd.DataFrame) -> Iterator[str]:
-    if kind == "contributions":
-        yield f"least correlation {found['correlation'].min():.4f}"
-        yield f"of one driver {found['worst_driver'].min():.4f}"
-        yield f"largest gap in a sum {found['gap'].max():.1g}"
-    elif kind in SURFACES:
-        for method in ("vrnngp", "forest", "gp", "ard"):
-            yield f"median regret of {method} {found[method].median():.2%}"
-        yield f"covered {found['covered'].sum()}"
-    elif kind == "explore":
-        yield f"less regret in {(found['guided'] < found['random']).sum()}"
-        yield f"median {found['guided'].median():.2%} against {found['random'].median():.2%}"
-    elif kind == "sensitivity":
-        yield f"largest gap {found['gap'].max():.3f}"
-        yield f"{found['given'].sum()} of {found['cells'].sum()} given"
-        yield f"the prior moved one by {found['moved'].max():.2f}"
-    else:
-        for call in ("mixture_effects", "contributions", "recommend"):
-            yield f"{call} {found[call].median():.1f} s"
-
-
-def main(arguments: list[str] | None = None) -> None:
-    parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("studies", nargs="*", metavar="STUDY", help=", ".join(STUDIES))
-    parser.add_argument("--seeds", type=int, default=10, help="at most this many")
-    parser.add_argument("--first-seed", type=int, default=FIRST_SEED)
-    parser.add_argument("--results", type=Path, default=Path("results"))
-    given = parser.parse_args(arguments)
-    if unknown := set(given.studies) - set(STUDIES):
-        parser.error(f"unknown studies: {', '.join(sorted(unknown))}")
-    log = given.results / "decisions.jsonl"
-    warnings.simplefilter("ignore")
-    for kind in given.studies or STUDIES:
-        (study, count), known, found = STUDIES[kind], records.read(log), []
-        for seed in range(given.first_seed, given.first_seed + min(count, given.seeds)):
-            heading = {"kind": kind, "seed": seed}
-            if (record := known.get(records.key(heading))) is None:
-                records.append(log, record := heading | study(seed))
-            found.append(record)
-        summary = "; ".join(lines(kind, pd.DataFrame(found)))
-        print(f"{kind}, {len(found)} seeds: {summary}", flush=True)
-
-
-if __name__ == "__main__":
-    main()

@@ -16,13 +16,14 @@ def body_fat() -> pd.DataFrame:
     return table.rename(columns={"siri": "body_fat"})
 
 
-def main() -> None:
+def main() -> vrnngp.Fit:
     fit = vrnngp.fit(body_fat(), "body_fat")
     print(fit, end="\n\nShares in the variance of the fitted function:\n")
     print(fit.importance().nlargest(5, "mean").round(2))
     REPORT.parent.mkdir(exist_ok=True)
     fit.report(REPORT)
     print(f"\nOpen {REPORT} for the report.")
+    return fit
 
 
 if __name__ == "__main__":

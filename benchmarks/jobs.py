@@ -13,38 +13,55 @@ import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
 from functools import cache
+from multiprocessing.queues import SimpleQueue
 from typing import NamedTuple
 
+from threadpoolctl import threadpool_limits
+
 from benchmarks import measures, records, rivals
-from benchmarks.problems import Problem
 from benchmarks.records import Record
-from benchmarks.suites import CASES, FIRST_SEED, STUDIES, Case
+from benchmarks.suites import CASES, Case
+
+_CAN_PIN = hasattr(os, "sched_setaffinity")
 
 
 class Job(NamedTuple):
     kind: str
-    case: Case
     method: str
     seed: int
-    problem: Problem | None
+    fold: int
     max_seconds: float | None
 
 
-def perform(job: Job) -> Record:
+def cores() -> list[int]:
+    return sorted(os.sched_getaffinity(0) if _CAN_PIN else range(os.cpu_count() or 1))
+
+
+def take_cores(free: SimpleQueue) -> None:
+    """Keep this worker to its own share of the machine."""
+    if (own := free.get()) and _CAN_PIN:
+        os.sched_setaffinity(0, own)
+    threadpool_limits(len(own) or 1)
+
+
+def is_timed(case: Case, job: Job) -> bool:
+    return bool(case.processes) and (case.race or job.method not in rivals.METHODS)
+
+
+def perform(job: Job, deadline: float, case: Case | None = None) -> Record | None:
     """A failure is recorded under "error", beside what was measured in spite of it."""
-    record: Record = {}
-    fresh = job.case.processes and job.method not in rivals.METHODS
-    with _noting_failure(record):
-        record |= _in_fresh_processes(job) if fresh else score(job)
+    if time.time() >= deadline:
+        return None
+    case, record = case or CASES[job.kind], {"cores": len(cores())} | records.origin()
+    with warnings.catch_warnings(action="ignore"), _noting_failure(record):
+        record |= (_in_fresh_processes if is_timed(case, job) else score)(case, job)
     return record
 
 
-def score(job: Job) -> Record:
-    if job.problem is None:
-        from benchmarks import parts
-
-        return parts.PARTS[job.kind]()
-    problem = job.problem
+def score(case: Case, job: Job) -> Record:
+    if case.work:
+        return case.work(job.seed)
+    problem = list(case.folds(job.seed))[job.fold]
     record = {"truth": problem.truth, "unclear": problem.unclear or None}
     record = {name: value for name, value in record.items() if value is not None}
     if job.method in rivals.METHODS:
@@ -52,19 +69,16 @@ def score(job: Job) -> Record:
             scorer = rivals.METHODS[job.method](problem, job.seed)
         return record | scorer()
 
-    settings = {"max_seconds": job.max_seconds} | job.case.settings.get(job.method, {})
+    settings = {"max_seconds": job.max_seconds} | case.settings.get(job.method, {})
     with _timing(record):
         fit = measures.fit(job.method, problem, job.seed, settings)
-    record |= measures.answer(fit, problem) | {"columns": len(fit.inclusion_probabilities)}
+    record |= measures.answer(fit) | {"limit": settings["max_seconds"]}
     if problem.inert is not None:
         record["decoys"] = len(set(fit.selected) & set(problem.inert))
-    wanted = job.case.once * (job.seed % FIRST_SEED == 0) + job.case.measures
-    began = time.perf_counter()
-    for measure in wanted:
-        if job.method != "released" or measure in (measures.errors, measures.coverage):
-            with _noting_failure(record):
-                record |= measure(fit, problem)
-    return record | {"measure_seconds": time.perf_counter() - began}
+    for measure in case.measures:
+        with _noting_failure(record):
+            record |= measure(fit, problem)
+    return record
 
 
 @contextmanager
@@ -83,24 +97,28 @@ def _noting_failure(record: Record) -> Iterator[None]:
         record["error"] = type(error).__name__
 
 
-def _in_fresh_processes(job: Job) -> Record:
-    """The first process's record, with the second's time. They share a cache that starts empty."""
+def _in_fresh_processes(case: Case, job: Job) -> Record:
+    """The first process's record, with the second's time. They share a cache of their own."""
     with tempfile.TemporaryDirectory() as folder:
-        if job.case.primed:
+        if case.primed:
             shutil.copytree(_primed().name, folder, dirs_exist_ok=True)
-        arguments = folder, job.kind, job.method, job.seed, job.max_seconds
-        results = [_in_process(*arguments) for _ in range(job.case.processes)]
+        results = [_in_process(folder, job) for _ in range(case.processes)]
     return results[0] | ({"second_seconds": results[1]["seconds"]} if results[1:] else {})
 
 
-def _in_process(folder: str, *arguments: object) -> Record:
-    finished = subprocess.run(
-        [sys.executable, "-m", "benchmarks.jobs", json.dumps(arguments)],
-        cwd=STUDIES.parents[1],
-        env=os.environ | {"VRNNGP_CACHE": folder, "JAX_ENABLE_COMPILATION_CACHE": "false"},
-        stdout=subprocess.PIPE,
-        check=True,
-    )
+def _in_process(folder: str, job: Job) -> Record:
+    """A rival has no time limit of its own, so it is stopped from outside."""
+    try:
+        finished = subprocess.run(
+            [sys.executable, "-m", "benchmarks.jobs", json.dumps(job)],
+            cwd=records.ROOT,
+            env=os.environ | {"VRNNGP_CACHE": folder, "JAX_ENABLE_COMPILATION_CACHE": "false"},
+            stdout=subprocess.PIPE,
+            check=True,
+            timeout=job.max_seconds if job.method in rivals.METHODS else None,
+        )
+    except subprocess.TimeoutExpired:
+        return {"seconds": job.max_seconds, "limit": job.max_seconds}
     return json.loads(finished.stdout.splitlines()[-1])
 
 
@@ -108,21 +126,19 @@ def _in_process(folder: str, *arguments: object) -> Record:
 def _primed() -> tempfile.TemporaryDirectory:
     """The cache of a machine that has fitted one small table."""
     folder = tempfile.TemporaryDirectory()
-    _in_process(folder.name, "corpus_Carseats", "default", 0, None)
+    _in_process(folder.name, Job("corpus_Carseats", "default", 0, 0, None))
     return folder
 
 
 def main() -> None:
     """The time of a fit includes importing JAX, which nothing has loaded by then."""
-    kind, method, seed, max_seconds = json.loads(sys.argv[1])
-    warnings.simplefilter("ignore")
-    if kind == "density" and hasattr(os, "sched_setaffinity"):
-        os.sched_setaffinity(0, {min(os.sched_getaffinity(0))})
-    case = CASES[kind]
-    (problem,) = case.folds(seed) if case.folds else [None]
-    record = score(Job(kind, case, method, seed, problem, max_seconds))
-    unit = 1 if sys.platform == "darwin" else 1024
-    peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss * unit
+    job = Job(*json.loads(sys.argv[1]))
+    warnings.simplefilter("ignore")  # verdicts and checks are in the records
+    if job.kind == "density" and _CAN_PIN:
+        os.sched_setaffinity(0, cores()[:1])
+    record, unit = score(CASES[job.kind], job), 1 if sys.platform == "darwin" else 1024
+    users = resource.RUSAGE_SELF, resource.RUSAGE_CHILDREN
+    peak = unit * max(resource.getrusage(who).ru_maxrss for who in users)
     print(records.line(record | {"peak_gb": peak / 1e9}))
 
 

@@ -1,10 +1,7 @@
 """Fit vrnngp, and measure the fit. Each measure adds a few fields to the fit's record."""
 
-import tempfile
-import time
 from collections.abc import Callable
 from dataclasses import replace
-from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -17,34 +14,24 @@ from benchmarks.records import Record
 if TYPE_CHECKING:
     from vrnngp import Fit
 
-RELEASED_MODEL = {
-    "noise": "normal",
-    "target_transform": "none",
-    "input_transform": "none",
-    "outcome": "continuous",
-}
-# Each method's settings. The last two are not told a table's groups or times.
-METHODS: dict[str, dict[str, Any]] = {
-    "default": {},
-    "paper": {"preset": "paper"},
-    "released": RELEASED_MODEL,
-    "untold": {},
-}
+# Each method's settings. The last is not told a table's groups or times.
+METHODS: dict[str, dict[str, Any]] = {"default": {}, "paper": {"preset": "paper"}, "untold": {}}
 _CONTRASTS = 5  # a table
 
 
 def fit(method: str, problem: Problem, seed: int, settings: dict[str, Any]) -> "Fit":
-    problem = problem.untold() if method in ("released", "untold") else problem
+    problem = problem.untold() if method == "untold" else problem
     settings = problem.settings | METHODS[method] | settings
     return vrnngp.fit(problem.X, problem.y, seed=seed, progress=False, **settings)
 
 
-def answer(fit: "Fit", problem: Problem) -> Record:
+def answer(fit: "Fit") -> Record:
     """Probabilities below 0.01 are left out."""
     probabilities = fit.inclusion_probabilities
     return {
         "selected": fit.selected,
         "probabilities": probabilities[probabilities >= 0.01].round(3).to_dict(),
+        "columns": len(probabilities),
         "converged": fit.converged,
         "draws": fit.num_draws,
         "solver": str(fit.solver),
@@ -109,13 +96,6 @@ def credible_sets(fit: "Fit", problem: Problem) -> Record:
         "sets_with_driver": sum(not columns.isdisjoint(problem.truth) for columns in sets),
         "unrelated": sum(min(len(columns - family) for family in families) for columns in sets),
     }
-
-
-def report(fit: "Fit", problem: Problem) -> Record:
-    with tempfile.TemporaryDirectory() as folder:
-        path, began = Path(folder) / "report.html", time.perf_counter()
-        fit.report(path)
-        return {"report_seconds": time.perf_counter() - began, "report_bytes": path.stat().st_size}
 
 
 def second_seed(fit: "Fit", problem: Problem) -> Record:

@@ -1,31 +1,25 @@
-"""The speed of the library's parts: the density, the neighbour search and one sweep."""
+"""The speed of the library's parts: the density and the neighbour search."""
 
 import time
 from collections.abc import Callable
-from functools import partial
 from typing import Any
 
 import jax
 import numpy as np
 
 import vrnngp
-from benchmarks import approximations
-from vrnngp._model.data import padded_length
-from vrnngp._plan import problem as plan
-from vrnngp._run import chains
-from vrnngp._sampler.kernel import SweepKernel
-from vrnngp._support.compiled import x64
+from vrnngp._support.device import x64
 from vrnngp._support.machine import available_cores
 
 M = 10
 
 
-def density() -> dict[str, Any]:
+def density(seed: int) -> dict[str, Any]:
     """The public density from coordinates beside GPBoost's: n = 10,000, 3 columns, CPU time.
 
     It is compiled as a user's would be, by a plain `jax.jit`.
     """
-    X, y = _coordinates(10_000)
+    X, y = _coordinates(10_000, seed)
     peer, parameters = _gpboost(X, threads=1), np.array([0.1, 0.9, 0.5])
     with x64():
         arrays = jax.device_put((y, X, vrnngp.find_neighbors(X, M, exact=True)))
@@ -47,9 +41,9 @@ def density() -> dict[str, Any]:
     return {f"{name}_ms": 1e3 * seconds for name, seconds in times.items()} | ratios
 
 
-def search() -> dict[str, Any]:
+def search(seed: int) -> dict[str, Any]:
     """The neighbour search beside GPBoost's model set-up: n = 100,000, 3 columns."""
-    X, _ = _coordinates(100_000)
+    X, _ = _coordinates(100_000, seed)
     with x64():
         times = _median_seconds(
             2,
@@ -60,55 +54,8 @@ def search() -> dict[str, Any]:
     return times | {"speedup": times["gpboost_s"] / times["search_s"]}
 
 
-def sweep(preset: str) -> dict[str, Any]:
-    """One chain's sweep at n = 10,000 and at 100,000, from one start with equal settings."""
-    settings = {
-        "preset": preset,
-        "num_set_moves": 2,
-        "move_probability": 1,
-        "num_leapfrog_steps": 3,
-    }
-    X, y = vrnngp.datasets.friedman(100_000, 8)
-
-    def make(rows: int, start: Any = None) -> SweepKernel:
-        table, resolved, narrow = plan.prepare(X[:rows], y[:rows], settings)
-        if start is not None:  # the same solver and blocks, with z at y
-            length, y_ordered = np.int32(padded_length(rows)), table.y[table.order]
-            z = np.pad(y_ordered, (0, length - rows))[: length * bool(start.latent.z.size)]
-            latent = start.latent._replace(
-                z=z, value=z, outlying=np.zeros(len(z), bool), warp=np.zeros(())
-            )
-            start = start._replace(sizes=start.sizes._replace(rows=length), latent=latent)
-        return SweepKernel(*plan.make_problem(resolved, table, narrow, start))
-
-    small = make(10_000)
-    large = make(100_000, small.problem.start)
-
-    def sweeps(kernel: SweepKernel) -> Callable[[], Any]:
-        """The same two sweeps each time. Their steps are tiny, so no factorisation fails."""
-        with x64():
-            states = chains.start_chains(kernel, 0, 1, 0)
-        states = states._replace(tuning=states.tuning._replace(step_size=np.array([1e-4])))
-        return lambda: chains.advance(kernel, states, 2, "sequential")
-
-    times = _median_seconds(3, time.process_time, small=sweeps(small), large=sweeps(large))
-    return {"small_s": times["small"] / 2, "large_s": times["large"] / 2} | {
-        "ratio": times["large"] / times["small"]
-    }
-
-
-PARTS: dict[str, Callable[[], dict[str, Any]]] = {
-    "density": density,
-    "search": search,
-    "search_loss": approximations.search_loss,
-    "prior_effect": approximations.prior_effect,
-    "sweep_default": partial(sweep, "default"),
-    "sweep_paper": partial(sweep, "paper"),
-}
-
-
-def _coordinates(n: int) -> tuple[np.ndarray, np.ndarray]:
-    rng = np.random.default_rng(0)
+def _coordinates(n: int, seed: int) -> tuple[np.ndarray, np.ndarray]:
+    rng = np.random.default_rng(seed)
     return rng.random((n, 3)), rng.standard_normal(n)
 
 

@@ -40,7 +40,8 @@ class Problem:
     pair: tuple[str, str] | None = None  # the strongest interaction
     mean: Callable[[pd.DataFrame], np.ndarray] | None = None  # the true mean response
     scale: float = 1.0  # errors are divided by it
-    fold: int = 0
+    ends: tuple[float, float] = (-np.inf, np.inf)  # of the target's scale
+    shapes: list[str] | None = None  # the words that are true of the drivers' curves
 
     def untold(self) -> "Problem":
         """The same table without its column of groups or times."""
@@ -194,6 +195,15 @@ def weak_curves(s: Sample, lot_size: int | None = None) -> Problem:
     return s.problem(y, {"lot": [f"L{k}" for k in lot]}, settings={"groups": "lot"})
 
 
+def uncertain(s: Sample) -> Problem:
+    """Up to six lines, steps, valleys or waves, each of 0.15 to 0.6 times the noise."""
+    y, count = s.noise / NOISE, s.rng.integers(7)
+    for x in s.X.T[:count]:
+        curve = (x, np.tanh(2 * x), np.abs(x - 0.3), np.sin(2 * x))[s.rng.integers(4)]
+        y = y + s.rng.choice([-1, 1]) * s.rng.uniform(0.15, 0.6) * curve / curve.std()
+    return s.problem(y, truth=[f"x{j + 1}" for j in range(count)])
+
+
 def drift(s: Sample) -> Problem:
     """Every column and the noise are stationary AR(0.9). The held-out rows come later."""
 
@@ -282,6 +292,7 @@ KINDS: dict[str, tuple[Callable[[Sample], Problem], int]] = {
     "twins": (twins, ROWS),
     "ishigami": (ishigami, 300),
     "sobol_g": (sobol_g, 300),
+    "uncertain": (uncertain, 80),
     "weak_400": (weak_curves, 400),
     "weak_1000": (weak_curves, 1000),
     "weak_400_lots": (partial(weak_curves, lot_size=10), 400),

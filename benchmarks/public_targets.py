@@ -1,16 +1,10 @@
 """Four public tables whose targets are no plain numbers, cross-validated by proper scores.
 
-    python -m benchmarks.public_targets [table ...] [--folds 5] [--max-samples N] [--results DIR]
-
-It needs the `rivals` extra. Fits are appended to a log, so a run goes on where it stopped. Lower
-scores are better. The rivals see categories as indicators, and nothing is tuned for any method.
+It needs the `rivals` extra. Lower scores are better. The rivals see categories as indicators, and
+nothing is tuned for any method.
 """
 
-import argparse
-import time
-import warnings
 from collections.abc import Callable
-from pathlib import Path
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -20,10 +14,10 @@ from sklearn.linear_model import LinearRegression, LogisticRegression
 from sklearn.model_selection import StratifiedKFold
 
 import vrnngp
-from benchmarks import records
+from benchmarks.records import Record
 
 _FOREST = {"n_estimators": 300, "min_samples_leaf": 5, "random_state": 0}
-_DRAWS = 1000
+_DRAWS, _FOLDS = 1000, 3
 
 
 class Fold(NamedTuple):
@@ -204,53 +198,15 @@ STUDIES = {
 }
 
 
-def folds(table: pd.DataFrame, count: int) -> list[Fold]:
-    """Stratified by the event, the class, or whether the target is zero."""
+def score(kind: str, seed: int) -> Record:
+    """Each seed has one fold. They are stratified by the event, the class, or the zeros."""
+    study = STUDIES[kind]
+    table = study.table()
     y = table["y"]
     strata = table["event"] if "event" in table else y if y.nunique() < 10 else y > 0
-    splits = StratifiedKFold(count, shuffle=True, random_state=0).split(table, strata)
-    return [Fold(table.iloc[train], table.iloc[test]) for train, test in splits]
-
-
-def measure(study: Study, method: str, fold: Fold, max_samples: int | None) -> records.Record:
-    began, record = time.process_time(), {}
-    with warnings.catch_warnings(action="ignore"):
-        if method == "vrnngp":
-            settings = study.settings | {"max_samples": max_samples, "progress": False}
-            fit = vrnngp.fit(fold.train, "y", **settings)
-            record = {"converged": fit.converged, "selected": fit.selected}
-            predicted = study.predict(fit, fold)
-        else:
-            predicted = study.rivals[method](fold)
-    return record | {"score": study.score(predicted, fold), "cpu": time.process_time() - began}
-
-
-def main() -> None:
-    parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("tables", nargs="*", default=list(STUDIES), help=", ".join(STUDIES))
-    parser.add_argument("--folds", type=int, default=5)
-    parser.add_argument("--max-samples", type=int)
-    parser.add_argument("--methods", nargs="+", default=["linear", "forest", "vrnngp"])
-    parser.add_argument("--results", type=Path, default=Path("results"))
-    options = parser.parse_args()
-    log, found = options.results / "public_targets.jsonl", []
-    done = records.read(log)
-    for kind in options.tables:
-        for number, fold in enumerate(folds(STUDIES[kind].table(), options.folds)):
-            for method in options.methods:
-                recipe = f"{options.folds} folds" + f", {options.max_samples}" * (
-                    method == "vrnngp"
-                )
-                record = {"kind": kind, "method": method, "fold": number, "recipe": recipe}
-                if records.key(record) not in done:
-                    record |= measure(STUDIES[kind], method, fold, options.max_samples)
-                    records.append(log, record)
-                found.append(done.get(records.key(record), record))
-    scores = pd.DataFrame(found).pivot_table("score", "kind", "method", sort=False)
-    if {"vrnngp", "linear", "forest"} <= set(scores):
-        scores["against the better"] = scores["vrnngp"] / scores[["linear", "forest"]].min(axis=1)
-    print(scores.round(4).to_string())
-
-
-if __name__ == "__main__":
-    main()
+    splits = list(StratifiedKFold(_FOLDS, shuffle=True, random_state=0).split(table, strata))
+    fold = Fold(*(table.iloc[rows] for rows in splits[seed % _FOLDS]))
+    fit = vrnngp.fit(fold.train, "y", seed=seed, max_seconds=120, progress=False, **study.settings)
+    scores = {name: study.score(rival(fold), fold) for name, rival in study.rivals.items()}
+    own = study.score(study.predict(fit, fold), fold)
+    return scores | {"vrnngp": own, "converged": fit.converged}

@@ -1,7 +1,13 @@
 """One JSON line a fit. Runs append to a log, and the reported fits are kept in results.jsonl."""
 
 import json
+import platform
+import re
+import subprocess
 from collections.abc import Iterable
+from contextlib import suppress
+from functools import cache
+from importlib.metadata import version
 from pathlib import Path
 from typing import Any
 
@@ -9,8 +15,27 @@ import numpy as np
 
 Record = dict[str, Any]
 
+ROOT = Path(__file__).parents[1]
 PUBLISHED = Path(__file__).with_name("results.jsonl")
 LOG = "records.jsonl"  # in the folder of --results
+
+
+@cache
+def origin() -> Record:
+    """The last commit that changed the library, and what it runs on."""
+
+    def git(*arguments: str) -> str:
+        command = ["git", *arguments, "--", "vrnngp"]
+        return subprocess.check_output(command, cwd=ROOT, text=True).strip()
+
+    commit, processor = "unknown", platform.processor() or platform.machine()
+    with suppress(OSError, subprocess.CalledProcessError):
+        commit = git("log", "-1", "--format=%h") + "-dirty" * bool(git("status", "--short"))
+    with suppress(OSError, KeyError):
+        cpu = dict(re.findall(r"(.+?)\t+: (.+)", Path("/proc/cpuinfo").read_text()))
+        processor = f"{cpu['model name']} (family {cpu['cpu family']}, model {cpu['model']})"
+    software = f"Python {platform.python_version()} and JAX {version('jax')}"
+    return {"commit": commit, "processor": processor, "software": software}
 
 
 def key(record: Record) -> tuple:

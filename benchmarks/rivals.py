@@ -5,6 +5,7 @@ can be timed apart.
 """
 
 from collections.abc import Callable
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -13,6 +14,7 @@ import pandas as pd
 from benchmarks import log_scores
 from benchmarks.problems import Problem
 from benchmarks.records import Record
+from vrnngp._support.machine import available_cores
 
 Scorer = Callable[[], Record]
 
@@ -22,8 +24,8 @@ def errors(predictions: np.ndarray, problem: Problem) -> Record:
     return {"mse": np.mean(residuals**2), "mad": np.mean(np.abs(residuals))}
 
 
-def dart(problem: Problem, seed: int) -> Scorer:
-    """bartz with the sparse prior, 20 trees and four chains of 2,500 + 2,500 draws.
+def dart(problem: Problem, seed: int, draws: int = 2500) -> Scorer:
+    """bartz with the sparse prior, 20 trees and four chains, with as much burn-in as draws.
 
     Selected: the columns that some tree splits on in over half of the draws.
     """
@@ -36,8 +38,8 @@ def dart(problem: Problem, seed: int) -> Scorer:
         outcome_type="binary" if problem.settings.get("outcome") == "binary" else "continuous",
         sparse=SparseConfig(),
         num_trees=20,
-        n_burn=2500,
-        n_save=2500,
+        n_burn=draws,
+        n_save=draws,
         num_chains=4,
         num_chain_devices=None,
         printevery=None,
@@ -158,8 +160,31 @@ def gpboost(problem: Problem, seed: int) -> Scorer:
     return lambda: errors(center + scale * model.predict(gp_coords_pred=X_test)["mu"], problem)
 
 
+def gpboost_short(problem: Problem, seed: int, rows: int = 10_000) -> Scorer:
+    """The same GP on the first rows, with m = 10 and at most 30 steps of its optimiser.
+
+    It has no selection of its own. Selected: the columns below the widest gap in log range.
+    """
+    from gpboost import GPModel
+
+    X, y = problem.X[:rows], problem.y[:rows]
+    model = GPModel(
+        gp_coords=X.to_numpy(),
+        cov_function="matern_ard",
+        cov_fct_shape=2.5,
+        gp_approx="vecchia",
+        num_neighbors=10,
+        num_parallel_threads=available_cores(),
+        seed=seed,
+    )
+    model.fit(y=((y - y.mean()) / y.std()).to_numpy(), params={"maxit": 30})
+    ranges = pd.Series(np.ravel(model.get_cov_pars())[2:], X.columns).sort_values()
+    return lambda: {"selected": list(ranges.index[: np.diff(np.log(ranges)).argmax() + 1])}
+
+
 METHODS: dict[str, Callable[[Problem, int], Scorer]] = {
     "dart": dart,
+    "dart_short": partial(dart, draws=1000),
     "lasso": lasso,
     "adaptive_lasso": adaptive_lasso,
     "random_forest": random_forest,
@@ -169,6 +194,7 @@ METHODS: dict[str, Callable[[Problem, int], Scorer]] = {
     "bart": bart,
     "bayesian_linear": bayesian_linear,
     "gpboost": gpboost,
+    "gpboost_short": gpboost_short,
     "glm": log_scores.glm,
     "forest_density": log_scores.forest,
     "gpboost_density": log_scores.gpboost,

@@ -1,14 +1,15 @@
-"""Run suites of benchmarks. Each fit is appended to a log, so a stopped run resumes.
+"""Run the benchmarks. Each fit is appended to a log, so a stopped run resumes.
 
-All kinds get their first seed before any gets its second.
+The first seeds of the untimed kinds come first, one fit on each core. Then come the timed kinds,
+one at a time, and then the other seeds, so that a run which is cut short has a like share of each.
 """
 
 import argparse
 import math
-import os
+import multiprocessing
 import time
-import warnings
 from collections.abc import Iterator, Sequence
+from concurrent.futures import ProcessPoolExecutor, as_completed
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -20,14 +21,15 @@ from benchmarks.tables import MissingTableError
 
 GROUPS = {"ours": [*measures.METHODS], "rivals": [*rivals.METHODS]}
 GROUPS["all"] = GROUPS["ours"] + GROUPS["rivals"]
+Task = tuple[Record, Job]  # the fields that identify a record, and the job that fills it
 
 
 @dataclass
 class Options:
     results: Path = Path("results")
-    methods: Sequence[str] = ("ours",)
+    methods: Sequence[str] = ()  # all, but for the rivals' fits that are published
     seeds: int | None = None
-    shard: tuple[int, int] = (0, 1)
+    workers: int = 1
     develop: bool = False
     redo: bool = False
     max_seconds: float | None = None
@@ -37,70 +39,80 @@ class Options:
 
 def run(cases: dict[str, Case], options: Options) -> list[Record]:
     """Do the fits that the log lacks or that failed, and return the records of all that it has."""
-    log, began = options.results / records.LOG, time.time()
-    known, wanted = records.read(log), []
-    with warnings.catch_warnings():
-        warnings.simplefilter("ignore")  # verdicts and checks are in the records
-        for heading, job in schedule(cases, options):
-            record = known.get(records.key(heading))
-            due = options.redo or record is None or "error" in record
-            if due and time.time() - began < 60 * options.minutes:
-                record = heading | jobs.perform(job) | {"run": int(began), "cores": _cores()}
-                records.append(log, record)
-                if options.verbose:
-                    print(describe(record), flush=True)
-            if record:
-                wanted.append(record)
-    return wanted
+    log, deadline = options.results / records.LOG, time.time() + 60 * options.minutes
+    stages, known = schedule(cases, options), {} if options.redo else records.read(log)
+    for tasks in stages:
+        due = [task for task in tasks if "error" in known.get(records.key(task[0]), {"error": 1})]
+        for record in _perform(due, cases, options.workers, deadline):
+            records.append(log, record)
+            if options.verbose:
+                print(describe(record), flush=True)
+    known, wanted = records.read(log), (records.key(h) for tasks in stages for h, _ in tasks)
+    return [known[key] for key in wanted if key in known]
 
 
-def schedule(cases: dict[str, Case], options: Options) -> Iterator[tuple[Record, Job]]:
-    """This shard's jobs, each with the fields that identify its record."""
-    chosen = {method for name in options.methods for method in GROUPS.get(name, [name])}
-    shard, shards = options.shard
-    skipped = set()
-    most = max((count for case in cases.values() for count in case.seeds.values()), default=0)
-    for turn in range(most if options.seeds is None else options.seeds):
-        for position, (kind, case) in enumerate(cases.items()):
-            methods = [
-                name for name, count in case.seeds.items() if name in chosen and turn < count
-            ]
-            if not methods or kind in skipped:
+def schedule(cases: dict[str, Case], options: Options) -> tuple[list[Task], ...]:
+    """The untimed first seeds, the timed fits, and the rest."""
+    published = {} if options.methods else records.read(records.PUBLISHED)
+    first, timed, rest = [], [], []
+    for kind, case in cases.items():
+        try:
+            tasks = list(_tasks(kind, case, options))
+        except MissingTableError as error:
+            print(f"Skipped {kind}: {error}.\n")
+            continue
+        for share, heading, job in tasks:
+            if job.method in rivals.METHODS and records.key(heading) in published and not case.race:
                 continue
-            seed = turn + (0 if options.develop else case.first_seed)
-            try:
-                folds = list(case.folds(seed)) if case.folds else [None]
-            except MissingTableError as error:
-                print(f"Skipped {kind}: {error}.\n")
-                skipped.add(kind)
-                continue
-            for fold, problem in enumerate(folds):
-                if (turn + position + fold) % shards != shard:
-                    continue
-                extra = {"fold": fold, "folds": len(folds)} if len(folds) > 1 else {}
-                extra |= {"recipe": case.recipe} if case.recipe else {}
-                extra |= {"trial": True} if case.trial or seed < case.first_seed else {}
-                for method in methods:
-                    limit = options.max_seconds or case.max_seconds
-                    heading = {"kind": kind, "method": method, "seed": seed} | extra
-                    yield heading, Job(kind, case, method, seed, problem, limit)
+            stage = timed if jobs.is_timed(case, job) else rest if share else first
+            stage.append((share, (heading, job)))
+    stages = (sorted(stage, key=lambda pair: pair[0]) for stage in (first, timed, rest))
+    return tuple([task for _, task in stage] for stage in stages)
+
+
+def _tasks(kind: str, case: Case, options: Options) -> Iterator[tuple[float, Record, Job]]:
+    """Each comes with the share of its kind's seeds that precede it."""
+    chosen = {m for name in options.methods or ["all"] for m in GROUPS.get(name, [name])}
+    counts = {method: count for method, count in case.seeds.items() if method in chosen}
+    most, limit = max(counts.values(), default=0), options.max_seconds or case.max_seconds
+    for turn in range(min(most, options.seeds or most)):
+        seed = turn + (0 if options.develop else case.first_seed)
+        folds = sum(1 for _ in case.folds(seed))
+        for fold in range(folds):
+            extra = {"fold": fold, "folds": folds} if folds > 1 else {}
+            extra |= {"recipe": case.recipe} if case.recipe else {}
+            extra |= {"trial": True} if case.trial or seed < case.first_seed else {}
+            for method in (method for method, count in counts.items() if turn < count):
+                heading = {"kind": kind, "method": method, "seed": seed} | extra
+                yield turn / most, heading, Job(kind, method, seed, fold, limit)
+
+
+def _perform(
+    tasks: list[Task], cases: dict[str, Case], workers: int, deadline: float
+) -> Iterator[Record]:
+    if workers == 1 or any(jobs.is_timed(cases[job.kind], job) for _, job in tasks):
+        for heading, job in tasks:
+            if record := jobs.perform(job, deadline, cases[job.kind]):
+                yield heading | record
+        return
+    context = multiprocessing.get_context("spawn")
+    free = context.SimpleQueue()
+    for worker in range(workers):
+        free.put(jobs.cores()[worker::workers])
+    pool = ProcessPoolExecutor(workers, context, jobs.take_cores, (free,))
+    try:
+        headings = {pool.submit(jobs.perform, job, deadline): heading for heading, job in tasks}
+        for future in as_completed(headings):
+            if record := future.result():
+                yield headings[future] | record
+    finally:
+        pool.shutdown(cancel_futures=True)
 
 
 def describe(record: Record) -> str:
-    hidden = {"kind", "method", "probabilities", "truth", "unclear", "run", "recipe", "columns"}
-    shown = {name: value for name, value in record.items() if name not in hidden}
+    hidden = {"kind", "method", "probabilities", "truth", "unclear", "recipe"}
+    shown = {k: v for k, v in record.items() if k not in hidden | set(records.origin())}
     return f"{record['kind']} {record['method']} {records.line(shown)}"
-
-
-def _cores() -> int | None:
-    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
-
-
-def _shard(text: str) -> tuple[int, int]:
-    index, count = map(int, text.split("/"))
-    if not 0 <= index < count:
-        raise argparse.ArgumentTypeError(f"give 0/{count} to {count - 1}/{count}")
-    return index, count
 
 
 def main(arguments: list[str] | None = None) -> None:
@@ -112,32 +124,30 @@ def main(arguments: list[str] | None = None) -> None:
         argument_default=argparse.SUPPRESS,
     )
     add = parser.add_argument
-    add("suites", nargs="+", metavar="SUITE", help="a suite, or one kind")
-    add("--kinds", nargs="+", help="only these kinds of the suites")
-    add("--methods", nargs="+", choices=[*GROUPS, *GROUPS["all"]], help="ours by default")
+    add("suites", nargs="*", default=[], metavar="SUITE", help="a suite or a kind; by default all")
+    add("--without", nargs="+", default=[], metavar="SUITE", help="leave these out")
+    add(
+        "--methods",
+        nargs="+",
+        choices=[*GROUPS, *GROUPS["all"]],
+        help="by default ours, and the rivals where their fits are not published",
+    )
     add("--seeds", type=int, help="at most this many a kind")
-    add("--shard", type=_shard, help="0/2 and 1/2 each do half of the fits, on half of the cores")
+    add("--workers", type=int, default=len(jobs.cores()), help="for untimed fits; one a core")
     add("--develop", action="store_true", help="seeds from 0, which are never published")
     add("--redo", action="store_true", help="also the fits that the log has")
     add("--max-seconds", type=float, help="for a fit of vrnngp, in place of its kind's limit")
     add("--minutes", type=float, help="start no fit after this long")
     add("--results", type=Path, help="the log's folder, results/ by default")
     given = vars(parser.parse_args(arguments))
-    kinds = [kind for name in given.pop("suites") for kind in SUITES.get(name, [name])]
-    if unknown := set(kinds) - set(CASES):
+    kinds, without = (
+        [kind for name in names for kind in SUITES.get(name, [name])]
+        for names in (given.pop("suites") or SUITES, given.pop("without"))
+    )
+    if unknown := {*kinds, *without} - set(CASES):
         parser.error(f"unknown suites: {', '.join(sorted(unknown))}")
-    only = given.pop("kinds", kinds)
-    if unknown := set(only) - set(kinds):
-        parser.error(f"not in these suites: {', '.join(sorted(unknown))}")
-    cases, options = {kind: CASES[kind] for kind in kinds if kind in only}, Options(**given)
-
-    shard, shards = options.shard
-    if shards > 1 and any(case.processes for case in cases.values()):
-        parser.error("timed cases need the whole machine: run them without --shard")
-    if shards > 1 and hasattr(os, "sched_setaffinity"):
-        cores = sorted(os.sched_getaffinity(0))
-        os.sched_setaffinity(0, cores[shard::shards] or cores)
-    if failed := sum("error" in record for record in run(cases, options)):
+    cases = {kind: CASES[kind] for kind in kinds if kind not in without}
+    if failed := sum("error" in record for record in run(cases, Options(**given))):
         parser.exit(1, f"Fits that failed: {failed}. The next run tries them again.\n")
 
 

@@ -6,4 +6,4 @@ from benchmarks import run
 
 if __name__ == "__main__":
     named = len(sys.argv) > 1 and not sys.argv[1].startswith("-")
-    run.main([*([] if named else ["parts", "speed"]), *sys.argv[1:], "--redo"])
+    run.main([*([] if named else ["parts", "first", "medium", "long"]), *sys.argv[1:], "--redo"])

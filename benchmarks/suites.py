@@ -1,20 +1,22 @@
-"""What there is to run. Suites that share a kind of problem share its fits."""
+"""What there is to run: a case for every figure of docs/benchmarks.md."""
 
 import hashlib
 import json
 import tomllib
 from collections.abc import Callable, Iterable
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import partial
+from importlib import import_module
 from pathlib import Path
 from typing import Any
 
-from benchmarks import corpus, feynman, problems, real, tables
+from benchmarks import commands, corpus, effects, feynman, problems, real, tables, targets
 from benchmarks import measures as m
 from benchmarks.problems import Problem
+from benchmarks.records import ROOT, Record
 from vrnngp import datasets
 
-STUDIES = Path(__file__).parents[1] / "configs" / "studies"
+STUDIES = ROOT / "configs" / "studies"
 FIRST_SEED = 1000  # of reported figures; the seeds below 100 are for development
 # Lower seeds of the family, and of its binary kind, informed priors and moves.
 _FAMILY_SEED, _BINARY_SEED = 2000, 4000
@@ -25,14 +27,15 @@ QUICK_SETTINGS = {"num_warmup": 100, "num_samples": 100}
 class Case:
     """One kind of problem, and what is done with it."""
 
-    folds: Callable[[int], Iterable[Problem]] | None  # by seed; None for a part of the library
+    folds: Callable[[int], Iterable[Any]]  # the problems, by seed
     seeds: dict[str, int]  # by method
     measures: tuple[m.Measure, ...] = ()
-    once: tuple[m.Measure, ...] = ()  # taken on the first seed only, before the others
+    work: Callable[[int], Record] | None = None  # by seed, in place of a fit and its measures
     max_seconds: float | None = 120
     settings: dict[str, dict[str, Any]] = field(default_factory=dict)  # by method
-    processes: int = 0  # fresh ones, one after the other, that share an empty cache
+    processes: int = 0  # timed: fresh ones, one after the other, that share an empty cache
     primed: bool = False  # their cache holds what the fit of one other table left
+    race: bool = False  # the rivals' times count, so every run measures them again
     first_seed: int = FIRST_SEED
     recipe: str | None = None
     trial: bool = False  # its records are never published
@@ -65,59 +68,54 @@ def study(
     )
 
 
-def _simulated(kind: str, seeds: dict[str, int], *measures: m.Measure, **more: Any) -> Case:
+def _published_studies() -> dict[str, Case]:
+    """A config's [page] gives the seeds of each method that the page shows."""
+    pages = {path: tomllib.loads(path.read_text()).get("page") for path in STUDIES.glob("*.toml")}
+    return {p.stem: replace(study(p), seeds=pages[p]) for p in sorted(pages) if pages[p]}
+
+
+def _case(make: Callable[[int], Any], seeds: int, *measures: m.Measure, **more: Any) -> Case:
+    """``others`` names further methods, which get as many seeds."""
+    methods = dict.fromkeys(["default", *more.pop("others", ())], seeds)
+    return Case(lambda seed: [make(seed)], methods, measures, **more)
+
+
+def _simulated(kind: str, seeds: int, *measures: m.Measure, **more: Any) -> Case:
     first = _BINARY_SEED if kind == "binary" else _FAMILY_SEED
-    return Case(lambda seed: [problems.make(kind, seed)], seeds, measures, first_seed=first, **more)
+    return _case(partial(problems.make, kind), seeds, *measures, first_seed=first, **more)
 
 
-def _feynman(ratio: int) -> Case:
+def _work(name: str, seeds: int, *arguments: str, **more: Any) -> Case:
+    """The module is imported late, as it may load JAX or a rival."""
+    module, function = f"benchmarks.{name}".rsplit(".", 1)
+
+    def work(seed: int) -> Record:
+        return getattr(import_module(module), function)(*arguments, seed)
+
+    return _case(lambda seed: None, seeds, work=work, **more)
+
+
+def _feynman(seed: int) -> Problem:
     """Each seed has its own equation."""
-
-    def folds(seed: int) -> list[Problem]:
-        equations = feynman.equations(develop=seed < FIRST_SEED)
-        return [feynman.make(equations.iloc[seed % FIRST_SEED % len(equations)], ratio, seed)]
-
-    return Case(folds, dict.fromkeys(["default", "dart"], feynman.NUM_REPORT), max_seconds=180)
-
-
-def _decoys(name: str) -> Case:
-    return Case(lambda seed: [real.with_decoys(name, 2, seed)], {"default": 3})
+    equations = feynman.equations(develop=seed < FIRST_SEED)
+    return feynman.make(equations.iloc[seed % FIRST_SEED % len(equations)], 1, seed)
 
 
 def _held_out(name: str, rivals: list[str], *measures: m.Measure, **split: Any) -> Case:
     seeds = dict.fromkeys(["default", *rivals], 1)
     return Case(
-        lambda seed: tables.divide(real.load(name), seed, **split), seeds, measures, max_seconds=600
+        lambda seed: tables.divide(real.load(name), seed, **split), seeds, measures, max_seconds=300
     )
 
 
-def _paper(load: Callable[[int], Problem]) -> Case:
-    return Case(lambda seed: [load(seed)], {"paper": 10}, max_seconds=180)
-
-
-def _timed(load: Callable[[int], Problem], max_seconds: float, processes: int = 1) -> Case:
-    return Case(
-        lambda seed: [load(seed)], {"default": 1}, max_seconds=max_seconds, processes=processes
-    )
-
-
-def _of_corpus(name: str) -> Case:
-    return Case(
-        lambda seed: [corpus.make(name, seed)],
-        dict.fromkeys(["default", *CORPUS_RIVALS], 1),
-        (m.errors,),
-        max_seconds=60,
-        processes=1,
-        primed=True,
-    )
+def _timed(make: Callable[[int], Any], limit: float, *measures: m.Measure, **more: Any) -> Case:
+    return _case(make, 1, *measures, max_seconds=limit, **{"processes": 1} | more)
 
 
 def _friedman(n: int, d: int) -> Callable[[int], Problem]:
     return lambda seed: tables.whole(*datasets.friedman(n, d, seed=seed))
 
 
-_THREE = {"default": 10, "released": 10, "dart": 10}
-_ONE = {"default": 1}
 ODD = (
     "slipped_decimals",
     "sentinel",
@@ -126,70 +124,102 @@ ODD = (
     "lognormal",
     "lognormal_inputs",
 )
-NOISE = ("skewed_noise", "heavy_noise")
-DISCRETE = ("binary", "poisson", "negative_binomial")
-DEPENDENT = ("lots", "drift")
-LARGE = ("clean_10000", "outliers_10000", "binary_10000", "lots_10000", "drift_5000")
-DECOYED = ("bodyfat", "concrete", "energy", "autompg", "airfoil", "ccpp", "pima", "biochemists")
-SCORED, SCORERS = ("pima", "biochemists", "dietox"), ["glm", "forest_density", "gpboost_density"]
-MESSY, TREES = ("nhanes", "ames", "airquality"), ["random_forest", "boosting"]
-WEAK = {"weak_400": 3, "weak_400_lots": 3, "weak_1000": 2, "weak_1000_lots": 2}  # seeds
+SCORERS = ["glm", "forest_density", "gpboost_density"]
 CORPUS_RIVALS = ("lasso", "random_forest", "boosting", "catboost")
-PARTS = ("density", "search", "search_loss", "prior_effect", "sweep_default", "sweep_paper")
+_LONG_RIVALS = ("dart_short", "gpboost_short")
+_WEAK = {"weak_400": 3, "weak_400_lots": 3, "weak_1000": 2, "weak_1000_lots": 2}  # seeds
+_FEWER = ("plain", "mostly_zeros", "two_part", "classes")
+_DART: dict[str, Any] = {"others": ["dart"]}
+_UNTOLD = {"others": ["dart", "untold"], "settings": {"untold": {"max_seconds": 20}}}
 
-CASES: dict[str, Case] = {
-    "clean": _simulated(
-        "clean", _THREE | {"default": 20}, m.coverage, m.checks, m.contrasts, once=(m.report,)
-    ),
-    **{kind: _simulated(kind, _THREE, m.coverage) for kind in ODD},
-    **{kind: _simulated(kind, _THREE) for kind in NOISE},
-    **{kind: _simulated(kind, {"default": 10, "dart": 10}, max_seconds=300) for kind in DISCRETE},
-    **{k: _simulated(k, {"default": 10, "untold": 10, "dart": 10}, m.checks) for k in DEPENDENT},
-    "gaps": _simulated("gaps", {"default": 10}, m.coverage),
-    "twins": _simulated("twins", {"default": 10}, m.credible_sets),
-    "ishigami": _simulated("ishigami", {"default": 3}, m.importance, m.interactions),
-    "sobol_g": _simulated("sobol_g", {"default": 3}, m.importance, m.interactions),
-    "clean_10000": _simulated("clean_10000", _ONE, once=(m.report,), max_seconds=600),
-    **{kind: _simulated(kind, _ONE, max_seconds=600) for kind in LARGE[1:]},
-    **{f"{name}_decoys": _decoys(name) for name in DECOYED},
-    **{name: _held_out(name, SCORERS, m.log_score, folds=5) for name in SCORED},
-    **{name: _held_out(name, TREES, m.errors, share=0.2) for name in MESSY},
-    **{f"corpus_{name}": _of_corpus(name) for name in corpus.TABLES},
-    **{kind: _simulated(kind, {"default": n}, m.against_exact) for kind, n in WEAK.items()},
-    "niehs2": Case(lambda seed: [real.load("niehs2")], _ONE, (m.against_exact,)),
-    "paper_pepelyshev": _paper(lambda seed: tables.whole(*datasets.pepelyshev(seed=seed))),
-    "paper_sine": _paper(lambda seed: tables.whole(*datasets.sine(seed=seed))),
-    "paper_bodyfat": _paper(lambda seed: real.load("bodyfat")),
-    "feynman_1": _feynman(1),
-    "feynman_10": _feynman(10),
-    "fit_100": _timed(_friedman(100, 20), 120, processes=2),
-    "fit_eyedata": _timed(lambda seed: real.load("eyedata"), 180),
-    "fit_nhanes": _timed(partial(real.with_decoys, "nhanes", 1), 180),
-    "fit_ames": _timed(partial(real.with_decoys, "ames", 1), 240),
-    "fit_wide": _timed(_friedman(300, 1000), 240),
-    "fit_10000": _timed(_friedman(10_000, 50), 400),
-    "fit_5000_wide": _timed(_friedman(5000, 1000), 600),
-    "fit_100000": _timed(_friedman(100_000, 20), 1500),
-    "fit_1000000": _timed(_friedman(1_000_000, 20), 5400),
-    **{part: Case(None, _ONE, processes=1) for part in PARTS},
-    **{path.stem: study(path) for path in sorted(STUDIES.glob("*.toml"))},
+# Timed kinds run in this order.
+_SUITES: dict[str, dict[str, Case]] = {
+    "first": {
+        "example": _work("commands.example", 1, processes=1),
+        "fit_100": _timed(_friedman(100, 20), 120, processes=2),
+        "fit_later": _timed(_friedman(250, 40), 120, processes=2, primed=True),
+    },
+    "long": {
+        "fit_10000": _timed(_friedman(10_000, 50), 180),
+        "fit_100000": _timed(_friedman(100_000, 20), 300, others=_LONG_RIVALS, race=True),
+        "faint_100000": _simulated("faint_100000", 1, max_seconds=360, processes=1),
+        "binary_10000": _simulated("binary_10000", 1, max_seconds=180, processes=1),
+        "lots_10000": _simulated("lots_10000", 1, max_seconds=180, processes=1),
+        "command_line": _timed(
+            lambda seed: tables.data_file(commands.AIR_QUALITY), 240, work=commands.air_quality
+        ),
+    },
+    "corpus": {
+        f"corpus_{name}": _timed(
+            partial(corpus.make, name), 60, m.errors, others=CORPUS_RIVALS, primed=True
+        )
+        for name in corpus.TABLES
+    },
+    "medium": {
+        "fit_1000": _timed(_friedman(1000, 20), 120),
+        "fit_wide": _timed(_friedman(300, 1000), 120),
+        "fit_concrete": _timed(lambda seed: real.load("concrete"), 120),
+        "fit_ames": _timed(lambda seed: real.load("ames"), 330),
+    },
+    "million": {"fit_1000000": _timed(_friedman(1_000_000, 20), 1200)},
+    "parts": {
+        "density": _work("parts.density", 1, processes=1),
+        "search": _work("parts.search", 1, processes=1),
+        "shapes": _work("shapes.held", 1, processes=1, primed=True),
+        "search_loss": _work("approximations.search_loss", 1),
+        "prior_effect": _work("approximations.prior_effect", 1),
+    },
+    "family": {
+        "clean": _simulated("clean", 10, m.coverage, m.checks, m.contrasts, **_DART),
+        **{kind: _simulated(kind, 5, m.coverage, **_DART) for kind in ODD},
+        **{kind: _simulated(kind, 5, **_DART) for kind in ("skewed_noise", "heavy_noise")},
+        "binary": replace(  # ten after the one that compiles
+            _simulated("binary", 1), seeds={"default": 11, "dart": 10}
+        ),
+        **{kind: _simulated(kind, 3, **_DART) for kind in ("poisson", "negative_binomial")},
+        **{kind: _simulated(kind, 3, m.checks, **_UNTOLD) for kind in ("lots", "drift")},
+        "gaps": _simulated("gaps", 5, m.coverage),
+    },
+    "trust": {
+        "uncertain": _simulated("uncertain", 60, max_seconds=60),
+        "twins": _simulated("twins", 3, m.credible_sets),
+        **{k: _simulated(k, 1, m.importance, m.interactions) for k in ("ishigami", "sobol_g")},
+    },
+    "weak": {
+        **{kind: _simulated(kind, seeds, m.against_exact) for kind, seeds in _WEAK.items()},
+        "niehs2": _case(lambda seed: real.load("niehs2"), 1, m.against_exact),
+    },
+    "targets": {
+        **{
+            kind: _case(partial(targets.make, kind), 5 if kind in _FEWER else 10, targets.intervals)
+            for kind in targets.KINDS
+        },
+        "false_bounds": _work("targets.false_bounds", 1),
+    },
+    "public": {
+        f"public_{kind}": _work("public_targets.score", 3, kind)
+        for kind in ("lifetimes", "ratings", "classes", "zeros")
+    },
+    "feynman": {"feynman": _case(_feynman, feynman.NUM_REPORT, race=True, **_DART)},
+    "effects": {"effects": _case(effects.make, 40, effects.truthfulness, max_seconds=60)},
+    "decisions": {
+        **{
+            f"best_{surface}": _work("decisions.recommendation", 10, surface)
+            for surface in ("branin", "hartmann", "friedman")
+        },
+        "explore": _work("decisions.exploration", 10),
+        "contributions": _work("decisions.contributions", 1),
+        "sensitivity": _work("decisions.sensitivity", 2),
+        "waiting": _work("decisions.waiting", 1),
+    },
+    "studies": _published_studies(),
+    "held_out": {
+        **{k: _held_out(k, SCORERS, m.log_score, folds=5) for k in ("pima", "biochemists")},
+        **{
+            name: _held_out(name, ["random_forest", "boosting"], m.errors, share=0.2)
+            for name in ("nhanes", "airquality")
+        },
+    },
 }
-
-SUITES: dict[str, tuple[str, ...]] = {
-    "robust": ("clean", *ODD, *NOISE),
-    "outcomes": (*DISCRETE, *DEPENDENT, "gaps"),
-    "drivers": ("clean", "twins", "ishigami", "sobol_g", "friedman"),
-    "decoys": tuple(f"{name}_decoys" for name in DECOYED),
-    "corpus": tuple(f"corpus_{name}" for name in corpus.TABLES),
-    "weak": (*WEAK, "niehs2"),
-    "scores": SCORED,
-    "messy": MESSY,
-    "large": LARGE,
-    "feynman": ("feynman_1", "feynman_10"),
-    "tidy": ("pepelyshev", "sine", "friedman", "product", "bodyfat", "concrete"),
-    "paper": ("paper_pepelyshev", "paper_sine", "paper_bodyfat"),
-    "speed": tuple(kind for kind in CASES if kind.startswith("fit_") and kind != "fit_1000000"),
-    "million": ("fit_1000000",),
-    "parts": PARTS,
-    "studies": tuple(path.stem for path in sorted(STUDIES.glob("*.toml"))),
-}
+CASES = {kind: case for suite in _SUITES.values() for kind, case in suite.items()}
+SUITES = {name: tuple(suite) for name, suite in _SUITES.items()}

@@ -89,6 +89,6 @@ def divide(
     units = pd.factorize(X[groups])[0] if groups else np.arange(len(y))
     order = np.random.default_rng(seed).permutation(units.max() + 1)
     parts = np.array_split(order, folds) if folds else [order[: round(len(order) * share)]]
-    for fold, part in enumerate(parts):
+    for part in parts:
         test = np.isin(units, part)
-        yield replace(problem, X=X[~test], y=y[~test], X_test=X[test], y_test=y[test], fold=fold)
+        yield replace(problem, X=X[~test], y=y[~test], X_test=X[test], y_test=y[test])

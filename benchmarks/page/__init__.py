@@ -1,26 +1,35 @@
 """docs/benchmarks.md and the README's headline figures, from the published records."""
 
 import re
+from collections import Counter
 from pathlib import Path
 from string import Template
 
 from benchmarks import records, suites
-from benchmarks.page import prediction, real_tables, selection, speed
+from benchmarks.page import decisions, prediction, real_tables, selection, speed
 from benchmarks.page.results import Results, duration
+from benchmarks.records import ROOT
 
-ROOT = Path(__file__).parents[2]
 _TABLES = [
     real_tables.corpus,
     real_tables.weak,
     selection.awkward,
+    selection.targets,
     selection.reliability,
     selection.trust,
     selection.feynman,
     prediction.errors,
     prediction.log_scores,
+    prediction.public_targets,
     prediction.paper,
+    decisions.effects,
+    decisions.recommendations,
+    decisions.decisions,
+    decisions.waiting,
     speed.whole_fits,
-    speed.large,
+    speed.long_rivals,
+    speed.compiling,
+    speed.shapes,
     speed.parts,
 ]
 _HEADLINES = re.compile(r"(?<=<!-- figures -->\n).*?(?=<!-- end of figures -->)", re.DOTALL)
@@ -28,7 +37,7 @@ _HEADLINES = re.compile(r"(?<=<!-- figures -->\n).*?(?=<!-- end of figures -->)"
 
 def documents() -> dict[Path, str]:
     """What the generated files should hold."""
-    results = Results(records.read(records.PUBLISHED).values())
+    results = Results(list(records.read(records.PUBLISHED).values()))
     readme = (ROOT / "README.md").read_text("utf-8")
     return {
         ROOT / "docs" / "benchmarks.md": render(results),
@@ -38,11 +47,22 @@ def documents() -> dict[Path, str]:
 
 def render(results: Results) -> str:
     template = Template(Path(__file__).with_name("template.md").read_text("utf-8"))
-    failed = ", ".join(f"{count} of `{kind}`" for kind, count in sorted(results.failed.items()))
-    failures = (
-        f"\n- Fits that raised an error lack some or all figures: {failed}." if failed else ""
-    )
-    return template.substitute({t.__name__: t(results) for t in _TABLES}, failures=failures)
+    return template.substitute({t.__name__: t(results) for t in [*_TABLES, origin]})
+
+
+def origin(results: Results) -> str:
+    if not results.own:
+        return "No run is published."
+    runs = Counter((r["commit"], r["processor"], r["software"]) for r in results.own)
+    cores = max(record["cores"] for record in results.own)
+    lines = [
+        f"{count:,} records of vrnngp are from the library at commit `{commit}`, under {software},"
+        f"\non {cores} cores: {processor}."
+        for (commit, processor, software), count in runs.most_common()
+    ]
+    if failed := ", ".join(f"{n} of `{kind}`" for kind, n in sorted(results.failed.items())):
+        lines.append(f"Fits that raised an error lack some or all figures: {failed}.")
+    return "\n".join(lines)
 
 
 def headlines(results: Results) -> str:
@@ -55,25 +75,22 @@ def headlines(results: Results) -> str:
     if own:
         rival = f"\n  DART, a tree method, selects {pair(dart)}." if dart else ""
         lines.append(
-            f"On {len(own)} simulated tables with outliers or skew, version 0.2 selects "
-            f"{pair(own)}.{rival}"
+            f"On {len(own)} simulated tables with outliers or skew, it selects {pair(own)}.{rival}"
         )
-    own, dart = (results.fits(suites.SUITES["feynman"], method=m) for m in ("default", "dart"))
-    dart = [r for r in dart if (r["kind"], r["seed"]) in {(o["kind"], o["seed"]) for o in own}]
+    own, dart = (results.fits("feynman", method=name) for name in ("default", "dart"))
     if own and dart:
         lines.append(
-            f"On {len(own)} tables from physical laws, with 50 inert columns for each driver, its "
+            f"On {len(own)} noisy tables from physical laws, with 50 inert columns a driver, its "
             f"F1 score is {selection.f1(own):.2f}\n  and DART's {selection.f1(dart):.2f}."
         )
-    sizes = {"fit_100": "100 rows", "fit_10000": "10,000", "fit_100000": "100,000"}
+    sizes = {"fit_100": "100 rows", "fit_10000": "10,000 rows", "fit_100000": "100,000 rows"}
+    sizes["fit_1000000"] = "a million rows"
     times = [
         f"{duration(fit['seconds'])} for {size}"
         for kind, size in sizes.items()
         for fit in results.fits(kind)
-        if fit["converged"]
+        if fit["converged"] and speed.is_right(fit) and not speed.stopped(fit)
     ]
     if times:
-        lines.append(
-            f"On two cores, with compilation, a first fit of 0.2 takes {', '.join(times)}."
-        )
+        lines.append(f"On two cores, with compilation, a first fit takes {', '.join(times)}.")
     return "".join(f"- {line}\n" for line in lines)

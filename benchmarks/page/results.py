@@ -6,6 +6,7 @@ from collections.abc import Iterable
 import numpy as np
 import pandas as pd
 
+from benchmarks.measures import METHODS
 from benchmarks.records import Record
 from benchmarks.report import markdown
 
@@ -13,12 +14,13 @@ MISSING = "–"  # noqa: RUF001
 
 
 class Results:
-    """The records of single fits, and the summaries of runs whose fits were not kept."""
+    """The published records."""
 
-    def __init__(self, records: Iterable[Record]) -> None:
-        records = list(records)
-        self._summaries = {(r["kind"], r["method"]): r for r in records if r.get("summary")}
-        self._fits = [record for record in records if not record.get("summary")]
+    def __init__(self, records: list[Record]) -> None:
+        self.own = [record for record in records if record["method"] in METHODS]
+        done = {(record["kind"], record["seed"]) for record in self.own}
+        # A rival is shown only on the tables that vrnngp has been run on.
+        self._fits = [record for record in records if (record["kind"], record["seed"]) in done]
         self.failed = Counter(record["kind"] for record in self._fits if "error" in record)
 
     def fits(
@@ -30,17 +32,10 @@ class Results:
         folds = Counter((r["kind"], r["seed"]) for r in own)
         return [r for r in own if folds[r["kind"], r["seed"]] == r.get("folds", 1)]
 
-    def summary(self, kind: str, method: str) -> Record:
-        return self._summaries.get((kind, method), {})
-
-    def part(self, kind: str, field: str) -> Record:
-        """The measurement of a part of the library, or else its summary."""
-        return next(iter(self.fits(kind, field)), self.summary(kind, "default"))
-
     def errors(self, kind: str, method: str = "default") -> Record:
-        """The mean squared error over seeds and the median time, or else their summary."""
+        """The mean squared error over seeds and the median time."""
         if not (fits := self.fits(kind, "mse", method)):
-            return self.summary(kind, method)
+            return {}
         by_seed = pd.DataFrame(fits).groupby("seed")["mse"].mean()
         figures = {"seeds": len(by_seed), "mse": by_seed.mean(), "seconds": median(fits, "cpu")}
         return figures | ({"mse_error": by_seed.sem()} if len(by_seed) > 1 else {})
@@ -63,6 +58,12 @@ def duration(seconds: float | None) -> str:
     if seconds is None:
         return MISSING
     return f"{seconds:,.0f} s" if seconds >= 10 else f"{seconds:.2g} s"
+
+
+def times(fits: list[Record]) -> str:
+    """The median and the longest, without the first seed, whose fit may compile."""
+    later = [fit["cpu"] for fit in sorted(fits, key=lambda fit: fit["seed"])[1:]]
+    return f"{duration(np.median(later))} / {duration(max(later))}" if later else MISSING
 
 
 def table(header: list[str], rows: Iterable[list[str]]) -> str:

@@ -4,8 +4,7 @@ from itertools import pairwise
 
 import numpy as np
 
-from benchmarks import suites
-from benchmarks.page.results import MISSING, Results, duration, mean, median, table, tally
+from benchmarks.page.results import MISSING, Results, duration, mean, median, table, tally, times
 from benchmarks.records import Record
 
 LABELS = {
@@ -25,7 +24,21 @@ LABELS = {
     "skewed_noise": "No driver, skewed noise",
     "heavy_noise": "No driver, t noise",
 }
-_BINS = (0, 0.1, 0.5, 0.9, 1)
+_TARGETS = {
+    "plain": "A plain number",
+    "capped": "40% capped",
+    "below_limit": "40% below a detection limit",
+    "lifetimes": "Lifetimes, 40% censored",
+    "proportions": "Proportions",
+    "ratings": "Five ratings",
+    "exposure": "Counts with an exposure",
+    "crossed": "Two crossed factors",
+    "mostly_zeros": "85% zeros",
+    "two_part": "Two parts",
+    "classes": "Three classes",
+}
+_HEADER = ["vrnngp", "90% intervals cover", "Converged", "Median / longest time"]
+_BINS = (0, 0.1, 0.3, 0.5, 0.7, 0.9, 1)
 
 
 def found(fits: list[Record]) -> float:
@@ -56,73 +69,65 @@ def score(fits: list[Record]) -> str:
     return f"{drivers} / {inert(fits):.1f} ({len(fits)})"
 
 
+def _cells(results: Results, kind: str) -> list[str]:
+    own, covered = results.fits(kind), results.fits(kind, "coverage")
+    coverage = f"{mean(covered, 'coverage'):.0%}" if covered else MISSING
+    return [score(own), coverage, tally(fit["converged"] for fit in own), times(own)]
+
+
 def awkward(results: Results) -> str:
-    rows = []
-    for kind, label in LABELS.items():
-        own, covered = results.fits(kind), results.fits(kind, "coverage")
-        others = (results.fits(kind, method=method) for method in ("released", "dart"))
-        coverage = f"{mean(covered, 'coverage'):.0%}" if covered else MISSING
-        converged = tally(fit["converged"] for fit in own)
-        rows.append([label, score(own), coverage, converged, *map(score, others)])
-    return table(["Table", "vrnngp", "90% intervals cover", "Converged", "0.1 model", "DART"], rows)
+    rows = [
+        [label, *_cells(results, kind), score(results.fits(kind, method="dart"))]
+        for kind, label in LABELS.items()
+    ]
+    return table(["Table", *_HEADER, "DART"], rows)
+
+
+def targets(results: Results) -> str:
+    rows = [[label, *_cells(results, kind)] for kind, label in _TARGETS.items()]
+    lines = [table(["Target", *_HEADER], rows)]
+    if fits := results.fits(_TARGETS, "off_scale"):
+        off = sum(fit["off_scale"] for fit in fits)
+        lines.append(f"Predictions and bounds off the target's scale: {off}, in {len(fits)} fits.")
+    for r in results.fits("false_bounds", "rounded"):
+        lines.append(
+            f"Of {r['tables']} targets without bounds, it infers bounds on {r['clean']}, and on "
+            f"{r['rounded']} once they are rounded."
+        )
+    return "\n\n".join(lines)
 
 
 def reliability(results: Results) -> str:
-    counts, drivers = np.zeros((2, len(_BINS) - 1), int)
-    for fit in results.fits(suites.ODD):
+    counts, sums, drivers = np.zeros((3, len(_BINS) - 1))
+    for fit in (fits := results.fits("uncertain")):
         listed = fit["probabilities"]
         everything = [*listed.values(), *[0] * (fit["columns"] - len(listed))]
         counts += np.histogram(everything, _BINS)[0]
+        sums += np.histogram(everything, _BINS, weights=everything)[0]
         drivers += np.histogram([listed.get(name, 0) for name in fit["truth"]], _BINS)[0]
     rows = [
-        [f"{low} to {high}", f"{count:,}", f"{true / count:.1%}"]
-        for (low, high), count, true in zip(pairwise(_BINS), counts, drivers, strict=True)
+        [f"{low} to {high}", f"{count:,.0f}", f"{total / count:.0%}", f"{true / count:.0%}"]
+        for (low, high), count, total, true in zip(
+            pairwise(_BINS), counts, sums, drivers, strict=True
+        )
         if count
     ]
-    return table(["Probability", "Columns", "Drivers among them"], rows)
+    converged = f"\n\n{tally(fit['converged'] for fit in fits)} fits converged." * bool(fits)
+    return table(["Probability", "Columns", "Their mean", "Drivers among them"], rows) + converged
 
 
 def feynman(results: Results) -> str:
     rows = []
-    for ratio in (1, 10):
-        own, dart = (results.fits(f"feynman_{ratio}", method=name) for name in ("default", "dart"))
-        if own:  # the same equations for both
-            dart = [fit for fit in dart if fit["seed"] in {other["seed"] for other in own}]
-        for label, fits in {"vrnngp": own, "DART": dart}.items():
-            if fits:
-                figures = [f"{f1(fits):.3f}", f"{found(fits):.0%}", f"{inert(fits):.2f}"]
-                converged = tally(fit["converged"] for fit in fits if "converged" in fit)
-                time = duration(median(fits, "cpu"))
-                rows.append([str(ratio), label, str(len(fits)), *figures, time, converged])
-    header = ["Signal to noise", "Method", "Equations", "F1", "Found", "Inert", "CPU time"]
-    return table([*header, "Converged"], rows) + _time_ratio(results)
-
-
-def _time_ratio(results: Results) -> str:
-    own, dart = (
-        {
-            (r["kind"], r["seed"], r["run"]): r
-            for r in results.fits(suites.SUITES["feynman"], "run", m)
-        }
-        for m in ("default", "dart")
-    )
-    if not (shared := own.keys() & dart.keys()):
-        return ""
-    ours, theirs = (median([fits[key] for key in shared], "seconds") for fits in (own, dart))
-    return (
-        f"\n\nSide by side in one run, on {len(shared)} of these tables, vrnngp's median time was "
-        f"{ours / theirs:.1f} times DART's."
-    )
+    for label, method in {"vrnngp": "default", "DART": "dart"}.items():
+        if fits := results.fits("feynman", method=method):
+            figures = [f"{f1(fits):.3f}", f"{found(fits):.0%}", f"{inert(fits):.2f}"]
+            converged = tally(fit["converged"] for fit in fits if "converged" in fit)
+            rows.append([label, str(len(fits)), *figures, duration(median(fits, "cpu")), converged])
+    return table(["Method", "Equations", "F1", "Found", "Inert", "Time", "Converged"], rows)
 
 
 def trust(results: Results) -> str:
     rows = []
-    if fits := results.fits(suites.SUITES["decoys"], "decoys"):
-        tables = len({fit["kind"] for fit in fits})
-        result = f"{mean(fits, 'decoys'):.2f} a fit ({len(fits)} fits of {tables} tables)"
-        rows.append(
-            ["Decoys selected: real tables with two shuffled copies of each column", result]
-        )
     for kind, method, label in [
         ("lots", "untold", "lots that it is not told of"),
         ("drift", "untold", "drift that it is not told of"),
@@ -130,11 +135,10 @@ def trust(results: Results) -> str:
     ]:
         fits = results.fits(kind, "failed_checks", method)
         rows.append([f"A check fails on {label}", tally(fit["failed_checks"] for fit in fits)])
-    for kind, label in {"seeds": "", "seeds_correlated": ", with twins"}.items():
-        fits = results.fits(kind, "seed_gap")
-        if gaps := [fit["seed_gap"] for fit in fits if fit["seed_gap"] is not None]:
-            question = f"Largest change in a probability with another seed{label}"
-            rows.append([question, f"{max(gaps):.2f} ({len(gaps)})"])
+    fits = results.fits("seeds_correlated", "seed_gap")
+    if gaps := [fit["seed_gap"] for fit in fits if fit["seed_gap"] is not None]:
+        question = "Largest change in a probability with another seed, with twins"
+        rows.append([question, f"{max(gaps):.2f} ({len(gaps)})"])
     return table(["Test", "Result"], rows + _explanations(results))
 
 

@@ -1,5 +1,8 @@
 """The runner and the page, with a rival that costs nothing."""
 
+import subprocess
+import sys
+
 import pytest
 
 from benchmarks import page, records, rivals, run
@@ -21,8 +24,14 @@ def calls(monkeypatch):
     return seeds
 
 
+def ours(kind, seed=2000, **fields):
+    heading = {"kind": kind, "method": "default", "seed": seed, "cores": 2, "cpu": 1}
+    return heading | records.origin() | {"converged": True} | fields
+
+
 def go(folder, *options):
-    run.main(["clean", "sentinel", "--methods", "dart", "--results", str(folder), *options])
+    options = "--methods", "dart", "--workers", "1", "--results", str(folder), *options
+    run.main(["lognormal", "sentinel", *options])
     return list(records.read(folder / records.LOG).values())
 
 
@@ -33,17 +42,33 @@ def test_seeds_go_outermost_and_only_a_failed_fit_is_repeated(tmp_path, calls):
     done = go(tmp_path, "--seeds", "3")
     assert calls[6:] == [2001]
     assert len(done) == 6 and not any("error" in record for record in done)
-    assert "| One -999 | – | – | – | – | 75% / 1.0 (3) |" in page.render(Results(done))  # noqa: RUF001
+    own = ours("sentinel", truth=["x1"], selected=["x1"])
+    text = page.render(Results([*done, own]))
+    assert "| 75% / 1.0 (1) |" in text and "Lognormal target" not in text
 
 
-def test_shards_divide_the_fits():
-    def keys(shard):
-        jobs = run.schedule({k: run.CASES[k] for k in ("sine", "lots")}, run.Options(shard=shard))
-        return [records.key(heading) for heading, _ in jobs]
+def test_no_fit_starts_after_the_time_is_up(tmp_path, calls):
+    assert go(tmp_path, "--minutes", "0") == calls == []
 
-    first, second = keys((0, 2)), keys((1, 2))
-    assert len(first) == len(second)
-    assert sorted(first + second, key=str) == sorted(keys((0, 1)), key=str)
+
+def test_first_seeds_then_timed_fits_then_the_rest_in_proportion():
+    cases = {kind: run.CASES[kind] for kind in ("fit_100", "clean", "sentinel")}
+    stages = run.schedule(cases, run.Options())
+    first, timed, rest = ([(job.kind, job.seed) for _, job in tasks] for tasks in stages)
+    assert first == [("clean", 2000), ("sentinel", 2000)]  # DART's fits are published
+    assert timed == [("fit_100", 1000)]
+    assert rest[:3] == [("clean", 2001), ("clean", 2002), ("sentinel", 2001)]
+
+
+def test_workers_share_the_fits(tmp_path):
+    options = run.Options(tmp_path, ["lasso"], seeds=1, workers=2)
+    done = run.run({"sine": run.CASES["sine"]}, options)
+    assert [record["fold"] for record in done if "mse" in record] == list(range(5))
+
+
+def test_a_timed_fit_has_yet_to_import_jax():
+    code = "import sys, benchmarks.jobs; sys.exit('jax' in sys.modules)"
+    subprocess.run([sys.executable, "-c", code], cwd=records.ROOT, check=True)
 
 
 def test_development_seeds_are_not_published(tmp_path, calls):
@@ -65,10 +90,17 @@ def test_a_seed_counts_once_all_its_folds_are_done():
 
 
 def test_reliability_counts_the_columns_that_a_record_leaves_out():
-    record = {"kind": "t_noise", "method": "default", "seed": 2000, "converged": True}
-    record |= {"columns": 20, "truth": ["x1", "x2"], "selected": ["x1", "x7"]}
-    text = page.render(Results([record | {"probabilities": {"x1": 1.0, "x7": 0.95}}]))
-    assert "| 0 to 0.1 | 18 | 5.6% |\n| 0.9 to 1 | 2 | 50.0% |" in text
+    record = ours("uncertain", columns=20, truth=["x1", "x2"], selected=["x1", "x7"])
+    text = page.render(Results([record | {"probabilities": {"x1": 1.0, "x7": 0.9}}]))
+    assert "| 0 to 0.1 | 18 | 0% | 6% |\n| 0.9 to 1 | 2 | 95% | 50% |" in text
+
+
+@pytest.mark.parametrize(
+    "fault", [{}, {"limit": 50}, {"converged": False}, {"selected": ["x1", "x2"]}]
+)
+def test_only_a_finished_and_right_fit_makes_a_headline(fault):
+    record = ours("fit_10000", seconds=50, limit=180, truth=["x1"], selected=["x1"])
+    assert ("50 s" in page.headlines(Results([record | fault]))) == (not fault)
 
 
 def test_the_pages_match_the_published_records():
