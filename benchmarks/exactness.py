@@ -12,7 +12,7 @@ from vrnngp._model.solvers.exact import ExactSolver
 from vrnngp._run.chains import advance
 from vrnngp._sampler.pytrees import take
 from vrnngp._start.optimization import Objective
-from vrnngp._support.compiled import x64
+from vrnngp._support.device import x64
 from vrnngp._support.threads import one_blas_thread
 
 _DRAWS, _THINNING = 80, 3  # of each chain

@@ -21,14 +21,14 @@ import pytest
 import vrnngp
 from tests import samples
 from vrnngp._plan import problem
-from vrnngp._support import compiled
+from vrnngp._support import device
 
 STARTS = {}
 
 
 @pytest.fixture
 def x64():
-    with compiled.x64():
+    with device.x64():
         yield
 
 

@@ -16,7 +16,8 @@ from jax.numpy.linalg import cholesky
 
 from tests import samples
 from vrnngp._support import code_cache, compiled, compiler
-from vrnngp._support.compiled import kept, x64
+from vrnngp._support.compiled import kept
+from vrnngp._support.device import x64
 
 TRACES = []
 A = {"matrix": 4 * np.eye(2)}

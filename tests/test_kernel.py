@@ -85,7 +85,7 @@ import jax, numpy as np, vrnngp
 from tests import samples
 from tests.test_kernel import run
 from vrnngp._run import chains
-from vrnngp._support.compiled import x64
+from vrnngp._support.device import x64
 short = samples.SHORT | {"num_warmup": 8, "num_samples": 8}
 sharded = vrnngp.fit(*samples.small(), **short)
 assert chains.run_sharded._cache_size() == 1

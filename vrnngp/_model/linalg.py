@@ -4,10 +4,8 @@ On a CPU, jaxlib 0.10 hands a batch of LAPACK calls to its thread pool and waits
 inside that pool, which deadlocks once every thread does so. There, batches run as a loop.
 """
 
-import math
 from collections.abc import Callable
 from functools import partial
-from typing import Any
 
 import jax
 import jax.numpy as jnp
@@ -15,7 +13,8 @@ from jax import Array, lax
 from jax.custom_batching import sequential_vmap
 from jax.scipy.linalg import solve_triangular
 
-_BLOCK_ROWS = 128, 512  # the fewest that are worth a loop, and the most
+from vrnngp._support import device
+
 _HALVED_ROWS = 160
 
 
@@ -61,9 +60,16 @@ def product(A: Array, B: Array) -> Array:
     return lax.optimization_barrier(jnp.matmul(*lax.optimization_barrier((A, B))))
 
 
+def cross_product(narrow: Array, wide: Array) -> Array:
+    """narrow' wide, which transposes the cheaper one."""
+    if narrow.shape[1] == 1:
+        return (narrow[:, 0] @ wide)[None]
+    return product(narrow.T, wide)
+
+
 def unfused(function: Callable[[Array], Array], values: Array) -> Array:
     """function(values) as a loop of its own, even where XLA drops barriers. It keeps a branch."""
-    if jax.default_backend() != "cpu":
+    if not device.on_cpu():
         return function(values)
     like = jax.eval_shape(function, values)
     undefined = jnp.isnan(values[(0,) * values.ndim])
@@ -92,22 +98,8 @@ def gram_of_lower(L: Array) -> Array:
     return jnp.block([[first, corner.T], [corner, last]])
 
 
-def sum_over_rows(function: Callable[..., Any], *tables: Array) -> Any:
-    """The total of ``function`` over blocks of the tables' rows, which stay in a CPU's cache.
-
-    Reverse mode computes each block again, and so holds one at a time.
-    """
-    n = len(tables[0])
-    size = math.gcd(n, _BLOCK_ROWS[1])  # long tables are padded to multiples of powers of two
-    if size < _BLOCK_ROWS[0] or jax.default_backend() != "cpu":
-        return function(*tables)
-    blocks = [table.reshape(n // size, size, *table.shape[1:]) for table in tables]
-    parts = lax.map(lambda block: jax.checkpoint(function, prevent_cse=False)(*block), blocks)
-    return jax.tree.map(lambda part: part.sum(0), parts)
-
-
 def _batches_can_deadlock() -> bool:
-    return jax.__version_info__ < (0, 12) and jax.default_backend() == "cpu"
+    return jax.__version_info__ < (0, 12) and device.on_cpu()
 
 
 def _cholesky(K: Array) -> Array:

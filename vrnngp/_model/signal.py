@@ -9,7 +9,8 @@ from jax import Array
 
 from vrnngp._model.covariance import Family
 from vrnngp._model.parameters import Values
-from vrnngp._support.compiled import kept, x64
+from vrnngp._support.compiled import kept
+from vrnngp._support.device import x64
 
 _STRATA = 128  # of a spectrum: so many even ones, and as many more in its tail
 _CELLS = 2**15  # temporaries of this size stay in the processor's cache

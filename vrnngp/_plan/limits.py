@@ -6,6 +6,7 @@ from vrnngp._data.sizes import table_bytes
 from vrnngp._data.table import Table
 from vrnngp._model.base import Model
 from vrnngp._plan.settings import Settings
+from vrnngp._support import device
 from vrnngp._support.machine import available_cores, available_memory
 
 MAX_NEIGHBORS = 200
@@ -16,9 +17,9 @@ def resolve_method(method: str) -> str:
     """The chain method that "auto" stands for on this machine."""
     if method != "auto":
         return method
-    if jax.device_count() > 1:
+    if jax.device_count() > 1 and not device.chosen():
         return "parallel"
-    return "threads" if jax.default_backend() == "cpu" else "vectorized"
+    return "threads" if device.on_cpu() else "vectorized"
 
 
 def check_limits(settings: Settings, model: Model, table: Table) -> None:

@@ -26,7 +26,7 @@ from vrnngp._start.assembly import at_sizes
 from vrnngp._start.associations import swap_partners
 from vrnngp._start.optimization import Tick
 from vrnngp._start.warm_start import warm_start
-from vrnngp._support.compiled import x64
+from vrnngp._support.device import x64
 from vrnngp._support.threads import one_blas_thread
 
 _USUAL_WIDEST = 12  # columns of one variable; tables within it share compiled code

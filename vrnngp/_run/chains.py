@@ -18,7 +18,8 @@ from vrnngp._plan.limits import resolve_method
 from vrnngp._sampler.chunks import chunk_length, run_chunk, run_one
 from vrnngp._sampler.pytrees import concatenate, stack, take
 from vrnngp._sampler.sweep import ChainState
-from vrnngp._support.compiled import kept, x64
+from vrnngp._support.compiled import kept
+from vrnngp._support.device import as_here, x64
 from vrnngp._support.machine import available_cores
 from vrnngp._support.threads import one_blas_thread
 
@@ -58,7 +59,7 @@ class LocalChains:
                 return _in_chunks(run, states, count, axis=1)
             one_chain = partial(_in_chunks, partial(run_one, self._kernel), count=count, axis=0)
             chains = [take(states, c) for c in range(len(states.iteration))]
-            return stack(gather(self._pool.submit(one_chain, chain) for chain in chains))
+            return stack(gather(self._pool.submit(as_here(one_chain), chain) for chain in chains))
 
     def close(self) -> None:
         self._pool.shutdown(wait=False)  # so that Ctrl-C does not wait for a compilation

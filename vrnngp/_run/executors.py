@@ -11,7 +11,7 @@ from numpyro.infer.mcmc import MCMCKernel
 from vrnngp._run.chains import Draws, advance, gather
 from vrnngp._sampler.pytrees import concatenate, take
 from vrnngp._sampler.sweep import ChainState
-from vrnngp._support.compiled import x64
+from vrnngp._support.device import x64
 
 _MOST_HELD = 2
 _held: dict[str, MCMCKernel] = {}  # in a worker: the kernels of the runs it served last

@@ -27,7 +27,8 @@ from vrnngp._plan.inputs import RowTerms
 from vrnngp._sampler.problem import Problem, Spec
 from vrnngp._sampler.sweep import STATISTICS
 from vrnngp._start.assembly import merged
-from vrnngp._support.compiled import kept, x64
+from vrnngp._support.compiled import kept
+from vrnngp._support.device import x64
 
 MAX_DENSE_ROWS = 1200  # the default preset predicts from all rows up to here,
 DEFAULT_NEIGHBORS = 60  # and from this many above

@@ -19,7 +19,7 @@ from vrnngp._sampler.pytrees import take
 from vrnngp._start.assembly import needed_sizes, neighbor_weights, resized
 from vrnngp._start.solver_choice import Choice, candidates, choose_solver
 from vrnngp._start.warm_start import screener_for
-from vrnngp._support.compiled import x64
+from vrnngp._support.device import x64
 
 
 def revised(run: Run, may_restart: bool) -> Run:

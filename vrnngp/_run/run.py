@@ -18,7 +18,7 @@ from vrnngp._sampler.problem import Problem
 from vrnngp._sampler.pytrees import concatenate
 from vrnngp._sampler.sweep import ChainState
 from vrnngp._start.optimization import Tick
-from vrnngp._support.compiled import x64
+from vrnngp._support.device import x64
 
 
 @dataclass(frozen=True)

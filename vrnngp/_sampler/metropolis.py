@@ -16,7 +16,7 @@ from vrnngp._sampler.moves.proposal import NUM_UNIFORMS, Numbers, Proposal, choo
 from vrnngp._sampler.moves.redraw import redraw
 from vrnngp._sampler.point import Point, evaluate
 from vrnngp._sampler.problem import Problem, Spec
-from vrnngp._sampler.pytrees import select
+from vrnngp._sampler.pytrees import in_any_chain, select
 from vrnngp._sampler.tuning.guidance import Guide
 
 _LOST_MARGIN = 12  # in log density, beside 1 for each active variable
@@ -71,7 +71,11 @@ def update_set(
             return stays
         here, there = start.modes.warps[jnp.stack(proposal.modes)]
         moves = partial(jump_warp, spec.observation, normal, data, start.gauge, latent, here, there)
-        return lax.cond(here != there, moves, lambda: stays)
+        return lax.cond(
+            in_any_chain(here != there),
+            lambda: select(here != there, moves(), stays),
+            lambda: stays,
+        )
 
     def step(i: Array, carry: tuple) -> tuple:
         point, prior, latent, info = carry
@@ -92,7 +96,9 @@ def update_set(
         wanted = jnp.where(i < 0, stuck | (recall & (i == _RECALL)), wanted)
         tried = wanted & (log_odds > -jnp.inf)
         new = lax.cond(
-            tried, lambda: (density or given_z)(new_latent, *proposal[:2]), lambda: point
+            in_any_chain(tried),
+            lambda: (density or given_z)(new_latent, *proposal[:2]),
+            lambda: point,
         )
         sound = jnp.isfinite(new.log_density)
         better = jnp.log(u[2]) < new.log_density - point.log_density + log_odds

@@ -24,3 +24,17 @@ def stack(trees: Iterable) -> Any:
 
 def concatenate(trees: Iterable, axis: int = 0) -> Any:
     return jax.tree.map(lambda *parts: np.concatenate(parts, axis), *trees)
+
+
+@jax.custom_batching.custom_vmap
+def in_any_chain(flag: Any) -> Any:
+    """The flag, or under `vmap` whether any chain has it.
+
+    A `cond` on one chain's flag would run both branches. On this, it skips what no chain needs.
+    """
+    return flag
+
+
+@in_any_chain.def_vmap
+def _over_chains(count: int, batched: list[bool], flags: Any) -> tuple[Any, bool]:
+    return in_any_chain(flags.any(0)), False

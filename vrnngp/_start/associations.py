@@ -1,8 +1,11 @@
 """Cheap measures of which columns go with what, in NumPy."""
 
 import numpy as np
+from scipy.special import chdtri
 
 from vrnngp._model.data import Data
+
+_BINS = 10
 
 
 def suspects(data: Data, residual: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
@@ -27,6 +30,19 @@ def suspects(data: Data, residual: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     likeness = sum((along[:, lag:] * along[:, :-lag]).sum(1) for lag in (1, 2, 3))
     variable = np.asarray(data.variable)
     return variable[columns], variable[np.argsort(-likeness)[:1]]
+
+
+def faint_curves(data: Data, residual: np.ndarray) -> np.ndarray:
+    """Variables along which the residual's mean plainly varies, the plainest first."""
+    n, variable = int(data.num_rows), np.asarray(data.variable)
+    residual, surprise = (residual - residual.mean()) / (residual.std() + 1e-300), []
+    for column in np.asarray(data.columns)[variable < data.num_variables, :n]:
+        edges = np.quantile(column[:4096], np.arange(1, _BINS) / _BINS)
+        counts, sums = (np.bincount(np.searchsorted(edges, column), w) for w in (None, residual))
+        surprise.append((sums**2 / np.maximum(counts, 1)).sum())
+    order = np.argsort(-np.array(surprise))
+    plain = order[np.array(surprise)[order] > chdtri(_BINS - 1, 0.01 / len(order))]
+    return np.array([*dict.fromkeys(variable[plain])], int)
 
 
 def swap_partners(

@@ -11,7 +11,9 @@ from jax import Array
 
 from vrnngp._model.base import Model
 from vrnngp._model.data import Data, Members
+from vrnngp._model.linalg import solve_lower
 from vrnngp._model.priors import LOGIT_GAMMA, SetPrior
+from vrnngp._sampler.linear.latent import Regression
 from vrnngp._support.compiled import kept
 
 Tick = Callable[[], object]  # called at each evaluation; it returns True when time is short
@@ -148,6 +150,10 @@ class Objective:
             waiting = waiting[max(1, len(batch)) :]
         return others[np.argsort(-np.nan_to_num(pull[others]), kind="stable")]
 
+    def residuals(self, members: Members, theta: np.ndarray) -> np.ndarray:
+        """What the kernel and the trend leave of each row, on the scale of its noise."""
+        return np.asarray(_residuals(self.model, self.data, members, theta))[: self.data.num_rows]
+
     def filled(self, members: Members, variables: Iterable[int], stop: bool = False) -> Members:
         """With as many of them curved as fit, or with those up to the first that does not."""
         sizes = self.data.sizes
@@ -226,6 +232,16 @@ def _value_and_grad(
     model: Model, data: Data, members: Members, theta: Array
 ) -> tuple[Array, Array]:
     return jax.value_and_grad(_log_density, argnums=3)(model, data, members, theta)
+
+
+@partial(kept, static_argnums=0)
+def _residuals(model: Model, data: Data, members: Members, theta: Array) -> Array:
+    block, values = model.gather(data, members), model.layout.values(theta)
+    points = model.points(data, block, data.neighbors)
+    factor = model.solver.factor(points, model.covariance(block, values))
+    fitted = Regression.of(data, factor, points.X, model.trend_prior(data, block, values))
+    beta = solve_lower(fitted.conjugate.factor, fitted.conjugate.shift, transpose=True)
+    return factor.whiten((data.y - fitted.trend @ beta)[:, None])[:, 0]
 
 
 @partial(kept, static_argnums=0)

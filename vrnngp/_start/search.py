@@ -13,11 +13,12 @@ from vrnngp._sampler.problem import Problem, Sizes, Spec, Start
 from vrnngp._sampler.tuning.adaptation import GRADIENT_MEMORY
 from vrnngp._start import modes
 from vrnngp._start.assembly import at_sizes, needed_sizes, neighbor_weights, resized
-from vrnngp._start.associations import linear_drivers
+from vrnngp._start.associations import faint_curves, linear_drivers
 from vrnngp._start.modes import Mode
 from vrnngp._start.optimization import Objective, Tick
 from vrnngp._start.screening import Explanation, screened_rows
-from vrnngp._start.solver_choice import Choice
+from vrnngp._start.solver_choice import LONG_ROWS, Choice
+from vrnngp._support import device
 
 _MOST_ROUNDS = 20
 _SETTLING_SWEEPS = 8
@@ -47,7 +48,7 @@ class Search:
     def compile_likeliest(self) -> None:
         """Begin to compile the sweep beside the screening, if its sizes are easy to guess."""
         short = self.problem.data.num_rows <= _LIKELY_LEAST_RANK or not self.choice.rank
-        if short and not self.choice.num_neighbors and jax.default_backend() == "cpu":
+        if short and not self.choice.num_neighbors and device.on_cpu():
             nobody = np.zeros(len(self.weights), bool)
             members, theta = (
                 Members(nobody, nobody),
@@ -72,8 +73,7 @@ class Search:
             objective, members = self._sample(objective, data, members, theta)
             filled, earlier, theta = members, theta, theta.copy()
             if self.searches and not self.tick():
-                promising = objective.by_promise(members, theta, ranking[~members.curved[ranking]])
-                filled = objective.filled(members, promising[:8])
+                filled = objective.filled(members, _promising(objective, members, theta, ranking))
                 theta[own][filled.curved & ~members.curved] = 3.0
             theta = objective.refine(filled, theta)
             members = objective.prune(objective.admissible(filled, ranking), theta)
@@ -172,3 +172,15 @@ class Search:
         kernel = SweepKernel(replace(self.spec, model=objective.model), problem)
         state = jax.device_get(kernel.init(np.zeros(2, np.uint32), 0))  # type: ignore[arg-type]
         return kernel, state._replace(members=members, theta=theta)
+
+
+def _promising(
+    objective: Objective, members: Members, theta: np.ndarray, ranking: np.ndarray
+) -> np.ndarray:
+    """A few to try in the kernel. The pull on a long range misses a curve with no slope."""
+    others = ranking[~members.curved[ranking]]
+    if objective.data.num_rows > LONG_ROWS:
+        curves = faint_curves(objective.data, objective.residuals(members, theta))
+        if len(curves := curves[np.isin(curves, others)]):
+            return curves[:8]
+    return objective.by_promise(members, theta, others)[:8]

@@ -20,6 +20,8 @@ from vrnngp._support.compiled import kept
 RANKS = (32, 64, 128)
 _NEIGHBORS = 12  # beside a low rank, where the settings allow all rows
 _ROWS = 400
+_FIRST_GROWTH = 3
+LONG_ROWS = _ROWS * _FIRST_GROWTH  # beyond, the first choice is looked at again after a fit
 _CLOSE = 0.025
 _SLACK = 1.5  # for the solver in use, since another means compiling and warming up again
 _FAIR_SHARE = 0.25  # of all that the kernel says, which is lost at most
@@ -70,6 +72,8 @@ def choose_solver(
         return options[0], True
     n = min(int(data.num_rows), _ROWS)
     head, growth = data.head(n, _ROWS), int(data.num_rows) / n
+    if not current:  # the screening's few rows leave the kernel rougher than all rows will
+        growth = min(growth, _FIRST_GROWTH)
     cases = [
         _Case(np.asarray(z)[:n], *np.asarray(_matrices(model, head, members, theta))[:, :n, :n])
         for members, theta, z in positions

@@ -19,7 +19,7 @@ from vrnngp._start.modes import Mode
 from vrnngp._start.optimization import Objective, Tick
 from vrnngp._start.screening import Explanation, screen
 from vrnngp._start.search import Search
-from vrnngp._start.solver_choice import candidates, choose_solver
+from vrnngp._start.solver_choice import LONG_ROWS, candidates, choose_solver
 
 TYPICAL_EVALUATIONS = 700  # for the progress bar
 _FEW_ROWS, _CHEAP_ROWS = 100, 1000
@@ -48,6 +48,11 @@ def warm_start(spec: Spec, problem: Problem, narrow: bool, max_rank: int, tick: 
         theta = screener.layout.shifted(theta, gamma=-max(excess, 0))
     search.choice, _ = choose_solver(screener, data, [(members, theta, z)], options)
     objective, explanations = search.settle(explanations)
+    if len(guess.z) > LONG_ROWS and not tick():
+        first, fitted = search.choice, (*explanations[0][:2], np.asarray(objective.data.y))
+        search.choice, _ = choose_solver(screener, data, [fitted], options, first)
+        if search.choice != first:
+            objective, explanations = search.settle(explanations)
 
     warp = float(search.layer[1].warp)
     every = [mode._replace(warp=warp) for mode in _modes(objective, explanations)]

@@ -31,6 +31,7 @@ _TRACED = (
     "_start/**/*.py",
     "_kernel.py",
     "_support/compiled.py",
+    "_support/device.py",
 )
 _SETTINGS = ("jax_default_matmul_precision", "jax_default_prng_impl", "jax_threefry_partitionable")
 _IMPORTED = time.time()

@@ -5,17 +5,15 @@ import threading
 import uuid
 from collections.abc import Callable, Sequence
 from concurrent.futures import Future
-from contextlib import AbstractContextManager
 from dataclasses import dataclass, field
 from functools import lru_cache, partial, update_wrapper
-from importlib import import_module
 from time import monotonic
 from typing import Any
 
 import jax
 import numpy as np
 
-from vrnngp._support import background, code_cache, compiler
+from vrnngp._support import background, code_cache, compiler, device
 
 # A table's programs hold over a thousand memory maps. Linux allows 65,530, and then LLVM aborts.
 MOST_PROGRAMS = 12  # of each function
@@ -23,12 +21,6 @@ _MOST_TRACES = 48  # of all functions, before JAX is made to forget them
 # Tracing holds the GIL. Taken in turn, the first program gets to its compilation sooner.
 _tracing, _traces = threading.RLock(), itertools.count(1)
 _waits = threading.local()
-
-
-def x64(enabled: bool = True) -> AbstractContextManager:
-    """Double precision within a block, on this thread only."""
-    home = jax if hasattr(jax, "enable_x64") else import_module("jax.experimental")
-    return home.enable_x64(enabled)
 
 
 def seconds_waited() -> float:
@@ -73,7 +65,7 @@ class Kept:
     def prepare(self, *args: Any) -> None:
         """Start to load or compile in the background. Arrays may be ShapeDtypeStructs."""
         signature = self._split(args)[1]
-        if signature is not None and jax.device_count() == 1:
+        if signature is not None and device.is_the_only_one():
             program = self._program(signature)
             if program.code is None and not program.lock.locked():
                 in_background(partial(self._code, program, signature, []))
@@ -87,7 +79,7 @@ class Kept:
             return leaves, None
         static = tuple((i, args[i]) for i in sorted(self._static))
         double = jax.config.jax_enable_x64  # type: ignore[attr-defined]
-        return leaves, (static, tree, tuple(map(_array_type, leaves)), double)
+        return leaves, (static, tree, tuple(map(_array_type, leaves)), (double, device.chosen()))
 
     def _program(self, signature: tuple) -> _Program:
         with self._lock:
@@ -99,8 +91,8 @@ class Kept:
             code = program.code
             if code is None or (code.done() and code.exception()):
                 background.stop_if_unwanted()
-                several = jax.device_count() > 1
-                code = self._jit(signature, leaves) if several else self._build(signature)
+                alone = device.is_the_only_one()
+                code = self._build(signature) if alone else self._jit(signature, leaves)
                 program.code = code
         return background.result(code)
 
@@ -174,11 +166,4 @@ def _lower(jitted: Any, arrays: list) -> Any:
 
 
 def _start(work: Callable[[], object]) -> Future:
-    """On another thread, in this one's precision."""
-    double = jax.config.jax_enable_x64  # type: ignore[attr-defined]
-
-    def in_precision() -> object:
-        with x64(double):
-            return work()
-
-    return background.start(in_precision)
+    return background.start(device.as_here(work))

@@ -7,6 +7,8 @@ from typing import Any
 
 import jax
 
+from vrnngp._support import device
+
 # Our programs are many small loops. The first two options halve their compiling. The last keeps
 # `optimization_barrier`, without which XLA fuses loops until they no longer vectorise.
 CPU_OPTIONS = {
@@ -20,7 +22,7 @@ CPU_OPTIONS = {
 def machine_code(lowered: Any) -> Any:
     """Compile, with those of our options that this XLA knows."""
     with _outside_jax_cache():
-        if jax.default_backend() != "cpu":
+        if not device.on_cpu():
             return lowered.compile()
         with suppress(jax.errors.JaxRuntimeError):
             return lowered.compile(CPU_OPTIONS)

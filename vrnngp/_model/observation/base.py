@@ -138,6 +138,12 @@ class Observation(ABC):
     def knots(self, values: np.ndarray) -> np.ndarray:
         return place_knots(values)
 
+    def class_odds(self, rows: Array, mean: Array, ladder: Array, weights: Array) -> Array:
+        """Of each outlier class in each row, with z integrated out. Arguments are as for `draw`."""
+        spreads = jnp.sqrt(rows[2] ** 2 + ladder[:, None] ** 2)
+        log_odds = jnp.log(weights)[:, None] + self.log_evidence(rows[0], rows[1], mean, spreads)
+        return jnp.exp(log_odds - reduce(jnp.maximum, log_odds))
+
     def draw(self, rows: Array, mean: Array, ladder: Array, weights: Array) -> Row:
         """The class with z integrated out, then what is seen, then z.
 
@@ -151,9 +157,7 @@ class Observation(ABC):
         if not self.robust:
             seen = self.draw_seen(lower, upper, mean, sd, u_seen)
             return Row(seen, seen, jnp.zeros(sd.shape, jnp.int32), jnp.zeros_like(sd))
-        spreads = jnp.sqrt(sd**2 + ladder[:, None] ** 2)
-        log_odds = jnp.log(weights)[:, None] + self.log_evidence(lower, upper, mean, spreads)
-        odds = jnp.exp(log_odds - reduce(jnp.maximum, log_odds))
+        odds = self.class_odds(rows, mean, ladder, weights)
         *below, total = accumulate(odds)
         rung = jnp.asarray(sum(part < u_class * total for part in below), jnp.int32)
         spread = jnp.sqrt(sd**2 + ladder[rung] ** 2)

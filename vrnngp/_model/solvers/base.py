@@ -48,6 +48,14 @@ class Conditionals(Protocol):
     ) -> Array:
         """Redraw each row in turn, and return the means that ``redraw`` was given."""
 
+    def decoupled(self, residual: Array, noise: Array) -> tuple[Array, Array]:
+        """A draw of means given which the rows are independent, and their variances D.
+
+        So all can be redrawn at once (Martens and Sutskever 2010). D^-1 - Q must be a covariance,
+        and the means are r + D (u - Q r) for a draw u with it. ``noise`` is N(0, sigma2), of
+        shape (rows, 1 + neighbours).
+        """
+
     def leave_one_out(self, residual: Array) -> tuple[Array, Array]:
         """Each row's error and variance given all others: (Q r)_i / Q_ii and 1 / Q_ii."""
 

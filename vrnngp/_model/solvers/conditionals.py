@@ -16,6 +16,7 @@ from jax import Array, lax
 from vrnngp._model.covariance import Covariance
 from vrnngp._model.linalg import cholesky, solve_lower
 from vrnngp._model.solvers.distances import squared_distances
+from vrnngp._support import device
 
 Solver = Callable[[Array], Array]
 
@@ -25,7 +26,7 @@ MAX_UNROLLED = 16
 
 def block_size(num_rows: int) -> int:
     """Rows to process at once: what fits a CPU's cache, or enough to fill an accelerator."""
-    if jax.default_backend() != "cpu":
+    if not device.on_cpu():
         return min(num_rows, 16_384)
     return num_rows if num_rows <= 272 else 64
 

@@ -19,6 +19,8 @@ from vrnngp._model.linalg import (
 from vrnngp._model.solvers.base import Described, Points, Redraw
 from vrnngp._model.solvers.colouring import Batches
 
+_SQUARINGS = 4  # the bound is then too high by at most the 32nd root of the rows
+
 
 class DenseFactor(NamedTuple):
     L: Array
@@ -48,6 +50,19 @@ class DenseFactor(NamedTuple):
             return white + change * columns[i], means.at[i].set(mean)
 
         return lax.fori_loop(0, num_rows, one_row, (self.L @ residual, residual))[1]
+
+    def decoupled(self, residual: Array, noise: Array) -> tuple[Array, Array]:
+        """D^-1 is Q's diagonal, times a bound on the eigenvalues of Q scaled to a diagonal of 1."""
+        Q = gram_matrix(self.L)
+        root = jnp.sqrt(Q.diagonal())
+        power = scaled = Q / root / root[:, None]
+        bound = jnp.asarray(1.01, Q.dtype)
+        for k in range(_SQUARINGS + 1):
+            norm = jnp.linalg.norm(power)
+            bound, power = bound * norm**0.5**k, gram_matrix(power / norm)
+        u = root * (cholesky(bound * jnp.eye(len(Q), dtype=Q.dtype) - scaled) @ noise[:, 0])
+        variances = 1 / (bound * Q.diagonal())
+        return residual + variances * (u - Q @ residual), variances
 
     def leave_one_out(self, residual: Array) -> tuple[Array, Array]:
         diagonal = (self.L * self.L).sum(0)

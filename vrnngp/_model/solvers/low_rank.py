@@ -10,10 +10,9 @@ cost nothing, and columns would enter merely to model the size of the noise. The
 that signal in its determinant. `_charge` makes the diagonal form pay likewise.
 """
 
-import math
 from collections.abc import Callable
 from dataclasses import dataclass
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import jax
 import jax.numpy as jnp
@@ -22,18 +21,18 @@ from jax import Array, lax
 from vrnngp._model.covariance import Covariance
 from vrnngp._model.linalg import (
     cholesky,
+    cross_product,
     gram_matrix,
     product,
     solve_lower,
     transposed,
     whitening_matrix,
 )
+from vrnngp._model.rows import map_present, over_present
 from vrnngp._model.solvers import nngp
 from vrnngp._model.solvers.base import Described, Points, Redraw
 from vrnngp._model.solvers.colouring import Batches
 from vrnngp._model.solvers.exact import between
-
-_BLOCK_ROWS = 512
 
 
 class DiagonalFactor(NamedTuple):
@@ -50,6 +49,9 @@ class DiagonalFactor(NamedTuple):
     ) -> Array:
         return jnp.zeros_like(residual)
 
+    def decoupled(self, residual: Array, noise: Array) -> tuple[Array, Array]:
+        return jnp.zeros_like(residual), self.variances
+
     def leave_one_out(self, residual: Array) -> tuple[Array, Array]:
         return residual, self.variances
 
@@ -58,31 +60,38 @@ class LowRankFactor(NamedTuple):
     """K~^-1 = S' (I - W R' R W') S, with S' S = E^-1."""
 
     rest: DiagonalFactor | nngp.SparseFactor  # S
-    F: Array
     W: Array  # S F
     R: Array  # R' R = (I + W' W)^-1
+    F: Array | None = None  # a diagonal S is undone instead, which halves the memory
 
     def whiten(self, values: Array) -> Array:
         """With as many more rows as the rank."""
         scaled = self.rest.whiten(values)
-        pooled = self.R.T @ (self.R @ product(self.W.T, scaled))
+        pooled = self.R.T @ (self.R @ cross_product(scaled, self.W).T)
         return jnp.concatenate([scaled - product(self.W, pooled), pooled])
 
+    def expanded(self, coefficients: Array) -> Array:
+        """F times these columns."""
+        if self.F is None:
+            return self.W @ coefficients * jnp.sqrt(self.rest.variances)[:, None]
+        return self.F @ coefficients
+
     def matrix(self) -> Array:
-        return self.whiten(jnp.eye(len(self.F), dtype=self.F.dtype))
+        return self.whiten(jnp.eye(len(self.W), dtype=self.W.dtype))
 
     def gram(self, values: Array, present: Array) -> Array:
         def products(W: Array, scaled: Array) -> tuple[Array, Array]:
-            return product(W.T, scaled), gram_matrix(scaled)
+            return cross_product(scaled, W).T, gram_matrix(scaled)
 
         cross, plain = over_present(products, present, self.W, self.rest.whiten(values))
         return plain - gram_matrix(self.R @ cross)
 
     def split(self, residual: Array, noise: Array) -> tuple[Array, nngp.SparseFactor]:
-        return self.F @ ((self.pooled(residual) + noise) @ self.R), self.rest  # type: ignore[return-value]
+        coefficients = (self.pooled(residual) + noise) @ self.R
+        return self.expanded(coefficients[:, None])[:, 0], self.rest  # type: ignore[return-value]
 
     def leave_one_out(self, residual: Array) -> tuple[Array, Array]:
-        U = self.F @ self.R.T
+        U = self.expanded(self.R.T)
         errors, variances = self.rest.leave_one_out(residual - U @ self.pooled(residual))
         left = 1 - variances * (self.rest.solve(U) ** 2).sum(1)
         return errors / left, variances / left
@@ -137,11 +146,22 @@ class LowRankSolver:
         return F, variances, self._charge(_beyond(points, covariance, F, variances))
 
     def factor(self, points: Points, covariance: Covariance) -> LowRankFactor:
-        F = self._features(points, covariance)(points) * points.present[:, None]
-        rest = self._rest(points, covariance, F)
-        white = rest.whiten(F)
-        R = whitening_matrix(gram_matrix(white) + jnp.eye(self.rank, dtype=F.dtype))
-        return LowRankFactor(rest, F, white, R)
+        features = self._features(points, covariance)
+
+        def of_rows(X: Array, context: Array, present: Array) -> tuple:
+            rows = Points(X, present.sum(), points.neighbors, context.T)
+            F = features(rows) * present[:, None]
+            rest = self._rest(rows, covariance, F)
+            return rest, rest.whiten(F), F if self.num_neighbors else None
+
+        tables = points.X, points.context.T, points.present
+        if self.num_neighbors:
+            rest, W, F = of_rows(*tables)
+        else:
+            rest, W, F = map_present(of_rows, points.present, *tables)
+            rest = DiagonalFactor(jnp.where(points.present, rest.variances, 1))
+        gram = over_present(gram_matrix, points.present, W)
+        return LowRankFactor(rest, W, whitening_matrix(gram + jnp.eye(self.rank, dtype=W.dtype)), F)
 
     def krige(
         self,
@@ -186,22 +206,3 @@ class LowRankSolver:
 
 def _beyond(rows: Points, covariance: Covariance, F: Array, variances: Array) -> Array:
     return ((covariance.gamma - (F * F).sum(1)) * rows.present / variances).sum()
-
-
-def over_present(function: Callable, present: Array, *tables: Array) -> Any:
-    """A sum over blocks of rows that skips the padding, so one program serves short tables too."""
-    size = math.gcd(len(present), _BLOCK_ROWS)
-    if size < _BLOCK_ROWS // 4 or jax.default_backend() != "cpu":
-        return function(*tables)
-
-    def add(total: Any, start: Array) -> tuple[Any, None]:
-        def more() -> Any:
-            block = (lax.dynamic_slice_in_dim(table, start, size) for table in tables)
-            return jax.tree.map(jnp.add, total, function(*block))
-
-        return lax.cond(present[start], more, lambda: total), None
-
-    shapes = jax.eval_shape(function, *(table[:size] for table in tables))
-    zeros = jax.tree.map(lambda a: jnp.zeros(a.shape, a.dtype), shapes)
-    starts = jnp.arange(0, len(present), size)
-    return lax.scan(jax.checkpoint(add, prevent_cse=False), zeros, starts)[0]

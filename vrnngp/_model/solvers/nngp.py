@@ -14,7 +14,8 @@ import jax.numpy as jnp
 from jax import Array, lax
 
 from vrnngp._model.covariance import Covariance
-from vrnngp._model.linalg import gram_matrix, sum_over_rows
+from vrnngp._model.linalg import gram_matrix
+from vrnngp._model.rows import sum_over_rows
 from vrnngp._model.solvers.base import Described, Points, Redraw
 from vrnngp._model.solvers.colouring import Batches
 from vrnngp._model.solvers.conditionals import MAX_UNROLLED, block_size, row_conditionals
@@ -88,6 +89,18 @@ class SparseFactor(NamedTuple):
 
         white = self.whiten(residual[:, None])[:, 0]
         return lax.fori_loop(0, batches.used, one_batch, (white, residual))[1]
+
+    def decoupled(self, residual: Array, noise: Array) -> tuple[Array, Array]:
+        """A row l of L adds |l| sum(|l|) to D^-1. Less l l', that is a multinomial's covariance."""
+        n = len(residual)
+        L = jnp.column_stack([-self.weights, jnp.ones_like(residual)])
+        L *= lax.rsqrt(self.variances)[:, None]
+        total = jnp.abs(L).sum(1, keepdims=True)
+        own = jnp.sqrt(jnp.abs(L) * total) * noise
+        terms = jnp.sign(L) * own - L * own.sum(1, keepdims=True) / total, jnp.abs(L) * total
+        index = jnp.column_stack([jnp.maximum(self.neighbors, 0), jnp.arange(n)])
+        u, precisions = (jnp.zeros_like(residual).at[index].add(term) for term in terms)
+        return residual + (u - self.solve(residual[:, None])[:, 0]) / precisions, 1 / precisions
 
     def leave_one_out(self, residual: Array) -> tuple[Array, Array]:
         """A row also learns from the later rows that it is a neighbour of."""

@@ -14,11 +14,10 @@ from vrnngp._sampler.linear.latent import (
     WARP_UNIFORMS,
     Regression,
     own_uniforms,
-    row_uniforms,
     update_own,
-    update_rows,
     update_warp,
 )
+from vrnngp._sampler.linear.rows import row_uniforms, update_rows
 from vrnngp._sampler.linear.trend import update_trend
 from vrnngp._sampler.point import Point
 from vrnngp._sampler.problem import Problem, Spec
@@ -49,7 +48,7 @@ def under_fixed_kernel(
     model, observation, gauge = spec.model, spec.observation, problem.start.gauge
     members, blank = point.members, blank_draws(spec, problem, first)
     dtype, shapes = point.theta.dtype, [(chance.GAMMA_UNIFORMS,), (2, len(blank.coefficients))]
-    inclusion, rank = members.active.astype(dtype), model.solver.described().rank
+    inclusion, solver = members.active.astype(dtype), model.solver.described()
     if not (spec.trend_moves or observation.has_latent):
         numbers = chance.uniforms(key, dtype, *shapes)
         return members, inclusion, _with_gibbs_draws(numbers, spec, point.conjugate, blank)
@@ -66,7 +65,7 @@ def under_fixed_kernel(
     regression = Regression.of(data, factor, X, prior)
 
     def one_pass(i: Array, linear: Linear) -> Linear:
-        more = WARP_UNIFORMS, *row_uniforms(first, rank), own_uniforms(observation)
+        more = WARP_UNIFORMS, *row_uniforms(first, solver), own_uniforms(observation)
         *u, own = chance.uniforms(chance.stream(key, i), dtype, *shapes, *more)
         latent = update_own(own, observation, problem.data, gauge, regression, linear.latent)
         linear = linear._replace(latent=latent)

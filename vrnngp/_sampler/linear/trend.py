@@ -18,6 +18,7 @@ from vrnngp._model.solvers.base import Factor
 from vrnngp._sampler import chance
 from vrnngp._sampler.moves.proposal import choose
 from vrnngp._sampler.problem import Problem, Spec
+from vrnngp._sampler.pytrees import in_any_chain
 from vrnngp._sampler.tuning.guidance import Guide
 
 POOL_COLUMNS = 96  # a sweep considers this many, as their Gram matrix grows with the square
@@ -59,7 +60,7 @@ def update_trend(
         (active, scored, odds), (u, last) = carry, inputs
         seated = active & movable
         rest = active & (last | ~seated | (jnp.cumsum(seated) != 1 + jnp.floor(u[0] * num_slots)))
-        odds = lax.cond((rest == scored).all(), lambda: odds, lambda: log_odds(rest))
+        odds = lax.cond(in_any_chain((rest != scored).any()), lambda: log_odds(rest), lambda: odds)
         free = num_slots - (rest & movable).sum()
         options = jnp.where(movable & ~rest, odds[0] - jnp.log(free), -jnp.inf)
         options = jnp.append(options, jnp.where(rest, -jnp.inf, odds[1]).max())

@@ -18,7 +18,7 @@ _MOVES_WHEN_UNDECIDED, _MOST_EXTRA = 8, 4
 _IN_DOUBT = 0.15  # a probability beyond this takes more draws to pin down than theta does
 _FAIR_STRIDE, _LONG_STRIDE = 0.6, 0.85
 _OFTEN_ACCEPTED = 0.55
-_EFFORTS = (1, 1), (3, 2), (4, 4), (3, 8)  # by stride, and last if often accepted
+_EFFORTS = (1, 1), (3, 2), (4, 8), (3, 8)  # by stride, and last if often accepted
 
 
 class Guide(NamedTuple):
