@@ -15,6 +15,8 @@ from vrnngp._model.solvers.exact import ExactSolver
 from vrnngp._model.solvers.low_rank import LowRankSolver
 from vrnngp._model.solvers.nngp import NNGPSolver
 
+GROUPED = LowRankSolver(5, groups=("group", 6))
+
 
 def covariance_of(rho):
     """A fifth of the noise belongs to groups, and three tenths drift."""
@@ -33,6 +35,9 @@ def dense_parts(solver, X, rho, context, neighbors):
     rest = signal + 0.4 * noise - pooled
     if solver.num_neighbors:
         return pooled, plain.nngp_covariance(rest, neighbors)
+    if rank and solver.groups:
+        lots = 0.4 * 0.2 * (context[0][:, None] == context[0]) * context[1]
+        return pooled, lots + np.diag((rest - lots).diagonal())
     return pooled, np.diag(rest.diagonal()) if rank else rest
 
 
@@ -42,10 +47,13 @@ def rows_with_context(rng, count):
 
 
 @pytest.mark.parametrize(
-    "solver", [ExactSolver(), NNGPSolver(3), LowRankSolver(5), LowRankSolver(5, 3)], ids=str
+    "solver",
+    [ExactSolver(), NNGPSolver(3), LowRankSolver(5), LowRankSolver(5, 3), GROUPED],
+    ids=str,
 )
 def test_every_answer_of_a_solver(x64, solver):
-    rng, n, padded, rank = np.random.default_rng(0), 165, 170, solver.described().rank
+    rng, n, padded = np.random.default_rng(0), 165, 170
+    ties = 1 + (solver.num_neighbors or 0)
     (X, context), rho = rows_with_context(rng, padded + 4), np.array([1.0, 2.0])
     y, shifts = rng.normal(size=(2, padded)) * (np.arange(padded) < n)
     index = np.where(np.arange(padded)[:, None] < n, plain.neighbors(X[:padded], 3), -1)
@@ -56,7 +64,9 @@ def test_every_answer_of_a_solver(x64, solver):
     def answers(old, new, rho, Z, shifts, batches):
         covariance, y = covariance_of(rho), Z[:, -1]
         factor = solver.factor(old, covariance)
+        rank = factor.num_pooled
         rows_given = factor.split(y, np.zeros(rank))[1]
+        units = np.eye(padded * ties + 1, padded * ties).reshape(-1, padded, ties)
         return {
             "density": solver.log_det_and_gram(old, covariance, y),
             "gram": factor.gram(Z, old.present),
@@ -65,6 +75,7 @@ def test_every_answer_of_a_solver(x64, solver):
             "split": jax.vmap(lambda noise: factor.split(y, noise)[0])(np.eye(rank + 1, rank)),
             "left out of the rest": rows_given.leave_one_out(y),
             "means": rows_given.gibbs(y, lambda rows, mean: mean + shifts[rows], n, batches),
+            "decoupled": jax.vmap(partial(rows_given.decoupled, y))(units),
             "kriged": solver.krige(old, covariance, y, new),
         }
 
@@ -75,6 +86,9 @@ def test_every_answer_of_a_solver(x64, solver):
 
     real, neighbors = np.r_[:n, padded : padded + 4], np.vstack([index[:n], nearest])
     pooled, rest = dense_parts(solver, X[real, :2], rho, context[:, real], neighbors)
+    if solver == GROUPED:  # the groups' effects are drawn with the low rank
+        lots = 0.4 * 0.2 * (context[0, real, None] == context[0, real]) * context[1, real]
+        pooled, rest = pooled + lots, rest - lots
     K, P, Z, y = pooled + rest, pooled[:n, :n], Z[:n], y[:n]
     Q, of_rest = np.linalg.inv(K[:n, :n]), np.linalg.inv(rest[:n, :n])
     close = partial(np.testing.assert_allclose, atol=1e-8)
@@ -87,6 +101,11 @@ def test_every_answer_of_a_solver(x64, solver):
     mean, roots = found["split"][-1, :n], (found["split"] - found["split"][-1])[:, :n]
     close(mean, P @ Q @ y)
     close(roots.T @ roots, P - P @ Q @ P)
+    means, variances = (part[:, :n] for part in found["decoupled"])
+    D, roots = np.diag(variances[0]), means - means[-1]
+    close(means[-1], y - D @ of_rest @ y)
+    close(roots.T @ roots, D - D @ of_rest @ D)
+    assert np.median(variances[0] * of_rest.diagonal()) > 0.1
     now = y.copy()
     for i in batches.rows[:n] if solver.num_neighbors else range(n):
         mean = now[i] - of_rest[i] @ now / of_rest[i, i]

@@ -15,6 +15,7 @@ from vrnngp._model.parameters import Parameter, Values
 from vrnngp._model.priors import Normal
 
 NEVER = 1e12  # a time that is not known is a negative multiple of this
+_FEWEST_LABELS = 128  # so that most tables share compiled code
 Known = dict[str, Any]  # a context, by name
 
 
@@ -153,6 +154,15 @@ def lines(terms: tuple[Term, ...], context: np.ndarray) -> list[np.ndarray]:
     return list(found.values())
 
 
+def only_groups(terms: tuple[Term, ...], context: np.ndarray) -> tuple[str, int] | None:
+    """If one factor is all that rows share in the kernel: its name, and room for its labels."""
+    rows = by_name(terms, context)
+    shared = [term for term in terms if term.line(rows) is not None]
+    if len(shared) != 1 or not isinstance(shared[0], Group):
+        return None
+    return shared[0].name, max(_FEWEST_LABELS, 1 << int(rows[shared[0].name].max()).bit_length())
+
+
 class Noise(NamedTuple):
     """The terms under one set of parameters."""
 
@@ -182,6 +192,11 @@ class Noise(NamedTuple):
     def variance(self, context: Any) -> Any:
         rows = by_name(self.terms, context)
         return sum(self.variances[t.name] * t.variance(rows) for t in self.terms)
+
+    def labels(self, name: str, context: Any) -> Any:
+        """Each row's group in this factor, and a negative number if the kernel gives it none."""
+        rows = by_name(self.terms, context)
+        return jnp.where(rows[f"{name}_in_kernel"] > 0, rows[name], -1)
 
     def unshared(self, context: Any) -> Any:
         rows = by_name(self.terms, context)

@@ -17,7 +17,7 @@ from vrnngp._sampler.kernel import SweepKernel
 from vrnngp._sampler.problem import Sizes, Start
 from vrnngp._sampler.pytrees import take
 from vrnngp._start.assembly import needed_sizes, neighbor_weights, resized
-from vrnngp._start.solver_choice import Choice, candidates, choose_solver
+from vrnngp._start.solver_choice import Choice, choose_solver, options_for
 from vrnngp._start.warm_start import screener_for
 from vrnngp._support.device import x64
 
@@ -29,7 +29,7 @@ def revised(run: Run, may_restart: bool) -> Run:
         return run
     spec, data, old = make_spec(settings, run.table), problem.data, problem.start.sizes
     positions = [take((states.members, states.theta), c) for c in range(settings.num_chains)]
-    options = candidates(len(run.table.y), settings.max_rank or 0, spec.model.solver.num_neighbors)
+    options = options_for(spec.model, data, settings.max_rank or 0)
     current = Choice(int(old.rank), int(old.num_neighbors))
     with x64():
         model = screener_for(spec, problem)

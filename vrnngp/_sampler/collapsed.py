@@ -45,8 +45,7 @@ class _Design(NamedTuple):
 
 def applies(spec: Spec) -> bool:
     solver = spec.model.solver
-    alone = isinstance(solver, LowRankSolver) and not solver.num_neighbors
-    return alone and spec.observation.only_bounds
+    return isinstance(solver, LowRankSolver) and solver.diagonal and spec.observation.only_bounds
 
 
 def update_set(

@@ -9,6 +9,7 @@ import numpy as np
 from jax import Array
 
 from vrnngp._model.data import Data, Members, gather, padded_length
+from vrnngp._model.noise import only_groups
 from vrnngp._model.observation.base import Latent
 from vrnngp._model.solvers.base import Solver
 from vrnngp._model.solvers.colouring import make_batches
@@ -54,7 +55,10 @@ def at_sizes(spec: Spec, data: Data, sizes: Sizes, weights: Any) -> tuple[Spec, 
     exact_search = getattr(spec.model.solver, "exact_search", True)
     solver: Solver = NNGPSolver(m, exact_search) if m else ExactSolver()
     if rank:
-        solver = LowRankSolver(rank, m or None, exact_search or not m, bool(charged) and not m)
+        groups = None if m else only_groups(spec.model.noise_terms, np.asarray(data.context))
+        solver = LowRankSolver(
+            rank, m or None, exact_search or not m, bool(charged and not m), groups
+        )
     spec = replace(
         spec, model=replace(spec.model, solver=solver, width=width, kernel_width=kernel_width)
     )

@@ -41,7 +41,7 @@ def faint_curves(data: Data, residual: np.ndarray) -> np.ndarray:
         counts, sums = (np.bincount(np.searchsorted(edges, column), w) for w in (None, residual))
         surprise.append((sums**2 / np.maximum(counts, 1)).sum())
     order = np.argsort(-np.array(surprise))
-    plain = order[np.array(surprise)[order] > chdtri(_BINS - 1, 0.01 / len(order))]
+    plain = order[np.array(surprise)[order] > chdtri(_BINS - 1, 1e-3 / len(order))]
     return np.array([*dict.fromkeys(variable[plain])], int)
 
 

@@ -14,12 +14,13 @@ from scipy.linalg import solve_triangular
 
 from vrnngp._model.base import Model
 from vrnngp._model.data import Data, Members
+from vrnngp._model.noise import only_groups
 from vrnngp._model.solvers.exact import between, correlation_matrix
 from vrnngp._support.compiled import kept
 
 RANKS = (32, 64, 128)
 _NEIGHBORS = 12  # beside a low rank, where the settings allow all rows
-_ROWS = 400
+_ROWS, _DENSE_ROWS = 400, 20_000
 _FIRST_GROWTH = 3
 LONG_ROWS = _ROWS * _FIRST_GROWTH  # beyond, the first choice is looked at again after a fit
 _CLOSE = 0.025
@@ -36,7 +37,16 @@ class Choice(NamedTuple):
     num_neighbors: int
 
 
-def candidates(n: int, max_rank: int, num_neighbors: int | None) -> list[Choice]:
+def options_for(model: Model, data: Data, max_rank: int) -> list[Choice]:
+    """The `candidates` that can hold the noise that these rows share."""
+    context = np.asarray(data.context)
+    tied = model.noise_lines(context) and not only_groups(model.noise_terms, context)
+    return candidates(int(data.num_rows), max_rank, model.solver.num_neighbors, bool(tied))
+
+
+def candidates(
+    n: int, max_rank: int, num_neighbors: int | None, tied: bool = False
+) -> list[Choice]:
     """What the settings allow, cheapest first. Without ``num_neighbors``, that has the exact GP."""
     if not max_rank:
         return [Choice(0, num_neighbors or 0)]
@@ -49,9 +59,10 @@ def candidates(n: int, max_rank: int, num_neighbors: int | None) -> list[Choice]
         rank, m = choice
         return (n / 270) ** 2 + n / 240 if not rank else 0.3 + (rank / 64) ** 2 + m / 2.5
 
-    ordered = sorted([*(Choice(rank, 0) for rank in ranks), beside, *exact], key=cost)
+    alone = [] if tied else [Choice(rank, 0) for rank in ranks]
+    ordered = sorted([*alone, beside, *exact], key=cost)
     if exact:  # the least rank stays, as its compiled code is likely to be there
-        return [*dict.fromkeys([Choice(ranks[0], 0), *ordered[: ordered.index(exact[0]) + 1]])]
+        return [*dict.fromkeys([*alone[:1], *ordered[: ordered.index(exact[0]) + 1]])]
     return ordered
 
 
@@ -98,6 +109,19 @@ def choose_solver(
     return best, not loss(best) > _FAIR_SHARE * whole
 
 
+def neighbors_would_gain(data: Data, ranges: np.ndarray, residual: np.ndarray) -> bool:
+    """Whether nearby rows' residuals tell a row's own, which a few hundred rows would not show."""
+    from scipy.spatial import KDTree
+
+    n, scale = min(len(residual), _DENSE_ROWS), 1 / ranges[np.asarray(data.variable)]
+    X, residual = (np.asarray(data.columns)[scale > 0, :n].T * scale[scale > 0]), residual[:n]
+    if not X.size:
+        return False
+    near = KDTree(X).query(X, 1 + _NEIGHBORS // 3, eps=0.5)[1]
+    others = (residual[near] * (near != np.arange(n)[:, None])).sum(1)
+    return bool(-np.log1p(-(max(np.corrcoef(residual, others)[0, 1], 0) ** 2)) / 2 > _CLOSE)
+
+
 class _Case(NamedTuple):
     """Covariances at one position."""
 
@@ -114,7 +138,8 @@ class _Case(NamedTuple):
         anchors = signal[:rank, :rank] + 1.5e-8 * np.eye(len(signal[:rank]))
         F = solve_triangular(np.linalg.cholesky(anchors), signal[:rank], lower=True)
         rest = K - F.T @ F
-        approximate = K - rest + (_nngp_form(rest, K, m) if m else np.diag(rest.diagonal()))
+        left = _nngp_form(rest, K, m) if m else K - signal + np.diag((signal - F.T @ F).diagonal())
+        approximate = F.T @ F + left
         loss = _divergence(K, approximate)
         # Ever more rows can tell ever more of what is left, but they also bring closer neighbours.
         most = loss if m else np.log(rest.diagonal() / (K - signal).diagonal()).mean() / 2

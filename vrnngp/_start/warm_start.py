@@ -14,12 +14,19 @@ from vrnngp._model.priors import LOG_RHO
 from vrnngp._model.solvers.exact import ExactSolver
 from vrnngp._sampler.problem import Problem, Spec, Start
 from vrnngp._start import modes
+from vrnngp._start.associations import faint_curves
 from vrnngp._start.first_guess import as_observed, first_guess, layer_start
 from vrnngp._start.modes import Mode
 from vrnngp._start.optimization import Objective, Tick
 from vrnngp._start.screening import Explanation, screen
 from vrnngp._start.search import Search
-from vrnngp._start.solver_choice import LONG_ROWS, candidates, choose_solver
+from vrnngp._start.solver_choice import (
+    LONG_ROWS,
+    Choice,
+    choose_solver,
+    neighbors_would_gain,
+    options_for,
+)
 
 TYPICAL_EVALUATIONS = 700  # for the progress bar
 _FEW_ROWS, _CHEAP_ROWS = 100, 1000
@@ -31,7 +38,7 @@ def warm_start(spec: Spec, problem: Problem, narrow: bool, max_rank: int, tick: 
     model, data, prior = spec.model, problem.data, problem.set_prior
     guess = first_guess(spec.observation, data)
     layer = layer_start(spec.observation, guess, guess.z, 1.0, len(data.y))
-    options = candidates(int(data.num_rows), max_rank, model.solver.num_neighbors)
+    options = options_for(model, data, max_rank)
     search = Search(spec, problem, narrow and model.fixes_neighbors, tick, layer, options[0])
     search.compile_likeliest()
 
@@ -48,11 +55,12 @@ def warm_start(spec: Spec, problem: Problem, narrow: bool, max_rank: int, tick: 
         theta = screener.layout.shifted(theta, gamma=-max(excess, 0))
     search.choice, _ = choose_solver(screener, data, [(members, theta, z)], options)
     objective, explanations = search.settle(explanations)
-    if len(guess.z) > LONG_ROWS and not tick():
-        first, fitted = search.choice, (*explanations[0][:2], np.asarray(objective.data.y))
-        search.choice, _ = choose_solver(screener, data, [fitted], options, first)
-        if search.choice != first:
-            objective, explanations = search.settle(explanations)
+    while len(guess.z) > LONG_ROWS and search.choice != options[-1] and not tick():
+        first = search.choice
+        search.choice = _second_choice(screener, objective, explanations[0], options, first)
+        if search.choice == first:
+            break
+        objective, explanations = search.settle(explanations)
 
     warp = float(search.layer[1].warp)
     every = [mode._replace(warp=warp) for mode in _modes(objective, explanations)]
@@ -70,6 +78,25 @@ def warm_start(spec: Spec, problem: Problem, narrow: bool, max_rank: int, tick: 
     search.relevance[np.any([mode.members.active for mode in every], axis=0)] = 0.1
     search.relevance[every[0].members.active] = 0.9
     return search.start(objective, every)
+
+
+def _second_choice(
+    screener: DefaultModel,
+    objective: Objective,
+    fit: Explanation,
+    options: list[Choice],
+    first: Choice,
+) -> Choice:
+    """The solver, judged by a fit to all rows."""
+    (members, theta, _), data = fit, objective.data
+    if first.rank and not first.num_neighbors:
+        ranges = np.where(members.curved, np.exp(theta[objective.own]), np.inf)
+        residuals = objective.residuals(members, theta)
+        if first.rank < max(options).rank and len(faint_curves(data, residuals)):
+            return max(options)  # the rank had no room for one more curve
+        if neighbors_would_gain(data, ranges, residuals):
+            return next(choice for choice in options if choice.num_neighbors)
+    return choose_solver(screener, data, [(members, theta, np.asarray(data.y))], options, first)[0]
 
 
 def _modes(objective: Objective, explanations: list[Explanation]) -> list[Mode]:

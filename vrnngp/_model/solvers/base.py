@@ -63,6 +63,9 @@ class Conditionals(Protocol):
 class Factor(Protocol):
     """An L with L' L = K^-1. Values have shape (rows, columns), and are 0 in the padding."""
 
+    @property
+    def num_pooled(self) -> int: ...
+
     def matrix(self) -> Array:
         """L, dense."""
 
@@ -73,9 +76,9 @@ class Factor(Protocol):
         """values' K^-1 values."""
 
     def split(self, residual: Array, noise: Array) -> tuple[Array, Conditionals]:
-        """A draw of the residual's part in the low rank, and the rows' conditionals given that.
+        """A draw of the residual's part in any low rank and groups, and the rows given that.
 
-        ``noise`` is N(0, sigma2), as long as the rank.
+        ``noise`` is N(0, sigma2), of length `num_pooled`.
         """
 
     def leave_one_out(self, residual: Array) -> tuple[Array, Array]:

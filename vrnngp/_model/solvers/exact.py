@@ -34,6 +34,10 @@ class DenseFactor(NamedTuple):
     def gram(self, values: Array, present: Array) -> Array:
         return gram_matrix(self.whiten(values))
 
+    @property
+    def num_pooled(self) -> int:
+        return 0
+
     def split(self, residual: Array, noise: Array) -> tuple[Array, Self]:
         return jnp.zeros_like(residual), self
 

@@ -3,7 +3,7 @@
 K~ = F F' + E, where row i of F is what the anchors' function values tell of row i's. That pools
 all rows, which a weak signal needs. E is the NNGP form of K - F F', which follows a rough signal
 and shared noise (Gyger, Furrer and Sigrist 2025), or without neighbours its diagonal (Snelson and
-Ghahramani 2006).
+Ghahramani 2006) with the effects of one factor's groups.
 
 The diagonal treats the signal beyond the rank as noise, so ranges too short for the rank would
 cost nothing, and columns would enter merely to model the size of the noise. The exact GP pays for
@@ -16,7 +16,7 @@ from typing import NamedTuple
 
 import jax
 import jax.numpy as jnp
-from jax import Array, lax
+from jax import Array
 
 from vrnngp._model.covariance import Covariance
 from vrnngp._model.linalg import (
@@ -30,36 +30,17 @@ from vrnngp._model.linalg import (
 )
 from vrnngp._model.rows import map_present, over_present
 from vrnngp._model.solvers import nngp
-from vrnngp._model.solvers.base import Described, Points, Redraw
-from vrnngp._model.solvers.colouring import Batches
+from vrnngp._model.solvers.base import Conditionals, Described, Points
 from vrnngp._model.solvers.exact import between
+from vrnngp._model.solvers.independent import DiagonalFactor, GroupedFactor, by_label
 
-
-class DiagonalFactor(NamedTuple):
-    variances: Array
-
-    def whiten(self, values: Array) -> Array:
-        return values * lax.rsqrt(self.variances)[:, None]
-
-    def solve(self, values: Array) -> Array:
-        return values / self.variances[:, None]
-
-    def gibbs(
-        self, residual: Array, redraw: Redraw, num_rows: Array, batches: Batches | None
-    ) -> Array:
-        return jnp.zeros_like(residual)
-
-    def decoupled(self, residual: Array, noise: Array) -> tuple[Array, Array]:
-        return jnp.zeros_like(residual), self.variances
-
-    def leave_one_out(self, residual: Array) -> tuple[Array, Array]:
-        return residual, self.variances
+Rest = DiagonalFactor | GroupedFactor | nngp.SparseFactor
 
 
 class LowRankFactor(NamedTuple):
     """K~^-1 = S' (I - W R' R W') S, with S' S = E^-1."""
 
-    rest: DiagonalFactor | nngp.SparseFactor  # S
+    rest: Rest  # S
     W: Array  # S F
     R: Array  # R' R = (I + W' W)^-1
     F: Array | None = None  # a diagonal S is undone instead, which halves the memory
@@ -86,9 +67,15 @@ class LowRankFactor(NamedTuple):
         cross, plain = over_present(products, present, self.W, self.rest.whiten(values))
         return plain - gram_matrix(self.R @ cross)
 
-    def split(self, residual: Array, noise: Array) -> tuple[Array, nngp.SparseFactor]:
-        coefficients = (self.pooled(residual) + noise) @ self.R
-        return self.expanded(coefficients[:, None])[:, 0], self.rest  # type: ignore[return-value]
+    @property
+    def num_pooled(self) -> int:
+        return len(self.R) + self.rest.num_pooled
+
+    def split(self, residual: Array, noise: Array) -> tuple[Array, Conditionals]:
+        coefficients = (self.pooled(residual) + noise[: len(self.R)]) @ self.R
+        signal = self.expanded(coefficients[:, None])[:, 0]
+        effects, rows_given = self.rest.split(residual - signal, noise[len(self.R) :])
+        return signal + effects, rows_given
 
     def leave_one_out(self, residual: Array) -> tuple[Array, Array]:
         U = self.expanded(self.R.T)
@@ -107,6 +94,11 @@ class LowRankSolver:
     num_neighbors: int | None = None
     exact_search: bool = True
     charged: bool = False  # fits of format 2 are not
+    groups: tuple[str, int] | None = None  # the noise term that E holds, and room for its labels
+
+    @property
+    def diagonal(self) -> bool:
+        return not (self.num_neighbors or self.groups)
 
     def described(self) -> Described:
         name = "low rank and NNGP" if self.num_neighbors else "low rank"
@@ -127,12 +119,12 @@ class LowRankSolver:
             F = features(rows)
             rest = self._rest(rows, covariance, F)
             Z = jnp.column_stack([F, jnp.ones_like(y), X, y]) * present[:, None]
-            gram = rest.gram(Z, present) if self.num_neighbors else gram_matrix(rest.whiten(Z))  # type: ignore[union-attr]
-            return jnp.log(rest.variances).sum(), gram, _beyond(rows, covariance, F, rest.variances)
+            beyond = _beyond(rows, covariance, F, rest.variances)
+            return rest.log_det(), rest.gram(Z, present), beyond
 
         tables = points.X, points.context.T, y, points.present
         log_det, gram, beyond = (
-            of_rows(*tables) if self.num_neighbors else over_present(of_rows, tables[-1], *tables)
+            over_present(of_rows, tables[-1], *tables) if self.diagonal else of_rows(*tables)
         )
         root = cholesky(gram[:r, :r] + jnp.eye(r, dtype=y.dtype))
         log_det += 2 * jnp.log(jnp.diagonal(root)).sum()
@@ -140,7 +132,7 @@ class LowRankSolver:
         return log_det, gram[r:, r:] - gram_matrix(solve_lower(root, gram[:r, r:]))
 
     def parts(self, points: Points, covariance: Covariance) -> tuple[Array, Array, Array]:
-        """F, the diagonal E and the charge, of a low rank without neighbours."""
+        """F, the diagonal E and the charge, where E is diagonal."""
         F = self._features(points, covariance)(points)
         variances = self._rest(points, covariance, F).variances
         return F, variances, self._charge(_beyond(points, covariance, F, variances))
@@ -152,14 +144,14 @@ class LowRankSolver:
             rows = Points(X, present.sum(), points.neighbors, context.T)
             F = features(rows) * present[:, None]
             rest = self._rest(rows, covariance, F)
-            return rest, rest.whiten(F), F if self.num_neighbors else None
+            return rest, rest.whiten(F), None if self.diagonal else F
 
         tables = points.X, points.context.T, points.present
-        if self.num_neighbors:
-            rest, W, F = of_rows(*tables)
-        else:
+        if self.diagonal:
             rest, W, F = map_present(of_rows, points.present, *tables)
             rest = DiagonalFactor(jnp.where(points.present, rest.variances, 1))
+        else:
+            rest, W, F = of_rows(*tables)
         gram = over_present(gram_matrix, points.present, W)
         return LowRankFactor(rest, W, whitening_matrix(gram + jnp.eye(self.rank, dtype=W.dtype)), F)
 
@@ -174,11 +166,18 @@ class LowRankSolver:
         factor, features = self.factor(points, covariance), self._features(points, covariance)
         F, pooled = features(new), factor.pooled(residual)
         U = F @ factor.R.T
-        if not self.num_neighbors:
-            return U @ pooled, covariance.diagonal(new.context) - (F * F - U * U).sum(1)
-        rest = nngp.given_old(points, new, covariance, jnp.concatenate([factor.F, F]))
-        U -= jax.vmap(rest.neighbor_mean, 1, 1)(factor.F) @ factor.R.T
-        return rest.neighbor_mean(residual) + U @ pooled, rest.variances + (U * U).sum(1)
+        if isinstance(factor.rest, nngp.SparseFactor):
+            assert factor.F is not None
+            rest = nngp.given_old(points, new, covariance, jnp.concatenate([factor.F, F]))
+            U -= jax.vmap(rest.neighbor_mean, 1, 1)(factor.F) @ factor.R.T
+            return rest.neighbor_mean(residual) + U @ pooled, rest.variances + (U * U).sum(1)
+        mean, left = jnp.zeros(len(F), F.dtype), self._rest(new, covariance, F)
+        variance = left.variances
+        if isinstance(groups := factor.rest, GroupedFactor) and isinstance(left, GroupedFactor):
+            U -= by_label(groups.effects(factor.expanded(factor.R.T)), left.labels)
+            mean = by_label(groups.effects(residual[:, None])[:, 0], left.labels)
+            variance += by_label(groups.unsure, left.labels)
+        return mean + U @ pooled, variance + (U * U).sum(1)
 
     def _charge(self, beyond: Array) -> Array:
         """-2 log likelihood lost on a signal that the target does not have.
@@ -195,13 +194,18 @@ class LowRankSolver:
         inverse_root = transposed(whitening_matrix(between(anchors, anchors, signal) + jitter))
         return lambda rows: product(between(rows, anchors, signal), inverse_root)
 
-    def _rest(
-        self, rows: Points, covariance: Covariance, F: Array
-    ) -> DiagonalFactor | nngp.SparseFactor:
+    def _rest(self, rows: Points, covariance: Covariance, F: Array) -> Rest:
         if self.num_neighbors:
             return nngp.given_earlier(rows, covariance, F)
         left = covariance.diagonal(rows.context) - (F * F).sum(1)
-        return DiagonalFactor(jnp.where(rows.present, left, 1))
+        left = jnp.where(rows.present, left, 1)
+        if not (self.groups and covariance.noise):
+            return DiagonalFactor(left)
+        (name, count), noise = self.groups, covariance.noise
+        labels, shared = noise.labels(name, rows.context), noise.variances[name]
+        inside = rows.present & (labels >= 0)
+        labels = jnp.where(inside, labels, count).astype(jnp.int32)
+        return GroupedFactor.of(left - shared * inside, labels, shared, count)
 
 
 def _beyond(rows: Points, covariance: Covariance, F: Array, variances: Array) -> Array:

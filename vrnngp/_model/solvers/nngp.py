@@ -33,6 +33,9 @@ class SparseFactor(NamedTuple):
         """b_i' values[N(i)] for each row i."""
         return (self.weights * values[jnp.maximum(self.neighbors, 0)]).sum(1)
 
+    def log_det(self) -> Array:
+        return jnp.log(self.variances).sum()
+
     def matrix(self) -> Array:
         n = len(self.neighbors)
         B = jnp.eye(n, dtype=self.weights.dtype)
@@ -52,6 +55,10 @@ class SparseFactor(NamedTuple):
         scaled = self.whiten(values) * lax.rsqrt(self.variances)[:, None]
         index = jnp.maximum(self.neighbors, 0)
         return scaled.at[index].add(-self.weights[..., None] * scaled[:, None])
+
+    @property
+    def num_pooled(self) -> int:
+        return 0
 
     def split(self, residual: Array, noise: Array) -> tuple[Array, Self]:
         return jnp.zeros_like(residual), self
@@ -126,7 +133,7 @@ class NNGPSolver:
     ) -> tuple[Array, Array]:
         Z = jnp.column_stack([jnp.ones_like(y), points.X, y]) * points.present[:, None]
         factor = self.factor(points, covariance)
-        return jnp.log(factor.variances).sum(), factor.gram(Z, points.present)
+        return factor.log_det(), factor.gram(Z, points.present)
 
     def factor(self, points: Points, covariance: Covariance) -> SparseFactor:
         return given_earlier(points, covariance)

@@ -10,7 +10,7 @@ from vrnngp._model.observation import outliers
 from vrnngp._model.observation.base import Gauge, Latent, Observation
 from vrnngp._model.observation.warp import Warp
 from vrnngp._model.solvers.base import Described, Factor
-from vrnngp._model.solvers.low_rank import DiagonalFactor
+from vrnngp._model.solvers.independent import DiagonalFactor
 from vrnngp._sampler import chance
 from vrnngp._sampler.pytrees import select
 from vrnngp._support import device
@@ -18,11 +18,11 @@ from vrnngp._support import device
 _WEIGHT_STEPS = 3.0, 1.5, 1.5, 0.5, 0.1  # in log odds
 
 
-def row_uniforms(latent: Latent, solver: Described) -> list[tuple[int, ...]]:
+def row_uniforms(latent: Latent, solver: Described, factor: Factor) -> list[tuple[int, ...]]:
     """The shapes of the numbers that `update_rows` takes."""
     n, ties = len(latent.z), 0 if device.on_cpu() else 1 + solver.num_neighbors
     for_weights = (len(_WEIGHT_STEPS), 3), (chance.GAMMA_UNIFORMS, len(latent.weights))
-    return [(4, n), *for_weights, (2, solver.rank), (2, n, ties)]
+    return [(4, n), *for_weights, (2, factor.num_pooled), (2, n, ties)]
 
 
 def update_rows(

@@ -65,7 +65,7 @@ def under_fixed_kernel(
     regression = Regression.of(data, factor, X, prior)
 
     def one_pass(i: Array, linear: Linear) -> Linear:
-        more = WARP_UNIFORMS, *row_uniforms(first, solver), own_uniforms(observation)
+        more = WARP_UNIFORMS, *row_uniforms(first, solver, factor), own_uniforms(observation)
         *u, own = chance.uniforms(chance.stream(key, i), dtype, *shapes, *more)
         latent = update_own(own, observation, problem.data, gauge, regression, linear.latent)
         linear = linear._replace(latent=latent)
