@@ -5,7 +5,7 @@ BIN := $(VENV)/bin
 STUDIES := configs/studies
 
 .PHONY: demo picture test validate lint docs reproduce accuracy bench benchmarks page
-.PHONY: notebooks notebooks-check install-check
+.PHONY: notebooks notebooks-check install-check gpu-check
 
 demo: $(VENV)/.demo
 	$(BIN)/python -m benchmarks.demo
@@ -39,6 +39,9 @@ bench: $(VENV)/.rivals
 
 benchmarks: $(VENV)/.rivals
 	$(BIN)/python -m benchmarks.run $(ARGS)
+
+gpu-check: $(VENV)/.core
+	$(BIN)/python -m benchmarks.gpu_check $(ARGS)
 
 page: $(VENV)/.core
 	$(BIN)/python -m benchmarks.page $(ARGS)

@@ -11,13 +11,9 @@ from numpyro.infer import MCMC
 
 import vrnngp
 from tests import samples
-from tests.sampler.problems import blank_problem
 from vrnngp._model.base import Model
-from vrnngp._model.solvers import conditionals
-from vrnngp._run import chains
 from vrnngp._run.arviz_import import import_arviz
 from vrnngp._sampler import sweep
-from vrnngp._sampler.kernel import SweepKernel
 from vrnngp._sampler.point import evaluate
 
 long = partial(pytest.param, marks=pytest.mark.validate)
@@ -101,38 +97,6 @@ with x64():
 print(jax.device_count())
 """
     assert samples.python(code, JAX_NUM_CPU_DEVICES="2").strip() == "2"
-
-
-@pytest.mark.parametrize(
-    "settings",
-    [
-        long({}),
-        pytest.param({"num_neighbors": 5}, marks=[pytest.mark.validate, pytest.mark.ci]),
-        long({"outcome": "count", "num_neighbors": 5}),
-        long({"preset": "paper"}),
-        long(
-            {"preset": "paper", "neighbor_search": "approximate", "reference_prior": "approximate"}
-        ),
-    ],
-    ids=["exact", "nngp", "counts", "paper", "paper at scale"],
-)
-def test_the_multi_chain_sweep_exports_for_cuda(x64, settings):
-    """Export refuses host callbacks, so this also shows that there are none."""
-    X, y = samples.small(1200 if len(settings) > 2 else 40)
-    kernel = SweepKernel(*blank_problem(X, y.round(), **settings)[1:])
-    jax.clear_caches()
-    with patch.object(conditionals.jax, "default_backend", lambda: "gpu"):
-
-        def sweeps(problem, keys):
-            own = kernel.tree_unflatten(kernel.spec, (problem,))
-            return chains.run_vectorized(own, own.init(keys, 10), 20)[1]
-
-        exported = jax.export.export(jax.jit(sweeps), platforms=["cuda"])(
-            kernel.problem, jax.random.split(jax.random.PRNGKey(0), 4)
-        )
-    jax.clear_caches()
-    assert "cusolver_potrf" in exported.mlir_module()
-    assert exported.out_avals[0].shape[0] == 4
 
 
 def test_the_reported_density_is_that_of_the_state(x64, paper_fit):

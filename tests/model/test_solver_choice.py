@@ -10,7 +10,8 @@ from vrnngp._model.data import Members, pad_data
 from vrnngp._model.default import DefaultModel
 from vrnngp._model.solvers.exact import ExactSolver
 from vrnngp._plan.problem import prepare
-from vrnngp._start.solver_choice import Choice, candidates, choose_solver
+from vrnngp._start.associations import faint_curves, gain_from_neighbors
+from vrnngp._start.solver_choice import CLOSE, Choice, candidates, choose_solver
 
 X = np.random.default_rng(0).uniform(-1.7, 1.7, (700, 4))
 
@@ -78,3 +79,27 @@ def test_a_pure_interaction_in_much_noise_is_found_and_saved(tmp_path):
     assert again._run.kernel.spec.model.solver == fit._run.kernel.spec.model.solver
     assert again._run.kernel.spec.model.solver.rank
     np.testing.assert_array_equal(again.predict(Z[1300:]), predicted)
+
+
+def table_and_noise(n=5000):
+    rng = np.random.default_rng(0)
+    X = rng.uniform(-1, 1, (n, 6))
+    return X, pad_data(X, np.zeros(n), np.arange(6)), rng.standard_normal(n)
+
+
+def test_residuals_show_a_faint_curve_without_a_slope():
+    X, data, noise = table_and_noise()
+    assert list(faint_curves(data, noise)) == []
+    assert list(faint_curves(data, noise + 0.6 * X[:, 4] ** 2)) == [4]
+
+
+def test_residuals_show_detail_that_only_neighbors_can_follow():
+    (X, data, noise), ranges = table_and_noise(), np.array([1, 1, *[np.inf] * 4])
+    assert gain_from_neighbors(data, ranges, noise) < CLOSE / 10
+    for detail in np.sin(25 * X[:, 0]) * np.sin(25 * X[:, 1]), np.sin(500 * X[:, 0]):
+        assert gain_from_neighbors(data, ranges, noise + detail) > CLOSE
+
+
+def test_drift_or_a_second_factor_rules_out_a_low_rank_alone():
+    assert candidates(5000, 128, 12, tied=True) == [Choice(32, 12)]
+    assert candidates(200, 128, None, tied=True) == [Choice(0, 0)]

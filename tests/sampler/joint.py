@@ -114,9 +114,10 @@ class Joint:
         gamma, X = expit(named["gamma"]), self.data.columns.T[: self.n]
         K = plain.covariance(X, rho, gamma, expit(named["roughness"]))
         identity, solver = np.eye(self.n), self.spec.model.solver.described()
-        signal = (K - (1 - gamma)[:, None, None] * identity)[:, : solver.rank]
-        anchors = signal[..., : solver.rank] + np.finfo(float).eps ** 0.5 * np.eye(solver.rank)
-        low_rank = signal.mT @ np.linalg.solve(anchors, signal)
+        signal = K - (1 - gamma)[:, None, None] * identity
+        first = signal[:, : solver.rank]
+        anchors = first[..., : solver.rank] + np.finfo(float).eps ** 0.5 * np.eye(solver.rank)
+        low_rank = first.mT @ np.linalg.solve(anchors, first)
         if len(self.data.context):
             rows = by_name(self.spec.model.noise_terms, self.data.context[:, : self.n])
             context = (rows.get(k, np.zeros(self.n)) for k in ("group", "group_in_kernel", "time"))
@@ -128,7 +129,7 @@ class Joint:
         if solver.num_neighbors:
             K = low_rank + plain.nngp_covariance(K - low_rank, self.data.neighbors[: self.n])
         elif solver.rank:
-            K = np.where(identity, K, low_rank)
+            K += np.where(identity, 0, low_rank - signal)
         return np.linalg.cholesky(K) * np.sqrt(draw["sigma2"])[:, None, None]
 
     def simulate(self, draw):

@@ -27,6 +27,7 @@ from vrnngp._plan.settings import RELEASED_MODEL
 from vrnngp._sampler import sweep
 from vrnngp._sampler.linear import latent, trend
 from vrnngp._sampler.moves import MOVES
+from vrnngp._support import device
 
 pytestmark = pytest.mark.usefixtures("x64")
 SOLVERS = {
@@ -37,6 +38,7 @@ SOLVERS = {
 CENSORED = {"target_bounds": (0, 11)}
 ORDINAL = {"outcome": "ordinal"}
 RATE = {"exposure": np.geomspace(0.1, 5, 12)}
+LOTS = {"groups": np.minimum(np.arange(12) // 3, 2), "sample_weight": np.geomspace(0.4, 3, 12)}
 MODELS = {
     "plain": RELEASED_MODEL,
     "default": {},
@@ -161,11 +163,19 @@ def test_geweke_at_length(model, solver):
 @pytest.mark.validate
 @pytest.mark.parametrize(
     "target",
-    [{}, {"outcome": "binary"}, {"outcome": "count"}, CENSORED, ORDINAL, RATE],
-    ids=["continuous", "binary", "count", "censored", "ordinal", "rate"],
+    [{}, {"outcome": "binary"}, {"outcome": "count"}, CENSORED, ORDINAL, RATE, LOTS],
+    ids=["continuous", "binary", "count", "censored", "ordinal", "rate", "lots"],
 )
 def test_geweke_at_a_low_rank(target):
     p_values = geweke(12, 4, 2500, 6, max_rank=3, **target)
+    assert calibrated(p_values), p_values
+
+
+@pytest.mark.validate
+@pytest.mark.parametrize("solver", ["exact", "low rank and nngp"])
+def test_geweke_as_on_an_accelerator(solver):
+    with patch.object(device, "on_cpu", lambda: False):
+        p_values = geweke(12, 4, 2500, 6, **MODELS["count with all terms"], **SOLVERS[solver])
     assert calibrated(p_values), p_values
 
 

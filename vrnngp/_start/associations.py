@@ -45,6 +45,21 @@ def faint_curves(data: Data, residual: np.ndarray) -> np.ndarray:
     return np.array([*dict.fromkeys(variable[plain])], int)
 
 
+def gain_from_neighbors(data: Data, ranges: np.ndarray, residual: np.ndarray) -> float:
+    """Nats a row that the nearest rows' residuals tell, in the kernel or along a column of it."""
+    from scipy.spatial import KDTree
+
+    n, scale = min(len(residual), 20_000), 1 / ranges[np.asarray(data.variable)]
+    X, residual = np.asarray(data.columns)[scale > 0, :n].T * scale[scale > 0], residual[:n]
+    along = residual[np.argsort(X, axis=0, kind="stable").T]
+    pairs = [(line, np.convolve(line, [1, 1, 0, 1, 1], "same")) for line in along]
+    if X.shape[1] > 1:
+        near = KDTree(X).query(X, 5, eps=0.5)[1]
+        pairs.append((residual, (residual[near] * (near != np.arange(n)[:, None])).sum(1)))
+    likeness = max([0.0, *(np.corrcoef(*pair)[0, 1] for pair in pairs)])
+    return float(-np.log1p(-(likeness**2)) / 2)
+
+
 def swap_partners(
     X: np.ndarray, variable: np.ndarray, count: int = 8
 ) -> tuple[np.ndarray, np.ndarray]:

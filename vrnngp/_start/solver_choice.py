@@ -20,10 +20,10 @@ from vrnngp._support.compiled import kept
 
 RANKS = (32, 64, 128)
 _NEIGHBORS = 12  # beside a low rank, where the settings allow all rows
-_ROWS, _DENSE_ROWS = 400, 20_000
+_ROWS = 400
 _FIRST_GROWTH = 3
 LONG_ROWS = _ROWS * _FIRST_GROWTH  # beyond, the first choice is looked at again after a fit
-_CLOSE = 0.025
+CLOSE = 0.025
 _SLACK = 1.5  # for the solver in use, since another means compiling and warming up again
 _FAIR_SHARE = 0.25  # of all that the kernel says, which is lost at most
 
@@ -102,24 +102,11 @@ def choose_solver(
 
     options = options[options.index(current) :] if current else options
     for choice in options:
-        if loss(choice) <= _CLOSE:
+        if loss(choice) <= CLOSE:
             return choice, True
     best = min(options, key=loss)
     whole = np.mean([_divergence(case.K, np.diag(case.K.diagonal())) for case in cases])
     return best, not loss(best) > _FAIR_SHARE * whole
-
-
-def neighbors_would_gain(data: Data, ranges: np.ndarray, residual: np.ndarray) -> bool:
-    """Whether nearby rows' residuals tell a row's own, which a few hundred rows would not show."""
-    from scipy.spatial import KDTree
-
-    n, scale = min(len(residual), _DENSE_ROWS), 1 / ranges[np.asarray(data.variable)]
-    X, residual = (np.asarray(data.columns)[scale > 0, :n].T * scale[scale > 0]), residual[:n]
-    if not X.size:
-        return False
-    near = KDTree(X).query(X, 1 + _NEIGHBORS // 3, eps=0.5)[1]
-    others = (residual[near] * (near != np.arange(n)[:, None])).sum(1)
-    return bool(-np.log1p(-(max(np.corrcoef(residual, others)[0, 1], 0) ** 2)) / 2 > _CLOSE)
 
 
 class _Case(NamedTuple):

@@ -14,17 +14,17 @@ from vrnngp._model.priors import LOG_RHO
 from vrnngp._model.solvers.exact import ExactSolver
 from vrnngp._sampler.problem import Problem, Spec, Start
 from vrnngp._start import modes
-from vrnngp._start.associations import faint_curves
+from vrnngp._start.associations import faint_curves, gain_from_neighbors
 from vrnngp._start.first_guess import as_observed, first_guess, layer_start
 from vrnngp._start.modes import Mode
 from vrnngp._start.optimization import Objective, Tick
 from vrnngp._start.screening import Explanation, screen
 from vrnngp._start.search import Search
 from vrnngp._start.solver_choice import (
+    CLOSE,
     LONG_ROWS,
     Choice,
     choose_solver,
-    neighbors_would_gain,
     options_for,
 )
 
@@ -92,10 +92,10 @@ def _second_choice(
     if first.rank and not first.num_neighbors:
         ranges = np.where(members.curved, np.exp(theta[objective.own]), np.inf)
         residuals = objective.residuals(members, theta)
+        if gain_from_neighbors(data, ranges, residuals) > CLOSE:
+            return next(choice for choice in options if choice.num_neighbors)
         if first.rank < max(options).rank and len(faint_curves(data, residuals)):
             return max(options)  # the rank had no room for one more curve
-        if neighbors_would_gain(data, ranges, residuals):
-            return next(choice for choice in options if choice.num_neighbors)
     return choose_solver(screener, data, [(members, theta, np.asarray(data.y))], options, first)[0]
 
 

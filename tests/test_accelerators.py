@@ -1,0 +1,150 @@
+"""The sweep as an accelerator gets it, and the choice of device. Nothing here runs on a GPU."""
+
+from unittest.mock import patch
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+import pytest
+from jax import lax
+from jax.extend.core import ClosedJaxpr, Jaxpr
+
+from tests import samples
+from tests.sampler.problems import blank_problem
+from vrnngp._run import chains
+from vrnngp._sampler.kernel import SweepKernel
+from vrnngp._sampler.pytrees import in_any_chain
+from vrnngp._support import device
+
+# The loops whose length only the run knows, by the function that has them, and their most steps
+# at default settings. None depends on the rows, and any other loop of that kind is an error.
+MOST_STEPS = {
+    "run_chunk": 1,  # sweeps
+    "update_theta": 13,
+    "update_set": 28,
+    "laplace": 5,
+    "log_gains": 11,
+    "under_fixed_kernel": 8,
+}
+TARGETS = {
+    "continuous": {},
+    "binary": {"outcome": "binary"},
+    "count": {"outcome": "count"},
+    "censored": {"target_bounds": (0, 4)},
+    "ordinal": {"outcome": "ordinal"},
+    "rate": {"exposure": "t"},
+}
+SOLVERS = {
+    "exact": {},
+    "nngp": {"num_neighbors": 5},
+    "low rank": {"max_rank": 8},
+    "low rank with groups": {"max_rank": 8, "groups": "lot"},
+    "low rank and nngp": {"max_rank": 8, "num_neighbors": 5},
+}
+
+
+@pytest.fixture
+def accelerator(x64):
+    jax.clear_caches()
+    with patch.object(device, "on_cpu", lambda: False):
+        yield
+    jax.clear_caches()
+
+
+def traced(n, **settings):
+    """One sweep of four vmapped chains."""
+    X = samples.small(n)[0].assign(t=1 + np.arange(n) % 3, lot=np.arange(n) // 4)
+    y = np.arange(n) % (2 if settings.get("outcome") == "binary" else 5)
+    kernel = SweepKernel(*blank_problem(X, y, **settings)[1:])
+
+    def sweep(kernel, keys):
+        return chains.run_vectorized(kernel, kernel.init(keys, 10), jnp.int32(1))[1]
+
+    return jax.jit(sweep).trace(kernel, jax.random.split(jax.random.PRNGKey(0), 4))
+
+
+def steps(jaxpr):
+    """The most loop steps that run one after another, as if every branch were taken."""
+    total = 0
+    for equation in jaxpr.eqns:
+        values = jax.tree.leaves(list(equation.params.values()))
+        parts = [getattr(v, "jaxpr", v) for v in values if isinstance(v, ClosedJaxpr | Jaxpr)]
+        inside = sum(map(steps, parts))
+        if equation.primitive.name == "while":
+            frames = equation.source_info.traceback.frames
+            home = next(f.function_name for f in frames if "/vrnngp/_" in f.file_name)
+            inside = MOST_STEPS[home.split(".")[-1]] * (1 + inside)
+        elif equation.primitive.name == "scan":
+            inside = equation.params["length"] * (1 + inside)
+        total += inside
+    return total
+
+
+def lowers_for_cuda(program):
+    text = program.lower(lowering_platforms=("cuda",)).as_text()
+    return "cusolver_potrf" in text and "callback" not in text
+
+
+def cases():
+    quick = {("continuous", "exact"), ("count", "nngp")}
+    pairs = [(target, solver) for target in TARGETS for solver in ("exact", "nngp", "low rank")]
+    for pair in [*pairs, *(("continuous", solver) for solver in list(SOLVERS)[3:])]:
+        yield pytest.param(*pair, marks=[pytest.mark.validate] + [pytest.mark.ci] * (pair in quick))
+
+
+@pytest.mark.parametrize(("target", "solver"), list(cases()))
+def test_a_sweep_has_few_sequential_steps_whatever_the_rows(accelerator, target, solver):
+    short, long = (
+        traced(n, **TARGETS[target], **SOLVERS[solver])
+        for n in (40, 600 if solver == "exact" else 4000)
+    )
+    assert steps(short.jaxpr.jaxpr) == steps(long.jaxpr.jaxpr) < 2000
+    assert lowers_for_cuda(long)
+
+
+@pytest.mark.validate
+def test_the_count_of_steps_notices_the_loop_over_rows_that_a_cpu_has(x64):
+    with (
+        patch("vrnngp._sampler.linear.rows.device", autospec=True) as own,
+        patch.object(device, "on_cpu", lambda: False),
+        pytest.raises(KeyError, match="gibbs"),
+    ):
+        own.on_cpu.return_value = True
+        jax.clear_caches()
+        steps(traced(40).jaxpr.jaxpr)
+    jax.clear_caches()
+
+
+@pytest.mark.validate
+@pytest.mark.parametrize("search", ["exact", "approximate"])
+def test_the_paper_preset_lowers_for_cuda(accelerator, search):
+    settings = {"neighbor_search": search, "reference_prior": search}
+    assert lowers_for_cuda(traced(40 if search == "exact" else 1200, preset="paper", **settings))
+
+
+@pytest.mark.parametrize("flags", [[False, False], [False, True]])
+def test_vmapped_chains_skip_what_none_of_them_needs(flags):
+    calls = []
+
+    def work():
+        jax.debug.callback(lambda: calls.append(1))
+
+    jax.vmap(lambda flag: lax.cond(in_any_chain(flag), work, lambda: None))(np.array(flags))
+    jax.effects_barrier()
+    assert len(calls) == any(flags)
+
+
+def test_the_default_device_reaches_compiled_code_on_every_thread():
+    code = """
+from concurrent.futures import ThreadPoolExecutor
+import jax, numpy as np
+from vrnngp._plan.limits import resolve_method
+from vrnngp._support import compiled, device
+double = compiled.kept(lambda x: 2 * x)
+place = lambda: double(np.ones(2)).device.id
+print(place(), resolve_method("auto"))
+with jax.default_device(jax.devices()[1]), ThreadPoolExecutor(1) as pool:
+    print(place(), pool.submit(device.as_here(place)).result(), resolve_method("auto"))
+"""
+    printed = samples.python(code, XLA_FLAGS="--xla_force_host_platform_device_count=2")
+    assert printed.split() == ["0", "parallel", "1", "1", "threads"]
