@@ -15,7 +15,7 @@ from vrnngp import datasets
 from vrnngp._plan import limits
 from vrnngp._sampler.chunks import run_chunk
 from vrnngp._sampler.kernel import SweepKernel
-from vrnngp._start import assembly
+from vrnngp._start import assembly, solver_choice
 
 pytestmark = pytest.mark.filterwarnings("ignore::vrnngp.DataWarning")
 
@@ -129,14 +129,27 @@ def test_chains_cross_between_a_noisy_set_and_one_that_explains_the_noise():
     assert (np.diff(has_x1).sum(1) > 20).all()
 
 
-@pytest.mark.parametrize("settings", [{}, samples.NNGP], ids=["exact", "nngp"])
-def test_two_explanations_share_the_probability(settings):
+def two_explanations():
     """(a, b) and (c, d) lie on the same circle in each row, and y follows its radius."""
     rng = np.random.default_rng(0)
     radius, angles = np.sqrt(rng.random(20)), rng.uniform(0, 2 * np.pi, (2, 20))
     half = np.column_stack([radius * f(angle) for angle in angles for f in (np.cos, np.sin)])
     y = np.tile(radius**2 + 0.02 * rng.normal(size=20), 2)
-    fit = vrnngp.fit(np.vstack([half, half[:, [2, 3, 0, 1]]]), y, **settings | {"progress": False})
+    return np.vstack([half, half[:, [2, 3, 0, 1]]]), y
+
+
+@pytest.mark.validate
+@pytest.mark.ci
+def test_chains_cross_between_two_explanations_under_a_low_rank_with_neighbors():
+    with patch.object(solver_choice, "candidates", lambda *_: [solver_choice.Choice(32, 5)]):
+        fit = vrnngp.fit(*two_explanations(), num_neighbors=5, max_rank=32, progress=False)
+    assert fit.solver[1:] == (32, 5)
+    assert (np.diff(fit._run.draws["active"][..., 0] == 1).sum(1) > 2).all()
+
+
+@pytest.mark.parametrize("settings", [{}, samples.NNGP], ids=["exact", "nngp"])
+def test_two_explanations_share_the_probability(settings):
+    fit = vrnngp.fit(*two_explanations(), **settings | {"progress": False})
     probabilities, errors = fit.inclusion_probabilities, fit.inclusion_errors
     if settings:  # the NNGP's order of the rows breaks the symmetry, by more than chains can cross
         assert probabilities.max() < 0.99 or "seems to explain" in fit.verdict

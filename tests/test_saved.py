@@ -15,7 +15,7 @@ import vrnngp
 from tests import samples
 from tests.run.faults import failing
 from tests.samples import assert_same_draws
-from tests.saved import format2
+from tests.saved import format2, format3
 from vrnngp._plan.problem import prepare
 from vrnngp._saving import records, released, storage
 
@@ -177,3 +177,31 @@ def test_a_pickled_classifier_of_format_2_opens():
     X = format2.table("low_rank", 5, 1)[0]
     expected = np.where(model.fit_.predict_proba(X) > 0.5, "pass", "fail")
     np.testing.assert_array_equal(model.predict(X), expected)
+
+
+def assert_predicts_as_format_3(fit, name):
+    expected = np.loadtxt(SAVED / f"format3_{name}_predictions.csv")
+    np.testing.assert_allclose(format3.predictions(fit, name), expected, rtol=1e-8, atol=1e-8)
+
+
+@pytest.mark.parametrize("name", format3.OWN)
+def test_format_3_predicts_the_same(name):
+    assert_predicts_as_format_3(vrnngp.load(SAVED / f"format3_{name}.nc"), name)
+
+
+@pytest.mark.validate
+@pytest.mark.ci
+@pytest.mark.parametrize("stage", ["warmup", "sampling"])
+def test_format_3_resumes(stage, tmp_path):
+    path = shutil.copy(SAVED / f"format3_lots_{stage}.nc", tmp_path)
+    settings = format3.COMMON | format3.OWN["lots"]
+    fit = vrnngp.fit(*format3.table("lots"), **settings, checkpoint=path)
+    assert fit.num_draws == 30
+    assert fit.settings == vrnngp.load(SAVED / "format3_lots.nc").settings
+    assert "site" in fit.selected
+
+
+def test_a_pickled_classifier_of_format_3_opens():
+    with warnings.catch_warnings(action="ignore"):  # scikit-learn's, of its own version
+        model = pickle.loads((SAVED / "format3_ordinal_estimator.pickle").read_bytes())
+    assert_predicts_as_format_3(model.fit_, "ordinal")

@@ -274,7 +274,7 @@ class Fit:
 
     @property
     def classes(self) -> tuple[Any, ...] | None:
-        """A binary outcome's two values, sorted. Or an ordinal one's, in their order."""
+        """The target's classes: sorted, or for ratings in their order."""
         return self._encoding.classes
 
     @property
