@@ -89,7 +89,7 @@ def cases():
     quick = {("continuous", "exact"), ("count", "nngp")}
     pairs = [(target, solver) for target in TARGETS for solver in ("exact", "nngp", "low rank")]
     for pair in [*pairs, *(("continuous", solver) for solver in list(SOLVERS)[3:])]:
-        yield pytest.param(*pair, marks=[pytest.mark.validate] + [pytest.mark.ci] * (pair in quick))
+        yield pytest.param(*pair, marks=pytest.mark.slow if pair in quick else pytest.mark.validate)
 
 
 @pytest.mark.parametrize(("target", "solver"), list(cases()))

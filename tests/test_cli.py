@@ -183,6 +183,7 @@ def test_ratings_get_their_order_and_rows_their_time(folder, calls):
     assert calls[1][1]["groups"] == [("a", "lot")]
 
 
+@pytest.mark.slow
 def test_the_advice_to_draw_more_can_be_followed(folder, capsys):
     short = "--num-warmup 9 --num-samples 9 --output f.nc --report r.html"
     assert run(f"fit data.csv --target response --drop Id {short}") == 0

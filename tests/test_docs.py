@@ -23,9 +23,9 @@ def examples(page):
 
 
 def by_cost(page):
-    """Two pages compile sweeps that nothing else uses."""
-    dear = page.name in ("README.md", "api.md")
-    return pytest.param(page, marks=[pytest.mark.validate, pytest.mark.ci] * dear)
+    """These pages compile sweeps that nothing else uses, or explain at length."""
+    dear = page.name in ("README.md", "api.md", "decisions.md", "report.md")
+    return pytest.param(page, marks=[pytest.mark.slow] * dear)
 
 
 def run(page):

@@ -69,8 +69,7 @@ def test_an_estimator_without_the_newer_arguments_still_works(fit):
     assert clone(old).get_params() == VRNNGPRegressor().get_params()
 
 
-@pytest.mark.validate
-@pytest.mark.ci
+@pytest.mark.slow
 def test_two_classes_as_labels_and_as_numbers():
     X, y = samples.small()
     high = y > y.median()

@@ -23,6 +23,8 @@ from vrnngp._model.priors import Normal
 from vrnngp._model.solvers.exact import ExactSolver
 from vrnngp._results.explain.functions import Functions
 
+pytestmark = pytest.mark.slow
+
 
 class TwoScales(Family):
     """Half of it is a squared exponential with ranges that are ``finer`` times shorter."""
@@ -57,8 +59,6 @@ def conditional(fit, draw, X):
     return mean, draw["sigma2"] * (K[n:, n:] - weights @ K[:n, n:])
 
 
-@pytest.mark.validate
-@pytest.mark.ci
 def test_a_new_covariance_is_fitted_and_predicts(toy_fit):
     posterior, X = toy_fit._run.posterior, samples.small(5, 1)[0]
     assert (toy_fit.inclusion_probabilities > 0.5).tolist() == [True, True, False, False]
@@ -69,8 +69,6 @@ def test_a_new_covariance_is_fitted_and_predicts(toy_fit):
     np.testing.assert_allclose(toy_fit.predict(X), expected, rtol=1e-6)
 
 
-@pytest.mark.validate
-@pytest.mark.ci
 def test_the_functions_behind_importances_have_the_new_covariance(toy_fit):
     """Away from the rows, they are right only if both its correlation and its spectrum are used."""
     importance = toy_fit.importance()["mean"]
@@ -86,8 +84,6 @@ def test_the_functions_behind_importances_have_the_new_covariance(toy_fit):
     dense.assert_normal(sample, *conditional(toy_fit, draw, X))
 
 
-@pytest.mark.validate
-@pytest.mark.ci
 def test_a_new_covariance_is_saved_and_loaded(toy_fit, tmp_path):
     toy_fit.save(tmp_path / "fit.nc")
     loaded, X = vrnngp.load(tmp_path / "fit.nc"), samples.small(5, 1)[0]

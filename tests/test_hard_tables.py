@@ -87,12 +87,14 @@ def test_more_columns_than_rows():
     assert fit.predict_std(X).min() > 0.5
 
 
+@pytest.mark.slow
 def test_pure_noise_selects_nothing():
     fit = vrnngp.fit(*datasets.noise(100, 20), progress=False)
     assert fit.selected == []
     assert fit.top_models().iloc[0]["variables"] == ()
 
 
+@pytest.mark.slow
 def test_a_pure_interaction_is_found():
     assert vrnngp.fit(*datasets.product(100, 20), progress=False).selected == ["x1", "x2"]
 
@@ -119,6 +121,7 @@ def test_many_weak_linear_effects_widen_the_block():
     assert "room" not in fit.verdict
 
 
+@pytest.mark.slow
 def test_chains_cross_between_a_noisy_set_and_one_that_explains_the_noise():
     """Without the jump, a chain stays in one of the two for hundreds of sweeps."""
     X, y = datasets.pepelyshev(d=4, seed=0)
@@ -138,8 +141,7 @@ def two_explanations():
     return np.vstack([half, half[:, [2, 3, 0, 1]]]), y
 
 
-@pytest.mark.validate
-@pytest.mark.ci
+@pytest.mark.slow
 def test_chains_cross_between_two_explanations_under_a_low_rank_with_neighbors():
     with patch.object(solver_choice, "candidates", lambda *_: [solver_choice.Choice(32, 5)]):
         fit = vrnngp.fit(*two_explanations(), num_neighbors=5, max_rank=32, progress=False)
@@ -166,6 +168,7 @@ def test_a_rare_level_with_a_large_effect_is_no_outlier():
     assert fit.outlier_probabilities.max() < 0.5
 
 
+@pytest.mark.slow
 def test_a_target_that_is_mostly_zero_is_not_all_outliers():
     X, y = samples.small()
     fit = vrnngp.fit(X, (y - y.quantile(0.6)).clip(0), **samples.SHORT)

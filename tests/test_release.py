@@ -89,8 +89,7 @@ def test_settings_of_the_default_preset(tmp_path):
     assert (loaded.num_draws, loaded.selected) == (35, ["a", "b"])
 
 
-@pytest.mark.validate
-@pytest.mark.ci
+@pytest.mark.slow
 def test_settings_of_the_paper_preset():
     settings = {
         "size_prior": "cubed_binomial",
@@ -180,6 +179,7 @@ def test_estimator():
     assert model.score(NEW_X, NEW_Y) > 0.8
 
 
+@pytest.mark.slow
 def test_kernel():
     fields = "log_density", "accept_prob", "step_size", "diverging"
     fields += "set_moves_accepted", "failed_factorizations"

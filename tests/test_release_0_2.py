@@ -103,6 +103,7 @@ def test_arguments_keep_their_names_places_and_defaults(name):
         assert new.default is not new.empty or new.kind == new.VAR_KEYWORD
 
 
+@pytest.mark.slow
 def test_default_settings(fit):
     defaults = {"outcome": "continuous", "noise": "robust", "target_transform": "auto"}
     defaults |= {"input_transform": "auto", "linear_probability": 0.3, "max_rank": 0}

@@ -43,8 +43,7 @@ def repeat_call(name, path, **changes):
     return vrnngp.fit(*samples.mixed(), **settings, checkpoint=path, progress=False)
 
 
-@pytest.mark.validate
-@pytest.mark.ci
+@pytest.mark.slow
 def test_format_1_still_opens_predicts_and_extends():
     fit = vrnngp.load(SAVED / "format1.nc")
     assert_predicts_as_then(fit, "format1")
@@ -69,7 +68,7 @@ def test_a_fit_predicts_the_same_also_once_saved_again(name, tmp_path):
     "name",
     [
         "exact",
-        *(pytest.param(p, marks=[pytest.mark.validate, pytest.mark.ci]) for p in ("nngp", "paper")),
+        *(pytest.param(p, marks=pytest.mark.slow) for p in ("nngp", "paper")),
     ],
 )
 def test_checkpoints_resume_and_fits_extend(name, tmp_path):
@@ -148,10 +147,10 @@ def test_a_call_begun_in_format_2_keeps_the_settings_of_its_release(shape):
         assert asdict(now) == asdict(saved)
 
 
-@pytest.mark.validate
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "name",
-    [pytest.param(name, marks=[pytest.mark.ci] * (name == "exact")) for name in format2.OWN],
+    [pytest.param(name, marks=[pytest.mark.validate] * (name != "exact")) for name in format2.OWN],
 )
 def test_format_2_resumes_in_warm_up(name, tmp_path):
     fit = resume_format_2(name, "warmup", tmp_path)
@@ -161,8 +160,7 @@ def test_format_2_resumes_in_warm_up(name, tmp_path):
     assert np.ptp(fit._run.draws["gamma"], axis=1).all()
 
 
-@pytest.mark.validate
-@pytest.mark.ci
+@pytest.mark.slow
 def test_format_2_resumes_in_sampling_as_it_extends(tmp_path):
     path = SAVED / "format2_exact_sampling.nc"
     resumed = resume_format_2("exact", "sampling", tmp_path)
@@ -189,8 +187,7 @@ def test_format_3_predicts_the_same(name):
     assert_predicts_as_format_3(vrnngp.load(SAVED / f"format3_{name}.nc"), name)
 
 
-@pytest.mark.validate
-@pytest.mark.ci
+@pytest.mark.slow
 @pytest.mark.parametrize("stage", ["warmup", "sampling"])
 def test_format_3_resumes(stage, tmp_path):
     path = shutil.copy(SAVED / f"format3_lots_{stage}.nc", tmp_path)

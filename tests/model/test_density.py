@@ -19,7 +19,7 @@ pytestmark = pytest.mark.usefixtures("x64")
 
 def cases(name, quick=""):
     """Those without ``quick`` in their names are left to the longer runs."""
-    later = [pytest.mark.validate, pytest.mark.ci]
+    later = [pytest.mark.slow]
     every = [
         pytest.param(case, id=case["name"], marks=later * (quick not in case["name"]))
         for case in oracle(name)["cases"]

@@ -62,8 +62,7 @@ def test_settings_that_bound_the_rank(rows, settings, most):
     assert max(choice.rank for choice in candidates(rows, most, resolved.num_neighbors)) == most
 
 
-@pytest.mark.validate
-@pytest.mark.ci
+@pytest.mark.slow
 def test_a_pure_interaction_in_much_noise_is_found_and_saved(tmp_path):
     """Twelve neighbours are too few here: under them the kernel is switched off."""
     rng = np.random.default_rng(1)

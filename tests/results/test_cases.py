@@ -13,6 +13,7 @@ from scipy.signal import lfilter
 import vrnngp
 from tests import samples
 
+pytestmark = pytest.mark.slow
 DRIVERS = ["x1", "x2"]
 TOLD = {
     "counts": {"outcome": "count"},

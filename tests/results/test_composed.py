@@ -13,7 +13,7 @@ from tests import samples
 from vrnngp import _fit
 from vrnngp._cli import main
 
-pytestmark = pytest.mark.filterwarnings("ignore")
+pytestmark = [pytest.mark.slow, pytest.mark.filterwarnings("ignore")]
 QUICK = {"num_chains": 2, "num_warmup": 40, "num_samples": 40, "progress": False}
 
 
@@ -100,8 +100,6 @@ def test_a_two_part_prediction_is_one_distribution(costs):
     assert np.isneginf(costs.log_predictive_density(new[:1], [-1.0])[0])
 
 
-@pytest.mark.validate
-@pytest.mark.ci
 def test_the_mean_of_two_parts_is_explained(costs):
     """a makes a cost less likely, and b makes it larger."""
     shares, effects = costs.importance()["mean"], costs.summary()["effect"]
@@ -155,8 +153,6 @@ def test_the_whole_is_saved_pickled_and_extended(either, tmp_path):
         samples.assert_same_draws(*parts)
 
 
-@pytest.mark.validate
-@pytest.mark.ci
 def test_a_checkpoint_resumes_between_parts(costs, tmp_path, monkeypatch):
     path, begin, begun = tmp_path / "run.nc", _fit._begin, []
 
@@ -209,8 +205,6 @@ def test_the_command_line_predicts_and_reports(either, tmp_path):
     assert all(name in (tmp_path / "r.html").read_text("utf-8") for name in either.parts)
 
 
-@pytest.mark.validate
-@pytest.mark.ci
 def test_the_estimators_give_the_same(classes, costs):
     model = vrnngp.VRNNGPClassifier(**QUICK).fit(
         X, KIND.map({"dent": 9, "rust": 10, "scratch": 11}).astype(str)

@@ -139,8 +139,7 @@ def test_many_neighbors_give_the_exact_prediction(nngp_fit):
     assert 0 < np.abs(nearest - exact).max() < 0.05 * exact.std()
 
 
-@pytest.mark.validate
-@pytest.mark.ci
+@pytest.mark.slow
 def test_memory_does_not_grow_with_rows_times_draws(fit):
     X_new = samples.small(40_000, 1)[0]
     few = fit.predict(X_new[:3000], num_draws=100)

@@ -10,6 +10,7 @@ import pytest
 import vrnngp
 from tests.samples import ROOT
 
+pytestmark = pytest.mark.slow
 DRIVERS = ["x1", "x2", "x3"]
 SETTINGS = {
     "survival": {"event": "event"},

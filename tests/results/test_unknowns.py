@@ -9,7 +9,7 @@ import vrnngp
 from tests import samples
 from tests.saved import format2
 
-pytestmark = pytest.mark.filterwarnings("ignore::vrnngp.DataWarning")
+pytestmark = [pytest.mark.slow, pytest.mark.filterwarnings("ignore::vrnngp.DataWarning")]
 
 
 @pytest.fixture(scope="module")

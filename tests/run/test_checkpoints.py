@@ -46,8 +46,7 @@ def terminal():
     assert signal.signal(signal.SIGINT, before) is signal.default_int_handler
 
 
-@pytest.mark.validate
-@pytest.mark.ci
+@pytest.mark.slow
 def test_ctrl_c_inside_a_finaliser_during_a_save_is_not_lost(terminal, tmp_path):
     path, write = tmp_path / "run.nc", storage.write
 

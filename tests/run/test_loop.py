@@ -110,8 +110,7 @@ def test_an_error_or_ctrl_c_in_the_checks_keeps_the_draws():
         assert vrnngp.fit(*samples.small(), **SHORT).interrupted
 
 
-@pytest.mark.validate
-@pytest.mark.ci
+@pytest.mark.slow
 def test_arviz_loads_without_a_cache_folder(tmp_path):
     (tmp_path / "file").touch()
     code = "from vrnngp._run.arviz_import import import_arviz; print(import_arviz().rhat.__name__)"

@@ -18,6 +18,8 @@ from vrnngp._sampler.kernel import SweepKernel
 from vrnngp._start import assembly, search
 from vrnngp._start.solver_choice import Choice
 
+pytestmark = pytest.mark.slow
+
 
 def fit_small(**settings):
     return vrnngp.fit(*samples.small(), **settings, progress=False)
@@ -77,8 +79,6 @@ def test_a_full_block_is_widened_or_else_reported(fit):
     np.testing.assert_array_equal(wider.states.theta, run.states.theta)
 
 
-@pytest.mark.validate
-@pytest.mark.ci
 def test_a_run_widens_its_own_block_and_goes_on(fit):
     def too_narrow(*arguments):
         return assembly.needed_sizes(*arguments)._replace(kernel_width=np.int32(2))
@@ -127,8 +127,6 @@ def test_a_larger_max_rank():
     assert fit_small(num_neighbors=1, max_rank=32).converged
 
 
-@pytest.mark.validate
-@pytest.mark.ci
 def test_twelve_runs_give_their_five_drivers_to_whoever_expects_five():
     fit = twelve_runs(expected_size=5)
     assert fit.converged, fit.verdict

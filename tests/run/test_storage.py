@@ -45,8 +45,7 @@ def test_a_loaded_fit_is_the_same_fit(name, request, tmp_path):
     np.testing.assert_array_equal(shares > 0.5, fit.inclusion_probabilities > 0.5)
 
 
-@pytest.mark.validate
-@pytest.mark.ci
+@pytest.mark.slow
 def test_a_new_process_predicts_identically(mixed_fit, tmp_path):
     mixed_fit.save(tmp_path / "fit.nc")
     printed = samples.python(

@@ -139,12 +139,8 @@ def ranks(n, d, count, **settings):
     ("model", "solver"),
     [
         ("continuous with all terms", "low rank and nngp"),
-        pytest.param(
-            "binary with all terms", "exact", marks=[pytest.mark.validate, pytest.mark.ci]
-        ),
-        pytest.param(
-            "censored with all terms", "nngp", marks=[pytest.mark.validate, pytest.mark.ci]
-        ),
+        pytest.param("binary with all terms", "exact", marks=[pytest.mark.slow]),
+        pytest.param("censored with all terms", "nngp", marks=[pytest.mark.slow]),
     ],
 )
 def test_geweke(model, solver):

@@ -110,7 +110,7 @@ def test_own_quadrature_is_accurate_and_reaches_the_edges():
 @pytest.mark.parametrize(
     ("reference_prior", "sweeps"),
     [
-        pytest.param("exact", 600, marks=[pytest.mark.validate, pytest.mark.ci]),
+        pytest.param("exact", 600, marks=pytest.mark.slow),
         *(pytest.param(p, 4000, marks=pytest.mark.validate) for p in ("exact", "approximate")),
     ],
 )

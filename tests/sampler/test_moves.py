@@ -19,7 +19,7 @@ from vrnngp._sampler.point import Point
 from vrnngp._sampler.tuning.guidance import Guide
 from vrnngp._sampler.tuning.spread import initial_spread
 
-pytestmark = pytest.mark.usefixtures("x64")
+pytestmark = [pytest.mark.slow, pytest.mark.usefixtures("x64")]
 PARTS = parts(4)
 SETS = PARTS > 0
 COUNT, ALPHA = 6000, 1e-4

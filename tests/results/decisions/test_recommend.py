@@ -157,6 +157,7 @@ def test_columns_without_effect_are_called_so(fit):
 
 @pytest.mark.filterwarnings("ignore::vrnngp.DataWarning")
 @pytest.mark.parametrize("name", format2.OWN)
+@pytest.mark.slow
 def test_every_kind_of_fit_proposes_rows_that_it_can_predict(saved, name):
     fit, X = saved(name)
     over = [column for column in X if column in fit._encoding.input_names]
