@@ -94,7 +94,8 @@ def _second_choice(
         residuals = objective.residuals(members, theta)
         if gain_from_neighbors(data, ranges, residuals) > CLOSE:
             return next(choice for choice in options if choice.num_neighbors)
-        if first.rank < max(options).rank and len(faint_curves(data, residuals)):
+        left_out = ~members.curved[faint_curves(data, residuals)]
+        if first.rank < max(options).rank and left_out.any():
             return max(options)  # the rank had no room for one more curve
     return choose_solver(screener, data, [(members, theta, np.asarray(data.y))], options, first)[0]
 
