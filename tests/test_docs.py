@@ -22,12 +22,6 @@ def examples(page):
     return re.findall(r"^```python\n(.*?)^```", page.read_text("utf-8"), re.DOTALL | re.MULTILINE)
 
 
-def by_cost(page):
-    """These pages compile sweeps that nothing else uses, or explain at length."""
-    dear = page.name in ("README.md", "api.md", "decisions.md", "report.md")
-    return pytest.param(page, marks=[pytest.mark.slow] * dear)
-
-
 def run(page):
     namespace = {}
     exec("\n".join(examples(page)), namespace)
@@ -59,9 +53,8 @@ def short_fit():
 
 
 @pytest.mark.filterwarnings("ignore")
-@pytest.mark.parametrize(
-    "page", [by_cost(p) for p in PAGES if examples(p)], ids=lambda page: page.name
-)
+@pytest.mark.slow
+@pytest.mark.parametrize("page", list(filter(examples, PAGES)), ids=lambda page: page.name)
 def test_examples_run(page, tmp_path, monkeypatch, short_fit):
     monkeypatch.chdir(tmp_path)
     monkeypatch.setattr(vrnngp, "fit", short_fit)

@@ -41,6 +41,7 @@ def test_check_estimator(kind):
     assert passed > 40
 
 
+@pytest.mark.slow
 def test_cross_validation_of_a_pipeline():
     pipeline = make_pipeline(StandardScaler(), VRNNGPRegressor(**samples.SHORT))
     assert cross_val_score(pipeline, *samples.small(), cv=4).mean() > 0.8

@@ -64,13 +64,8 @@ def test_a_fit_predicts_the_same_also_once_saved_again(name, tmp_path):
     assert "'batch'" in fit.notes[0]
 
 
-@pytest.mark.parametrize(
-    "name",
-    [
-        "exact",
-        *(pytest.param(p, marks=pytest.mark.slow) for p in ("nngp", "paper")),
-    ],
-)
+@pytest.mark.slow
+@pytest.mark.parametrize("name", OWN)
 def test_checkpoints_resume_and_fits_extend(name, tmp_path):
     early, late = (SAVED / f"format1_{name}_{stage}.nc" for stage in ("warmup", "sampling"))
     resumed = repeat_call(name, shutil.copy(late, tmp_path))

@@ -135,12 +135,13 @@ def ranks(n, d, count, **settings):
     return pd.Series(p_values)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("model", "solver"),
     [
         ("continuous with all terms", "low rank and nngp"),
-        pytest.param("binary with all terms", "exact", marks=[pytest.mark.slow]),
-        pytest.param("censored with all terms", "nngp", marks=[pytest.mark.slow]),
+        ("binary with all terms", "exact"),
+        ("censored with all terms", "nngp"),
     ],
 )
 def test_geweke(model, solver):
