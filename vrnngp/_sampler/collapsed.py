@@ -18,7 +18,7 @@ from vrnngp._model.linalg import gram_matrix, solve_lower
 from vrnngp._model.marginal import Conjugate, TrendPrior
 from vrnngp._model.observation.base import Latent
 from vrnngp._model.observation.warp import Warp
-from vrnngp._model.rows import over_present
+from vrnngp._model.row_blocks import over_present
 from vrnngp._model.solvers.low_rank import LowRankSolver
 from vrnngp._sampler import chance, metropolis
 from vrnngp._sampler.linear import gibbs

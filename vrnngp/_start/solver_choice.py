@@ -16,6 +16,9 @@ from vrnngp._model.base import Model
 from vrnngp._model.data import Data, Members
 from vrnngp._model.noise import only_groups
 from vrnngp._model.solvers.exact import between, correlation_matrix
+from vrnngp._start.associations import faint_curves, gain_from_neighbors
+from vrnngp._start.optimization import Objective
+from vrnngp._start.screening import Explanation
 from vrnngp._support.compiled import kept
 
 RANKS = (32, 64, 128)
@@ -107,6 +110,26 @@ def choose_solver(
     best = min(options, key=loss)
     whole = np.mean([_divergence(case.K, np.diag(case.K.diagonal())) for case in cases])
     return best, not loss(best) > _FAIR_SHARE * whole
+
+
+def second_choice(
+    screener: Model,
+    objective: Objective,
+    fit: Explanation,
+    options: list[Choice],
+    first: Choice,
+) -> Choice:
+    """The solver, judged by a fit to all rows."""
+    (members, theta, _), data = fit, objective.data
+    if first.rank and not first.num_neighbors:
+        ranges = np.where(members.curved, np.exp(theta[objective.own]), np.inf)
+        residuals = objective.residuals(members, theta)
+        if gain_from_neighbors(data, ranges, residuals) > CLOSE:
+            return next(choice for choice in options if choice.num_neighbors)
+        left_out = ~members.curved[faint_curves(data, residuals)]
+        if first.rank < max(options).rank and left_out.any():
+            return max(options)  # the rank had no room for one more curve
+    return choose_solver(screener, data, [(members, theta, np.asarray(data.y))], options, first)[0]
 
 
 class _Case(NamedTuple):

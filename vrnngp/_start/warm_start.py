@@ -14,18 +14,16 @@ from vrnngp._model.priors import LOG_RHO
 from vrnngp._model.solvers.exact import ExactSolver
 from vrnngp._sampler.problem import Problem, Spec, Start
 from vrnngp._start import modes
-from vrnngp._start.associations import faint_curves, gain_from_neighbors
 from vrnngp._start.first_guess import as_observed, first_guess, layer_start
 from vrnngp._start.modes import Mode
 from vrnngp._start.optimization import Objective, Tick
 from vrnngp._start.screening import Explanation, screen
 from vrnngp._start.search import Search
 from vrnngp._start.solver_choice import (
-    CLOSE,
     LONG_ROWS,
-    Choice,
     choose_solver,
     options_for,
+    second_choice,
 )
 
 TYPICAL_EVALUATIONS = 700  # for the progress bar
@@ -57,7 +55,7 @@ def warm_start(spec: Spec, problem: Problem, narrow: bool, max_rank: int, tick: 
     objective, explanations = search.settle(explanations)
     while len(guess.z) > LONG_ROWS and search.choice != options[-1] and not tick():
         first = search.choice
-        search.choice = _second_choice(screener, objective, explanations[0], options, first)
+        search.choice = second_choice(screener, objective, explanations[0], options, first)
         if search.choice == first:
             break
         objective, explanations = search.settle(explanations)
@@ -78,26 +76,6 @@ def warm_start(spec: Spec, problem: Problem, narrow: bool, max_rank: int, tick: 
     search.relevance[np.any([mode.members.active for mode in every], axis=0)] = 0.1
     search.relevance[every[0].members.active] = 0.9
     return search.start(objective, every)
-
-
-def _second_choice(
-    screener: DefaultModel,
-    objective: Objective,
-    fit: Explanation,
-    options: list[Choice],
-    first: Choice,
-) -> Choice:
-    """The solver, judged by a fit to all rows."""
-    (members, theta, _), data = fit, objective.data
-    if first.rank and not first.num_neighbors:
-        ranges = np.where(members.curved, np.exp(theta[objective.own]), np.inf)
-        residuals = objective.residuals(members, theta)
-        if gain_from_neighbors(data, ranges, residuals) > CLOSE:
-            return next(choice for choice in options if choice.num_neighbors)
-        left_out = ~members.curved[faint_curves(data, residuals)]
-        if first.rank < max(options).rank and left_out.any():
-            return max(options)  # the rank had no room for one more curve
-    return choose_solver(screener, data, [(members, theta, np.asarray(data.y))], options, first)[0]
 
 
 def _modes(objective: Objective, explanations: list[Explanation]) -> list[Mode]:

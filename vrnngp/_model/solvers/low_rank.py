@@ -28,7 +28,7 @@ from vrnngp._model.linalg import (
     transposed,
     whitening_matrix,
 )
-from vrnngp._model.rows import map_present, over_present
+from vrnngp._model.row_blocks import map_present, over_present
 from vrnngp._model.solvers import nngp
 from vrnngp._model.solvers.base import Conditionals, Described, Points
 from vrnngp._model.solvers.exact import between

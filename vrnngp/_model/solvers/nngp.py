@@ -15,7 +15,7 @@ from jax import Array, lax
 
 from vrnngp._model.covariance import Covariance
 from vrnngp._model.linalg import gram_matrix
-from vrnngp._model.rows import sum_over_rows
+from vrnngp._model.row_blocks import sum_over_rows
 from vrnngp._model.solvers.base import Described, Points, Redraw
 from vrnngp._model.solvers.colouring import Batches
 from vrnngp._model.solvers.conditionals import MAX_UNROLLED, block_size, row_conditionals
@@ -32,6 +32,11 @@ class SparseFactor(NamedTuple):
     def neighbor_mean(self, values: Array) -> Array:
         """b_i' values[N(i)] for each row i."""
         return (self.weights * values[jnp.maximum(self.neighbors, 0)]).sum(1)
+
+    def entries(self) -> Array:
+        """Each row of L at its neighbours, and then at itself."""
+        B = jnp.column_stack([-self.weights, jnp.ones_like(self.variances)])
+        return B * lax.rsqrt(self.variances)[:, None]
 
     def log_det(self) -> Array:
         return jnp.log(self.variances).sum()
@@ -70,8 +75,7 @@ class SparseFactor(NamedTuple):
         assert batches is not None
         row_places, entry_places = batches.row_places, batches.entry_places
         n, size = len(residual), self.weights.shape[1] + 1
-        L = jnp.column_stack([-self.weights, jnp.ones_like(residual)])
-        L = (L * lax.rsqrt(self.variances)[:, None]).ravel()
+        L = self.entries().ravel()
 
         def one_batch(i: Array, carry: tuple[Array, Array]) -> tuple[Array, Array]:
             white, means = carry
@@ -99,9 +103,7 @@ class SparseFactor(NamedTuple):
 
     def decoupled(self, residual: Array, noise: Array) -> tuple[Array, Array]:
         """A row l of L adds |l| sum(|l|) to D^-1. Less l l', that is a multinomial's covariance."""
-        n = len(residual)
-        L = jnp.column_stack([-self.weights, jnp.ones_like(residual)])
-        L *= lax.rsqrt(self.variances)[:, None]
+        n, L = len(residual), self.entries()
         total = jnp.abs(L).sum(1, keepdims=True)
         own = jnp.sqrt(jnp.abs(L) * total) * noise
         terms = jnp.sign(L) * own - L * own.sum(1, keepdims=True) / total, jnp.abs(L) * total
