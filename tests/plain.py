@@ -19,6 +19,13 @@ def covariance(X, rho, gamma, roughness=1.0):
     return gamma * signal + (1 - gamma) * np.eye(len(X))
 
 
+def bend_covariance(x):
+    """Of one column's own curve, at unit scale."""
+    degrees = np.arange(2, 8)
+    curves = 2 / degrees * np.cos(degrees * np.arccos(np.tanh(x / 1.75))[:, None])
+    return curves @ curves.T
+
+
 def neighbors(X, m):
     found = np.full((len(X), m), -1)
     for i in range(len(X)):

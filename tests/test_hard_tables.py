@@ -110,6 +110,23 @@ def test_a_table_too_long_for_the_exact_paths():
     assert all(2200 not in values.shape for values in fit._run.draws.values())
 
 
+@pytest.mark.slow
+def test_a_long_table_shows_a_curve_that_is_set_once_a_lot(tmp_path):
+    """Without its own bend, the column would free the strong curves to vary with it."""
+    rng, lot = np.random.default_rng(0), np.arange(4200) // 14
+    X = pd.DataFrame(rng.normal(size=(4200, 2)), columns=["a", "b"])
+    X["per_lot"], X["inert"] = rng.normal(size=(2, 300))[:, lot]
+    mean = np.sin(2 * X["a"]) + np.tanh(X["a"]) * np.tanh(X["b"]) + np.hypot(X["per_lot"], 0.5)
+    y = mean + 0.6 * rng.normal(size=300)[lot] + 0.2 * rng.normal(size=4200)
+    fit = vrnngp.fit(X, y, groups=lot, num_chains=2, **samples.SHORT)
+    assert fit.selected == ["a", "b", "per_lot"]
+    assert fit.importance().loc["per_lot", "mean"] > 0.1
+    fit.save(tmp_path / "fit.nc")
+    new, again = X[::21], vrnngp.load(tmp_path / "fit.nc")
+    np.testing.assert_array_equal(again.predict(new), fit.predict(new))
+    assert np.std(fit.predict(new) - mean[::21]) < 0.2  # twice the lots' 0.6 / sqrt(300 / 7)
+
+
 @pytest.mark.validate
 def test_many_weak_linear_effects_widen_the_block():
     """The screening's subsample cannot see them."""

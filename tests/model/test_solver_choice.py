@@ -16,8 +16,8 @@ from vrnngp._start.solver_choice import CLOSE, Choice, candidates, choose_solver
 X = np.random.default_rng(0).uniform(-1.7, 1.7, (700, 4))
 
 
-def chosen(rho, logit_gamma, options, current=None):
-    model, every = DefaultModel(ExactSolver(), "blend", 4, 4), np.ones(4, bool)
+def chosen(rho, logit_gamma, options, current=None, **model):
+    model, every = DefaultModel(ExactSolver(), "blend", 4, 4, **model), np.ones(4, bool)
     theta = model.layout.flatten({"gamma": logit_gamma, "rho": np.log(rho)}, 4)
     data = pad_data(X, X[:, 0], np.arange(4))
     K = plain.covariance(X, np.full(4, rho), expit(logit_gamma), 0.5)
@@ -32,6 +32,12 @@ def test_a_low_rank_serves_alone_only_for_a_smooth_function_in_noise(x64, rho, l
     for options in candidates(700, 128, 12), candidates(500, 128, None):
         choice, _ = chosen(rho, logit_gamma, options)
         assert (choice.rank > 0 and choice.num_neighbors == 0) == alone
+
+
+def test_labels_need_a_lower_rank_than_measurements(x64):
+    options = candidates(700, 128, 12)
+    measured, labelled = (chosen(2.0, 1.0, options, least_slope=s)[0] for s in (1.0, 2.0))
+    assert options.index(labelled) < options.index(measured)
 
 
 def test_a_run_never_goes_back_to_a_cheaper_solver(x64):

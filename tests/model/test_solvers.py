@@ -3,10 +3,12 @@
 from functools import partial
 
 import jax
+import jax.numpy as jnp
 import numpy as np
 import pytest
 
 from tests import plain
+from vrnngp._model.bends import Bends
 from vrnngp._model.covariance import Covariance
 from vrnngp._model.noise import OWN, Drift, Group, Noise
 from vrnngp._model.solvers.base import Points
@@ -18,21 +20,27 @@ from vrnngp._model.solvers.nngp import NNGPSolver
 GROUPED = LowRankSolver(5, groups=("group", 6))
 
 
-def covariance_of(rho):
+def covariance_of(rho, bends=None):
     """A fifth of the noise belongs to groups, and three tenths drift."""
     values = {"group_ratio": 0.4, "time_ratio": 0.6, "time_range": 0.7, "gamma": 0.6}
     terms = Group("group"), Drift("time", "group"), OWN
-    return Covariance(rho, 0.6, noise=Noise.of(terms, values))
+    return Covariance(rho, 0.6, noise=Noise.of(terms, values), bends=bends)
 
 
-def dense_parts(solver, X, rho, context, neighbors):
+def bends_of(scale, size=2):
+    """In the first column alone, with a place to spare."""
+    return Bends.of(jnp.arange(size) == 0, jnp.arange(size), scale, 2, 7)
+
+
+def dense_parts(solver, X, rho, context, neighbors, bent=False):
     """The solver's covariance as two terms: the low rank, and its form of the rest."""
     noise = plain.noise_covariance(*context[:3], 1 / context[3], 0.2, 0.3, 0.7)
     signal = plain.covariance(X, rho, 0.6) - 0.4 * np.eye(len(X))
     rank = solver.described().rank
     anchors = signal[:rank, :rank] + np.finfo(float).eps ** 0.5 * np.eye(rank)
     pooled = signal[:rank].T @ np.linalg.solve(anchors, signal[:rank])
-    rest = signal + 0.4 * noise - pooled
+    rest, own = signal + 0.4 * noise - pooled, bent * 0.25 * plain.bend_covariance(X[:, 0])
+    pooled, rest = (pooled + own, rest) if rank else (pooled, rest + own)
     if solver.num_neighbors:
         return pooled, plain.nngp_covariance(rest, neighbors)
     if rank and solver.groups:
@@ -51,7 +59,8 @@ def rows_with_context(rng, count):
     [ExactSolver(), NNGPSolver(3), LowRankSolver(5), LowRankSolver(5, 3), GROUPED],
     ids=str,
 )
-def test_every_answer_of_a_solver(x64, solver):
+@pytest.mark.parametrize("bent", [False, pytest.param(True, marks=pytest.mark.slow)])
+def test_every_answer_of_a_solver(x64, solver, bent):
     rng, n, padded = np.random.default_rng(0), 165, 170
     ties = 1 + (solver.num_neighbors or 0)
     (X, context), rho = rows_with_context(rng, padded + 4), np.array([1.0, 2.0])
@@ -62,7 +71,7 @@ def test_every_answer_of_a_solver(x64, solver):
 
     @jax.jit
     def answers(old, new, rho, Z, shifts, batches):
-        covariance, y = covariance_of(rho), Z[:, -1]
+        covariance, y = covariance_of(rho, bends_of(0.5) if bent else None), Z[:, -1]
         factor = solver.factor(old, covariance)
         rank = factor.num_pooled
         rows_given = factor.split(y, np.zeros(rank))[1]
@@ -85,7 +94,7 @@ def test_every_answer_of_a_solver(x64, solver):
     found = jax.device_get(answers(old, new, rho, Z, shifts, batches))
 
     real, neighbors = np.r_[:n, padded : padded + 4], np.vstack([index[:n], nearest])
-    pooled, rest = dense_parts(solver, X[real, :2], rho, context[:, real], neighbors)
+    pooled, rest = dense_parts(solver, X[real, :2], rho, context[:, real], neighbors, bent)
     if solver == GROUPED:  # the groups' effects are drawn with the low rank
         lots = 0.4 * 0.2 * (context[0, real, None] == context[0, real]) * context[1, real]
         pooled, rest = pooled + lots, rest - lots
@@ -113,6 +122,15 @@ def test_every_answer_of_a_solver(x64, solver):
         now[i] = mean + shifts[i]
     cross = K[n:, :n]
     close(found["kriged"], [cross @ Q @ y, (K[n:, n:] - cross @ Q @ cross.T).diagonal()])
+
+
+def test_a_variable_has_one_bend_while_places_last():
+    curved, variable = np.array([0, 1, 1, 1, 0, 1, 1]) > 0, np.array([0, 1, 1, 2, 3, 4, 5])
+    X = np.random.default_rng(0).normal(size=(9, 7))
+    for places, columns in (3, [1, 3, 5]), (6, [1, 3, 5, 6]), (0, []):
+        B = Bends.of(curved, variable, 2.0, places, 7)(X)
+        expected = sum(4 * plain.bend_covariance(X[:, j]) for j in columns)
+        np.testing.assert_allclose(B @ B.T, expected, atol=1e-10)
 
 
 def test_a_low_rank_with_all_earlier_rows_as_neighbors_is_the_exact_gp(x64):
@@ -144,16 +162,17 @@ def test_the_low_rank_gradient_matches_differences(x64, solver):
     rng = np.random.default_rng(0)
     X, y, weights = rng.normal(size=(30, 2)), rng.normal(size=30), rng.normal(size=(4, 4))
     index = np.where(np.arange(30)[:, None] < 28, plain.neighbors(X, 2), -1)
-    points = Points(X, 28, index, np.zeros((0, 30)))
+    points = Points(jnp.asarray(X), 28, index, np.zeros((0, 30)))
 
     @jax.jit
     @jax.value_and_grad
     def value(p):
-        log_det, gram = solver.log_det_and_gram(points, Covariance(p[:2], p[2]), y)
+        covariance = Covariance(p[:2], p[2], bends=bends_of(p[3]))
+        log_det, gram = solver.log_det_and_gram(points, covariance, y)
         return log_det + (weights * gram).sum()
 
-    p = np.array([1.0, 2.0, 0.7])
-    differences = [(value(p + step)[0] - value(p - step)[0]) / 2e-6 for step in 1e-6 * np.eye(3)]
+    p = np.array([1.0, 2.0, 0.7, 0.4])
+    differences = [(value(p + step)[0] - value(p - step)[0]) / 2e-6 for step in 1e-6 * np.eye(4)]
     np.testing.assert_allclose(value(p)[1], differences, rtol=1e-6)
 
 

@@ -14,12 +14,15 @@ from tests.sampler.problems import CUTS, KNOTS, blank_problem, members_of, theta
 from vrnngp._model.default import DefaultModel
 from vrnngp._model.noise import by_name
 from vrnngp._model.observation.base import Latent
+from vrnngp._model.observation.censored import MostlyCensored
+from vrnngp._model.observation.discrete import Binary
 from vrnngp._model.observation.response import Response
 
 ALPHA = 1e-3  # for a whole test, shared among its checks
 CONCENTRATIONS = np.array([30] + [0.1] * 7)
 IDENTITY = 0.5  # for the product's 0.9, which would leave few warped replicates
 DOF, SCATTER, PRECISION = 8, 12, 0.25
+_LIKE_LABELS = Binary, MostlyCensored
 
 
 @dataclass(frozen=True)
@@ -97,7 +100,7 @@ class Joint:
             np.ones((self.count, 1)),
             len(self.data.fixed) - self.spec.model.num_adjusters,
         )
-        least = (self.linear > 0) * (4 if self.outcome == "binary" else 1)
+        least = (self.linear > 0) * (4 if isinstance(self.spec.observation, _LIKE_LABELS) else 1)
         slopes = np.exp(2 * named["tau"]) + least * expit(-named["gamma"])
         sds = [
             ones * self.spec.observation.has_latent * PRECISION**-0.5,
@@ -130,6 +133,9 @@ class Joint:
             K = low_rank + plain.nngp_covariance(K - low_rank, self.data.neighbors[: self.n])
         elif solver.rank:
             K += np.where(identity, 0, low_rank - signal)
+        for j in range(min(self.d, self.spec.model.bend_places)):
+            variance = (draw["part"][:, j] == 2) * np.exp(2 * named["tau"])
+            K += variance[:, None, None] * plain.bend_covariance(X[:, j])
         return np.linalg.cholesky(K) * np.sqrt(draw["sigma2"])[:, None, None]
 
     def simulate(self, draw):

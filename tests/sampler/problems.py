@@ -42,7 +42,7 @@ def theta_prior(model, d, outcome="continuous"):
     return np.array([priors[p.name] for p in layout.shared + (layout.each,) * d if p]).T
 
 
-def blank_problem(X, y, **settings):
+def blank_problem(X, y, bent=False, **settings):
     """(table, spec, problem). Many sets have a mode near the prior, so that jumps are accepted.
 
     The solver has a low rank only if ``max_rank`` is given.
@@ -70,7 +70,7 @@ def blank_problem(X, y, **settings):
     gradients = 3 * rng.normal(size=(32, len(means))) / sds
     shape = model.width, model.width, settings.get("max_rank", 0), model.solver.num_neighbors or 0
     # The charge on a low rank is a factor of theta's prior, which `Joint` leaves out.
-    sizes = Sizes(*np.array([padded_length(len(table.y)), 0, *shape, 0], np.int32))
+    sizes = Sizes(*np.array([padded_length(len(table.y)), 0, *shape, 0, 16 * bent, 7], np.int32))
     start = Start(
         modes,
         np.full(d, 0.3),

@@ -18,7 +18,7 @@ from scipy.special import expit
 
 import vrnngp
 from tests.sampler.joint import IDENTITY, Joint, calibrated
-from vrnngp._model.observation import ordinal
+from vrnngp._model.observation import censored, ordinal
 from vrnngp._model.observation.base import Observation
 from vrnngp._model.observation.censored import Censored
 from vrnngp._model.observation.response import Response
@@ -165,6 +165,22 @@ def test_geweke_at_length(model, solver):
 )
 def test_geweke_at_a_low_rank(target):
     p_values = geweke(12, 4, 2500, 6, max_rank=3, **target)
+    assert calibrated(p_values), p_values
+
+
+@pytest.mark.validate
+@pytest.mark.parametrize(
+    "more", [LOTS, {"outcome": "binary"}, {"num_neighbors": 3}], ids=["lots", "binary", "nngp"]
+)
+def test_geweke_with_bends(more):
+    p_values = geweke(12, 4, 2500, 6, max_rank=3, bent=True, **more)
+    assert calibrated(p_values), p_values
+
+
+@pytest.mark.validate
+def test_geweke_with_z_integrated_out_beside_a_warp_and_outliers():
+    with patch.object(censored, "Censored", censored.MostlyCensored):
+        p_values = geweke(12, 4, 2500, 6, max_rank=3, bent=True, **CENSORED)
     assert calibrated(p_values), p_values
 
 

@@ -12,10 +12,15 @@ OWN = {
     "ordinal": {"outcome": "ordinal", "column_groups": {"person": ["age", "smoker"]}},
     "rate": {"outcome": "count", "exposure": "hours"},
     "two_part": {"outcome": "two_part"},
+    "long": {"num_warmup": 8, "num_samples": 8},
 }
 
 
-def table(name, n=40, seed=0):
+def table(name, n=None, seed=0):
+    if name == "long":  # in few digits, which keeps the file small
+        X = np.random.default_rng(seed).normal(size=(n or 4000, 3)).round(1)
+        return X[:, :2], (np.abs(X[:, 0]) + 0.3 * X[:, 2]).round(1)
+    n = n or 40
     X, y = samples.mixed(n, seed)
     X, rng = X.drop(columns="batch"), np.random.default_rng(seed + 100)
     lot, tool = rng.choice(list("ABCDEFGH"), n), rng.choice(list("PQR"), n)

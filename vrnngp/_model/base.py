@@ -10,6 +10,7 @@ import numpy as np
 from jax import Array
 
 from vrnngp._model import marginal
+from vrnngp._model.bends import Bends
 from vrnngp._model.covariance import CORRELATIONS, Covariance, Family
 from vrnngp._model.data import Block, Data, Members, gather
 from vrnngp._model.marginal import Conjugate, TrendPrior
@@ -30,6 +31,8 @@ class Model(ABC):
     kernel_width: int  # how many of them can be curved
     noise_terms: tuple[Term, ...] = ()  # none where rows are alike and share no noise
     family: Family = field(default=None, kw_only=True)  # type: ignore[assignment]
+    bend_places: int = field(default=0, kw_only=True)  # how many variables can have `Bends`
+    bend_degree: int = field(default=1, kw_only=True)
 
     smallest_set: ClassVar[int]
     fixes_neighbors: ClassVar[bool]  # whether one search serves every set
@@ -89,7 +92,13 @@ class Model(ABC):
     def covariance(self, block: Block, values: Values) -> Covariance:
         correlation = partial(self.family.correlation, values=values)
         noise = self.noise(values) if self.noise_terms else None
-        return Covariance(self.ranges(block, values), values["gamma"], correlation, noise)
+        bends = self.bends(block.curved, block.variable, values) if self.bend_places else None
+        return Covariance(self.ranges(block, values), values["gamma"], correlation, noise, bends)
+
+    def bends(self, curved: Any, variable: Any, values: dict) -> Bends:
+        """Of some columns that include the curved ones, in NumPy or JAX. There may be none."""
+        places = min(self.kernel_width, self.bend_places)
+        return Bends.of(curved, variable, values["tau"] if places else 0, places, self.bend_degree)
 
     def gather(self, data: Data, members: Members) -> Block:
         return gather(data, members, self.width)

@@ -10,6 +10,7 @@ import jax.numpy as jnp
 from jax import Array
 from scipy.special import betaincinv, chdtri
 
+from vrnngp._model.bends import Bends
 from vrnngp._model.noise import Noise
 from vrnngp._model.parameters import Parameter, Values
 from vrnngp._model.priors import Normal
@@ -101,12 +102,13 @@ CORRELATIONS: dict[str, Family] = {
 
 
 class Covariance(NamedTuple):
-    """K = gamma correlation(r^2) + noise, where the noise is (1 - gamma) I unless given."""
+    """K = gamma correlation(r^2) + B B' + noise, which is (1 - gamma) I unless given."""
 
     rho: Array  # one range for all columns, or one for each of the first so many
     gamma: Array
     correlation: Correlation = matern52
     noise: Noise | None = None
+    bends: Bends | None = None
 
     @property
     def columns(self) -> slice:
@@ -114,4 +116,9 @@ class Covariance(NamedTuple):
         return slice(len(self.rho) if self.rho.ndim else None)
 
     def diagonal(self, context: Array) -> Array | float:
+        """Without B B'."""
         return 1.0 if self.noise is None else self.gamma + self.noise.variance(context)
+
+    def bent(self, X: Array) -> Array:
+        """B at these rows."""
+        return self.bends(X, jnp) if self.bends else X[:, :0]

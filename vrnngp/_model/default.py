@@ -1,10 +1,11 @@
 """The default model: a range for each variable, an intercept, and proper priors.
 
     z       ~  N(mu + X_A beta_A + fixed columns, sigma2 K~)
-    K       =  (1 - gamma) noise + gamma correlation(|(x - x')_C / rho_C|)
+    K       =  (1 - gamma) noise + gamma correlation(|(x - x')_C / rho_C|) + B B'
     beta_A  ~  N(0, sigma2 (tau^2 + s^2 (1 - gamma)) I)
 
-C holds the curved variables of A. The neighbours behind K~ are the same for every A.
+C holds the curved variables of A, and B any bends in them, of scale tau. The neighbours behind K~
+are the same for every A.
 """
 
 from dataclasses import dataclass

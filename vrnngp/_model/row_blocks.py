@@ -21,8 +21,12 @@ def sum_over_rows(function: Callable[..., Any], *tables: Array) -> Any:
     if not (size := _block_size(tables[0])):
         return function(*tables)
     blocks = [table.reshape(len(table) // size, size, *table.shape[1:]) for table in tables]
-    parts = lax.map(lambda block: jax.checkpoint(function, prevent_cse=False)(*block), blocks)
-    return jax.tree.map(lambda part: part.sum(0), parts)
+
+    def add(total: Any, block: list[Array]) -> tuple[Any, None]:
+        part = jax.checkpoint(function, prevent_cse=False)(*block)
+        return jax.tree.map(jnp.add, total, part), None
+
+    return lax.scan(add, _zeros(function, size, tables), blocks)[0]
 
 
 def over_present(function: Callable, present: Array, *tables: Array) -> Any:

@@ -15,7 +15,7 @@ from vrnngp._model.priors import SetPrior
 from vrnngp._model.solvers.exact import ExactSolver
 from vrnngp._model.solvers.nngp import NNGPSolver
 from vrnngp._plan import inputs, padding
-from vrnngp._plan.defaults import MAX_ACTIVE, resolve
+from vrnngp._plan.defaults import MAX_ACTIVE, bend_sizes, resolve
 from vrnngp._plan.gap_noise import with_gap_noise
 from vrnngp._plan.limits import check_limits
 from vrnngp._plan.set_prior import for_candidates, make_set_prior
@@ -90,6 +90,7 @@ def make_spec(settings: Settings, table: Table) -> Spec:
     )
     model: Model = PaperModel(*shape, exact_prior=settings.reference_prior == "exact")
     if settings.preset != "paper":
+        places, degree = bend_sizes(settings, len(table.y), observation)
         model = DefaultModel(
             *shape,
             noise_terms=inputs.noise_terms(table),
@@ -97,6 +98,8 @@ def make_spec(settings: Settings, table: Table) -> Spec:
             least_slope=observation.least_slope if settings.linear_probability else 0.0,
             gamma_prior=observation.gamma_prior,
             intercept_precision=observation.intercept_precision,
+            bend_places=places,
+            bend_degree=degree,
         )
     return Spec(
         model,
@@ -149,7 +152,7 @@ def _controls(
     shares["jump"] = 0 if settings.preset == "paper" else _JUMP_SHARE * (1 - shares["swap"])
     shares["pair"] = shares["jump"]
     shares["add_remove"] = 1 - sum(shares.values())
-    shares["straight"] = _STRAIGHT_SHARE * (spec.trend_moves and spec.observation.only_bounds)
+    shares["straight"] = _STRAIGHT_SHARE * (spec.trend_moves and spec.observation.hides_z)
     given = settings.masses if isinstance(settings.masses, tuple) else (1.0, 1.0)
     arrays: dict[str, Any] = {
         "max_active": np.asarray(settings.max_active, np.int32),

@@ -18,6 +18,7 @@ from vrnngp._data.encoding import Rows
 from vrnngp._data.outcomes.mixture import Draw, Scale
 from vrnngp._data.table import Table
 from vrnngp._model.base import Model
+from vrnngp._model.bends import Bends
 from vrnngp._model.data import Block, Data
 from vrnngp._model.observation.warp import Warp
 from vrnngp._model.solvers.base import Points
@@ -97,6 +98,11 @@ class Posterior:
         """For each encoded column, and infinite outside the kernel."""
         curved = self.spec.model.members(draw).curved
         return np.where(curved, draw["rho"], np.inf)[self.table.encoding.column_variable]
+
+    def bends(self, draw: Draw, columns: np.ndarray) -> Bends:
+        """Of some encoded columns that include the active ones. Most models have none."""
+        variable, model = self.table.encoding.column_variable[columns], self.spec.model
+        return model.bends(model.members(draw).curved[variable], variable, draw)
 
     def krige(
         self,

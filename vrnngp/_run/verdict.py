@@ -139,7 +139,7 @@ def _faults(
             f"{diverging:.1%} of the HMC steps diverged. Fit again with target_accept=0.95, or a "
             "smaller step_size if you gave one."
         )
-    if (unseen := _unseen_explanation(problem, active)) is not None:
+    if (unseen := _unseen_explanation(spec, problem, active)) is not None:
         yield (
             f"The set {listing([names[j] for j in np.flatnonzero(unseen)], 8)} seems to explain "
             "the target about as well, but the chains stay away from it, so the "
@@ -206,10 +206,14 @@ def _quantities(encoding: Encoding, draws: Draws) -> dict[str, np.ndarray]:
     return quantities
 
 
-def _unseen_explanation(problem: Problem, active: np.ndarray) -> np.ndarray | None:
-    """A heavy mode of the warm start that next to no draw resembles."""
+def _unseen_explanation(spec: Spec, problem: Problem, active: np.ndarray) -> np.ndarray | None:
+    """A heavy mode of the warm start that next to no draw resembles.
+
+    Where y hides z, the first is heavy merely because z was drawn under it.
+    """
     modes, usual = problem.start.modes, active.mean((0, 1)) > 0.5
-    for members, share in zip(np.asarray(modes.members.active), modes.shares, strict=True):
+    weighed = list(zip(np.asarray(modes.members.active), modes.shares, strict=True))
+    for members, share in weighed[spec.observation.hides_z :]:
         gained, lost = members & ~usual, usual & ~members
         if share > _HEAVY_MODE and gained.any() and lost.any():
             agreement = (active[..., gained | lost] == members[gained | lost]).mean(-1)

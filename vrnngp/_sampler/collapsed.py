@@ -1,4 +1,4 @@
-"""The Metropolis steps with z integrated out, where y only says in which interval z lies.
+"""The Metropolis steps with z integrated out, where y mostly says in which interval z lies.
 
 z is drawn under the present set, so given z that set looks far surer than it is given y. Under a
 low rank alone, rows are independent given the coefficients c of the rank and the trend, and y's
@@ -45,7 +45,7 @@ class _Design(NamedTuple):
 
 def applies(spec: Spec) -> bool:
     solver = spec.model.solver
-    return isinstance(solver, LowRankSolver) and solver.diagonal and spec.observation.only_bounds
+    return isinstance(solver, LowRankSolver) and solver.diagonal and spec.observation.hides_z
 
 
 def update_set(
@@ -61,6 +61,8 @@ def update_set(
     observation, data, start = spec.observation, problem.data, problem.start
     warp = Warp(latent.warp, start.gauge.knots, jnp)
     bounds = observation.bounds(data.recorded, warp, latent.parameters)
+    if observation.robust:  # an outlier's z stays
+        bounds = select(latent.outlying, (latent.z, latent.z), bounds)
 
     def log_evidence(mean: Array, sd: Array) -> Array:
         return jnp.where(data.present, observation.log_evidence(*bounds, mean, sd), 0)
@@ -114,6 +116,8 @@ def update_set(
         total = log_evidence(mean, sd).sum() + design.log_prior + (place @ place) / 2
         total += (jnp.log(jnp.where(precision > 0, precision, 1)) - precision * c * c).sum() / 2
         total -= jnp.log(near.factor.diagonal()).sum()
+        if observation.has_scale:
+            total -= design.prior.dof * jnp.log(sigma) + design.prior.scatter / (2 * sigma**2)
         return Point(members, theta, point.neighbors, total, (mean, sd, sigma))
 
     unknown = point._replace(log_density=noise + jnp.nan, conjugate=(latent.z, latent.z, noise))
@@ -121,9 +125,8 @@ def update_set(
     new, _, info = metropolis.update_set(key, *given, evaluate)
     mean, sd, sigma = new.conjugate
     seen = observation.draw_seen(*bounds, mean, sd, for_z) / (1 if observation.has_scale else sigma)
-    z, value = jnp.where(
-        data.present, jnp.stack([seen, observation.value(data.recorded, seen, warp)]), 0
-    )
+    value = jnp.where(latent.outlying, latent.value, observation.value(data.recorded, seen, warp))
+    z, value = jnp.where(data.present, jnp.stack([seen, value]), 0)
     sound = jnp.isfinite(new.log_density + z.sum())
     latent = select(sound, latent._replace(z=z, value=value), latent)
     return new._replace(conjugate=point.conjugate), latent, info

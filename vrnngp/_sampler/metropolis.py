@@ -67,7 +67,7 @@ def update_set(
 
     def carry_warp(proposal: Proposal, latent: Latent, normal: Array) -> tuple[Latent, Array]:
         stays = latent, jnp.zeros_like(normal)
-        if not spec.observation.warped:
+        if density or not spec.observation.warped:
             return stays
         here, there = start.modes.warps[jnp.stack(proposal.modes)]
         moves = partial(jump_warp, spec.observation, normal, data, start.gauge, latent, here, there)

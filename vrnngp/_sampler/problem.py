@@ -59,6 +59,8 @@ class Sizes(NamedTuple):
     rank: Any  # 0 for none
     num_neighbors: Any  # 0 for none. With neither, the GP is exact
     charged: Any = 1  # whether a low rank alone pays for the signal that it leaves
+    bend_places: Any = 0
+    bend_degree: Any = 1
 
 
 class Start(NamedTuple):

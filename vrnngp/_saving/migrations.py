@@ -23,7 +23,7 @@ def _from_format_2(groups: dict[str, Arrays], spec: Spec, n: int) -> dict[str, A
     start, states, draws = groups["start"], groups["states"], groups["draws"]
     (width, kernel_width), rank = start["widths"], start["rank"]
     sizes = {"rows": padded_length(n), "columns": 0, "width": width, "kernel_width": kernel_width}
-    sizes |= {"charged": 0}
+    sizes |= {"charged": 0, "bend_places": 0, "bend_degree": 1}
     sizes |= {"rank": rank, "num_neighbors": 0 if rank else spec.model.solver.num_neighbors or 0}
     start = start | {f"size_{name}": np.asarray(size, np.int32) for name, size in sizes.items()}
     start |= {"revisable": np.asarray(False), "too_coarse": np.asarray(False)}

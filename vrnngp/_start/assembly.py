@@ -23,7 +23,7 @@ from vrnngp._support.compiled import kept
 _WIDTHS = np.array([8, 16, 24, 32, 48, 64, 96, 128, 192, 256, 384, 512, 2**30])
 _ROOMY = 32  # columns that cost little without neighbours
 _SHARED_ROWS = 640, 1280, 2560, 5120  # a low rank alone skips the padding, so its steps are coarse
-_LONG_ROWS, _SETTLED_ROWS = 4000, 32_000
+_LONG_ROWS, SETTLED_ROWS = 4000, 32_000
 
 
 def needed_sizes(spec: Spec, data: Data, choice: Choice, members: Members, fewest: int) -> Sizes:
@@ -36,7 +36,7 @@ def needed_sizes(spec: Spec, data: Data, choice: Choice, members: Members, fewes
     active, curved = (max(sizes @ part, fewest * widest) for part in members)
     trend, kernel = active + 4 + widest, max(curved + 2 + widest, 1.5 * curved)
     roomy = _ROOMY * (n < _LONG_ROWS)
-    if n > _SETTLED_ROWS:  # the set hardly moves, and compiling is the lesser cost
+    if n > SETTLED_ROWS:  # the set hardly moves, and compiling is the lesser cost
         widths = 2 * np.ceil(np.array([trend, kernel]) / 2)
     else:
         trend = max(trend, 15 + widest, spec.trend_moves * max(1.25 * active + 7 + widest, roomy))
@@ -46,12 +46,13 @@ def needed_sizes(spec: Spec, data: Data, choice: Choice, members: Members, fewes
     width, kernel_width = np.minimum(widths, max(spec.model.width, roomy * (padded and not m)))
     shared = [rows for rows in _SHARED_ROWS if rows >= n and rank and not m]
     rows = min(shared, default=max(padded_length(n, coarse=bool(padded)), rank))
-    return Sizes(*np.array([rows, len(sizes) * padded, width, kernel_width, rank, m, 1], np.int32))
+    counts = rows, len(sizes) * padded, width, kernel_width, rank, m, True
+    return Sizes(*np.array([*counts, spec.model.bend_places, spec.model.bend_degree], np.int32))
 
 
 def at_sizes(spec: Spec, data: Data, sizes: Sizes, weights: Any) -> tuple[Spec, Data]:
     """Where neighbours do not follow A, they are found under a distance with these weights."""
-    rows, _, width, kernel_width, rank, m, charged = map(int, sizes)
+    rows, _, width, kernel_width, rank, m, charged, places, degree = map(int, sizes)
     exact_search = getattr(spec.model.solver, "exact_search", True)
     solver: Solver = NNGPSolver(m, exact_search) if m else ExactSolver()
     if rank:
@@ -59,9 +60,8 @@ def at_sizes(spec: Spec, data: Data, sizes: Sizes, weights: Any) -> tuple[Spec, 
         solver = LowRankSolver(
             rank, m or None, exact_search or not m, bool(charged and not m), groups
         )
-    spec = replace(
-        spec, model=replace(spec.model, solver=solver, width=width, kernel_width=kernel_width)
-    )
+    model = replace(spec.model, width=width, kernel_width=kernel_width, solver=solver)
+    spec = replace(spec, model=replace(model, bend_places=places, bend_degree=degree))
     data = data.head(int(data.num_rows), rows)
     if not (m and spec.model.fixes_neighbors):
         return spec, data

@@ -14,6 +14,7 @@ from scipy.special import softmax
 
 from vrnngp._model.base import Model
 from vrnngp._model.data import Members
+from vrnngp._model.parameters import Layout
 from vrnngp._sampler.problem import Modes
 from vrnngp._sampler.pytrees import stack
 from vrnngp._start.optimization import CURVED, OUT, Objective, with_part
@@ -22,6 +23,8 @@ NUM_MODES = 4
 FARTHEST = 12.0  # in log mass below the best mode
 _MOST_ROUNDS = 3
 _BLOCKS = 10
+_GRID, _FOOT = 1.5, 3.5  # a step in standard deviations, and the drop in log density that ends them
+_SMOOTH = -4.5  # the logit of a roughness
 _MOST_CANDIDATES = 48
 _HOPELESS = 25.0  # in log density below the best mode, after a short climb
 
@@ -45,6 +48,28 @@ def laplace(objective: Objective, members: Members, theta: np.ndarray) -> Mode:
     root = np.linalg.cholesky(curvature)
     log_volume = -np.log(np.diag(root) / np.sqrt(2 * np.pi)).sum()
     return Mode(members, theta, root, objective.value(members, theta) + log_volume)
+
+
+def matched(objective: Objective, mode: Mode) -> Mode:
+    """With the posterior's mean and spread along each axis, for draws to be proposed from.
+
+    A long range has a wall on one side and only its prior on the other, which no curvature shows.
+    """
+    axes, theta = np.linalg.inv(mode.root), mode.theta.copy()
+    free = objective.free(mode.members)
+    for axis in axes:
+        step = np.zeros_like(theta)
+        step[free] = _GRID * axis
+        heights = {0: objective.value(mode.members, theta)}
+        for side in (1, -1):
+            for i in range(side, 5 * side, side):
+                heights[i] = objective.value(mode.members, theta + i * step)
+                if heights[i] < max(heights.values()) - _FOOT:
+                    break
+        places, weights = np.array([*heights]), softmax(np.nan_to_num([*heights.values()]))
+        theta += (mean := weights @ places) * step
+        axis *= max(_GRID * np.sqrt(weights @ (places - mean) ** 2), 0.7)  # the grid's resolution
+    return mode._replace(theta=theta, root=np.linalg.inv(axes))
 
 
 def explore(objective: Objective, modes: list[Mode], ranking: np.ndarray) -> list[Mode]:
@@ -82,9 +107,26 @@ def levelled(objective: Objective, modes: list[Mode]) -> list[Mode]:
     return [weighed(mode) if mode.log_mass < best.log_mass - 1 else mode for mode in modes]
 
 
-def heaviest(modes: list[Mode]) -> list[Mode]:
+def smoothed(objective: Objective, mode: Mode) -> list[Mode]:
+    """The smooth mode of a rough one's set. Under a low rank alone, a valley can part them."""
+    layout = objective.model.layout
+    if _is_smooth(layout, mode) or objective.model.solver.num_neighbors:
+        return []
+    drop = 2 * _SMOOTH - layout.unflatten(mode.theta)["roughness"]
+    theta = objective.refine(mode.members, layout.shifted(mode.theta, roughness=drop), 15)
+    return [laplace(objective, mode.members, theta)]
+
+
+def _is_smooth(layout: Layout, mode: Mode) -> bool:
+    return bool(layout.unflatten(mode.theta).get("roughness", -np.inf) < _SMOOTH)
+
+
+def heaviest(layout: Layout, modes: list[Mode]) -> list[Mode]:
     """The few that matter, best first."""
-    distinct = {np.array(mode.members).tobytes(): mode for mode in sorted(modes, key=_mass)}
+    distinct = {
+        (np.array(mode.members).tobytes(), _is_smooth(layout, mode)): mode
+        for mode in sorted(modes, key=_mass)
+    }
     modes = sorted(distinct.values(), key=_mass, reverse=True)[:NUM_MODES]
     return [mode for mode in modes if mode.log_mass >= modes[0].log_mass - FARTHEST]
 

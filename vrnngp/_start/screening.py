@@ -143,7 +143,7 @@ def _all_ranges(
     inside, layout = allowed[data.variable], model.layout
     block = Block(data.columns.T, inside, inside, jnp.arange(len(inside)), data.variable)
     no_block = Block(*(part[..., :0] for part in block))
-    model, nobody = replace(model, kernel_width=len(inside)), jnp.zeros_like(allowed)
+    model, nobody = replace(model, kernel_width=len(inside), bend_places=0), jnp.zeros_like(allowed)
 
     def penalised(theta: Array) -> Array:
         values = layout.values(theta)

@@ -12,7 +12,7 @@ from vrnngp._sampler.kernel import SweepKernel
 from vrnngp._sampler.problem import Problem, Sizes, Spec, Start
 from vrnngp._sampler.tuning.adaptation import GRADIENT_MEMORY
 from vrnngp._start import modes
-from vrnngp._start.assembly import at_sizes, needed_sizes, neighbor_weights, resized
+from vrnngp._start.assembly import SETTLED_ROWS, at_sizes, needed_sizes, neighbor_weights, resized
 from vrnngp._start.associations import faint_curves, linear_drivers
 from vrnngp._start.modes import Mode
 from vrnngp._start.optimization import Objective, Tick
@@ -22,7 +22,6 @@ from vrnngp._support import device
 
 _MOST_ROUNDS = 20
 _SETTLING_SWEEPS = 8
-_LIKELY_LEAST_RANK = 5000  # rows
 _MANY_OUTLIERS, _DRIFT = 0.02, 0.1
 _VISITED = 3.0  # in log mass below the best mode
 
@@ -47,7 +46,7 @@ class Search:
 
     def compile_likeliest(self) -> None:
         """Begin to compile the sweep beside the screening, if its sizes are easy to guess."""
-        short = self.problem.data.num_rows <= _LIKELY_LEAST_RANK or not self.choice.rank
+        short = self.problem.data.num_rows <= SETTLED_ROWS
         if short and not self.choice.num_neighbors and device.on_cpu():
             nobody = np.zeros(len(self.weights), bool)
             members, theta = (

@@ -14,9 +14,10 @@ from scipy.linalg import solve_triangular
 
 from vrnngp._model.base import Model
 from vrnngp._model.data import Data, Members
+from vrnngp._model.default import DefaultModel
 from vrnngp._model.noise import only_groups
 from vrnngp._model.solvers.exact import between, correlation_matrix
-from vrnngp._start.associations import faint_curves, gain_from_neighbors
+from vrnngp._start.associations import gain_from_neighbors
 from vrnngp._start.optimization import Objective
 from vrnngp._start.screening import Explanation
 from vrnngp._support.compiled import kept
@@ -70,7 +71,7 @@ def candidates(
 
 
 def choose_solver(
-    model: Model,
+    model: DefaultModel,
     data: Data,
     positions: Iterable[Position],
     options: list[Choice],
@@ -113,7 +114,7 @@ def choose_solver(
 
 
 def second_choice(
-    screener: Model,
+    screener: DefaultModel,
     objective: Objective,
     fit: Explanation,
     options: list[Choice],
@@ -126,9 +127,6 @@ def second_choice(
         residuals = objective.residuals(members, theta)
         if gain_from_neighbors(data, ranges, residuals) > CLOSE:
             return next(choice for choice in options if choice.num_neighbors)
-        left_out = ~members.curved[faint_curves(data, residuals)]
-        if first.rank < max(options).rank and left_out.any():
-            return max(options)  # the rank had no room for one more curve
     return choose_solver(screener, data, [(members, theta, np.asarray(data.y))], options, first)[0]
 
 
@@ -138,7 +136,7 @@ class _Case(NamedTuple):
     z: np.ndarray
     K: np.ndarray
     signal: np.ndarray  # K without the noise
-    trend: np.ndarray
+    trend: np.ndarray  # with any bends
 
     def losses(self, choice: Choice, growth: float) -> tuple[float, float, float]:
         """The expected one, that which z shows, and the first on ``growth`` times the rows."""
@@ -179,12 +177,15 @@ def _nngp_form(rest: np.ndarray, K: np.ndarray, m: int) -> np.ndarray:
 
 
 @partial(kept, static_argnums=0)
-def _matrices(model: Model, data: Data, members: Members, theta: Array) -> tuple[Array, ...]:
+def _matrices(model: DefaultModel, data: Data, members: Members, theta: Array) -> tuple[Array, ...]:
+    """Where y tells less than z would, the solver is judged as if z had more noise."""
+    blur = max(model.least_slope**2 - 1, 0)
     block, values = model.gather(data, members), model.layout.values(theta)
     points, covariance = model.points(data, block, data.neighbors), model.covariance(block, values)
     Z, prior = jnp.column_stack([data.present, points.X]), model.trend_prior(data, block, values)
+    B, covariance = covariance.bent(points.X), covariance._replace(bends=None)
     return (
-        correlation_matrix(points, covariance),
+        correlation_matrix(points, covariance) + blur * (1 - values["gamma"]) * jnp.eye(len(Z)),
         between(points, points, covariance._replace(noise=None)),
-        (Z / jnp.maximum(prior.precision, 0.01)) @ Z.T,
+        (Z / jnp.maximum(prior.precision, 0.01)) @ Z.T + B @ B.T,
     )

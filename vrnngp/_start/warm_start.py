@@ -72,7 +72,7 @@ def warm_start(spec: Spec, problem: Problem, narrow: bool, max_rank: int, tick: 
         others = [mode._replace(log_mass=mode.log_mass + advantage) for mode in others]
         if others[0].log_mass > every[0].log_mass:
             search.layer = search.layer[0], latent
-        every = modes.heaviest(every + others)
+        every = modes.heaviest(model.layout, every + others)
     search.relevance[np.any([mode.members.active for mode in every], axis=0)] = 0.1
     search.relevance[every[0].members.active] = 0.9
     return search.start(objective, every)
@@ -87,7 +87,10 @@ def _modes(objective: Objective, explanations: list[Explanation]) -> list[Mode]:
         every = modes.levelled(objective, every)
     elif model.layout.each and objective.data.num_rows <= most_rows:
         every = modes.explore(objective, every, explanations[0].ranking)
-    return modes.heaviest(every)
+    if objective.data.num_rows <= LONG_ROWS or objective.tick():
+        return modes.heaviest(model.layout, every)
+    best, *others = modes.heaviest(model.layout, every + modes.smoothed(objective, every[0]))
+    return [modes.matched(objective, best), *others]
 
 
 def screener_for(spec: Spec, problem: Problem) -> DefaultModel:

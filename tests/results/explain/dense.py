@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 from scipy.spatial.distance import cdist
 
+from tests import plain
 from vrnngp._data.table import prepare_table
 from vrnngp._model.default import DefaultModel
 from vrnngp._model.solvers.exact import ExactSolver
@@ -16,7 +17,7 @@ SHARED = {"group_share": 0.4, "time_share": 0.3, "time_range": 0.7}
 SHARED |= {"group_ratio": 0.4 / 0.3, "time_ratio": 0.3 / 0.3}
 
 
-def fixed_posterior(n, noise=0.05, roughness=0.6, inert=1, shared=False):
+def fixed_posterior(n, noise=0.05, roughness=0.6, inert=1, shared=False, bent=False):
     """x0 and x1 are in the kernel, x2 is in the trend only, and the others are inert."""
     rng = np.random.default_rng(0)
     X = pd.DataFrame(rng.uniform(-1, 1, (3 + inert, n)).T).add_prefix("x")
@@ -34,13 +35,16 @@ def fixed_posterior(n, noise=0.05, roughness=0.6, inert=1, shared=False):
         "curved": np.arange(3 + inert) < 2,
         "rho": np.r_[1.5, 3.0, 1e8, np.zeros(inert)],
         "roughness": np.array(roughness),
+        "tau": np.array(0.7),
         "adjust_beta": np.zeros(0),
         "intercept": np.array(0.3),
         "sigma2": np.array(2.0),
         "gamma": np.array(1 - noise / 2),
         "latent": table.y,
     } | (SHARED if shared else {})
-    spec = SimpleNamespace(model=DefaultModel(ExactSolver(), "blend", 4, 4, noise_terms(table)))
+    bends = {"bend_places": 4 * bent, "bend_degree": 7}
+    model = DefaultModel(ExactSolver(), "blend", 4, 4, noise_terms(table), **bends)
+    spec = SimpleNamespace(model=model)
     return Posterior(table, spec, None, {}, None, np.zeros(0)), draw
 
 
@@ -73,6 +77,8 @@ def conditional(posterior, draw, rows, noisy):
         None if a is None else np.concatenate([a, b]) for a, b in zip(old, rows, strict=True)
     )
     K = signal(posterior, draw, both.X, both.X)
+    for j in np.flatnonzero(draw["curved"] * posterior.spec.model.bend_places):
+        K += draw["sigma2"] * draw["tau"] ** 2 * plain.bend_covariance(both.X[:, j])
     if noisy:
         K += noise(posterior, draw, both)
     else:

@@ -43,6 +43,20 @@ def test_rows_share_the_noise_of_a_group_across_blocks(monkeypatch):
     dense.assert_normal(sample, *dense.conditional(posterior, draw, rows, noisy=True))
 
 
+def test_new_observations_take_the_bends_along(monkeypatch):
+    posterior, draw = dense.fixed_posterior(20, bent=True)
+    rows = posterior.table.as_rows().take(np.arange(4))
+    rows = rows._replace(X=rows.X * 1.5)
+
+    def krige(_, chosen, block, num_neighbors, variances):
+        means = [dense.conditional(posterior, d, block, True)[0] for d in chosen]
+        return SimpleNamespace(mean=np.array(means))
+
+    monkeypatch.setattr(type(posterior), "krige", krige)
+    sample = joint.latent_draws(posterior, [draw] * 400, rows, np.random.default_rng(0))
+    dense.assert_normal(sample, *dense.conditional(posterior, draw, rows, noisy=True))
+
+
 def test_rows_of_an_unseen_lot_are_correlated_as_the_fit_implies():
     posterior = vrnngp.load(samples.ROOT / "tests" / "saved" / "format2_nngp.nc")._run.posterior
     X = format2.table("nngp", 5, 1)[0].iloc[[0] * 5].assign(lot=["new", "new", "other", None, None])

@@ -40,12 +40,12 @@ def test_paths_follow_the_dense_posterior(case):
     dense.assert_normal(sample(posterior, draw, 500), *exact)
 
 
-@pytest.mark.parametrize("shared", [False, True])
-def test_paths_on_inducing_points_follow_it_too(shared, monkeypatch):
+@pytest.mark.parametrize("case", [{}, {"shared": True}, {"bent": True}], ids=str)
+def test_paths_on_inducing_points_follow_it_too(case, monkeypatch):
     monkeypatch.setattr(paths, "MAX_DENSE_ROWS", 0)
     monkeypatch.setattr(paths, "_INDUCING", 50)
     monkeypatch.setattr(paths, "_NOISE_CHUNK", 64)
-    posterior, draw = dense.fixed_posterior(150, shared=shared)
+    posterior, draw = dense.fixed_posterior(150, **case)
     exact = dense.conditional(posterior, draw, new_rows(posterior.table), noisy=False)
     dense.assert_normal(sample(posterior, draw, 300), *exact)
 

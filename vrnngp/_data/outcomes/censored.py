@@ -50,7 +50,8 @@ class Bounded(Continuous):
     def observation(cls, response: Response, robust: bool, warped: bool) -> Observation:
         if (response.lower == response.upper).all():
             return super().observation(response, robust, warped)
-        return censored.Censored(robust, warped)
+        mostly = np.isinf(response.upper - response.lower).mean() > 2 / 3
+        return (censored.MostlyCensored if mostly else censored.Censored)(robust, warped)
 
     @classmethod
     def settings(cls, encoding: Encoding) -> dict:

@@ -73,9 +73,19 @@ class Observation(ABC):
         return True
 
     @property
+    def tells_little(self) -> bool:
+        """Whether a row says far less than its z would."""
+        return self.least_slope > 1
+
+    @property
     def only_bounds(self) -> bool:
         """Whether all that y says is that z lies between bounds, which no warp moves."""
         return not (self.exact or self.robust or self.warped)
+
+    @property
+    def hides_z(self) -> bool:
+        """Whether moves on the set had better integrate z out."""
+        return self.only_bounds or self.tells_little
 
     @property
     def redraws_rows(self) -> bool:

@@ -106,6 +106,13 @@ class Censored(Interval):
 
 
 @dataclass(frozen=True)
+class MostlyCensored(Censored):
+    """Where most rows have an open end, they tell about as little as labels."""
+
+    least_slope = 2.0
+
+
+@dataclass(frozen=True)
 class Rate(Censored):
     """A count y over an exposure e, where g^-1(z + outlier error) is the root of a rate.
 

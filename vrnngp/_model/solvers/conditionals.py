@@ -36,7 +36,7 @@ def pair_correlations(points: Array, present: Array, covariance: Covariance) -> 
 
     points: (k, m + 1, rows). present: (m + 1, rows). Returns (pairs, rows).
     """
-    rho, gamma, correlation, _ = covariance
+    rho, gamma, correlation = covariance[:3]
     points = points[covariance.columns]
     k, m = len(points), points.shape[1] - 1
     first, second = np.triu_indices(m + 1, 1)
@@ -57,8 +57,9 @@ def row_conditionals(
     context: list[Array],
     covariance: Covariance,
     F: Array | None = None,
+    sign: int = -1,
 ) -> tuple[Array, Array]:
-    """`conditional` under a covariance less F F', for F of shape (m + 1, rows, rank).
+    """`conditional` under a covariance plus sign F F', for F of shape (m + 1, rows, rank).
 
     Unless the diagonal is 1 already, it is first scaled to that.
     """
@@ -73,12 +74,11 @@ def row_conditionals(
         diagonal *= covariance.diagonal(rows)
     if F is not None:
         pooled = lax.optimization_barrier(jnp.einsum("ibr,jbr->ijb", F, F))
-        pairs -= jnp.concatenate([pooled[i, i + 1 :] for i in range(m)]) * both
-        diagonal -= jnp.stack([pooled[i, i] for i in range(m + 1)])
+        pairs += sign * jnp.concatenate([pooled[i, i + 1 :] for i in range(m)]) * both
+        diagonal += sign * jnp.stack([pooled[i, i] for i in range(m + 1)])
     scale = lax.rsqrt(jnp.where(present, diagonal, 1))
-    weights, variances = conditional(
-        lax.optimization_barrier(pairs * scale[first] * scale[second]), m
-    )
+    pairs *= jnp.concatenate([scale[i] * scale[i + 1 :] for i in range(m)])
+    weights, variances = conditional(lax.optimization_barrier(pairs), m)
     return weights * scale[:-1] / scale[-1], variances / scale[-1] ** 2
 
 

@@ -106,7 +106,7 @@ class ExactSolver:
             mean = solve_lower(factor, solve_lower(factor, residual), transpose=True) @ cross
             return mean, jnp.zeros_like(mean)
         white = solve_lower(factor, jnp.column_stack([cross, residual]))
-        prior = covariance.diagonal(new.context)
+        prior = _variances(new, covariance)
         return white[:, -1] @ white[:, :-1], prior - (white[:, :-1] ** 2).sum(0)
 
 
@@ -120,6 +120,8 @@ def between(first: Points, second: Points, covariance: Covariance) -> Array:
     products = lax.optimization_barrier(left @ right.T)
     squared = products + (scale * B * B).sum(1)
     signal = covariance.gamma * covariance.correlation(squared)
+    if covariance.bends is not None:
+        signal += covariance.bent(first.X) @ covariance.bent(second.X).T
     if covariance.noise is None:
         return signal
     return signal + covariance.noise.between(first.context[..., None], second.context[:, None])
@@ -129,8 +131,12 @@ def correlation_matrix(points: Points, covariance: Covariance) -> Array:
     """K."""
     weight = points.present.astype(points.X.dtype)
     signal = between(points, points, covariance) * weight[:, None] * weight
-    diagonal = jnp.where(points.present, covariance.diagonal(points.context), 1)
+    diagonal = jnp.where(points.present, _variances(points, covariance), 1)
     return jnp.where(jnp.eye(len(weight), dtype=bool), diagonal, signal)
+
+
+def _variances(points: Points, covariance: Covariance) -> Array:
+    return covariance.diagonal(points.context) + (covariance.bent(points.X) ** 2).sum(1)
 
 
 @jax.custom_vjp

@@ -3,7 +3,7 @@
 K~ = F F' + E, where row i of F is what the anchors' function values tell of row i's. That pools
 all rows, which a weak signal needs. E is the NNGP form of K - F F', which follows a rough signal
 and shared noise (Gyger, Furrer and Sigrist 2025), or without neighbours its diagonal (Snelson and
-Ghahramani 2006) with the effects of one factor's groups.
+Ghahramani 2006) with the effects of one factor's groups. Any bends are further columns of F.
 
 The diagonal treats the signal beyond the rank as noise, so ranges too short for the rank would
 cost nothing, and columns would enter merely to model the size of the noise. The exact GP pays for
@@ -112,20 +112,27 @@ class LowRankSolver:
     def log_det_and_gram(
         self, points: Points, covariance: Covariance, y: Array
     ) -> tuple[Array, Array]:
-        features, r = self._features(points, covariance), self.rank
+        features, bends = self._features(points, covariance), covariance.bends
 
         def of_rows(X: Array, context: Array, y: Array, present: Array) -> tuple[Array, ...]:
             rows = Points(X, present.sum(), points.neighbors, context.T)
             F = features(rows)
             rest = self._rest(rows, covariance, F)
-            Z = jnp.column_stack([F, jnp.ones_like(y), X, y]) * present[:, None]
-            beyond = _beyond(rows, covariance, F, rest.variances)
-            return rest.log_det(), rest.gram(Z, present), beyond
+            known = [bends.unscaled(X, jnp)] if bends else []
+            Z = jnp.column_stack([*known, jnp.ones_like(y), X, y]) * present[:, None]
+            beyond, F = _beyond(rows, covariance, F, rest.variances), F * present[:, None]
+            if isinstance(rest, nngp.SparseFactor):
+                return rest.log_det(), rest.gram_beside(F, Z), beyond
+            return rest.log_det(), rest.gram(jnp.hstack([F, Z]), present), beyond
 
         tables = points.X, points.context.T, y, points.present
         log_det, gram, beyond = (
             over_present(of_rows, tables[-1], *tables) if self.diagonal else of_rows(*tables)
         )
+        r = self.rank + (bends.width if bends else 0)
+        if bends:  # scaled only now, so that no gradient passes through their rows
+            scale = jnp.pad(bends.scales, (self.rank, len(gram) - r), constant_values=1)
+            gram *= scale[:, None] * scale
         root = cholesky(gram[:r, :r] + jnp.eye(r, dtype=y.dtype))
         log_det += 2 * jnp.log(jnp.diagonal(root)).sum()
         log_det += self._charge(beyond)
@@ -135,15 +142,16 @@ class LowRankSolver:
         """F, the diagonal E and the charge, where E is diagonal."""
         F = self._features(points, covariance)(points)
         variances = self._rest(points, covariance, F).variances
-        return F, variances, self._charge(_beyond(points, covariance, F, variances))
+        charge = self._charge(_beyond(points, covariance, F, variances))
+        return jnp.hstack([F, covariance.bent(points.X)]), variances, charge
 
     def factor(self, points: Points, covariance: Covariance) -> LowRankFactor:
         features = self._features(points, covariance)
 
         def of_rows(X: Array, context: Array, present: Array) -> tuple:
             rows = Points(X, present.sum(), points.neighbors, context.T)
-            F = features(rows) * present[:, None]
-            rest = self._rest(rows, covariance, F)
+            rest = self._rest(rows, covariance, F := features(rows))
+            F = jnp.hstack([F, covariance.bent(X)]) * present[:, None]
             return rest, rest.whiten(F), None if self.diagonal else F
 
         tables = points.X, points.context.T, points.present
@@ -153,7 +161,7 @@ class LowRankSolver:
         else:
             rest, W, F = of_rows(*tables)
         gram = over_present(gram_matrix, points.present, W)
-        return LowRankFactor(rest, W, whitening_matrix(gram + jnp.eye(self.rank, dtype=W.dtype)), F)
+        return LowRankFactor(rest, W, whitening_matrix(gram + jnp.eye(len(gram), dtype=W.dtype)), F)
 
     def krige(
         self,
@@ -165,10 +173,11 @@ class LowRankSolver:
     ) -> tuple[Array, Array]:
         factor, features = self.factor(points, covariance), self._features(points, covariance)
         F, pooled = features(new), factor.pooled(residual)
-        U = F @ factor.R.T
+        U = jnp.hstack([F, covariance.bent(new.X)]) @ factor.R.T
         if isinstance(factor.rest, nngp.SparseFactor):
             assert factor.F is not None
-            rest = nngp.given_old(points, new, covariance, jnp.concatenate([factor.F, F]))
+            both = jnp.concatenate([factor.F[:, : self.rank], F])
+            rest = nngp.given_old(points, new, covariance, both)
             U -= jax.vmap(rest.neighbor_mean, 1, 1)(factor.F) @ factor.R.T
             return rest.neighbor_mean(residual) + U @ pooled, rest.variances + (U * U).sum(1)
         mean, left = jnp.zeros(len(F), F.dtype), self._rest(new, covariance, F)
@@ -189,7 +198,8 @@ class LowRankSolver:
 
     def _features(self, fitted: Points, covariance: Covariance) -> Callable[[Points], Array]:
         """From any rows to their F. The jitter lets anchors coincide, as for an empty set."""
-        anchors, signal = fitted._replace(X=fitted.X[: self.rank]), covariance._replace(noise=None)
+        anchors = fitted._replace(X=fitted.X[: self.rank])
+        signal = covariance._replace(noise=None, bends=None)
         jitter = jnp.finfo(fitted.X.dtype).eps ** 0.5 * jnp.eye(self.rank, dtype=fitted.X.dtype)
         inverse_root = transposed(whitening_matrix(between(anchors, anchors, signal) + jitter))
         return lambda rows: product(between(rows, anchors, signal), inverse_root)

@@ -55,6 +55,17 @@ class SparseFactor(NamedTuple):
         Z = _row_major(values)
         return sum_over_rows(lambda *rows: gram_matrix(_whitened(Z, *rows)), Z, *self)
 
+    def gram_beside(self, F: Array, values: Array) -> Array:
+        """Of [F values]. In one gather, each block adds to the gradient of F in place."""
+        F, Z = _row_major(F), _row_major(values)
+
+        def of_rows(own: Array, rows: Array, b: Array, variances: Array, index: Array) -> Array:
+            near = F.at[jnp.maximum(index, 0)].get(mode="promise_in_bounds")
+            white = (own - jnp.einsum("im,imr->ir", b, near)) * lax.rsqrt(variances)[:, None]
+            return gram_matrix(jnp.hstack([white, _whitened(Z, rows, b, variances, index)]))
+
+        return sum_over_rows(of_rows, F, Z, *self)
+
     def solve(self, values: Array) -> Array:
         """K~^-1 values."""
         scaled = self.whiten(values) * lax.rsqrt(self.variances)[:, None]
@@ -220,11 +231,14 @@ def _row_major(table: Array) -> Array:
 
 
 def _factor(table: Points, covariance: Covariance, rows: Array, F: Array | None) -> SparseFactor:
+    sign = -1
+    if F is None and covariance.bends:  # beside a low rank, they are a part of that
+        F, sign = covariance.bent(table.X), 1
     (n, m), features = table.neighbors.shape, [] if F is None else [F]
 
     def solve(points: Array, present: Array, *values: Array) -> tuple[Array, Array]:
         context, near = values[len(features) :], values[0] if features else None
-        return row_conditionals(points, present, list(context), covariance, near)
+        return row_conditionals(points, present, list(context), covariance, near, sign)
 
     X = table.X[:, covariance.columns]
     weights, variances = map_blocks(solve, X, table.neighbors, rows, *features, *table.context)

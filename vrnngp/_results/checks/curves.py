@@ -1,7 +1,7 @@
 """The check for a curve in a column that the model has left out.
 
-The kernel is a product, so a curve in one more column lets all other curves vary with it. On a long
-table in lots, that can cost more than the lots tell of a column that is set once a lot.
+The kernel is a product, so a curve in one more column lets all other curves vary with it. Without
+bends, that can cost more than the lots tell of a column that is set once a lot.
 """
 
 import numpy as np

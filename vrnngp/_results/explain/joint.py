@@ -35,6 +35,9 @@ def latent_draws(
                 ranges = posterior.column_ranges(draw)
                 points = [scaled(X, ranges) for X in (table.X, rows.X)]
                 waves, errors = from_prior(model, draw, points[0], context, rng)
+                bends = posterior.bends(draw, np.arange(table.X.shape[1]))
+                own = np.sqrt(draw["sigma2"]) * rng.standard_normal(bends.width)
+                errors += np.concatenate([bends(X) @ own for X in (table.X, rows.X)])
                 fitted, result[i] = np.split(waves(np.vstack(points)) + errors, [len(table.y)])
                 shifted.append(draw | {"latent": draw["latent"] - fitted})
             for low in range(0, count, _CHUNK):

@@ -16,6 +16,7 @@ from scipy.linalg import cho_factor, cho_solve, lapack, solve_triangular
 from vrnngp._data.encoding import Rows
 from vrnngp._data.table import Table
 from vrnngp._model.base import Model
+from vrnngp._model.bends import Bends
 from vrnngp._model.noise import Noise
 from vrnngp._model.signal import Signal, Waves
 from vrnngp._run.posterior import MAX_DENSE_ROWS, Draw, Posterior
@@ -36,10 +37,13 @@ class Path:
     waves: Waves
     centers: np.ndarray
     weights: np.ndarray
+    bends: Bends
+    coefficients: np.ndarray  # of the bends
 
     def __call__(self, points: np.ndarray) -> np.ndarray:
         X, adjust = np.hsplit(points, [len(self.ranges)])
         trend = self.model.mean(self.draw, self.columns[: len(self.ranges)], X, adjust)
+        trend += self.bends(X) @ self.coefficients
         X, signal = scaled(X, self.ranges), self.model.signal(self.draw)
         return trend + self.waves(X) + signal.covariance(X, self.centers, self.weights)
 
@@ -53,13 +57,18 @@ def draw_path(posterior: Posterior, draw: Draw, rng: np.random.Generator) -> Pat
     centers, context = scaled(X[used], ranges), terms.context(rows)
     waves, errors = from_prior(model, draw, centers, context, rng)
     residual = draw["latent"] - model.mean(draw, active, X, terms.fixed(rows)) - errors
-    residual, context = residual[used] - waves(centers), context[:, used]
-    if len(used) <= MAX_DENSE_ROWS:
+    bends = posterior.bends(draw, active)
+    B, own = bends(X[used]), np.sqrt(draw["sigma2"]) * rng.standard_normal(bends.width)
+    residual, context = residual[used] - waves(centers) - B @ own, context[:, used]
+    if len(used) <= MAX_DENSE_ROWS and not bends.width:
         weights = _solve(signal.covariance(centers, centers) + noise.matrix(context), residual)
     else:
-        centers, weights = _on_inducing_points(signal, centers, noise, context, residual, rng)
+        centers, weights, of_bends = _on_inducing_points(
+            signal, centers, B, noise, context, residual, rng
+        )
+        own += of_bends
     columns = np.append(active, table.X.shape[1] + np.arange(table.adjust.shape[1]))
-    return Path(model, draw, columns, ranges, waves, centers, weights)
+    return Path(model, draw, columns, ranges, waves, centers, weights, bends, own)
 
 
 def from_prior(
@@ -94,12 +103,13 @@ def _conditioning_rows(table: Table, rng: np.random.Generator) -> np.ndarray:
 def _on_inducing_points(
     signal: Signal,
     points: np.ndarray,
+    B: np.ndarray,
     noise: Noise,
     context: np.ndarray,
     residual: np.ndarray,
     rng: np.random.Generator,
-) -> tuple[np.ndarray, np.ndarray]:
-    """Ridge regression on the kernel at the rows that a pivoted Cholesky finds most telling.
+) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """Ridge regression on B, and the kernel at the rows that a pivoted Cholesky finds most telling.
 
     f0 and e0 pass through the same regression as the data, so whatever it misses widens the
     spread of the paths by as much as it adds to their error.
@@ -111,13 +121,14 @@ def _on_inducing_points(
     rank = min(rank, _INDUCING)
     centers = pool[pivots[:rank] - 1]
     to_features = solve_triangular(factor[:rank, :rank], np.eye(rank), lower=True).T
-    gram = np.eye(rank + 1)
+    gram = np.eye(rank + B.shape[1] + 1)
     for chunk in _chunks(context):
         features = signal.covariance(points[chunk], centers) @ to_features
-        both = np.column_stack([features, residual[chunk]])
+        both = np.column_stack([features, B[chunk], residual[chunk]])
         white = _whitened(noise.matrix(context[:, chunk]), both)
         gram += white.T @ white
-    return centers, to_features @ _solve(gram[:-1, :-1], gram[:-1, -1])
+    solution = _solve(gram[:-1, :-1], gram[:-1, -1])
+    return centers, to_features @ solution[:rank], solution[rank:]
 
 
 def _chunks(context: np.ndarray) -> Iterator[slice]:

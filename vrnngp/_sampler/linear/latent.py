@@ -13,6 +13,7 @@ from vrnngp._model.observation import outliers
 from vrnngp._model.observation.base import Gauge, Latent, Observation
 from vrnngp._model.observation.warp import IDENTITY_PROBABILITY, STRENGTH, Warp
 from vrnngp._model.priors import Normal
+from vrnngp._model.row_blocks import sum_over_rows
 from vrnngp._model.solvers.base import Factor
 from vrnngp._sampler import chance
 from vrnngp._sampler.pytrees import select, take
@@ -37,7 +38,8 @@ class Regression(NamedTuple):
     def of(cls, data: Data, factor: Factor, X: Array, prior: TrendPrior) -> "Regression":
         Z = jnp.column_stack([jnp.ones_like(data.y), X, data.y]) * data.present[:, None]
         white = factor.whiten(Z)
-        conjugate = integrate(jnp.zeros(()), gram_matrix(white), data.num_rows, *prior)[1]
+        gram = sum_over_rows(gram_matrix, white[: len(Z)]) + gram_matrix(white[len(Z) :])
+        conjugate = integrate(jnp.zeros(()), gram, data.num_rows, *prior)[1]
         return cls(factor, Z[:, :-1], white[:, :-1], prior, conjugate)
 
     def given(self, z: Array) -> Conjugate:

@@ -102,7 +102,8 @@ def adapt(
 ) -> Tuning:
     """Learn from one sweep."""
     controls, record, draws = problem.controls, tuning.record, iteration + 1 - num_warmup
-    free = spec.model.layout.free(observed.members.curved) & (iteration >= arrival(num_warmup))
+    count = jnp.maximum(iteration + 1 - arrival(num_warmup), 0)
+    free = spec.model.layout.free(observed.members.curved) & (count > 0)
     # Warm-up saw few of the sets, so the step size goes on moving, by ever less.
     aim = (3 * controls.target_accept + 1) / 4  # what warm-up's averaged step tends to reach
     gain = jnp.minimum(1.5 * observed.hmc_weight / (iteration + 20.0), 0.3)
@@ -111,7 +112,7 @@ def adapt(
     record = Record(
         sweeps=record.sweeps + 1,
         visits=Members(*map(jnp.add, record.visits, observed.members)),
-        spread=learn_spread(record.spread, observed.theta, free, observed.redrawn),
+        spread=learn_spread(record.spread, observed.theta, free, observed.redrawn, count),
         step_change=jnp.minimum(change, jnp.log(_LONGEST_STEP / tuning.step_size).clip(0)),
     )
     renews = (draws <= 0) | ((draws >= _FIRST_STRETCH) & (draws & (draws - 1) == 0))

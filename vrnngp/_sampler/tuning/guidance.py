@@ -72,11 +72,8 @@ def make_guide(spec: Spec, problem: Problem, record: Record) -> Guide:
 def _balanced_rates(spec: Spec, active: Array, curved: Array, d: Array) -> tuple[Array, Array]:
     """Births and deaths that would all be accepted, were the variables independent."""
     odds = (curved + 1e-12) / jnp.stack([1 - active, active - curved + 1e-12])
-    # Whether a variable that is surely active is also curved matters less.
-    stake = jnp.clip(10 * (1 - active), 0.3, 1)
-    births, deaths = stake * jnp.minimum(odds, 1), stake * jnp.clip(1 / odds, _LEAST_RATE, 1)
-    births += jnp.stack([_EXPLORATION / d, _LEAST_RATE])[:, None]
-    return births, deaths * jnp.array([[True], [spec.trend_moves]])
+    births = jnp.minimum(odds, 1) + jnp.stack([_EXPLORATION / d, _LEAST_RATE])[:, None]
+    return births, jnp.clip(1 / odds, _LEAST_RATE, 1) * jnp.array([[True], [spec.trend_moves]])
 
 
 def _effort_on_theta(spec: Spec, controls: Controls, spread: Spread, in_doubt: Array) -> Array:

@@ -12,7 +12,9 @@ from vrnngp._model.linalg import cholesky, solve_lower
 from vrnngp._sampler.problem import Problem, Spec
 
 # The warm start counts as this many sweeps for the entries that it fitted, and for the others.
-_FITTED_WEIGHT, _GUESSED_WEIGHT = 15.0, 3.0
+# A long table's posterior is nearly normal, and a few draws would only add noise to it.
+_FITTED_WEIGHT, _GUESSED_WEIGHT = (15.0, 60.0), 3.0
+_ROWS_A_SWEEP = 400
 _AIMED_ACCEPTANCE = 0.25
 _SHORTEST_STRIDE = 0.1
 
@@ -32,18 +34,21 @@ def initial_spread(spec: Spec, problem: Problem) -> Spread:
     fitted, root = layout.free(start.members.curved), start.modes.roots[0]
     relevance = jnp.pad(layout.of_each(start.relevance), (len(layout.shared), 0))
     core = jnp.argsort(-jnp.where(fitted, 2, relevance))[: len(root)].astype(jnp.int32)
-    weights = jnp.where(fitted, _FITTED_WEIGHT, _GUESSED_WEIGHT).astype(root.dtype)
+    trust = jnp.clip(problem.data.num_rows / _ROWS_A_SWEEP, *_FITTED_WEIGHT)
+    weights = jnp.where(fitted, trust, _GUESSED_WEIGHT).astype(root.dtype)
     scaled = solve_lower(root, jnp.diag(jnp.sqrt(weights[core])))
     stride, acceptance = jnp.array([1, _AIMED_ACCEPTANCE], root.dtype)
     return Spread(start.theta, weights, core, scaled.T @ scaled, stride, acceptance)
 
 
-def learn_spread(spread: Spread, theta: Array, free: Array, acceptance: Array) -> Spread:
-    """Add the ``free`` entries of a draw, and the mean acceptance of its sweep's redraws."""
+def learn_spread(
+    spread: Spread, theta: Array, free: Array, acceptance: Array, count: Array
+) -> Spread:
+    """Add the ``free`` entries of draw ``count``, and the acceptance of its sweep's redraws."""
     deviation, weights = jnp.where(free, theta - spread.center, 0), spread.weights + free
     inside = deviation[spread.core]
-    stride = spread.stride * jnp.exp(free[0] * 3 * (acceptance - _AIMED_ACCEPTANCE) / weights[0])
-    surprise = free[0] * (acceptance - spread.acceptance) / (weights[0] - _FITTED_WEIGHT + 2)
+    stride = spread.stride * jnp.exp(free[0] * 3 * (acceptance - _AIMED_ACCEPTANCE) / (count + 15))
+    surprise = free[0] * (acceptance - spread.acceptance) / (count + 2)
     return Spread(
         center=spread.center + deviation / weights,
         weights=weights,
