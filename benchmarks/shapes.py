@@ -10,16 +10,17 @@ from benchmarks.records import Record
 from vrnngp._support.compiled import Kept
 
 _SHORT = {"num_chains": 2, "num_warmup": 10, "num_samples": 10, "progress": False}
-_ROWS = 40, 80, 130, 200, 300, 400, 500, 700
+_PAPER = {"preset": "paper", "num_neighbors": 3}  # which shares no code between shapes
 
 
-def held(seed: int, count: int = 24) -> Record:
-    """After each third of the tables: their number, the programs built, the maps, and the GB."""
+def held(seed: int, count: int = 200) -> Record:
+    """After each quarter of the tables: their number, the programs built, the maps, and the GB."""
     steps = []
     with patch.object(Kept, "_build", autospec=True, side_effect=Kept._build) as build:
         for i in range(count):
-            X, y = vrnngp.datasets.friedman(_ROWS[i % len(_ROWS)], 5 + 3 * i, seed=seed)
-            vrnngp.fit(X, y, **_SHORT).predict_interval(X[:10])
+            X, y = vrnngp.datasets.friedman(60 + i, 5 + i % 23, seed=seed)
+            settings = _SHORT | (_PAPER if i % 12 == 0 else {})
+            vrnngp.fit(X, y, **settings).predict_interval(X[:10])
             maps = Path("/proc/self/maps").read_bytes().count(b"\n")
             steps.append([i + 1, build.call_count, maps, psutil.Process().memory_info().rss / 1e9])
-    return {"steps": steps[count // 3 - 1 :: count // 3]}
+    return {"steps": steps[count // 4 - 1 :: count // 4]}

@@ -128,7 +128,6 @@ SCORERS = ["glm", "forest_density", "gpboost_density"]
 CORPUS_RIVALS = ("lasso", "random_forest", "boosting", "catboost")
 _LONG_RIVALS = ("dart_short", "gpboost_short")
 _WEAK = {"weak_400": 3, "weak_400_lots": 3, "weak_1000": 2, "weak_1000_lots": 2}  # seeds
-_FEWER = ("plain", "mostly_zeros", "two_part", "classes")
 _DART: dict[str, Any] = {"others": ["dart"]}
 _UNTOLD = {"others": ["dart", "untold"], "settings": {"untold": {"max_seconds": 20}}}
 
@@ -191,7 +190,7 @@ _SUITES: dict[str, dict[str, Case]] = {
     },
     "targets": {
         **{
-            kind: _case(partial(targets.make, kind), 5 if kind in _FEWER else 10, targets.intervals)
+            kind: _case(partial(targets.make, kind), 10, targets.intervals)
             for kind in targets.KINDS
         },
         "false_bounds": _work("targets.false_bounds", 1),
