@@ -36,7 +36,7 @@ def paragraph(findings: Findings) -> str:
 
 def _model(run: Run) -> list[str]:
     settings, encoding, draws = run.settings, run.table.encoding, run.draws
-    paper = settings.preset == "paper"
+    paper, bent = settings.preset == "paper", run.kernel.spec.model.bend_places > 0
     covariance = _COVARIANCES.get(settings.covariance, f"the covariance {settings.covariance}")
     return [
         f"Drivers of {encoding.target.name} were selected among {len(encoding.candidates):,} "
@@ -45,6 +45,7 @@ def _model(run: Run) -> list[str]:
         f"{'as published by' if paper else 'in a revision of the method of'} {_SOURCE}.",
         f"The mean was a linear trend plus a Gaussian process with {covariance}, and "
         + ("one range under a reference prior." if paper else "a range for each column."),
+        "Each nonlinear column also had an additive curve of its own." * bent,
         KINDS[encoding.outcome].method,
         "The target's logarithm was modelled." * encoding.target.transformed,
         "A monotone transformation of the target was learnt with the rest." * ("warp" in draws),
