@@ -151,8 +151,8 @@ def test_format_2_resumes_in_warm_up(name, tmp_path):
     fit = resume_format_2(name, "warmup", tmp_path)
     assert fit.num_draws == 30
     assert fit.settings == vrnngp.load(SAVED / f"format2_{name}.nc").settings
-    assert "dose" in fit.selected
     assert np.ptp(fit._run.draws["gamma"], axis=1).all()
+    assert "dose" in fit.extend(200, progress=False).selected  # 30 draws can lie in a minor mode
 
 
 @pytest.mark.slow

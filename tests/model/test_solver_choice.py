@@ -9,7 +9,7 @@ from tests import plain
 from vrnngp._model.data import Members, pad_data
 from vrnngp._model.default import DefaultModel
 from vrnngp._model.solvers.exact import ExactSolver
-from vrnngp._plan.problem import prepare
+from vrnngp._plan.problem import make_spec, prepare
 from vrnngp._start.associations import faint_curves, gain_from_neighbors
 from vrnngp._start.solver_choice import CLOSE, Choice, candidates, choose_solver
 
@@ -66,6 +66,24 @@ def test_settings_that_bound_the_rank(rows, settings, most):
     resolved = prepare(X[:rows], X[:rows, 0] ** 2, settings)[1]
     assert resolved.max_rank == most
     assert max(choice.rank for choice in candidates(rows, most, resolved.num_neighbors)) == most
+
+
+@pytest.mark.parametrize(
+    ("rows", "recorded", "settings", "places"),
+    [
+        (4000, np.asarray, {}, 16),
+        (4000, np.asarray, {"num_neighbors": 8}, 0),
+        (300, np.asarray, {}, 0),
+        (300, lambda z: z > 0, {}, 8),
+        (300, lambda z: z.clip(1), {}, 8),
+        (300, lambda z: z.clip(0), {}, 0),
+    ],
+)
+@pytest.mark.filterwarnings("ignore::vrnngp.DataWarning")
+def test_bends_serve_long_tables_and_rows_that_tell_little(rows, recorded, settings, places):
+    Z = np.random.default_rng(0).normal(size=(rows, 3))
+    table, resolved, _ = prepare(Z[:, 1:], recorded(Z[:, 0]), settings)
+    assert make_spec(resolved, table).model.bend_places == places
 
 
 @pytest.mark.slow
