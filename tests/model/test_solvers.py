@@ -212,7 +212,8 @@ def test_a_low_rank_is_charged_about_what_the_exact_gp_pays_for_a_signal_that_is
         covariance = Covariance(rho, 0.5)
         charged, free = (LowRankSolver(32, charged=flag) for flag in (True, False))
         log_dets = [solver.log_det_and_gram(points, covariance, y)[0] for solver in (charged, free)]
-        F, variances, charge = charged.parts(points, covariance)
+        W, variances, charge = charged.parts(points, covariance)
+        F = W * np.sqrt(variances)[:, None]
         assert log_dets[0] - log_dets[1] == pytest.approx(charge)
         ratio = np.linalg.solve(plain.covariance(X, rho, 0.5), F @ F.T + np.diag(variances))
         paid = np.trace(ratio) - 300 - np.linalg.slogdet(ratio)[1]

@@ -9,6 +9,7 @@ from vrnngp._model.base import Model
 from vrnngp._model.data import Data, Members
 from vrnngp._model.observation.base import Gauge, Latent, Observation
 from vrnngp._model.priors import SetPrior
+from vrnngp._model.solvers.low_rank import LowRankSolver
 
 
 @dataclass(frozen=True)
@@ -21,6 +22,12 @@ class Spec:
     widest: int  # no variable has more columns
     adapt_masses: bool
     adapt_proposals: bool
+
+    @property
+    def collapses(self) -> bool:
+        """Whether the Metropolis steps integrate z out, as `collapsed` does."""
+        solver = self.model.solver
+        return isinstance(solver, LowRankSolver) and solver.diagonal and self.observation.hides_z
 
 
 class Controls(NamedTuple):

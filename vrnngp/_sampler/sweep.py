@@ -115,8 +115,11 @@ def sweep(spec: Spec, problem: Problem, state: ChainState) -> ChainState:
 
     given_z = with_z(spec, problem, state.latent)
     point, hmc = update_theta(hmc_key, spec, given_z, tuning, *position, moves_theta)
-    update_set = collapsed.update_set if collapsed.applies(spec) else metropolis.update_set
-    point, latent, moves = update_set(set_key, spec, problem, guide, point, state.latent, recall)
+    given, row_means = (set_key, spec, problem, guide, point, state.latent, recall), None
+    if spec.collapses:
+        point, latent, moves, row_means = collapsed.update_set(*given)
+    else:
+        point, latent, moves = metropolis.update_set(*given)
     members, inclusion, linear = under_fixed_kernel(
         linear_key, spec, problem, guide, tuning.warp_step, point, latent
     )
@@ -128,6 +131,7 @@ def sweep(spec: Spec, problem: Problem, state: ChainState) -> ChainState:
         hmc_weight=moves_theta * guide.hmc_interval,
         redrawn=moves.redrawn / jnp.maximum(guide.num_redraws, 1),
         warp_surplus=linear.warp_surplus,
+        row_means=row_means,
     )
     log_prior = spec.model.log_set_prior(problem.data, problem.set_prior, point.members)
     return ChainState(

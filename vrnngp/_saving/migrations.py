@@ -30,6 +30,7 @@ def _from_format_2(groups: dict[str, Arrays], spec: Spec, n: int) -> dict[str, A
     sweeps = states["iteration"]
     record = {name: values for name, values in states.items() if name.startswith(_RECORD)}
     record |= {"sweeps_seen": sweeps.astype(float), "step_change": np.zeros(len(sweeps))}
+    record |= {"row_means": states["latent"]} if rank and spec.observation.hides_z else {}
     states = states | record | {f"held_{name}": values for name, values in record.items()}
     states |= {"inclusion": states["active"].astype(float), "recalls": np.zeros_like(sweeps)}
     draws = draws and draws | {"inclusion": draws["active"].astype(float)}

@@ -68,6 +68,7 @@ def _record(prefix: str) -> dict[str, Any]:
             "acceptance": f"{prefix}redraw_acceptance",
         },
         "step_change": f"{prefix}step_change",
+        "row_means": _Optional(f"{prefix}row_means"),
     }
 
 

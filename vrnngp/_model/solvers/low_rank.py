@@ -120,7 +120,8 @@ class LowRankSolver:
             rest = self._rest(rows, covariance, F)
             known = [bends.unscaled(X, jnp)] if bends else []
             Z = jnp.column_stack([*known, jnp.ones_like(y), X, y]) * present[:, None]
-            beyond, F = _beyond(rows, covariance, F, rest.variances), F * present[:, None]
+            beyond = ((covariance.gamma - (F * F).sum(1)) * present / rest.variances).sum()
+            F *= present[:, None]
             if isinstance(rest, nngp.SparseFactor):
                 return rest.log_det(), rest.gram_beside(F, Z), beyond
             return rest.log_det(), rest.gram(jnp.hstack([F, Z]), present), beyond
@@ -139,11 +140,11 @@ class LowRankSolver:
         return log_det, gram[r:, r:] - gram_matrix(solve_lower(root, gram[:r, r:]))
 
     def parts(self, points: Points, covariance: Covariance) -> tuple[Array, Array, Array]:
-        """F, the diagonal E and the charge, where E is diagonal."""
-        F = self._features(points, covariance)(points)
-        variances = self._rest(points, covariance, F).variances
-        charge = self._charge(_beyond(points, covariance, F, variances))
-        return jnp.hstack([F, covariance.bent(points.X)]), variances, charge
+        """W = E^-1/2 F, the diagonal of E and the charge, where E is diagonal."""
+        rest, W, *_ = self.factor(points, covariance)
+        noise = covariance.diagonal(points.context) - covariance.gamma
+        beyond = ((1 - noise / rest.variances) * points.present).sum()
+        return W, rest.variances, self._charge(beyond)
 
     def factor(self, points: Points, covariance: Covariance) -> LowRankFactor:
         features = self._features(points, covariance)
@@ -216,7 +217,3 @@ class LowRankSolver:
         inside = rows.present & (labels >= 0)
         labels = jnp.where(inside, labels, count).astype(jnp.int32)
         return GroupedFactor.of(left - shared * inside, labels, shared, count)
-
-
-def _beyond(rows: Points, covariance: Covariance, F: Array, variances: Array) -> Array:
-    return ((covariance.gamma - (F * F).sum(1)) * rows.present / variances).sum()

@@ -11,6 +11,7 @@ warm-up the tuning is held still over stretches that double in length.
 from functools import partial
 from typing import NamedTuple
 
+import jax
 import jax.numpy as jnp
 from jax import Array, lax
 from numpyro.infer.hmc_util import dual_averaging
@@ -52,6 +53,7 @@ class Observed(NamedTuple):
     hmc_weight: Array  # the number of sweeps that this one's HMC step stands for; 0 without one
     redrawn: Array  # the share of its redraws that were accepted
     warp_surplus: Array  # how much more often than they should the warp's steps were accepted
+    row_means: Array | None
 
 
 def initial_tuning(spec: Spec, problem: Problem) -> Tuning:
@@ -60,7 +62,8 @@ def initial_tuning(spec: Spec, problem: Problem) -> Tuning:
     if not spec.adapt_masses:  # the stiffest direction bounds the step
         step_size /= jnp.sqrt(1 + (start.gradients**2 / problem.controls.masses).mean(0).sum())
     zeros, zero = jnp.zeros_like(start.relevance), jnp.zeros((), given.dtype)
-    record = Record(zero, Members(zeros, zeros), initial_spread(spec, problem), zero)
+    row_means = start.latent.z if spec.collapses else None
+    record = Record(zero, Members(zeros, zeros), initial_spread(spec, problem), zero, row_means)
     return Tuning(
         step_size=jnp.where(given > 0, given, step_size),
         averaging=_averaging_from(jnp.asarray(step_size, given.dtype)),
@@ -114,6 +117,9 @@ def adapt(
         visits=Members(*map(jnp.add, record.visits, observed.members)),
         spread=learn_spread(record.spread, observed.theta, free, observed.redrawn, count),
         step_change=jnp.minimum(change, jnp.log(_LONGEST_STEP / tuning.step_size).clip(0)),
+        row_means=jax.tree.map(
+            lambda old, new: old + (new - old) / (count + 2), record.row_means, observed.row_means
+        ),
     )
     renews = (draws <= 0) | ((draws >= _FIRST_STRETCH) & (draws & (draws - 1) == 0))
     tuning = tuning._replace(record=record, held=select(renews, record, tuning.held))

@@ -1,6 +1,6 @@
 """The guide to a chain's proposals, from how often it has seen each variable in each part."""
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import jax.numpy as jnp
 from jax import Array
@@ -35,6 +35,7 @@ class Guide(NamedTuple):
     extra_moves: Array  # beyond the settings' number
     num_redraws: Array
     hmc_interval: Array  # in sweeps
+    row_means: Any = None  # what to expect of z's means, where the moves integrate z out
 
 
 class Record(NamedTuple):
@@ -44,17 +45,19 @@ class Record(NamedTuple):
     visits: Members  # those in which each variable was active, and curved
     spread: Spread
     step_change: Array  # the log of the factor on warm-up's step size
+    row_means: Array | None
 
 
 def make_guide(spec: Spec, problem: Problem, record: Record) -> Guide:
-    count, visits, spread, _ = record
+    count, visits, spread, _, row_means = record
     controls, weights = problem.controls, problem.controls.proposal_weights
     d = problem.data.num_variables
     if not spec.adapt_proposals:
         effort = _effort_on_theta(spec, controls, spread, jnp.array(False))
         rates = jnp.stack([weights, weights])
         counts = jnp.append(0, effort).astype("int32")
-        return Guide(weights, rates, rates, spread, weights, 2 * weights / weights.sum(), *counts)
+        doubt = 2 * weights / weights.sum()
+        return Guide(weights, rates, rates, spread, weights, doubt, *counts, row_means)
     active = (visits.active + _PSEUDO_SWEEPS * problem.start.relevance) / (count + _PSEUDO_SWEEPS)
     bent = visits.curved + _PSEUDO_VISITS * (1 - problem.set_prior.linear_probability)
     curved = active * bent / (visits.active + _PSEUDO_VISITS)
@@ -66,7 +69,7 @@ def make_guide(spec: Spec, problem: Problem, record: Record) -> Guide:
     doubt = jnp.minimum(active, 1 - active)
     effort = jnp.append(extra, _effort_on_theta(spec, controls, spread, doubt.max() > _IN_DOUBT))
     doubt = weights * (doubt + 0.1 * active + 0.2 / d)
-    return Guide(births[0], births, deaths, spread, interest, doubt, *effort.astype("int32"))
+    return Guide(births[0], births, deaths, spread, interest, doubt, *effort.astype("int32"), row_means)
 
 
 def _balanced_rates(spec: Spec, active: Array, curved: Array, d: Array) -> tuple[Array, Array]:
