@@ -177,6 +177,22 @@ def test_two_explanations_share_the_probability(settings):
         assert (np.abs(probabilities - 0.5) < 4 * errors).all()
 
 
+@pytest.mark.slow
+def test_chains_learn_the_means_behind_labels_and_keep_them_in_a_file(tmp_path):
+    """Their proposals rest on those means. One z alone is half noise."""
+    rng = np.random.default_rng(0)
+    X = rng.normal(size=(200, 5))
+    mean = X[:, 0] + np.tanh(2 * X[:, 1])
+    fit = vrnngp.fit(X, mean + rng.normal(size=200) > 0, num_chains=2, **samples.SHORT)
+    run = fit._run
+    learnt, first = run.states.tuning.held.row_means[:, :200], run.kernel.problem.start.latent.z
+    likeness = np.corrcoef([mean[run.table.order], first[:200], *learnt])[0]
+    assert likeness[2:].min() > max(likeness[1], 0.9)
+    fit.save(tmp_path / "fit.nc")
+    both = (each.extend(5, progress=False) for each in (fit, vrnngp.load(tmp_path / "fit.nc")))
+    samples.assert_same_draws(*both)
+
+
 def test_a_rare_level_with_a_large_effect_is_no_outlier():
     X, y = samples.small()
     rare = np.arange(40) < 2

@@ -121,7 +121,8 @@ def update_set(
     z, value = jnp.where(data.present, jnp.stack([seen, value]), 0)
     sound = jnp.isfinite(new.log_density + z.sum())
     latent = select(sound, latent._replace(z=z, value=value), latent)
-    return new._replace(conjugate=point.conjugate), latent, info, jnp.where(sound, mean, guide.row_means)
+    mean = jnp.where(sound, mean, guide.row_means)
+    return new._replace(conjugate=point.conjugate), latent, info, mean
 
 
 def _design(spec: Spec, problem: Problem, members: Members, theta: Array) -> _Design:

@@ -11,12 +11,11 @@ from vrnngp._model.linalg import whitening_matrix
 from vrnngp._model.marginal import Conjugate
 from vrnngp._sampler import chance
 from vrnngp._sampler.point import Point
-from vrnngp._sampler.problem import Controls, Problem, Spec
+from vrnngp._sampler.problem import Problem, Spec
 from vrnngp._sampler.pytrees import select
 from vrnngp._sampler.tuning.adaptation import Tuning, mass_matrix, step_size_of
 
 _DIVERGENCE = 1000.0  # the energy error at which NumPyro and Stan call a path divergent
-_PATH = 1.4  # about a quarter turn of a normal posterior, under fitted masses
 
 
 class HMCInfo(NamedTuple):
@@ -68,19 +67,10 @@ def update_theta(
     zero, shift = jnp.zeros((), dtype), jnp.zeros(1 + model.width + len(data.fixed), dtype)
     conjugate = Conjugate(zero, zero, shift, jnp.diag(shift))
     blank = Point(members, theta, neighbors, zero + jnp.nan, conjugate), jnp.zeros_like(theta)
-    count = wanted * (_num_steps(spec, controls, tuning) + 1)
+    count = wanted * (controls.num_leapfrog_steps + 1)
     end, p, origin = lax.fori_loop(0, count, leapfrog, (blank, momentum, blank))
     error = origin[0].log_density - end[0].log_density + (p @ p - momentum @ momentum) / 2
     error = jnp.where(jnp.isfinite(error), error, jnp.inf)
     probability = jnp.minimum(1, jnp.exp(-error))
     point, gradient = select(u[1] < probability, end, origin)
     return point, HMCInfo(probability, wanted & (error > _DIVERGENCE), gradient)
-
-
-def _num_steps(spec: Spec, controls: Controls, tuning: Tuning) -> Array:
-    """The settings' number, or up to three times it where adapted steps have come out short."""
-    least = controls.num_leapfrog_steps
-    if not spec.adapt_masses:
-        return least
-    needed = jnp.clip(jnp.round(_PATH / step_size_of(tuning)), least, 3 * least).astype(least.dtype)
-    return jnp.where(controls.step_size > 0, least, needed)

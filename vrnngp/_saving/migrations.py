@@ -8,7 +8,7 @@ from vrnngp._model.data import padded_length
 from vrnngp._sampler.problem import Spec
 from vrnngp._saving.storage import Arrays
 
-_RECORD = "active_visits", "curved_visits", "center", "core", "stride", "redraw_acceptance"
+_RECORD = "active_visits", "curved_visits", "center", "core", "stride"
 
 
 def to_current(groups: dict[str, Arrays], version: int, spec: Spec, n: int) -> dict[str, Arrays]:
@@ -91,7 +91,6 @@ def _from_format_1(groups: dict[str, Arrays], spec: Spec) -> dict[str, Arrays]:
         "core": np.tile(np.arange(free, dtype=np.int32), (count, 1)),
         "core_products": np.tile(np.eye(free), (count, 1, 1)),
         "stride": np.full(count, 0.5),
-        "redraw_acceptance": np.zeros(count),
         "hmc_interval": np.ones(count, np.int32),
     }
     return {

@@ -65,7 +65,6 @@ def _record(prefix: str) -> dict[str, Any]:
             "core": f"{prefix}core",
             "products": f"{prefix}core_products",
             "stride": f"{prefix}stride",
-            "acceptance": f"{prefix}redraw_acceptance",
         },
         "step_change": f"{prefix}step_change",
         "row_means": _Optional(f"{prefix}row_means"),

@@ -22,7 +22,6 @@ from vrnngp._support import device
 
 _MOST_ROUNDS = 20
 _SETTLING_SWEEPS = 8
-_MANY_OUTLIERS, _DRIFT = 0.02, 0.1
 _VISITED = 3.0  # in log mass below the best mode
 
 
@@ -70,7 +69,7 @@ class Search:
             members = before = objective.admissible(members, ranking)
             objective.compile_ahead(members, theta)
             objective, members = self._sample(objective, data, members, theta)
-            filled, earlier, theta = members, theta, theta.copy()
+            filled, theta = members, theta.copy()
             if self.searches and not self.tick():
                 filled = objective.filled(members, _promising(objective, members, theta, ranking))
                 theta[own][filled.curved & ~members.curved] = 3.0
@@ -83,7 +82,7 @@ class Search:
             if cramped:
                 self.sizes = Sizes(*np.maximum(self.sizes, self._needed([members])))
             grew = (members.curved & ~before.curved).any()
-            if self.tick() or not (cramped or grew or self._drifts(members, earlier, theta)):
+            if self.tick() or not (cramped or grew):
                 break
         explanations = [Explanation(members, theta, ranking), *others]
         if self.searches:
@@ -116,16 +115,6 @@ class Search:
         sizes = needed_sizes(self.spec, data, self.choice, Members(active, curved), fewest)
         full = np.int32(max(model.width, sizes.width))
         return sizes if self.narrow else sizes._replace(width=full, kernel_width=full)
-
-    def _drifts(self, members: Members, earlier: np.ndarray, theta: np.ndarray) -> bool:
-        """Whether the noise or the shortest ranges still move, and many outliers with them."""
-        layout, outlying = self.spec.model.layout, self.layer[1].outlying
-        if not layout.each or outlying.sum() < max(_MANY_OUTLIERS * len(outlying), 20):
-            return False
-        moved, ranges = layout.unflatten(theta - earlier), theta[layout.own]
-        shortest = np.argsort(np.where(members.curved, ranges, np.inf))[:2]
-        steps = np.append(moved["rho"][shortest[members.curved[shortest]]], moved["gamma"] / 2)
-        return bool(np.abs(steps).max() > _DRIFT)
 
     def _cramped(self, members: Members) -> bool:
         """Other widths mean compiling again, so they are kept until they are nearly used up."""

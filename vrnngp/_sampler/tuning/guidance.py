@@ -6,7 +6,7 @@ import jax.numpy as jnp
 from jax import Array
 
 from vrnngp._model.data import Members
-from vrnngp._sampler.problem import Controls, Problem, Spec
+from vrnngp._sampler.problem import Problem, Spec
 from vrnngp._sampler.tuning.spread import Spread
 
 _PSEUDO_SWEEPS = 10  # weight of the warm start
@@ -15,10 +15,7 @@ _EXPLORATION = 0.7  # the rate of births that all variables share
 _LEAST_RATE = 0.05
 # Further moves, in multiples of the least number, for each variable's worth of doubt and at most.
 _MOVES_WHEN_UNDECIDED, _MOST_EXTRA = 8, 4
-_IN_DOUBT = 0.15  # a probability beyond this takes more draws to pin down than theta does
-_FAIR_STRIDE, _LONG_STRIDE = 0.6, 0.85
-_OFTEN_ACCEPTED = 0.55
-_EFFORTS = (1, 1), (3, 2), (4, 8), (3, 8)  # by stride, and last if often accepted
+_REDRAWS, _RAREST_HMC = 3, 8  # in a sweep; and sweeps
 
 
 class Guide(NamedTuple):
@@ -52,12 +49,13 @@ def make_guide(spec: Spec, problem: Problem, record: Record) -> Guide:
     count, visits, spread, _, row_means = record
     controls, weights = problem.controls, problem.controls.proposal_weights
     d = problem.data.num_variables
+    # Redraws with long strides do HMC's work at less cost.
+    redraws = jnp.int32(_REDRAWS * spec.adapt_masses) * (controls.num_leapfrog_steps > 0)
+    interval = jnp.round(_RAREST_HMC * spec.adapt_masses * spread.stride**3).clip(1)
+    on_theta = redraws, interval.astype("int32"), row_means
     if not spec.adapt_proposals:
-        effort = _effort_on_theta(spec, controls, spread, jnp.array(False))
-        rates = jnp.stack([weights, weights])
-        counts = jnp.append(0, effort).astype("int32")
-        doubt = 2 * weights / weights.sum()
-        return Guide(weights, rates, rates, spread, weights, doubt, *counts, row_means)
+        rates, doubt = jnp.stack([weights, weights]), 2 * weights / weights.sum()
+        return Guide(weights, rates, rates, spread, weights, doubt, jnp.int32(0), *on_theta)
     active = (visits.active + _PSEUDO_SWEEPS * problem.start.relevance) / (count + _PSEUDO_SWEEPS)
     bent = visits.curved + _PSEUDO_VISITS * (1 - problem.set_prior.linear_probability)
     curved = active * bent / (visits.active + _PSEUDO_VISITS)
@@ -66,10 +64,9 @@ def make_guide(spec: Spec, problem: Problem, record: Record) -> Guide:
     undecided = jnp.maximum(jnp.minimum(curved, 1 - active) - 0.05, 0).sum()
     extra = jnp.minimum(_MOVES_WHEN_UNDECIDED * undecided, _MOST_EXTRA) * controls.num_set_moves
     interest = weights * (1 / d + 10 * active)
-    doubt = jnp.minimum(active, 1 - active)
-    effort = jnp.append(extra, _effort_on_theta(spec, controls, spread, doubt.max() > _IN_DOUBT))
-    doubt = weights * (doubt + 0.1 * active + 0.2 / d)
-    return Guide(births[0], births, deaths, spread, interest, doubt, *effort.astype("int32"), row_means)
+    doubt = weights * (jnp.minimum(active, 1 - active) + 0.1 * active + 0.2 / d)
+    extra = extra.astype("int32")
+    return Guide(births[0], births, deaths, spread, interest, doubt, extra, *on_theta)
 
 
 def _balanced_rates(spec: Spec, active: Array, curved: Array, d: Array) -> tuple[Array, Array]:
@@ -77,14 +74,3 @@ def _balanced_rates(spec: Spec, active: Array, curved: Array, d: Array) -> tuple
     odds = (curved + 1e-12) / jnp.stack([1 - active, active - curved + 1e-12])
     births = jnp.minimum(odds, 1) + jnp.stack([_EXPLORATION / d, _LEAST_RATE])[:, None]
     return births, jnp.clip(1 / odds, _LEAST_RATE, 1) * jnp.array([[True], [spec.trend_moves]])
-
-
-def _effort_on_theta(spec: Spec, controls: Controls, spread: Spread, in_doubt: Array) -> Array:
-    """The number of redraws and HMC's interval. Long strides do HMC's work at less cost."""
-    if not spec.adapt_masses:
-        return jnp.array([0, 1])
-    level = (spread.stride > _FAIR_STRIDE).astype(int) + (spread.stride > _LONG_STRIDE)
-    level += (level == 2) & (spread.acceptance > _OFTEN_ACCEPTED)
-    redraws, interval = jnp.array(_EFFORTS)[level]
-    interval *= 1 + (in_doubt & (interval > 1) & (interval < _EFFORTS[-1][1]))
-    return jnp.stack([redraws * (controls.num_leapfrog_steps > 0), interval])

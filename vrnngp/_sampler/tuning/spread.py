@@ -25,7 +25,6 @@ class Spread(NamedTuple):
     core: Array  # (max_free,): positions in theta
     products: Array  # (max_free, max_free): sums over the core's deviations from the center
     stride: Array  # the share of its noise that a redraw renews, as a standard deviation
-    acceptance: Array  # of the redraws so far
 
 
 def initial_spread(spec: Spec, problem: Problem) -> Spread:
@@ -37,8 +36,7 @@ def initial_spread(spec: Spec, problem: Problem) -> Spread:
     trust = jnp.clip(problem.data.num_rows / _ROWS_A_SWEEP, *_FITTED_WEIGHT)
     weights = jnp.where(fitted, trust, _GUESSED_WEIGHT).astype(root.dtype)
     scaled = solve_lower(root, jnp.diag(jnp.sqrt(weights[core])))
-    stride, acceptance = jnp.array([1, _AIMED_ACCEPTANCE], root.dtype)
-    return Spread(start.theta, weights, core, scaled.T @ scaled, stride, acceptance)
+    return Spread(start.theta, weights, core, scaled.T @ scaled, jnp.ones((), root.dtype))
 
 
 def learn_spread(
@@ -48,14 +46,12 @@ def learn_spread(
     deviation, weights = jnp.where(free, theta - spread.center, 0), spread.weights + free
     inside = deviation[spread.core]
     stride = spread.stride * jnp.exp(free[0] * 3 * (acceptance - _AIMED_ACCEPTANCE) / (count + 15))
-    surprise = free[0] * (acceptance - spread.acceptance) / (count + 2)
     return Spread(
         center=spread.center + deviation / weights,
         weights=weights,
         core=spread.core,
         products=spread.products + inside[:, None] * inside,
         stride=jnp.clip(stride, _SHORTEST_STRIDE, 1),
-        acceptance=spread.acceptance + surprise,
     )
 
 
