@@ -1,7 +1,6 @@
 """docs/benchmarks.md and the README's headline figures, from the published records."""
 
 import re
-from collections import Counter
 from pathlib import Path
 from string import Template
 
@@ -53,15 +52,18 @@ def render(results: Results) -> str:
 def origin(results: Results) -> str:
     if not results.own:
         return "No run is published."
-    runs = Counter((r["commit"], r["processor"], r["software"]) for r in results.own)
-    cores = max(record["cores"] for record in results.own)
-    lines = [
-        f"{count:,} records of vrnngp are from the library at commit `{commit}`, under {software},"
-        f"\non {cores} cores: {processor}."
-        for (commit, processor, software), count in runs.most_common()
-    ]
+    runs: dict[tuple, set[str]] = {}
+    for r in results.own:
+        runs.setdefault((r["commit"], r["processor"], r["software"]), set()).add(r["kind"])
+    cores, lines = max(record["cores"] for record in results.own), []
+    for (commit, processor, software), kinds in runs.items():
+        names = ", ".join(f"`{name}`" for name, own in suites.SUITES.items() if kinds & set(own))
+        lines.append(
+            f"- The library at commit `{commit}`, under {software}, on {cores} cores: {processor}."
+            f"\n  Suites: {names}."
+        )
     if failed := ", ".join(f"{n} of `{kind}`" for kind, n in sorted(results.failed.items())):
-        lines.append(f"Fits that raised an error lack some or all figures: {failed}.")
+        lines.append(f"- Fits that raised an error lack some or all figures: {failed}.")
     return "\n".join(lines)
 
 
