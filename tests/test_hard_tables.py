@@ -127,6 +127,16 @@ def test_a_long_table_shows_a_curve_that_is_set_once_a_lot(tmp_path):
     assert np.std(fit.predict(new) - mean[::21]) < 0.2  # twice the lots' 0.6 / sqrt(300 / 7)
 
 
+@pytest.mark.slow
+def test_a_short_table_shows_one_too():
+    rng, lot = np.random.default_rng(0), np.arange(1200) // 4
+    X = pd.DataFrame({"a": rng.normal(size=1200)})
+    X["per_lot"], X["inert"] = rng.normal(size=(2, 300))[:, lot]
+    y = np.sin(2 * X["a"]) + 0.5 * X["per_lot"] ** 2 + 0.5 * rng.normal(size=300)[lot]
+    y += 0.5 * rng.normal(size=1200)
+    assert vrnngp.fit(X, y, groups=lot, num_chains=2, **samples.SHORT).selected == ["a", "per_lot"]
+
+
 @pytest.mark.validate
 def test_many_weak_linear_effects_widen_the_block():
     """The screening's subsample cannot see them."""

@@ -69,20 +69,12 @@ def test_settings_that_bound_the_rank(rows, settings, most):
 
 
 @pytest.mark.parametrize(
-    ("rows", "recorded", "settings", "places"),
-    [
-        (4000, np.asarray, {}, 16),
-        (4000, np.asarray, {"num_neighbors": 8}, 0),
-        (300, np.asarray, {}, 0),
-        (300, lambda z: z > 0, {}, 8),
-        (300, lambda z: z.clip(1), {}, 8),
-        (300, lambda z: z.clip(0), {}, 0),
-    ],
+    ("rows", "settings", "places"),
+    [(4000, {}, 16), (4000, {"num_neighbors": 8}, 0), (300, {}, 8), (40, {}, 0)],
 )
-@pytest.mark.filterwarnings("ignore::vrnngp.DataWarning")
-def test_bends_serve_long_tables_and_rows_that_tell_little(rows, recorded, settings, places):
+def test_bends_go_with_a_low_rank(rows, settings, places):
     Z = np.random.default_rng(0).normal(size=(rows, 3))
-    table, resolved, _ = prepare(Z[:, 1:], recorded(Z[:, 0]), settings)
+    table, resolved, _ = prepare(Z[:, 1:], Z[:, 0], settings)
     assert make_spec(resolved, table).model.bend_places == places
 
 

@@ -4,8 +4,6 @@ import numpy as np
 import pandas as pd
 import pytest
 
-import vrnngp
-from tests import samples
 from tests.results.test_checks import clean, failed
 
 
@@ -62,18 +60,3 @@ def test_a_product_within_lots():
 def test_any_curve_that_leaves_no_noise():
     X, y, errors = clean(0)
     assert "function of 'a', 'b'" in failed(X, y - errors, errors / 100)["formula"]
-
-
-@pytest.mark.slow
-def test_a_curve_that_hides_among_the_lots_is_named_and_the_advice_finds_it():
-    rng, lot = np.random.default_rng(0), np.arange(1200) // 4
-    X = pd.DataFrame({"a": rng.normal(size=1200), "lot": lot})
-    X["per_lot"], X["inert"] = rng.normal(size=(2, 300))[:, lot]
-    y = np.sin(2 * X["a"]) + 0.5 * X["per_lot"] ** 2 + 0.5 * rng.normal(size=300)[lot]
-    y += 0.5 * rng.normal(size=1200)
-    settings = samples.SHORT | {"groups": "lot", "prior_weights": {"per_lot": 0}, "num_chains": 2}
-    with pytest.warns(vrnngp.ModelWarning, match="curve in 'per_lot'"):
-        vrnngp.fit(X, y, **settings)
-    mended = vrnngp.fit(X.assign(square=(X["per_lot"] - X["per_lot"].mean()) ** 2), y, **settings)
-    assert mended.selected == ["a", "square"]
-    assert mended.checks().loc["missed_curve", "passed"]

@@ -134,7 +134,7 @@ class Joint:
         elif solver.rank:
             K += np.where(identity, 0, low_rank - signal)
         for j in range(min(self.d, self.spec.model.bend_places)):
-            variance = (draw["part"][:, j] == 2) * np.exp(2 * named["tau"])
+            variance = (draw["part"][:, j] == 2) * np.exp(2 * named["bend"]) * (1 - gamma)
             K += variance[:, None, None] * plain.bend_covariance(X[:, j])
         return np.linalg.cholesky(K) * np.sqrt(draw["sigma2"])[:, None, None]
 

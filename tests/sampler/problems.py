@@ -14,6 +14,7 @@ PRIORS = {
     "gamma": (2, 4),
     "tau": (-1.5, 1),
     "roughness": (0, 3),
+    "bend": (-0.7, 1.25),
     "group_ratio": (0, 2.5),
     "time_ratio": (0, 2.5),
     "time_range": (0, 1.5),
@@ -42,7 +43,7 @@ def theta_prior(model, d, outcome="continuous"):
     return np.array([priors[p.name] for p in layout.shared + (layout.each,) * d if p]).T
 
 
-def blank_problem(X, y, bent=False, **settings):
+def blank_problem(X, y, **settings):
     """(table, spec, problem). Many sets have a mode near the prior, so that jumps are accepted.
 
     The solver has a low rank only if ``max_rank`` is given.
@@ -70,7 +71,8 @@ def blank_problem(X, y, bent=False, **settings):
     gradients = 3 * rng.normal(size=(32, len(means))) / sds
     shape = model.width, model.width, settings.get("max_rank", 0), model.solver.num_neighbors or 0
     # The charge on a low rank is a factor of theta's prior, which `Joint` leaves out.
-    sizes = Sizes(*np.array([padded_length(len(table.y)), 0, *shape, 0, 16 * bent, 7], np.int32))
+    bends = 2 * model.bend_places, 7  # as on long tables
+    sizes = Sizes(*np.array([padded_length(len(table.y)), 0, *shape, 0, *bends], np.int32))
     start = Start(
         modes,
         np.full(d, 0.3),

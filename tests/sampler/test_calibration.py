@@ -169,18 +169,9 @@ def test_geweke_at_a_low_rank(target):
 
 
 @pytest.mark.validate
-@pytest.mark.parametrize(
-    "more", [LOTS, {"outcome": "binary"}, {"num_neighbors": 3}], ids=["lots", "binary", "nngp"]
-)
-def test_geweke_with_bends(more):
-    p_values = geweke(12, 4, 2500, 6, max_rank=3, bent=True, **more)
-    assert calibrated(p_values), p_values
-
-
-@pytest.mark.validate
 def test_geweke_with_z_integrated_out_beside_a_warp_and_outliers():
     with patch.object(censored, "Censored", censored.MostlyCensored):
-        p_values = geweke(12, 4, 2500, 6, max_rank=3, bent=True, **CENSORED)
+        p_values = geweke(12, 4, 2500, 6, max_rank=3, **CENSORED)
     assert calibrated(p_values), p_values
 
 

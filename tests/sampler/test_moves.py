@@ -35,9 +35,7 @@ def problem_for(**settings):
 @partial(jax.jit, static_argnums=0)
 def run_moves(spec, problem, members, theta, redraws):
     def prior_only(model, data, members, theta):
-        return Point(
-            members, theta, jnp.zeros(0), model.layout.log_prior(members.curved, theta), None
-        )
+        return Point(members, theta, jnp.zeros(0), model.layout.log_prior(members.curved, theta))
 
     weights = problem.controls.proposal_weights
     births = weights * jnp.array([[5, 1, 2, 0.5], [1, 2, 0.5, 4]])
@@ -177,7 +175,7 @@ def test_a_proposal_whose_density_fails_is_rejected_and_counted():
         density = jnp.where(
             members.curved[3], jnp.nan, model.layout.log_prior(members.curved, theta)
         )
-        return Point(members, theta, jnp.zeros(0), density, None)
+        return Point(members, theta, jnp.zeros(0), density)
 
     @jax.jit
     def moves(problem, members, theta):

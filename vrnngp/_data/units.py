@@ -9,7 +9,7 @@ from vrnngp._data.columns.gaps import GAP_LEVEL
 from vrnngp._data.columns.variables import Variable
 from vrnngp._data.encoding import Encoding
 
-_UNITLESS = ("tau", "roughness", "warp", "outlier_weights", "cuts", "gap_ratio")
+_UNITLESS = ("tau", "bend", "roughness", "warp", "outlier_weights", "cuts", "gap_ratio")
 
 
 def terms(variables: Sequence[Variable]) -> list[str]:

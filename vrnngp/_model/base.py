@@ -13,7 +13,7 @@ from vrnngp._model import marginal
 from vrnngp._model.bends import Bends
 from vrnngp._model.covariance import CORRELATIONS, Covariance, Family
 from vrnngp._model.data import Block, Data, Members, gather
-from vrnngp._model.marginal import Conjugate, TrendPrior
+from vrnngp._model.marginal import TrendPrior
 from vrnngp._model.noise import Noise, Term, lines
 from vrnngp._model.parameters import Layout, Values
 from vrnngp._model.priors import SetPrior
@@ -98,7 +98,8 @@ class Model(ABC):
     def bends(self, curved: Any, variable: Any, values: dict) -> Bends:
         """Of some columns that include the curved ones, in NumPy or JAX. There may be none."""
         places = min(self.kernel_width, self.bend_places)
-        return Bends.of(curved, variable, values["tau"] if places else 0, places, self.bend_degree)
+        scale = values["bend"] * (1 - values["gamma"]) ** 0.5 if places else 0
+        return Bends.of(curved, variable, scale, places, self.bend_degree)
 
     def gather(self, data: Data, members: Members) -> Block:
         return gather(data, members, self.width)
@@ -125,19 +126,17 @@ class Model(ABC):
         free = self.layout.free(members.curved)
         return jnp.nonzero(free, size=self.max_free(len(free)), fill_value=len(free))[0]
 
-    def log_likelihood(
-        self, data: Data, block: Block, points: Points, theta: Array
-    ) -> tuple[Array, Conjugate]:
+    def log_likelihood(self, data: Data, block: Block, points: Points, theta: Array) -> Array:
         """log p(y | A, theta). The trend's first column is the intercept."""
         values = self.layout.values(theta)
         log_det, gram = self.solver.log_det_and_gram(points, self.covariance(block, values), data.y)
         prior = self.trend_prior(data, block, values)
-        return marginal.integrate(log_det, gram, data.num_rows, *prior)
+        return marginal.integrate(log_det, gram, data.num_rows, *prior)[0]
 
     def log_conditional(
         self, data: Data, members: Members, block: Block, own_neighbors: Array, theta: Array
-    ) -> tuple[Array, Conjugate]:
+    ) -> Array:
         """log p(y, theta | A), which is HMC's target."""
         points = self.points(data, block, own_neighbors)
-        log_likelihood, conjugate = self.log_likelihood(data, block, points, theta)
-        return log_likelihood + self.log_prior(block, points, members, theta), conjugate
+        log_likelihood = self.log_likelihood(data, block, points, theta)
+        return log_likelihood + self.log_prior(block, points, members, theta)

@@ -4,7 +4,7 @@
     K       =  (1 - gamma) noise + gamma correlation(|(x - x')_C / rho_C|) + B B'
     beta_A  ~  N(0, sigma2 (tau^2 + s^2 (1 - gamma)) I)
 
-C holds the curved variables of A, and B any bends in them, of scale tau. The neighbours behind K~
+C holds the curved variables of A, and B any bends in them. The neighbours behind K~
 are the same for every A.
 """
 
@@ -23,6 +23,7 @@ from vrnngp._model.priors import Normal, SetPrior
 from vrnngp._model.solvers.base import Points
 
 TAU = Parameter("tau", Normal(-1.5, 1.0))
+BEND = Parameter("bend", Normal(-0.7, 1.25))  # in noise standard deviations
 RHO = Parameter("rho", priors.LOG_RHO)
 _ENDLESS_RANGE = 1e8  # of a variable that is in the trend only
 
@@ -46,7 +47,8 @@ class DefaultModel(Model):
     def layout(self) -> Layout:
         gamma = Parameter("gamma", self.gamma_prior, share)
         of_noise = (parameter for term in self.noise_terms for parameter in term.parameters)
-        return Layout((gamma, TAU, *self.family.parameters, *of_noise), RHO)
+        bend = (BEND,) * bool(self.bend_places)
+        return Layout((gamma, TAU, *self.family.parameters, *of_noise, *bend), RHO)
 
     def ranges(self, block: Block, values: Values) -> Array:
         rho = jnp.where(block.curved, values["rho"][block.variable], _ENDLESS_RANGE)

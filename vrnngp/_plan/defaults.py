@@ -13,7 +13,6 @@ from vrnngp._data.columns.frames import locate
 from vrnngp._data.encoding import Encoding
 from vrnngp._data.outcomes import KINDS
 from vrnngp._data.table import Table
-from vrnngp._model.observation.base import Observation
 from vrnngp._model.solvers.conditionals import MAX_UNROLLED
 from vrnngp._model.solvers.neighbors import MAX_EXACT_ROWS
 from vrnngp._plan.set_prior import for_candidates, read_groups
@@ -22,7 +21,7 @@ from vrnngp._support.messages import suggestion
 
 MAX_EXACT_GP_ROWS = 320, 640  # where it is the one solver, and where it is the dearest of several
 MAX_EXACT_PRIOR_ROWS = 256
-_LEAST_BENT_ROWS = 4000
+_FINELY_BENT_ROWS = 4000
 MAX_ACTIVE = 32
 _SIZE_PRIORS = ("geometric", "inverse", "cubed_binomial")
 
@@ -119,11 +118,11 @@ def resolve(settings: Settings, table: Table) -> Settings:
     )
 
 
-def bend_sizes(settings: Settings, n: int, observation: Observation) -> tuple[int, int]:
-    """The places and the degree. On short real tables bends double the time to converge."""
-    if settings.max_rank and n >= _LEAST_BENT_ROWS:
-        return 16, 7
-    return (8, 5) if settings.max_rank and observation.tells_little else (0, 1)
+def bend_sizes(settings: Settings, n: int) -> tuple[int, int]:
+    """The places and the degree. Bends are columns beside a low rank."""
+    if not settings.max_rank:
+        return 0, 1
+    return (16, 7) if n >= _FINELY_BENT_ROWS else (8, 5)
 
 
 def _role(values: Any, column: Any) -> Any:

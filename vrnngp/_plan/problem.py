@@ -90,7 +90,7 @@ def make_spec(settings: Settings, table: Table) -> Spec:
     )
     model: Model = PaperModel(*shape, exact_prior=settings.reference_prior == "exact")
     if settings.preset != "paper":
-        places, degree = bend_sizes(settings, len(table.y), observation)
+        places, degree = bend_sizes(settings, len(table.y))
         model = DefaultModel(
             *shape,
             noise_terms=inputs.noise_terms(table),

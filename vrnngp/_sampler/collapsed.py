@@ -14,7 +14,8 @@ import numpy as np
 from jax import Array
 
 from vrnngp._model import marginal
-from vrnngp._model.data import Members
+from vrnngp._model.base import Model
+from vrnngp._model.data import Data, Members
 from vrnngp._model.linalg import gram_matrix, solve_lower
 from vrnngp._model.marginal import Conjugate, TrendPrior
 from vrnngp._model.observation.base import Latent
@@ -87,7 +88,7 @@ def update_set(
         peak = mean + _STEP * sd * (above - below) / (2 * bend)
         return regress(design, peak, bend / _STEP**2, sigma)
 
-    here = _design(spec, problem, point.members, point.theta)
+    here = _design(spec.model, data, point.members, point.theta)
     shapes = (chance.GAMMA_UNIFORMS,), (2, len(here.prior.used)), latent.z.shape
     for_sigma, for_c, for_z = chance.uniforms(chance.stream(key, -8), latent.z.dtype, *shapes)
     given_z = regress(here, latent.z, jnp.ones_like(latent.z), jnp.ones(()))
@@ -99,35 +100,46 @@ def update_set(
     first = expanded(here, noise / here.noise)
     place = c @ first.factor - first.shift
 
-    def evaluate(_: Latent, members: Members, theta: Array) -> Point:
-        design = _design(spec, problem, members, theta)
+    def evaluate(members: Members, theta: Array, model: Model) -> Point:
+        design, own = _design(model, data, members, theta), place[_columns(spec.model, model, data)]
         sigma = noise / design.noise
         near, precision = expanded(design, sigma), design.prior.precision / sigma**2
-        c = solve_lower(near.factor, near.shift + place, transpose=True)
+        c = solve_lower(near.factor, near.shift + own, transpose=True)
         mean, sd = design.mean(c), sigma * design.spreads
-        total = log_evidence(mean, sd).sum() + design.log_prior + (place @ place) / 2
+        total = log_evidence(mean, sd).sum() + design.log_prior + (own @ own) / 2
         total += (jnp.log(jnp.where(precision > 0, precision, 1)) - precision * c * c).sum() / 2
         total -= jnp.log(near.factor.diagonal()).sum()
         if observation.has_scale:
             total -= design.prior.dof * jnp.log(sigma) + design.prior.scatter / (2 * sigma**2)
         return Point(members, theta, point.neighbors, total, (mean, sd, sigma))
 
-    unknown = point._replace(log_density=noise + jnp.nan, conjugate=(latent.z, latent.z, noise))
+    unknown = point._replace(log_density=noise + jnp.nan, rows=(latent.z, latent.z, noise))
     given = spec, problem, guide, unknown, latent, recall
     new, _, info = metropolis.update_set(key, *given, evaluate)
-    mean, sd, sigma = new.conjugate
+    mean, sd, sigma = new.rows
     seen = observation.draw_seen(*bounds, mean, sd, for_z) / (1 if observation.has_scale else sigma)
     value = jnp.where(latent.outlying, latent.value, observation.value(data.recorded, seen, warp))
     z, value = jnp.where(data.present, jnp.stack([seen, value]), 0)
     sound = jnp.isfinite(new.log_density + z.sum())
     latent = select(sound, latent._replace(z=z, value=value), latent)
     mean = jnp.where(sound, mean, guide.row_means)
-    return new._replace(conjugate=point.conjugate), latent, info, mean
+    return new, latent, info, mean
 
 
-def _design(spec: Spec, problem: Problem, members: Members, theta: Array) -> _Design:
+def _columns(wide: Model, narrow: Model, data: Data) -> np.ndarray:
+    """Where the entries of c under the ``narrow`` blocks stand under the ``wide`` ones."""
+    most, fewest = (min(model.kernel_width, model.bend_places) for model in (wide, narrow))
+    kept = [
+        np.ones(wide.solver.described().rank, bool),
+        np.tile(np.arange(most) < fewest, wide.bend_degree - 1),
+        np.arange(1 + wide.width) <= narrow.width,
+        np.ones(len(data.fixed), bool),
+    ]
+    return np.flatnonzero(np.concatenate(kept))
+
+
+def _design(model: Model, data: Data, members: Members, theta: Array) -> _Design:
     """An unused column is 0, so its coefficient follows its prior and changes nothing."""
-    model, data = spec.model, problem.data
     block, values = model.gather(data, members), model.layout.values(theta)
     points, prior = (
         model.points(data, block, data.neighbors),

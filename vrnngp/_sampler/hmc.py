@@ -8,7 +8,6 @@ from jax import Array, lax
 
 from vrnngp._model.data import Members
 from vrnngp._model.linalg import whitening_matrix
-from vrnngp._model.marginal import Conjugate
 from vrnngp._sampler import chance
 from vrnngp._sampler.point import Point
 from vrnngp._sampler.problem import Problem, Spec
@@ -41,10 +40,10 @@ def update_theta(
     inverse_root = whitening_matrix(mass_matrix(spec, controls, tuning, index))
 
     def evaluate(theta: Array) -> tuple[Point, Array]:
-        density, gradient = jax.value_and_grad(model.log_conditional, argnums=4, has_aux=True)(
+        density, gradient = jax.value_and_grad(model.log_conditional, argnums=4)(
             data, members, block, neighbors, theta
         )
-        return Point(members, theta, neighbors, *density), gradient
+        return Point(members, theta, neighbors, density), gradient
 
     u, draws = chance.uniforms(key, dtype, (2,), (2, len(index)))
     momentum = chance.normal(draws) * (index < len(theta))
@@ -64,9 +63,7 @@ def update_theta(
         there = evaluate(here.theta.at[index].add(step * inverse_root.T @ p, mode="drop"))
         return there, p + step / 2 * force(there[1]), select(i == 0, there, origin)
 
-    zero, shift = jnp.zeros((), dtype), jnp.zeros(1 + model.width + len(data.fixed), dtype)
-    conjugate = Conjugate(zero, zero, shift, jnp.diag(shift))
-    blank = Point(members, theta, neighbors, zero + jnp.nan, conjugate), jnp.zeros_like(theta)
+    blank = Point(members, theta, neighbors, jnp.full((), jnp.nan, dtype)), jnp.zeros_like(theta)
     count = wanted * (controls.num_leapfrog_steps + 1)
     end, p, origin = lax.fori_loop(0, count, leapfrog, (blank, momentum, blank))
     error = origin[0].log_density - end[0].log_density + (p @ p - momentum @ momentum) / 2

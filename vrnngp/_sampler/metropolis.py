@@ -7,6 +7,7 @@ from typing import NamedTuple
 import jax.numpy as jnp
 from jax import Array, lax
 
+from vrnngp._model.base import Model
 from vrnngp._model.data import Members
 from vrnngp._model.observation.base import Latent
 from vrnngp._sampler import chance
@@ -14,7 +15,7 @@ from vrnngp._sampler.linear.latent import jump_warp
 from vrnngp._sampler.moves import MOVES
 from vrnngp._sampler.moves.proposal import NUM_UNIFORMS, Numbers, Proposal, choose
 from vrnngp._sampler.moves.redraw import redraw
-from vrnngp._sampler.point import Point, evaluate
+from vrnngp._sampler.point import Point, evaluate, in_least_room
 from vrnngp._sampler.problem import Problem, Spec
 from vrnngp._sampler.pytrees import in_any_chain, select
 from vrnngp._sampler.tuning.guidance import Guide
@@ -40,7 +41,7 @@ def update_set(
     point: Point,
     latent: Latent,
     recall: Array,
-    density: Callable[[Latent, Members, Array], Point] | None = None,
+    density: Callable[[Members, Array, Model], Point] | None = None,
 ) -> tuple[Point, Latent, SetInfo]:
     """Make the sweep's redraws of theta, and then its proposals on A.
 
@@ -51,9 +52,11 @@ def update_set(
     """
     model, data, controls, start = spec.model, problem.data, problem.controls, problem.start
 
-    def given_z(latent: Latent, members: Members, theta: Array) -> Point:
+    def at(latent: Latent, members: Members, theta: Array) -> Point:
         given = data._replace(y=latent.z) if spec.observation.has_latent else data
-        return evaluate(model, given, members, theta)
+        given_z = partial(evaluate, data=given, members=members, theta=theta)
+        work = partial(density, members, theta) if density else given_z
+        return in_least_room(work, model, data, members)
 
     def log_prior(members: Members) -> Array:
         return model.log_set_prior(data, problem.set_prior, members)
@@ -67,7 +70,7 @@ def update_set(
 
     def carry_warp(proposal: Proposal, latent: Latent, normal: Array) -> tuple[Latent, Array]:
         stays = latent, jnp.zeros_like(normal)
-        if density or not spec.observation.warped:
+        if spec.collapses or not spec.observation.warped:
             return stays
         here, there = start.modes.warps[jnp.stack(proposal.modes)]
         moves = partial(jump_warp, spec.observation, normal, data, start.gauge, latent, here, there)
@@ -95,11 +98,7 @@ def update_set(
         wanted = ~on_set | (u[1] < controls.move_probability)
         wanted = jnp.where(i < 0, stuck | (recall & (i == _RECALL)), wanted)
         tried = wanted & (log_odds > -jnp.inf)
-        new = lax.cond(
-            in_any_chain(tried),
-            lambda: (density or given_z)(new_latent, *proposal[:2]),
-            lambda: point,
-        )
+        new = lax.cond(in_any_chain(tried), lambda: at(new_latent, *proposal[:2]), lambda: point)
         sound = jnp.isfinite(new.log_density)
         better = jnp.log(u[2]) < new.log_density - point.log_density + log_odds
         accept = tried & sound & (better | stuck)

@@ -4,6 +4,7 @@ The names here are those of the file, and stay when the sampler's classes change
 by the names of its parameters.
 """
 
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -119,7 +120,8 @@ def to_record(run: Run) -> dict[str, Arrays]:
 
 
 def from_record(table: Table, settings: Settings, groups: dict[str, Arrays], version: int) -> Run:
-    spec = make_spec(settings, table)
+    spec, places = make_spec(settings, table), groups["start"].get("size_bend_places", 0)
+    spec = replace(spec, model=replace(spec.model, bend_places=int(places)))
     groups, layout = to_current(groups, version, spec, len(table.y)), spec.model.layout
     start, saved = Start(**_read(_START, groups["start"], layout)), groups["states"]
     last: Any = {name[5:]: values for name, values in saved.items() if name.startswith("draw.")}

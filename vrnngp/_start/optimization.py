@@ -220,7 +220,7 @@ class Objective:
 def _log_density(model: Model, data: Data, members: Members, theta: Array) -> Array:
     block = model.gather(data, members)
     points = model.points(data, block, model.own_neighbors(data, block))
-    log_likelihood, _ = model.log_likelihood(data, block, points, theta)
+    log_likelihood = model.log_likelihood(data, block, points, theta)
     return log_likelihood + model.layout.log_prior(members.curved, theta)
 
 

@@ -36,6 +36,7 @@ def fixed_posterior(n, noise=0.05, roughness=0.6, inert=1, shared=False, bent=Fa
         "rho": np.r_[1.5, 3.0, 1e8, np.zeros(inert)],
         "roughness": np.array(roughness),
         "tau": np.array(0.7),
+        "bend": np.array(4.0),
         "adjust_beta": np.zeros(0),
         "intercept": np.array(0.3),
         "sigma2": np.array(2.0),
@@ -78,7 +79,8 @@ def conditional(posterior, draw, rows, noisy):
     )
     K = signal(posterior, draw, both.X, both.X)
     for j in np.flatnonzero(draw["curved"] * posterior.spec.model.bend_places):
-        K += draw["sigma2"] * draw["tau"] ** 2 * plain.bend_covariance(both.X[:, j])
+        own_noise = draw["sigma2"] * (1 - draw["gamma"])
+        K += own_noise * draw["bend"] ** 2 * plain.bend_covariance(both.X[:, j])
     if noisy:
         K += noise(posterior, draw, both)
     else:

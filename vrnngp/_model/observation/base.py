@@ -73,11 +73,6 @@ class Observation(ABC):
         return True
 
     @property
-    def tells_little(self) -> bool:
-        """Whether a row says far less than its z would."""
-        return self.least_slope > 1
-
-    @property
     def only_bounds(self) -> bool:
         """Whether all that y says is that z lies between bounds, which no warp moves."""
         return not (self.exact or self.robust or self.warped)
@@ -85,7 +80,7 @@ class Observation(ABC):
     @property
     def hides_z(self) -> bool:
         """Whether moves on the set had better integrate z out."""
-        return self.only_bounds or self.tells_little
+        return self.only_bounds or self.least_slope > 1
 
     @property
     def redraws_rows(self) -> bool:

@@ -49,10 +49,6 @@ def under_fixed_kernel(
     members, blank = point.members, blank_draws(spec, problem, first)
     dtype, shapes = point.theta.dtype, [(chance.GAMMA_UNIFORMS,), (2, len(blank.coefficients))]
     inclusion, solver = members.active.astype(dtype), model.solver.described()
-    if not (spec.trend_moves or observation.has_latent):
-        numbers = chance.uniforms(key, dtype, *shapes)
-        return members, inclusion, _with_gibbs_draws(numbers, spec, point.conjugate, blank)
-
     block, values = model.gather(problem.data, members), model.layout.values(point.theta)
     points = model.points(problem.data, block, point.neighbors)
     factor = model.solver.factor(points, model.covariance(block, values))

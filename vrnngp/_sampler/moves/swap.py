@@ -12,19 +12,25 @@ from vrnngp._sampler.tuning.guidance import Guide
 def swap(
     numbers: Numbers, spec: Spec, problem: Problem, guide: Guide, members: Members, theta: Array
 ) -> Proposal:
-    """Pick the leaver uniformly, and the newcomer among its partners or by weight."""
+    """The guide's rates pick the leaver, and the newcomer among its partners or among all.
+
+    Their square roots serve, since a chain is surest of a variable where it is stuck with it.
+    """
     controls, curved = problem.controls, members.curved
 
     def replacements(i: Array) -> Array:
-        by_weight = guide.weights / guide.weights.sum()
-        return by_weight.at[controls.partners[i]].add(controls.partner_weights[i])
+        partners = controls.partners[i]
+        close = controls.partner_weights[i] * jnp.sqrt(guide.weights[partners]) + 1e-30
+        return (guide.weights / guide.weights.sum()).at[partners].add(close / close.sum())
 
-    movable = guide.weights > 0
-    leaver = choose(numbers.uniform[0], curved & movable)
+    movable, leaving = guide.weights > 0, jnp.sqrt(guide.deaths[0])
+    leaver = choose(numbers.uniform[0], curved * leaving)
     forward = replacements(leaver)
     newcomer = choose(numbers.uniform[1], forward)
     possible = curved[leaver] & movable[leaver] & ~curved[newcomer] & movable[newcomer]
-    log_ratio = jnp.log(replacements(newcomer)[leaver] / forward[newcomer])
+    others = (curved.at[leaver].set(False) * leaving).sum()
+    back = replacements(newcomer)[leaver] * (1 + others / leaving[leaver])
+    log_ratio = jnp.log(back / forward[newcomer] / (1 + others / leaving[newcomer]))
     if spec.model.layout.each:
         first = spec.model.layout.own.start
         theta = theta.at[first + newcomer].set(theta[first + leaver])
