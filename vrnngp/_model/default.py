@@ -8,6 +8,7 @@ C holds the curved variables of A, and B any bends in them. The neighbours behin
 are the same for every A.
 """
 
+import math
 from dataclasses import dataclass
 
 import jax.numpy as jnp
@@ -23,8 +24,10 @@ from vrnngp._model.priors import Normal, SetPrior
 from vrnngp._model.solvers.base import Points
 
 TAU = Parameter("tau", Normal(-1.5, 1.0))
-BEND = Parameter("bend", Normal(-0.7, 1.25))  # in noise standard deviations
 RHO = Parameter("rho", priors.LOG_RHO)
+BEND = Parameter("bend", Normal(-0.7, 1.25))  # in noise standard deviations
+# Beside bends, a very long range stands for a curve that only adds to the others.
+BENT_RHO = Parameter("rho", Normal(math.log(7), 1.75))
 _ENDLESS_RANGE = 1e8  # of a variable that is in the trend only
 
 # The prior on sigma2 fades below this noise variance, as a share of the target's variance.
@@ -47,8 +50,8 @@ class DefaultModel(Model):
     def layout(self) -> Layout:
         gamma = Parameter("gamma", self.gamma_prior, share)
         of_noise = (parameter for term in self.noise_terms for parameter in term.parameters)
-        bend = (BEND,) * bool(self.bend_places)
-        return Layout((gamma, TAU, *self.family.parameters, *of_noise, *bend), RHO)
+        shared = gamma, TAU, *self.family.parameters, *of_noise
+        return Layout((*shared, BEND), BENT_RHO) if self.bend_places else Layout(shared, RHO)
 
     def ranges(self, block: Block, values: Values) -> Array:
         rho = jnp.where(block.curved, values["rho"][block.variable], _ENDLESS_RANGE)

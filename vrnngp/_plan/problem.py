@@ -30,7 +30,7 @@ from vrnngp._support.device import x64
 from vrnngp._support.threads import one_blas_thread
 
 _USUAL_WIDEST = 12  # columns of one variable; tables within it share compiled code
-_STRAIGHT_SHARE = 0.5  # beside the others, which add up to 1
+_STRAIGHT_SHARE, _NEW_RANGE_SHARE = 0.5, 0.2  # beside the others, which add up to 1
 _JUMP_SHARE = 0.1  # of the proposals that are not swaps; as many again move a pair
 _TABLE_SETTINGS = (
     "missing",
@@ -153,6 +153,7 @@ def _controls(
     shares["pair"] = shares["jump"]
     shares["add_remove"] = 1 - sum(shares.values())
     shares["straight"] = _STRAIGHT_SHARE * (spec.trend_moves and spec.observation.hides_z)
+    shares["new_range"] = _NEW_RANGE_SHARE * bool(spec.model.bend_places)
     given = settings.masses if isinstance(settings.masses, tuple) else (1.0, 1.0)
     arrays: dict[str, Any] = {
         "max_active": np.asarray(settings.max_active, np.int32),

@@ -55,7 +55,7 @@ def screen(
     robust: bool,
     tick: Tick,
 ) -> Screening:
-    """Three fits: plain; from its set and what its errors point to; and without the winners."""
+    """Four fits: plain; from what its errors point to; with large bends; without the winners."""
     n, d, layout = int(data.num_rows), len(allowed), model.layout
     data, real = data.head(min(n, screened_rows(n)), screened_rows(n)), int(data.num_variables)
     sparse: Any = -np.log(real + 1.0) * np.arange(d + 1), np.ones(d)
@@ -80,7 +80,9 @@ def screen(
     relevance = np.zeros(d)
     for fit in fits:
         relevance[fit.ranking[: fit.members.active.sum() + 4]] = 0.05
-    best = max(fits, key=lambda fit: objective.value(*fit[:2]))
+    best = _best(objective, fits)
+    if model.bend_places and not tick():
+        best = _best(objective, [best, _bent(objective, best)])
     rivals = [] if tick() else _rivals(objective, allowed, best, plain)
     relevance[best.members.active] = 0.9
     return Screening([best, *rivals], relevance, predictions, _robust_sd(_errors(objective, best)))
@@ -97,6 +99,18 @@ def _explain(objective: Objective, allowed: np.ndarray, theta: np.ndarray) -> Ex
     members, theta = objective.best_prefix(ranking, theta)
     theta = objective.refine(members, theta)
     return Explanation(objective.prune(members, theta), theta, ranking)
+
+
+def _best(objective: Objective, fits: list[Explanation]) -> Explanation:
+    return max(fits, key=lambda fit: objective.value(*fit[:2]))
+
+
+def _bent(objective: Objective, fit: Explanation) -> Explanation:
+    """Refitted from large bends and longer ranges. A valley parts that from the kernel's fit."""
+    layout, theta = objective.model.layout, fit.theta.copy()
+    theta[layout.position("bend")] = 1.0
+    theta[layout.own] += fit.members.curved
+    return fit._replace(theta=objective.refine(fit.members, theta, 45))
 
 
 def _rivals(

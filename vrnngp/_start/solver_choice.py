@@ -25,8 +25,7 @@ from vrnngp._support.compiled import kept
 RANKS = (32, 64, 128)
 _NEIGHBORS = 12  # beside a low rank, where the settings allow all rows
 _ROWS = 400
-_FIRST_GROWTH = 3
-LONG_ROWS = _ROWS * _FIRST_GROWTH  # beyond, the first choice is looked at again after a fit
+LONG_ROWS = 1200  # beyond, the first choice is looked at again after a fit
 CLOSE = 0.025
 _SLACK = 1.5  # for the solver in use, since another means compiling and warming up again
 _FAIR_SHARE = 0.25  # of all that the kernel says, which is lost at most
@@ -87,8 +86,8 @@ def choose_solver(
         return options[0], True
     n = min(int(data.num_rows), _ROWS)
     head, growth = data.head(n, _ROWS), int(data.num_rows) / n
-    if not current:  # the screening's few rows leave the kernel rougher than all rows will
-        growth = min(growth, _FIRST_GROWTH)
+    # All rows of a long table leave the kernel smoother than the screening's few did.
+    hopeful = not current and data.num_rows > LONG_ROWS
     cases = [
         _Case(np.asarray(z)[:n], *np.asarray(_matrices(model, head, members, theta))[:, :n, :n])
         for members, theta, z in positions
@@ -101,7 +100,7 @@ def choose_solver(
         except np.linalg.LinAlgError:  # next to no noise
             return 1e9 if choice.num_neighbors else np.inf
         if choice != current:
-            return grown
+            return expected / _SLACK if hopeful else grown
         return max(shown, grown * min(shown / max(expected, 1e-12), 1)) / _SLACK
 
     options = options[options.index(current) :] if current else options
@@ -122,12 +121,13 @@ def second_choice(
 ) -> Choice:
     """The solver, judged by a fit to all rows."""
     (members, theta, _), data = fit, objective.data
-    if first.rank and not first.num_neighbors:
+    position = members, theta, np.asarray(data.y)
+    choice = choose_solver(screener, data, [position], options, first)[0]
+    if choice == first and first.rank and not first.num_neighbors:
         ranges = np.where(members.curved, np.exp(theta[objective.own]), np.inf)
-        residuals = objective.residuals(members, theta)
-        if gain_from_neighbors(data, ranges, residuals) > CLOSE:
+        if gain_from_neighbors(data, ranges, objective.residuals(members, theta)) > CLOSE:
             return next(choice for choice in options if choice.num_neighbors)
-    return choose_solver(screener, data, [(members, theta, np.asarray(data.y))], options, first)[0]
+    return choice
 
 
 class _Case(NamedTuple):

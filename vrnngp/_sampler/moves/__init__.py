@@ -2,6 +2,7 @@
 
 from vrnngp._sampler.moves.add_remove import add_remove
 from vrnngp._sampler.moves.jump import jump
+from vrnngp._sampler.moves.new_range import new_range
 from vrnngp._sampler.moves.pair import pair
 from vrnngp._sampler.moves.proposal import Move
 from vrnngp._sampler.moves.straight import straight
@@ -13,4 +14,5 @@ MOVES: dict[str, Move] = {
     "pair": pair,
     "jump": jump,
     "straight": straight,
+    "new_range": new_range,
 }
