@@ -1,9 +1,12 @@
 """The verdict, on draws whose faults are put there on purpose."""
 
+from dataclasses import replace
+
 import numpy as np
 import pytest
 
 from vrnngp._model.data import Members
+from vrnngp._model.observation.discrete import Binary
 from vrnngp._run.arviz_import import import_arviz
 from vrnngp._run.verdict import judge
 
@@ -135,6 +138,16 @@ def test_an_explanation_that_no_chain_reached(fit, draws):
     assert with_share(0.01).converged
     draws["active"][:, ::2] = sets[1]
     assert "seems to explain" not in str(with_share(0.4))
+
+
+@pytest.mark.parametrize("unseen", [0, 1])
+def test_chains_may_leave_only_the_set_that_the_z_of_labels_was_drawn_under(fit, draws, unseen):
+    run, sets = fit._run, np.roll(np.array([[1, 0, 0, 1], [1, 1, 0, 0]], bool), unseen, 0)
+    modes = run.problem.start.modes._replace(members=Members(sets, sets), shares=[0.6, 0.4])
+    problem = run.problem._replace(start=run.problem.start._replace(modes=modes))
+    assert not verdict(fit, draws, problem).converged
+    labels = replace(run.kernel.spec, observation=Binary())
+    assert judge(run.table.encoding, labels, problem, draws, run.states).converged == (not unseen)
 
 
 def test_the_verdict_says_what_more_draws_are_for(fit, draws):

@@ -204,11 +204,12 @@ class Joint:
             (draw["theta"] - self.theta_prior[0]) / self.theta_prior[1]
         )
         sds, own = self.coefficient_sds(draw), slice(1, 1 + len(self.data.variable))
+        means, spreads = self.theta_prior
         normals = standard | {
             "gamma": (logit(reported["gamma"]) - self.theta_prior[0, 0]) / self.theta_prior[1, 0],
             "tau": np.log(reported["tau"]) + 1.5,
             "roughness": logit(reported["roughness"]) / 3,
-            "rho": (np.log(reported["rho"][part == 2]) - np.log(3)) / 1.25,
+            "rho": (np.log(reported["rho"][part == 2]) - means[-1]) / spreads[-1],
             "beta": draw["coefficients"][:, own][sds[:, own] > 0] / sds[:, own][sds[:, own] > 0],
             "first error": white[:, 0],
             "last error": white[:, -1],

@@ -40,6 +40,7 @@ def members_of(part):
 def theta_prior(model, d, outcome="continuous"):
     """The means and standard deviations, in the order of theta."""
     priors, layout = PRIORS | {"gamma": GAMMA_PRIORS[outcome]}, model.layout
+    priors |= {"rho": (np.log(7), 1.75)} if model.bend_places else {}
     return np.array([priors[p.name] for p in layout.shared + (layout.each,) * d if p]).T
 
 

@@ -106,7 +106,7 @@ CASES = {
 }
 
 
-def check(case, shares, from_prior, redraws=0):
+def check(case, shares, from_prior, redraws=0, keeps_set=False):
     settings, prior = CASES[case]
     prior = prior / prior.sum()
     spec, problem = problem_for(
@@ -116,9 +116,9 @@ def check(case, shares, from_prior, redraws=0):
     rng = np.random.default_rng(0)
     before = PARTS[rng.choice(81, COUNT, p=prior) if from_prior else np.full(COUNT, 80)]
     means, sds = theta_prior(spec.model, 4)
-    theta = rng.normal(means, sds, (COUNT, len(means)))
+    first = rng.normal(means, sds, (COUNT, len(means)))
     (active, curved), theta = jax.device_get(
-        run_moves(spec, problem, members_of(before), theta, redraws)
+        run_moves(spec, problem, members_of(before), first, redraws)
     )
 
     after, sizes, size = (
@@ -127,7 +127,7 @@ def check(case, shares, from_prior, redraws=0):
         (before == 2).sum(1),
     )
     free_to_swap = (size > sizes.min()) & (size < 4) | (not from_prior)
-    assert (after != before).any(1)[free_to_swap].mean() > 0.2
+    assert (theta != first if keeps_set else after != before).any(1)[free_to_swap].mean() > 0.2
     counts = np.bincount(after @ [27, 9, 3, 1], minlength=81)
     p_values = [stats.binomtest(c, COUNT, p).pvalue for c, p in zip(counts, prior, strict=True)]
     assert min(p_values) > ALPHA / (prior > 0).sum()
@@ -144,10 +144,16 @@ def check(case, shares, from_prior, redraws=0):
         for move in MOVES
         if move != "straight" or (CASES[case][1] * (PARTS == 1).any(1)).any()
         if move != "pair" or case.startswith("default")  # the paper preset never proposes it
+        if move != "new_range"
     ],
 )
 def test_each_move_keeps_the_prior(move, case):
     check(case, [float(name == move) for name in MOVES], from_prior=True)
+
+
+@pytest.mark.parametrize("case", ["default", "default, forced"])
+def test_new_ranges_keep_the_prior(case):
+    check(case, [float(name == "new_range") for name in MOVES], from_prior=True, keeps_set=True)
 
 
 @pytest.mark.parametrize("case", ["default", "paper"])

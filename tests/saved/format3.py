@@ -12,6 +12,7 @@ OWN = {
     "ordinal": {"outcome": "ordinal", "column_groups": {"person": ["age", "smoker"]}},
     "rate": {"outcome": "count", "exposure": "hours"},
     "two_part": {"outcome": "two_part"},
+    "labels": {"max_rank": 32},
     "long": {"num_warmup": 8, "num_samples": 8},
 }
 
@@ -31,6 +32,8 @@ def table(name, n=None, seed=0):
         X, y = X.assign(lot=lot, tool=tool, failed=y < 3), np.exp(y.clip(upper=3))
     elif name == "ordinal":
         y = pd.Series(np.digitize(y, [-0.3, 0.6, 2.5]), name="rating")
+    elif name == "labels":
+        y = (y > y.median()).rename("passed")
     elif name == "rate":
         X = X.assign(hours=rng.uniform(1, 9, n))
         y = pd.Series(rng.poisson(X["hours"] * np.exp(0.5 * y)), name="defects")
@@ -41,6 +44,6 @@ def table(name, n=None, seed=0):
 
 def predictions(fit, name):
     X = table(name, 5, 1)[0]
-    if name == "ordinal":
+    if name in ("ordinal", "labels"):
         return np.asarray(fit.predict_proba(X))
     return np.array([fit.predict(X), *fit.predict_interval(X)])

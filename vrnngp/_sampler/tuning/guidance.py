@@ -14,7 +14,7 @@ _PSEUDO_VISITS = 4  # weight of the prior in whether an active variable is curve
 _EXPLORATION = 0.7  # the rate of births that all variables share
 _LEAST_RATE = 0.05
 # Further moves, in multiples of the least number, for each variable's worth of doubt and at most.
-_MOVES_WHEN_UNDECIDED, _MOST_EXTRA = 8, 4
+_MOVES_WHEN_UNDECIDED, _MOST_EXTRA = 12, 7
 _REDRAWS, _RAREST_HMC = 3, 8  # in a sweep; and sweeps
 
 
