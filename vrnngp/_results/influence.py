@@ -24,11 +24,12 @@ def idle_columns(run: Run) -> list[Name]:
 
 
 def _influence(posterior: Posterior) -> np.ndarray:
-    """Roughly the variance that each variable's slope and range account for, over the draws."""
+    """Roughly the variance that each variable's slope, range and bend account for."""
     step = -(-posterior.draws["gamma"].shape[1] // _MOST_DRAWS)
-    draws = {name: posterior.draws[name][:, ::step] for name in ("active", "beta", "rho")}
-    signal = (posterior.draws["sigma2"] * posterior.draws["gamma"])[:, ::step, None]
+    draws = {name: np.atleast_3d(values[:, ::step]) for name, values in posterior.draws.items()}
     firsts = np.flatnonzero(np.diff(posterior.table.encoding.column_variable, prepend=-1))
     straight = np.add.reduceat(draws["beta"] ** 2, firsts, axis=-1)
-    curved = signal / (1 + np.atleast_3d(draws["rho"]) ** 2)
-    return (draws["active"] * np.minimum(straight + curved, 1)).mean((0, 1))
+    shares = draws["gamma"] / (1 + draws["rho"] ** 2)
+    if "bend" in draws:
+        shares += draws["curved"] * (1 - draws["gamma"]) * draws["bend"] ** 2
+    return (draws["active"] * np.minimum(straight + draws["sigma2"] * shares, 1)).mean((0, 1))
