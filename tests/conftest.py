@@ -14,6 +14,8 @@ os.environ.setdefault(  # as the package compiles its own programs, which halves
 )
 os.environ.setdefault("JAX_PERSISTENT_CACHE_MIN_COMPILE_TIME_SECS", "0.3")
 os.environ.setdefault("MPLBACKEND", "Agg")
+# Idle BLAS threads spin, and beside a second worker they slow the Geweke tests eightfold.
+os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 
 import joblib
 import pytest
