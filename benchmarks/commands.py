@@ -10,7 +10,7 @@ import vrnngp
 from benchmarks import measures, tables
 from benchmarks.records import Record
 
-AIR_QUALITY, _LIMIT = "airquality_uci.csv", 240
+AIR_QUALITY, _LIMIT = "airquality_uci.csv", 180
 
 
 def example(seed: int) -> Record:

@@ -44,18 +44,22 @@ def take_cores(free: SimpleQueue) -> None:
     threadpool_limits(len(own) or 1)
 
 
-def is_timed(case: Case, job: Job) -> bool:
+def _is_fresh(case: Case, job: Job) -> bool:
     return bool(case.processes) and (case.race or job.method not in rivals.METHODS)
+
+
+def is_timed(case: Case, job: Job) -> bool:
+    return case.timed and _is_fresh(case, job)
 
 
 def perform(job: Job, deadline: float, case: Case | None = None) -> Record | None:
     """A failure is recorded under "error", beside what was measured in spite of it."""
-    if time.time() >= deadline:
+    if (began := time.time()) >= deadline:
         return None
     case, record = case or CASES[job.kind], {"cores": len(cores())} | records.origin()
     with warnings.catch_warnings(action="ignore"), _noting_failure(record):
-        record |= (_in_fresh_processes if is_timed(case, job) else score)(case, job)
-    return record
+        record |= (_in_fresh_processes if _is_fresh(case, job) else score)(case, job)
+    return record | {"took": time.time() - began}
 
 
 def score(case: Case, job: Job) -> Record:

@@ -17,7 +17,6 @@ from scipy.signal import lfilter
 ROWS, COLUMNS, TEST_ROWS, NOISE = 200, 20, 300, 0.4
 DRIVERS = ["x1", "x2", "x3", "x4"]
 ROLES = ("groups", "time")  # settings that name a column which is no candidate
-_CLOCKS = {"Date": "%d/%m/%Y", "Time": "%H.%M.%S"}
 
 
 @dataclass(frozen=True)
@@ -57,20 +56,12 @@ class Problem:
         """
         plain = self.untold()
         X = pd.concat([plain.X, plain.X_test], ignore_index=True)
-        X = pd.get_dummies(X.apply(_read_clock), drop_first=True, dummy_na=True).astype(float)
+        X = pd.get_dummies(X, drop_first=True, dummy_na=True).astype(float)
         fitted = slice(len(plain.X))
         X = X.fillna(X[fitted].median()).join(X.isna().astype(float), rsuffix=" gap")
         X = X.loc[:, (X[fitted].std() > 0) | X.columns.isin(plain.X.columns)]
         X = ((X - X[fitted].mean()) / X[fitted].std().replace(0, 1)).to_numpy()
         return X[fitted], X[fitted.stop :]
-
-
-def _read_clock(column: pd.Series) -> pd.Series:
-    """The dates and times of the air quality table, as numbers."""
-    if column.name not in _CLOCKS or pd.api.types.is_numeric_dtype(column):
-        return column
-    moments = pd.to_datetime(column, format=_CLOCKS[column.name])
-    return (moments - moments.min()).dt.total_seconds()
 
 
 class Sample:
@@ -196,11 +187,16 @@ def weak_curves(s: Sample, lot_size: int | None = None) -> Problem:
 
 
 def uncertain(s: Sample) -> Problem:
-    """Up to six lines, steps, valleys or waves, each of 0.15 to 0.6 times the noise."""
+    """Up to six lines, steps, valleys or waves, each of 0.3 to 0.8 times the noise.
+
+    Each of x1 to x6 has an inert twin, correlated at 0.9 to 0.99.
+    """
     y, count = s.noise / NOISE, s.rng.integers(7)
+    for j in range(6):
+        _correlate(s.X, j + 6, j, s.rng.uniform(0.9, 0.99))
     for x in s.X.T[:count]:
         curve = (x, np.tanh(2 * x), np.abs(x - 0.3), np.sin(2 * x))[s.rng.integers(4)]
-        y = y + s.rng.choice([-1, 1]) * s.rng.uniform(0.15, 0.6) * curve / curve.std()
+        y = y + s.rng.choice([-1, 1]) * s.rng.uniform(0.3, 0.8) * curve / curve.std()
     return s.problem(y, truth=[f"x{j + 1}" for j in range(count)])
 
 

@@ -10,7 +10,6 @@ from benchmarks.problems import Problem
 _IMPUTE = {"missing": "impute"}
 # The file, its target, the columns that are no predictors, and the settings a user would give.
 TABLES: dict[str, tuple[str, str, list[str], dict[str, Any]]] = {
-    "airquality": ("airquality_uci.csv", "CO(GT)", [], _IMPUTE),
     "ames": ("ames.csv", "price", ["Order", "PID"], _IMPUTE),
     "biochemists": ("biochemists.csv", "art", [], {"outcome": "count"}),
     "concrete": ("concrete.csv", "strength", [], {}),
@@ -24,8 +23,7 @@ TABLES: dict[str, tuple[str, str, list[str], dict[str, Any]]] = {
 def load(name: str) -> Problem:
     """The rows that have a target."""
     file, target, dropped, settings = TABLES[name]
-    sentinels = [-200] if name == "airquality" else []
-    table = vrnngp.read_table(tables.data_file(file), na_values=sentinels)
+    table = vrnngp.read_table(tables.data_file(file))
     table = table.drop(columns=dropped).dropna(subset=target).reset_index(drop=True)
     y = table.pop(target)
     return tables.whole(table, (y == "Yes").astype(int) if name == "pima" else y, settings=settings)

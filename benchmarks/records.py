@@ -4,7 +4,7 @@ import json
 import platform
 import re
 import subprocess
-from collections.abc import Iterable
+from collections.abc import Container, Iterable
 from contextlib import suppress
 from functools import cache
 from importlib.metadata import version
@@ -63,10 +63,21 @@ def append(path: Path, record: Record) -> None:
         file.write(b"\n" + line(record).encode())
 
 
-def publish(records: Iterable[Record], path: Path = PUBLISHED) -> None:
-    """Add all but the trials to the published file, in place of earlier records of those fits."""
-    everything = [*read(path).values(), *(r for r in records if not r.get("trial"))]
-    latest = {key(record)[:4]: record for record in everything}
+def publish(records: Iterable[Record], own: Container[str], path: Path = PUBLISHED) -> None:
+    """Add all but the trials to the published file, in place of earlier records of those fits.
+
+    The ``own`` methods' records must share one origin, so another run's replace them all.
+    """
+
+    def origins(records: list[Record]) -> set[tuple]:
+        return {tuple(r[name] for name in origin()) for r in records if r["method"] in own}
+
+    old, new = list(read(path).values()), [r for r in records if not r.get("trial")]
+    if len(origins(new)) > 1:
+        raise ValueError(f"These records are from several runs: {sorted(origins(new))}.")
+    if len(origins(old + new)) > 1:
+        old = [record for record in old if record["method"] not in own]
+    latest = {key(record)[:4]: record for record in old + new}
     path.write_text("".join(sorted(line(r) + "\n" for r in latest.values())), "utf-8")
 
 

@@ -13,7 +13,7 @@ _SHORT = {"num_chains": 2, "num_warmup": 10, "num_samples": 10, "progress": Fals
 _PAPER = {"preset": "paper", "num_neighbors": 3}  # which shares no code between shapes
 
 
-def held(seed: int, count: int = 200) -> Record:
+def held(seed: int, count: int = 160) -> Record:
     """After each quarter of the tables: their number, the programs built, the maps, and the GB."""
     steps = []
     with patch.object(Kept, "_build", autospec=True, side_effect=Kept._build) as build:

@@ -33,7 +33,8 @@ class Case:
     work: Callable[[int], Record] | None = None  # by seed, in place of a fit and its measures
     max_seconds: float | None = 120
     settings: dict[str, dict[str, Any]] = field(default_factory=dict)  # by method
-    processes: int = 0  # timed: fresh ones, one after the other, that share an empty cache
+    processes: int = 0  # fresh ones, one after the other, that share an empty cache
+    timed: bool = True  # they have the machine to themselves
     primed: bool = False  # their cache holds what the fit of one other table left
     race: bool = False  # the rivals' times count, so every run measures them again
     first_seed: int = FIRST_SEED
@@ -141,11 +142,11 @@ _SUITES: dict[str, dict[str, Case]] = {
     "long": {
         "fit_10000": _timed(_friedman(10_000, 50), 180),
         "fit_100000": _timed(_friedman(100_000, 20), 300, others=_LONG_RIVALS, race=True),
-        "faint_100000": _simulated("faint_100000", 1, max_seconds=360, processes=1),
+        "faint_100000": _simulated("faint_100000", 1, max_seconds=300, processes=1),
         "binary_10000": _simulated("binary_10000", 1, max_seconds=180, processes=1),
         "lots_10000": _simulated("lots_10000", 1, max_seconds=180, processes=1),
         "command_line": _timed(
-            lambda seed: tables.data_file(commands.AIR_QUALITY), 240, work=commands.air_quality
+            lambda seed: tables.data_file(commands.AIR_QUALITY), 180, work=commands.air_quality
         ),
     },
     "corpus": {
@@ -157,31 +158,31 @@ _SUITES: dict[str, dict[str, Case]] = {
     "medium": {
         "fit_1000": _timed(_friedman(1000, 20), 120),
         "fit_wide": _timed(_friedman(300, 1000), 120),
-        "fit_concrete": _timed(lambda seed: real.load("concrete"), 120),
-        "fit_ames": _timed(lambda seed: real.load("ames"), 330),
+        "fit_concrete": _timed(lambda seed: real.load("concrete"), 100),
+        "fit_ames": _timed(lambda seed: real.load("ames"), 300),
     },
-    "million": {"fit_1000000": _timed(_friedman(1_000_000, 20), 1200)},
+    "million": {"fit_1000000": _timed(_friedman(1_000_000, 20), 1500)},
     "parts": {
         "density": _work("parts.density", 1, processes=1),
         "search": _work("parts.search", 1, processes=1),
-        "shapes": _work("shapes.held", 1, processes=1, primed=True),
+        "shapes": _work("shapes.held", 1, processes=1, primed=True, timed=False),
         "search_loss": _work("approximations.search_loss", 1),
         "prior_effect": _work("approximations.prior_effect", 1),
     },
     "family": {
-        "clean": _simulated("clean", 10, m.coverage, m.checks, m.contrasts, **_DART),
-        **{kind: _simulated(kind, 5, m.coverage, **_DART) for kind in ODD},
-        **{kind: _simulated(kind, 5, **_DART) for kind in ("skewed_noise", "heavy_noise")},
+        "clean": _simulated("clean", 6, m.coverage, m.checks, m.contrasts, **_DART),
+        **{kind: _simulated(kind, 3, m.coverage, **_DART) for kind in ODD},
+        **{kind: _simulated(kind, 3, **_DART) for kind in ("skewed_noise", "heavy_noise")},
         "binary": replace(  # ten after the one that compiles
             _simulated("binary", 1), seeds={"default": 11, "dart": 10}
         ),
-        **{kind: _simulated(kind, 3, **_DART) for kind in ("poisson", "negative_binomial")},
-        **{kind: _simulated(kind, 3, m.checks, **_UNTOLD) for kind in ("lots", "drift")},
-        "gaps": _simulated("gaps", 5, m.coverage),
+        **{kind: _simulated(kind, 2, **_DART) for kind in ("poisson", "negative_binomial")},
+        **{kind: _simulated(kind, 2, m.checks, **_UNTOLD) for kind in ("lots", "drift")},
+        "gaps": _simulated("gaps", 3, m.coverage),
     },
     "trust": {
-        "uncertain": _simulated("uncertain", 60, max_seconds=60),
-        "twins": _simulated("twins", 3, m.credible_sets),
+        "uncertain": _simulated("uncertain", 40, max_seconds=60),
+        "twins": _simulated("twins", 2, m.credible_sets),
         **{k: _simulated(k, 1, m.importance, m.interactions) for k in ("ishigami", "sobol_g")},
     },
     "weak": {
@@ -189,10 +190,7 @@ _SUITES: dict[str, dict[str, Case]] = {
         "niehs2": _case(lambda seed: real.load("niehs2"), 1, m.against_exact),
     },
     "targets": {
-        **{
-            kind: _case(partial(targets.make, kind), 10, targets.intervals)
-            for kind in targets.KINDS
-        },
+        **{k: _case(partial(targets.make, k), 3, targets.intervals) for k in targets.KINDS},
         "false_bounds": _work("targets.false_bounds", 1),
     },
     "public": {
@@ -214,10 +212,7 @@ _SUITES: dict[str, dict[str, Case]] = {
     "studies": _published_studies(),
     "held_out": {
         **{k: _held_out(k, SCORERS, m.log_score, folds=5) for k in ("pima", "biochemists")},
-        **{
-            name: _held_out(name, ["random_forest", "boosting"], m.errors, share=0.2)
-            for name in ("nhanes", "airquality")
-        },
+        "nhanes": _held_out("nhanes", ["random_forest", "boosting"], m.errors, share=0.2),
     },
 }
 CASES = {kind: case for suite in _SUITES.values() for kind, case in suite.items()}

@@ -52,18 +52,14 @@ def render(results: Results) -> str:
 def origin(results: Results) -> str:
     if not results.own:
         return "No run is published."
-    runs: dict[tuple, set[str]] = {}
-    for r in results.own:
-        runs.setdefault((r["commit"], r["processor"], r["software"]), set()).add(r["kind"])
-    cores, lines = max(record["cores"] for record in results.own), []
-    for (commit, processor, software), kinds in runs.items():
-        names = ", ".join(f"`{name}`" for name, own in suites.SUITES.items() if kinds & set(own))
-        lines.append(
-            f"- The library at commit `{commit}`, under {software}, on {cores} cores: {processor}."
-            f"\n  Suites: {names}."
-        )
+    first, cores = results.own[0], max(record["cores"] for record in results.own)
+    minutes = sum(record["took"] * record["cores"] for record in results.own) / cores / 60
+    lines = [
+        f"All figures of vrnngp are from one run of {minutes:.0f} minutes, at commit "
+        f"`{first['commit']}`,\nunder {first['software']}, on {cores} cores: {first['processor']}."
+    ]
     if failed := ", ".join(f"{n} of `{kind}`" for kind, n in sorted(results.failed.items())):
-        lines.append(f"- Fits that raised an error lack some or all figures: {failed}.")
+        lines.append(f"Fits that raised an error lack some or all figures: {failed}.")
     return "\n".join(lines)
 
 

@@ -3,7 +3,7 @@
 import argparse
 from pathlib import Path
 
-from benchmarks import page, records
+from benchmarks import measures, page, records
 
 
 def main() -> None:
@@ -12,7 +12,7 @@ def main() -> None:
     for folder in parser.parse_args().folders:
         if not (folder / records.LOG).exists():
             parser.error(f"{folder} holds no {records.LOG}")
-        records.publish(records.read(folder / records.LOG).values())
+        records.publish(records.read(folder / records.LOG).values(), measures.METHODS)
     for path, text in page.documents().items():
         path.write_text(text, "utf-8")
 

@@ -16,7 +16,6 @@ _TABLES = _STUDIES | {
     "product": "Product, 100 x 30",
     "energy": "Energy, 768 rows",
     "nhanes": "NHANES, with gaps",
-    "airquality": "Air quality, with gaps and dates",
 }
 _RIVALS = {"gaussian_process": "GP", "boosting": "boosting", "lasso": "lasso"}
 

@@ -25,7 +25,7 @@ def calls(monkeypatch):
 
 
 def ours(kind, seed=2000, **fields):
-    heading = {"kind": kind, "method": "default", "seed": seed, "cores": 2, "cpu": 1}
+    heading = {"kind": kind, "method": "default", "seed": seed, "cores": 2, "cpu": 1, "took": 1}
     return heading | records.origin() | {"converged": True} | fields
 
 
@@ -73,11 +73,23 @@ def test_a_timed_fit_has_yet_to_import_jax():
 
 def test_development_seeds_are_not_published(tmp_path, calls):
     go(tmp_path, "--seeds", "1", "--develop")
-    records.publish(go(tmp_path, "--seeds", "1"), tmp_path / "published")
+    records.publish(go(tmp_path, "--seeds", "1"), ["default"], tmp_path / "published")
     assert calls == [0, 0, 2000, 2000]
     assert [record["seed"] for record in records.read(tmp_path / "published").values()] == [
         2000
     ] * 2
+
+
+def test_the_published_figures_are_from_one_run(tmp_path):
+    def publish(*new):
+        records.publish(new, ["default"], tmp_path / "published")
+        return [key[:2] for key in records.read(tmp_path / "published")]
+
+    publish(ours("clean"), ours("clean", method="dart"))
+    assert len(publish(ours("gaps"))) == 3
+    with pytest.raises(ValueError, match="several runs"):
+        publish(ours("lots"), ours("drift", processor="another"))
+    assert publish(ours("lots", commit="later")) == [("clean", "dart"), ("lots", "default")]
 
 
 def test_a_seed_counts_once_all_its_folds_are_done():
