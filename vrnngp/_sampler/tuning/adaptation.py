@@ -28,7 +28,7 @@ _PSEUDO_GRADIENTS = 3  # weight of twice the prior's curvature, for variables se
 _FIRST_STEP_SIZE = 0.4
 # Under fitted masses a few steps of this size cross the posterior. Longer ones only diverge
 # in the rarely visited sets.
-_LONGEST_STEP = 0.7
+_LONGEST_STEP = 0.5
 _start_averaging, _update_averaging = dual_averaging(gamma=0.15)
 
 
