@@ -63,6 +63,27 @@ def test_it_stays_where_the_data_are_unless_bounds_say_otherwise():
     )
 
 
+def shares():
+    return pd.DataFrame(np.random.default_rng(0).dirichlet(np.full(7, 4), 200)).add_prefix("x")
+
+
+def test_shares_keep_their_sum_where_more_of_each_would_be_better():
+    found = proposed(shares(), [lambda *x: sum(x)])
+    assert abs(found.sum() - 1) < shares().std().min()
+
+
+def test_the_search_finds_a_peak_among_shares():
+    peak = np.linspace(0.5, 1.5, 7) / 7
+    found = proposed(shares(), [lambda *x: -((np.transpose(x) - peak) ** 2).sum(1)])
+    assert ((found - peak) ** 2).sum() < 0.1 * ((shares() - peak) ** 2).sum(axis=1).min()
+
+
+def test_half_a_deviation_more_of_every_share_is_outside():
+    support = Support(table_of(shares()), range(7))
+    near, far = support.distances(np.array([[0.5, -0.5] * 3 + [0], [0.5] * 7]))
+    assert near < support.reach < far
+
+
 def test_switches_keep_to_the_combinations_that_were_seen():
     X = pd.DataFrame(np.tile([[0, 0], [1, 0], [0, 1]], (10, 1)), columns=["a", "b"])
     found = proposed(X, [lambda a, b: a + 2 * b], count=4)
