@@ -54,14 +54,18 @@ def rewarped(
 ) -> tuple[Latent, Array]:
     """The state under another warp, and the terms of its log density that z's own leaves out.
 
-    z moves with the warp, except in outlying rows, whose classes are summed out.
+    An outlier's class is summed out. Its z keeps its place on the target's own scale, or a close
+    row would hold the warp still.
     """
     warp = Warp(strength, gauge.knots, jnp)
     seen, log_slopes = observation.seen(data.recorded, latent.value, warp)
-    z = jnp.where(latent.outlying, latent.z, seen) * data.present
-    total = (log_slopes * data.present).sum()
+    z, total = seen * data.present, (log_slopes * data.present).sum()
     if len(gauge.ladder) > 1:
+        old = warp._replace(strength=latent.warp)
+        place = old.inverse(latent.z)
+        z = jnp.where(latent.outlying, warp.forward(place), z)
         errors = outliers.log_error_density(seen - z, gauge.ladder, latent.weights)
+        errors += warp.log_slope(place) - old.log_slope(place)
         total += jnp.where(latent.outlying, errors, 0).sum()
     odds = (1 - IDENTITY_PROBABILITY) / IDENTITY_PROBABILITY
     total += jnp.where(strength == 0, 0, jnp.log(odds) + STRENGTH.log_density(strength))
