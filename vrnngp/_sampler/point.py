@@ -12,6 +12,7 @@ from vrnngp._sampler.pytrees import in_any_chain
 from vrnngp._support import device
 
 _USUAL_WIDTH, _USUAL_KERNEL_WIDTH = 16, 8
+_SPARE = 2  # columns that a kernel's block has at least, beyond one birth
 
 
 class Point(NamedTuple):
@@ -36,12 +37,14 @@ def in_least_room(
 ) -> Point:
     """``work(model)``, in narrow blocks if the set fits them.
 
-    Blocks are wide so that all tables share one program. Under a low rank alone, a CPU would then
-    spend a third of a density on empty columns. Other solvers are too slow to compile twice.
+    Blocks have room to spare, and are wide so that small tables share one program. Under a low
+    rank alone, a CPU would spend up to a third of a density on empty columns. Other solvers are too
+    slow to compile twice.
     """
     _, rank, num_neighbors = model.solver.described()
-    if num_neighbors or not rank or model.kernel_width <= _USUAL_WIDTH or not device.on_cpu():
+    kernel_width = min(_USUAL_KERNEL_WIDTH, model.kernel_width - _SPARE)
+    if num_neighbors or not rank or kernel_width <= _SPARE or not device.on_cpu():
         return work(model)
-    narrow = replace(model, width=_USUAL_WIDTH, kernel_width=_USUAL_KERNEL_WIDTH)
+    narrow = replace(model, width=min(_USUAL_WIDTH, model.width), kernel_width=kernel_width)
     too_wide = in_any_chain(~narrow.has_room(data, members))
     return lax.cond(too_wide, lambda: work(model), lambda: work(narrow))

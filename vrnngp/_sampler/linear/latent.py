@@ -16,7 +16,7 @@ from vrnngp._model.priors import Normal
 from vrnngp._model.row_blocks import sum_over_rows
 from vrnngp._model.solvers.base import Factor
 from vrnngp._sampler import chance
-from vrnngp._sampler.pytrees import select, take
+from vrnngp._sampler.pytrees import in_any_chain, select, take
 
 _WARP_STEPS = 4  # by turns a step and a switch to or from the identity
 WARP_UNIFORMS = (_WARP_STEPS + 1, 3)
@@ -102,6 +102,7 @@ def update_warp(
     regression: Regression,
     latent: Latent,
     step: Array,
+    wanted: Array,
 ) -> tuple[Latent, Conjugate, Array]:
     """Metropolis steps on the warp, with beta, sigma2 and the outliers' classes integrated out.
 
@@ -122,10 +123,11 @@ def update_warp(
         switched = jnp.where(old == 0, entry.sd * normal, 0)
         strength = jnp.where(i == 0, old, jnp.where(switches, switched, moved))
         log_ratio = jnp.where(old == 0, -entry.log_density(strength), entry.log_density(old))
-        new = evaluate(strength)
+        tried = wanted & (strength != old)
+        new = lax.cond(in_any_chain(tried | (i == 0)), lambda: evaluate(strength), lambda: carry)
         odds = jnp.exp(jnp.minimum(new[0] - carry[0] + switches * log_ratio, 0))
-        odds = jnp.where((jnp.abs(strength) < _STRONGEST) & (odds >= 0), odds, 0)
-        surplus = jnp.where((i == 0) | switches | (old == 0), 0, odds - _WARP_ACCEPT)
+        odds = jnp.where(tried & (jnp.abs(strength) < _STRONGEST) & (odds >= 0), odds, 0)
+        surplus = jnp.where(tried & ~switches, odds - _WARP_ACCEPT, 0)
         return select((i == 0) | (u[2] < odds), new, carry), surplus
 
     first = jnp.zeros_like(step), latent, regression.conjugate

@@ -66,9 +66,11 @@ def under_fixed_kernel(
         latent = update_own(own, observation, problem.data, gauge, regression, linear.latent)
         linear = linear._replace(latent=latent)
         if observation.warped:
+            wanted = (i == 0) | (not observation.exact)  # or a pass has changed its values
             latent, conjugate, surplus = update_warp(
-                u[2], observation, data, gauge, regression, linear.latent, warp_step
+                u[2], observation, data, gauge, regression, linear.latent, warp_step, wanted
             )
+            surplus = jnp.where(wanted, surplus, linear.warp_surplus)
             linear = linear._replace(latent=latent, warp_surplus=surplus)
         else:
             conjugate = regression.given(with_z(spec, problem, linear.latent).data.y)
