@@ -10,6 +10,8 @@ import numpy as np
 from jax import lax
 from numpy.polynomial.chebyshev import cheb2poly
 
+# Places and the degree. Many rows can tell fine bends apart, but beside neighbours they cost much.
+COARSE, FINE = (8, 5), (16, 7)
 _SQUEEZE = 1.75  # standard deviations
 
 

@@ -13,6 +13,7 @@ from vrnngp._data.columns.frames import locate
 from vrnngp._data.encoding import Encoding
 from vrnngp._data.outcomes import KINDS
 from vrnngp._data.table import Table
+from vrnngp._model.bends import COARSE, FINE
 from vrnngp._model.solvers.conditionals import MAX_UNROLLED
 from vrnngp._model.solvers.neighbors import MAX_EXACT_ROWS
 from vrnngp._plan.set_prior import for_candidates, read_groups
@@ -122,7 +123,7 @@ def bend_sizes(settings: Settings, n: int) -> tuple[int, int]:
     """The places and the degree. Bends are columns beside a low rank."""
     if not settings.max_rank:
         return 0, 1
-    return (16, 7) if n >= _FINELY_BENT_ROWS else (8, 5)
+    return FINE if n >= _FINELY_BENT_ROWS else COARSE
 
 
 def _role(values: Any, column: Any) -> Any:

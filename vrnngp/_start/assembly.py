@@ -8,6 +8,7 @@ import jax
 import numpy as np
 from jax import Array
 
+from vrnngp._model.bends import COARSE
 from vrnngp._model.data import Data, Members, gather, padded_length
 from vrnngp._model.noise import only_groups
 from vrnngp._model.observation.base import Latent
@@ -41,13 +42,15 @@ def needed_sizes(spec: Spec, data: Data, choice: Choice, members: Members, fewes
     else:
         trend = max(trend, 15 + widest, spec.trend_moves * max(1.25 * active + 7 + widest, roomy))
         widths = _WIDTHS[np.searchsorted(_WIDTHS, [trend, max(kernel, roomy * (not m))])]
+    widths[1.25 * widths > spec.model.width] = _WIDTHS[-1]  # or growing would compile for little
     widths[0] = widths.max()
     widths[1] = widths[1 if spec.trend_moves else 0]
     width, kernel_width = np.minimum(widths, max(spec.model.width, roomy * (padded and not m)))
     shared = [rows for rows in _SHARED_ROWS if rows >= n and rank and not m]
     rows = min(shared, default=max(padded_length(n, coarse=bool(padded)), rank))
     counts = rows, len(sizes) * padded, width, kernel_width, rank, m, True
-    return Sizes(*np.array([*counts, spec.model.bend_places, spec.model.bend_degree], np.int32))
+    bends = np.minimum((spec.model.bend_places, spec.model.bend_degree), COARSE if m else 2**30)
+    return Sizes(*np.array([*counts, *bends], np.int32))
 
 
 def at_sizes(spec: Spec, data: Data, sizes: Sizes, weights: Any) -> tuple[Spec, Data]:

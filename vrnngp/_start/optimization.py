@@ -18,8 +18,9 @@ from vrnngp._support.compiled import kept
 
 Tick = Callable[[], object]  # called at each evaluation; it returns True when time is short
 OUT, STRAIGHT, CURVED = (False, False), (True, False), (True, True)
-_DEAR_ROWS = 20_000  # from here the NNGP's density without its gradient repays its compilation
+_DEAR_ROWS = 4000  # from here the NNGP's density without its gradient repays its compilation
 _NEWTON_STEPS = 8
+_FEWEST_FIRST_ROWS = 8000
 
 
 def ascend(
@@ -99,7 +100,12 @@ class Objective:
         _value_and_grad.prepare(self.model, self.data, members, theta)
 
     def refine(self, members: Members, theta: np.ndarray, num_steps: int = 30) -> np.ndarray:
-        return ascend(partial(self.value_and_grad, members), theta, num_steps, 0.25)
+        """On a long table most steps see the first rows only, where the solver skips the others."""
+        rate, first = 0.25, self.data.num_rows // 8
+        if first >= _FEWEST_FIRST_ROWS and not self.model.solver.num_neighbors:
+            head = replace(self, data=self.data._replace(num_rows=first))
+            theta, num_steps, rate = head.refine(members, theta, num_steps), num_steps // 3, 0.15
+        return ascend(partial(self.value_and_grad, members), theta, num_steps, rate)
 
     def best_prefix(self, ranking: np.ndarray, theta: np.ndarray) -> tuple[Members, np.ndarray]:
         """The best set of top-ranked variables. Smaller sets need more noise, so try some."""

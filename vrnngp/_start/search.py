@@ -63,12 +63,13 @@ class Search:
         """
         (members, theta, ranking), *others = explanations
         own = self.spec.model.layout.own
-        self.sizes = self._needed([fit.members for fit in explanations])
+        self.sizes, sweeps = self._needed([fit.members for fit in explanations]), True
         for _ in range(_MOST_ROUNDS):
             objective, data = self._objective([Explanation(members, theta, ranking), *others])
             members = before = objective.admissible(members, ranking)
             objective.compile_ahead(members, theta)
-            objective, members = self._sample(objective, data, members, theta)
+            if sweeps:
+                objective, members = self._sample(objective, data, members, theta)
             filled, theta = members, theta.copy()
             if self.searches and not self.tick():
                 filled = objective.filled(members, _promising(objective, members, theta, ranking))
@@ -78,9 +79,10 @@ class Search:
             if (left_out := filled.curved & ~members.curved).any():
                 # With many rows, only a range as long as theirs gives a birth any chance.
                 theta[own][~filled.curved] = np.median(theta[own][left_out])
-            cramped = self._cramped(members)
-            if cramped:
-                self.sizes = Sizes(*np.maximum(self.sizes, self._needed([members])))
+            if cramped := self._cramped(members):
+                wider = Sizes(*np.maximum(self.sizes, self._needed([members])))
+                # Only more room in the trend repays compiling the sweep again.
+                self.sizes, sweeps = wider, bool(wider.width > self.sizes.width)
             grew = (members.curved & ~before.curved).any()
             if self.tick() or not (cramped or grew):
                 break
@@ -90,6 +92,12 @@ class Search:
         allowed = [fit for fit in others if objective.log_set_prior(fit.members) > -np.inf]
         refined = [fit._replace(theta=objective.refine(*fit[:2])) for fit in allowed]
         return objective, [explanations[0], *refined]
+
+    def refitted(self, fit: Explanation) -> tuple[Objective, Explanation]:
+        """Its theta alone, which is enough to judge a solver that may not stay."""
+        self.sizes = self._needed([fit.members])
+        objective, _ = self._objective([fit])
+        return objective, fit._replace(theta=objective.refine(*fit[:2]))
 
     def start(self, objective: Objective, found: list[Mode]) -> Start:
         model, rng = objective.model, np.random.default_rng(0)

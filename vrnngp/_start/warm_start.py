@@ -53,11 +53,14 @@ def warm_start(spec: Spec, problem: Problem, narrow: bool, max_rank: int, tick: 
         theta = screener.layout.shifted(theta, gamma=-max(excess, 0))
     search.choice, _ = choose_solver(screener, data, [(members, theta, z)], options)
     objective, explanations = search.settle(explanations)
+    settled = search.choice
     while len(guess.z) > LONG_ROWS and search.choice != options[-1] and not tick():
         first = search.choice
         search.choice = second_choice(screener, objective, explanations[0], options, first)
-        if search.choice == first:
+        if search.choice == first or search.choice.num_neighbors:
             break
+        objective, explanations[0] = search.refitted(explanations[0])
+    if search.choice != settled:
         objective, explanations = search.settle(explanations)
 
     warp = float(search.layer[1].warp)
