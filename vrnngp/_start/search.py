@@ -9,6 +9,7 @@ import numpy as np
 from vrnngp._model.data import Members
 from vrnngp._sampler.chunks import chunk_length, run_one
 from vrnngp._sampler.kernel import SweepKernel
+from vrnngp._sampler.moves import MOVES
 from vrnngp._sampler.problem import Problem, Sizes, Spec, Start
 from vrnngp._sampler.tuning.adaptation import GRADIENT_MEMORY
 from vrnngp._start import modes
@@ -21,7 +22,7 @@ from vrnngp._start.solver_choice import LONG_ROWS, Choice
 from vrnngp._support import device
 
 _MOST_ROUNDS = 20
-_SETTLING_SWEEPS = 8
+_SETTLING_SWEEPS, _NEW_RANGES = 8, 8
 _VISITED = 3.0  # in log mass below the best mode
 
 
@@ -69,7 +70,7 @@ class Search:
             members = before = objective.admissible(members, ranking)
             objective.compile_ahead(members, theta)
             if sweeps:
-                objective, members = self._sample(objective, data, members, theta)
+                objective, members, theta = self._sample(objective, data, members, theta)
             filled, theta = members, theta.copy()
             if self.searches and not self.tick():
                 filled = objective.filled(members, _promising(objective, members, theta, ranking))
@@ -146,10 +147,13 @@ class Search:
 
     def _sample(
         self, objective: Objective, data: Any, members: Members, theta: np.ndarray
-    ) -> tuple[Objective, Members]:
-        """Draw z, the warp and the trend's variables, by sweeps that hold the kernel still."""
+    ) -> tuple[Objective, Members, np.ndarray]:
+        """Draw z, the warp and the trend's variables, by sweeps that hold the kernel's set still.
+
+        Labels' z would bear out any ranges that it was drawn under, so there these are drawn too.
+        """
         if not (self.spec.trend_moves or self.spec.observation.has_latent):
-            return objective, members
+            return objective, members, theta
         kernel, state = self._pilot(objective, data, members, theta)
         for _ in range(
             0, _SETTLING_SWEEPS, count := min(_SETTLING_SWEEPS, chunk_length(len(state.latent.z)))
@@ -157,13 +161,17 @@ class Search:
             state = run_one(kernel, state, np.int32(count))[0]
         state = jax.device_get(state)
         self.layer = self.layer[0], state.latent
-        return replace(objective, data=self._given_z(data)), state.members
+        return replace(objective, data=self._given_z(data)), state.members, state.theta
 
     def _pilot(self, objective: Objective, data: Any, members: Members, theta: np.ndarray) -> tuple:
         """A kernel and a state of the chains' own shapes, so one compilation serves."""
         mode = Mode(members, theta, np.eye(len(objective.free(members))), 0.0, self.layer[1].warp)
-        zero: Any = np.int32(0)
-        controls = self.problem.controls._replace(num_set_moves=zero, num_leapfrog_steps=zero)
+        only_ranges: Any = {
+            "num_set_moves": np.int32(_NEW_RANGES * self.spec.observation.hides_z),
+            "move_shares": np.array([float(name == "new_range") for name in MOVES]),
+            "num_leapfrog_steps": np.int32(0),
+        }
+        controls = self.problem.controls._replace(**only_ranges)
         problem = Problem(data, self.problem.set_prior, controls, self.start(objective, [mode]))
         kernel = SweepKernel(replace(self.spec, model=objective.model), problem)
         state = jax.device_get(kernel.init(np.zeros(2, np.uint32), 0))  # type: ignore[arg-type]
