@@ -1,5 +1,7 @@
 """Which solver serves a table."""
 
+from unittest.mock import patch
+
 import numpy as np
 import pytest
 from scipy.special import expit
@@ -9,7 +11,9 @@ from tests import plain
 from vrnngp._model.data import Members, pad_data
 from vrnngp._model.default import DefaultModel
 from vrnngp._model.solvers.exact import ExactSolver
-from vrnngp._plan.problem import make_spec, prepare
+from vrnngp._plan.problem import make_problem, make_spec, prepare
+from vrnngp._start import search, warm_start
+from vrnngp._start.assembly import needed_sizes
 from vrnngp._start.associations import faint_curves, gain_from_neighbors
 from vrnngp._start.solver_choice import CLOSE, Choice, candidates, choose_solver
 
@@ -76,6 +80,37 @@ def test_bends_go_with_a_low_rank(rows, settings, places):
     Z = np.random.default_rng(0).normal(size=(rows, 3))
     table, resolved, _ = prepare(Z[:, 1:], Z[:, 0], settings)
     assert make_spec(resolved, table).model.bend_places == places
+
+
+def test_bends_are_coarse_beside_neighbors():
+    Z, nobody = np.random.default_rng(0).normal(size=(4000, 3)), np.zeros(2, bool)
+    table, resolved, _ = prepare(Z[:, 1:], Z[:, 0], {})
+    given = make_spec(resolved, table), pad_data(Z[:, 1:], Z[:, 0], np.arange(2))
+    alone, beside = (
+        needed_sizes(*given, Choice(32, m), Members(nobody, nobody), 0) for m in (0, 9)
+    )
+    assert (alone.bend_places, alone.bend_degree) == (16, 7)
+    assert (beside.bend_places, beside.bend_degree) == (8, 5)
+
+
+@pytest.mark.validate
+def test_a_solver_that_the_warm_start_passes_by_is_never_swept():
+    Z, swept = np.random.default_rng(0).normal(size=(1300, 3)), []
+    verdicts = iter([Choice(64, 0), Choice(128, 0), Choice(128, 0)])
+
+    def no_sweeps(kernel, state, count):
+        swept.append(kernel.spec.model.solver.rank)
+        return state, {}
+
+    no_sweeps.prepare = lambda *_: None
+    with (
+        patch.object(search, "run_one", no_sweeps),
+        patch.object(warm_start, "second_choice", lambda *_: next(verdicts)),
+    ):
+        table, resolved, narrow = prepare(Z[:, 1:], Z[:, 0] + Z[:, 1] ** 2, {})
+        spec, _ = make_problem(resolved, table, narrow)
+    assert set(swept) == {32, 128}
+    assert spec.model.solver.rank == 128
 
 
 @pytest.mark.slow

@@ -34,7 +34,7 @@ def test_the_steps_are_the_same_in_narrow_blocks(labels):
 
     keys = jax.random.split(jax.random.PRNGKey(0), 40)
     densities, sizes, accepted = jax.lax.map(lambda key: steps(key), keys)
-    with patch.object(point, "_USUAL_WIDTH", 99):
+    with patch.object(point, "_SPARE", 99):
         always_wide = jax.lax.map(lambda key: steps(key), keys)[0]
     assert sizes.min() <= point._USUAL_KERNEL_WIDTH < sizes.max()
     assert accepted.mean() > 3

@@ -57,7 +57,7 @@ def warm_start(spec: Spec, problem: Problem, narrow: bool, max_rank: int, tick: 
     while len(guess.z) > LONG_ROWS and search.choice != options[-1] and not tick():
         first = search.choice
         search.choice = second_choice(screener, objective, explanations[0], options, first)
-        if search.choice == first or search.choice.num_neighbors:
+        if search.choice in (first, options[-1]):
             break
         objective, explanations[0] = search.refitted(explanations[0])
     if search.choice != settled:
