@@ -43,5 +43,5 @@ def test_the_terms_hold_the_outliers_errors_and_the_jacobian_of_their_z(move):
         new, total = moved(z)
         slopes = jax.jacfwd(lambda z: moved(z)[0].z)(z).diagonal()[:2]
         errors = stats.norm.pdf(seen - new.z[:2], scale=LADDER[1:, None]).mean(0)
-        rest.append(total - np.log(slopes * errors).sum())
+        rest.append(float(total) - np.log(slopes * errors).sum())
     assert rest[0] == pytest.approx(rest[1], abs=1e-9)
