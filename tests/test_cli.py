@@ -23,12 +23,19 @@ def run(command):
     return main(command.split())
 
 
+@pytest.fixture(scope="module")
+def saved(tmp_path_factory, mixed_fit):
+    path = tmp_path_factory.mktemp("saved") / "fit.nc"
+    mixed_fit.save(path)
+    return path.read_bytes()
+
+
 @pytest.fixture
-def folder(tmp_path, monkeypatch, mixed_fit):
+def folder(tmp_path, monkeypatch, saved):
     X, y = samples.mixed()
     table = X.assign(response=y, Id=["=1+1", "@x", "-3", "007", *map(str, range(10, 46))])
     table.to_csv(tmp_path / "data.csv", index=False, sep=";", decimal=",", encoding="utf-16")
-    mixed_fit.save(tmp_path / "known.nc")
+    (tmp_path / "known.nc").write_bytes(saved)
     monkeypatch.chdir(tmp_path)
     return tmp_path
 
@@ -213,6 +220,7 @@ def test_explain_writes_contributions_or_a_table(folder, capsys, mixed_fit):
     assert len(written("explain known.nc --table outliers", capsys)) == 40
 
 
+@pytest.mark.slow
 def test_recommend_reads_values_and_bounds(folder, capsys):
     """sin(2 dose) peaks at 0.79, and is least at 2.36."""
     best = written("recommend known.nc --goal max --over dose site --bounds dose=,2", capsys)

@@ -17,7 +17,7 @@ from vrnngp._sampler.chunks import run_chunk
 from vrnngp._sampler.kernel import SweepKernel
 from vrnngp._start import assembly, solver_choice
 
-pytestmark = pytest.mark.filterwarnings("ignore::vrnngp.DataWarning")
+pytestmark = [pytest.mark.slow, pytest.mark.filterwarnings("ignore::vrnngp.DataWarning")]
 
 
 def test_a_category_is_selected_whole_and_reported_by_level(mixed_fit):
@@ -87,14 +87,12 @@ def test_more_columns_than_rows():
     assert fit.predict_std(X).min() > 0.5
 
 
-@pytest.mark.slow
 def test_pure_noise_selects_nothing():
     fit = vrnngp.fit(*datasets.noise(100, 20), progress=False)
     assert fit.selected == []
     assert fit.top_models().iloc[0]["variables"] == ()
 
 
-@pytest.mark.slow
 def test_a_pure_interaction_is_found():
     assert vrnngp.fit(*datasets.product(100, 20), progress=False).selected == ["x1", "x2"]
 
@@ -110,7 +108,6 @@ def test_a_table_too_long_for_the_exact_paths():
     assert all(2200 not in values.shape for values in fit._run.draws.values())
 
 
-@pytest.mark.slow
 def test_a_long_table_shows_a_curve_that_is_set_once_a_lot(tmp_path):
     """Without its own bend, the column would free the strong curves to vary with it."""
     rng, lot = np.random.default_rng(0), np.arange(4200) // 14
@@ -127,7 +124,6 @@ def test_a_long_table_shows_a_curve_that_is_set_once_a_lot(tmp_path):
     assert np.std(fit.predict(new) - mean[::21]) < 0.2  # twice the lots' 0.6 / sqrt(300 / 7)
 
 
-@pytest.mark.slow
 def test_a_short_table_shows_one_too():
     rng, lot = np.random.default_rng(0), np.arange(1200) // 4
     X = pd.DataFrame({"a": rng.normal(size=1200)})
@@ -148,7 +144,6 @@ def test_many_weak_linear_effects_widen_the_block():
     assert "room" not in fit.verdict
 
 
-@pytest.mark.slow
 def test_chains_cross_between_a_noisy_set_and_one_that_explains_the_noise():
     """Without the jump, a chain stays in one of the two for hundreds of sweeps."""
     X, y = datasets.pepelyshev(d=4, seed=0)
@@ -168,7 +163,6 @@ def two_explanations():
     return np.vstack([half, half[:, [2, 3, 0, 1]]]), y
 
 
-@pytest.mark.slow
 def test_chains_cross_between_two_explanations_under_a_low_rank_with_neighbors():
     with patch.object(solver_choice, "candidates", lambda *_: [solver_choice.Choice(32, 5)]):
         fit = vrnngp.fit(*two_explanations(), num_neighbors=5, max_rank=32, progress=False)
@@ -187,7 +181,6 @@ def test_two_explanations_share_the_probability(settings):
         assert (np.abs(probabilities - 0.5) < 4 * errors).all()
 
 
-@pytest.mark.slow
 def test_chains_learn_the_means_behind_labels_and_keep_them_in_a_file(tmp_path):
     """Their proposals rest on those means. One z alone is half noise."""
     rng = np.random.default_rng(0)
@@ -211,7 +204,6 @@ def test_a_rare_level_with_a_large_effect_is_no_outlier():
     assert fit.outlier_probabilities.max() < 0.5
 
 
-@pytest.mark.slow
 def test_a_target_that_is_mostly_zero_is_not_all_outliers():
     X, y = samples.small()
     fit = vrnngp.fit(X, (y - y.quantile(0.6)).clip(0), **samples.SHORT)

@@ -58,6 +58,7 @@ def test_float32_runs_with_a_warning(kernel):
     assert np.isfinite(draws["sigma2"]).all()
 
 
+@pytest.mark.slow
 def test_a_batch_of_keys_gives_a_batch_of_chains_in_the_callers_precision(kernel):
     """Traced only. The long tests above run it."""
     with pytest.warns(vrnngp.ConvergenceWarning, match="float32"):

@@ -17,6 +17,7 @@ import vrnngp
 from tests import samples
 from tests.samples import SHORT
 
+pytestmark = pytest.mark.slow
 X, y = samples.small()
 NEW_X, NEW_Y = samples.small(6, seed=1)
 x64 = jax.enable_x64 if hasattr(jax, "enable_x64") else jax.experimental.enable_x64
@@ -89,7 +90,6 @@ def test_settings_of_the_default_preset(tmp_path):
     assert (loaded.num_draws, loaded.selected) == (35, ["a", "b"])
 
 
-@pytest.mark.slow
 def test_settings_of_the_paper_preset():
     settings = {
         "size_prior": "cubed_binomial",
@@ -179,7 +179,6 @@ def test_estimator():
     assert model.score(NEW_X, NEW_Y) > 0.8
 
 
-@pytest.mark.slow
 def test_kernel():
     fields = "log_density", "accept_prob", "step_size", "diverging"
     fields += "set_moves_accepted", "failed_factorizations"

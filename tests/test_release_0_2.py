@@ -20,7 +20,10 @@ import vrnngp
 from tests import samples
 from tests.saved import format2
 
-pytestmark = pytest.mark.filterwarnings("ignore::vrnngp.DataWarning", "ignore::vrnngp.ModelWarning")
+pytestmark = [
+    pytest.mark.slow,
+    pytest.mark.filterwarnings("ignore::vrnngp.DataWarning", "ignore::vrnngp.ModelWarning"),
+]
 SAVED = samples.ROOT / "tests" / "saved"
 BAND = {"mean", "lower", "upper"}
 PRECISION = "num_draws=None, num_neighbors=None"
@@ -103,7 +106,6 @@ def test_arguments_keep_their_names_places_and_defaults(name):
         assert new.default is not new.empty or new.kind == new.VAR_KEYWORD
 
 
-@pytest.mark.slow
 def test_default_settings(fit):
     defaults = {"outcome": "continuous", "noise": "robust", "target_transform": "auto"}
     defaults |= {"input_transform": "auto", "linear_probability": 0.3, "max_rank": 0}

@@ -19,7 +19,7 @@ from tests.saved import format2, format3
 from vrnngp._plan.problem import prepare
 from vrnngp._saving import records, released, storage
 
-pytestmark = pytest.mark.filterwarnings("ignore::vrnngp.DataWarning")
+pytestmark = [pytest.mark.slow, pytest.mark.filterwarnings("ignore::vrnngp.DataWarning")]
 SAVED = samples.ROOT / "tests" / "saved"
 COMMON = {"always_include": ["age"], "num_chains": 2, "num_warmup": 40, "num_samples": 30}
 OWN = {"exact": {}, "nngp": {"num_neighbors": 5}, "paper": {"preset": "paper", "num_neighbors": 3}}
@@ -43,7 +43,6 @@ def repeat_call(name, path, **changes):
     return vrnngp.fit(*samples.mixed(), **settings, checkpoint=path, progress=False)
 
 
-@pytest.mark.slow
 def test_format_1_still_opens_predicts_and_extends():
     fit = vrnngp.load(SAVED / "format1.nc")
     assert_predicts_as_then(fit, "format1")
@@ -64,7 +63,6 @@ def test_a_fit_predicts_the_same_also_once_saved_again(name, tmp_path):
     assert "'batch'" in fit.notes[0]
 
 
-@pytest.mark.slow
 @pytest.mark.parametrize("name", OWN)
 def test_checkpoints_resume_and_fits_extend(name, tmp_path):
     early, late = (SAVED / f"format1_{name}_{stage}.nc" for stage in ("warmup", "sampling"))
@@ -142,7 +140,6 @@ def test_a_call_begun_in_format_2_keeps_the_settings_of_its_release(shape):
         assert asdict(now) == asdict(saved)
 
 
-@pytest.mark.slow
 @pytest.mark.parametrize(
     "name",
     [pytest.param(name, marks=[pytest.mark.validate] * (name != "exact")) for name in format2.OWN],
@@ -155,7 +152,6 @@ def test_format_2_resumes_in_warm_up(name, tmp_path):
     assert "dose" in fit.extend(200, progress=False).selected  # 30 draws can lie in a minor mode
 
 
-@pytest.mark.slow
 def test_format_2_resumes_in_sampling_as_it_extends(tmp_path):
     path = SAVED / "format2_exact_sampling.nc"
     resumed = resume_format_2("exact", "sampling", tmp_path)
@@ -182,7 +178,6 @@ def test_format_3_predicts_the_same(name):
     assert_predicts_as_format_3(vrnngp.load(SAVED / f"format3_{name}.nc"), name)
 
 
-@pytest.mark.slow
 @pytest.mark.parametrize("stage", ["warmup", "sampling"])
 def test_format_3_resumes(stage, tmp_path):
     path = shutil.copy(SAVED / f"format3_lots_{stage}.nc", tmp_path)

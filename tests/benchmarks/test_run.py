@@ -60,6 +60,7 @@ def test_first_seeds_then_timed_fits_then_the_rest_in_proportion():
     assert rest[:3] == [("clean", 2001), ("clean", 2002), ("sentinel", 2001)]
 
 
+@pytest.mark.slow
 def test_workers_share_the_fits(tmp_path):
     options = run.Options(tmp_path, ["lasso"], seeds=1, workers=2)
     done = run.run({"sine": run.CASES["sine"]}, options)

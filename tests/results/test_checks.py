@@ -192,6 +192,7 @@ def test_uneven_noise_of_any_size_and_shape(n, noise, column):
 
 
 @pytest.mark.parametrize("n", [20, 60, 300])
+@pytest.mark.slow
 def test_even_noise_passes_whatever_its_tails_and_the_columns(n):
     """At a level of 1 in 500, more than 3 alarms in 200 have a chance below 1 in 1,000."""
     alarms = 0

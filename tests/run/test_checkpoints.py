@@ -19,6 +19,7 @@ from vrnngp._run.interrupts import Interrupts
 from vrnngp._saving import storage
 
 pytestmark = [
+    pytest.mark.slow,
     pytest.mark.filterwarnings("ignore::vrnngp.DataWarning"),
     pytest.mark.usefixtures("known_starts"),
 ]
@@ -46,7 +47,6 @@ def terminal():
     assert signal.signal(signal.SIGINT, before) is signal.default_int_handler
 
 
-@pytest.mark.slow
 def test_ctrl_c_inside_a_finaliser_during_a_save_is_not_lost(terminal, tmp_path):
     path, write = tmp_path / "run.nc", storage.write
 

@@ -11,7 +11,7 @@ from tests import samples
 from tests.samples import SHORT, assert_same_draws
 from vrnngp._run import executors
 
-pytestmark = pytest.mark.usefixtures("known_starts")
+pytestmark = [pytest.mark.slow, pytest.mark.usefixtures("known_starts")]
 
 
 class Pool(ThreadPoolExecutor):

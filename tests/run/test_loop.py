@@ -33,6 +33,7 @@ def clock(monkeypatch):
     return now
 
 
+@pytest.mark.slow
 def test_a_run_that_is_out_of_time_returns_what_it_has_and_can_go_on(clock, tmp_path):
     settings = SHORT | {"num_warmup": 10, "num_samples": 30, "checkpoint": tmp_path / "run.nc"}
     with pytest.warns(vrnngp.ConvergenceWarning, match="max_seconds ran out after 15 draws"):

@@ -56,6 +56,7 @@ def test_a_new_process_predicts_identically(mixed_fit, tmp_path):
 
 
 @pytest.mark.parametrize("settings", [{}, samples.NNGP, samples.PAPER])
+@pytest.mark.slow
 def test_extending_equals_an_unbroken_run(settings, tmp_path):
     settings = settings | SHORT
     vrnngp.fit(*samples.small(), **settings | {"num_samples": 25}).save(tmp_path / "fit.nc")

@@ -58,6 +58,7 @@ def test_the_gains_are_differences_of_marginal_likelihoods():
     [(5, 96, None), (3, 1, None), (3, 96, {"g": ["dose", "age"], "h": ["site", "smoker"]})],
     ids=["all", "few at a time", "grouped"],
 )
+@pytest.mark.slow
 def test_the_sets_and_the_reported_probabilities_are_those_of_enumeration(max_active, pool, groups):
     """Independent chains begin at the exact distribution, or all at the smallest set."""
     X, y = table()

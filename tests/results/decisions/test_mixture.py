@@ -4,6 +4,8 @@ import pytest
 
 from tests import samples
 
+pytestmark = pytest.mark.slow
+
 
 def by_contrasts(fit, X):
     """Some of the rows, as the manual of bkmr defines them."""

@@ -12,6 +12,8 @@ from vrnngp._data.table import prepare_table
 from vrnngp._results.decisions import dials, held, recommend
 from vrnngp._results.decisions.support import Support
 
+pytestmark = pytest.mark.slow
+
 
 def table_of(X, **settings):
     y = np.random.default_rng(0).random(len(X))
@@ -178,7 +180,6 @@ def test_columns_without_effect_are_called_so(fit):
 
 @pytest.mark.filterwarnings("ignore::vrnngp.DataWarning")
 @pytest.mark.parametrize("name", format2.OWN)
-@pytest.mark.slow
 def test_every_kind_of_fit_proposes_rows_that_it_can_predict(saved, name):
     fit, X = saved(name)
     over = [column for column in X if column in fit._encoding.input_names]

@@ -9,6 +9,8 @@ from vrnngp._model.signal import Signal
 from vrnngp._results.explain import paths
 from vrnngp._support.threads import one_blas_thread
 
+pytestmark = pytest.mark.slow
+
 
 def new_rows(table):
     """Two that are close, two apart, and one outside the data."""
