@@ -149,7 +149,12 @@ def test_format_2_resumes_in_warm_up(name, tmp_path):
     assert fit.num_draws == 30
     assert fit.settings == vrnngp.load(SAVED / f"format2_{name}.nc").settings
     assert np.ptp(fit._run.draws["gamma"], axis=1).all()
-    assert "dose" in fit.extend(200, progress=False).selected  # 30 draws can lie in a minor mode
+    fit = fit.extend(200, progress=False)  # 30 draws can lie in a minor mode
+    if name == "nngp":  # 16,000 draws of the release give 0.380, with an error of 0.008
+        error = np.hypot(fit._run.verdict.indicators["mcse"]["dose"], 0.008)
+        assert abs(fit.inclusion_probabilities["dose"] - 0.380) < 4 * error
+    else:
+        assert "dose" in fit.selected
 
 
 def test_format_2_resumes_in_sampling_as_it_extends(tmp_path):
