@@ -153,7 +153,7 @@ def test_geweke(model, solver):
 @pytest.mark.parametrize("solver", SOLVERS)
 @pytest.mark.parametrize("model", MODELS)
 def test_geweke_at_length(model, solver):
-    p_values = geweke(12, 4, 2500, 6, **MODELS[model], **SOLVERS[solver])
+    p_values = geweke(12, 4, 2500, 6, **MODELS[model] | SOLVERS[solver])
     assert calibrated(p_values), p_values
 
 
