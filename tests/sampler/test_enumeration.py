@@ -121,13 +121,15 @@ def test_reproduces_own_enumeration_with_few_neighbors(reference_prior, sweeps):
 
 
 def without_reference_prior():
+    correct = metropolis.update_set
+
     def update_set(key, spec, problem, guide, point, *rest):
         with patch.object(PaperModel, "log_prior", lambda *_: 0.0):
             bare = evaluate(spec.model, problem.data, point.members, point.theta)
-            moved, *others = metropolis.update_set(key, spec, problem, guide, bare, *rest)
+            moved, *others = correct(key, spec, problem, guide, bare, *rest)
         return evaluate(spec.model, problem.data, moved.members, moved.theta), *others
 
-    return patch.object(sweep, "update_set", update_set)
+    return patch.object(metropolis, "update_set", update_set)
 
 
 def without_proposal_ratio():
