@@ -47,7 +47,8 @@ def theta_prior(model, d, outcome="continuous"):
 def blank_problem(X, y, **settings):
     """(table, spec, problem). Many sets have a mode near the prior, so that jumps are accepted.
 
-    The solver has a low rank only if ``max_rank`` is given.
+    The solver has a low rank only if ``max_rank`` is given, and neighbours beside it only if
+    ``num_neighbors`` is.
     """
     with warnings.catch_warnings():
         warnings.simplefilter("ignore")
@@ -70,7 +71,9 @@ def blank_problem(X, y, **settings):
     latent = Latent(rows, rows, rows > 0, np.zeros(()), np.ones(len(ladder)) / len(ladder))
     latent = latent._replace(parameters=CUTS if resolved.outcome == "ordinal" else None)
     gradients = 3 * rng.normal(size=(32, len(means))) / sds
-    shape = model.width, model.width, settings.get("max_rank", 0), model.solver.num_neighbors or 0
+    rank = settings.get("max_rank", 0)
+    alone = rank and "num_neighbors" not in settings
+    shape = model.width, model.width, rank, 0 if alone else model.solver.num_neighbors or 0
     # The charge on a low rank is a factor of theta's prior, which `Joint` leaves out.
     bends = 2 * model.bend_places, 7  # as on long tables
     sizes = Sizes(*np.array([padded_length(len(table.y)), 0, *shape, 0, *bends], np.int32))
