@@ -126,9 +126,9 @@ def test_a_failed_factorisation_is_rejected_and_counted(x64, kernel):
 
     def failing(model, data, block, points, theta):
         """Fails for any kernel with column d, and for a stretch of gamma."""
-        value, conjugate = sound(model, data, block, points, theta)
+        value = sound(model, data, block, points, theta)
         broken = ((block.column == 3) & block.curved).any() | (theta[0] > limit)
-        return value * jnp.where(broken, jnp.nan, 1), conjugate
+        return value * jnp.where(broken, jnp.nan, 1)
 
     limit = kernel.problem.start.theta[0] + 0.2
     spec, problem = kernel.spec, jax.device_put(kernel.problem)
