@@ -122,9 +122,13 @@ def test_a_larger_max_active(known_starts):
 
 @pytest.mark.validate
 def test_a_larger_max_rank():
-    coarse = fit_small(num_neighbors=1, max_rank=2, num_samples=100)
+    """On an interaction, since bends hold a sum of curves at any rank."""
+    rng = np.random.default_rng(0)
+    X = rng.uniform(-1, 1, (200, 4))
+    y = np.sin(2 * X[:, :3].sum(axis=1)) + 0.05 * rng.standard_normal(200)
+    coarse = vrnngp.fit(X, y, num_neighbors=1, max_rank=2, num_samples=100, progress=False)
     assert "with a larger max_rank" in coarse.verdict
-    assert fit_small(num_neighbors=1, max_rank=32).converged
+    assert vrnngp.fit(X, y, num_neighbors=1, max_rank=64, progress=False).converged
 
 
 def test_twelve_runs_give_their_five_drivers_to_whoever_expects_five():
