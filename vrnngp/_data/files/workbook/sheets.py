@@ -19,6 +19,7 @@ from python_calamine import (
     CalamineError,
     CalamineSheet,
     CalamineWorkbook,
+    MergedCellsNotSupported,
     SheetTypeEnum,
     SheetVisibleEnum,
 )
@@ -119,19 +120,26 @@ def _first_with_data(book: _Book, names: list[str]) -> _Sheet:
 def _load(book: _Book, name: str) -> _Sheet:
     with _explained():
         package.check_xlsx_sheet(book.content, name)
-        sheet = book.sheets.get_sheet_by_name(name)
+        sheet, merged = _with_merged_cells(book, name)
     if sheet.start is None:
         return _Sheet(name, {}, [])
     rows, left = _grid(sheet), sheet.start[1]
-    outline = book.outlines.get(name)
-    merged = outline.merged if outline else sheet.merged_cell_ranges or []
     del sheet  # before the same rectangle is loaded again
-    notes = _mend_opendocument_times(rows) if outline else _mend_excel_times(rows, book, name)
+    notes = _mend_opendocument_times(rows) if book.outlines else _mend_excel_times(rows, book, name)
     for (first, column), (last, last_column) in merged:
         if column == last_column and first in rows and 0 <= (j := column - left) < len(rows[first]):
             for i in filter(rows.__contains__, range(first + 1, last + 1)):
                 rows[i][j] = rows[first][j]
     return _Sheet(name, rows, notes)
+
+
+def _with_merged_cells(book: _Book, name: str) -> tuple[CalamineSheet, list[package.Range]]:
+    try:
+        sheet = book.sheets.get_sheet_by_name(name, load_merged_cells=True)
+        return sheet, sheet.merged_cell_ranges
+    except MergedCellsNotSupported:  # OpenDocument
+        outline = book.outlines.get(name, package.Outline())
+        return book.sheets.get_sheet_by_name(name, load_merged_cells=False), outline.merged
 
 
 def _grid(sheet: CalamineSheet) -> Grid:
@@ -156,8 +164,8 @@ def _mend_excel_times(rows: Grid, book: _Book, name: str) -> list[str]:
     if not timed:
         return []
     with _explained():
-        plain = io.BytesIO(package.without_formats(book.content))
-        stored = _grid(CalamineWorkbook.from_filelike(plain).get_sheet_by_name(name))
+        plain = CalamineWorkbook.from_filelike(io.BytesIO(package.without_formats(book.content)))
+        stored = _grid(plain.get_sheet_by_name(name, load_merged_cells=False))
     for i in timed:
         for j, (value, days) in enumerate(zip(rows[i], stored[i], strict=True)):
             if isinstance(days, datetime.time):
