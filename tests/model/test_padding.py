@@ -7,10 +7,12 @@ import pytest
 from tests import samples
 from tests.sampler.problems import blank_problem
 from vrnngp._model.data import Members
-from vrnngp._plan import padding
+from vrnngp._plan import inputs, padding
+from vrnngp._plan.problem import make_spec, prepare
 from vrnngp._sampler.point import evaluate
 from vrnngp._sampler.problem import Sizes
-from vrnngp._start.assembly import at_sizes
+from vrnngp._start.assembly import at_sizes, needed_sizes
+from vrnngp._start.solver_choice import Choice
 
 pytestmark = pytest.mark.usefixtures("x64")
 PARTS = np.array([[0, 0, 0, 0], [2, 1, 0, 0], [0, 2, 1, 2], [2, 2, 2, 2]])
@@ -57,3 +59,20 @@ def test_no_chain_holds_a_padding_variable_and_no_draw_shows_one(mixed_fit):
     assert not run.states.members.active[:, 4:].any()
     widths = [run.draws[name].shape[-1] for name in ("active", "inclusion", "rho", "beta")]
     assert widths == [4, 4, 4, 5]
+
+
+def test_tables_of_any_number_of_columns_get_the_same_few_blocks():
+    """Each pair of widths is a program to compile."""
+    rng, usual, crowded = np.random.default_rng(0), set(), set()
+    for d in (5, 32, 33, 34, 39, 41, 47, 50, 63, 100):
+        table, settings, _ = prepare(rng.random((150, d)), rng.random(150), {})
+        spec = make_spec(settings, table)
+        data = inputs.make_data(table, spec.model.solver)
+        data = data._replace(variable=np.arange(192), columns=np.zeros((192, len(data.y))))
+        for count, found in (4, usual), (min(d, 64), crowded):
+            curved = np.arange(192) < count
+            sizes = needed_sizes(spec, data, Choice(32, 0), Members(curved, curved), 0)
+            assert sizes.width >= sizes.kernel_width >= count
+            found.add((sizes.width, sizes.kernel_width))
+    assert usual == {(32, 32)}
+    assert crowded == {(32, 32), (48, 48), (64, 64)}

@@ -42,10 +42,13 @@ def needed_sizes(spec: Spec, data: Data, choice: Choice, members: Members, fewes
     else:
         trend = max(trend, 15 + widest, spec.trend_moves * max(1.25 * active + 7 + widest, roomy))
         widths = _WIDTHS[np.searchsorted(_WIDTHS, [trend, max(kernel, roomy * (not m))])]
-    widths[1.25 * widths > spec.model.width] = _WIDTHS[-1]  # or growing would compile for little
+    most = spec.model.width
+    if roomy and padded and not m:  # a standard width, or the table would share no program
+        most = min(_WIDTHS[np.searchsorted(_WIDTHS, max(most, roomy))], len(sizes))
+    widths[1.25 * widths > most] = _WIDTHS[-1]  # or growing would compile for little
     widths[0] = widths.max()
     widths[1] = widths[1 if spec.trend_moves else 0]
-    width, kernel_width = np.minimum(widths, max(spec.model.width, roomy * (padded and not m)))
+    width, kernel_width = np.minimum(widths, most)
     shared = [rows for rows in _SHARED_ROWS if rows >= n and rank and not m]
     rows = min(shared, default=max(padded_length(n, coarse=bool(padded)), rank))
     counts = rows, len(sizes) * padded, width, kernel_width, rank, m, True

@@ -28,7 +28,7 @@ _ROWS = 400
 LONG_ROWS = 1200  # beyond, the first choice is looked at again after a fit
 CLOSE = 0.025
 _SLACK = 1.5  # for the solver in use, since another means compiling and warming up again
-_FAIR_SHARE = 0.25  # of all that the kernel says, which is lost at most
+_FAIR_SHARE = 0.25  # of all that the kernel says, which is lost at most, apart from the slack
 
 Position = tuple[Members, np.ndarray, np.ndarray]  # with theta and z
 
