@@ -7,8 +7,7 @@ import pytest
 from tests import samples
 from tests.sampler.problems import blank_problem
 from vrnngp._model.data import Members
-from vrnngp._plan import inputs, padding
-from vrnngp._plan.problem import make_spec, prepare
+from vrnngp._plan import padding
 from vrnngp._sampler.point import evaluate
 from vrnngp._sampler.problem import Sizes
 from vrnngp._start.assembly import at_sizes, needed_sizes
@@ -65,10 +64,8 @@ def test_tables_of_any_number_of_columns_get_the_same_few_blocks():
     """Each pair of widths is a program to compile."""
     rng, usual, crowded = np.random.default_rng(0), set(), set()
     for d in (5, 32, 33, 34, 39, 41, 47, 50, 63, 100):
-        table, settings, _ = prepare(rng.random((150, d)), rng.random(150), {})
-        spec = make_spec(settings, table)
-        data = inputs.make_data(table, spec.model.solver)
-        data = data._replace(variable=np.arange(192), columns=np.zeros((192, len(data.y))))
+        spec, problem = blank_problem(rng.random((150, d)), rng.random(150))[1:]
+        data = padding.padded(problem, 192).data
         for count, found in (4, usual), (min(d, 64), crowded):
             curved = np.arange(192) < count
             sizes = needed_sizes(spec, data, Choice(32, 0), Members(curved, curved), 0)
