@@ -9,30 +9,19 @@ from numbers import Real
 from time import monotonic
 from typing import Any
 
-from tqdm import tqdm
-
 from vrnngp._data.composition import Composition
-from vrnngp._data.table import Table
 from vrnngp._plan import parts
 from vrnngp._plan.problem import Plan, prepare
-from vrnngp._plan.settings import Settings, make_settings, whole_number
+from vrnngp._plan.settings import make_settings, whole_number
 from vrnngp._results.composed.fit import ComposedFit
 from vrnngp._results.fit import Fit
-from vrnngp._run.arviz_import import import_in_background
-from vrnngp._run.loop import Options, drive, warn_if_fails, with_note
+from vrnngp._run.loop import Options, begin, drive, warn_if_fails
 from vrnngp._run.progress import progress_bar
 from vrnngp._run.run import Run
 from vrnngp._saving import composed, records, storage
 from vrnngp._saving.checkpoints import Checkpoint
-from vrnngp._start.warm_start import TYPICAL_EVALUATIONS
-from vrnngp._support.compiled import seconds_waited
 
-_WARM_START_SHARE = 0.5  # of max_seconds
 _GO_ON = "Pass it as `checkpoint` to the same fit to go on."
-_HURRIED = (
-    "max_seconds cut the warm start's search short, so even chains that agree may have missed a "
-    "driver or a rival explanation. Fit again with more time."
-)
 
 
 def fit(
@@ -74,15 +63,15 @@ def fit(
     if not isinstance(checkpoint_seconds, Real) or not checkpoint_seconds >= 0:
         raise ValueError(f"checkpoint_seconds must be 0 or more, not {checkpoint_seconds!r}.")
     chains_per_task = whole_number("chains_per_task", chains_per_task, 1)
-    options = Options(executor, chains_per_task, None, checkpoint_seconds, began + limit, True)
+    options = Options(executor, chains_per_task, None, checkpoint_seconds, began + limit)
     path, given = None if checkpoint == "" else checkpoint, settings | {"preset": preset}
     if parts.is_composed(X, y, checked := make_settings(given)):
         result: Fit = _fit_parts(*parts.plan_parts(X, y, checked), path, options, progress)
     else:
         file = None if path is None else Checkpoint(path, _views)
-        plan = prepare(X, y, file.keywords(given) if file else given)
+        plan = prepare(X, y, given)
         records.check_names(plan.table)
-        run = file.resume(plan.table, plan.settings) if file else None
+        run = file.resume(plan, given) if file else None
         result = _sample(plan, run, replace(options, save=file.save if file else None), progress)
     try:
         with warn_if_fails("Checking the model"):
@@ -111,10 +100,9 @@ def load(path: str | os.PathLike) -> Fit:
 
 
 def _sample(plan: Plan, run: Run | None, options: Options, progress: bool, part: str = "") -> Fit:
-    now = monotonic()
-    with progress_bar(progress, "warm start", TYPICAL_EVALUATIONS) as bar:
+    with progress_bar(progress, "warm start") as bar:
         bar.set_postfix_str(part, refresh=False)
-        run = run or _begin(*plan, bar, now + _WARM_START_SHARE * (options.deadline - now))
+        run = run or begin(plan, options, bar)
         return Fit(*drive(run, options, bar))
 
 
@@ -128,7 +116,7 @@ def _fit_parts(
     file = None if path is None else composed.PartsCheckpoint(path, made)
     for plan in plans:
         records.check_names(plan.table)
-    runs = [file.resume(k, *plan[:2]) if file else None for k, plan in enumerate(plans)]
+    runs = [file.resume(k, plan) if file else None for k, plan in enumerate(plans)]
     fits: list[Fit] = []
     stopped = False
     while (k := len(fits)) < len(plans):
@@ -147,21 +135,6 @@ def _fit_parts(
     result = ComposedFit(made, fits)
     result.interrupted = stopped
     return result
-
-
-def _begin(table: Table, settings: Settings, narrow: bool, bar: tqdm, deadline: float) -> Run:
-    """Compiling does not count, so that the same call again searches alike and compiles nothing."""
-    hurried, deadline = False, deadline - seconds_waited()
-
-    def tick() -> bool:
-        nonlocal hurried
-        import_in_background()  # while the sweep compiles
-        bar.update(bar.n + 1 < bar.total)
-        hurried = monotonic() - seconds_waited() > deadline
-        return hurried
-
-    run = Run.begin(table, settings, narrow, tick)
-    return with_note(run, _HURRIED) if hurried else run
 
 
 def _views(run: Run, last: bool) -> storage.Views:

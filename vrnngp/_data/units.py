@@ -47,9 +47,8 @@ def to_user_units(encoding: Encoding, draws: dict[str, Any]) -> dict[str, Any]:
         "rho": draws["rho"],
         "intercept": center + unit * draws["intercept"] - shift,
     }
-    if "tau" in draws:
-        converted["rho"] = draws["rho"][..., source] * (varies * range_units(encoding))
     if "curved" in draws:
+        converted["rho"] = draws["rho"][..., source] * (varies * range_units(encoding))
         converted["curved"] = draws["curved"][..., source] * varies
     if any(variable.width for variable in encoding.adjusters):
         converted["adjust_beta"], shift = slopes(encoding.adjusters, draws["adjust_beta"], unit)

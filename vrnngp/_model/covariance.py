@@ -10,7 +10,6 @@ import jax.numpy as jnp
 from jax import Array
 from scipy.special import betaincinv, chdtri
 
-from vrnngp._model.bends import Bends
 from vrnngp._model.noise import Noise
 from vrnngp._model.parameters import Parameter, Values
 from vrnngp._model.priors import Normal
@@ -102,23 +101,12 @@ CORRELATIONS: dict[str, Family] = {
 
 
 class Covariance(NamedTuple):
-    """K = gamma correlation(r^2) + B B' + noise, which is (1 - gamma) I unless given."""
+    """K = gamma correlation(r^2) + noise, which is (1 - gamma) I unless given."""
 
-    rho: Array  # one range for all columns, or one for each of the first so many
+    rho: Array  # one range for all columns, or one for each
     gamma: Array
     correlation: Correlation = matern52
     noise: Noise | None = None
-    bends: Bends | None = None
-
-    @property
-    def columns(self) -> slice:
-        """Those that distances are taken in."""
-        return slice(len(self.rho) if self.rho.ndim else None)
 
     def diagonal(self, context: Array) -> Array | float:
-        """Without B B'."""
         return 1.0 if self.noise is None else self.gamma + self.noise.variance(context)
-
-    def bent(self, X: Array) -> Array:
-        """B at these rows."""
-        return self.bends(X, jnp) if self.bends else X[:, :0]

@@ -17,14 +17,13 @@ from vrnngp._model.solvers.colouring import Batches
 class Data(NamedTuple):
     """The standardised table in the sampler's row order."""
 
-    columns: Array  # (D, padded rows)
+    columns: Array  # (D, padded rows). Only a process reads them, so without one there may be none
     y: Array  # (padded rows,), 0 in the padding
     num_rows: Array
     variable: Array  # (D,): the variable each column encodes
     neighbors: Array  # (padded rows, m) where they are the same for every A, else (0, 0)
     fixed: Array  # (count, padded rows), always in the trend: adjusters, then large groups
-    context: Array  # (4, padded rows) for `noise`, or (0, padded rows)
-    num_variables: Array  # later ones are padding, with a column of zeros or none
+    context: Array  # (names, padded rows), for `noise`
     batches: Batches | None = None
     response: Response | None = None  # where y does not say all
 
@@ -60,34 +59,20 @@ class Data(NamedTuple):
         return self._replace(**repeated, **arrays, batches=None)
 
 
-class Members(NamedTuple):
-    """The active set. Its curved variables are in the kernel, the others in the trend only."""
-
-    active: Any
-    curved: Any
-
-
 class Block(NamedTuple):
-    """The active columns, gathered into a fixed width with the curved ones first."""
+    """The columns of the process's variables, gathered into a fixed width."""
 
     X: Array  # (rows, width), 0 in unused columns
     used: Array  # (width,)
-    curved: Array  # (width,)
     column: Array  # (width,): positions in Data.columns, out of range where unused
     variable: Array  # (width,)
 
 
-def gather(data: Data, members: Members, width: int) -> Block:
-    """Collect the columns of the active variables. Each variable's stay side by side."""
+def gather(data: Data, members: Array, width: int) -> Block:
     count = len(data.variable)
-    curved = members.curved[data.variable]
-    straight = members.active[data.variable] & ~curved
-    place = jnp.where(curved, jnp.cumsum(curved), curved.sum() + jnp.cumsum(straight)) - 1
-    place = jnp.where(curved | straight, place, width)
-    column = jnp.full(width, count).at[place].set(jnp.arange(count), mode="drop")
+    (column,) = jnp.nonzero(members[data.variable], size=width, fill_value=count)
     X = data.columns.at[column].get(mode="fill", fill_value=0).T
-    variable = data.variable.at[column].get(mode="clip")
-    return Block(X, column < count, jnp.arange(width) < curved.sum(), column, variable)
+    return Block(X, column < count, column, data.variable.at[column].get(mode="clip"))
 
 
 def padded_length(n: int, coarse: bool = False) -> int:
@@ -102,5 +87,5 @@ def pad_data(
     """From arrays that have the rows first."""
     n, variable = len(y), np.asarray(variable, np.int32)
     X, fixed, context = (np.empty((0, n)) if a is None else a.T for a in (X, fixed, context))
-    parts: Any = X, np.asarray(y, float), n, variable, None, fixed, context, variable[-1] + 1
+    parts: Any = X, np.asarray(y, float), n, variable, None, fixed, context
     return Data(*parts)._replace(response=response).head(n, padded_length(n))

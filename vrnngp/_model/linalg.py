@@ -60,13 +60,6 @@ def product(A: Array, B: Array) -> Array:
     return lax.optimization_barrier(jnp.matmul(*lax.optimization_barrier((A, B))))
 
 
-def cross_product(narrow: Array, wide: Array) -> Array:
-    """narrow' wide, which transposes the cheaper one."""
-    if narrow.shape[1] == 1:
-        return (narrow[:, 0] @ wide)[None]
-    return product(narrow.T, wide)
-
-
 def unfused(function: Callable[[Array], Array], values: Array) -> Array:
     """function(values) as a loop of its own, even where XLA drops barriers. It keeps a branch."""
     if not device.on_cpu():
@@ -88,14 +81,6 @@ def _gram_matrix_jvp(primals: tuple[Array], tangents: tuple[Array]) -> tuple[Arr
     """Symmetry saves one of two products."""
     half = lax.dot_general(primals[0], tangents[0], (((0,), (0,)), ((), ())))
     return gram_matrix(primals[0]), half + half.T
-
-
-def gram_of_lower(L: Array) -> Array:
-    """L' L for a lower triangular L, by halves, which skips half of the products."""
-    half = len(L) // 2
-    corner = product(transposed(L[half:, half:]), L[half:, :half])
-    first, last = gram_matrix(L[:, :half]), gram_matrix(L[half:, half:])
-    return jnp.block([[first, corner.T], [corner, last]])
 
 
 def _batches_can_deadlock() -> bool:

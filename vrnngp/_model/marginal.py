@@ -24,7 +24,7 @@ class TrendPrior(NamedTuple):
     used: Array
     precision: Array
     scatter: Array | float
-    dof: float = 0.0
+    dof: Array | float = 0.0
 
 
 def integrate(
@@ -34,7 +34,7 @@ def integrate(
     used: Array,
     precision: Array,
     prior_scatter: Array | float,
-    prior_dof: float = 0.0,
+    prior_dof: Array | float = 0.0,
 ) -> tuple[Array, Conjugate]:
     """log of the integral of N(y | Z beta, sigma2 K) over the priors of beta and sigma2.
 

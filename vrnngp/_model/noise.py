@@ -182,12 +182,12 @@ class Noise(NamedTuple):
         total, sharing = 1 - self.values["gamma"], (t.name for t in self.terms if t.has_share)
         return {f"{name}_share": self.variances[name] / total for name in sharing}
 
-    def of_effects(self, count: int) -> Any:
+    def of_effects(self, count: int, xp: Any) -> Any:
         """The variances of the groups' effects that are in the trend, factor by factor."""
         first, *others = (term for term in self.terms if isinstance(term, Group))
         sizes = {term.name: term.num_effects for term in others}
         sizes = {first.name: count - sum(sizes.values())} | sizes
-        return jnp.concatenate([jnp.full(n, self.variances[name]) for name, n in sizes.items()])
+        return xp.concatenate([xp.full(n, self.variances[name]) for name, n in sizes.items()])
 
     def variance(self, context: Any) -> Any:
         rows = by_name(self.terms, context)
@@ -212,11 +212,8 @@ class Noise(NamedTuple):
         return matrix
 
     def simulate(self, context: np.ndarray, rng: np.random.Generator) -> Any:
-        # Three are always drawn, so that a seed gives what it gave in earlier versions.
-        names = dict.fromkeys(["own", "group", "time", *self.variances])
-        normal = dict(zip(names, rng.standard_normal((len(names), context.shape[1])), strict=True))
-        rows = by_name(self.terms, context)
+        rows, normals = by_name(self.terms, context), rng.standard_normal((len(self.terms), context.shape[1]))
         return sum(
-            np.sqrt(self.variances[t.name]) * t.simulate(rows, self.values, normal[t.name])
-            for t in self.terms
+            np.sqrt(self.variances[term.name]) * term.simulate(rows, self.values, normal)
+            for term, normal in zip(self.terms, normals, strict=True)
         )

@@ -44,25 +44,16 @@ class Layout:
         """The entries that belong to single variables, in their order. There may be none."""
         return slice(len(self.shared), None)
 
-    def position(self, name: str) -> int:
-        return [parameter.name for parameter in self.shared].index(name)
-
     def flatten(self, given: Mapping[str, Any], d: int) -> np.ndarray:
         """theta from unconstrained values by name. The others take their prior mean."""
         parts = [np.atleast_1d(given.get(p.name, p.prior.mean)) for p in self.shared]
         parts += [np.broadcast_to(given.get(p.name, p.prior.mean), d) for p in self._each]
-        return np.concatenate(parts).astype(float)
+        return np.concatenate([[], *parts])
 
     def unflatten(self, theta: Any) -> dict[str, Any]:
         """The unconstrained values by name, from the last axis."""
         named = {p.name: theta[..., i] for i, p in enumerate(self.shared)}
         return named | {p.name: theta[..., self.own] for p in self._each}
-
-    def shifted(self, theta: np.ndarray, **steps: float) -> np.ndarray:
-        """A copy with these shared parameters moved, as far as the model has them."""
-        theta = theta.copy()
-        theta[: len(self.shared)] += [steps.get(p.name, 0) for p in self.shared]
-        return theta
 
     def values(self, theta: Array) -> Values:
         named = self.unflatten(theta)
@@ -72,14 +63,14 @@ class Layout:
         """An array over the variables, cut to the entries of `own`."""
         return by_variable if self.each else by_variable[:0]
 
-    def free(self, members: Array) -> Array:
+    def free(self, members: Any, xp: Any = jnp) -> Array:
         """Which entries are parameters of the model with these variables in the kernel."""
-        return jnp.concatenate([jnp.ones(len(self.shared), bool), self.of_each(members)])
+        return xp.concatenate([xp.ones(len(self.shared), bool), self.of_each(members)])
 
     def priors(self, size: int) -> Normal:
         """The prior means and standard deviations of a theta of this size."""
         every = [*self.shared, *self._each * (size - len(self.shared))]
-        return Normal(*np.array([parameter.prior for parameter in every]).T)
+        return Normal(*np.reshape([parameter.prior for parameter in every], (size, 2)).T)
 
     def log_prior(self, members: Array, theta: Array) -> Array:
         means, sds = (jnp.asarray(part, theta.dtype) for part in self.priors(len(theta)))

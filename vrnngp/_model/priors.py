@@ -4,6 +4,7 @@ import math
 from typing import Any, NamedTuple
 
 import jax.numpy as jnp
+import numpy as np
 from jax import Array
 
 
@@ -29,7 +30,6 @@ class SetPrior(NamedTuple):
     log_size: Array  # (d + 1,): the log weight of one choice of so many groups
     weights: Array  # (d,)
     forced: Array  # (d,): sets without these have probability 0
-    linear_probability: Array  # that an active variable is in the trend only
     group: Array  # (d,): a group of m is numbered g, and the next g + m
     log_within: Array  # (d,): at g + j - 1, the log weight of j members of group g
     max_active: Array
@@ -41,18 +41,10 @@ class SetPrior(NamedTuple):
         refused = (self.forced & ~active).any() | (active.sum() > self.max_active)
         return jnp.where(refused, -jnp.inf, self.log_size[(counts > 0).sum()] + within)
 
-    def with_and_without(self, active: Array) -> tuple[Array, Array]:
-        """`of_size` with each free variable in, and with it out, the others as they are.
-
-        Both leave out the groups' own factors of the set without it, which are finite.
-        """
-        counts = self._counts(active)
-        fellows = counts[self.group] - active
-        others = (counts > 0).sum() - (active & (fellows == 0))
-        joined = self.log_size.at[others + (fellows == 0)].get(mode="clip")
-        joined += self._within(self.group, fellows + 1) - self._within(self.group, fellows)
-        room = active.sum() - active < self.max_active
-        return jnp.where(room, joined, -jnp.inf), self.log_size[others]
+    def allows(self, active: np.ndarray) -> bool:
+        """Whether a set that has the forced variables is of a size that may be. In NumPy."""
+        groups = len(np.unique(self.group[active]))
+        return bool(self.log_size[groups] > -np.inf and active.sum() <= self.max_active)
 
     def _counts(self, active: Array) -> Array:
         return jnp.zeros(len(active), jnp.int32).at[self.group].add(active.astype(jnp.int32))

@@ -11,6 +11,7 @@ import jax
 import jax.numpy as jnp
 from jax import Array, lax
 
+from vrnngp._model.linalg import product
 from vrnngp._support import device
 
 _FEWEST, _MOST = 128, 512  # rows in a block; long tables are padded to multiples of powers of two
@@ -29,45 +30,23 @@ def sum_over_rows(function: Callable[..., Any], *tables: Array) -> Any:
     return lax.scan(add, _zeros(function, size, tables), blocks)[0]
 
 
-def over_present(function: Callable, present: Array, *tables: Array) -> Any:
-    """The same without blocks of padding, so one program serves shorter tables too."""
-    if not (size := _block_size(present)):
-        return function(*tables)
-    zeros = _zeros(function, size, tables)
+def gram_of_present(columns: Array, num_rows: Array) -> Array:
+    """Of columns of shape (count, rows), without the blocks of rows that are only padding."""
+    if not (size := _block_size(columns.T)):
+        return columns @ columns.T
 
-    def add(total: Any, start: Array) -> tuple[Any, None]:
-        def more() -> Any:
-            return jax.tree.map(jnp.add, total, function(*_block(tables, start, size)))
+    def add(i: Array, total: Array) -> Array:
+        block = lax.dynamic_slice_in_dim(columns, i * size, size, axis=1)
+        return total + product(block, block.T)
 
-        return lax.cond(present[start], more, lambda: total), None
-
-    starts = jnp.arange(0, len(present), size)
-    return lax.scan(jax.checkpoint(add, prevent_cse=False), zeros, starts)[0]
-
-
-def map_present(function: Callable, present: Array, *tables: Array) -> Any:
-    """The rows that ``function`` gives for each block, and zeros for a skipped one."""
-    if not (size := _block_size(present)):
-        return function(*tables)
-    zeros = _zeros(function, size, tables)
-
-    def one(start: Array) -> Any:
-        return lax.cond(
-            present[start], lambda: function(*_block(tables, start, size)), lambda: zeros
-        )
-
-    blocks = lax.map(one, jnp.arange(0, len(present), size))
-    return jax.tree.map(lambda a: a.reshape(len(present), *a.shape[2:]), blocks)
+    zeros = jnp.zeros((len(columns), len(columns)), columns.dtype)
+    return lax.fori_loop(0, -(-num_rows // size), add, zeros)
 
 
 def _block_size(table: Array) -> int:
     """0 for no blocks."""
     size = math.gcd(len(table), _MOST)
     return size * (size >= _FEWEST and device.on_cpu())
-
-
-def _block(tables: tuple[Array, ...], start: Array, size: int) -> list[Array]:
-    return [lax.dynamic_slice_in_dim(table, start, size) for table in tables]
 
 
 def _zeros(function: Callable, size: int, tables: tuple[Array, ...]) -> Any:

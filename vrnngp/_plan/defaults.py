@@ -13,16 +13,15 @@ from vrnngp._data.columns.frames import locate
 from vrnngp._data.encoding import Encoding
 from vrnngp._data.outcomes import KINDS
 from vrnngp._data.table import Table
-from vrnngp._model.bends import COARSE, FINE
 from vrnngp._model.solvers.conditionals import MAX_UNROLLED
 from vrnngp._model.solvers.neighbors import MAX_EXACT_ROWS
+from vrnngp._model.terms.curves import BOUNDED_LINE
 from vrnngp._plan.set_prior import for_candidates, read_groups
 from vrnngp._plan.settings import Settings
 from vrnngp._support.messages import suggestion
 
-MAX_EXACT_GP_ROWS = 320, 640  # where it is the one solver, and where it is the dearest of several
+MAX_EXACT_GP_ROWS = 320
 MAX_EXACT_PRIOR_ROWS = 256
-_FINELY_BENT_ROWS = 4000
 MAX_ACTIVE = 32
 _SIZE_PRIORS = ("geometric", "inverse", "cubed_binomial")
 
@@ -32,22 +31,18 @@ class _Tier(NamedTuple):
 
     rows: float
     num_neighbors: int
-    max_rank: int
     num_warmup: int
     num_samples: int
     max_samples: int
-    set_moves: tuple[int, int]  # a quarter of the number of variables, within these bounds
-    num_leapfrog_steps: int
+    num_set_moves: int
 
 
 _TIERS = (
-    _Tier(56, 12, 0, 64, 100, 8000, (3, 4), 4),  # too few rows for a low rank to save anything
-    _Tier(640, 12, 128, 64, 100, 8000, (3, 4), 4),
-    _Tier(4000, 12, 128, 40, 100, 5000, (3, 3), 3),
-    _Tier(30_000, 10, 128, 12, 60, 1500, (2, 2), 3),
-    _Tier(300_000, 10, 128, 4, 48, 600, (1, 1), 3),
-    _Tier(np.inf, 10, 64, 4, 48, 600, (1, 1), 3),
+    _Tier(5120, 12, 10, 100, 8000, 4),
+    _Tier(30_000, 10, 5, 60, 1500, 2),
+    _Tier(np.inf, 10, 2, 48, 600, 1),
 )
+_LEAPFROG_STEPS = 3
 
 
 def resolve(settings: Settings, table: Table) -> Settings:
@@ -61,9 +56,7 @@ def resolve(settings: Settings, table: Table) -> Settings:
     dependent = table.group is not None or table.time is not None
     if dependent:  # a third of them serve the noise
         m = max(m, min(m + 4, MAX_UNROLLED))
-    free = settings.linear_probability and not settings.num_neighbors
-    rank = tier.max_rank * bool(free) if settings.max_rank is None else settings.max_rank
-    exact = not paper and n <= MAX_EXACT_GP_ROWS[bool(rank)]
+    exact = not paper and n <= MAX_EXACT_GP_ROWS
     m = min(settings.num_neighbors or (n if exact else m), n - 1)
     num_samples = settings.num_samples or min(
         stretch * tier.num_samples, settings.max_samples or 2**30
@@ -71,7 +64,7 @@ def resolve(settings: Settings, table: Table) -> Settings:
     forced = sorted(set(locate(settings.always_include, encoding.names, "always_include")))
     for j in set(forced) - set(encoding.candidates):
         raise ValueError(f"always_include names {encoding.names[j]!r}, which is constant.")
-    usual = max(MAX_ACTIVE * (2 if settings.linear_probability else 1), len(forced) + 16)
+    usual = max(MAX_ACTIVE * (1 if paper else 2), len(forced) + 16)
     max_active = min(settings.max_active or usual, d, n - 3 if paper else n - 1)
     if len(forced) > max_active:
         raise ValueError(
@@ -81,9 +74,9 @@ def resolve(settings: Settings, table: Table) -> Settings:
     defaults = {
         "num_warmup": stretch * tier.num_warmup,
         "max_samples": settings.num_samples or max(tier.max_samples, 2 * num_samples),
-        "num_set_moves": int(np.clip(d // 4, *tier.set_moves))
-        * (1 if settings.linear_probability else 2),
-        "num_leapfrog_steps": tier.num_leapfrog_steps,
+        "num_set_moves": stretch * tier.num_set_moves,
+        "num_leapfrog_steps": _LEAPFROG_STEPS,
+        "max_rank": BOUNDED_LINE,
         "neighbor_search": "exact" if n <= MAX_EXACT_ROWS else "approximate",
     }
     if paper:
@@ -99,7 +92,6 @@ def resolve(settings: Settings, table: Table) -> Settings:
         settings,
         **explicit,
         num_neighbors=m,
-        max_rank=rank,
         num_samples=num_samples,
         max_active=max_active,
         always_include=tuple(encoding.names[j] for j in forced),
@@ -117,13 +109,6 @@ def resolve(settings: Settings, table: Table) -> Settings:
         proposal_weights=_weights(settings.proposal_weights, encoding, "proposal_weights"),
         size_prior=_size_prior(settings.size_prior, len(encoding.names)),
     )
-
-
-def bend_sizes(settings: Settings, n: int) -> tuple[int, int]:
-    """The places and the degree. Bends are columns beside a low rank."""
-    if not settings.max_rank:
-        return 0, 1
-    return FINE if n >= _FINELY_BENT_ROWS else COARSE
 
 
 def _role(values: Any, column: Any) -> Any:

@@ -18,7 +18,6 @@ from vrnngp._model.noise import (
     context_names,
     counting_noise,
 )
-from vrnngp._model.solvers.base import Solver
 
 # A few neighbours cannot tell the NNGP a large group's effect, and what is left of it would pass
 # for the effect of columns that are set once a group. So large groups get a column in the trend.
@@ -34,7 +33,7 @@ class RowTerms(NamedTuple):
     time_unit: float  # midway, on a log scale, between the usual step and the whole span
 
     @classmethod
-    def of(cls, table: Table, groups_in_trend: bool = False) -> Self:
+    def of(cls, table: Table, groups_in_trend: bool = True) -> Self:
         unit = 1.0
         if table.time is not None:
             group = np.zeros(len(table.y)) if table.group is None else table.group[:, 0]
@@ -103,8 +102,8 @@ def _in_trend(table: Table, even_for_one: bool) -> tuple[np.ndarray, ...]:
     return tuple(found[k] for k in range(len(sizes)))
 
 
-def make_data(table: Table, solver: Solver) -> Data:
-    terms, rows = RowTerms.of(table, solver.num_neighbors is not None), table.as_rows()
+def make_data(table: Table, groups_in_trend: bool = True) -> Data:
+    terms, rows = RowTerms.of(table, groups_in_trend), table.as_rows()
     X, y, fixed, context = (
         a[table.order] for a in (table.X, table.y, terms.fixed(rows), terms.context(rows).T)
     )

@@ -1,25 +1,16 @@
 """Refuse at once what is beyond the stated limits or this machine's memory."""
 
-import jax
-
 from vrnngp._data.sizes import table_bytes
 from vrnngp._data.table import Table
 from vrnngp._model.base import Model
 from vrnngp._plan.settings import Settings
-from vrnngp._support import device
+from vrnngp._sampler.chains import resolve_method
 from vrnngp._support.machine import available_cores, available_memory
 
 MAX_NEIGHBORS = 200
-_RUNTIME_BYTES = 700e6  # JAX, its compiler and the warm start
-
-
-def resolve_method(method: str) -> str:
-    """The chain method that "auto" stands for on this machine."""
-    if method != "auto":
-        return method
-    if jax.device_count() > 1 and not device.chosen():
-        return "parallel"
-    return "threads" if device.on_cpu() else "vectorized"
+_RUNTIME_BYTES = 700e6  # JAX, its compiler and the pilot run
+_FEATURE_BYTES = 2 * 4 * 13  # of a cell: its curves, on the host and on the device
+_TERM_VALUES = 300  # of a row: the columns of a working set, and the same whitened
 
 
 def check_limits(settings: Settings, model: Model, table: Table) -> None:
@@ -38,11 +29,12 @@ def memory_needs(settings: Settings, model: Model, table: Table) -> dict[str, fl
         resolve_method(settings.chain_method), chains
     )
     m = model.solver.num_neighbors
-    per_chain = 8 * n * n if m is None else 4 * n * (m + model.width + 10) + 640 * m * m
-    per_chain += 3 * n * min(settings.max_rank or 0, n)
+    per_chain = 8 * n * n if m is None else 4 * n * (m + min(model.width, 32) + 10) + 640 * m * m
+    of_terms = settings.preset != "paper"
+    per_chain += of_terms * _TERM_VALUES * n
     needs = {
-        "Use fewer rows or columns": table_bytes(n, columns),
-        "Lower num_neighbors, max_rank, max_active or num_chains": 8.0 * at_once * per_chain,
+        "Use fewer rows or columns": table_bytes(n, columns) + of_terms * _FEATURE_BYTES * n * columns,
+        "Lower num_neighbors, max_active or num_chains": 8.0 * at_once * per_chain,
         "Lower num_samples, max_samples or num_chains": draw_bytes(
             chains * (settings.max_samples or 0), columns
         ),
@@ -55,7 +47,7 @@ def memory_needs(settings: Settings, model: Model, table: Table) -> dict[str, fl
 
 def draw_bytes(num_draws: int, columns: int) -> float:
     """Stored draws, with the copies that joining and converting them makes."""
-    return 3.0 * num_draws * (18 * columns + 200)
+    return 3.0 * num_draws * (26 * columns + 2400)
 
 
 def require_memory(needs: dict[str, float], overhead: float = 0) -> None:

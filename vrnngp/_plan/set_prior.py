@@ -72,8 +72,8 @@ def make_set_prior(settings: Settings, encoding: Encoding) -> SetPrior:
         means = np.array([weights[members].mean() for members in free])
         table = table - size_priors.log_mean_product(means, len(table) - 1)
     log_size[forced.sum() : forced.sum() + len(table)] = table
-    linear, most = np.float64(settings.linear_probability or 0), np.int32(settings.max_active or d)
-    arrays: Any = log_size, weights, forced, linear, group, log_within, most
+    most = np.int32(settings.max_active or d)
+    arrays: Any = log_size, weights, forced, group, log_within, most
     return SetPrior(*arrays)
 
 

@@ -10,6 +10,7 @@ import numpy as np
 
 from vrnngp._data.outcomes import KINDS
 from vrnngp._model.covariance import CORRELATIONS
+from vrnngp._model.terms.prior import USUAL_LINEAR_PROBABILITY
 from vrnngp._support.messages import listing, suggestion
 
 Weights = Sequence[float] | Mapping[Any, float]
@@ -45,6 +46,7 @@ class Settings:
     size_prior: str | Sequence[float] | Callable[[int], float] | None = None
     max_active: int | None = None
     linear_probability: float | None = None
+    remainder: bool | str = "auto"
     covariance: str = "blend"
     num_neighbors: int | None = None
     max_rank: int | None = None
@@ -70,16 +72,15 @@ class Settings:
 
 RUN_SETTINGS = ("seed", "num_chains", "num_warmup", "num_samples", "max_samples", "chain_method")
 
-# These four together select the model of version 0.1, in which every active variable is curved.
+# These four together leave the target and the inputs as they are, and give every term a curve.
 _PLAIN = {
     "noise": "normal",
     "target_transform": "none",
     "input_transform": "none",
     "outcome": "continuous",
 }
-RELEASED_MODEL: dict[str, Any] = _PLAIN | {"linear_probability": 0.0, "max_rank": 0}
+PLAIN_MODEL: dict[str, Any] = _PLAIN | {"linear_probability": 0.0, "max_rank": 0}
 ROW_SETTINGS = ("groups", "time", "sample_weight", "event", "exposure")
-_LINEAR_PROBABILITY = 0.3
 
 PRESETS: dict[str, dict[str, Any]] = {
     "default": {
@@ -88,7 +89,7 @@ PRESETS: dict[str, dict[str, Any]] = {
         "swap_probability": 0.3,
         "masses": "adapt",
     },
-    "paper": RELEASED_MODEL
+    "paper": PLAIN_MODEL
     | {
         "size_prior": "inverse",
         "covariance": "matern52",
@@ -146,7 +147,7 @@ def make_settings(given: Mapping[str, Any]) -> Settings:
     if values.get("preset") == "paper":
         values = _for_the_paper(values)
     plain = all(values.get(name) == value for name, value in _PLAIN.items())
-    defaults: dict[str, Any] = {"linear_probability": 0.0 if plain else _LINEAR_PROBABILITY}
+    defaults: dict[str, Any] = {"linear_probability": 0.0 if plain else USUAL_LINEAR_PROBABILITY}
     if plain or values.get("preset") == "paper":
         defaults["target_bounds"] = None
     settings = Settings(**(defaults | PRESETS[values.get("preset", "default")] | values))
@@ -170,10 +171,12 @@ def _for_the_paper(values: dict[str, Any]) -> dict[str, Any]:
     values = {
         k: v for k, v in values.items() if not (k in (*_PLAIN, "target_bounds") and v == "auto")
     }
+    if values.get("remainder") is False:
+        raise ValueError("remainder=False needs the default preset: the paper's model is a process.")
     if "step_size" in values:  # which is meant for the published masses
         values.setdefault("masses", (1.0, 1.0))
     for name, value in values.items():
-        changed = name in RELEASED_MODEL and value != RELEASED_MODEL[name]
+        changed = name in PLAIN_MODEL and value != PLAIN_MODEL[name]
         if changed or name in ROW_SETTINGS or (name in ("adjust_for", "target_bounds") and value):
             given = f"{name}={value!r}" if changed else name
             raise ValueError(
@@ -219,6 +222,10 @@ def _checked(name: str, value: Any) -> Any:
         choices = dict.fromkeys([*_CHOICES[name], *kinds])
         if not (isinstance(value, str) and value in choices):
             raise ValueError(f"{name} must be one of {listing(choices, 9)}, not {value!r}.")
+    if name == "remainder":
+        if not (isinstance(value, bool | np.bool_) or (isinstance(value, str) and value == "auto")):
+            raise ValueError(f"remainder must be 'auto', True or False, not {value!r}.")
+        return value if isinstance(value, str) else bool(value)
     if name in _SMALLEST_COUNT:
         return whole_number(name, value, _SMALLEST_COUNT[name])
     if name in _RANGES:

@@ -15,6 +15,8 @@ from vrnngp._data.encoding import Encoding
 from vrnngp._data.outcomes.binary import class_values
 from vrnngp._model.solvers.base import Described
 from vrnngp._plan.limits import draw_bytes, require_memory
+from vrnngp._model.terms.curves import BOUNDED_LINE
+from vrnngp._plan.problem import Plan
 from vrnngp._plan.settings import whole_number
 from vrnngp._results import display, effects, plots, prediction, tables, trees
 from vrnngp._results.decisions import contributions, mixture, recommend, sensitivity
@@ -22,7 +24,7 @@ from vrnngp._results.decisions import plots as decision_plots
 from vrnngp._results.findings import Findings
 from vrnngp._results.prediction import Forecast, Predictive, RowOptions
 from vrnngp._results.report import page
-from vrnngp._run.loop import Options, drive, progress_bar
+from vrnngp._run.loop import Options, begin, drive, progress_bar
 from vrnngp._run.run import Run
 from vrnngp._saving import records
 from vrnngp._saving.storage import Views
@@ -404,7 +406,7 @@ class Fit:
     @property
     def solver(self) -> Described:
         """What computed the densities: its ``name``, ``rank`` and ``num_neighbors``."""
-        return self._run.kernel.spec.model.solver.described()
+        return self._run.form.solver
 
     @property
     def settings(self) -> dict[str, Any]:
@@ -529,13 +531,20 @@ class Fit:
     def extend(
         self, num_samples: int, *, progress: bool = True, executor: Executor | None = None
     ) -> "Fit":
-        """Add ``num_samples`` draws to each chain of this fit, and return it."""
+        """Add ``num_samples`` draws to each chain of this fit, and return it.
+
+        A default fit that an earlier version saved is sampled anew under today's model.
+        """
         run = self._run
         total = run.num_draws + whole_number("num_samples", num_samples, 1)
         size = draw_bytes(total * run.settings.num_chains, run.table.X.shape[1])
         require_memory({"Lower num_samples": size})
         run = replace(run, settings=replace(run.settings, num_samples=total, max_samples=total))
         with progress_bar(progress, "sampling") as bar:
+            if run.chains is None:
+                records.warn_of_new_model("The earlier draws are dropped here, but not from a file.")
+                plan = Plan(run.table, replace(run.settings, max_rank=BOUNDED_LINE), True)
+                run = begin(plan, Options(), bar).with_note(records.NEW_MODEL)
             run, self.interrupted = drive(run, Options(executor), bar)
         self._findings = Findings(run)
         return self

@@ -8,7 +8,7 @@ from vrnngp._run.run import Run
 
 _UNLIKELY, _SELECTED = 0.05, 0.5  # inclusion probabilities
 _SLIGHT, _TOGETHER = 0.005, 0.25  # shares of the target's variance
-_MOST_DRAWS = 250  # of each chain
+_MOST_DRAWS, _MOST_ROWS = 200, 64
 
 
 def idle_columns(run: Run) -> list[Name]:
@@ -24,12 +24,15 @@ def idle_columns(run: Run) -> list[Name]:
 
 
 def _influence(posterior: Posterior) -> np.ndarray:
-    """Roughly the variance that each variable's slope, range and bend account for."""
-    step = -(-posterior.draws["gamma"].shape[1] // _MOST_DRAWS)
-    draws = {name: np.atleast_3d(values[:, ::step]) for name, values in posterior.draws.items()}
-    firsts = np.flatnonzero(np.diff(posterior.table.encoding.column_variable, prepend=-1))
-    straight = np.add.reduceat(draws["beta"] ** 2, firsts, axis=-1)
-    shares = draws["gamma"] / (1 + draws["rho"] ** 2)
-    if "bend" in draws:
-        shares += draws["curved"] * (1 - draws["gamma"]) * draws["bend"] ** 2
-    return (draws["active"] * np.minimum(straight + draws["sigma2"] * shares, 1)).mean((0, 1))
+    """The variance of z's mean that each variable accounts for: roughly, but for the trend's."""
+    table, total = posterior.table, np.zeros(len(posterior.table.encoding.candidates))
+    owner, chosen = table.encoding.column_variable, posterior.thinned(_MOST_DRAWS)
+    X = table.X[table.order[:_MOST_ROWS]]
+    for j in np.flatnonzero(np.any([draw["active"] for draw in chosen], 0)):
+        holding = [draw for draw in chosen if draw["active"][j]]
+        moved = np.where(owner == j, np.roll(X, 1, axis=0), X)
+        before, after = np.hsplit(posterior.form.trend.means(holding, np.vstack([X, moved])), 2)
+        ranges = np.array([posterior.column_ranges(draw)[owner.searchsorted(j)] for draw in holding])
+        of_process = np.array([draw["sigma2"] * draw["gamma"] for draw in holding]) / (1 + ranges**2)
+        total[j] = np.minimum(((after - before) ** 2).mean(1) / 2 + of_process, 1).sum()
+    return total / len(chosen)

@@ -6,8 +6,7 @@ import numpy as np
 import pandas as pd
 from scipy.special import betaincinv, ndtri
 
-from vrnngp._data import units
-from vrnngp._results import fonts
+from vrnngp._results import fonts, tables
 from vrnngp._results.checks import Evidence
 from vrnngp._results.effects import column_rows
 from vrnngp._results.explain import partial
@@ -46,14 +45,16 @@ def inclusion(probabilities: pd.Series, errors: pd.Series, top: int, ax: "Axes |
 @fonts.legible
 def trace(run: Run) -> np.ndarray:
     encoding = run.table.encoding
-    user = units.to_user_units(encoding, run.draws)
+    user = tables.in_user_units(run)
     series = {"set size": user["active"].sum(-1), "gamma": user["gamma"], "sigma2": user["sigma2"]}
+    if run.posterior.is_direct:
+        del series["gamma"]
     titles, values = list(series), list(series.values())
     if user["rho"].ndim == 2:
         titles.append("rho")
         values.append(user["rho"])
     else:
-        curved = user.get("curved", user["active"])
+        curved = user["members"]
         for j in encoding.candidates[_likeliest(run, 3)]:
             if curved[..., j].mean() > 0.1:
                 titles.append(f"rho of {_label(encoding.names[j])}")

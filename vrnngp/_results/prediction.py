@@ -24,6 +24,7 @@ from vrnngp._support.messages import DataWarning, listing, warn
 from vrnngp._support.threads import one_blas_thread
 
 _BLOCK_CELLS = 2**18  # rows of a block times draws
+_BAND_CELLS = 2**18  # the same, of a whole band that needs no kriging
 _MOST_POINTS = 2048  # that are kriged at once
 
 
@@ -271,7 +272,9 @@ def mean_of(findings: Findings, new: NewTable, num_draws: int | None = None) -> 
 @singledispatch
 def band_of(findings: Findings, new: NewTable, level: float) -> np.ndarray:
     """The mean response of complete rows, and its credible interval."""
-    return Forecast(findings, new).of(lambda block: block.band(level))
+    many = int(np.clip(_BAND_CELLS // max(len(new.rows.X), 1), 200, 4000))
+    num_draws = many if findings.run.posterior.is_direct else None
+    return Forecast(findings, new, num_draws).of(lambda block: block.band(level))
 
 
 def _incomplete(findings: Findings, cells: np.ndarray) -> np.ndarray:

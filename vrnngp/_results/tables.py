@@ -31,18 +31,26 @@ def outlier_probabilities(run: Run) -> pd.Series:
     return pd.Series(values, run.table.labels, name="outlier_probability")
 
 
+def in_user_units(run: Run) -> dict[str, np.ndarray]:
+    """The draws, with the ``members`` of the process for each column."""
+    user = units.to_user_units(run.table.encoding, run.draws)
+    members = np.zeros_like(user["active"])
+    members[..., run.table.encoding.candidates] = run.posterior.model.members(run.draws)
+    return user | {"members": members}
+
+
 def summary(run: Run) -> pd.DataFrame:
-    """A row for each column. beta is over the draws where it is active, rho where it is curved."""
+    """A row for each column. beta is over the draws where it is active, rho where the process has it."""
     encoding = run.table.encoding
-    user = units.to_user_units(encoding, run.draws)
+    user = in_user_units(run)
     rho = user["rho"]
     if rho.ndim == 2:
         rho = rho[..., None] * units.range_units(encoding)
     moments, term = np.full((len(encoding.names), 5), np.nan), 0
     for j, variable in enumerate(encoding.variables):
         active, curved = (user.get(name, user["active"])[..., j] == 1 for name in _STATES)
-        if curved.any():
-            moments[j, 2:4] = rho[..., j][curved].mean(), np.median(rho[..., j][curved])
+        if len(ranges := rho[..., j][user["members"][..., j] == 1]):
+            moments[j, 2:4] = ranges.mean(), np.median(ranges)
         if active.any():
             moments[j, 4] = 1 - curved.sum() / active.sum()
             if variable.levels is None:

@@ -6,15 +6,16 @@ from concurrent.futures import Executor, ProcessPoolExecutor
 from contextlib import suppress
 
 import jax
-from numpyro.infer.mcmc import MCMCKernel
 
-from vrnngp._run.chains import Draws, advance, gather
+from vrnngp._sampler.chains import Draws, advance, gather
+from vrnngp._sampler.problem import Problem, Spec
 from vrnngp._sampler.pytrees import concatenate, take
-from vrnngp._sampler.sweep import ChainState
+from vrnngp._sampler.sweep import Chain
 from vrnngp._support.device import x64
 
+Sampler = tuple[Spec, Problem]
 _MOST_HELD = 2
-_held: dict[str, MCMCKernel] = {}  # in a worker: the kernels of the runs it served last
+_held: dict[str, Sampler] = {}  # in a worker: the samplers of the runs it served last
 _lock = threading.Lock()
 
 
@@ -37,13 +38,13 @@ class RemoteChains:
     leg_seconds = 10.0
 
     def __init__(
-        self, kernel: MCMCKernel, method: str, executor: Executor, chains_per_task: int
+        self, sampler: Sampler, method: str, executor: Executor, chains_per_task: int
     ) -> None:
-        self._kernel, self._method = jax.device_get(kernel), method
+        self._sampler, self._method = sampler, method
         self._executor, self._size = executor, chains_per_task
         self._name, self._sent = uuid.uuid4().hex, False
 
-    def advance(self, states: ChainState, count: int) -> tuple[ChainState, Draws]:
+    def advance(self, states: Chain, count: int) -> tuple[Chain, Draws]:
         """As `LocalChains.advance`. A leg that fails is tried once more, to the same draws."""
         with suppress(Exception):
             return self._leg(states, count)
@@ -56,14 +57,14 @@ class RemoteChains:
         with _lock:
             _held.pop(self._name, None)  # workers may be threads of this process
 
-    def _leg(self, states: ChainState, count: int) -> tuple[ChainState, Draws]:
+    def _leg(self, states: Chain, count: int) -> tuple[Chain, Draws]:
         lows = range(0, len(states.iteration), self._size)
         results = dict.fromkeys(lows)
-        for kernel in [None] * self._sent + [self._kernel]:
+        for sampler in [None] * self._sent + [self._sampler]:
             waiting = [low for low in lows if results[low] is None]
             groups = [take(states, slice(low, low + self._size)) for low in waiting]
             done = gather(
-                self._executor.submit(_work, self._name, kernel, group, count, self._method)
+                self._executor.submit(_work, self._name, sampler, group, count, self._method)
                 for group in groups
             )
             results.update(zip(waiting, done, strict=True))
@@ -72,13 +73,16 @@ class RemoteChains:
 
 
 def _work(
-    name: str, kernel: MCMCKernel | None, states: ChainState, count: int, method: str
-) -> tuple[ChainState, Draws] | None:
-    """One task. None asks for the kernel."""
+    name: str, sampler: Sampler | None, states: Chain, count: int, method: str
+) -> tuple[Chain, Draws] | None:
+    """One task. None asks for the sampler."""
     with _lock, x64():
-        if name not in _held and kernel is None:
+        if name in _held:
+            sampler = _held[name] = _held.pop(name)
+        elif sampler is None:
             return None
-        kernel = _held[name] = _held.pop(name) if name in _held else jax.device_put(kernel)
+        else:
+            sampler = _held[name] = sampler[0], jax.device_put(sampler[1])
         for oldest in list(_held)[:-_MOST_HELD]:
             del _held[oldest]
-    return advance(kernel, states, count, method)
+    return advance(*sampler, states, count, method)

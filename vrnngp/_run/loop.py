@@ -4,24 +4,26 @@ import math
 from collections.abc import Callable, Iterator
 from concurrent.futures import Executor
 from contextlib import closing, contextmanager
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from time import monotonic
 
 from tqdm import tqdm
 
 from vrnngp._run.arviz_import import import_in_background
-from vrnngp._run.chains import LocalChains, longest_leg
+from vrnngp._plan.problem import Plan
+from vrnngp._sampler.chains import LocalChains, longest_leg
+from vrnngp._support.compiled import seconds_waited
 from vrnngp._run.executors import RemoteChains, check_executor
 from vrnngp._run.interrupts import Interrupts
 from vrnngp._run.progress import progress_bar as progress_bar
 from vrnngp._run.progress import waiting
-from vrnngp._run.revision import revised
 from vrnngp._run.run import Run
 from vrnngp._run.verdict import Verdict
 from vrnngp._support.messages import ConvergenceWarning, warn
 from vrnngp._support.threads import one_blas_thread
 
 _DISTANT = 1000  # draws
+_PILOT_SHARE = 0.5  # of the time that there is
 
 
 @dataclass(frozen=True)
@@ -33,12 +35,24 @@ class Options:
     save: Callable[[Run, bool], None] | None = None  # writes a checkpoint; True for the last
     checkpoint_seconds: float = 60.0
     deadline: float = math.inf  # by the monotonic clock
-    revises: bool = False  # whether draws may be dropped for those of a larger block or solver
     prefix: str = ""  # of its warnings
 
     def __post_init__(self) -> None:
         if self.executor is not None:
             check_executor(self.executor)
+
+
+def begin(plan: Plan, options: Options, bar: tqdm) -> Run:
+    """Compiling does not count against the pilot's time, so the same call again tunes alike."""
+    now = monotonic()
+    deadline = now + _PILOT_SHARE * (options.deadline - now) - seconds_waited()
+
+    def tick() -> bool:
+        import_in_background()
+        bar.update()
+        return monotonic() - seconds_waited() > deadline
+
+    return Run.begin(plan, tick)
 
 
 def drive(run: Run, options: Options, bar: tqdm) -> tuple[Run, bool]:
@@ -69,11 +83,6 @@ def drive(run: Run, options: Options, bar: tqdm) -> tuple[Run, bool]:
     return run, interrupted
 
 
-def with_note(run: Run, note: str) -> Run:
-    """A note stays with the fit, in print and in its file."""
-    return replace(run, table=replace(run.table, notes=(*run.table.notes, note)))
-
-
 @contextmanager
 def warn_if_fails(work: str) -> Iterator[None]:
     """For work that is not worth the draws."""
@@ -99,7 +108,7 @@ class _Loop:
         self._out_of_time, self._end_of_warmup = False, math.inf
         if options.save:
             options.save(run, False)  # a checkpoint that cannot be written at all is an error
-        self._began = self._last_save = monotonic()
+        self._last_save = monotonic()
         self._import = import_in_background()
 
     def sample(self) -> None:
@@ -110,14 +119,6 @@ class _Loop:
                 self._advance(chains)
                 if monotonic() - self._last_save >= self._options.checkpoint_seconds:
                     self.save(last=False)
-                if self.run.num_draws == self.run.settings.num_samples and self._restarts():
-                    break
-            else:
-                if self.run.num_draws == self.run.settings.num_samples or not self._restarts():
-                    return
-        self._goal, self._leg, self._pace = self.run.settings.num_samples or 0, 1, 0.0
-        self._unmet, self._out_of_time = None, False
-        self.sample()
 
     def save(self, last: bool) -> None:
         if self._options.save:
@@ -147,15 +148,8 @@ class _Loop:
     def _chains(self) -> LocalChains | RemoteChains:
         run, executor, method = self.run, self._options.executor, self.run.settings.chain_method
         if executor is None:
-            return LocalChains(run.kernel, method, run.settings.num_chains)
-        return RemoteChains(run.kernel, method, executor, self._options.chains_per_task)
-
-    def _restarts(self) -> bool:
-        """Look at the sizes. Larger ones need at least as long again as the run has taken."""
-        if self._options.revises:
-            with self._interrupts.allowed():
-                self.run = revised(self.run, self._seconds_left > monotonic() - self._began)
-        return self.run.num_draws == 0
+            return LocalChains(*run.sampler(), method, run.settings.num_chains)
+        return RemoteChains(run.sampler(), method, executor, self._options.chains_per_task)
 
     def _wants_more(self) -> bool:
         if self.run.num_draws >= self._goal:
@@ -185,16 +179,16 @@ class _Loop:
     def _advance(self, chains: LocalChains | RemoteChains) -> None:
         run, began = self.run, monotonic()
         states, warming = run.states, run.num_sweeps < self._num_warmup
-        if warming and began >= self._end_of_warmup:  # one more sweep, which settles the tuning
+        if warming and began >= self._end_of_warmup:
             states = states._replace(num_warmup=states.iteration + 1)
             if (done := run.num_sweeps + 1) < self._num_warmup:
                 note = f"max_seconds cut warm-up to {done} of {self._num_warmup} sweeps."
-                run = with_note(run, note)
+                run = run.with_note(note)
         end = int(states.num_warmup[0]) + (0 if warming else self._goal)
         count = min(self._leg, end - run.num_sweeps, longest_leg(states))
         with self._interrupts.allowed():
             states, draws = chains.advance(states, count)
-        self.run = replace(run, states=states) if warming else run.advanced(states, draws)
+        self.run = run.moved(states) if warming else run.advanced(states, draws)
 
         now, first = monotonic(), self._pace == 0
         self._pace = max(now - began, 1e-6) / count

@@ -5,7 +5,7 @@ order.
 """
 
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import cached_property, partial
 from typing import Any, NamedTuple
 
@@ -18,16 +18,21 @@ from vrnngp._data.encoding import Rows
 from vrnngp._data.outcomes.mixture import Draw, Scale
 from vrnngp._data.table import Table
 from vrnngp._model.base import Model
-from vrnngp._model.bends import Bends
-from vrnngp._model.data import Block, Data
+from vrnngp._model.data import Data
+from vrnngp._model.noise import lines
 from vrnngp._model.observation.warp import Warp
 from vrnngp._model.solvers.base import Points
 from vrnngp._model.solvers.exact import ExactSolver
+from vrnngp._model.solvers.independent import IndependentSolver
 from vrnngp._model.solvers.nngp import NNGPSolver
-from vrnngp._plan.inputs import RowTerms
-from vrnngp._sampler.problem import Problem, Spec
+from vrnngp._plan.inputs import RowTerms, make_data
+from vrnngp._plan.problem import make_spec
+from vrnngp._plan.settings import Settings
+from vrnngp._run.form import Form
+from vrnngp._run.trends import of_fixed
 from vrnngp._sampler.sweep import STATISTICS
-from vrnngp._start.assembly import merged
+from vrnngp._start.assembly import line_neighbors, merged, process_solver, with_solver
+from vrnngp._start.padding import longer
 from vrnngp._support.compiled import kept
 from vrnngp._support.device import x64
 
@@ -56,11 +61,29 @@ def latent_stride(num_chains: int, num_draws: int, n: int) -> int:
 @dataclass(frozen=True)
 class Posterior:
     table: Table
-    spec: Spec
-    problem: Problem
+    settings: Settings
+    form: Form
     draws: dict[str, np.ndarray]
     latents: np.ndarray | None  # None where z is y
-    outlier_chances: np.ndarray  # in the sampler's order; empty where z is y
+    outlier_chances: np.ndarray | None  # in the sampler's order, as the latents are
+    _made: dict[tuple[int, int], Draw] = field(default_factory=dict, init=False)
+
+    @property
+    def model(self) -> Model:
+        return self._of_rows[0]
+
+    @property
+    def is_direct(self) -> bool:
+        """Whether a draw's coefficients give its whole mean response, with nothing to krige."""
+        return not self.form.width
+
+    @cached_property
+    def terms(self) -> RowTerms:
+        return RowTerms.of(self.table, self._groups_in_trend)
+
+    @cached_property
+    def fixed(self) -> np.ndarray:
+        return self.terms.fixed(self.table.as_rows())
 
     @cached_property
     def kept(self) -> np.ndarray:
@@ -72,37 +95,50 @@ class Posterior:
     @property
     def outlier_probabilities(self) -> np.ndarray:
         chances = self.outlier_chances
-        return chances[self._places].clip(0, 1) if chances.size else np.zeros(len(self.table.y))
+        return np.zeros(len(self.table.y)) if chances is None else chances[self._places].clip(0, 1)
 
-    def thinned(self, count: int | None = None) -> list[Draw]:
-        """Evenly spaced draws from all chains, and fewer where many rows make each dear."""
-        shape = len(self.draws["gamma"]), len(self.kept)
-        total = shape[0] * shape[1]
-        count = min(count or (200 if len(self.table.y) <= MAX_DENSE_ROWS else 40), total)
+    def thinned(self, count: int | None = None, latent: bool | None = None) -> list[Draw]:
+        """Evenly spaced draws from all chains, and fewer where many rows make each dear.
+
+        With ``latent``, they are among those that have their own z. By default they are if
+        predictions need it.
+        """
+        latent = not self._is_diagonal if latent is None else latent
+        indices = self.kept if latent else np.arange(self.draws["gamma"].shape[1])
+        shape = len(self.draws["gamma"]), len(indices)
+        total, cheap = shape[0] * shape[1], self.is_direct or len(self.table.y) <= MAX_DENSE_ROWS
+        count = min(count or (200 if cheap else 40), total)
         chains, places = np.unravel_index(np.arange(count) * total // count, shape)
-        return list(map(self.draw, chains, self.kept[places]))
+        return list(map(self.draw, chains, indices[places]))
 
     def draw(self, chain: int, index: int) -> Draw:
-        draw = {name: a[chain, index] for name, a in self.draws.items() if name not in STATISTICS}
-        if self.latents is None:
-            return draw | {"latent": self.table.y}
-        return draw | {"latent": self.latents[chain, self.kept.searchsorted(index), self._places]}
+        """One that is not in `kept` has the z of the last that is."""
+        if (key := (int(chain), int(index))) not in self._made:
+            draw = {name: a[key] for name, a in self.draws.items() if name not in STATISTICS}
+            place = self.kept.searchsorted(index, "right") - 1
+            z = self.table.y if self.latents is None else self._latents[chain, place]
+            self._made[key] = self.form.trend.completed(self, draw | {"latent": z}, key)
+        return self._made[key]
 
     def scale(self, chosen: Sequence[Draw]) -> Scale:
-        knots, ladder = map(np.asarray, self.problem.start.gauge)
+        knots, ladder = map(np.asarray, self.form.gauge)
         strengths = np.array([draw.get("warp", 0.0) for draw in chosen])
         weights = np.array([draw.get("outlier_weights", [1.0]) for draw in chosen])
         return Scale(Warp(strengths, knots), ladder, weights)
 
     def column_ranges(self, draw: Draw) -> np.ndarray:
         """For each encoded column, and infinite outside the kernel."""
-        curved = self.spec.model.members(draw).curved
-        return np.where(curved, draw["rho"], np.inf)[self.table.encoding.column_variable]
+        ranges = np.where(self.model.members(draw), draw["rho"], np.inf)
+        return ranges[self.table.encoding.column_variable]
 
-    def bends(self, draw: Draw, columns: np.ndarray) -> Bends:
-        """Of some encoded columns that include the active ones. Most models have none."""
-        variable, model = self.table.encoding.column_variable[columns], self.spec.model
-        return model.bends(model.members(draw).curved[variable], variable, draw)
+    def means(self, chosen: Sequence[Draw], rows: Rows) -> np.ndarray:
+        """Of the trend and the fixed columns, shape (draws, rows)."""
+        fixed = self.terms.fixed(rows)
+        return self.form.trend.means(chosen, rows.X) + [of_fixed(draw, fixed) for draw in chosen]
+
+    def residuals(self, chosen: Sequence[Draw]) -> np.ndarray:
+        """What those leave of z."""
+        return np.array([d["latent"] for d in chosen]) - self.means(chosen, self.table.as_rows())
 
     def krige(
         self,
@@ -115,61 +151,102 @@ class Posterior:
 
         Without ``variances``, the variance of the mean is left at 0.
         """
-        model, count = self._predicting(num_neighbors), len(rows.X)
-        index = np.arange(count + -count % (128 if count <= 512 else 512)).clip(max=count - 1)
-        X, fixed = rows.X[index], self.terms.fixed(rows)[index]
-        context = self.terms.context(rows)[:, index]
-        moments = np.empty((3, len(chosen), count))
-        metric, neighbors = None, np.zeros((0, 0), np.int32)
-        with x64():
-            new = jax.device_put((X, fixed, context))
-            for i in sorted(range(len(chosen)), key=lambda i: chosen[i]["active"].tobytes()):
-                draw, fixed_metric = chosen[i], self.problem.start.neighbor_weights
-                weights = fixed_metric if model.fixes_neighbors else draw["active"]
-                if model.solver.num_neighbors and (metric is None or (weights != metric).any()):
-                    metric = weights
-                    neighbors = self._nearest(X, context, weights, model.solver.num_neighbors)
-                arguments = self._data, self._sampled(draw), *new, neighbors
-                moments[:, i] = np.asarray(_krige(model, variances, *arguments))[:, :count]
-        return Moments(*moments)
+        mean, context = self.means(chosen, rows), self.terms.context(rows)
+        variance, noise = np.zeros((2, *mean.shape))
+        for i, draw in enumerate(chosen):
+            noise[i] = draw["sigma2"] * self.model.noise(draw).unshared(context)
+        if not self._is_diagonal:
+            shift, whole = self._kriged(chosen, rows.X, context, num_neighbors, variances)
+            mean, variance = mean + shift, (whole - noise).clip(1e-16) * variances
+        return Moments(mean, variance, noise)
 
     def leave_one_out(self, draw: Draw) -> tuple[np.ndarray, np.ndarray]:
         """The mean and variance of each fitted row's latent response, given all other rows."""
+        B, part = self.form.trend.loose(self, draw)
+        solved, diagonal = self.solve(draw, np.column_stack([B, self.residuals([draw])[0] + part]))
+        root = np.linalg.cholesky(B.T @ solved[:, :-1] + np.eye(B.shape[1]))
+        shared = solved[:, :-1] @ np.linalg.inv(root).T
+        pull = solved[:, -1] - shared @ np.linalg.solve(root, B.T @ solved[:, -1])
+        precision = np.maximum(diagonal - (shared**2).sum(1), 1e-12 * diagonal)
+        return draw["latent"] - pull / precision, draw["sigma2"] / precision
+
+    def solve(self, draw: Draw, values: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """K^-1 times columns over the fitted rows, and the diagonal of K^-1."""
+        if self._is_diagonal:
+            context = self.terms.context(self.table.as_rows())
+            diagonal = np.ones(len(values)) / self.model.noise(draw).variance(context)
+            return values * diagonal[:, None], diagonal
+        count = values.shape[1]
+        padded = longer(values[self.table.order], len(self._data.y), count + -count % 128 * (count > 1))
         with x64():
-            moments = np.asarray(_leave_one_out(self.spec.model, self._data, self._sampled(draw)))
-        return moments[0, self._places], moments[1, self._places]
+            solved, diagonal = map(np.asarray, _solve(self.model, self._data, *self._of_K(draw), padded))
+        return solved[self._places, :count], diagonal[self._places]
+
+    def _kriged(
+        self, chosen: Sequence[Draw], X: np.ndarray, context: np.ndarray, m: int | None, variances: bool
+    ) -> np.ndarray:
+        """The residual's mean and an observation's variance, shape (2, draws, rows)."""
+        model, count, data = self._predicting(m), len(X), self._data
+        index = np.arange(count + -count % (128 if count <= 512 else 512)).clip(max=count - 1)
+        X, context = X[index, : len(data.columns)], context[:, index]
+        moments, metric, neighbors = np.empty((2, len(chosen), count)), None, np.zeros((0, 0), np.int32)
+        with x64():
+            new = jax.device_put((X, context))
+            for i in sorted(range(len(chosen)), key=lambda i: chosen[i]["active"].tobytes()):
+                draw = chosen[i]
+                weights = self.form.neighbor_weights if model.fixes_neighbors else draw["active"]
+                if model.solver.num_neighbors and (metric is None or (weights != metric).any()):
+                    metric = weights
+                    neighbors = self._nearest(X, context, weights, model.solver.num_neighbors)
+                residual = longer(self.residuals([draw])[0, self.table.order], len(data.y))
+                found = _krige(model, variances, data, *self._of_K(draw), residual, *new, neighbors)
+                moments[:, i] = np.asarray(found)[:, :count] * [[1], [draw["sigma2"]]]
+        return moments
+
+    @cached_property
+    def _of_rows(self) -> tuple[Model, Data]:
+        model, form = make_spec(self.settings, self.table).model, self.form
+        exact_search = self.settings.neighbor_search == "exact"
+        solver = process_solver(form.num_neighbors, len(self.table.y), exact_search)
+        data = make_data(self.table, self._groups_in_trend)
+        return with_solver(replace(model, solver=solver), data, form.width, form.neighbor_weights)
 
     @cached_property
     def _data(self) -> Data:
         with x64():
-            return jax.device_put(self.problem.data._replace(batches=None))
+            return jax.device_put(self._of_rows[1])
 
-    @cached_property
-    def terms(self) -> RowTerms:
-        return RowTerms.of(self.table, np.shape(self.draws.get("group_effects", ()))[-1] > 0)
+    @property
+    def _is_diagonal(self) -> bool:
+        return self.model.solver == IndependentSolver()
+
+    @property
+    def _groups_in_trend(self) -> bool:
+        return np.shape(self.draws.get("group_effects", ()))[-1] > 0
 
     @cached_property
     def _places(self) -> np.ndarray:
         return np.argsort(self.table.order)
 
-    def _sampled(self, draw: Draw) -> Draw:
-        """With z in the sampler's order."""
-        z = np.zeros(len(self.problem.data.y))
-        z[self._places] = draw["latent"]
-        return draw | {"latent": z}
+    @cached_property
+    def _latents(self) -> np.ndarray:
+        assert self.latents is not None
+        return self.latents[..., self._places]
+
+    def _of_K(self, draw: Draw) -> tuple[np.ndarray, Draw]:
+        """The process's members, and the parameters."""
+        names = "gamma", "rho", *(parameter.name for parameter in self.model.layout.shared)
+        return self.model.members(draw), {name: draw[name] for name in names}
 
     def _predicting(self, num_neighbors: int | None) -> Model:
         """The model with the solver that predictions use."""
-        model, n = self.spec.model, len(self.table.y)
-        own = model.solver.num_neighbors
-        if num_neighbors is None and (n > MAX_DENSE_ROWS or not model.fixes_neighbors):
-            if own is None or not model.fixes_neighbors:
-                return model
-            num_neighbors = max(DEFAULT_NEIGHBORS, own)
-        if num_neighbors is None or num_neighbors >= n:
-            return replace(model, solver=ExactSolver())
-        solver: Any = model.solver if own else NNGPSolver(num_neighbors)
-        return replace(model, solver=replace(solver, num_neighbors=num_neighbors))
+        model, n = self.model, len(self.table.y)
+        if isinstance(model.solver, IndependentSolver) or not (num_neighbors or model.fixes_neighbors):
+            return model
+        if num_neighbors is None and n > MAX_DENSE_ROWS and model.solver.num_neighbors:
+            num_neighbors = max(DEFAULT_NEIGHBORS, model.solver.num_neighbors)
+        exact = num_neighbors is None or num_neighbors >= n
+        return replace(model, solver=ExactSolver() if exact else NNGPSolver(num_neighbors or 0))
 
     def _nearest(self, X: np.ndarray, context: np.ndarray, weights: Any, m: int) -> np.ndarray:
         from scipy.spatial import KDTree
@@ -177,22 +254,16 @@ class Posterior:
         def search(old: np.ndarray, new: np.ndarray, count: int) -> np.ndarray:
             return KDTree(old[: len(self.table.y)]).query(new, list(range(1, count + 1)))[1]
 
-        data = self.problem.data
-        scale = np.asarray(weights, float)[np.asarray(data.variable)]
-        used = np.flatnonzero(scale) if scale.any() else [0]
-        found = search(np.asarray(data.columns)[used].T * scale[used], X[:, used] * scale[used], m)
-        lines = self.spec.model.noise_lines(np.hstack([data.context, context]))
-        for line in lines:
+        (model, data), found = self._of_rows, np.full((len(X), m), -1)
+        if model.width:
+            scale = np.asarray(weights, float)[np.asarray(data.variable)]
+            used = np.flatnonzero(scale) if scale.any() else [0]
+            found = search(np.asarray(data.columns)[used].T * scale[used], X[:, used] * scale[used], m)
+        shared = lines(model.noise_terms, np.hstack([data.context, context]))
+        for line in shared:
             old, new = np.split(line[:, None], [len(data.y)])
-            found = merged(search(old, new, max(1, m // (2 + len(lines)))), found, m)
+            found = merged(search(old, new, line_neighbors(m, len(shared), model.width > 0)), found, m)
         return found.astype(np.int32)
-
-
-def _residual(model: Model, data: Data, draw: dict) -> tuple[Block, Array]:
-    """A draw's active columns, and what its trend leaves of the latent response."""
-    block = model.gather(data, model.members(draw))
-    mean = model.mean(draw, block.column, block.X, data.fixed.T)
-    return block, (draw["latent"] - mean) * data.present
 
 
 @partial(kept, static_argnums=(0, 1))
@@ -200,26 +271,21 @@ def _krige(
     model: Model,
     variances: bool,
     data: Data,
-    draw: dict,
+    members: Array,
+    values: dict,
+    residual: Array,
     X: Array,
-    fixed: Array,
     context: Array,
     neighbors: Array,
 ) -> Array:
-    block, residual = _residual(model, data, draw)
+    block = model.gather(data, members)
     old = Points(block.X, data.num_rows, data.neighbors, data.context)
-    new = Points(X.at[:, block.column].get(mode="fill", fill_value=0), len(X), neighbors, context)
-    covariance = model.covariance(block, draw)
-    mean, variance = model.solver.krige(old, covariance, residual, new, variances)
-    noise = jnp.broadcast_to(model.noise(draw).unshared(context), mean.shape)
-    both = draw["sigma2"] * jnp.stack([(variance - noise).clip(1e-16) * variances, noise])
-    return jnp.vstack([model.mean(draw, block.column, new.X, fixed) + mean, both])
+    X = jnp.pad(X, ((0, 0), (0, 1))).at[:, block.column].get(mode="clip")  # unused columns are 0
+    new = Points(X, len(X), neighbors, context)
+    return jnp.stack(model.solver.krige(old, model.covariance(block, values), residual, new, variances))
 
 
 @partial(kept, static_argnums=0)
-def _leave_one_out(model: Model, data: Data, draw: dict) -> Array:
-    block, residual = _residual(model, data, draw)
-    points = model.points(data, block, model.own_neighbors(data, block))
-    factor = model.solver.factor(points, model.covariance(block, draw))
-    error, variance = factor.leave_one_out(residual)
-    return jnp.stack([draw["latent"] - error, draw["sigma2"] * variance])
+def _solve(model: Model, data: Data, members: Array, values: dict, columns: Array) -> tuple[Array, Array]:
+    factor = model.factor(data, members, values)
+    return factor.solve(columns), 1 / factor.leave_one_out(columns[:, 0])[1]

@@ -1,46 +1,66 @@
-"""A run in progress: its chains and draws."""
+"""A run: its draws, and the chains that can make more."""
 
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import Self
+from typing import NamedTuple, Self
 
 import numpy as np
 
 from vrnngp._data.table import Table
-from vrnngp._plan.padding import unpadded, unpadded_draws
-from vrnngp._plan.problem import make_problem
+from vrnngp._model.solvers.base import Described
+from vrnngp._plan.problem import Plan, make_setup
 from vrnngp._plan.settings import Settings
-from vrnngp._run.chains import Draws, start_chains
+from vrnngp._run.form import Form
 from vrnngp._run.posterior import Posterior, latent_stride
+from vrnngp._run.trends import Lines, Terms
 from vrnngp._run.verdict import Verdict, judge
-from vrnngp._sampler.kernel import SweepKernel
-from vrnngp._sampler.problem import Problem
+from vrnngp._sampler.chains import Draws
+from vrnngp._sampler.problem import Problem, Spec
 from vrnngp._sampler.pytrees import concatenate
-from vrnngp._sampler.sweep import ChainState
-from vrnngp._start.optimization import Tick
-from vrnngp._support.device import x64
+from vrnngp._sampler.sweep import Chain, chains_at
+from vrnngp._start.assembly import Setup, Start
+from vrnngp._start.padding import unpadded_draws
+from vrnngp._start.pilot import Tick
+from vrnngp._start.warm_start import warm_start
+
+_FOR_TUNING = ("theta", "gradient", "warp_surplus", "latent")
+_HURRIED = (
+    "max_seconds cut the warm start's search short, so even chains that agree may have missed a "
+    "driver or a rival explanation. Fit again with more time."
+)
+
+
+class Chains(NamedTuple):
+    """The state to go on from. No result reads it."""
+
+    start: Start
+    states: Chain
 
 
 @dataclass(frozen=True)
 class Run:
-    """All that is needed to report on the chains or to go on with them."""
-
     table: Table
     settings: Settings
-    kernel: SweepKernel
-    states: ChainState
+    form: Form
+    chains: Chains | None  # None if the sampler that made the draws is gone
     pieces: tuple[Draws, ...] = ()  # the draws after warm-up, in order
     latents: np.ndarray | None = None  # (chain, draw, row): z for the draws in `Posterior.kept`
+    outlier_chances: np.ndarray | None = None  # of each row, in the sampler's order
 
     @classmethod
-    def begin(cls, table: Table, settings: Settings, narrow: bool, tick: Tick) -> Self:
-        """Run the warm start and place the chains."""
-        kernel = SweepKernel(*make_problem(settings, table, narrow, tick=tick))
-        with x64():
-            states = start_chains(
-                kernel, settings.seed, settings.num_chains, settings.num_warmup or 0
-            )
-        return cls(table, settings, kernel, states)
+    def begin(cls, plan: Plan, tick: Tick) -> Self:
+        """Make the pilot run, and place the chains."""
+        table, settings, _ = plan
+        setup = make_setup(settings, table)
+        start, positions, hurried = warm_start(setup, plan.wishes, tick)
+        states = chains_at(positions, settings.seed, settings.num_chains, settings.num_warmup or 0)
+        run = cls(table, settings, form_of(setup, start), Chains(start, states))
+        return run.with_note(_HURRIED) if hurried else run
+
+    @property
+    def states(self) -> Chain:
+        assert self.chains is not None
+        return self.chains.states
 
     @property
     def num_sweeps(self) -> int:
@@ -63,32 +83,53 @@ class Run:
 
     @cached_property
     def verdict(self) -> Verdict:
-        return judge(self.table.encoding, self.kernel.spec, self.problem, self.draws, self.states)
+        return judge(self.table, self.settings, self.form, self.draws)
 
     @cached_property
     def posterior(self) -> Posterior:
-        chances = self.states.outlier_sums.mean(0) / max(self.num_draws, 1)
-        spec, problem = self.kernel.spec, self.problem
-        return Posterior(self.table, spec, problem, self.draws, self.latents, np.asarray(chances))
+        return Posterior(self.table, self.settings, self.form, self.draws, self.latents, self.outlier_chances)
 
-    @cached_property
-    def problem(self) -> Problem:
-        """Without the variables that only pad it."""
-        return unpadded(self.kernel.problem)
+    def sampler(self) -> tuple[Spec, Problem]:
+        """Made anew for each stretch of sampling, as it is many times the size of the table."""
+        assert self.chains is not None
+        basis = getattr(self.form.trend, "basis", None)
+        return make_setup(self.settings, self.table, basis).assemble(self.chains.start)
 
-    def advanced(self, states: ChainState, draws: Draws) -> Self:
+    def with_note(self, note: str) -> Self:
+        """A note stays with the fit, in print and in its file."""
+        return replace(self, table=replace(self.table, notes=(*self.table.notes, note)))
+
+    def moved(self, states: Chain) -> Self:
+        assert self.chains is not None
+        return replace(self, chains=self.chains._replace(states=states))
+
+    def advanced(self, states: Chain, new: Draws) -> Self:
         """The run after a further leg of draws."""
-        if not np.isfinite(draws["log_density"]).any(1).all():
+        if not np.isfinite(new["log_density"]).any(1).all():
             raise ValueError(
                 "The posterior cannot be evaluated at the start. With preset='paper' this happens "
                 "when the target is exactly linear in some columns, or a set has too few distinct "
                 "rows to tell the range from the noise. The default preset handles both."
             )
-        draws, done = unpadded_draws(self.table.encoding, draws), self.num_draws
-        new, latents = draws.pop("latent")[..., : len(self.table.y)], None
-        if new.size:
-            num_chains, count, n = new.shape
-            before, stride = (latent_stride(num_chains, total, n) for total in (done, done + count))
-            old = new[:, :0] if self.latents is None else self.latents[:, :: stride // before]
-            latents = np.concatenate([old, new[:, -done % stride :: stride]], axis=1)
-        return replace(self, states=states, pieces=(*self.pieces, draws), latents=latents)
+        draws = {name: values for name, values in new.items() if name not in _FOR_TUNING}
+        draws = unpadded_draws(self.table.encoding.column_variable, draws)
+        run = replace(self.moved(states), pieces=(*self.pieces, draws))
+        if self.settings.preset == "paper":  # where z is y
+            return run
+        done, z = self.num_draws, new["latent"][..., : len(self.table.y)]
+        num_chains, count, n = z.shape
+        before, stride = (latent_stride(num_chains, total, n) for total in (done, done + count))
+        old = z[:, :0] if self.latents is None else self.latents[:, :: stride // before]
+        latents = np.concatenate([old, z[:, -done % stride :: stride]], axis=1)
+        chances = np.asarray(states.outlier_sums).mean(0)[:n] / (done + count)
+        return replace(run, latents=latents, outlier_chances=chances)
+
+
+def form_of(setup: Setup, start: Start) -> Form:
+    solver, n, width = setup.spec.model.solver, int(setup.data.num_rows), start.sizes.width
+    described = solver.described()
+    if setup.basis:
+        beside = described._replace(name=f"terms and {described.name}")
+        described = beside if width else Described("terms", 0, 0)
+    trend = Terms(setup.basis) if setup.basis else Lines()
+    return Form(trend, start.gauge, width, solver.num_neighbors or n - 1, start.neighbor_weights, described)

@@ -9,9 +9,13 @@ import pandas as pd
 
 from vrnngp._data.encoding import Encoding
 from vrnngp._run.arviz_import import import_arviz
-from vrnngp._run.chains import Draws
-from vrnngp._sampler.problem import Problem, Spec
-from vrnngp._sampler.sweep import STATISTICS, ChainState
+from vrnngp._data.table import Table
+from vrnngp._model.default import ENDLESS_RANGE
+from vrnngp._plan.set_prior import for_candidates
+from vrnngp._plan.settings import Settings
+from vrnngp._run.form import Form
+from vrnngp._sampler.chains import Draws
+from vrnngp._sampler.sweep import STATISTICS
 from vrnngp._support.messages import listing
 
 MAX_R_HAT = 1.05
@@ -23,7 +27,6 @@ MAX_CHAIN_GAP = 0.3
 MAX_DIVERGENT_SHARE = 0.01
 MAX_CRAMPED_SHARE = 0.02
 _MIN_DRAWS = 8
-_HEAVY_MODE = 0.1
 _STILL = 1e-3  # a conditional probability that spans less than this is as good as known
 
 
@@ -49,9 +52,10 @@ class Verdict:
 
 
 def judge(
-    encoding: Encoding, spec: Spec, problem: Problem, draws: Draws, states: ChainState
+    table: Table, settings: Settings, form: Form, draws: Draws
 ) -> Verdict:
     """Check the indicators, and the parameters that exist in every draw."""
+    encoding = table.encoding
     names = [encoding.names[j] for j in encoding.candidates]
     chances, num_draws = draws["inclusion"], draws["inclusion"].shape[1]
     indicators = _statistics(chances, names, "mean", _STILL)
@@ -64,7 +68,7 @@ def judge(
     if mixing:
         mixing.append(
             f"Draw more with fit.extend({max(2 * num_draws, 500)}), or fit again with a larger "
-            "num_samples, num_warmup or num_set_moves."
+            "num_samples or num_warmup."
         )
     aim = _AIMED_MCSE if num_draws < _MANY_DRAWS else MAX_MCSE
     shortfalls = pd.concat(
@@ -77,24 +81,24 @@ def judge(
     return Verdict(
         indicators,
         parameters,
-        complaints=(*mixing, *_faults(names, spec, problem, draws, states)),
-        remarks=tuple(_remarks(draws, states)),
+        complaints=(*mixing, *_faults(table, settings, form, draws), *form.faults),
+        remarks=(*form.remarks, *_remarks(draws)),
         more_draws_help=bool(mixing or indicators["mcse"].max() > aim),
         waiting_for=str(shortfalls.idxmax()),
         needed_draws=int(num_draws * np.clip(shortfalls.max(), 1, 1000)),
     )
 
 
-def cramped(spec: Spec, problem: Problem, draws: Draws) -> float:
-    """The share of draws in which some variable has no room to enter the set, or the kernel."""
-    sizes, model, movable = problem.data.sizes, spec.model, problem.controls.proposal_weights > 0
-    active, curved = draws["active"], draws.get("curved", draws["active"])
-    waiting = (active == 0) & (active.sum(-1, keepdims=True) < problem.controls.max_active)
-    full = (waiting * movable * sizes).max(-1) + active @ sizes > model.width
-    waiting |= active > curved
-    return float(
-        (full | ((waiting * movable * sizes).max(-1) + curved @ sizes > model.kernel_width)).mean()
-    )
+def cramped(form: Form, draws: Draws, sizes: np.ndarray) -> float:
+    """The share of draws without room for one more term, or for one more column in the process.
+
+    ``sizes`` are the variables' numbers of columns.
+    """
+    if "sizes" not in draws:
+        return 0.0
+    members = (draws["rho"] > 0) & (draws["rho"] < ENDLESS_RANGE)
+    full = (members @ sizes == form.width) & (0 < form.width < sizes.sum())
+    return float((full | draws["sizes"].all(-1)).mean())
 
 
 def _mixing(
@@ -126,54 +130,35 @@ def _mixing(
         )
 
 
-def _faults(
-    names: list, spec: Spec, problem: Problem, draws: Draws, states: ChainState
-) -> Iterator[str]:
+def _faults(table: Table, settings: Settings, form: Form, draws: Draws) -> Iterator[str]:
     """Complaints that need another fit."""
-    active, most = draws["active"], int(problem.controls.max_active)
+    active, most, paper = draws["active"], settings.max_active or 0, settings.preset == "paper"
     if broken := [name for name, values in draws.items() if not np.isfinite(values).all()]:
         yield f"Some draws of {listing(broken)} are not numbers. Fit again with another seed."
-    diverging = (draws["diverging"].mean(1) * states.hmc_interval).clip(max=1).mean()
-    if diverging > MAX_DIVERGENT_SHARE:
+    if (diverging := draws["diverging"].mean()) > MAX_DIVERGENT_SHARE:
         yield (
             f"{diverging:.1%} of the HMC steps diverged. Fit again with target_accept=0.95, or a "
             "smaller step_size if you gave one."
         )
-    if (unseen := _unseen_explanation(spec, problem, active)) is not None:
-        yield (
-            f"The set {listing([names[j] for j in np.flatnonzero(unseen)], 8)} seems to explain "
-            "the target about as well, but the chains stay away from it, so the "
-            "probabilities overstate the other columns. Compare fits with always_include."
-        )
     if len(active) == 1:
         yield "One chain cannot show that it is stuck. Use num_chains=4."
-    if problem.start.too_coarse:
-        yield (
-            f"The solver, {spec.model.solver.described()}, is too far from the exact GP here, and "
-            "may hide weak drivers. Fit again without max_seconds, or with a larger max_rank."
-        )
-    left_out = ((active == 0) & (problem.controls.proposal_weights > 0)).any(-1)
+    allowed = (for_candidates(settings.prior_weights, table.encoding) > 0) | paper
+    left_out = ((active == 0) & allowed).any(-1)
     if (share := (left_out & (active.sum(-1) >= most)).mean()) > MAX_CRAMPED_SHARE:
-        allowed = min(
-            2 * most, len(names), int(problem.data.num_rows) - 2 * spec.model.smallest_set - 1
-        )
-        advice = (
-            f"max_active={allowed}" if allowed > most else "a smaller expected_size, or more rows"
-        )
+        larger = min(2 * most, len(allowed), len(table.y) - 2 * paper - 1)
+        advice = f"max_active={larger}" if larger > most else "a smaller expected_size, or more rows"
         yield (
             f"{share:.0%} of the draws have as many variables as there is room for ({most}). "
             f"Fit again with {advice}."
         )
-    elif (share := cramped(spec, problem, draws)) > MAX_CRAMPED_SHARE:
+    elif (share := cramped(form, draws, np.bincount(table.encoding.column_variable))) > MAX_CRAMPED_SHARE:
         yield (
-            f"In {share:.0%} of the draws some variable has no room in the blocks that the run "
-            f"chose. Fit again with max_active={most}, which keeps room for any set of that size."
+            f"In {share:.0%} of the draws the model fills the room that the run "
+            f"kept for it. Fit again with max_active={most}, which keeps room for any set of that size."
         )
 
 
-def _remarks(draws: Draws, states: ChainState) -> Iterator[str]:
-    if count := int(np.count_nonzero(states.recalls)):
-        yield f"{count} of {len(states.recalls)} had to be put back at the warm start."
+def _remarks(draws: Draws) -> Iterator[str]:
     if count := int(draws["failed_factorizations"].sum()):
         yield f"{count:,} proposals were rejected for a numerically singular covariance."
 
@@ -196,30 +181,13 @@ def _quantities(encoding: Encoding, draws: Draws) -> dict[str, np.ndarray]:
     quantities["the log density"] = draws["log_density"]
     if "warp" in draws and (draws["warp"] != 0).mean() > 0.5:
         quantities["warp"] = draws["warp"]
-    curved = draws.get("curved", draws["active"]).min((0, 1))
     for j in np.flatnonzero(draws["active"].all((0, 1))):
         name = encoding.names[encoding.candidates[j]]
-        if draws["rho"].ndim == 3 and curved[j]:
+        if draws["rho"].ndim == 3 and (draws["rho"][..., j] < ENDLESS_RANGE).all():
             quantities[f"rho of {name!r}"] = draws["rho"][..., j]
         first_column = (encoding.column_variable == j).argmax()
         quantities[f"beta of {name!r}"] = draws["beta"][..., first_column]
     return quantities
-
-
-def _unseen_explanation(spec: Spec, problem: Problem, active: np.ndarray) -> np.ndarray | None:
-    """A heavy mode of the warm start that next to no draw resembles.
-
-    Where y hides z, the first is heavy merely because z was drawn under it.
-    """
-    modes, usual = problem.start.modes, active.mean((0, 1)) > 0.5
-    weighed = list(zip(np.asarray(modes.members.active), modes.shares, strict=True))
-    for members, share in weighed[spec.observation.hides_z :]:
-        gained, lost = members & ~usual, usual & ~members
-        if share > _HEAVY_MODE and gained.any() and lost.any():
-            agreement = (active[..., gained | lost] == members[gained | lost]).mean(-1)
-            if (agreement > 0.5).mean() < 0.01:
-                return members
-    return None
 
 
 def _statistics(values: np.ndarray, labels: list, method: str, still: float) -> pd.DataFrame:

@@ -13,6 +13,7 @@ from jax import Array, lax
 
 _TRIES = 10  # each succeeds 95 times in 100 or more
 GAMMA_UNIFORMS = 3 * _TRIES + 1
+_FEW = 128
 
 
 def stream(key: Array, number: Array | int) -> Array:
@@ -48,3 +49,12 @@ def gamma(u: Array, shape: Array) -> Array:
     for i in range(_TRIES):
         drawn = jnp.where(accepted[i], v[i], drawn)
     return d * drawn * u[-1] ** (1 / shape)
+
+
+def choose(uniform: Array, weights: Array) -> Array:
+    """An index drawn in proportion to ``weights``, given a uniform number in [0, 1)."""
+    if len(weights) > _FEW:
+        cumulative = jnp.cumsum(weights)
+    else:  # one operation, where a running sum takes several
+        cumulative = jnp.where(np.tri(len(weights), dtype=bool), weights, 0).sum(1)
+    return jnp.minimum((cumulative <= uniform * cumulative[-1]).sum(), len(weights) - 1)

@@ -4,8 +4,8 @@ import jax
 import jax.numpy as jnp
 from jax import Array, lax
 
-from vrnngp._sampler.kernel import SweepKernel
-from vrnngp._sampler.sweep import STATISTICS, ChainState
+from vrnngp._sampler.problem import Problem, Spec
+from vrnngp._sampler.sweep import Chain, sweep
 from vrnngp._support.compiled import kept
 
 
@@ -14,20 +14,22 @@ def chunk_length(num_rows: int) -> int:
     return max(1, min(50, 2**19 // max(1, num_rows)))
 
 
-def run_chunk(kernel: SweepKernel, state: ChainState, count: Array) -> tuple[ChainState, dict]:
+def run_chunk(spec: Spec, problem: Problem, chain: Chain, count: Array) -> tuple[Chain, dict]:
     """``count`` sweeps. The count is data, so any split gives the same draws."""
 
-    def record(state: ChainState) -> dict[str, Array]:
-        statistics = {name: getattr(state, name) for name in STATISTICS}
-        return state.z | statistics | {"inclusion": state.inclusion, "latent": state.latent.z}
+    @jax.jit  # so that asking for its shapes does not trace it a second time
+    def recorded(problem: Problem, chain: Chain) -> tuple[Chain, dict[str, Array]]:
+        chain, draw, notes = sweep(spec, problem, chain)
+        position = chain.position
+        return chain, draw | notes | {"latent": position.latent.z, "theta": position.theta}
 
-    def step(i: Array, carry: tuple[ChainState, dict]) -> tuple[ChainState, dict]:
-        state = kernel.sample(carry[0], (), {})
-        return state, jax.tree.map(lambda rows, new: rows.at[i].set(new), carry[1], record(state))
+    def step(i: Array, carry: tuple[Chain, dict]) -> tuple[Chain, dict]:
+        chain, record = recorded(problem, carry[0])
+        return chain, jax.tree.map(lambda rows, new: rows.at[i].set(new), carry[1], record)
 
-    length = chunk_length(len(state.latent.z))
-    empty = jax.tree.map(lambda a: jnp.zeros((length, *a.shape), a.dtype), record(state))
-    return lax.fori_loop(0, count, step, (state, empty))
+    length, shapes = chunk_length(len(chain.outlier_sums)), recorded.eval_shape(problem, chain)[1]
+    empty = jax.tree.map(lambda a: jnp.zeros((length, *a.shape), a.dtype), shapes)
+    return lax.fori_loop(0, count, step, (chain, empty))
 
 
-run_one = kept(run_chunk)
+run_one = kept(run_chunk, static_argnums=0)

@@ -6,10 +6,11 @@ from typing import Any, NamedTuple
 from jax import Array
 
 from vrnngp._model.base import Model
-from vrnngp._model.data import Data, Members
+from vrnngp._model.data import Data
 from vrnngp._model.observation.base import Gauge, Latent, Observation
 from vrnngp._model.priors import SetPrior
-from vrnngp._model.solvers.low_rank import LowRankSolver
+from vrnngp._model.terms.index import TermIndex
+from vrnngp._model.terms.prior import TermPrior
 
 
 @dataclass(frozen=True)
@@ -18,79 +19,60 @@ class Spec:
 
     model: Model
     observation: Observation
-    trend_moves: bool  # whether variables can be in the trend only
-    widest: int  # no variable has more columns
-    adapt_masses: bool
-    adapt_proposals: bool
-
-    @property
-    def collapses(self) -> bool:
-        """Whether the Metropolis steps integrate z out, as `collapsed` does."""
-        solver = self.model.solver
-        return isinstance(solver, LowRankSolver) and solver.diagonal and self.observation.hides_z
+    tuned_masses: bool  # or those of the settings
+    tuned_proposals: bool  # or the paper's
 
 
 class Controls(NamedTuple):
-    """Tuning values that do not adapt."""
+    """The settings of the steps on a process."""
 
-    max_active: Array  # for the diagnostics; the set prior enforces it
     num_set_moves: Array
     move_probability: Array  # the paper's p_h
-    move_shares: Array  # one for each entry of moves.MOVES
-    proposal_weights: Array  # (d,): the paper's p~_i
+    swap_probability: Array
+    proposal_weights: Array  # (d,): the paper's p~_i, and 0 for a variable that cannot move
     partners: Array  # (d, count): each variable's most correlated others
     partner_weights: Array  # (d, count), rows sum to 1
     num_leapfrog_steps: Array
-    step_size: Array  # 0 to adapt it
-    target_accept: Array
-    masses: Array  # in the order of theta, used unless they adapt
+    step_size: Array  # 0 for the tuned one
+    masses: Array  # in the order of theta, used unless they are tuned
 
 
-class Modes(NamedTuple):
-    """A few sets with the Laplace approximation of their theta, the heaviest first."""
+class Library(NamedTuple):
+    """All the terms that a chain can choose from."""
 
-    members: Members  # each (modes, d)
-    thetas: Array  # (modes, len(theta))
-    roots: Array  # (modes, max_free, max_free): Cholesky factors of the curvature
-    warps: Array  # (modes,): the target's warp under which each was fitted
-    shares: Array  # (modes,): of their total mass; 0 for those that only fill the shape
+    features: Array  # (features, padded rows)
+    index: TermIndex
+    prior: TermPrior
 
 
-class Sizes(NamedTuple):
-    """The whole numbers that shape the compiled sweep. Tables that agree in them share it."""
+class Catalog(NamedTuple):
+    """How terms come into a working set: the listed ones each at its rate, and the rest by lot."""
 
-    rows: Any  # with the padding
-    columns: Any  # with the padding, which gives as many variables; 0 for none
-    width: Any  # of the block of active columns
-    kernel_width: Any
-    rank: Any  # 0 for none
-    num_neighbors: Any  # 0 for none. With neither, the GP is exact
-    charged: Any = 1  # whether a low rank alone pays for the signal that it leaves
-    bend_places: Any = 0
-    bend_degree: Any = 1
+    terms: Array
+    rates: Array  # 0 where the list is only padded
+    urges: Array  # how often to take the term out when it is on, against 1 for taking none out
+    own_chances: Array  # (own terms,): to be drawn by lot. What they leave goes to pairs
+    pair_weights: Array  # (d,): of each end of a pair that is drawn by lot. They sum to 1
+    num_scans: Array  # working sets in a sweep
+    num_rounds: Array  # of steps and draws, for each working set
 
 
-class Start(NamedTuple):
-    """What the warm start found. All chains share it."""
+class Guide(NamedTuple):
+    """The tuning of the steps on a process."""
 
-    modes: Modes
-    relevance: Array  # (d,): rough inclusion probabilities, to inform proposals
-    gradients: Array  # (memory, len(theta)): drawn from the modes' Laplace approximations
-    offsets: Array  # the same shape: draws of theta minus the first mode
-    neighbor_weights: Array  # (d,): the fixed metric of the neighbour search
-    sizes: Sizes
-    gauge: Gauge
-    latent: Latent
-    revisable: Array  # whether the run may move to larger sizes, and begin its draws again
-    too_coarse: Array  # whether its draws showed a solver too far from the exact GP
+    step_size: Array
+    gradients: Array  # (memory, len(theta)). Their covariance is the mass matrix
+    center: Array  # a usual theta, near which a new range is proposed
+    births: Array  # (d,): how often to propose that each variable enters
+    deaths: Array  # and that it leaves
 
-    @property
-    def members(self) -> Members:
-        return Members(*(part[0] for part in self.modes.members))
 
-    @property
-    def theta(self) -> Array:
-        return self.modes.thetas[0]
+class Tuning(NamedTuple):
+    """What the pilot run has learnt. No sweep changes it."""
+
+    guide: Guide
+    warp_step: Array
+    catalog: Catalog | None = None
 
 
 class Problem(NamedTuple):
@@ -99,4 +81,28 @@ class Problem(NamedTuple):
     data: Data
     set_prior: SetPrior
     controls: Controls
-    start: Start
+    library: Library | None  # the paper's model has no terms
+    gauge: Gauge
+    tuning: Tuning
+
+
+class Position(NamedTuple):
+    """Where a chain is. Terms sit in a fixed number of slots."""
+
+    terms: Any  # (slots,)
+    sizes: Any  # (slots,), and 0 in an empty one
+    coefficients: Any  # (slots, WIDTH)
+    fitted: Any  # (padded rows,): the sum of the terms
+    members: Any  # (d,): the process's variables
+    theta: Any
+    latent: Latent
+
+
+class Step(NamedTuple):
+    """What a sweep gives besides the new position."""
+
+    draw: dict[str, Array]
+    inclusion: Array  # each variable's probability given the rest of the state
+    log_density: Array
+    outlier_chances: Array
+    warp_surplus: Array  # how much more often than they should the warp's steps were accepted

@@ -1,15 +1,13 @@
 """The file that a run saves itself to, and that the same call resumes from."""
 
 import os
-from collections.abc import Callable
-from dataclasses import asdict
+from collections.abc import Callable, Collection
+from dataclasses import asdict, replace
 from pathlib import Path
-from typing import Any
 
-from vrnngp._data.table import Table
-from vrnngp._plan.settings import Settings, make_settings
+from vrnngp._plan.problem import Plan
 from vrnngp._run.run import Run
-from vrnngp._saving import records, released, storage
+from vrnngp._saving import records, storage
 from vrnngp._saving.table_schema import same_table
 
 _ADVICE = "Choose another path, or delete it to start again."
@@ -21,51 +19,51 @@ class Checkpoint:
     def __init__(
         self, path: str | os.PathLike, views: Callable[[Run, bool], storage.Views]
     ) -> None:
-        (self._path, self._found), self._views = opened(path), views
-        if self._found and "parts" in self._found.description:
-            raise of_another_outcome(self._path)
-        # Carried from save to save, so the call keeps its meaning after a second crash.
-        self._begun_in = storage.FORMAT_VERSION
-        if self._found:
-            self._begun_in = self._found.description.get("begun_in_format", 1)
+        (self._path, self._found, self._earlier), self._views = opened(path), views
+        if any("parts" in record.description for record in (self._found, self._earlier) if record):
+            raise of_another_outcome(Path(path))
 
-    def keywords(self, given: dict[str, Any]) -> dict[str, Any]:
-        """The call's keywords as the version that began the run understood them."""
-        if self._found is None or self._begun_in == storage.FORMAT_VERSION:
-            return given
-        make_settings(given)  # which names a bad value
-        table, settings = records.table_of(self._found), records.settings_of(self._found)
-        return released.keywords(given, table, settings, self._begun_in)
+    def resume(self, plan: Plan, given: Collection[str]) -> Run | None:
+        """The saved run, or None if there is none to go on with. Another run's is an error.
 
-    def resume(self, table: Table, settings: Settings) -> Run | None:
-        """The saved run, or None if there is no file yet. Another run's file is an error."""
-        found, self._found = self._found, None
-        return None if found is None else resumed(found, self._path, table, settings)
+        ``given`` names the call's own keywords.
+        """
+        found, earlier, self._found, self._earlier = self._found, self._earlier, None, None
+        if earlier and plan.settings.preset == "paper":  # whose defaults may have changed since
+            stated = {name: value for name, value in asdict(plan.settings).items() if name in given}
+            plan = plan._replace(settings=replace(records.settings_of(earlier), **stated))
+            found = found or earlier
+        elif earlier:
+            records.warn_of_new_model(f"The run goes to {self._path}, and leaves the old file alone.")
+        return None if found is None else resumed(found, self._path, plan)
 
     def save(self, run: Run, last: bool) -> None:
         def views() -> storage.Views:
             return self._views(run, last) if run.num_draws else {}
 
-        records.save(run, self._path, views, self._begun_in)
+        records.save(run, self._path, views)
 
 
-def opened(path: str | os.PathLike) -> tuple[Path, storage.Record | None]:
-    """A path that can be written, and what it holds so far."""
+def opened(path: str | os.PathLike) -> tuple[Path, storage.Record | None, storage.Record | None]:
+    """The path to write, what it holds so far, and any file of an earlier format in its place."""
     if not isinstance(path, str | os.PathLike):
         raise ValueError(f"checkpoint must be the path of a file, not {path!r}.")
     storage.check_writable(path)
     path = Path(path).expanduser().absolute()
-    return path, storage.read(path) if path.exists() else None
+    found = storage.read(path) if path.exists() else None
+    if found and found.version < storage.FORMAT_VERSION:
+        return *opened(storage.beside(path))[:2], found
+    return path, found, None
 
 
-def resumed(found: storage.Record, path: Path, table: Table, settings: Settings) -> Run:
+def resumed(found: storage.Record, path: Path, plan: Plan) -> Run:
     saved = asdict(records.settings_of(found))
-    if not same_table(records.table_of(found), table):
+    if not same_table(records.table_of(found), plan.table):
         raise ValueError(
             f"The checkpoint {path} was made from other data, or with other settings "
             f"for reading them. {_ADVICE}"
         )
-    for name, value in asdict(settings).items():
+    for name, value in asdict(plan.settings).items():
         if saved[name] != value and repr(saved[name]) != repr(value):  # na_values may hold NaN
             raise ValueError(
                 f"The checkpoint {path} was made with other settings: {name} was "

@@ -4,8 +4,7 @@ import os
 from collections.abc import Sequence
 
 from vrnngp._data.composition import Composition
-from vrnngp._data.table import Table
-from vrnngp._plan.settings import Settings
+from vrnngp._plan.problem import Plan
 from vrnngp._run.run import Run
 from vrnngp._saving import checkpoints, records, storage
 from vrnngp._saving.storage import Record
@@ -49,17 +48,19 @@ class PartsCheckpoint:
     """As `Checkpoint`, for runs that follow each other."""
 
     def __init__(self, path: str | os.PathLike, composition: Composition) -> None:
-        self._path, found = checkpoints.opened(path)
+        self._path, found, earlier = checkpoints.opened(path)
+        if earlier:
+            records.warn_of_new_model(f"The run goes to {self._path}, and leaves the old file alone.")
         self._composition, self._parts = composition, list[Record]()
         if found is not None:
             saved, self._parts = split(found) if is_composed(found) else (None, [])
             if saved != composition:
                 raise checkpoints.of_another_outcome(self._path)
 
-    def resume(self, part: int, table: Table, settings: Settings) -> Run | None:
+    def resume(self, part: int, plan: Plan) -> Run | None:
         if part >= len(self._parts):
             return None
-        return checkpoints.resumed(self._parts[part], self._path, table, settings)
+        return checkpoints.resumed(self._parts[part], self._path, plan)
 
     def save(self, part: int, run: Run, last: bool) -> None:
         self._parts[part : part + 1] = [records.to_record(run)]

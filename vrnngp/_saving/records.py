@@ -6,12 +6,17 @@ from dataclasses import asdict
 from typing import Any
 
 from vrnngp._data.table import Table
-from vrnngp._plan.settings import RELEASED_MODEL, Settings
+from vrnngp._plan.settings import PLAIN_MODEL, Settings
 from vrnngp._run.run import Run
-from vrnngp._saving import run_schema, storage, table_schema
-from vrnngp._saving.storage import FORMAT_VERSION, Record, Views
-from vrnngp._support.messages import listing, warn
+from vrnngp._saving import earlier, run_schema, storage, table_schema
+from vrnngp._saving.storage import Record, Views
+from vrnngp._support.messages import ModelWarning, listing, warn
 from vrnngp._support.version import __version__
+
+NEW_MODEL = (
+    "This run was begun by an earlier version, whose default model is no longer sampled. Today's "
+    "model is sampled in its place, from the start."
+)
 
 
 def check_names(table: Table) -> None:
@@ -27,11 +32,11 @@ def check_names(table: Table) -> None:
 
 
 def save(
-    run: Run, path: str | os.PathLike, views: Callable[[], Views], begun_in: int = FORMAT_VERSION
+    run: Run, path: str | os.PathLike, views: Callable[[], Views]
 ) -> None:
     """Write a file. It does without the groups for ArviZ if those cannot be made."""
     storage.check_writable(path)
-    record = to_record(run, begun_in)
+    record = to_record(run)
     try:
         content = storage.to_bytes(record, views())
     except Exception as error:
@@ -49,20 +54,27 @@ def from_bytes(content: bytes) -> Run:
     return from_record(storage.from_bytes(content, "The pickle"))
 
 
-def to_record(run: Run, begun_in: int = FORMAT_VERSION) -> Record:
+def to_record(run: Run) -> Record:
     table, arrays = table_schema.to_record(run.table)
+    model, groups = run_schema.to_record(run)
     description = {
         "written_by": __version__,
-        "begun_in_format": begun_in,
         "settings": asdict(run.settings),  # their names are the public keywords
         "table": table,
+        "model": model,
     }
-    return Record(description, {"table": arrays, **run_schema.to_record(run)})
+    return Record(description, {"table": arrays, **groups})
 
 
 def from_record(record: Record) -> Run:
-    groups = {name: arrays for name, arrays in record.groups.items() if name != "table"}
-    return run_schema.from_record(table_of(record), settings_of(record), groups, record.version)
+    table, settings = table_of(record), settings_of(record)
+    if record.version < 4:
+        return earlier.from_record(table, settings, record.groups, record.version)
+    return run_schema.from_record(table, settings, record.description["model"], record.groups)
+
+
+def warn_of_new_model(consequence: str) -> None:
+    warn(f"{NEW_MODEL} {consequence}", ModelWarning)
 
 
 def table_of(record: Record) -> Table:
@@ -73,7 +85,7 @@ def table_of(record: Record) -> Table:
 def settings_of(record: Record) -> Settings:
     values = {name: _with_tuples(value) for name, value in record.description["settings"].items()}
     values.setdefault("target_bounds", None)
-    return Settings(**(RELEASED_MODEL | values if record.version == 1 else values))
+    return Settings(**(PLAIN_MODEL | values if record.version == 1 else values))
 
 
 def _with_tuples(value: Any) -> Any:

@@ -18,7 +18,7 @@ import numpy as np
 if TYPE_CHECKING:
     import xarray as xr
 
-FORMAT_VERSION = 3
+FORMAT_VERSION = 4
 _PREFIX = "vrnngp_"
 _ON_WINDOWS = os.name == "nt"
 _ACL = "system.posix_acl_access"
@@ -33,6 +33,11 @@ class Record:
     description: dict[str, Any]
     groups: dict[str, Arrays]
     version: int = FORMAT_VERSION
+
+
+def beside(path: Path) -> Path:
+    """Where a run goes that takes the place of one in a file of an earlier format."""
+    return path.with_stem(f"{path.stem}.format{FORMAT_VERSION}")
 
 
 def check_writable(path: str | os.PathLike) -> None:

@@ -1,1 +1,1 @@
-"""The warm start: an optimiser whose one product is a `Start`."""
+"""The pilot run, which settles the model's sizes, the tuning and where chains begin."""

@@ -1,110 +1,110 @@
-"""The sampler's problem at given `Sizes`: its solver, blocks, padding and neighbours."""
+"""The sampler's problem at given `Sizes`: its solver, neighbours, terms and padding."""
 
-from dataclasses import replace
-from functools import partial
-from typing import Any
+from dataclasses import dataclass, replace
+from functools import cached_property, partial
+from typing import Any, NamedTuple
 
-import jax
+import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from vrnngp._model.bends import COARSE
-from vrnngp._model.data import Data, Members, gather, padded_length
-from vrnngp._model.noise import only_groups
-from vrnngp._model.observation.base import Latent
+from vrnngp._model.base import Model
+from vrnngp._model.data import Data, gather, padded_length
+from vrnngp._model.noise import lines, only_groups
+from vrnngp._model.observation.base import Gauge
+from vrnngp._model.priors import SetPrior
 from vrnngp._model.solvers.base import Solver
 from vrnngp._model.solvers.colouring import make_batches
 from vrnngp._model.solvers.exact import ExactSolver
-from vrnngp._model.solvers.low_rank import LowRankSolver
+from vrnngp._model.solvers.independent import IndependentSolver
 from vrnngp._model.solvers.nngp import NNGPSolver
-from vrnngp._sampler.problem import Sizes, Spec
-from vrnngp._start.solver_choice import Choice
+from vrnngp._model.terms.basis import Basis, all_features
+from vrnngp._model.terms.prior import TermPrior
+from vrnngp._sampler.problem import Controls, Library, Problem, Spec, Tuning
+from vrnngp._start import padding
 from vrnngp._support.compiled import kept
-
-_WIDTHS = np.array([8, 16, 24, 32, 48, 64, 96, 128, 192, 256, 384, 512, 2**30])
-_ROOMY = 32  # columns that cost little without neighbours
-_SHARED_ROWS = 640, 1280, 2560, 5120  # a low rank alone skips the padding, so its steps are coarse
-_LONG_ROWS, SETTLED_ROWS = 4000, 32_000
+from vrnngp._support.device import x64
 
 
-def needed_sizes(spec: Spec, data: Data, choice: Choice, members: Members, fewest: int) -> Sizes:
-    """With room to spare beyond these members, in which any other variable fits.
+class Sizes(NamedTuple):
+    """What the pilot run settles of the model. Tables that agree in these can share a program."""
 
-    ``spec`` has room for any set, and no set has fewer than ``fewest`` variables.
+    width: int  # of the process's block of columns, and 0 for no process
+    slots: int  # for terms
+
+
+class Start(NamedTuple):
+    """All that the pilot run has found, but for the chains' positions."""
+
+    sizes: Sizes
+    neighbor_weights: np.ndarray  # (d,): the fixed metric of the neighbour search
+    gauge: Gauge
+    tuning: Tuning
+
+
+@dataclass(frozen=True)
+class Setup:
+    """A table and its settings in the model's terms, without padding."""
+
+    spec: Spec  # with the solver that a process would get, and room for any set
+    data: Data
+    set_prior: SetPrior
+    controls: Controls
+    basis: Basis | None
+    linear_probability: float
+
+    @cached_property
+    def num_variables(self) -> int:
+        """With the padding."""
+        return self._columns or len(self.set_prior.weights)
+
+    def assemble(self, start: Start) -> tuple[Spec, Problem]:
+        model, data = with_solver(self.spec.model, self.data, start.sizes.width, start.neighbor_weights)
+        if model.solver.num_neighbors and self.spec.observation.redraws_rows:
+            data = data._replace(batches=make_batches(np.asarray(data.neighbors), int(data.num_rows)))
+        prior, controls, library = self.set_prior, self.controls, self._library(model, len(data.y))
+        if self._columns:
+            data, prior, controls = padding.with_variables(data, prior, controls, self._columns)
+        problem = Problem(data, prior, controls, library, start.gauge, start.tuning)
+        return replace(self.spec, model=model), problem
+
+    @cached_property
+    def _columns(self) -> int:
+        return padding.standard_columns(self.data) if self.basis else 0
+
+    def _library(self, model: Model, rows: int) -> Library | None:
+        if (basis := self.basis) is None:
+            return None
+        index, count, most = basis.index, basis.num_features, int(self.set_prior.max_active)
+        prior = TermPrior.of(index, basis.variances, self.linear_probability, most, model.width > 0)
+        if self._columns:
+            index, prior = padding.with_terms(index, prior, self._columns)
+            count = padding.num_features(self._columns)
+        X = np.asarray(self.data.columns).T[: int(self.data.num_rows)]
+        return Library(all_features(basis, X, (count, rows)), index, prior)  # type: ignore[arg-type]
+
+
+def with_solver(model: Model, data: Data, width: int, weights: np.ndarray) -> tuple[Model, Data]:
+    """Without a process, the solver is the cheapest that the noise allows.
+
+    Where neighbours do not follow the set, they are found under a distance with these weights.
     """
-    sizes, n, (rank, m) = data.sizes, int(data.num_rows), choice
-    widest, padded = sizes.max(), len(sizes) > data.num_variables
-    active, curved = (max(sizes @ part, fewest * widest) for part in members)
-    trend, kernel = active + 4 + widest, max(curved + 2 + widest, 1.5 * curved)
-    roomy = _ROOMY * (n < _LONG_ROWS)
-    if n > SETTLED_ROWS:  # the set hardly moves, and compiling is the lesser cost
-        widths = 2 * np.ceil(np.array([trend, kernel]) / 2)
-    else:
-        trend = max(trend, 15 + widest, spec.trend_moves * max(1.25 * active + 7 + widest, roomy))
-        widths = _WIDTHS[np.searchsorted(_WIDTHS, [trend, max(kernel, roomy * (not m))])]
-    most = spec.model.width
-    if roomy and padded and not m:  # a standard width, or the table would share no program
-        most = min(_WIDTHS[np.searchsorted(_WIDTHS, max(most, roomy))], len(sizes))
-    widths[1.25 * widths > most] = _WIDTHS[-1]  # or growing would compile for little
-    widths[0] = widths.max()
-    widths[1] = widths[1 if spec.trend_moves else 0]
-    width, kernel_width = np.minimum(widths, most)
-    shared = [rows for rows in _SHARED_ROWS if rows >= n and rank and not m]
-    rows = min(shared, default=max(padded_length(n, coarse=bool(padded)), rank))
-    counts = rows, len(sizes) * padded, width, kernel_width, rank, m, True
-    bends = np.minimum((spec.model.bend_places, spec.model.bend_degree), COARSE if m else 2**30)
-    return Sizes(*np.array([*counts, *bends], np.int32))
+    n, context, solver = int(data.num_rows), np.asarray(data.context), model.solver
+    groups = only_groups(model.noise_terms, context)
+    independent = not width and bool(groups or not lines(model.noise_terms, context))
+    if independent:
+        solver = IndependentSolver(groups)
+    rows = padding.standard_rows(n, independent) if model.fixes_neighbors else padded_length(n)
+    data = (data if width else data._replace(columns=data.columns[:0])).head(n, rows)
+    model = replace(model, solver=solver, width=width)
+    if solver.num_neighbors and model.fixes_neighbors:
+        with x64():
+            data = data._replace(neighbors=_fixed_neighbors(model, data, weights * (width > 0)))
+    return model, data
 
 
-def at_sizes(spec: Spec, data: Data, sizes: Sizes, weights: Any) -> tuple[Spec, Data]:
-    """Where neighbours do not follow A, they are found under a distance with these weights."""
-    rows, _, width, kernel_width, rank, m, charged, places, degree = map(int, sizes)
-    exact_search = getattr(spec.model.solver, "exact_search", True)
-    solver: Solver = NNGPSolver(m, exact_search) if m else ExactSolver()
-    if rank:
-        groups = None if m else only_groups(spec.model.noise_terms, np.asarray(data.context))
-        solver = LowRankSolver(
-            rank, m or None, exact_search or not m, bool(charged and not m), groups
-        )
-    model = replace(spec.model, width=width, kernel_width=kernel_width, solver=solver)
-    spec = replace(spec, model=replace(model, bend_places=places, bend_degree=degree))
-    data = data.head(int(data.num_rows), rows)
-    if not (m and spec.model.fixes_neighbors):
-        return spec, data
-    near = Members(np.asarray(weights) > 0, np.zeros(len(weights), bool))
-    neighbors = np.asarray(_weighted_neighbors(solver, width, data, near, weights))
-    lines = spec.model.noise_lines(np.asarray(data.context))
-    for line in lines:
-        line += 1e-9 * np.arange(len(line)) / len(line)  # among ties, the latest rows
-        along = NNGPSolver(max(1, m // (2 + len(lines))), len(line) < 2048)
-        neighbors = merged(
-            np.asarray(_neighbors(along, line[:, None], data.num_rows)), neighbors, m
-        )
-    batches = make_batches(neighbors, int(data.num_rows)) if spec.observation.redraws_rows else None
-    return spec, data._replace(neighbors=neighbors, batches=batches)  # type: ignore[arg-type]
-
-
-def resized(latent: Latent, rows: int) -> Latent:
-    """With more padding or less, on the last axis of what has one entry a row."""
-
-    def resize(values: np.ndarray) -> Any:
-        more = [(0, 0)] * (values.ndim - 1) + [(0, max(0, rows - values.shape[-1]))]
-        return np.pad(values, more)[..., :rows] if values.shape[-1] else values
-
-    return latent._replace(
-        **{name: resize(getattr(latent, name)) for name in ("z", "value", "outlying")}
-    )
-
-
-def neighbor_weights(spec: Spec, positions: list[tuple[Members, np.ndarray]]) -> np.ndarray:
-    """Inverse ranges that suit all these. Variables in the trend only just break ties."""
-    layout = spec.model.layout
-    if not layout.each:
-        return np.zeros(len(positions[0][0].active))
-    each = [
-        np.where(m.curved, np.exp(-theta[layout.own]), 0.01 * m.active) for m, theta in positions
-    ]
-    return np.max(each, axis=0)
+def process_solver(num_neighbors: int, n: int, exact_search: bool) -> Solver:
+    return ExactSolver() if num_neighbors >= n - 1 else NNGPSolver(num_neighbors, exact_search)
 
 
 def merged(first: np.ndarray, second: np.ndarray, count: int) -> np.ndarray:
@@ -115,14 +115,29 @@ def merged(first: np.ndarray, second: np.ndarray, count: int) -> np.ndarray:
     return np.take_along_axis(both, np.argsort(both < 0, axis=1, kind="stable")[:, :count], 1)
 
 
+def line_neighbors(m: int, num_lines: int, has_process: bool) -> int:
+    """How many of a row's neighbours lie along each line of the shared noise."""
+    return max(1, m // (num_lines + 2 * has_process))
+
+
+def _fixed_neighbors(model: Model, data: Data, weights: np.ndarray) -> Any:
+    m, shared = model.solver.num_neighbors or 0, lines(model.noise_terms, np.asarray(data.context))
+    neighbors = np.full((len(data.y), m), -1, np.int32)
+    if model.width:
+        neighbors = np.asarray(_weighted_neighbors(model.solver, model.width, data, weights))
+    for line in shared:
+        line += 1e-9 * np.arange(len(line)) / len(line)  # among ties, the latest rows
+        along = NNGPSolver(line_neighbors(m, len(shared), model.width > 0), len(line) < 2048)
+        neighbors = merged(np.asarray(_neighbors(along, line[:, None], data.num_rows)), neighbors, m)
+    return neighbors
+
+
 @partial(kept, static_argnums=(0, 1))
-def _weighted_neighbors(
-    solver: Solver, width: int, data: Data, near: Members, weights: Array
-) -> Array:
-    block = gather(data, near, width)
+def _weighted_neighbors(solver: Solver, width: int, data: Data, weights: Array) -> Array:
+    block = gather(data, weights > 0, width)
     return solver.neighbors(block.X * weights[block.variable], block.used.sum(), data.present)
 
 
 @partial(kept, static_argnums=0)
 def _neighbors(solver: Solver, X: Array, num_rows: Array) -> Array:
-    return solver.neighbors(X, jax.numpy.array(X.shape[1]), jax.numpy.arange(len(X)) < num_rows)
+    return solver.neighbors(X, jnp.array(X.shape[1]), jnp.arange(len(X)) < num_rows)

@@ -1,186 +1,159 @@
-"""Screening: fit all ranges at once with optax on a subsample, and rank the variables.
+"""Fit a Gaussian process with optax to what the terms leave, to see whether one is worth having.
 
-The fit is an exact Matern GP with an L1 penalty on the inverse ranges. It sees interactions,
-which single add/remove moves would need thousands of tries to find.
+The rows are split into blocks, and each block has the exact density. Its terms' coefficients are
+integrated over what the other blocks tell of them.
 """
 
-from dataclasses import replace
+from collections.abc import Sequence
+from concurrent.futures import ThreadPoolExecutor
 from functools import partial
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import jax
 import jax.numpy as jnp
 import numpy as np
-from jax import Array
+from jax import Array, lax
 
 from vrnngp._model import marginal
-from vrnngp._model.covariance import Covariance, matern52
-from vrnngp._model.data import Block, Data, Members
-from vrnngp._model.default import DefaultModel
-from vrnngp._model.linalg import whitening_matrix
-from vrnngp._model.priors import LOG_RHO, SetPrior
+from vrnngp._model.covariance import Covariance
+from vrnngp._model.data import Data
+from vrnngp._model.noise import Noise
 from vrnngp._model.solvers import exact
-from vrnngp._start.associations import suspects
-from vrnngp._start.modes import FARTHEST
-from vrnngp._start.optimization import CURVED, STRAIGHT, Objective, Tick, ascend
+from vrnngp._model.solvers.base import Points
+from vrnngp._start.padding import longer
 from vrnngp._support.compiled import kept
+from vrnngp._support.device import as_here
 
-_PENALTY = 2.0
-_WILD = 4.0  # robust standard deviations of the leave-one-out errors
-
-
-class Explanation(NamedTuple):
-    members: Members
-    theta: np.ndarray
-    ranking: np.ndarray  # the variables that were free to enter, likeliest first
-
-
-class Screening(NamedTuple):
-    explanations: list[Explanation]  # the best, and perhaps another that is about as good
-    relevance: np.ndarray
-    predictions: np.ndarray  # of the first rows, each from the others
-    error_scale: float  # their typical error
+_ROWS, _BLOCKS, COLUMNS = 256, 8, 48
+_STEPS, _RATE = 16, 0.25  # of Adam in each round
+_ROUNDS = 4
+_PENALTY = 2.0  # on the sum of the inverse ranges
+_SLIGHT = 0.06  # an inverse range that counts for none, as a share of the greatest or of 1
+_COST_OF_EACH = 1.5  # nats, for a range
 
 
-def screened_rows(n: int) -> int:
-    """How many of a table's n rows the screening has room for."""
-    return 128 if n <= 128 else 320 if n <= 640 else 400 if n < 4000 else 600
+class Explained(NamedTuple):
+    """z ~ N(columns u, noise) with u ~ N(0, I), all in units of the noise's variance."""
+
+    z: np.ndarray
+    columns: np.ndarray  # (rows, count)
+    noise: Noise
+
+
+class Found(NamedTuple):
+    gain: float  # nats, less a cost for each variable
+    inverse_ranges: np.ndarray  # (d,), and 0 for a variable that is left out
+    logit_gamma: float
+
+
+class _Blocks(NamedTuple):
+    X: Array  # (blocks, rows, COLUMNS)
+    residual: Array
+    of_terms: Array  # (blocks, rows, rows): covariances
+    of_noise: Array
+    sizes: Array  # (blocks,): the rows that are no padding
+    count: Array  # the blocks that are no padding
+
+
+def num_rows(data: Data) -> int:
+    """The first so many are all that it reads."""
+    return min(int(data.num_rows), _ROWS * _BLOCKS)
+
+
+def prepare() -> None:
+    """Begin to compile, which the first fit on a machine need not wait for."""
+    square, ints = np.zeros((_BLOCKS, _ROWS, _ROWS)), np.zeros(_BLOCKS, np.int32)
+    blocks = np.zeros((_BLOCKS, _ROWS, COLUMNS)), square[..., 0], square, square, ints, ints[0]
+    _climb.prepare(_Blocks(*blocks), ints.repeat(COLUMNS)[:COLUMNS], np.zeros(COLUMNS + 2), np.zeros(COLUMNS), ints[0])  # type: ignore[arg-type]
 
 
 def screen(
-    model: DefaultModel,
-    data: Data,
-    prior: SetPrior,
-    allowed: np.ndarray,
-    robust: bool,
-    tick: Tick,
-) -> Screening:
-    """Four fits: plain; from what its errors point to; with large bends; without the winners."""
-    n, d, layout = int(data.num_rows), len(allowed), model.layout
-    data, real = data.head(min(n, screened_rows(n)), screened_rows(n)), int(data.num_variables)
-    sparse: Any = -np.log(real + 1.0) * np.arange(d + 1), np.ones(d)
-    prior = prior._replace(log_size=sparse[0], weights=sparse[1])
-    objective = Objective(model, jax.device_put(data), prior, tick)
-    plain = layout.flatten({"gamma": 1.0, "rho": np.log(2 * np.sqrt(real))}, d)
-    objective.compile_ahead(Members(allowed, allowed), plain)
-    fits = [_explain(objective, allowed, plain)]
+    data: Data, explained: Explained, starts: Sequence[np.ndarray], costs: np.ndarray, needed: float
+) -> Found:
+    """The best fit from each of the ``starts``, which rank some variables.
 
-    z = np.asarray(data.y)[: data.num_rows]
-    errors = _errors(objective, fits[0])
-    predictions = z - errors
-    if robust:  # or the next fit takes inert variables to explain them
-        wild = np.abs(errors) > max(_WILD * _robust_sd(errors), np.quantile(np.abs(errors), 0.9))
-        data, errors = data._replace(y=data.y - _padded(errors * wild, data)), errors * ~wild
-        objective = replace(objective, data=jax.device_put(data))
-    if not tick():
-        log_rho, (smooth, rough) = np.full(d, np.log(8 * np.sqrt(real))), suspects(data, errors)
-        log_rho[smooth], log_rho[rough], active = LOG_RHO.mean + 0.5, 0.0, fits[0].members.active
-        log_rho[active] = np.minimum(fits[0].theta[layout.own][active], LOG_RHO.mean + 1)
-        fits.append(_explain(objective, allowed, layout.flatten({"gamma": 2.0, "rho": log_rho}, d)))
-    relevance = np.zeros(d)
-    for fit in fits:
-        relevance[fit.ranking[: fit.members.active.sum() + 4]] = 0.05
-    best = _best(objective, fits)
-    if model.bend_places and not tick():
-        best = _best(objective, [best, _bent(objective, best)])
-    rivals = [] if tick() else _rivals(objective, allowed, best, plain)
-    relevance[best.members.active] = 0.9
-    return Screening([best, *rivals], relevance, predictions, _robust_sd(_errors(objective, best)))
+    ``costs`` are those of making each variable active. A fit that stays far below the gain
+    ``needed`` is given up.
+    """
+    with ThreadPoolExecutor(len(starts), thread_name_prefix="vrnngp") as pool:
+        fits = pool.map(as_here(partial(_fit, data, _covariances(data, explained), costs, needed)), starts)
+        return max(fits, key=lambda found: found.gain)
 
 
-def _explain(objective: Objective, allowed: np.ndarray, theta: np.ndarray) -> Explanation:
-    def value_and_grad(theta: np.ndarray) -> tuple[Array, Array]:
-        objective.tick()
-        return _all_ranges(objective.model, objective.data, allowed, theta)
-
-    theta = ascend(value_and_grad, theta, 60, 0.25)
-    order = np.argsort(theta[objective.own], kind="stable")
-    ranking = order[(allowed & ~np.asarray(objective.prior.forced))[order]]
-    members, theta = objective.best_prefix(ranking, theta)
-    theta = objective.refine(members, theta)
-    return Explanation(objective.prune(members, theta), theta, ranking)
-
-
-def _best(objective: Objective, fits: list[Explanation]) -> Explanation:
-    return max(fits, key=lambda fit: objective.value(*fit[:2]))
+def _covariances(data: Data, explained: Explained) -> list[tuple[np.ndarray, ...]]:
+    """For each block: its rows, its residual, and the covariances of the terms and of the noise."""
+    (z, B, noise), n, context = explained, num_rows(data), np.asarray(data.context)
+    weighted = B / np.reshape(noise.variance(context[:, : len(z)]), (-1, 1))
+    gram, products, blocks = weighted.T @ B + np.eye(B.shape[1]), weighted.T @ z, []
+    for rows in np.array_split(np.arange(n), -(-n // _ROWS)):
+        spread = np.linalg.solve(gram - weighted[rows].T @ B[rows], B[rows].T)
+        residual = z[rows] - (products - weighted[rows].T @ z[rows]) @ spread
+        blocks.append((rows, residual, B[rows] @ spread, noise.matrix(context[:, rows])))
+    return blocks
 
 
-def _bent(objective: Objective, fit: Explanation) -> Explanation:
-    """Refitted from large bends and longer ranges. A valley parts that from the kernel's fit."""
-    layout, theta = objective.model.layout, fit.theta.copy()
-    theta[layout.position("bend")] = 1.0
-    theta[layout.own] += fit.members.curved
-    return fit._replace(theta=objective.refine(fit.members, theta, 45))
+def _fit(data: Data, given: list, costs: np.ndarray, needed: float, ranking: np.ndarray) -> Found:
+    sizes, variable = data.sizes, np.asarray(data.variable)
+    ranking = ranking[sizes[ranking] <= COLUMNS // 2]
+    chosen = ranking[sizes[ranking].cumsum() <= COLUMNS]
+    columns = np.flatnonzero(np.isin(variable, chosen))
+    chosen, owner = np.unique(variable[columns], return_inverse=True)
+    X, (rows, *rest) = np.asarray(data.columns[columns]).T, zip(*given, strict=True)
+    shapes = (_ROWS, COLUMNS), (_ROWS,), (_ROWS, _ROWS), (_ROWS, _ROWS)
+    parts = [
+        longer(np.array([longer(a, *shape) for a in each]), _BLOCKS)
+        for each, shape in zip([[X[r] for r in rows], *rest], shapes, strict=True)
+    ]
+    lengths = longer(np.array([len(r) for r in rows], np.int32), _BLOCKS)
+    blocks = jax.device_put(_Blocks(*parts, lengths, np.int32(len(rows))))  # type: ignore[arg-type]
+    owner, used = longer(owner.astype(np.int32), COLUMNS), 1.0 * (np.arange(COLUMNS) < len(chosen))
+    theta = np.append(np.full(COLUMNS, -np.log(1 + len(chosen)) / 2), [0.0, 0.0])
+    gain, inverse = -np.inf, np.zeros(len(sizes))
+    for turn in range(_ROUNDS * bool(len(chosen))):
+        theta, raw = map(np.asarray, _climb(blocks, owner, theta, used, np.int32(_STEPS)))
+        scales = np.exp(theta[:COLUMNS]) * used
+        used = 1.0 * (scales > _SLIGHT * min(scales.max(), 1) * (turn > 0))
+        inverse[chosen] = (scales * used)[: len(chosen)]
+        gain = float(np.nan_to_num(raw, nan=-np.inf)) - (costs + _COST_OF_EACH) @ (inverse > 0)
+        if not raw > needed * (turn - 0.5) / _ROUNDS:
+            break
+    return Found(gain, inverse, float(2 * theta[COLUMNS]))
 
 
-def _rivals(
-    objective: Objective, allowed: np.ndarray, best: Explanation, theta: np.ndarray
-) -> list[Explanation]:
-    """What explains y without the winners, with those of them back that it still needs."""
-    winners = best.members.active & ~np.asarray(objective.prior.forced)
-    if not winners.any() or not (allowed & ~best.members.active).any():
-        return []
-    members, theta, _ = _explain(objective, allowed & ~winners, theta)
-    if not (members.active & ~best.members.active).any():
-        return []
-    theta[objective.own][winners] = best.theta[objective.own][winners]
-    returning = best.ranking[winners[best.ranking]]
-    members = objective.improve(members, theta, returning, (STRAIGHT, CURVED))
-    theta = objective.refine(members, theta)
-    members = objective.prune(members, theta)
-    value, top = objective.value(members, theta), objective.value(*best[:2])
-    gained, lost = members.active & ~best.members.active, winners & ~members.active
-    differs = gained.any() and lost.any()
-    # The sets are judged here on a subsample and a first guess at z, so only roughly.
-    close = value > top - 2 * FARTHEST
-    return [Explanation(members, theta, best.ranking)] if differs and close else []
+@kept
+def _climb(blocks: _Blocks, owner: Array, theta: Array, used: Array, steps: Array) -> tuple[Array, Array]:
+    """Steps of Adam on one block at a time, and then the gain over all blocks.
 
+    theta holds the logs of the inverse ranges, of the process's size and of a factor on the
+    terms' sizes, by which a process can take their place.
+    """
+    import optax
 
-def _errors(objective: Objective, fit: Explanation) -> np.ndarray:
-    errors = _left_out_errors(objective.model, objective.data, fit.members, fit.theta)
-    return np.nan_to_num(np.asarray(errors)[: int(objective.data.num_rows)])
+    def log_density(theta: Array, i: Array) -> Array:
+        scales, size = jnp.exp(theta[:COLUMNS]) * used + 1e-9, jnp.exp(2 * theta[COLUMNS])
+        points = Points(blocks.X[i], blocks.sizes[i], owner[:0], owner[:0])
+        K = exact.between(points, points, Covariance(1 / scales[owner], size))
+        K += jnp.exp(2 * theta[-1]) * blocks.of_terms[i] + blocks.of_noise[i]
+        K = jnp.where(points.present & points.present[:, None], K, jnp.eye(_ROWS, dtype=K.dtype))
+        values = jnp.column_stack([points.present, blocks.residual[i]])
+        flat = jnp.ones(1, bool), jnp.zeros(1, K.dtype), 1e-8 * points.num_rows
+        return marginal.integrate(*exact.log_det_and_gram(K, values), points.num_rows, *flat)[0]
 
+    def penalty(theta: Array) -> Array:
+        return _PENALTY * jnp.exp(theta[:COLUMNS]) @ used + (theta[COLUMNS:] ** 2).sum() / 18
 
-def _robust_sd(errors: np.ndarray) -> float:
-    return float(1.4826 * np.median(np.abs(errors)))
+    adam = optax.adam(_RATE, b1=0.7, b2=0.9)
 
+    def step(i: Array, carry: tuple) -> tuple:
+        """The last ones evaluate each block with the process and without, in the same program."""
+        theta, state, gain = carry
+        without = i >= steps + blocks.count
+        at = jnp.where(without, jnp.zeros_like(theta).at[COLUMNS].set(-20), theta)
+        value, slope = jax.value_and_grad(log_density)(at, i % blocks.count)
+        change, state = adam.update(jax.grad(penalty)(theta) - blocks.count * slope, state)
+        theta += jnp.where((i < steps) & jnp.isfinite(change), change, 0)
+        return theta, state, gain + jnp.where(i < steps, 0, jnp.where(without, -value, value))
 
-def _padded(values: np.ndarray, data: Data) -> np.ndarray:
-    return np.pad(values, (0, len(data.y) - len(values)))
-
-
-@partial(kept, static_argnums=0)
-def _all_ranges(
-    model: DefaultModel, data: Data, allowed: Array, theta: Array
-) -> tuple[Array, Array]:
-    """The trend has only the columns that are always in it."""
-    inside, layout = allowed[data.variable], model.layout
-    block = Block(data.columns.T, inside, inside, jnp.arange(len(inside)), data.variable)
-    no_block = Block(*(part[..., :0] for part in block))
-    model, nobody = replace(model, kernel_width=len(inside), bend_places=0), jnp.zeros_like(allowed)
-
-    def penalised(theta: Array) -> Array:
-        values = layout.values(theta)
-        covariance: Covariance = model.covariance(block, values)._replace(correlation=matern52)
-        K = exact.correlation_matrix(model.points(data, block, data.neighbors), covariance)
-        Z = jnp.column_stack([data.present, data.fixed.T * data.present[:, None], data.y])
-        trend_prior = model.trend_prior(data, no_block, values)
-        log_det, gram = exact.log_det_and_gram(K, Z)
-        total, _ = marginal.integrate(log_det, gram, data.num_rows, *trend_prior)
-        return total + layout.log_prior(nobody, theta) - _PENALTY * (1 / values["rho"]).sum()
-
-    return jax.value_and_grad(penalised)(theta)
-
-
-@partial(kept, static_argnums=0)
-def _left_out_errors(model: DefaultModel, data: Data, members: Members, theta: Array) -> Array:
-    """With the trend's prior as a part of K, so that a row does not vote on its own prediction."""
-    block, values = model.gather(data, members), model.layout.values(theta)
-    points, prior = (
-        model.points(data, block, data.neighbors),
-        model.trend_prior(data, block, values),
-    )
-    Z = jnp.column_stack([data.present, points.X * data.present[:, None]])
-    K = exact.correlation_matrix(points, model.covariance(block, values))
-    K += (Z / jnp.maximum(prior.precision, 0.01)) @ Z.T
-    return exact.DenseFactor(whitening_matrix(K)).leave_one_out(data.y)[0]
+    first = theta, adam.init(theta), jnp.zeros((), theta.dtype)
+    theta, _, gain = lax.fori_loop(0, steps + 2 * blocks.count, step, first)
+    return theta, gain

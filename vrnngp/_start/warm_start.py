@@ -1,119 +1,141 @@
-"""The warm start: good active sets, their best theta, the curvature there, and a plausible z.
+"""The course of the pilot run, in which the model gets its sizes and any remainder."""
 
-It uses no random seed of the user's, so every seed samples the same posterior.
-"""
+from typing import Any, NamedTuple
 
-from dataclasses import replace
-from typing import Any
-
-import jax
 import numpy as np
 
-from vrnngp._model.default import DefaultModel
-from vrnngp._model.priors import LOG_RHO
-from vrnngp._model.solvers.exact import ExactSolver
-from vrnngp._sampler.problem import Problem, Spec, Start
-from vrnngp._start import modes
-from vrnngp._start.first_guess import as_observed, first_guess, layer_start
-from vrnngp._start.modes import Mode
-from vrnngp._start.optimization import Objective, Tick
-from vrnngp._start.screening import Explanation, screen
-from vrnngp._start.search import Search
-from vrnngp._start.solver_choice import (
-    LONG_ROWS,
-    choose_solver,
-    options_for,
-    second_choice,
-)
+from vrnngp._model.noise import Noise
+from vrnngp._sampler.problem import Position
+from vrnngp._start import screening
+from vrnngp._start.assembly import Setup, Sizes, Start
+from vrnngp._start.first_guess import smallest_set
+from vrnngp._start.pilot import Pilot, Tick
+from vrnngp._start.screening import Explained, Found
+from vrnngp._support.device import x64
+from vrnngp._support.threads import one_blas_thread
 
-TYPICAL_EVALUATIONS = 700  # for the progress bar
-_FEW_ROWS, _CHEAP_ROWS = 100, 1000
-_QUIET = 2.5  # the logit of gamma above which one more variable may explain the noise
+import os
+_SLOTS = np.array([16, 24, 40, 64, 96, 144, 216, 324, 486])
+_USUAL_SLOTS, _LONG_ROWS = 40, 5120  # on a longer table, spare slots cost more than compiling
+_WIDTHS = np.array([8, 16, 24, 32, 48, 64])
+_FIRST_STAGES, _LATER_STAGES = (2, 2, 4, 8, 16), (24, 48, 96, 192)  # sweeps
+_PROCESS_STAGES = 8, 8, 16
+# A remainder must gain so many nats, or on a short table so many a row, but always the least.
+_WORTHWHILE, _WORTHWHILE_A_ROW, _LEAST_GAIN = 20.0, 0.1, 4.0
+_AIMED_ERROR, _LEAST_SHARE = 0.02, 0.125  # of the draws that reach that error, spent on tuning
 
 
-def warm_start(spec: Spec, problem: Problem, narrow: bool, max_rank: int, tick: Tick) -> Start:
-    """Find where chains begin. If ``narrow``, use no wider blocks than the data call for."""
-    model, data, prior = spec.model, problem.data, problem.set_prior
-    guess = first_guess(spec.observation, data)
-    layer = layer_start(spec.observation, guess, guess.z, 1.0, len(data.y))
-    options = options_for(model, data, max_rank)
-    search = Search(spec, problem, narrow and model.fixes_neighbors, tick, layer, options[0])
-    search.compile_likeliest()
+class Wishes(NamedTuple):
+    """The settings that only the pilot run reads."""
 
-    screener, per_variable = screener_for(spec, problem), bool(model.layout.each)
-    allowed = np.asarray((prior.weights > 0) | prior.forced | (not per_variable))
-    z: Any = np.pad(guess.z, (0, len(data.y) - len(guess.z)))
-    found = screen(screener, data._replace(y=z), prior, allowed, spec.observation.robust, tick)
-    search.layer = layer_start(spec.observation, guess, *found[2:], len(data.y))
-    search.relevance = found.relevance
-    explanations = [_translated(screener, spec, fit) for fit in found.explanations]
-    members, theta, _ = explanations[0]
-    if spec.observation.only_bounds:  # labels pass for a function without noise, which z is not
-        excess = screener.layout.unflatten(theta)["gamma"] - spec.observation.gamma_prior.mean
-        theta = screener.layout.shifted(theta, gamma=-max(excess, 0))
-    search.choice, _ = choose_solver(screener, data, [(members, theta, z)], options)
-    objective, explanations = search.settle(explanations)
-    settled = search.choice
-    while len(guess.z) > LONG_ROWS and search.choice != options[-1] and not tick():
-        first = search.choice
-        search.choice = second_choice(screener, objective, explanations[0], options, first)
-        if search.choice in (first, options[-1]):
+    remainder: bool | str
+    target_accept: float
+    least_room: int  # the number of active variables that must fit, whatever the pilot sees
+
+
+def warm_start(setup: Setup, wishes: Wishes, tick: Tick) -> tuple[Start, Position, bool]:
+    """Also returns the positions of its chains, and whether time cut it short."""
+    pilot = Pilot(setup, wishes.target_accept, tick)
+    with x64(), one_blas_thread():
+        (_of_the_paper if setup.basis is None else _of_terms)(pilot, wishes)
+    return pilot.start, pilot.positions, pilot.hurried
+
+
+def _of_terms(pilot: Pilot, wishes: Wishes) -> None:
+    setup, n = pilot.setup, int(pilot.setup.data.num_rows)
+    if wishes.remainder:
+        screening.prepare()
+    held = smallest_set(setup.set_prior, _ranking(setup, pilot.guess.z))
+    least = max(_slots_for(max(held.sum(), wishes.least_room)), _USUAL_SLOTS * (n <= _LONG_ROWS))
+    pilot.begin(Sizes(0, least), held, held & False, {}, 0.0 * held)
+    for sweeps in _FIRST_STAGES:
+        _stage(pilot, sweeps)
+    if wishes.remainder and (wishes.remainder is True or not pilot.hurried):
+        _try_remainder(pilot, wishes)
+    for sweeps in _LATER_STAGES[: 4 if n <= _LONG_ROWS else 0]:
+        if _is_tuned(pilot) and sweeps > _LATER_STAGES[0]:
             break
-        objective, explanations[0] = search.refitted(explanations[0])
-    if search.choice != settled:
-        objective, explanations = search.settle(explanations)
-
-    warp = float(search.layer[1].warp)
-    every = [mode._replace(warp=warp) for mode in _modes(objective, explanations)]
-    if len(guess.z) <= _FEW_ROWS and (
-        plain := as_observed(spec.observation, guess, search.layer[1])
-    ):
-        # Few rows let a warp or an outlier stand in for a weak variable, and then hide it.
-        latent, advantage = plain
-        rival = replace(objective, data=objective.data._replace(y=jax.device_put(latent.z)))
-        others = _modes(rival, [fit._replace(theta=rival.refine(*fit[:2])) for fit in explanations])
-        others = [mode._replace(log_mass=mode.log_mass + advantage) for mode in others]
-        if others[0].log_mass > every[0].log_mass:
-            search.layer = search.layer[0], latent
-        every = modes.heaviest(model.layout, every + others)
-    search.relevance[np.any([mode.members.active for mode in every], axis=0)] = 0.1
-    search.relevance[every[0].members.active] = 0.9
-    return search.start(objective, every)
+        _stage(pilot, sweeps)
 
 
-def _modes(objective: Objective, explanations: list[Explanation]) -> list[Mode]:
-    """The heaviest at and around these, best first."""
-    model, every = objective.model, [modes.laplace(objective, *fit[:2]) for fit in explanations]
-    noisy = model.layout.unflatten(every[0].theta)["gamma"] < _QUIET
-    most_rows = _FEW_ROWS // 2 if noisy else _CHEAP_ROWS
-    if model.layout.each and model.solver.num_neighbors is not None:
-        every = modes.levelled(objective, every)
-    elif model.layout.each and objective.data.num_rows <= most_rows:
-        every = modes.explore(objective, every, explanations[0].ranking)
-    if objective.data.num_rows <= LONG_ROWS or objective.tick():
-        return modes.heaviest(model.layout, every)
-    best, *others = modes.heaviest(model.layout, every + modes.smoothed(objective, every[0]))
-    return [modes.matched(objective, best), *others]
+def _stage(pilot: Pilot, sweeps: int) -> None:
+    """It is repeated with more slots while the chains come near to filling them."""
+    pilot.stage(sweeps)
+    while (slots := _slots_for(pilot.num_terms.mean(1).max())) > pilot.start.sizes.slots:
+        pilot.with_slots(slots)
+        pilot.stage(sweeps)
 
 
-def screener_for(spec: Spec, problem: Problem) -> DefaultModel:
-    """The exact GP with a range for each variable."""
-    model, forced = spec.model, int(problem.data.sizes @ problem.set_prior.forced)
-    width = 4 * spec.widest + 16 * (forced // 16)
-    if not isinstance(model, DefaultModel):
-        model = DefaultModel(ExactSolver(), model.correlation, width, width)
-    return replace(model, solver=ExactSolver(), width=width, kernel_width=width)
+def _slots_for(terms: float) -> int:
+    return int(_SLOTS[_SLOTS.searchsorted(1.35 * terms + 6).clip(max=len(_SLOTS) - 1)])
 
 
-def _translated(screener: DefaultModel, spec: Spec, fit: Explanation) -> Explanation:
-    """With theta in the model's own layout."""
-    named, curved, layout = (
-        screener.layout.unflatten(fit.theta),
-        fit.members.curved,
-        spec.model.layout,
-    )
-    if layout.each is None:
-        named["rho"] = named["rho"][curved].mean() if curved.any() else LOG_RHO.mean
-    else:
-        named["rho"] = np.where(curved, named["rho"], np.minimum(named["rho"], 2.5))
-    return fit._replace(theta=layout.flatten(named, len(curved)))
+def _is_tuned(pilot: Pilot) -> bool:
+    """Whether the chains agree so well that further tuning would cost more than it saves."""
+    halves = np.concatenate([part.mean(1) for part in np.array_split(pilot.seen["inclusion"], 2, 1)])
+    error = halves.std(0, ddof=1).max() / len(halves) ** 0.5
+    return bool(2 * (_AIMED_ERROR / max(error, 1e-9)) ** 2 > _LEAST_SHARE)
+
+
+def _try_remainder(pilot: Pilot, wishes: Wishes) -> None:
+    """From the active variables, and from all: three switches can act only together."""
+    setup, data = pilot.setup, pilot.setup.data
+    rows, d = screening.num_rows(data), len(setup.set_prior.weights)
+    p, explained = pilot.seen["inclusion"].mean((0, 1))[:d], pilot.explained(rows)
+    ranking = _ranking(setup, explained.z)
+    ranking = ranking[np.argsort(-p[ranking].round(1), kind="stable")]
+    needed = np.clip(_WORTHWHILE_A_ROW * rows, _LEAST_GAIN, _WORTHWHILE)
+    starts, costs = (ranking[p[ranking] > 0.3], ranking), (1 - p) * np.log(2 * d)
+    found = screening.screen(data, explained, starts, costs, needed)
+    if os.environ.get("DBG"): print("gain", round(found.gain,1), np.flatnonzero(found.inverse_ranges), found.inverse_ranges[found.inverse_ranges>0].round(2), round(found.logit_gamma,1))
+    if wishes.remainder is not True and found.gain < needed:
+        return
+    members = _members(pilot, found) & (found.gain > 0)
+    sizes = data.sizes
+    room = max(sizes @ members + 2, np.sort(sizes)[::-1][: wishes.least_room].sum())
+    width = max(_WIDTHS[_WIDTHS.searchsorted(room).clip(max=len(_WIDTHS) - 1)], room)
+    inverse = np.where(members, found.inverse_ranges, 1 / 3)
+    theta = {"gamma": found.logit_gamma, "rho": -np.log(inverse)}
+    pilot.with_process(int(width), members, theta, inverse * members)
+    for sweeps in _PROCESS_STAGES:
+        _stage(pilot, sweeps)
+
+
+def _members(pilot: Pilot, found: Found) -> np.ndarray:
+    """Those of the fit that leave the set of every chain one that the prior allows."""
+    prior, d = pilot.setup.set_prior, len(found.inverse_ranges)
+    members, actives = np.zeros(d, bool), pilot.seen["active"][:, -1, :d] > 0
+    for j in np.argsort(-found.inverse_ranges)[: np.count_nonzero(found.inverse_ranges)]:
+        members[j] = True
+        members[j] = all(prior.allows(active | members) for active in actives)
+    return members
+
+
+def _of_the_paper(pilot: Pilot, wishes: Wishes) -> None:
+    """From the variables that a process with a range for each would keep."""
+    setup, data, z = pilot.setup, pilot.setup.data, pilot.guess.z
+    d, ranking, rows = len(setup.set_prior.weights), _ranking(setup, z), screening.num_rows(data)
+    explained = Explained(z[:rows], np.zeros((rows, 0)), Noise.of((), {"gamma": 0.0}))  # type: ignore[dict-item]
+    found = screening.screen(data, explained, (ranking[:8], ranking), np.full(d, np.log(d)), -np.inf)
+    inverse, members = found.inverse_ranges, np.array(setup.set_prior.forced)
+    X = np.asarray(data.columns)[:, :rows]
+    for j in ranking[np.argsort(-inverse[ranking], kind="stable")]:
+        is_whole = setup.set_prior.allows(members) and setup.set_prior.weights[members].any()
+        if is_whole and (inverse[j] <= 0.2 * inverse.max() or not setup.set_prior.allows(members | (np.arange(d) == j))):
+            break
+        block = X[members[data.variable] | (data.variable == j)]
+        members[j] |= len(block) <= rows - 3 and np.linalg.matrix_rank(block, 1e-4) == len(block)
+    ranges = 1 / inverse[members].clip(0.1)
+    theta: dict[str, Any] = {"gamma": min(found.logit_gamma, 6.0), "rho": np.log(ranges).mean()}
+    pilot.begin(Sizes(setup.spec.model.width, 0), members & False, members, theta, 0.0 * members)
+    for sweeps in _PROCESS_STAGES + _PROCESS_STAGES[-1:] * (data.num_rows <= _LONG_ROWS):
+        pilot.stage(sweeps)
+
+
+def _ranking(setup: Setup, z: np.ndarray) -> np.ndarray:
+    """The variables that can be active, by how well their columns or the squares of those fit z."""
+    rows, prior = screening.num_rows(setup.data), setup.set_prior
+    X, z = np.asarray(setup.data.columns)[:, :rows], z[:rows] - z[:rows].mean()
+    scores = sum((a @ z) ** 2 / (a.var(1) + 1e-9) for a in (X, X**2))
+    order = np.argsort(-np.bincount(setup.data.variable, scores) / setup.data.sizes, kind="stable")
+    return order[(prior.forced | (setup.controls.proposal_weights > 0))[order]]

@@ -76,7 +76,7 @@ class Continuous(Warped):
     def band(
         self, mean: np.ndarray, variance: np.ndarray, noise: np.ndarray, level: float
     ) -> np.ndarray:
-        if not self.linear:
+        if not (self.linear and variance.any()):
             return super().band(mean, variance, noise, level)
         parts = components(np.zeros((len(mean), 1)), np.ones((len(mean), 1)))
         ends = [quantile(parts, self._scale, mean, variance, p) for p in tails(level)]

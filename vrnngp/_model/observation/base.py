@@ -27,7 +27,7 @@ class Gauge(NamedTuple):
 
 
 class Latent(NamedTuple):
-    """The layer's state. The first three are empty where z is y itself."""
+    """The layer's state."""
 
     z: Array
     value: Array  # what is seen, before the warp: y, or a count plus a fraction
@@ -61,35 +61,19 @@ class Observation(ABC):
 
     gamma_prior: ClassVar[Normal] = LOGIT_GAMMA
     intercept_precision: ClassVar[float] = 0.0
-    # Where variables can be in the trend only, a small tau would let inert ones in for nothing.
-    # So slopes' priors stay this many noise standard deviations wide: one row's information.
-    least_slope: ClassVar[float] = 1.0
+    # A term's size is at least this times the usual least, or inert columns would enter for little
+    # where rows tell less than z. And it is at most this, where rows cannot tell larger sizes apart.
+    least_size: ClassVar[float] = 1.0
+    largest_size: ClassVar[float] = np.inf
     has_scale: ClassVar[bool] = True  # or else sigma2 is 1
     exact: ClassVar[bool] = False  # whether z is y, but for the warp and the outliers
+    num_rounds: ClassVar[int] = 2  # passes over z for each Gram matrix
     num_steps: ClassVar[int] = 0  # calls of `propose` in each pass
-
-    @property
-    def has_latent(self) -> bool:
-        return True
-
-    @property
-    def only_bounds(self) -> bool:
-        """Whether all that y says is that z lies between bounds, which no warp moves."""
-        return not (self.exact or self.robust or self.warped)
-
-    @property
-    def hides_z(self) -> bool:
-        """Whether moves on the set had better integrate z out."""
-        return self.only_bounds or self.least_slope > 1
 
     @property
     def redraws_rows(self) -> bool:
         """Whether z is still uncertain given y and the warp."""
         return True
-
-    def num_passes(self, first: Latent) -> Array | int:
-        """Over z in each sweep. Many outliers trade slowly against the size of the noise."""
-        return jnp.where(first.weights[0] < 0.96, 6, 1)
 
     def reported(self, latent: Latent) -> dict[str, Array]:
         """The layer's parameters as a draw holds them."""

@@ -74,8 +74,7 @@ class Censored(Interval):
     def first(self, response: Response) -> First:
         """An open row starts between its mean and a draw, under the normal that fits the ranks.
 
-        With the means alone, a pile would look like a sharp corner without noise, and the warm
-        start would choose a dearer solver than z needs.
+        With the means alone, a pile would look like a sharp corner without noise.
         """
         lower, upper = self.limits(response, np)
         is_open, edge = self._open_ends(response, np)
@@ -109,7 +108,7 @@ class Censored(Interval):
 class MostlyCensored(Censored):
     """Where most rows have an open end, they tell about as little as labels."""
 
-    least_slope = 2.0
+    least_size = 2.0
 
 
 @dataclass(frozen=True)

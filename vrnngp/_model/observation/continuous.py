@@ -15,10 +15,6 @@ class Continuous(Observation):
     exact = True
 
     @property
-    def has_latent(self) -> bool:
-        return self.robust or self.warped
-
-    @property
     def redraws_rows(self) -> bool:
         return self.robust
 

@@ -7,7 +7,7 @@ import numpy as np
 from jax import Array, lax
 from jax.scipy.special import ndtri
 
-from vrnngp._model.observation.base import Latent, Observation
+from vrnngp._model.observation.base import Observation
 from vrnngp._model.observation.response import Response
 from vrnngp._model.observation.warp import Warp, place_knots
 from vrnngp._model.priors import Normal
@@ -16,8 +16,7 @@ from vrnngp._model.priors import Normal
 class Interval(Observation):
     """What is seen is drawn between its bounds."""
 
-    def num_passes(self, first: Latent) -> int:
-        return 4
+    num_rounds = 4
 
     def log_evidence(self, lower: Array, upper: Array, mean: Array, sd: Array) -> Array:
         _, a, b = _in_left_tail(lower, upper, mean, sd)
@@ -44,7 +43,7 @@ class Binary(Interval):
 
     gamma_prior = Normal(0.5, 1.0)
     intercept_precision = 0.25  # proper, so that the scale of z can be integrated out
-    least_slope = 2.0  # a label tells about a quarter as much as z would
+    least_size, largest_size = 2.0, 8.0
     has_scale = False
 
     def first_values(self, y: np.ndarray) -> np.ndarray:

@@ -19,7 +19,7 @@ class Points(NamedTuple):
     X: Array  # (rows, width)
     num_rows: Array | int  # later rows are padding, independent of all others
     neighbors: Array  # (rows, m), or empty for a solver that has none
-    context: Array  # (4, rows) for the noise, or (0, rows)
+    context: Array  # (names, rows), for the noise
 
     @property
     def present(self) -> Array:
@@ -27,7 +27,7 @@ class Points(NamedTuple):
 
 
 class Described(NamedTuple):
-    """What computed the densities. A rank or a number of neighbours of 0 means none."""
+    """What computed the densities. Only fits of formats 2 and 3 can have a rank above 0."""
 
     name: str
     rank: int
@@ -64,19 +64,20 @@ class Factor(Protocol):
     """An L with L' L = K^-1. Values have shape (rows, columns), and are 0 in the padding."""
 
     @property
-    def num_pooled(self) -> int: ...
+    def num_pooled(self) -> int:
+        """The number of groups whose effects it holds."""
 
-    def matrix(self) -> Array:
-        """L, dense."""
+    def log_det(self) -> Array:
+        """log |K|."""
 
     def whiten(self, values: Array) -> Array:
         """L values."""
 
-    def gram(self, values: Array, present: Array) -> Array:
-        """values' K^-1 values."""
+    def solve(self, values: Array) -> Array:
+        """K^-1 values."""
 
     def split(self, residual: Array, noise: Array) -> tuple[Array, Conditionals]:
-        """A draw of the residual's part in any low rank and groups, and the rows given that.
+        """A draw of the residual's part in any groups, and the rows given that.
 
         ``noise`` is N(0, sigma2), of length `num_pooled`.
         """
@@ -98,9 +99,9 @@ class Solver(Protocol):
         """Neighbours under the first ``count`` columns of X. The rest must be zero."""
 
     def log_det_and_gram(
-        self, points: Points, covariance: Covariance, y: Array
+        self, points: Points, covariance: Covariance, values: Array
     ) -> tuple[Array, Array]:
-        """log |K| and Z' K^-1 Z, for Z = [1 X y]."""
+        """log |K| and values' K^-1 values."""
 
     def factor(self, points: Points, covariance: Covariance) -> Factor: ...
 

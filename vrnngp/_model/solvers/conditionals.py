@@ -37,7 +37,6 @@ def pair_correlations(points: Array, present: Array, covariance: Covariance) -> 
     points: (k, m + 1, rows). present: (m + 1, rows). Returns (pairs, rows).
     """
     rho, gamma, correlation = covariance[:3]
-    points = points[covariance.columns]
     k, m = len(points), points.shape[1] - 1
     first, second = np.triu_indices(m + 1, 1)
     if rho.size > 1:
@@ -52,31 +51,16 @@ def pair_correlations(points: Array, present: Array, covariance: Covariance) -> 
 
 
 def row_conditionals(
-    points: Array,
-    present: Array,
-    context: list[Array],
-    covariance: Covariance,
-    F: Array | None = None,
-    sign: int = -1,
+    points: Array, present: Array, context: list[Array], covariance: Covariance
 ) -> tuple[Array, Array]:
-    """`conditional` under a covariance plus sign F F', for F of shape (m + 1, rows, rank).
-
-    Unless the diagonal is 1 already, it is first scaled to that.
-    """
+    """`conditional` under a covariance, whose diagonal is first scaled to 1."""
     m, pairs = len(present) - 1, pair_correlations(points, present, covariance)
-    if covariance.noise is None and F is None:
+    if covariance.noise is None:
         return conditional(pairs, m)
-    (first, second), diagonal = np.triu_indices(m + 1, 1), jnp.ones(present.shape, pairs.dtype)
+    (first, second), rows = np.triu_indices(m + 1, 1), jnp.stack(context)
     both = present[first] & present[second]
-    if covariance.noise is not None:
-        rows = jnp.stack(context)
-        pairs += covariance.noise.between(rows[:, first], rows[:, second]) * both
-        diagonal *= covariance.diagonal(rows)
-    if F is not None:
-        pooled = lax.optimization_barrier(jnp.einsum("ibr,jbr->ijb", F, F))
-        pairs += sign * jnp.concatenate([pooled[i, i + 1 :] for i in range(m)]) * both
-        diagonal += sign * jnp.stack([pooled[i, i] for i in range(m + 1)])
-    scale = lax.rsqrt(jnp.where(present, diagonal, 1))
+    pairs += covariance.noise.between(rows[:, first], rows[:, second]) * both
+    scale = lax.rsqrt(jnp.where(present, covariance.diagonal(rows), 1))
     pairs *= jnp.concatenate([scale[i] * scale[i + 1 :] for i in range(m)])
     weights, variances = conditional(lax.optimization_barrier(pairs), m)
     return weights * scale[:-1] / scale[-1], variances / scale[-1] ** 2

@@ -31,8 +31,11 @@ class DenseFactor(NamedTuple):
     def whiten(self, values: Array) -> Array:
         return self.L @ values
 
-    def gram(self, values: Array, present: Array) -> Array:
-        return gram_matrix(self.whiten(values))
+    def solve(self, values: Array) -> Array:
+        return self.L.T @ self.whiten(values)
+
+    def log_det(self) -> Array:
+        return -2 * jnp.log(self.L.diagonal()).sum()
 
     @property
     def num_pooled(self) -> int:
@@ -84,9 +87,8 @@ class ExactSolver:
         return jnp.zeros((0, 0), jnp.int32)
 
     def log_det_and_gram(
-        self, points: Points, covariance: Covariance, y: Array
+        self, points: Points, covariance: Covariance, values: Array
     ) -> tuple[Array, Array]:
-        values = jnp.column_stack([jnp.ones_like(y), points.X, y]) * points.present[:, None]
         return log_det_and_gram(correlation_matrix(points, covariance), values)
 
     def factor(self, points: Points, covariance: Covariance) -> DenseFactor:
@@ -106,22 +108,19 @@ class ExactSolver:
             mean = solve_lower(factor, solve_lower(factor, residual), transpose=True) @ cross
             return mean, jnp.zeros_like(mean)
         white = solve_lower(factor, jnp.column_stack([cross, residual]))
-        prior = _variances(new, covariance)
+        prior = covariance.diagonal(new.context)
         return white[:, -1] @ white[:, :-1], prior - (white[:, :-1] ** 2).sum(0)
 
 
 def between(first: Points, second: Points, covariance: Covariance) -> Array:
     """The covariance of each row of one table with each row of another."""
-    A, B = (points.X[:, covariance.columns] for points in (first, second))
-    scale = covariance.rho**-2
+    A, B, scale = first.X, second.X, covariance.rho**-2
     # One product gives the squared distances, and one more their derivative in the ranges.
     left = jnp.column_stack([(scale * A * A).sum(1), -2 * scale * A])
     right = jnp.column_stack([jnp.ones(len(B), B.dtype), B])
     products = lax.optimization_barrier(left @ right.T)
     squared = products + (scale * B * B).sum(1)
     signal = covariance.gamma * covariance.correlation(squared)
-    if covariance.bends is not None:
-        signal += covariance.bent(first.X) @ covariance.bent(second.X).T
     if covariance.noise is None:
         return signal
     return signal + covariance.noise.between(first.context[..., None], second.context[:, None])
@@ -131,12 +130,8 @@ def correlation_matrix(points: Points, covariance: Covariance) -> Array:
     """K."""
     weight = points.present.astype(points.X.dtype)
     signal = between(points, points, covariance) * weight[:, None] * weight
-    diagonal = jnp.where(points.present, _variances(points, covariance), 1)
+    diagonal = jnp.where(points.present, covariance.diagonal(points.context), 1)
     return jnp.where(jnp.eye(len(weight), dtype=bool), diagonal, signal)
-
-
-def _variances(points: Points, covariance: Covariance) -> Array:
-    return covariance.diagonal(points.context) + (covariance.bent(points.X) ** 2).sum(1)
 
 
 @jax.custom_vjp

@@ -1,13 +1,15 @@
-"""What a low rank leaves, without neighbours: independent rows, perhaps with an effect a group."""
+"""K without a process or a drift: independent rows, perhaps with an effect for each group."""
 
+from dataclasses import dataclass
 from typing import NamedTuple, Self
 
 import jax
 import jax.numpy as jnp
 from jax import Array, lax
 
+from vrnngp._model.covariance import Covariance
 from vrnngp._model.linalg import gram_matrix
-from vrnngp._model.solvers.base import Redraw
+from vrnngp._model.solvers.base import Described, Points, Redraw
 from vrnngp._model.solvers.colouring import Batches
 
 
@@ -23,9 +25,6 @@ class DiagonalFactor(NamedTuple):
 
     def whiten(self, values: Array) -> Array:
         return values * lax.rsqrt(self.variances)[:, None]
-
-    def gram(self, values: Array, present: Array) -> Array:
-        return gram_matrix(self.whiten(values))
 
     def solve(self, values: Array) -> Array:
         return values / self.variances[:, None]
@@ -73,10 +72,6 @@ class GroupedFactor(NamedTuple):
         centers = self.effects(values) / (1 + jnp.sqrt(self.unsure / self.shared))[:, None]
         return (values - by_label(centers, self.labels)) * lax.rsqrt(self.variances)[:, None]
 
-    def gram(self, values: Array, present: Array) -> Array:
-        apart = DiagonalFactor(self.variances).gram(values, present)
-        return apart - gram_matrix(self._sums(values) * jnp.sqrt(self.unsure)[:, None])
-
     def solve(self, values: Array) -> Array:
         return (values - by_label(self.effects(values), self.labels)) / self.variances[:, None]
 
@@ -90,6 +85,48 @@ class GroupedFactor(NamedTuple):
 
     def _sums(self, values: Array) -> Array:
         return jax.ops.segment_sum(values / self.variances[:, None], self.labels, self.num_pooled)
+
+
+@dataclass(frozen=True)
+class IndependentSolver:
+    groups: tuple[str, int] | None = None  # the one noise term that rows share, and its labels
+    num_neighbors = None
+
+    def described(self) -> Described:
+        return Described("", 0, 0)
+
+    def neighbors(self, X: Array, count: Array, present: Array) -> Array:
+        return jnp.zeros((0, 0), jnp.int32)
+
+    def log_det_and_gram(
+        self, points: Points, covariance: Covariance, values: Array
+    ) -> tuple[Array, Array]:
+        factor = self.factor(points, covariance)
+        return factor.log_det(), gram_matrix(factor.whiten(values))
+
+    def factor(self, points: Points, covariance: Covariance) -> DiagonalFactor | GroupedFactor:
+        whole = jnp.where(points.present, covariance.diagonal(points.context), 1.0)
+        if not (self.groups and covariance.noise):
+            return DiagonalFactor(whole)
+        (name, count), noise = self.groups, covariance.noise
+        labels, shared = noise.labels(name, points.context), noise.variances[name]
+        inside = points.present & (labels >= 0)
+        labels = jnp.where(inside, labels, count).astype(jnp.int32)
+        return GroupedFactor.of(whole - shared * inside, labels, shared, count)
+
+    def krige(
+        self,
+        points: Points,
+        covariance: Covariance,
+        residual: Array,
+        new: Points,
+        variances: bool = True,
+    ) -> tuple[Array, Array]:
+        fitted, asked = self.factor(points, covariance), self.factor(new, covariance)
+        if not (isinstance(fitted, GroupedFactor) and isinstance(asked, GroupedFactor)):
+            return jnp.zeros_like(asked.variances), asked.variances
+        mean = by_label(fitted.effects(residual[:, None])[:, 0], asked.labels)
+        return mean, asked.variances + by_label(fitted.unsure, asked.labels)
 
 
 def by_label(values: Array, labels: Array) -> Array:

@@ -51,20 +51,9 @@ class SparseFactor(NamedTuple):
         values = _row_major(values)
         return _whitened(values, values, *self)
 
-    def gram(self, values: Array, present: Array) -> Array:
+    def gram(self, values: Array) -> Array:
         Z = _row_major(values)
         return sum_over_rows(lambda *rows: gram_matrix(_whitened(Z, *rows)), Z, *self)
-
-    def gram_beside(self, F: Array, values: Array) -> Array:
-        """Of [F values]. In one gather, each block adds to the gradient of F in place."""
-        F, Z = _row_major(F), _row_major(values)
-
-        def of_rows(own: Array, rows: Array, b: Array, variances: Array, index: Array) -> Array:
-            near = F.at[jnp.maximum(index, 0)].get(mode="promise_in_bounds")
-            white = (own - jnp.einsum("im,imr->ir", b, near)) * lax.rsqrt(variances)[:, None]
-            return gram_matrix(jnp.hstack([white, _whitened(Z, rows, b, variances, index)]))
-
-        return sum_over_rows(of_rows, F, Z, *self)
 
     def solve(self, values: Array) -> Array:
         """K~^-1 values."""
@@ -142,14 +131,13 @@ class NNGPSolver:
         return jnp.where(present[:, None], found, -1)
 
     def log_det_and_gram(
-        self, points: Points, covariance: Covariance, y: Array
+        self, points: Points, covariance: Covariance, values: Array
     ) -> tuple[Array, Array]:
-        Z = jnp.column_stack([jnp.ones_like(y), points.X, y]) * points.present[:, None]
         factor = self.factor(points, covariance)
-        return factor.log_det(), factor.gram(Z, points.present)
+        return factor.log_det(), factor.gram(values)
 
     def factor(self, points: Points, covariance: Covariance) -> SparseFactor:
-        return given_earlier(points, covariance)
+        return _factor(points, covariance, jnp.where(points.present, jnp.arange(len(points.X)), -1))
 
     def krige(
         self,
@@ -159,22 +147,10 @@ class NNGPSolver:
         new: Points,
         variances: bool = True,
     ) -> tuple[Array, Array]:
-        factor = given_old(points, new, covariance)
+        context = jnp.concatenate([points.context, new.context], axis=1)
+        both = new._replace(X=jnp.concatenate([points.X, new.X]), context=context)
+        factor = _factor(both, covariance, len(points.X) + jnp.arange(len(new.X)))
         return factor.neighbor_mean(residual), factor.variances
-
-
-def given_earlier(points: Points, covariance: Covariance, F: Array | None = None) -> SparseFactor:
-    """Condition each row on its neighbours, under K or under K - F F'."""
-    return _factor(points, covariance, jnp.where(points.present, jnp.arange(len(points.X)), -1), F)
-
-
-def given_old(
-    old: Points, new: Points, covariance: Covariance, F: Array | None = None
-) -> SparseFactor:
-    """The same for new rows, whose neighbours are old ones. F has the rows of both."""
-    context = jnp.concatenate([old.context, new.context], axis=1)
-    both = new._replace(X=jnp.concatenate([old.X, new.X]), context=context)
-    return _factor(both, covariance, len(old.X) + jnp.arange(len(new.X)), F)
 
 
 def map_blocks(
@@ -230,17 +206,13 @@ def _row_major(table: Array) -> Array:
     return lax.optimization_barrier(table.ravel()).reshape(table.shape)
 
 
-def _factor(table: Points, covariance: Covariance, rows: Array, F: Array | None) -> SparseFactor:
-    sign = -1
-    if F is None and covariance.bends:  # beside a low rank, they are a part of that
-        F, sign = covariance.bent(table.X), 1
-    (n, m), features = table.neighbors.shape, [] if F is None else [F]
+def _factor(table: Points, covariance: Covariance, rows: Array) -> SparseFactor:
+    """Condition these rows on their neighbours."""
 
-    def solve(points: Array, present: Array, *values: Array) -> tuple[Array, Array]:
-        context, near = values[len(features) :], values[0] if features else None
-        return row_conditionals(points, present, list(context), covariance, near, sign)
+    def solve(points: Array, present: Array, *context: Array) -> tuple[Array, Array]:
+        return row_conditionals(points, present, list(context), covariance)
 
-    X = table.X[:, covariance.columns]
-    weights, variances = map_blocks(solve, X, table.neighbors, rows, *features, *table.context)
+    n, m = table.neighbors.shape
+    weights, variances = map_blocks(solve, table.X, table.neighbors, rows, *table.context)
     weights = weights.transpose(0, 2, 1).reshape(-1, m)
     return SparseFactor(weights[:n], variances.reshape(-1)[:n], table.neighbors)

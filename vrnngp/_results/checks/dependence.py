@@ -167,7 +167,8 @@ def _learns_rows_by_heart(evidence: Evidence) -> bool:
     mixed = np.take_along_axis(table.X, picks[:, variable], 0)
     rows = table.as_rows().take(picks[:, 0])._replace(X=mixed)
     moments = evidence.posterior.krige(evidence.chosen[::4], rows)
-    return bool(np.median(moments.variance.mean(1) / moments.noise.mean(1)) > 2)
+    doubt = moments.variance.mean() + moments.mean.var(0).mean()
+    return bool(doubt > 2 * np.median(moments.noise.mean(1)))
 
 
 def _time_advice(table: Table, preset: str) -> str:

@@ -26,7 +26,7 @@ class Evidence:
 
     def __init__(self, posterior: Posterior, probabilities: pd.Series) -> None:
         self.posterior, self.table, self.probabilities = posterior, posterior.table, probabilities
-        self.chosen = posterior.thinned(int(np.clip(8000 // len(self.table.y), 4, 24)))
+        self.chosen = posterior.thinned(int(np.clip(8000 // len(self.table.y), 4, 24)), latent=True)
         self.outcome = outcome_of(posterior, self.chosen, self.table.offset)
         self.mean, self.variance = likelihood.leave_one_out(posterior, self.chosen)
 

@@ -186,10 +186,10 @@ class _Draws:
         picks = weights.cumsum().searchsorted(np.arange(count) + 0.5).clip(max=count - 1)
         members: dict[str, np.ndarray] = {
             name: run.draws[name][:, :: self._step].reshape(count, -1)[None, picks]
-            for name in ("active", "curved")
+            for name in ("sizes", "rho")
             if name in run.draws
         }
-        return cramped(run.kernel.spec, run.problem, members) > _MOST_CRAMPED
+        return cramped(run.form, members, np.bincount(run.table.encoding.column_variable)) > _MOST_CRAMPED
 
 
 def _keywords(run: Run, tilt: float, expected: float) -> dict[str, Any]:

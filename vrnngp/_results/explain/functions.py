@@ -25,6 +25,7 @@ class Effort(NamedTuple):
 
 
 _EFFORTS = Effort(400, 400, 4), Effort(MAX_DENSE_ROWS, 120, 2), Effort(np.inf, 40, 1)
+_DIRECT = Effort(np.inf, 1000, 10)
 
 
 class Function(NamedTuple):
@@ -59,8 +60,9 @@ class Functions:
 
     def __init__(self, posterior: Posterior) -> None:
         self.posterior = posterior
-        self._effort = next(e for e in _EFFORTS if len(posterior.table.y) <= e.rows)
-        self._draws = posterior.thinned(self._effort.paths)
+        efforts = (e for e in _EFFORTS if len(posterior.table.y) <= e.rows)
+        self._effort = _DIRECT if posterior.is_direct else next(efforts)
+        self._draws = posterior.thinned(self._effort.paths, latent=not posterior.is_direct)
         self._made: dict[int, Function] = {}
 
     def __len__(self) -> int:

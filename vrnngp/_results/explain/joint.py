@@ -24,7 +24,7 @@ def latent_draws(
     num_neighbors: int | None = None,
 ) -> np.ndarray:
     """z with its regular noise, shape (draws, rows). A draw may be chosen more than once."""
-    table, model, count = posterior.table, posterior.spec.model, len(rows.X)
+    table, model, count = posterior.table, posterior.model, len(rows.X)
     result, batch = np.empty((len(chosen), count)), max(_LATENT_CELLS // len(table.y), 1)
     old, new = (part._replace(X=part.X[:, :0]) for part in (table.as_rows(), rows))
     context = posterior.terms.context(Rows.joined([old, new]))  # so unlabelled rows stay apart
@@ -32,13 +32,13 @@ def latent_draws(
         for first in range(0, len(chosen), batch):
             shifted = []
             for i, draw in enumerate(chosen[first : first + batch], first):
-                ranges = posterior.column_ranges(draw)
-                points = [scaled(X, ranges) for X in (table.X, rows.X)]
-                waves, errors = from_prior(model, draw, points[0], context, rng)
-                bends = posterior.bends(draw, np.arange(table.X.shape[1]))
-                own = np.sqrt(draw["sigma2"]) * rng.standard_normal(bends.width)
-                errors += np.concatenate([bends(X) @ own for X in (table.X, rows.X)])
-                fitted, result[i] = np.split(waves(np.vstack(points)) + errors, [len(table.y)])
+                if posterior.is_direct:
+                    errors = np.sqrt(draw["sigma2"]) * model.noise(draw).simulate(context, rng)
+                else:
+                    points = [scaled(X, posterior.column_ranges(draw)) for X in (table.X, rows.X)]
+                    waves, errors = from_prior(model, draw, points[0], context, rng)
+                    errors += waves(np.vstack(points))
+                fitted, result[i] = np.split(errors, [len(table.y)])
                 shifted.append(draw | {"latent": draw["latent"] - fitted})
             for low in range(0, count, _CHUNK):
                 # A short last chunk repeats a row, so that no second shape is compiled.

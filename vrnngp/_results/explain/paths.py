@@ -2,13 +2,14 @@
 
     f(x) = trend(x) + f0(x) + k(x, X) K^-1 (z - trend(X) - f0(X) - e0)
 
-for a prior path f0 and simulated noise e0. A path holds its draw's active columns alone, so inert
+for a prior path f0 and simulated noise e0, or the trend alone where the model has no process. A path holds its draw's active columns alone, so inert
 ones cost nothing. On long tables the last term is regressed on inducing points, not on each
 point's neighbours: neighbours change abruptly, and the jumps would read as interactions.
 """
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 from scipy.linalg import cho_factor, cho_solve, lapack, solve_triangular
@@ -16,59 +17,66 @@ from scipy.linalg import cho_factor, cho_solve, lapack, solve_triangular
 from vrnngp._data.encoding import Rows
 from vrnngp._data.table import Table
 from vrnngp._model.base import Model
-from vrnngp._model.bends import Bends
 from vrnngp._model.noise import Noise
 from vrnngp._model.signal import Signal, Waves
 from vrnngp._run.posterior import MAX_DENSE_ROWS, Draw, Posterior
+from vrnngp._run.trends import of_fixed
 
 _MOST_ROWS = 20_000  # a path is conditioned on a random part of a longer table
 _INDUCING = 512
 _NOISE_CHUNK = 256
 
 
+class _Process(NamedTuple):
+    """The last two terms, as a function of the active columns."""
+
+    signal: Signal
+    ranges: np.ndarray
+    waves: Waves
+    centers: np.ndarray
+    weights: np.ndarray
+
+    def __call__(self, X: np.ndarray) -> np.ndarray:
+        X = scaled(X, self.ranges)
+        return self.waves(X) + self.signal.covariance(X, self.centers, self.weights)
+
+
 @dataclass(frozen=True)
 class Path:
     """The latent mean at points whose coordinates are ``columns`` of [X adjust]."""
 
-    model: Model
     draw: Draw
     columns: np.ndarray
-    ranges: np.ndarray  # of the active columns, which come first
-    waves: Waves
-    centers: np.ndarray
-    weights: np.ndarray
-    bends: Bends
-    coefficients: np.ndarray  # of the bends
+    parts: tuple[Callable[[np.ndarray], np.ndarray], ...]  # of the active columns, which come first
 
     def __call__(self, points: np.ndarray) -> np.ndarray:
-        X, adjust = np.hsplit(points, [len(self.ranges)])
-        trend = self.model.mean(self.draw, self.columns[: len(self.ranges)], X, adjust)
-        trend += self.bends(X) @ self.coefficients
-        X, signal = scaled(X, self.ranges), self.model.signal(self.draw)
-        return trend + self.waves(X) + signal.covariance(X, self.centers, self.weights)
+        count = len(self.columns) - len(self.draw["adjust_beta"])
+        X, adjust = points[:, :count], points[:, count:]
+        return sum((part(X) for part in self.parts), of_fixed(self.draw, adjust))
 
 
 def draw_path(posterior: Posterior, draw: Draw, rng: np.random.Generator) -> Path:
-    table, model, terms = posterior.table, posterior.spec.model, posterior.terms
-    signal, noise, rows = model.signal(draw), model.noise(draw), table.as_rows()
+    table = posterior.table
     active = np.flatnonzero(draw["active"][table.encoding.column_variable])
-    X, ranges = table.X[:, active], posterior.column_ranges(draw)[active]
-    used = _conditioning_rows(table, rng)
-    centers, context = scaled(X[used], ranges), terms.context(rows)
-    waves, errors = from_prior(model, draw, centers, context, rng)
-    residual = draw["latent"] - model.mean(draw, active, X, terms.fixed(rows)) - errors
-    bends = posterior.bends(draw, active)
-    B, own = bends(X[used]), np.sqrt(draw["sigma2"]) * rng.standard_normal(bends.width)
-    residual, context = residual[used] - waves(centers) - B @ own, context[:, used]
-    if len(used) <= MAX_DENSE_ROWS and not bends.width:
-        weights = _solve(signal.covariance(centers, centers) + noise.matrix(context), residual)
-    else:
-        centers, weights, of_bends = _on_inducing_points(
-            signal, centers, B, noise, context, residual, rng
-        )
-        own += of_bends
     columns = np.append(active, table.X.shape[1] + np.arange(table.adjust.shape[1]))
-    return Path(model, draw, columns, ranges, waves, centers, weights, bends, own)
+    trend = posterior.form.trend.function(draw, active)
+    rest = () if posterior.is_direct else (_draw_process(posterior, draw, active, rng),)
+    return Path(draw, columns, (trend, *rest))
+
+
+def _draw_process(posterior: Posterior, draw: Draw, active: np.ndarray, rng: np.random.Generator) -> _Process:
+    table, model = posterior.table, posterior.model
+    signal, noise = model.signal(draw), model.noise(draw)
+    ranges, used = posterior.column_ranges(draw)[active], _conditioning_rows(table, rng)
+    centers = scaled(table.X[:, active][used], ranges)
+    context = posterior.terms.context(table.as_rows())
+    waves, errors = from_prior(model, draw, centers, context, rng)
+    residual = (posterior.residuals([draw])[0] - errors)[used] - waves(centers)
+    if len(used) <= MAX_DENSE_ROWS:
+        K = signal.covariance(centers, centers) + noise.matrix(context[:, used])
+        return _Process(signal, ranges, waves, centers, _solve(K, residual))
+    found = _on_inducing_points(signal, centers, noise, context[:, used], residual, rng)
+    return _Process(signal, ranges, waves, *found)
 
 
 def from_prior(
@@ -103,13 +111,12 @@ def _conditioning_rows(table: Table, rng: np.random.Generator) -> np.ndarray:
 def _on_inducing_points(
     signal: Signal,
     points: np.ndarray,
-    B: np.ndarray,
     noise: Noise,
     context: np.ndarray,
     residual: np.ndarray,
     rng: np.random.Generator,
-) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    """Ridge regression on B, and the kernel at the rows that a pivoted Cholesky finds most telling.
+) -> tuple[np.ndarray, np.ndarray]:
+    """Ridge regression on the kernel at the rows that a pivoted Cholesky finds most telling.
 
     f0 and e0 pass through the same regression as the data, so whatever it misses widens the
     spread of the paths by as much as it adds to their error.
@@ -121,14 +128,14 @@ def _on_inducing_points(
     rank = min(rank, _INDUCING)
     centers = pool[pivots[:rank] - 1]
     to_features = solve_triangular(factor[:rank, :rank], np.eye(rank), lower=True).T
-    gram = np.eye(rank + B.shape[1] + 1)
+    gram = np.eye(rank + 1)
     for chunk in _chunks(context):
         features = signal.covariance(points[chunk], centers) @ to_features
-        both = np.column_stack([features, B[chunk], residual[chunk]])
+        both = np.column_stack([features, residual[chunk]])
         white = _whitened(noise.matrix(context[:, chunk]), both)
         gram += white.T @ white
     solution = _solve(gram[:-1, :-1], gram[:-1, -1])
-    return centers, to_features @ solution[:rank], solution[rank:]
+    return centers, to_features @ solution
 
 
 def _chunks(context: np.ndarray) -> Iterator[slice]:

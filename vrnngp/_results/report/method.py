@@ -36,16 +36,18 @@ def paragraph(findings: Findings) -> str:
 
 def _model(run: Run) -> list[str]:
     settings, encoding, draws = run.settings, run.table.encoding, run.draws
-    paper, bent = settings.preset == "paper", run.kernel.spec.model.bend_places > 0
+    paper, of_terms = settings.preset == "paper", "terms" in draws
+    trend = "a sum of lines, curves and interactions of pairs" if of_terms else "a linear trend"
+    ranges = "one range under a reference prior" if paper else "a range for each column"
     covariance = _COVARIANCES.get(settings.covariance, f"the covariance {settings.covariance}")
+    process = f" plus a Gaussian process with {covariance}, and {ranges}" * bool(run.form.width)
     return [
         f"Drivers of {encoding.target.name} were selected among {len(encoding.candidates):,} "
         f"candidate columns, from {len(run.table.y):,} rows, by Bayesian variable selection with "
         f"Gaussian processes (vrnngp {__version__}), "
         f"{'as published by' if paper else 'in a revision of the method of'} {_SOURCE}.",
-        f"The mean was a linear trend plus a Gaussian process with {covariance}, and "
-        + ("one range under a reference prior." if paper else "a range for each column."),
-        "Each nonlinear column also had an additive curve of its own." * bent,
+        f"The mean was {trend}{process}.",
+        "Each nonlinear column also had an additive curve of its own." * ("bend" in draws),
         KINDS[encoding.outcome].method,
         "The target's logarithm was modelled." * encoding.target.transformed,
         "A monotone transformation of the target was learnt with the rest." * ("warp" in draws),
@@ -87,14 +89,14 @@ def _table(run: Run) -> list[str]:
 
 
 def _solver(run: Run) -> str:
-    _, rank, neighbors = run.kernel.spec.model.solver.described()
+    _, rank, neighbors = run.form.solver
     low_rank = f"a rank of {rank}"
     nearest = f"conditioning each row on {neighbors} nearest neighbours"
     if rank and neighbors:
         return f"The covariance was approximated by {low_rank} and, for the rest, by {nearest}."
     if rank or neighbors:
         return f"The covariance was approximated by {low_rank if rank else nearest}."
-    return "The Gaussian process was computed exactly."
+    return "The Gaussian process was computed exactly." * bool(run.form.width)
 
 
 def _sampling(run: Run) -> list[str]:

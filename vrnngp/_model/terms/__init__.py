@@ -1,0 +1,1 @@
+"""The terms of the default model: their columns and their prior."""

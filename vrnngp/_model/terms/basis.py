@@ -1,0 +1,101 @@
+"""The terms of one table, and their columns at any rows. In NumPy."""
+
+from collections.abc import Iterator
+from typing import NamedTuple, Self
+
+import numpy as np
+
+from vrnngp._model.terms.curves import BOUNDED_LINE, NUM_BROAD, NUM_TABLES, Curves
+from vrnngp._model.terms.index import FIRST_COLUMN, ONE, WIDTH, ZERO, Kind, TermIndex
+
+_MOST_ROWS = 20_000  # that shape the curves, beside each variable's least and greatest
+
+
+class Basis(NamedTuple):
+    index: TermIndex
+    curves: Curves
+    column_variable: np.ndarray
+    variances: np.ndarray  # (kinds, sizes, WIDTH): of the coefficients, over the noise's
+
+    @classmethod
+    def of(
+        cls,
+        X: np.ndarray,
+        column_variable: np.ndarray,
+        is_number: np.ndarray,
+        most_curves: int,
+        variances: np.ndarray,
+    ) -> Self:
+        """A number's first column is its value, and any second one marks its gaps."""
+        starts = np.flatnonzero(np.diff(column_variable, prepend=-1))
+        values = X[:: -(-len(X) // _MOST_ROWS), starts]
+        if len(values) < len(X):
+            values = np.vstack([values, X.min(0)[starts], X.max(0)[starts]])
+        curves = Curves.of(values.T)
+        curves.tables[:, most_curves:BOUNDED_LINE] = 0
+        columns = np.split(FIRST_COLUMN + np.arange(X.shape[1]), starts[1:])
+        tables = FIRST_COLUMN + X.shape[1] + np.arange(len(starts) * NUM_TABLES)
+        tables = tables.reshape(-1, NUM_TABLES) * curves.tables.any(-1)
+        own, factors = [], []
+        for j, number in enumerate(is_number):
+            terms = _of_number(columns[j], tables[j]) if number else _of_category(columns[j])
+            own += [(place > 0, j, kind, _filled(f)) for place, (kind, f) in enumerate(terms)]
+            factors.append(_filled(tables[j, [BOUNDED_LINE, 0, 1]] if number else columns[j]))
+        _, variable, kind, features = zip(*sorted(own, key=lambda term: term[0]), strict=True)
+        is_category = ~is_number & (np.bincount(column_variable) > 1)
+        arrays = features, variable, kind, factors, is_category
+        index = TermIndex(*(np.array(array, np.int32) for array in arrays))
+        return cls(index, curves, np.asarray(column_variable), variances)
+
+    @property
+    def num_features(self) -> int:
+        return FIRST_COLUMN + len(self.column_variable) + len(self.curves.first) * NUM_TABLES
+
+
+class Products:
+    """Products of features, made ready to be taken at rows that hold the encoded ``columns``."""
+
+    def __init__(
+        self, basis: Basis, left: np.ndarray, right: np.ndarray, columns: np.ndarray
+    ) -> None:
+        features, which = np.unique(np.r_[ZERO, ONE, left, right], return_inverse=True)
+        self._left, self._right = np.split(which[FIRST_COLUMN:], 2)
+        count, features = len(basis.column_variable), features[FIRST_COLUMN:] - FIRST_COLUMN
+        self._plain = columns.searchsorted(features[features < count])
+        self._curves, self._tables = basis.curves, features[features >= count] - count
+        self._variables, self._owner = np.unique(self._tables // NUM_TABLES, return_inverse=True)
+        self._values = columns.searchsorted(basis.column_variable.searchsorted(self._variables))
+
+    def __call__(self, X: np.ndarray) -> np.ndarray:
+        """Shape (products, rows)."""
+        below, fraction = self._curves.places(self._variables, X.T[self._values])
+        curves = self._curves.read(self._tables, below[self._owner], fraction[self._owner])
+        features = np.vstack([np.zeros(len(X)), np.ones(len(X)), X.T[self._plain], curves])
+        return features[self._left] * features[self._right]
+
+
+def all_features(basis: Basis, X: np.ndarray, shape: tuple[int, int]) -> np.ndarray:
+    """Every feature in single precision, padded with zeros to this (features, rows)."""
+    every, size = np.arange(basis.num_features), max(1, 2**19 // basis.num_features)
+    products = Products(basis, every, np.full_like(every, ONE), np.arange(X.shape[1]))
+    features = np.zeros(shape, np.float32)
+    for low in range(0, len(X), size):
+        features[: len(every), low : min(low + size, len(X))] = products(X[low : low + size])
+    return features
+
+
+def _of_number(columns: np.ndarray, tables: np.ndarray) -> Iterator[tuple[Kind, np.ndarray]]:
+    broad, fine = tables[:NUM_BROAD], tables[NUM_BROAD:BOUNDED_LINE]
+    yield Kind.CURVE if broad.any() else Kind.FLAT, np.append(columns[0], broad)
+    if fine.any():
+        yield Kind.FINE, fine
+    if len(columns) > 1:
+        yield Kind.FLAT, columns[1:]
+
+
+def _of_category(columns: np.ndarray) -> Iterator[tuple[Kind, np.ndarray]]:
+    return ((Kind.FLAT, part) for part in np.array_split(columns, -(-len(columns) // WIDTH)))
+
+
+def _filled(features: np.ndarray) -> list[int]:
+    return [*features.tolist(), *[ZERO] * WIDTH][:WIDTH]

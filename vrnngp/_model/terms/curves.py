@@ -1,0 +1,81 @@
+"""The curves of each numeric variable, as tables that are read by linear interpolation. In NumPy.
+
+They are the leading principal components, over the table's own rows, of a Matern-3/2 process in
+the variable once its line is taken out. Beyond the data they stay level.
+"""
+
+from typing import NamedTuple, Self
+
+import numpy as np
+
+NUM_BROAD, NUM_FINE = 5, 6  # the curves of a variable's first term, and of its second
+BOUNDED_LINE = NUM_BROAD + NUM_FINE  # the last table, which pairs take for the variable's line
+NUM_TABLES = BOUNDED_LINE + 1
+_KNOTS = 48
+_STRAIGHT = 2.0  # standard deviations within which the bounded line is the variable itself
+_NEGLIGIBLE = 1e-7  # a component's variance
+_BATCH_CELLS = 2**21
+
+
+class Curves(NamedTuple):
+    """Knots are evenly spaced in asinh(x), so a few far values do not take most of them."""
+
+    first: np.ndarray  # (variables,): the lowest knot
+    step: np.ndarray  # (variables,)
+    tables: np.ndarray  # (variables, NUM_TABLES, knots), 0 for a curve that the rows cannot show
+
+    @classmethod
+    def of(cls, values: np.ndarray) -> Self:
+        """From standardised values of shape (variables, rows)."""
+        first, last = np.arcsinh(values.min(1)), np.arcsinh(values.max(1))
+        step = np.maximum(last - first, 1e-9) / (_KNOTS - 1)
+        curves = cls(first, step, np.zeros((len(values), NUM_TABLES, _KNOTS)))
+        size = max(1, _BATCH_CELLS // max(values.shape[1], _KNOTS**2))
+        for low in range(0, len(values), size):
+            batch = np.arange(low, min(low + size, len(values)))
+            knots = np.sinh(first[batch, None] + step[batch, None] * np.arange(_KNOTS))
+            curves.tables[batch] = _tables(knots, _overlaps(*curves.places(batch, values[batch])))
+        return curves
+
+    def places(self, variables: np.ndarray, values: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """The knot below each value, and how far the value lies towards the next."""
+        last = self.tables.shape[-1] - 1
+        place = (np.arcsinh(values) - self.first[variables, None]) / self.step[variables, None]
+        below = np.minimum(np.clip(place, 0, last, out=place).astype(np.intp), last - 1)
+        return below, place - below
+
+    def read(self, tables: np.ndarray, below: np.ndarray, fraction: np.ndarray) -> np.ndarray:
+        """Some tables, numbered through all the variables, each at its own `places`."""
+        index = below + self.tables.shape[-1] * tables[:, None]
+        lower = self.tables.take(index)
+        return lower + fraction * (self.tables.take(index + 1) - lower)
+
+
+def _overlaps(below: np.ndarray, fraction: np.ndarray) -> np.ndarray:
+    """H, such that a' H b is the mean over the rows of the product of two tables."""
+    (count, rows), knot = below.shape, np.arange(_KNOTS)
+    index = (below + _KNOTS * np.arange(count)[:, None]).ravel()
+    own, next_, both = (
+        np.bincount(index, weights.ravel() / rows, count * _KNOTS).reshape(count, _KNOTS)
+        for weights in ((1 - fraction) ** 2, fraction**2, fraction * (1 - fraction))
+    )
+    H = np.zeros((count, _KNOTS, _KNOTS))
+    H[:, knot, knot] = own + np.roll(next_, 1, axis=1)
+    H[:, knot[:-1], knot[1:]] = H[:, knot[1:], knot[:-1]] = both[:, :-1]
+    return H
+
+
+def _tables(knots: np.ndarray, H: np.ndarray) -> np.ndarray:
+    distances = np.abs(knots[:, :, None] - knots[:, None])
+    root = np.linalg.cholesky((1 + distances) * np.exp(-distances) + 1e-9 * np.eye(_KNOTS))
+    line = np.stack([np.ones_like(knots), knots], -1)
+    root -= line @ np.linalg.solve(line.mT @ H @ line + 1e-12 * np.eye(2), line.mT @ H @ root)
+    variances, directions = np.linalg.eigh(root.mT @ H @ root)
+    leading = slice(None, -BOUNDED_LINE - 1, -1)
+    variances = variances[:, leading] * (variances[:, leading] > _NEGLIGIBLE)
+    curves = (root @ directions[..., leading]).mT * (variances > 0)[..., None]
+    curves *= np.where(curves[..., -1:] < 0, -1, 1)  # LAPACK leaves the signs to chance
+    for term in slice(NUM_BROAD), slice(NUM_BROAD, None):  # each has a total variance of 1
+        curves[:, term] /= np.sqrt(variances[:, term].sum(1).clip(_NEGLIGIBLE))[:, None, None]
+    inside = knots.clip(-_STRAIGHT, _STRAIGHT)
+    return np.concatenate([curves, (inside + np.tanh(knots - inside))[:, None]], axis=1)

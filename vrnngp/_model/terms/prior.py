@@ -1,0 +1,94 @@
+"""The prior on terms and on the remainder's variables C, given the active set A.
+
+Among the members of A, each own term, each pair and each place in C is on with its own odds,
+independently, on the one condition that every member is held by something. So p(A) stays what
+the settings say. A term that is on has one of a few sizes, and its coefficients are then
+N(0, noise variance times `variances`).
+"""
+
+from decimal import Decimal, localcontext
+from functools import lru_cache
+from math import comb
+from typing import NamedTuple, Self
+
+import jax.numpy as jnp
+import numpy as np
+from jax import Array
+
+from vrnngp._model.priors import SetPrior
+from vrnngp._model.terms.index import WIDTH, Kind, TermIndex
+
+USUAL_LINEAR_PROBABILITY = 0.3
+# Size 0 is off. The others are (first column, further columns) in noise standard deviations.
+_LINES = {(0.5, 0): 0.62, (3, 0): 0.33, (40, 0): 0.05}
+_CURVES = {(0.5, 0.5): 0.48, (2, 2): 0.3, (8, 8): 0.13, (40, 40): 0.06, (300, 300): 0.03}
+_ALIKE = {0.5: 0.42, 1: 0.2, 2: 0.15, 4: 0.1, 8: 0.05, 16: 0.04, 40: 0.03, 300: 0.01}
+_PAIR_LINES = 0.45  # the share of pairs that are one product of lines
+_PAIR_COLUMNS = np.array([1, 0.9, 0.9, 0.54, 0.9, 0.9])
+_FINE_WEIGHT = 0.06  # of a variable's fine curves, against 1 for each of its other terms
+_KERNEL_ODDS = 0.5
+BENDS = np.array([[False] * 4 + [True] * 5, [False] * 9, *[[False] + [True] * 8] * 3])
+
+
+def variances(least: float, most: float) -> np.ndarray:
+    """Shape (kinds, sizes, WIDTH). The smallest sizes are ``least`` times the usual ones."""
+    both = np.array([(0, 0), *_LINES, *_CURVES], float)[:, [0] + [1] * (WIDTH - 1)]
+    alike = np.array([0, *_ALIKE], float)[:, None] * np.ones(WIDTH)
+    sds = np.array([both, alike, alike, both, alike])
+    sds = (sds > 0) * sds.clip(0.5 * least, most)
+    sds[Kind.PAIR] *= _PAIR_COLUMNS
+    return sds**2
+
+
+class TermPrior(NamedTuple):
+    variances: Array
+    log_shares: Array  # (kinds, sizes): of each size, in a term that is on
+    own_log_odds: Array  # (own terms,)
+    pair_log_odds: Array  # by the number of active variables
+    kernel_log_odds: Array
+    log_norm: Array  # by the number of active variables: what makes the odds probabilities
+
+    @classmethod
+    def of(
+        cls, index: TermIndex, variances: np.ndarray, linear: float, most: int, remainder: bool
+    ) -> Self:
+        """For sets of up to ``most``. ``linear`` is the share of straight lines among own terms."""
+        bent = (1 - linear) / (1 - USUAL_LINEAR_PROBABILITY)
+        weights = np.where(index.own_kind == Kind.FINE, _FINE_WEIGHT * bent, 1)
+        weights /= np.bincount(index.own_variable, weights)[index.own_variable]
+        own = 2**weights - 1  # so that every variable has all its own terms off half of the time
+        pair, kernel = bent / (1 + 1.5 * np.arange(most + 1)), _KERNEL_ODDS * bent * remainder
+        lines, curves, alike = (np.array([*t.values()]) for t in (_LINES, _CURVES, _ALIKE))
+        mixed = [np.r_[p * lines, (1 - p) * curves] for p in (linear, _PAIR_LINES)]
+        shares = np.pad([mixed[0], alike, alike, mixed[1], alike], [(0, 0), (1, 0)])
+        log_norm = [-_log_total(k, 1 + 2 * kernel, float(odds)) for k, odds in enumerate(pair)]
+        with np.errstate(divide="ignore"):
+            logs = np.log(shares), np.log(own), np.log(pair), np.log(kernel or 1.0)
+        return cls(variances, *logs, np.array(log_norm))  # type: ignore[arg-type]
+
+    def of_counts(self, variables: Array, pairs: Array) -> Array:
+        """The part that depends on how many variables are active, and how many pairs on."""
+        norm, odds = (a.at[variables].get(mode="clip") for a in (self.log_norm, self.pair_log_odds))
+        return norm + pairs * odds
+
+    def of_set(self, sets: SetPrior, active: Array, members: Array, pairs: Array) -> Array:
+        """log p(A, C, terms), but for the own terms' odds and all sizes."""
+        weights = jnp.log(jnp.where(active & ~sets.forced, sets.weights, 1)).sum()
+        given = self.of_counts(active.sum(), pairs) + members.sum() * self.kernel_log_odds
+        return sets.of_size(active) + weights + given
+
+
+@lru_cache(maxsize=4096)
+def _log_total(k: int, alone: float, pair: float) -> float:
+    """The log of the summed odds of all ways to hold k variables.
+
+    ``alone`` is the sum for one variable without pairs. Inclusion and exclusion over the variables
+    that are held by nothing cancels most of its digits, hence the long numbers.
+    """
+    with localcontext(prec=30 + k):
+        each, both = 1 + Decimal(alone), 1 + Decimal(pair)
+        total, ways, step = Decimal(0), Decimal(1), each
+        for m in range(k + 1):  # the variables that may be held
+            total += (-1) ** (k - m) * comb(k, m) * ways
+            ways, step = ways * step, step * both
+        return float(total.ln())

@@ -1,1 +1,0 @@
-"""The draws that leave K as it is, under which the model is linear."""

@@ -1,0 +1,1 @@
+"""The draws that tie z to what was observed: the warp, outliers and hidden values."""

@@ -1,0 +1,86 @@
+"""The linear model of z on a working set and the fixed columns, under a fixed K."""
+
+from typing import NamedTuple, Self
+
+import jax.numpy as jnp
+from jax import Array, lax
+
+from vrnngp._model.data import Data
+from vrnngp._model.linalg import whitening_matrix
+from vrnngp._model.marginal import TrendPrior
+from vrnngp._model.row_blocks import gram_of_present
+from vrnngp._model.solvers.base import Factor
+from vrnngp._sampler.terms.tableau import Tableau
+from vrnngp._sampler.terms.working_set import WorkingSet
+
+
+class Design(NamedTuple):
+    """Columns lie along the first axis: the terms', then the intercept and the fixed ones.
+
+    The latter are always in the model, and are taken out of the terms' Gram matrix at the start.
+    """
+
+    factor: Factor
+    columns: Array
+    white: Array
+    prior: TrendPrior
+    whitener: Array  # of the fixed columns' posterior precision
+    shared: Array  # that, times their products with the terms' columns
+    dof: Array
+
+    @classmethod
+    def of(
+        cls, data: Data, features: Array, work: WorkingSet, factor: Factor, prior: TrendPrior
+    ) -> tuple[Self, Tableau]:
+        """With the tableau of no terms."""
+        left, right = (
+            features.at[side.T.ravel()].get(mode="promise_in_bounds").astype(data.y.dtype)
+            for side in work.parts[:2]
+        )
+        fixed = jnp.vstack([jnp.ones_like(data.y), data.fixed]) * data.present
+        columns, count = lax.optimization_barrier(jnp.vstack([left * right, fixed])), len(left)
+        white = factor.whiten(columns.T).T
+        gram = gram_of_present(white, data.num_rows)
+        whitener = whitening_matrix(gram[count:, count:] + jnp.diag(prior.precision))
+        shared = whitener @ gram[count:, :count]
+        dof = data.num_rows + prior.dof - (prior.precision == 0).sum(dtype=gram.dtype)
+        tableau = Tableau.of(gram[:count, :count] - shared.T @ shared)
+        return cls(factor, columns, white, prior, whitener, shared, dof), tableau
+
+
+class Regression(NamedTuple):
+    """A design with some of its terms on."""
+
+    design: Design
+    tableau: Tableau
+    precisions: Array  # of the terms' columns, and 0 for those that are off
+
+    def of(self, z: Array) -> Tableau:
+        """The tableau with this response."""
+        white = self.design.factor.whiten(z[:, None])[:, 0]
+        products, fixed = self._apart(self.design.white @ white)
+        cross = self.tableau.regress(on := self.precisions > 0, products)
+        explained = (fixed * fixed).sum() + jnp.where(on, products * cross, 0).sum()
+        scatter = (white * white).sum() - explained + self.design.prior.scatter
+        margins = self.tableau.margins
+        margins = margins._replace(cross=cross.reshape(margins.cross.shape), scatter=scatter)
+        return self.tableau._replace(margins=margins)
+
+    def log_likelihood(self, z: Array) -> Array:
+        """With all coefficients and sigma2 integrated out, up to what does not depend on z."""
+        return self.of(z).margins.log_likelihood(self.design.dof)
+
+    def draw(self, z: Array, row_noise: Array, prior_noise: Array) -> Array:
+        """All coefficients, as their mean once z and the prior are perturbed by N(0, sigma2)."""
+        design, on = self.design, self.precisions > 0
+        products = design.white @ (design.factor.whiten(z[:, None])[:, 0] + row_noise)
+        products += jnp.sqrt(jnp.append(self.precisions, design.prior.precision)) * prior_noise
+        products, fixed = self._apart(products)
+        terms = jnp.where(on, self.tableau.regress(on, products), 0)
+        return jnp.append(terms, (fixed - design.shared @ terms) @ design.whitener)
+
+    def _apart(self, products: Array) -> tuple[Array, Array]:
+        """What the fixed columns leave of the terms' products, and their own, whitened."""
+        count = len(self.precisions)
+        fixed = self.design.whitener @ products[count:]
+        return products[:count] - fixed @ self.design.shared, fixed

@@ -1,0 +1,124 @@
+"""One scan: a working set, its Gram matrix, and some rounds of steps and draws on that."""
+
+from typing import NamedTuple, Self
+
+import jax.numpy as jnp
+from jax import Array, lax
+
+from vrnngp._model.marginal import TrendPrior
+from vrnngp._model.solvers.base import Factor
+from vrnngp._model.terms.index import WIDTH
+from vrnngp._sampler import chance
+from vrnngp._sampler.observed.latent import update_scale
+from vrnngp._sampler.observed.rows import update_rows
+from vrnngp._sampler.problem import Position, Problem, Spec
+from vrnngp._sampler.pytrees import select
+from vrnngp._sampler.terms import steps
+from vrnngp._sampler.terms.census import Census, Judge
+from vrnngp._sampler.terms.regression import Design, Regression
+from vrnngp._sampler.terms.steps import Choice
+from vrnngp._sampler.terms.tableau import Tableau
+from vrnngp._sampler.terms.working_set import WorkingSet, draw_working_set
+
+import os
+_SINGLE_STEPS, _DOUBLE_STEPS = int(os.environ.get("S1",16)), int(os.environ.get("S2",1))  # in a round
+
+
+class Scan(NamedTuple):
+    """What the latest round has drawn."""
+
+    position: Position
+    sigma2: Array
+    fixed: Array  # the coefficients of the intercept and the fixed columns
+    log_likelihood: Array
+    outlier_chances: Array
+    warp_surplus: Array  # a sum over the scans, as is the next
+    inclusion: Array
+
+    @classmethod
+    def before(cls, problem: Problem, position: Position) -> Self:
+        zero, rows = jnp.zeros((), position.fitted.dtype), jnp.zeros_like(position.fitted)
+        fixed = jnp.zeros(1 + len(problem.data.fixed), zero.dtype)
+        return cls(position, zero + 1, fixed, zero, rows, zero, zero * position.members)
+
+
+def scan(
+    key: Array, spec: Spec, problem: Problem, factor: Factor, prior: TrendPrior, noise: Array, last: Scan
+) -> Scan:
+    """``factor`` is that of K, and ``noise`` is 1 - gamma."""
+    data, library, catalog, start = problem.data, problem.library, problem.tuning.catalog, last.position
+    assert library is not None and catalog is not None
+    work = draw_working_set(key, library, catalog, start.terms, start.sizes > 0, noise)
+    design, tableau = Design.of(data, library.features, work, factor, prior)
+    judge, dof = Judge.of(work, problem.set_prior, library.prior), design.dof
+    census = Census.of(work, problem.set_prior, start.members, start.sizes > 0)
+
+    def regression(choice: Choice) -> Regression:
+        return Regression(design, choice.tableau, work.precisions(choice.sizes).ravel())
+
+    def one_round(i: Array, carry: tuple[Choice, Scan]) -> tuple[Choice, Scan]:
+        (choice, drawn), keys = carry, [chance.stream(key, 4 * i + part) for part in (1, 2, 3)]
+        latent, count = drawn.position.latent, len(design.columns)
+        shapes = (_SINGLE_STEPS, 3), (_DOUBLE_STEPS, 5), (chance.GAMMA_UNIFORMS,), (2, count + len(data.y))
+        single, double, for_sigma, for_noise = chance.uniforms(keys[0], noise.dtype, *shapes)
+        choice = choice._replace(tableau=regression(choice).of(latent.z))
+        for move, u in (steps.replace_two, double), (steps.replace_one, single):
+            choice = lax.fori_loop(
+                0, len(u) * work.has_room, lambda j, c: move(u[j], judge, dof, c), choice  # noqa: B023
+            )
+        given = regression(choice)
+        latent, likelihood, surplus = update_scale(
+            keys[1], spec.observation, problem, given.log_likelihood, latent,
+            choice.tableau.margins.log_likelihood(dof), i == 0,
+        )
+        scatter = jnp.exp(-(2 * likelihood + choice.tableau.margins.log_det) / dof)
+        sigma = jnp.sqrt(scatter / 2 / chance.gamma(for_sigma, dof / 2))
+        normal = sigma * chance.normal(for_noise)
+        coefficients = given.draw(latent.z, normal[count:], normal[:count])
+        if not spec.observation.has_scale:  # then dividing by sigma is a step that rescales z
+            latent, coefficients = latent._replace(z=latent.z / sigma), coefficients / sigma
+            sigma = jnp.ones_like(sigma)
+        trend, chances = coefficients @ design.columns, drawn.outlier_chances
+        if spec.observation.redraws_rows:
+            latent, chances = update_rows(keys[2], spec, problem, factor, latent, trend, sigma**2)
+        own, fixed = jnp.split(coefficients, [WIDTH * len(work.terms)])
+        position = start._replace(
+            terms=work.terms,
+            sizes=choice.sizes,
+            coefficients=own.reshape(WIDTH, -1).T,
+            fitted=trend - fixed @ design.columns[len(own) :],
+            latent=latent,
+        )
+        surplus += drawn.warp_surplus
+        return choice, Scan(position, sigma**2, fixed, likelihood, chances, surplus, drawn.inclusion)
+
+    choice = Choice(start.sizes, _with_terms(tableau, work, start.sizes), census)
+    choice, new = lax.fori_loop(0, catalog.num_rounds, one_round, (choice, last))
+    new = new._replace(
+        inclusion=new.inclusion + _inclusion(judge, dof, choice, start.members),
+        log_likelihood=new.log_likelihood + jnp.log(design.whitener.diagonal()).sum(),
+    )
+    # A failed factorisation must not cost the chain its place.
+    sound = jnp.isfinite(new.position.latent.z + new.position.fitted).all()
+    return select(sound, new, last._replace(log_likelihood=last.log_likelihood + jnp.nan))
+
+
+def _with_terms(tableau: Tableau, work: WorkingSet, sizes: Array) -> Tableau:
+    turns = jnp.cumsum(sizes > 0)
+
+    def add(i: Array, tableau: Tableau) -> Tableau:
+        slot = (turns <= i).sum()
+        return tableau.toggled(slot, work.precision(slot, sizes[slot]), 1)
+
+    return lax.fori_loop(0, turns[-1], add, tableau)
+
+
+def _inclusion(judge: Judge, dof: Array, choice: Choice, members: Array) -> Array:
+    """Each variable's probability given all but its first term, which errs less than 0 or 1."""
+    work, on = judge.work, choice.sizes > 0
+    variable = jnp.arange(len(members))[:, None]
+    active = members | (((work.parts.ends[0] == variable) | (work.parts.ends[1] == variable)) & on).any(1)
+    known = work.listed & work.has_room & (choice.census.holders[0] == on)
+    known = known & (work.terms == variable) & (work.parts.ends[0] == variable)
+    chances = jnp.where(known, steps.chances(judge, dof, choice), 0).sum(1)
+    return jnp.where(known.any(1), chances, active)

@@ -1,0 +1,123 @@
+"""The Gram matrix of a working set under the sweep operator (Goodnight 1979).
+
+Column i of the term in slot m has the place i * slots + m. Among columns that are off, the matrix
+holds what the model leaves of their inner products. Among those that are on, it holds minus the
+covariance of their coefficients over sigma2. Turning a term on or off is an update of rank WIDTH,
+and touches no row of the table.
+"""
+
+from typing import NamedTuple, Self
+
+import jax.numpy as jnp
+import numpy as np
+from jax import Array, lax
+
+from vrnngp._model.terms.index import WIDTH
+
+
+class Margins(NamedTuple):
+    """The part of a tableau that scores terms."""
+
+    blocks: Array  # (WIDTH, WIDTH, slots): each term with itself
+    cross: Array  # (WIDTH, slots): with the residual if off, and the coefficient's mean if on
+    scatter: Array  # the residual's sum of squares, with the priors' share
+    log_det: Array  # log |I + D B' B| of the terms that are on
+
+    def log_likelihood(self, dof: Array) -> Array:
+        return -(self.log_det + dof * jnp.log(self.scatter)) / 2
+
+    def log_gains(self, variances: Array, dof: Array) -> Array:
+        """What each term would add to that, were it off now. ``variances``: (WIDTH, ..., slots)."""
+        S = [[self.blocks[i, j] for j in range(WIDTH)] for i in range(WIDTH)]
+        cross, det, drop = list(self.cross), jnp.ones(()), jnp.zeros(())
+        for i in range(WIDTH):
+            pivot = 1 + variances[i] * S[i][i]
+            weight = variances[i] / pivot
+            det, drop = det * pivot, drop + weight * cross[i] ** 2
+            for j in range(i + 1, WIDTH):
+                cross[j] -= weight * S[i][j] * cross[i]
+                for k in range(j, WIDTH):
+                    S[j][k] -= weight * S[i][j] * S[i][k]
+        gains = -(jnp.log(det) + dof * jnp.log1p(-drop / self.scatter)) / 2
+        return jnp.where(gains < jnp.inf, gains, -jnp.inf)  # rounding can leave no scatter
+
+    def each_off(self, precisions: Array) -> "Margins":
+        """For each slot, its own block, cross and scatter if it alone were turned off."""
+        column = jnp.concatenate([self.cross, self.scatter * jnp.ones_like(self.cross[:1])])
+        whole = jnp.hstack([jnp.vstack([self.blocks, self.cross[None]]), column[:, None]])
+
+        def undo(i: Array, A: Array) -> Array:
+            at, pivot = (jnp.arange(WIDTH + 1) == i)[:, None], A[i, i]
+            line = jnp.where(at, 1, A[i])
+            new = jnp.where(at | at[:, None], 0, A) - line * line[:, None] / pivot
+            return jnp.where(precisions[i] > 0, new - (at & at[:, None]) * precisions[i], A)
+
+        whole = lax.fori_loop(0, WIDTH, undo, whole)
+        return Margins(whole[:-1, :-1], whole[-1, :-1], whole[-1, -1], self.log_det)
+
+
+class Tableau(NamedTuple):
+    matrix: Array
+    margins: Margins
+
+    @classmethod
+    def of(cls, gram: Array) -> Self:
+        """With every term off, and no response yet."""
+        slots, zero = len(gram) // WIDTH, jnp.zeros((), gram.dtype)
+        blocks = jnp.einsum("ambm->abm", gram.reshape(WIDTH, slots, WIDTH, slots))
+        return cls(gram, Margins(blocks, 0 * blocks[0], zero, zero))
+
+    def peek(self, slot: Array, precision: Array, sign: Array | int) -> Margins:
+        """The margins of `toggled`, without the cost of the whole matrix."""
+        return self._change(slot, precision, sign)[0]
+
+    def toggled(self, slot: Array, precision: Array, sign: Array | int) -> "Tableau":
+        """With a term turned on (sign 1) or off (-1). A column of precision 0 is not in it."""
+        margins, V, own = self._change(slot, precision, sign)
+        ridge = jnp.where(own & (sign < 0), precision[:, None], 0).ravel()
+        V, own, ridge = lax.optimization_barrier((V.reshape(WIDTH, -1), own.ravel(), ridge))
+        diagonal = jnp.arange(len(own)) == jnp.arange(len(own))[:, None]
+        base = jnp.where(own | own[:, None], -ridge * diagonal, self.matrix)
+        return Tableau(base - sum(sign * V[i][:, None] * V[i] for i in range(WIDTH)), margins)
+
+    def regress(self, on: Array, products: Array) -> Array:
+        """`Margins.cross`, flat, of a response that has these products with the columns."""
+        return jnp.where(on, 0, products) - self.matrix @ jnp.where(on, products, 0)
+
+    def _change(
+        self, slot: Array, precision: Array, sign: Array | int
+    ) -> tuple[Margins, Array, Array]:
+        """The new margins, the V of the update V' V, and which columns are the term's."""
+        blocks, cross, scatter, log_det = self.margins
+        slots, used, unit = cross.shape[1], precision > 0, np.eye(WIDTH, dtype=cross.dtype)
+        block = sign * lax.dynamic_index_in_dim(blocks, slot, 2, False)
+        block = jnp.where(used & used[:, None], block + (sign > 0) * precision * unit, unit)
+        whitener = _whitener(block)
+        rows = lax.dynamic_index_in_dim(self.matrix.reshape(WIDTH, slots, WIDTH, slots), slot, 1, False)
+        own = used[:, None] & (jnp.arange(slots) == slot)
+        rows = jnp.where(own, -sign * unit[..., None], rows) * used[:, None, None]
+        response = lax.dynamic_index_in_dim(cross, slot, 1, False) * used
+        V = sum(whitener[:, i, None, None] * rows[i] for i in range(WIDTH))
+        V, v = lax.optimization_barrier((V, (whitener * response).sum(1)))
+        ridge = unit[..., None] * jnp.where(sign < 0, precision, 0)[:, None, None]
+        blocks = jnp.where(own | own[:, None], -ridge * own, blocks)
+        logs = -2 * jnp.log(whitener.diagonal()) - sign * jnp.log(jnp.where(used, precision, 1))
+        margins = Margins(
+            blocks - sign * sum(V[i][:, None] * V[i] for i in range(WIDTH)),
+            jnp.where(own, 0, cross) - sign * sum(v[i] * V[i] for i in range(WIDTH)),
+            scatter - sign * (v * v).sum(),
+            log_det + logs.sum(),
+        )
+        return lax.optimization_barrier(margins), V, own
+
+
+def _whitener(block: Array) -> Array:
+    """The inverse of the Cholesky factor, by elimination. A call of LAPACK would take longer."""
+
+    def eliminate(i: Array, both: Array) -> Array:
+        row, place = both[i], jnp.arange(WIDTH)[:, None]
+        below = both - lax.dynamic_slice_in_dim(both, i, 1, 1) / row[i] * row
+        return jnp.where(place > i, below, jnp.where(place == i, row * lax.rsqrt(row[i]), both))
+
+    both = jnp.hstack([block, jnp.eye(WIDTH, dtype=block.dtype)])
+    return lax.fori_loop(0, WIDTH, eliminate, both)[:, WIDTH:]

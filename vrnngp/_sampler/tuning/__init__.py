@@ -1,1 +1,0 @@
-"""What a chain learns about its own proposals."""

@@ -1,0 +1,44 @@
+"""The trend of a default fit of format 3, in which each curved variable has a bend of its own.
+
+A bend's columns are 2 T_k(tanh(x / 1.75)) / k for Chebyshev's polynomials from k = 2, and their
+coefficients are N(0, sigma2 (1 - gamma) bend^2). That sampler integrated them out, so they are
+drawn here when a draw is first used.
+"""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from numpy.polynomial.chebyshev import chebvander
+
+from vrnngp._data.outcomes.mixture import Draw
+from vrnngp._run.trends import Lines
+
+
+@dataclass(frozen=True)
+class BentLines(Lines):
+    places: int  # the first so many curved variables have a bend, in their first column
+    degree: int
+
+    def function(self, draw: Draw, columns: np.ndarray) -> Callable[[np.ndarray], np.ndarray]:
+        lines, bent = super().function(draw, columns), columns.searchsorted(draw["bent_columns"])
+        return lambda X: lines(X) + self._columns(draw, X[:, bent]) @ draw["of_bends"]
+
+    def loose(self, posterior: Any, draw: Draw) -> tuple[np.ndarray, np.ndarray]:
+        B = self._columns(draw, posterior.table.X[:, draw["bent_columns"]])
+        return B, B @ draw["of_bends"]
+
+    def completed(self, posterior: Any, draw: Draw, seed: tuple[int, int]) -> Draw:
+        curved = np.flatnonzero(draw["curved"])[: self.places]
+        draw = draw | {"bent_columns": posterior.table.encoding.column_variable.searchsorted(curved)}
+        draw["of_bends"] = np.zeros(len(curved) * (self.degree - 1))
+        B, residual = self.loose(posterior, draw)[0], posterior.residuals([draw])[0]
+        solved = posterior.solve(draw, B)[0]
+        root = np.linalg.cholesky(np.linalg.inv(B.T @ solved + np.eye(B.shape[1])))
+        noise = np.sqrt(draw["sigma2"]) * np.random.default_rng(seed).standard_normal(len(root))
+        return draw | {"of_bends": root @ (residual @ solved @ root + noise)}
+
+    def _columns(self, draw: Draw, X: np.ndarray) -> np.ndarray:
+        B = chebvander(np.tanh(X / 1.75), self.degree)[..., 2:] * 2 / np.arange(2, self.degree + 1)
+        return draw["bend"] * np.sqrt(1 - draw["gamma"]) * B.reshape(len(X), -1)

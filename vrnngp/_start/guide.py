@@ -1,0 +1,50 @@
+"""The tuning of HMC and of the moves on a process, from the pilot's sweeps."""
+
+from typing import Any
+
+import numpy as np
+
+from vrnngp._sampler.chains import Draws
+from vrnngp._sampler.problem import Guide, Problem, Spec
+
+_MEMORY = 64  # gradients
+_FIRST_STEP = 0.3
+# Under tuned masses a few steps of this size cross the posterior. Longer ones only diverge in the
+# rarely visited sets.
+_LONGEST_STEP = 0.6
+_EXPLORATION = 0.7  # the rate of births that all variables share
+_LEAST_RATE = 0.05
+
+
+def first_guide(spec: Spec, problem: Problem, members: np.ndarray, theta: np.ndarray) -> Guide:
+    """With masses as if a tenth of the rows told of each parameter."""
+    gradients = np.zeros((_MEMORY, len(theta)))
+    free = np.flatnonzero(spec.model.layout.free(members, np))
+    information = 0.1 * float(problem.data.num_rows)
+    gradients[np.arange(len(free)) % _MEMORY, free] = 2 * information**0.5
+    step = _FIRST_STEP if spec.tuned_masses else _FIRST_STEP / (1 + information) ** 0.5
+    arrays: Any = np.float64(problem.controls.step_size or step), gradients, theta
+    return Guide(*arrays, *rates(problem.controls.proposal_weights, 0.8 * members))
+
+
+def tuned_guide(spec: Spec, problem: Problem, seen: Draws, accepted: float, aim: float) -> Guide:
+    """``accepted`` is HMC's mean acceptance under the present guide, and ``aim`` the one wanted."""
+    old, layout = problem.tuning.guide, spec.model.layout
+    step = old.step_size * np.exp(1.5 * (accepted - aim))
+    step = problem.controls.step_size or min(step, _LONGEST_STEP if spec.tuned_masses else np.inf)
+    theta, gradients = (seen[name].reshape(-1, len(old.center)) for name in ("theta", "gradient"))
+    gradients = gradients[np.isfinite(gradients).all(1)]
+    if len(gradients):
+        gradients = gradients[np.linspace(0, len(gradients) - 1, _MEMORY).astype(int)]
+    members = spec.model.members(seen).reshape(len(theta), -1)
+    free = np.array([layout.free(each, np) for each in members])
+    center = ((theta * free).sum(0) + old.center) / (free.sum(0) + 1)
+    arrays: Any = np.float64(step), gradients if len(gradients) else old.gradients, center
+    return Guide(*arrays, *rates(problem.controls.proposal_weights, members.mean(0)))
+
+
+def rates(weights: Any, shares: np.ndarray) -> tuple[Any, Any]:
+    """Births and deaths that would all be accepted, were the variables independent."""
+    odds = (shares + 1e-9) / (1 + 1e-9 - shares)
+    births = np.minimum(odds, 1) + _EXPLORATION / max(np.count_nonzero(weights), 1)
+    return weights * births, weights * np.clip(1 / odds, _LEAST_RATE, 1)

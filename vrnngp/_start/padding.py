@@ -1,0 +1,81 @@
+"""Rows that count for nothing and variables that can never be active, for a standard shape.
+
+Compiling the sweep takes longer than sampling a small table, so such tables share one program.
+The padding is taken off all that leaves the sampler.
+"""
+
+from typing import Any
+
+import numpy as np
+
+from vrnngp._model.data import Data, padded_length
+from vrnngp._model.priors import SetPrior
+from vrnngp._model.terms.curves import NUM_TABLES
+from vrnngp._model.terms.index import FIRST_COLUMN, TermIndex
+from vrnngp._model.terms.prior import TermPrior
+from vrnngp._sampler.problem import Controls
+
+_COLUMNS = 192, 384, 768
+_ROWS = 640, 1280, 2560, 5120  # beyond, the zeros would cost more than compiling
+NUM_PARTNERS = 8
+
+
+def standard_columns(data: Data) -> int:
+    """The number of columns and of variables with the padding, or 0 for a table without any."""
+    roomy = [count for count in _COLUMNS if count > len(data.variable)]
+    return min(roomy, default=0) if data.num_rows <= _ROWS[-1] else 0
+
+
+def standard_rows(n: int, independent: bool) -> int:
+    """Independent rows skip most of their padding, so their steps are coarse."""
+    roomy = [rows for rows in _ROWS if rows >= n and independent]
+    return min(roomy, default=padded_length(n, coarse=n <= _ROWS[-1]))
+
+
+def num_features(count: int) -> int:
+    return FIRST_COLUMN + count * (1 + NUM_TABLES)
+
+
+def longer(values: Any, *shape: int, fill: float = 0) -> Any:
+    more = [(0, new - old) for new, old in zip(shape, values.shape, strict=False)]
+    return np.pad(values, more + [(0, 0)] * (values.ndim - len(shape)), constant_values=fill)
+
+
+def with_variables(
+    data: Data, prior: SetPrior, controls: Controls, count: int
+) -> tuple[Data, SetPrior, Controls]:
+    variable: Any = np.append(data.variable, np.full(count - len(data.variable), count - 1, np.int32))
+    columns = longer(data.columns, count * bool(len(data.columns)))
+    prior = prior._replace(
+        log_size=longer(prior.log_size, count + 1, fill=-np.inf),
+        weights=longer(prior.weights, count),
+        forced=longer(prior.forced, count),
+        group=np.append(prior.group, np.arange(len(prior.group), count, dtype=np.int32)),  # type: ignore[arg-type]
+        log_within=longer(prior.log_within, count),
+    )
+    controls = controls._replace(
+        proposal_weights=longer(controls.proposal_weights, count),
+        partners=longer(controls.partners, count, NUM_PARTNERS),
+        partner_weights=longer(controls.partner_weights, count, NUM_PARTNERS),
+    )
+    return data._replace(columns=columns, variable=variable), prior, controls
+
+
+def with_terms(index: TermIndex, prior: TermPrior, count: int) -> tuple[TermIndex, TermPrior]:
+    """No column brings more than two own terms."""
+    lengths = 2 * count, 2 * count, 2 * count, count, count
+    return TermIndex(*map(longer, index, lengths)), prior._replace(
+        own_log_odds=longer(prior.own_log_odds, 2 * count),
+        pair_log_odds=longer(prior.pair_log_odds, count + 1),
+        log_norm=longer(prior.log_norm, count + 1),
+    )
+
+
+def unpadded_draws(column_variable: np.ndarray, draws: dict[str, Any]) -> dict[str, Any]:
+    lengths = dict.fromkeys(["active", "curved", "inclusion"], column_variable[-1] + 1)
+    lengths["beta"] = len(column_variable)
+    if draws["rho"].shape == draws["active"].shape:
+        lengths["rho"] = lengths["active"]
+    return draws | {
+        name: draws[name][..., :n].copy() for name, n in lengths.items() if name in draws
+    }

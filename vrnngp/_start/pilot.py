@@ -1,0 +1,141 @@
+"""Four chains of the real sweep, retuned between short legs. Their draws are never kept."""
+
+from collections.abc import Callable
+from contextlib import closing
+from typing import Any
+
+import numpy as np
+
+from vrnngp._model.observation.base import Latent
+from vrnngp._model.terms.basis import Products
+from vrnngp._model.terms.index import WIDTH
+from vrnngp._sampler.chains import Draws, LocalChains
+from vrnngp._sampler.problem import Position, Tuning
+from vrnngp._sampler.pytrees import concatenate, stack
+from vrnngp._sampler.sweep import chains_at
+from vrnngp._start import guide
+from vrnngp._start.assembly import Setup, Sizes, Start
+from vrnngp._start.catalog import Seen, tuned_catalog
+from vrnngp._start.first_guess import Guess
+from vrnngp._start.padding import longer
+from vrnngp._start.screening import Explained
+
+Tick = Callable[[], bool]  # shows progress, and says whether time has run out
+NUM_CHAINS = 4
+_LEG = 4  # sweeps between tunings of HMC
+_SCANS_BESIDE_A_KERNEL = 3
+
+
+class Pilot:
+    """Its keys are its own, so every seed of the user's samples the same posterior."""
+
+    def __init__(self, setup: Setup, target_accept: float, tick: Tick) -> None:
+        self.setup, self._aim, self._tick = setup, target_accept, tick
+        self.guess, self.hurried, self._turn = Guess(setup.spec.observation, setup.data), False, 0
+        self.seen: Draws = {}  # the latest stage's sweeps
+
+    def begin(self, sizes: Sizes, held: np.ndarray, members: np.ndarray, theta: dict, weights: np.ndarray) -> None:
+        """With a first term on for each variable that is ``held``, and this process."""
+        terms, latent = np.flatnonzero(held).astype(np.int32), self.guess.latent()
+        on = np.full(len(terms), 4, np.int32)  # the least size that every prior allows
+        rest = np.zeros((len(terms), WIDTH)), 0 * latent.z, members, np.zeros(0), latent
+        self.positions = stack([Position(terms, on, *rest)] * NUM_CHAINS)
+        step = 8 / np.sqrt(float(self.setup.data.num_rows))
+        self.start = Start(sizes, weights, self.guess.gauge(), Tuning(None, step))  # type: ignore[arg-type]
+        self.with_process(sizes.width, members, theta, weights)
+
+    def with_process(self, width: int, members: np.ndarray, theta: dict, weights: np.ndarray) -> None:
+        """The noise's parameters stay where the chains have them."""
+        count = self.setup.num_variables
+        if self.seen:
+            theta = self.spec.model.layout.unflatten(self.positions.theta.mean(0)) | theta
+        self.start = self.start._replace(sizes=self.start.sizes._replace(width=width), neighbor_weights=weights)
+        self.spec, self.problem = self.setup.assemble(self.start)
+        layout, members = self.spec.model.layout, longer(members, count)
+        if layout.each and "rho" in theta:
+            theta = theta | {"rho": longer(theta["rho"], count, fill=layout.each.prior.mean)}
+        flat = layout.flatten(theta, count)
+        both = stack([(members, flat)] * NUM_CHAINS)
+        self.positions = self.positions._replace(members=both[0], theta=both[1])
+        self._retune(guide=guide.first_guide(self.spec, self.problem, members, flat))
+        self.with_slots(self.start.sizes.slots)
+
+    def with_slots(self, slots: int) -> None:
+        self.start = self.start._replace(sizes=self.start.sizes._replace(slots=slots))
+        self.positions = _resized(self.positions, slots, len(self.problem.data.y))
+        self._list_terms()
+
+    def stage(self, sweeps: int) -> None:
+        """Run, and then tune everything by what was seen."""
+        self._turn += 1
+        chains, legs = chains_at(self.positions, 2**63 + self._turn, NUM_CHAINS, 0), []
+        size = _LEG if self.positions.theta.size else sweeps
+        with closing(LocalChains(self.spec, self.problem, "auto", NUM_CHAINS)) as runner:
+            while len(legs) * size < sweeps and not (self.hurried and self.seen):
+                chains, draws = runner.advance(chains, size)
+                legs.append({name: values for name, values in draws.items() if name != "latent"})
+                self.positions, self.seen = chains.position, concatenate(legs, axis=1)
+                self._tune_steps(draws)
+                runner.retune(self.start.gauge, self.start.tuning)
+                self.hurried |= self._tick()
+        self._list_terms()
+
+    @property
+    def num_terms(self) -> np.ndarray:
+        return np.count_nonzero(self.seen["sizes"], axis=-1)
+
+    def explained(self, rows: int) -> Explained:
+        """By the terms of the chain whose density is highest, at the first rows."""
+        basis, data, model = self.setup.basis, self.setup.data, self.spec.model
+        assert basis is not None
+        chain = np.nan_to_num(self.seen["log_density"][:, -1], nan=-np.inf).argmax()
+        draw = {name: values[chain, -1] for name, values in self.seen.items()}
+        parts = basis.index.parts(draw["terms"])
+        variances = basis.variances[parts.kind, draw["sizes"]]
+        used, X = variances > 0, np.asarray(data.columns)[:, :rows].T
+        B = Products(basis, parts.left[used], parts.right[used], np.arange(X.shape[1]))(X)
+        precision = model.fixed_precision(len(data.fixed), draw, np).clip(1e-4)  # type: ignore[attr-defined]
+        columns = np.vstack([B, np.ones(rows), data.fixed[:, :rows]]).T
+        columns *= np.sqrt(np.append(variances[used], 1 / precision))
+        return Explained(self.positions.latent.z[chain, :rows], columns, model.noise(draw))
+
+    def _tune_steps(self, leg: Draws) -> None:
+        step = self.start.tuning.warp_step * np.exp(2 * leg["warp_surplus"].mean())
+        self._retune(warp_step=step)
+        if self.positions.theta.size:
+            accepted = leg["accept_prob"].mean()
+            self._retune(guide=guide.tuned_guide(self.spec, self.problem, self.seen, accepted, self._aim))
+        if not self.spec.model.width:  # a process can leave next to no noise, and yet miss rows
+            own = leg["sigma2"] * self.spec.model.noise(leg).variances["own"]
+            self.start = self.start._replace(gauge=self.guess.gauge(np.nanmedian(own[:, -1]) ** 0.5))
+            self._retune()
+
+    def _list_terms(self) -> None:
+        if self.setup.basis is None:
+            return
+        positions, seen = self.positions, self.seen
+        terms = np.where(positions.sizes > 0, positions.terms, -1)
+        probabilities = np.asarray(self.problem.set_prior.forced, float)
+        if seen:
+            terms = np.where(seen["sizes"] > 0, seen["terms"], -1).reshape(-1, seen["terms"].shape[-1])
+            probabilities = np.nan_to_num(seen["inclusion"]).mean((0, 1))
+        slots, dear = self.start.sizes.slots, self.spec.model.solver.described().name
+        effort = _SCANS_BESIDE_A_KERNEL if dear else 1, self.spec.observation.num_rounds * -(-slots // 40)
+        given = Seen(terms, probabilities, positions.latent.z - positions.fitted)
+        self._retune(catalog=tuned_catalog(self.problem, given, slots, effort))
+
+    def _retune(self, **changes: Any) -> None:
+        self.start = self.start._replace(tuning=self.start.tuning._replace(**changes))
+        self.problem = self.problem._replace(gauge=self.start.gauge, tuning=self.start.tuning)
+
+
+def _resized(positions: Position, slots: int, rows: int) -> Position:
+    """With this many slots, which hold the terms that are on, and this many rows with padding."""
+
+    def cut(values: np.ndarray, length: int) -> np.ndarray:
+        return longer(values[:, :length], len(values), length)
+
+    order = np.argsort(positions.sizes == 0, axis=1, kind="stable")
+    terms = (cut(a[np.arange(len(a))[:, None], order], slots) for a in positions[:3])
+    latent = Latent(*(cut(a, rows) for a in positions.latent[:3]), *positions.latent[3:])
+    return Position(*terms, cut(positions.fitted, rows), positions.members, positions.theta, latent)
