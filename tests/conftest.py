@@ -17,37 +17,18 @@ os.environ.setdefault("MPLBACKEND", "Agg")
 # Idle BLAS threads spin, and beside a second worker they slow the Geweke tests eightfold.
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 
-import joblib
 import pytest
 
 import vrnngp
 from tests import samples
-from vrnngp._plan import problem
 from vrnngp._support import device
 
-STARTS = {}
 
 
 @pytest.fixture
 def x64():
     with device.x64():
         yield
-
-
-@pytest.fixture
-def known_starts(monkeypatch):
-    """For tests of what follows the warm start: each problem's is searched for once a session."""
-    search = problem.warm_start
-
-    def remembered(*arguments):
-        *inputs, tick = arguments
-        if tick():  # out of time
-            return search(*arguments)
-        if (key := joblib.hash(inputs)) not in STARTS:
-            STARTS[key] = search(*arguments)
-        return STARTS[key]
-
-    monkeypatch.setattr(problem, "warm_start", remembered)
 
 
 @pytest.fixture(scope="session")

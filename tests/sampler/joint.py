@@ -3,45 +3,51 @@
 from dataclasses import dataclass, replace
 
 import jax
-import jax.numpy as jnp
 import numpy as np
 import pandas as pd
 from scipy import stats
-from scipy.special import expit, logit
+from scipy.special import expit
 
 from tests import plain
-from tests.sampler.problems import CUTS, KNOTS, blank_problem, members_of, theta_prior
+from tests.sampler.problems import CUTS, KNOTS, SLOTS, blank_problem, blank_setup
+from tests.sampler.stated import StatedPrior
 from vrnngp._model.default import DefaultModel
 from vrnngp._model.noise import by_name
 from vrnngp._model.observation.base import Latent
-from vrnngp._model.observation.censored import MostlyCensored
-from vrnngp._model.observation.discrete import Binary
 from vrnngp._model.observation.response import Response
+from vrnngp._sampler.problem import Position
 
 ALPHA = 1e-3  # for a whole test, shared among its checks
 CONCENTRATIONS = np.array([30] + [0.1] * 7)
 IDENTITY = 0.5  # for the product's 0.9, which would leave few warped replicates
 DOF, SCATTER, PRECISION = 8, 12, 0.25
-_LIKE_LABELS = Binary, MostlyCensored
+LARGEST = 3  # a term's size. Larger ones would pin the terms, and leave the test little to see
+PRIORS = {"roughness": (0, 3), "time_range": (0, 1.5), "rho": (np.log(3), 1.25)}
+PRIORS |= {f"{name}_ratio": (0, 2.5) for name in ("group", "group2", "time", "exposure", "gap")}
+GAMMA_PRIORS = {"continuous": (2, 4), "bounded": (1.5, 2.5), "binary": (0.5, 1)}
+GAMMA_PRIORS |= dict.fromkeys(["count", "rate", "ordinal"], (1, 1.5))
 
 
 @dataclass(frozen=True)
 class ProperModel(DefaultModel):
     """A fixed ladder and warp give z a scale and a place, so these need priors to draw from."""
 
-    def trend_prior(self, data, block, values):
-        return super().trend_prior(data, block, values)._replace(scatter=SCATTER, dof=DOF)
+    def trend_prior(self, data, values):
+        return super().trend_prior(data, values)._replace(scatter=SCATTER, dof=DOF)
 
 
 def calibrated(p_values):
     return p_values.min() > ALPHA / len(p_values)
 
 
-class Joint:
-    """Without a latent response, any sigma2 and intercept serve: their priors are invariant."""
+def share_p_value(happened, expected):
+    """Of two independent samples of yes and no."""
+    return stats.fisher_exact([[a.sum(), (~a).sum()] for a in (happened, expected)]).pvalue
 
-    def __init__(self, n, d, count, ratio=0.6, extras=False, **settings):
-        self.rng, self.n, self.d, self.count = np.random.default_rng(0), n, d, count
+
+class Joint:
+    def __init__(self, n, d, remainder=False, extras=False, **settings):
+        self.rng, self.n, self.d = np.random.default_rng(0), n, d
         rng = self.rng
         frame = pd.DataFrame(rng.normal(size=(n, d - 1))).assign(kind=np.arange(n) % 5 % 3)
         frame[1] += frame[0]
@@ -51,102 +57,100 @@ class Joint:
                 "groups": np.minimum(np.arange(n) // 3, 2),
                 "time": rng.integers(0, 9, n) ** 1.5,
                 "sample_weight": rng.uniform(0.4, 3, n),
+                "gap_noise": rng.uniform(0, 2, n) * (np.arange(n) % 3 == 0),
                 "adjust_for": ["age"],
             }
         y = np.arange(n) % {"binary": 2, "ordinal": len(CUTS) + 1}.get(settings.get("outcome"), n)
         settings.setdefault("target_bounds", None)
-        table, spec, self.problem = blank_problem(frame, y, categorical=["kind"], **settings)
-        self.outcome = table.encoding.outcome
-        self.proper = spec.observation.has_latent and spec.observation.has_scale
+        table, setup = blank_setup(frame, y, categorical=["kind"], **settings)
+        self.outcome, spec, basis = table.encoding.outcome, setup.spec, setup.basis
+        self.proper = spec.observation.has_scale
         if self.proper:
             model = ProperModel(**vars(spec.model) | {"intercept_precision": PRECISION})
             spec = replace(spec, model=model)
-        self.spec, self.data = spec, self.problem.data
-        self.linear = float(self.problem.set_prior.linear_probability)
-        self.sizes = ratio ** np.arange(settings.get("max_active", d) + 1.0)
-        self.sizes /= self.sizes.sum()
-        self.Z = np.column_stack([np.ones(n), self.data.columns.T[:n], self.data.fixed.T[:n]])
-        self.theta_prior = theta_prior(spec.model, d, self.outcome)
+        basis = basis._replace(variances=basis.variances.clip(max=LARGEST**2))
+        self.spec, self.problem = blank_problem(replace(setup, spec=spec, basis=basis), remainder)
+        self.stated = StatedPrior(basis, setup.linear_probability, remainder)
+        self.data, self.X = self.problem.data, setup.data.columns.T[:n]
+        self.B = self.stated.columns(self.X)
+        self.fixed = np.vstack([np.ones(n), self.data.fixed[:, :n]])
+        layout, priors = self.spec.model.layout, PRIORS | {"gamma": GAMMA_PRIORS[self.outcome]}
+        every = [priors[p.name] for p in layout.shared + (layout.each,) * d if p]
+        self.theta_prior = np.reshape(every, (-1, 2)).T
 
-    def prior(self):
-        """A draw of all parameters, under the sampler's names."""
-        rng, count, observation = self.rng, self.count, self.spec.observation
-        sizes = rng.choice(len(self.sizes), count, p=self.sizes)
-        active = rng.random((count, self.d)).argsort(1) < sizes[:, None]
+    def prior(self, count):
+        """Draws of all parameters, among those whose terms have room in the slots."""
+        rng, observation, chances = self.rng, self.spec.observation, 0.6 ** np.arange(self.d + 1.0)
+        sizes = rng.choice(self.d + 1, 2 * count, p=chances / chances.sum())
+        active = rng.random((2 * count, self.d)).argsort(1) < sizes[:, None]
+        states, members = self.stated.draw(active, rng)
+        kept = np.flatnonzero((states > 0).sum(1) <= SLOTS)[:count]
         draw = {
-            "part": active * (1 + (rng.random(active.shape) >= self.linear)),
+            "states": states[kept],
+            "members": members[kept],
             "theta": rng.normal(*self.theta_prior, (count, self.theta_prior.shape[1])),
             "warp": rng.normal(0, 4, count) * (rng.random(count) > IDENTITY) * observation.warped,
             "weights": rng.dirichlet(CONCENTRATIONS[: 8 if observation.robust else 1], count),
-            "sigma2": np.full(count, 1.0 if observation.has_latent else 1e8),
+            "sigma2": SCATTER / rng.chisquare(DOF, count) if self.proper else np.ones(count),
         }
-        if self.proper:
-            draw["sigma2"] = SCATTER / rng.chisquare(DOF, count)
         if self.outcome == "ordinal":
             shares = rng.dirichlet(np.full(len(CUTS) - 1, 2), count).cumsum(1)
             draw["cuts"] = CUTS[0] + np.ptp(CUTS) * np.pad(shares, ((0, 0), (1, 0)))
         sds = self.coefficient_sds(draw)
-        return draw | {"coefficients": sds * rng.normal(size=sds.shape)}
+        return draw | {name: sd * rng.normal(size=sd.shape) for name, sd in sds.items()}
 
     def values(self, draw):
+        """theta by name, gamma, and each noise term's variance as a share of 1 - gamma."""
         named = self.spec.model.layout.unflatten(draw["theta"])
-        absent = np.full(self.count, -np.inf)
-        ratios = [np.exp(named.get(f"{k}_ratio", absent)) for k in ("group", "time", "exposure")]
-        return named, *(ratio / (1 + sum(ratios)) for ratio in ratios)
+        absent = np.full(len(draw["theta"]), -np.inf)
+        names = "group", "group2", "time", "exposure", "gap"
+        ratios = {name: np.exp(named.get(f"{name}_ratio", absent)) for name in names}
+        own = 1 / (1 + sum(ratios[name] for name in names[:-1]))
+        shares = {name: own * ratio for name, ratio in ratios.items()} | {"own": own}
+        return named, expit(named.get("gamma", absent)), shares
 
     def coefficient_sds(self, draw):
-        named, of_groups, *_ = self.values(draw)
-        ones, num_groups = (
-            np.ones((self.count, 1)),
-            len(self.data.fixed) - self.spec.model.num_adjusters,
-        )
-        least = (self.linear > 0) * (4 if isinstance(self.spec.observation, _LIKE_LABELS) else 1)
-        slopes = np.exp(2 * named["tau"]) + least * expit(-named["gamma"])
-        sds = [
-            ones * self.spec.observation.has_latent * PRECISION**-0.5,
-            np.sqrt(slopes)[:, None] * (draw["part"] > 0)[:, self.data.variable],
-            ones * np.full(self.spec.model.num_adjusters, PRECISION**-0.5),
-            np.sqrt(expit(-named["gamma"]) * of_groups)[:, None] * np.ones(num_groups),
-        ]
-        return np.hstack(sds) * np.sqrt(draw["sigma2"])[:, None]
+        (_, gamma, shares), model = self.values(draw), self.spec.model
+        noise, vague = draw["sigma2"] * (1 - gamma), 1 + model.num_adjusters
+        second = sum(term.num_effects for term in model.noise_terms if term.name == "group2")
+        variances = [draw["sigma2"] / PRECISION] * vague
+        variances += [noise * shares["group"]] * (len(self.fixed) - vague - second)
+        variances += [noise * shares["group2"]] * second
+        of_terms = noise[:, None, None] * self.stated.variances(draw["states"])
+        return {"coefficients": np.sqrt(of_terms), "fixed": np.sqrt(variances).T}
 
     def root(self, draw):
         """The Cholesky factor of z's covariance."""
-        named, of_groups, of_time, of_counting = self.values(draw)
-        rho = np.where(draw["part"] == 2, np.exp(named["rho"]), 1e100)[:, self.data.variable]
-        gamma, X = expit(named["gamma"]), self.data.columns.T[: self.n]
-        K = plain.covariance(X, rho, gamma, expit(named["roughness"]))
-        identity, solver = np.eye(self.n), self.spec.model.solver.described()
-        signal = K - (1 - gamma)[:, None, None] * identity
-        first = signal[:, : solver.rank]
-        anchors = first[..., : solver.rank] + np.finfo(float).eps ** 0.5 * np.eye(solver.rank)
-        low_rank = first.mT @ np.linalg.solve(anchors, first)
-        if len(self.data.context):
-            rows = by_name(self.spec.model.noise_terms, self.data.context[:, : self.n])
-            context = (rows.get(k, np.zeros(self.n)) for k in ("group", "group_in_kernel", "time"))
-            shares = of_groups, of_time, np.exp(named.get("time_range", 0))
-            noise = plain.noise_covariance(*context, 1 / rows["own"], *shares)
-            inverse_exposure = np.exp(-self.data.recorded.offset[: self.n])
-            noise += of_counting[:, None, None] * np.diag(inverse_exposure - rows["own"])
-            K += (1 - gamma)[:, None, None] * (noise - identity)
-        if solver.num_neighbors:
-            K = low_rank + plain.nngp_covariance(K - low_rank, self.data.neighbors[: self.n])
-        elif solver.rank:
-            K += np.where(identity, 0, low_rank - signal)
-        for j in range(min(self.d, self.spec.model.bend_places)):
-            variance = (draw["part"][:, j] == 2) * np.exp(2 * named["bend"]) * (1 - gamma)
-            K += variance[:, None, None] * plain.bend_covariance(X[:, j])
+        (named, gamma, shares), identity = self.values(draw), np.eye(self.n)
+        share = {name: values[:, None, None] for name, values in shares.items()}
+        rows = by_name(self.spec.model.noise_terms, self.data.context[:, : self.n])
+        noise = sum(share[k] * identity * rows[k] for k in ("own", "gap") if k in rows)
+        noise = noise + share["exposure"] * np.diag(np.exp(-self.data.recorded.offset[: self.n]))
+        for name in {"group", "group2"} & set(rows):
+            same = rows[name][:, None] == rows[name]
+            noise = noise + share[name] * same * rows[f"{name}_in_kernel"]
+        if "time" in rows:
+            lags = np.abs(rows["time"][:, None] - rows["time"])
+            drift = np.exp(-lags / np.exp(named["time_range"])[:, None, None])
+            noise = noise + share["time"] * drift * (rows["group"][:, None] == rows["group"])
+        K = (1 - gamma)[:, None, None] * noise
+        if "rho" in named:
+            rho = np.where(draw["members"], np.exp(named["rho"]), 1e100)[:, self.data.variable]
+            K += gamma[:, None, None] * plain.covariance(self.X, rho, 1.0, expit(named["roughness"]))
+        if self.spec.model.solver.num_neighbors:
+            K = plain.nngp_covariance(K, self.data.neighbors[: self.n])
         return np.linalg.cholesky(K) * np.sqrt(draw["sigma2"])[:, None, None]
 
+    def mean(self, draw):
+        fitted = np.einsum("ctw,twn->cn", draw["coefficients"], self.B)
+        return fitted, fitted + draw["fixed"] @ self.fixed
+
     def simulate(self, draw):
-        """y or its `Response`, and the sampler's position: members, theta and the latent state."""
-        rng, shape = self.rng, (self.count, self.n)
-        z = (
-            draw["coefficients"] @ self.Z.T
-            + (self.root(draw) @ rng.normal(size=(*shape, 1)))[..., 0]
-        )
-        rung = (rng.random((*shape, 1)) > draw["weights"].cumsum(1)[:, None, :-1]).sum(-1)
-        value = seen = z + self.problem.start.gauge.ladder[rung] * rng.normal(size=shape)
+        """y or its `Response`, and the sampler's position."""
+        rng, (fitted, mean) = self.rng, self.mean(draw)
+        z = mean + (self.root(draw) @ rng.normal(size=(*mean.shape, 1)))[..., 0]
+        rung = (rng.random((*z.shape, 1)) > draw["weights"].cumsum(1)[:, None, :-1]).sum(-1)
+        value = seen = z + self.problem.gauge.ladder[rung] * rng.normal(size=z.shape)
         if self.spec.observation.warped:
             value = plain.unwarp(seen, draw["warp"][:, None], KNOTS)
         y, edge = self.record(value, draw)
@@ -154,12 +158,14 @@ class Joint:
             beyond = seen - plain.warp(edge, draw["warp"][:, None], KNOTS)
             value = np.where(np.isnan(edge), value, edge + beyond)
 
-        def padded(rows, kept=True):
-            return np.pad(rows, ((0, 0), (0, len(self.data.y) - self.n)))[:, : None if kept else 0]
+        def padded(rows):
+            return np.pad(rows, ((0, 0), (0, len(self.data.y) - self.n)))
 
-        rows = (padded(a, self.spec.observation.has_latent) for a in (z, value, rung > 0))
+        rows = map(padded, (z, value, rung > 0))
         latent = Latent(*rows, draw["warp"], draw["weights"], draw.get("cuts"))
-        return jax.tree.map(padded, y), members_of(draw["part"]), draw["theta"], latent
+        terms = self.stated.in_slots(draw["states"], SLOTS, draw["coefficients"])
+        position = Position(*terms, padded(fitted), draw["members"], draw["theta"], latent)
+        return jax.tree.map(padded, y), position
 
     def record(self, value, draw):
         """What the table holds of these values. Also the bound of rows with an open end, or NaN."""
@@ -182,46 +188,49 @@ class Joint:
         y = {"binary": value > 0, "count": np.floor(value).clip(0)}.get(self.outcome, value)
         return y * 1.0, None
 
-    def read(self, state):
-        """The parameters of a batch of chain states. Works on traced ones too."""
-        z, names = state.z, ("beta", "adjust_beta", "group_effects")
+    def read(self, position, reported):
+        """The parameters of a batch of chains, from their positions and their draws."""
+        slots = reported["terms"], reported["sizes"]
+        fixed = reported["intercept"][:, None], reported["adjust_beta"], reported["group_effects"]
         return {
-            "part": state.members.active + state.members.curved.astype(int),
-            "theta": state.theta,
-            **({"cuts": z["cuts"]} if "cuts" in z else {}),
-            "warp": state.latent.warp,
-            "weights": state.latent.weights,
-            "sigma2": z["sigma2"],
-            "coefficients": jnp.concatenate([z["intercept"][..., None], *map(z.get, names)], -1),
+            "states": self.stated.from_slots(*slots, reported["sizes"]),
+            "coefficients": self.stated.from_slots(*slots, reported["coefficients"]),
+            "members": position.members,
+            "theta": position.theta,
+            **({"cuts": reported["cuts"]} if "cuts" in reported else {}),
+            "warp": position.latent.warp,
+            "weights": position.latent.weights,
+            "sigma2": reported["sigma2"],
+            "fixed": np.hstack(fixed),
         }
 
-    def p_values(self, draw, reported, z, outlying):
+    def events(self, draw):
+        states, members = draw["states"], draw["members"]
+        active = self.stated.active(states, members)
+        events = {f"size {k}": active.sum(1) == k for k in range(self.d + 1)}
+        events |= {f"variable {j}": active[:, j] for j in range(self.d)}
+        events |= {f"member {j}": members[:, j] for j in range(self.d)}
+        events |= {f"term {t}": states[:, t] > 0 for t in range(states.shape[1])}
+        return events | {f"a term of size {s}": (states == s).any(1) for s in range(1, 9)}
+
+    def p_values(self, draw, latent, inclusion):
         """Of the hypothesis that these come from the prior."""
-        count, observation, part = self.count, self.spec.observation, draw["part"]
-        errors = z[:, : self.n] - draw["coefficients"] @ self.Z.T
+        observation, count = self.spec.observation, len(inclusion)
+        errors = latent.z[:, : self.n] - self.mean(draw)[1]
         white = np.linalg.solve(self.root(draw), errors[..., None])[..., 0]
-        standard = self.spec.model.layout.unflatten(
-            (draw["theta"] - self.theta_prior[0]) / self.theta_prior[1]
-        )
-        sds, own = self.coefficient_sds(draw), slice(1, 1 + len(self.data.variable))
-        means, spreads = self.theta_prior
-        normals = standard | {
-            "gamma": (logit(reported["gamma"]) - self.theta_prior[0, 0]) / self.theta_prior[1, 0],
-            "tau": np.log(reported["tau"]) + 1.5,
-            "roughness": logit(reported["roughness"]) / 3,
-            "rho": (np.log(reported["rho"][part == 2]) - means[-1]) / spreads[-1],
-            "beta": draw["coefficients"][:, own][sds[:, own] > 0] / sds[:, own][sds[:, own] > 0],
+        standard = (draw["theta"] - self.theta_prior[0]) / self.theta_prior[1]
+        normals, sds = self.spec.model.layout.unflatten(standard), self.coefficient_sds(draw)
+        if "rho" in normals:
+            normals["rho"] = normals["rho"][draw["members"]]
+        used = sds["coefficients"] > 0
+        normals |= {
+            "coefficients": draw["coefficients"][used] / sds["coefficients"][used],
             "first error": white[:, 0],
             "last error": white[:, -1],
             "errors": stats.norm.ppf(stats.chi2(self.n).cdf((white**2).sum(1))),
         }
-        for j in np.flatnonzero(sds.all(0)):
-            normals[f"coefficient {j}"] = draw["coefficients"][:, j] / sds[:, j]
-        shares = {f"size {k}": ((part > 0).sum(1) == k, p) for k, p in enumerate(self.sizes)}
-        inclusion = self.sizes @ np.arange(len(self.sizes)) / self.d
-        for j in range(self.d):
-            shares[f"variable {j}"] = part[:, j] > 0, inclusion
-            shares[f"curved {j}"] = part[:, j] == 2, inclusion * (1 - self.linear)
+        normals |= {f"fixed {j}": a for j, a in enumerate((draw["fixed"] / sds["fixed"]).T)}
+        shares = {}
         if self.proper:
             normals["sigma2"] = stats.norm.ppf(stats.chi2(DOF).cdf(SCATTER / draw["sigma2"]))
         if observation.warped:
@@ -229,12 +238,17 @@ class Joint:
             shares["identity"] = draw["warp"] == 0, IDENTITY
         if observation.robust:
             normals["weight"] = stats.norm.ppf(stats.beta(0.7, 30).cdf(1 - draw["weights"][:, 0]))
-            clean = stats.betabinom(self.n, 0.7, 30).pmf(0)
-            shares["no outliers"] = ~outlying.any(1), clean
+            shares["no outliers"] = ~latent.outlying.any(1), stats.betabinom(self.n, 0.7, 30).pmf(0)
         if "cuts" in draw:
             for k, share in enumerate(np.diff(draw["cuts"]).T / np.ptp(CUTS)):
                 normals[f"width {k}"] = stats.norm.ppf(stats.beta(2, 2 * len(CUTS) - 4).cdf(share))
         p_values = {name: stats.kstest(values, "norm").pvalue for name, values in normals.items()}
         for name, (happened, p) in shares.items():
             p_values[name] = stats.binomtest(int(happened.sum()), count, p).pvalue
+        expected = self.events(self.prior(20 * count))
+        for name, happened in self.events(draw).items():
+            p_values[name] = share_p_value(happened, expected[name])
+        for j, chances in enumerate(inclusion.T):
+            test = stats.ttest_ind(chances, 1.0 * expected[f"variable {j}"], equal_var=False)
+            p_values[f"reported probability {j}"] = test.pvalue
         return pd.Series(p_values)

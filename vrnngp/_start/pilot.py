@@ -120,7 +120,7 @@ class Pilot:
             terms = np.where(seen["sizes"] > 0, seen["terms"], -1).reshape(-1, seen["terms"].shape[-1])
             probabilities = np.nan_to_num(seen["inclusion"]).mean((0, 1))
         slots, dear = self.start.sizes.slots, self.spec.model.solver.described().name
-        effort = _SCANS_BESIDE_A_KERNEL if dear else 1, self.spec.observation.num_rounds * -(-slots // 40)
+        effort = _SCANS_BESIDE_A_KERNEL if dear else 1, self.spec.observation.num_rounds * -(-slots // 32)
         given = Seen(terms, probabilities, positions.latent.z - positions.fitted)
         self._retune(catalog=tuned_catalog(self.problem, given, slots, effort))
 

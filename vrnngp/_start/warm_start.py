@@ -15,8 +15,8 @@ from vrnngp._support.device import x64
 from vrnngp._support.threads import one_blas_thread
 
 import os
-_SLOTS = np.array([16, 24, 40, 64, 96, 144, 216, 324, 486])
-_USUAL_SLOTS, _LONG_ROWS = 40, 5120  # on a longer table, spare slots cost more than compiling
+_SLOTS = np.array([16, 32, 48, 72, 104, 144, 216, 324, 486])
+_USUAL_SLOTS, _LONG_ROWS = 32, 5120  # on a longer table, spare slots cost more than compiling
 _WIDTHS = np.array([8, 16, 24, 32, 48, 64])
 _FIRST_STAGES, _LATER_STAGES = (2, 2, 4, 8, 16), (24, 48, 96, 192)  # sweeps
 _PROCESS_STAGES = 8, 8, 16

@@ -15,14 +15,14 @@ from vrnngp._sampler.terms.working_set import WorkingSet
 
 
 class Design(NamedTuple):
-    """Columns lie along the first axis: the terms', then the intercept and the fixed ones.
+    """Columns lie along the first axis. Each pair has the terms', and the intercept with the fixed.
 
     The latter are always in the model, and are taken out of the terms' Gram matrix at the start.
     """
 
     factor: Factor
-    columns: Array
-    white: Array
+    columns: tuple[Array, Array]
+    white: tuple[Array, Array]
     prior: TrendPrior
     whitener: Array  # of the fixed columns' posterior precision
     shared: Array  # that, times their products with the terms' columns
@@ -38,13 +38,12 @@ class Design(NamedTuple):
             for side in work.parts[:2]
         )
         fixed = jnp.vstack([jnp.ones_like(data.y), data.fixed]) * data.present
-        columns, count = lax.optimization_barrier(jnp.vstack([left * right, fixed])), len(left)
-        white = factor.whiten(columns.T).T
-        gram = gram_of_present(white, data.num_rows)
-        whitener = whitening_matrix(gram[count:, count:] + jnp.diag(prior.precision))
-        shared = whitener @ gram[count:, :count]
-        dof = data.num_rows + prior.dof - (prior.precision == 0).sum(dtype=gram.dtype)
-        tableau = Tableau.of(gram[:count, :count] - shared.T @ shared)
+        columns = lax.optimization_barrier((left * right, fixed))
+        terms, fixed = white = lax.optimization_barrier(tuple(factor.whiten(part.T).T for part in columns))
+        whitener = whitening_matrix(fixed @ fixed.T + jnp.diag(prior.precision))
+        shared = whitener @ (terms @ fixed.T).T
+        dof = data.num_rows + prior.dof - (prior.precision == 0).sum(dtype=terms.dtype)
+        tableau = Tableau.of(gram_of_present(terms, data.num_rows) - shared.T @ shared)
         return cls(factor, columns, white, prior, whitener, shared, dof), tableau
 
 
@@ -58,7 +57,7 @@ class Regression(NamedTuple):
     def of(self, z: Array) -> Tableau:
         """The tableau with this response."""
         white = self.design.factor.whiten(z[:, None])[:, 0]
-        products, fixed = self._apart(self.design.white @ white)
+        products, fixed = self._apart(*(part @ white for part in self.design.white))
         cross = self.tableau.regress(on := self.precisions > 0, products)
         explained = (fixed * fixed).sum() + jnp.where(on, products * cross, 0).sum()
         scatter = (white * white).sum() - explained + self.design.prior.scatter
@@ -70,17 +69,20 @@ class Regression(NamedTuple):
         """With all coefficients and sigma2 integrated out, up to what does not depend on z."""
         return self.of(z).margins.log_likelihood(self.design.dof)
 
-    def draw(self, z: Array, row_noise: Array, prior_noise: Array) -> Array:
-        """All coefficients, as their mean once z and the prior are perturbed by N(0, sigma2)."""
-        design, on = self.design, self.precisions > 0
-        products = design.white @ (design.factor.whiten(z[:, None])[:, 0] + row_noise)
-        products += jnp.sqrt(jnp.append(self.precisions, design.prior.precision)) * prior_noise
-        products, fixed = self._apart(products)
-        terms = jnp.where(on, self.tableau.regress(on, products), 0)
-        return jnp.append(terms, (fixed - design.shared @ terms) @ design.whitener)
+    def draw(self, z: Array, normal: Array) -> tuple[Array, Array]:
+        """The terms' and the fixed coefficients: their mean once z and the prior are perturbed.
 
-    def _apart(self, products: Array) -> tuple[Array, Array]:
-        """What the fixed columns leave of the terms' products, and their own, whitened."""
-        count = len(self.precisions)
-        fixed = self.design.whitener @ products[count:]
-        return products[:count] - fixed @ self.design.shared, fixed
+        ``normal`` is N(0, sigma2), for each row and then for each column.
+        """
+        design, on = self.design, self.precisions > 0
+        of_rows, *of_prior = jnp.split(normal, [len(z), len(z) + len(on)])
+        white = design.factor.whiten(z[:, None])[:, 0] + of_rows
+        parts = zip(design.white, (self.precisions, design.prior.precision), of_prior, strict=True)
+        products, fixed = self._apart(*(B @ white + jnp.sqrt(p) * e for B, p, e in parts))
+        terms = jnp.where(on, self.tableau.regress(on, products), 0)
+        return terms, (fixed - design.shared @ terms) @ design.whitener
+
+    def _apart(self, terms: Array, fixed: Array) -> tuple[Array, Array]:
+        """From products with a response: what the fixed columns leave, and their own, whitened."""
+        fixed = self.design.whitener @ fixed
+        return terms - fixed @ self.design.shared, fixed

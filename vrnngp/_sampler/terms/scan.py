@@ -21,7 +21,7 @@ from vrnngp._sampler.terms.tableau import Tableau
 from vrnngp._sampler.terms.working_set import WorkingSet, draw_working_set
 
 import os
-_SINGLE_STEPS, _DOUBLE_STEPS = int(os.environ.get("S1",16)), int(os.environ.get("S2",1))  # in a round
+_SINGLE_STEPS = int(os.environ.get("S1",16))  # in a round
 
 
 class Scan(NamedTuple):
@@ -58,14 +58,14 @@ def scan(
 
     def one_round(i: Array, carry: tuple[Choice, Scan]) -> tuple[Choice, Scan]:
         (choice, drawn), keys = carry, [chance.stream(key, 4 * i + part) for part in (1, 2, 3)]
-        latent, count = drawn.position.latent, len(design.columns)
-        shapes = (_SINGLE_STEPS, 3), (_DOUBLE_STEPS, 5), (chance.GAMMA_UNIFORMS,), (2, count + len(data.y))
+        latent, count = drawn.position.latent, sum(map(len, design.columns))
+        shapes = (_SINGLE_STEPS, 3), (5,), (chance.GAMMA_UNIFORMS,), (2, count + len(data.y))
         single, double, for_sigma, for_noise = chance.uniforms(keys[0], noise.dtype, *shapes)
         choice = choice._replace(tableau=regression(choice).of(latent.z))
-        for move, u in (steps.replace_two, double), (steps.replace_one, single):
-            choice = lax.fori_loop(
-                0, len(u) * work.has_room, lambda j, c: move(u[j], judge, dof, c), choice  # noqa: B023
-            )
+        choice = steps.replace_two(double, judge, dof, choice, work.has_room & (i == 0))
+        choice = lax.fori_loop(
+            0, len(single) * work.has_room, lambda j, c: steps.replace_one(single[j], judge, dof, c), choice
+        )
         given = regression(choice)
         latent, likelihood, surplus = update_scale(
             keys[1], spec.observation, problem, given.log_likelihood, latent,
@@ -73,20 +73,19 @@ def scan(
         )
         scatter = jnp.exp(-(2 * likelihood + choice.tableau.margins.log_det) / dof)
         sigma = jnp.sqrt(scatter / 2 / chance.gamma(for_sigma, dof / 2))
-        normal = sigma * chance.normal(for_noise)
-        coefficients = given.draw(latent.z, normal[count:], normal[:count])
+        own, fixed = given.draw(latent.z, sigma * chance.normal(for_noise))
         if not spec.observation.has_scale:  # then dividing by sigma is a step that rescales z
-            latent, coefficients = latent._replace(z=latent.z / sigma), coefficients / sigma
+            latent, own, fixed = latent._replace(z=latent.z / sigma), own / sigma, fixed / sigma
             sigma = jnp.ones_like(sigma)
-        trend, chances = coefficients @ design.columns, drawn.outlier_chances
+        fitted, chances = own @ design.columns[0], drawn.outlier_chances
+        trend = fitted + fixed @ design.columns[1]
         if spec.observation.redraws_rows:
             latent, chances = update_rows(keys[2], spec, problem, factor, latent, trend, sigma**2)
-        own, fixed = jnp.split(coefficients, [WIDTH * len(work.terms)])
         position = start._replace(
             terms=work.terms,
             sizes=choice.sizes,
             coefficients=own.reshape(WIDTH, -1).T,
-            fitted=trend - fixed @ design.columns[len(own) :],
+            fitted=fitted,
             latent=latent,
         )
         surplus += drawn.warp_surplus

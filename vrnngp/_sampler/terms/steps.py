@@ -58,7 +58,7 @@ def replace_one(u: Array, judge: Judge, dof: Array, choice: Choice) -> Choice:
     return lax.fori_loop(jnp.int32(was == 0), jnp.int32(moves * (1 + (size > 0))), change, choice)
 
 
-def replace_two(u: Array, judge: Judge, dof: Array, choice: Choice) -> Choice:
+def replace_two(u: Array, judge: Judge, dof: Array, choice: Choice, wanted: Array) -> Choice:
     """Propose two other terms for two that are on, at the same sizes. ``u`` has shape (5,).
 
     Two columns can together stand for two others, while no one stands for any one. The first
@@ -87,7 +87,7 @@ def replace_two(u: Array, judge: Judge, dof: Array, choice: Choice) -> Choice:
         slots = jnp.where(jnp.arange(6) == jnp.array([-1, 4, -1, -1, 5, -1])[i], drawn, slots)
         return trial, slots, noted.at[i].set(odds + margins.log_likelihood(dof))
 
-    count = jnp.int32(6 * (on.sum() > 1))
+    count = jnp.int32(6 * (wanted & (on.sum() > 1)))
     first = choice, jnp.stack([a, b, a, a, a, a]), jnp.zeros((6, len(place)), u.dtype)
     trial, slots, noted = lax.fori_loop(0, count, stage, first)
     c, d = slots[4:]

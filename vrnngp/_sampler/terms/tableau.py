@@ -57,7 +57,7 @@ class Margins(NamedTuple):
 
 
 class Tableau(NamedTuple):
-    matrix: Array
+    matrix: Array  # its diagonal is right only in columns that are on
     margins: Margins
 
     @classmethod
@@ -74,11 +74,10 @@ class Tableau(NamedTuple):
     def toggled(self, slot: Array, precision: Array, sign: Array | int) -> "Tableau":
         """With a term turned on (sign 1) or off (-1). A column of precision 0 is not in it."""
         margins, V, own = self._change(slot, precision, sign)
-        ridge = jnp.where(own & (sign < 0), precision[:, None], 0).ravel()
-        V, own, ridge = lax.optimization_barrier((V.reshape(WIDTH, -1), own.ravel(), ridge))
-        diagonal = jnp.arange(len(own)) == jnp.arange(len(own))[:, None]
-        base = jnp.where(own | own[:, None], -ridge * diagonal, self.matrix)
-        return Tableau(base - sum(sign * V[i][:, None] * V[i] for i in range(WIDTH)), margins)
+        V, kept = lax.optimization_barrier((V.reshape(WIDTH, -1), 1.0 - own.ravel().astype(V.dtype)))
+        matrix = self.matrix * kept * kept[:, None] - sum(sign * v[:, None] * v for v in V)
+        # Were it to overwrite the old matrix, XLA would not vectorise this on a CPU.
+        return Tableau(lax.optimization_barrier((self.matrix, matrix))[1], margins)
 
     def regress(self, on: Array, products: Array) -> Array:
         """`Margins.cross`, flat, of a response that has these products with the columns."""
@@ -114,10 +113,8 @@ class Tableau(NamedTuple):
 def _whitener(block: Array) -> Array:
     """The inverse of the Cholesky factor, by elimination. A call of LAPACK would take longer."""
 
-    def eliminate(i: Array, both: Array) -> Array:
-        row, place = both[i], jnp.arange(WIDTH)[:, None]
-        below = both - lax.dynamic_slice_in_dim(both, i, 1, 1) / row[i] * row
-        return jnp.where(place > i, below, jnp.where(place == i, row * lax.rsqrt(row[i]), both))
-
-    both = jnp.hstack([block, jnp.eye(WIDTH, dtype=block.dtype)])
-    return lax.fori_loop(0, WIDTH, eliminate, both)[:, WIDTH:]
+    both, place = jnp.hstack([block, jnp.eye(WIDTH, dtype=block.dtype)]), np.arange(WIDTH)[:, None]
+    for i in range(WIDTH - 1):
+        below = both - both[:, i, None] * both[i] / both[i, i]
+        both = lax.optimization_barrier(jnp.where(place > i, below, both))
+    return lax.optimization_barrier(both[:, WIDTH:] * lax.rsqrt((both[:, :WIDTH] * (place == place.T)).sum(1))[:, None])
