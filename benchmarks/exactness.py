@@ -4,14 +4,14 @@ from dataclasses import replace
 
 import numpy as np
 from scipy.special import softmax
+from vrnngp._run.chains import advance
+from vrnngp._start.optimization import Objective
 
 from benchmarks.records import Record
 from vrnngp import Fit
 from vrnngp._model.data import padded_length
 from vrnngp._model.solvers.exact import ExactSolver
-from vrnngp._run.chains import advance
 from vrnngp._sampler.pytrees import take
-from vrnngp._start.optimization import Objective
 from vrnngp._support.device import x64
 from vrnngp._support.threads import one_blas_thread
 

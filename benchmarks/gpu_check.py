@@ -6,13 +6,13 @@ from contextlib import closing
 
 import jax
 import numpy as np
+from vrnngp._run.chains import LocalChains, start_chains
+from vrnngp._sampler.kernel import SweepKernel
+from vrnngp._start.optimization import Objective
 
 import vrnngp
 from benchmarks import problems
-from vrnngp._run.chains import LocalChains, start_chains
-from vrnngp._sampler.kernel import SweepKernel
 from vrnngp._start.assembly import at_sizes
-from vrnngp._start.optimization import Objective
 from vrnngp._support.device import x64
 
 SOLVERS = (0, 0), (32, 0), (0, 12), (32, 12)  # rank and neighbours

@@ -24,7 +24,6 @@ from tests import samples
 from vrnngp._support import device
 
 
-
 @pytest.fixture
 def x64():
     with device.x64():

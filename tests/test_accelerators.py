@@ -8,11 +8,11 @@ import numpy as np
 import pytest
 from jax import lax
 from jax.extend.core import ClosedJaxpr, Jaxpr
+from vrnngp._sampler.kernel import SweepKernel
 
 from tests import samples
 from tests.sampler.problems import blank_problem
 from vrnngp._run import chains
-from vrnngp._sampler.kernel import SweepKernel
 from vrnngp._sampler.pytrees import in_any_chain
 from vrnngp._support import device
 

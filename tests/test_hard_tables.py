@@ -7,6 +7,7 @@ import jax.extend
 import numpy as np
 import pandas as pd
 import pytest
+from vrnngp._sampler.kernel import SweepKernel
 
 import vrnngp
 from tests import samples
@@ -14,7 +15,6 @@ from tests.sampler.problems import blank_problem
 from vrnngp import datasets
 from vrnngp._plan import limits
 from vrnngp._sampler.chunks import run_chunk
-from vrnngp._sampler.kernel import SweepKernel
 from vrnngp._start import assembly, solver_choice
 
 pytestmark = [pytest.mark.slow, pytest.mark.filterwarnings("ignore::vrnngp.DataWarning")]

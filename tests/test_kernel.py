@@ -8,13 +8,13 @@ import jax.numpy as jnp
 import numpy as np
 import pytest
 from numpyro.infer import MCMC
+from vrnngp._sampler.point import evaluate
 
 import vrnngp
 from tests import samples
 from vrnngp._model.base import Model
 from vrnngp._run.arviz_import import import_arviz
 from vrnngp._sampler import sweep
-from vrnngp._sampler.point import evaluate
 
 long = partial(pytest.param, marks=pytest.mark.validate)
 

@@ -153,4 +153,6 @@ class VRNNGPKernel(MCMCKernel):
 
 def _here(arrays: Any) -> Any:
     """In the caller's precision. JAX's own cast can reuse a float64 copy."""
-    return jax.tree.map(lambda a: a.astype(jax.dtypes.canonicalize_dtype(a.dtype), copy=False), arrays)
+    return jax.tree.map(
+        lambda a: a.astype(jax.dtypes.canonicalize_dtype(a.dtype), copy=False), arrays
+    )

@@ -3,15 +3,15 @@
 import jax
 import numpy as np
 import pytest
+from vrnngp._sampler.point import evaluate
+from vrnngp._start.solver_choice import Choice
 
 from tests import samples
 from tests.sampler.problems import blank_problem
 from vrnngp._model.data import Members
 from vrnngp._plan import padding
-from vrnngp._sampler.point import evaluate
 from vrnngp._sampler.problem import Sizes
 from vrnngp._start.assembly import at_sizes, needed_sizes
-from vrnngp._start.solver_choice import Choice
 
 pytestmark = pytest.mark.usefixtures("x64")
 PARTS = np.array([[0, 0, 0, 0], [2, 1, 0, 0], [0, 2, 1, 2], [2, 2, 2, 2]])

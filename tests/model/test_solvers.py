@@ -6,15 +6,15 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 import pytest
+from vrnngp._model.bends import Bends
+from vrnngp._model.solvers.low_rank import LowRankSolver
 
 from tests import plain
-from vrnngp._model.bends import Bends
 from vrnngp._model.covariance import Covariance
 from vrnngp._model.noise import OWN, Drift, Group, Noise
 from vrnngp._model.solvers.base import Points
 from vrnngp._model.solvers.colouring import make_batches
 from vrnngp._model.solvers.exact import ExactSolver
-from vrnngp._model.solvers.low_rank import LowRankSolver
 from vrnngp._model.solvers.nngp import NNGPSolver
 
 GROUPED = LowRankSolver(5, groups=("group", 6))

@@ -7,16 +7,16 @@ from unittest.mock import patch
 import numpy as np
 import pandas as pd
 import pytest
+from vrnngp._run.revision import revised
+from vrnngp._sampler.kernel import SweepKernel
+from vrnngp._start.solver_choice import Choice
 
 import vrnngp
 from tests import samples
 from vrnngp._model.data import Members
 from vrnngp._plan import inputs
 from vrnngp._plan.problem import make_problem, make_spec, prepare
-from vrnngp._run.revision import revised
-from vrnngp._sampler.kernel import SweepKernel
 from vrnngp._start import assembly, search
-from vrnngp._start.solver_choice import Choice
 
 pytestmark = pytest.mark.slow
 

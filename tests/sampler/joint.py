@@ -116,7 +116,9 @@ class Joint:
         variances = [draw["sigma2"] / PRECISION] * vague
         variances += [noise * shares["group"]] * (len(self.fixed) - vague - second)
         variances += [noise * shares["group2"]] * second
-        of_terms = noise[:, None, None] * self.stated.variances(draw["states"])
+        of_terms = (noise / (1 - 0.75 * gamma))[:, None, None] * self.stated.variances(
+            draw["states"]
+        )
         return {"coefficients": np.sqrt(of_terms), "fixed": np.sqrt(variances).T}
 
     def root(self, draw):
@@ -136,7 +138,9 @@ class Joint:
         K = (1 - gamma)[:, None, None] * noise
         if "rho" in named:
             rho = np.where(draw["members"], np.exp(named["rho"]), 1e100)[:, self.data.variable]
-            K += gamma[:, None, None] * plain.covariance(self.X, rho, 1.0, expit(named["roughness"]))
+            K += gamma[:, None, None] * plain.covariance(
+                self.X, rho, 1.0, expit(named["roughness"])
+            )
         if self.spec.model.solver.num_neighbors:
             K = plain.nngp_covariance(K, self.data.neighbors[: self.n])
         return np.linalg.cholesky(K) * np.sqrt(draw["sigma2"])[:, None, None]
@@ -164,7 +168,9 @@ class Joint:
         rows = map(padded, (z, value, rung > 0))
         latent = Latent(*rows, draw["warp"], draw["weights"], draw.get("cuts"))
         terms = self.stated.in_slots(draw["states"], SLOTS, draw["coefficients"])
-        position = Position(*terms, padded(fitted), draw["members"], draw["theta"], latent)
+        position = Position(
+            *terms, padded(fitted), draw["fixed"], draw["members"], draw["theta"], latent
+        )
         return jax.tree.map(padded, y), position
 
     def record(self, value, draw):

@@ -8,7 +8,7 @@ from tests.sampler.problems import every_term
 from vrnngp._model.terms.basis import Products
 from vrnngp._model.terms.index import Kind
 
-LINES, CURVES = np.array([0.62, 0.33, 0.05]), np.array([0.48, 0.3, 0.13, 0.06, 0.03])
+LINES, CURVES = np.array([0.55, 0.3, 0.15]), np.array([0.48, 0.3, 0.13, 0.06, 0.03])
 ALIKE = np.array([0.42, 0.2, 0.15, 0.1, 0.05, 0.04, 0.03, 0.01])
 
 
@@ -20,8 +20,8 @@ class StatedPrior:
         self.parts, self.d = index.parts(self.terms), len(index.factors)
         self.holds = (self.parts.ends[..., None] == np.arange(self.d)).any(0)  # (terms, variables)
         self.bent, self.is_pair = (1 - linear) / 0.7, self.holds.sum(1) == 2
-        weights = np.where(self.parts.kind == Kind.FINE, 0.06 * self.bent, 1) * ~self.is_pair
-        self.own_odds = 2 ** (weights / (weights @ self.holds)[self.parts.ends[0]]) - 1
+        weights = np.where(self.parts.kind == Kind.FINE, 0.03 * self.bent, 1) * ~self.is_pair
+        self.own_odds = 8 ** (weights / (weights @ self.holds)[self.parts.ends[0]]) - 1
         self.kernel_odds = 0.5 * self.bent * remainder
         mixed = {Kind.CURVE: linear, Kind.PAIR: 0.45}
         self.shares = np.array(
@@ -33,7 +33,7 @@ class StatedPrior:
 
     def odds(self, active):
         """Of each term, in sets of shape (..., variables)."""
-        of_pair = self.bent / (1 + 1.5 * active.sum(-1, keepdims=True))
+        of_pair = self.bent / (4 + 6 * active.sum(-1, keepdims=True))
         inside = ~(self.holds & ~active[..., None, :]).any(-1)
         return np.where(self.is_pair, of_pair, self.own_odds) * inside
 

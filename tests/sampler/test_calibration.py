@@ -14,7 +14,7 @@ import pytest
 from jax import lax
 
 from tests.sampler.joint import IDENTITY, Joint, calibrated
-from vrnngp._model.observation import censored, ordinal
+from vrnngp._model.observation import ordinal
 from vrnngp._model.observation.base import Observation
 from vrnngp._model.observation.censored import Censored
 from vrnngp._model.observation.response import Response

@@ -9,14 +9,14 @@ import numpy as np
 import pytest
 from jax import lax
 from scipy.stats import t
+from vrnngp._sampler.moves import MOVES
+from vrnngp._sampler.point import evaluate
 
 import vrnngp
 from tests import plain
 from tests.samples import oracle
 from vrnngp._model.paper import PaperModel
 from vrnngp._sampler import metropolis, sweep
-from vrnngp._sampler.moves import MOVES
-from vrnngp._sampler.point import evaluate
 
 pytestmark = pytest.mark.usefixtures("x64")
 CHAINS, WARMUP = 24, 100

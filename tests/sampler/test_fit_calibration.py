@@ -14,6 +14,7 @@ import pandas as pd
 import pytest
 from scipy import stats
 from scipy.special import expit
+from vrnngp._sampler.linear import latent
 
 import vrnngp
 from tests.sampler.joint import IDENTITY, PRECISION, Joint, ProperModel, calibrated
@@ -21,7 +22,6 @@ from tests.sampler.problems import KNOTS, LADDER
 from tests.sampler.test_calibration import no_jacobian
 from vrnngp._model.observation.base import Observation
 from vrnngp._plan import problem
-from vrnngp._sampler.linear import latent
 from vrnngp._start import first_guess
 
 pytestmark = [pytest.mark.validate, pytest.mark.filterwarnings("ignore")]

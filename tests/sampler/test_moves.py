@@ -10,14 +10,14 @@ import numpy as np
 import pytest
 from jax import lax
 from scipy import stats
-
-from tests import samples
-from tests.sampler.problems import blank_problem, members_of, parts, theta_prior
-from vrnngp._sampler import metropolis
 from vrnngp._sampler.moves import MOVES
 from vrnngp._sampler.point import Point
 from vrnngp._sampler.tuning.guidance import Guide
 from vrnngp._sampler.tuning.spread import initial_spread
+
+from tests import samples
+from tests.sampler.problems import blank_problem, members_of, parts, theta_prior
+from vrnngp._sampler import metropolis
 
 pytestmark = [pytest.mark.slow, pytest.mark.usefixtures("x64")]
 PARTS = parts(4)

@@ -4,10 +4,10 @@ import jax
 import numpy as np
 import pytest
 from scipy import stats
+from vrnngp._sampler.linear.latent import rewarped
 
 from tests import plain
 from tests.sampler.problems import KNOTS, LADDER, blank_problem
-from vrnngp._sampler.linear.latent import rewarped
 
 pytestmark = pytest.mark.usefixtures("x64")
 N, OLD, NEW = 12, 1.0, 2.5

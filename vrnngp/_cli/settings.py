@@ -48,8 +48,9 @@ SECTIONS: dict[str, dict[str, dict[str, Any]]] = {
         "column_groups": COLUMNS | {"metavar": "NAME=A,B", "help": "which the prior takes as one"},
         "expected_size": {"help": "the number of drivers that you expect", **_NUMBER},
         "max_active": {"help": "the most drivers", **_COUNT},
-        "max_rank": {"help": "of the solver", **_COUNT},
-        "num_neighbors": {"help": "of the solver", **_COUNT},
+        "remainder": {"choices": ["auto", "true", "false"], "help": "a process beside the terms"},
+        "max_rank": {"help": "the most columns of one variable's curve", **_COUNT},
+        "num_neighbors": {"help": "of the process's solver", **_COUNT},
     },
     "the run": {
         "seed": _COUNT,

@@ -73,7 +73,9 @@ class Model(ABC):
         if self.width:
             return gather(data, members, self.width)
         unused = jnp.zeros(1, jnp.int32)
-        return Block(jnp.zeros_like(data.y)[:, None], unused > 0, unused + len(data.variable), unused)
+        return Block(
+            jnp.zeros_like(data.y)[:, None], unused > 0, unused + len(data.variable), unused
+        )
 
     def points(self, data: Data, block: Block, own_neighbors: Array) -> Points:
         neighbors = own_neighbors if own_neighbors.size else data.neighbors

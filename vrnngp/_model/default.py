@@ -2,7 +2,7 @@
 
     z    ~  N(mu + fixed columns + sum_t B_t u_t, sigma2 K~)
     K    =  (1 - gamma) noise + gamma correlation(|(x - x')_C / rho_C|)
-    u_t  ~  N(0, sigma2 (1 - gamma) D_t)
+    u_t  ~  N(0, sigma2 s D_t)
 
 Without that remainder, gamma is 0. `terms` has the B_t and the prior on the D_t and on C. The
 neighbours behind K~ are the same for every C.
@@ -17,7 +17,7 @@ from jax import Array
 from vrnngp._model import priors
 from vrnngp._model.base import Model
 from vrnngp._model.data import Block, Data
-from vrnngp._model.marginal import TrendPrior
+from vrnngp._model.marginal import Conjugate, TrendPrior
 from vrnngp._model.parameters import Layout, Parameter, Values, share
 from vrnngp._model.priors import Normal
 
@@ -30,11 +30,12 @@ _VAGUE = 1e-6  # the precision of an adjuster's coefficient; collinear ones need
 
 
 class Left(NamedTuple):
-    """What the terms leave of z, and what their coefficients tell of the noise's size."""
+    """The terms, as the steps on K see them. Some columns are loose, and the others held."""
 
-    residual: Array
-    squares: Array  # the sum of u' D^-1 u
-    count: Array  # of the coefficients
+    residual: Array  # what the held columns leave of z
+    squares: Array  # the sum of their u' D^-1 u
+    count: Array  # of their coefficients
+    loose: Array  # (rows, count): B D^1/2, whose coefficients are integrated out
 
 
 @dataclass(frozen=True)
@@ -42,6 +43,7 @@ class DefaultModel(Model):
     num_adjusters: int = 0
     gamma_prior: Normal = priors.LOGIT_GAMMA
     intercept_precision: float = 0.0
+    has_scale: bool = True  # or else sigma2 is 1
     fewest_members = 0
     fixes_neighbors = True
 
@@ -71,22 +73,38 @@ class DefaultModel(Model):
             precisions.append(1 / self.noise(values).of_effects(num_groups, xp))
         return xp.concatenate(precisions)
 
+    def term_scale(self, values: Values) -> Any:
+        """s: the noise's share, times up to 4 beside a process.
+
+        A process blurs a term as noise does, so sizes that are small beside it would let inert
+        columns in for little. But sizes that followed a large process would be tied to it.
+        """
+        return 4 * (1 - values["gamma"]) / (4 - 3 * values["gamma"])
+
     def trend_prior(self, data: Data, values: Values) -> TrendPrior:
         """Of sigma2, the intercept and the fixed columns."""
         precision = self.fixed_precision(len(data.fixed), values)
         floor = NOISE_FLOOR * data.num_rows / (1 - values["gamma"])
         return TrendPrior(jnp.ones(len(precision), bool), precision, floor)
 
+    def likelihood(
+        self, data: Data, left: Left, block: Block, theta: Array
+    ) -> tuple[Array, Conjugate]:
+        """log p(z, the held u | C, theta, the terms' sizes), and the posterior of the rest."""
+        values = self.values(theta)
+        scale, prior = self.term_scale(values), self.trend_prior(data, values)
+        precision = jnp.append(prior.precision, jnp.full(left.loose.shape[1], 1 / scale))
+        scatter, dof = prior.scatter + left.squares / scale, prior.dof + left.count
+        prior = TrendPrior(jnp.ones(len(precision), bool), precision, scatter, dof)
+        trend = jnp.column_stack([jnp.ones_like(data.y), data.fixed.T, left.loose])
+        given = self.points(data, block, data.neighbors), self.covariance(block, values)
+        total, conjugate = self.integrate(*given, trend, left.residual, prior)
+        if not self.has_scale:
+            total += (conjugate.dof * jnp.log(conjugate.scatter) - conjugate.scatter) / 2
+        return total - left.count / 2 * jnp.log(scale), conjugate
+
     def log_conditional(
         self, data: Data, left: Left, members: Array, block: Block, neighbors: Array, theta: Array
     ) -> Array:
-        """log p(z, u, theta | C, the terms' sizes), with the rest of the trend integrated out."""
-        values = self.values(theta)
-        noise, prior = 1 - values["gamma"], self.trend_prior(data, values)
-        prior = prior._replace(
-            scatter=prior.scatter + left.squares / noise, dof=prior.dof + left.count
-        )
-        trend = jnp.column_stack([jnp.ones_like(data.y), data.fixed.T])
-        given = self.points(data, block, neighbors), self.covariance(block, values)
-        likelihood = self.integrate(*given, trend, left.residual, prior)[0]
-        return likelihood - left.count / 2 * jnp.log(noise) + self.layout.log_prior(members, theta)
+        """HMC's target."""
+        return self.likelihood(data, left, block, theta)[0] + self.layout.log_prior(members, theta)

@@ -212,7 +212,10 @@ class Noise(NamedTuple):
         return matrix
 
     def simulate(self, context: np.ndarray, rng: np.random.Generator) -> Any:
-        rows, normals = by_name(self.terms, context), rng.standard_normal((len(self.terms), context.shape[1]))
+        rows, normals = (
+            by_name(self.terms, context),
+            rng.standard_normal((len(self.terms), context.shape[1])),
+        )
         return sum(
             np.sqrt(self.variances[term.name]) * term.simulate(rows, self.values, normal)
             for term, normal in zip(self.terms, normals, strict=True)

@@ -50,13 +50,17 @@ class PaperModel(Model):
     def own_neighbors(self, data: Data, block: Block) -> Array:
         return self.solver.neighbors(block.X, block.used.sum(), data.present)
 
-    def likelihood(self, data: Data, block: Block, points: Points, theta: Array) -> tuple[Array, Conjugate]:
+    def likelihood(
+        self, data: Data, block: Block, points: Points, theta: Array
+    ) -> tuple[Array, Conjugate]:
         """log p(y | A, theta), and the posterior of beta and sigma2."""
         covariance = self.covariance(block, self.values(theta))
         flat = TrendPrior(block.used, jnp.zeros(len(block.used), block.X.dtype), 0.0)
         return self.integrate(points, covariance, block.X, data.y, flat)
 
-    def log_conditional(self, data: Data, members: Array, block: Block, neighbors: Array, theta: Array) -> Array:
+    def log_conditional(
+        self, data: Data, members: Array, block: Block, neighbors: Array, theta: Array
+    ) -> Array:
         """log p(y, theta | A), which is HMC's target."""
         points = self.points(data, block, neighbors)
         return self.likelihood(data, block, points, theta)[0] + self.log_prior(block, points, theta)

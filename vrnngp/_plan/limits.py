@@ -33,7 +33,8 @@ def memory_needs(settings: Settings, model: Model, table: Table) -> dict[str, fl
     of_terms = settings.preset != "paper"
     per_chain += of_terms * _TERM_VALUES * n
     needs = {
-        "Use fewer rows or columns": table_bytes(n, columns) + of_terms * _FEATURE_BYTES * n * columns,
+        "Use fewer rows or columns": table_bytes(n, columns)
+        + of_terms * _FEATURE_BYTES * n * columns,
         "Lower num_neighbors, max_active or num_chains": 8.0 * at_once * per_chain,
         "Lower num_samples, max_samples or num_chains": draw_bytes(
             chains * (settings.max_samples or 0), columns

@@ -93,6 +93,7 @@ def make_spec(settings: Settings, table: Table) -> Spec:
             num_adjusters=table.adjust.shape[1],
             gamma_prior=observation.gamma_prior,
             intercept_precision=observation.intercept_precision,
+            has_scale=observation.has_scale,
         )
     return Spec(model, observation, settings.masses == "adapt", settings.proposal_weights is None)
 
@@ -105,7 +106,9 @@ def make_setup(settings: Settings, table: Table, basis: Basis | None = None) -> 
         variances = term_prior.variances(spec.observation.least_size, spec.observation.largest_size)
         X = np.asarray(data.columns).T[: len(table.y)]
         with one_blas_thread():
-            basis = Basis.of(X, encoding.column_variable, is_number, settings.max_rank or 0, variances)
+            basis = Basis.of(
+                X, encoding.column_variable, is_number, settings.max_rank or 0, variances
+            )
     prior = make_set_prior(settings, encoding)
     controls = _controls(settings, table, prior)
     return Setup(spec, data, prior, controls, basis, settings.linear_probability or 0.0)

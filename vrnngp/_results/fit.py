@@ -14,8 +14,8 @@ from vrnngp._data.columns.frames import Name
 from vrnngp._data.encoding import Encoding
 from vrnngp._data.outcomes.binary import class_values
 from vrnngp._model.solvers.base import Described
-from vrnngp._plan.limits import draw_bytes, require_memory
 from vrnngp._model.terms.curves import BOUNDED_LINE
+from vrnngp._plan.limits import draw_bytes, require_memory
 from vrnngp._plan.problem import Plan
 from vrnngp._plan.settings import whole_number
 from vrnngp._results import display, effects, plots, prediction, tables, trees
@@ -542,7 +542,9 @@ class Fit:
         run = replace(run, settings=replace(run.settings, num_samples=total, max_samples=total))
         with progress_bar(progress, "sampling") as bar:
             if run.chains is None:
-                records.warn_of_new_model("The earlier draws are dropped here, but not from a file.")
+                records.warn_of_new_model(
+                    "The earlier draws are dropped here, but not from a file."
+                )
                 plan = Plan(run.table, replace(run.settings, max_rank=BOUNDED_LINE), True)
                 run = begin(plan, Options(), bar).with_note(records.NEW_MODEL)
             run, self.interrupted = drive(run, Options(executor), bar)

@@ -32,7 +32,11 @@ def _influence(posterior: Posterior) -> np.ndarray:
         holding = [draw for draw in chosen if draw["active"][j]]
         moved = np.where(owner == j, np.roll(X, 1, axis=0), X)
         before, after = np.hsplit(posterior.form.trend.means(holding, np.vstack([X, moved])), 2)
-        ranges = np.array([posterior.column_ranges(draw)[owner.searchsorted(j)] for draw in holding])
-        of_process = np.array([draw["sigma2"] * draw["gamma"] for draw in holding]) / (1 + ranges**2)
+        ranges = np.array(
+            [posterior.column_ranges(draw)[owner.searchsorted(j)] for draw in holding]
+        )
+        of_process = np.array([draw["sigma2"] * draw["gamma"] for draw in holding]) / (
+            1 + ranges**2
+        )
         total[j] = np.minimum(((after - before) ** 2).mean(1) / 2 + of_process, 1).sum()
     return total / len(chosen)

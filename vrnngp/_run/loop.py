@@ -9,16 +9,16 @@ from time import monotonic
 
 from tqdm import tqdm
 
-from vrnngp._run.arviz_import import import_in_background
 from vrnngp._plan.problem import Plan
-from vrnngp._sampler.chains import LocalChains, longest_leg
-from vrnngp._support.compiled import seconds_waited
+from vrnngp._run.arviz_import import import_in_background
 from vrnngp._run.executors import RemoteChains, check_executor
 from vrnngp._run.interrupts import Interrupts
 from vrnngp._run.progress import progress_bar as progress_bar
 from vrnngp._run.progress import waiting
 from vrnngp._run.run import Run
 from vrnngp._run.verdict import Verdict
+from vrnngp._sampler.chains import LocalChains, longest_leg
+from vrnngp._support.compiled import seconds_waited
 from vrnngp._support.messages import ConvergenceWarning, warn
 from vrnngp._support.threads import one_blas_thread
 

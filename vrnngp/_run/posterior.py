@@ -177,19 +177,32 @@ class Posterior:
             diagonal = np.ones(len(values)) / self.model.noise(draw).variance(context)
             return values * diagonal[:, None], diagonal
         count = values.shape[1]
-        padded = longer(values[self.table.order], len(self._data.y), count + -count % 128 * (count > 1))
+        padded = longer(
+            values[self.table.order], len(self._data.y), count + -count % 128 * (count > 1)
+        )
         with x64():
-            solved, diagonal = map(np.asarray, _solve(self.model, self._data, *self._of_K(draw), padded))
+            solved, diagonal = map(
+                np.asarray, _solve(self.model, self._data, *self._of_K(draw), padded)
+            )
         return solved[self._places, :count], diagonal[self._places]
 
     def _kriged(
-        self, chosen: Sequence[Draw], X: np.ndarray, context: np.ndarray, m: int | None, variances: bool
+        self,
+        chosen: Sequence[Draw],
+        X: np.ndarray,
+        context: np.ndarray,
+        m: int | None,
+        variances: bool,
     ) -> np.ndarray:
         """The residual's mean and an observation's variance, shape (2, draws, rows)."""
         model, count, data = self._predicting(m), len(X), self._data
         index = np.arange(count + -count % (128 if count <= 512 else 512)).clip(max=count - 1)
         X, context = X[index, : len(data.columns)], context[:, index]
-        moments, metric, neighbors = np.empty((2, len(chosen), count)), None, np.zeros((0, 0), np.int32)
+        moments, metric, neighbors = (
+            np.empty((2, len(chosen), count)),
+            None,
+            np.zeros((0, 0), np.int32),
+        )
         with x64():
             new = jax.device_put((X, context))
             for i in sorted(range(len(chosen)), key=lambda i: chosen[i]["active"].tobytes()):
@@ -241,7 +254,9 @@ class Posterior:
     def _predicting(self, num_neighbors: int | None) -> Model:
         """The model with the solver that predictions use."""
         model, n = self.model, len(self.table.y)
-        if isinstance(model.solver, IndependentSolver) or not (num_neighbors or model.fixes_neighbors):
+        if isinstance(model.solver, IndependentSolver) or not (
+            num_neighbors or model.fixes_neighbors
+        ):
             return model
         if num_neighbors is None and n > MAX_DENSE_ROWS and model.solver.num_neighbors:
             num_neighbors = max(DEFAULT_NEIGHBORS, model.solver.num_neighbors)
@@ -258,11 +273,15 @@ class Posterior:
         if model.width:
             scale = np.asarray(weights, float)[np.asarray(data.variable)]
             used = np.flatnonzero(scale) if scale.any() else [0]
-            found = search(np.asarray(data.columns)[used].T * scale[used], X[:, used] * scale[used], m)
+            found = search(
+                np.asarray(data.columns)[used].T * scale[used], X[:, used] * scale[used], m
+            )
         shared = lines(model.noise_terms, np.hstack([data.context, context]))
         for line in shared:
             old, new = np.split(line[:, None], [len(data.y)])
-            found = merged(search(old, new, line_neighbors(m, len(shared), model.width > 0)), found, m)
+            found = merged(
+                search(old, new, line_neighbors(m, len(shared), model.width > 0)), found, m
+            )
         return found.astype(np.int32)
 
 
@@ -282,10 +301,14 @@ def _krige(
     old = Points(block.X, data.num_rows, data.neighbors, data.context)
     X = jnp.pad(X, ((0, 0), (0, 1))).at[:, block.column].get(mode="clip")  # unused columns are 0
     new = Points(X, len(X), neighbors, context)
-    return jnp.stack(model.solver.krige(old, model.covariance(block, values), residual, new, variances))
+    return jnp.stack(
+        model.solver.krige(old, model.covariance(block, values), residual, new, variances)
+    )
 
 
 @partial(kept, static_argnums=0)
-def _solve(model: Model, data: Data, members: Array, values: dict, columns: Array) -> tuple[Array, Array]:
+def _solve(
+    model: Model, data: Data, members: Array, values: dict, columns: Array
+) -> tuple[Array, Array]:
     factor = model.factor(data, members, values)
     return factor.solve(columns), 1 / factor.leave_one_out(columns[:, 0])[1]

@@ -23,7 +23,7 @@ from vrnngp._start.padding import unpadded_draws
 from vrnngp._start.pilot import Tick
 from vrnngp._start.warm_start import warm_start
 
-_FOR_TUNING = ("theta", "gradient", "warp_surplus", "latent")
+_FOR_TUNING = ("theta", "gradient", "warp_surplus", "pull", "latent")
 _HURRIED = (
     "max_seconds cut the warm start's search short, so even chains that agree may have missed a "
     "driver or a rival explanation. Fit again with more time."
@@ -87,7 +87,9 @@ class Run:
 
     @cached_property
     def posterior(self) -> Posterior:
-        return Posterior(self.table, self.settings, self.form, self.draws, self.latents, self.outlier_chances)
+        return Posterior(
+            self.table, self.settings, self.form, self.draws, self.latents, self.outlier_chances
+        )
 
     def sampler(self) -> tuple[Spec, Problem]:
         """Made anew for each stretch of sampling, as it is many times the size of the table."""
@@ -132,4 +134,6 @@ def form_of(setup: Setup, start: Start) -> Form:
         beside = described._replace(name=f"terms and {described.name}")
         described = beside if width else Described("terms", 0, 0)
     trend = Terms(setup.basis) if setup.basis else Lines()
-    return Form(trend, start.gauge, width, solver.num_neighbors or n - 1, start.neighbor_weights, described)
+    return Form(
+        trend, start.gauge, width, solver.num_neighbors or n - 1, start.neighbor_weights, described
+    )

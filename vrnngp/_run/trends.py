@@ -47,7 +47,9 @@ class Terms(Lines):
         """A column that many draws have is made once."""
         from scipy.sparse import csr_array
 
-        terms, sizes, values = (np.array([d[k] for d in chosen]) for k in ("terms", "sizes", "coefficients"))
+        terms, sizes, values = (
+            np.array([d[k] for d in chosen]) for k in ("terms", "sizes", "coefficients")
+        )
         on, count = sizes > 0, self.basis.num_features
         left, right, used = self._used(terms[on], sizes[on])
         distinct, which = np.unique(left.astype(np.int64) * count + right, return_inverse=True)
@@ -63,14 +65,16 @@ class Terms(Lines):
         left, right, used = self._used(draw["terms"], draw["sizes"])
         B = Products(self.basis, left, right, np.arange(X.shape[1]))(X)
         precision = posterior.model.fixed_precision(fixed.shape[1], draw, np).clip(1e-6)
-        variances = np.append((1 - draw["gamma"]) * used[used > 0], 1 / precision)
+        variances = np.append(posterior.model.term_scale(draw) * used[used > 0], 1 / precision)
         columns = np.vstack([B, np.ones(len(X)), fixed.T]).T * np.sqrt(variances)
         return columns, draw["coefficients"][used > 0] @ B + of_fixed(draw, fixed)
 
     def _used(self, terms: np.ndarray, sizes: np.ndarray) -> tuple[np.ndarray, ...]:
         """The features of the columns that are on, and all columns' prior variances."""
         parts = self.basis.index.parts(terms)
-        variances = self.basis.variances[parts.kind, sizes] * (parts.left * parts.right.astype(bool) > 0)
+        variances = self.basis.variances[parts.kind, sizes] * (
+            parts.left * parts.right.astype(bool) > 0
+        )
         return parts.left[variances > 0], parts.right[variances > 0], variances
 
 

@@ -8,11 +8,11 @@ import numpy as np
 import pandas as pd
 
 from vrnngp._data.encoding import Encoding
-from vrnngp._run.arviz_import import import_arviz
 from vrnngp._data.table import Table
 from vrnngp._model.default import ENDLESS_RANGE
 from vrnngp._plan.set_prior import for_candidates
 from vrnngp._plan.settings import Settings
+from vrnngp._run.arviz_import import import_arviz
 from vrnngp._run.form import Form
 from vrnngp._sampler.chains import Draws
 from vrnngp._sampler.sweep import STATISTICS
@@ -51,9 +51,7 @@ class Verdict:
         return " ".join([outcome, *self.complaints, *self.remarks])
 
 
-def judge(
-    table: Table, settings: Settings, form: Form, draws: Draws
-) -> Verdict:
+def judge(table: Table, settings: Settings, form: Form, draws: Draws) -> Verdict:
     """Check the indicators, and the parameters that exist in every draw."""
     encoding = table.encoding
     names = [encoding.names[j] for j in encoding.candidates]
@@ -146,12 +144,16 @@ def _faults(table: Table, settings: Settings, form: Form, draws: Draws) -> Itera
     left_out = ((active == 0) & allowed).any(-1)
     if (share := (left_out & (active.sum(-1) >= most)).mean()) > MAX_CRAMPED_SHARE:
         larger = min(2 * most, len(allowed), len(table.y) - 2 * paper - 1)
-        advice = f"max_active={larger}" if larger > most else "a smaller expected_size, or more rows"
+        advice = (
+            f"max_active={larger}" if larger > most else "a smaller expected_size, or more rows"
+        )
         yield (
             f"{share:.0%} of the draws have as many variables as there is room for ({most}). "
             f"Fit again with {advice}."
         )
-    elif (share := cramped(form, draws, np.bincount(table.encoding.column_variable))) > MAX_CRAMPED_SHARE:
+    elif (
+        share := cramped(form, draws, np.bincount(table.encoding.column_variable))
+    ) > MAX_CRAMPED_SHARE:
         yield (
             f"In {share:.0%} of the draws the model fills the room that the run "
             f"kept for it. Fit again with max_active={most}, which keeps room for any set of that size."

@@ -13,12 +13,12 @@ import numpy as np
 from jax import Array
 from jax.sharding import Mesh, NamedSharding, PartitionSpec
 
-from vrnngp._support import device
-from vrnngp._sampler.problem import Problem, Spec, Tuning
 from vrnngp._model.observation.base import Gauge
 from vrnngp._sampler.chunks import chunk_length, run_chunk, run_one
+from vrnngp._sampler.problem import Problem, Spec, Tuning
 from vrnngp._sampler.pytrees import concatenate, stack, take
 from vrnngp._sampler.sweep import Chain
+from vrnngp._support import device
 from vrnngp._support.compiled import kept
 from vrnngp._support.device import as_here, x64
 from vrnngp._support.machine import available_cores
@@ -57,11 +57,15 @@ class LocalChains:
         """The states after ``count`` more sweeps, and the draws on the way."""
         with one_blas_thread():
             if self._method == "vectorized":
-                return _in_chunks(partial(_run_all, self._spec, self._problem), states, count, axis=1)
+                return _in_chunks(
+                    partial(_run_all, self._spec, self._problem), states, count, axis=1
+                )
             if self._method == "parallel":
                 run = partial(run_sharded, self._num_devices, self._spec, self._problem)
                 return _in_chunks(run, states, count, axis=1)
-            one_chain = partial(_in_chunks, partial(run_one, self._spec, self._problem), count=count, axis=0)
+            one_chain = partial(
+                _in_chunks, partial(run_one, self._spec, self._problem), count=count, axis=0
+            )
             chains = [take(states, c) for c in range(len(states.iteration))]
             return stack(gather(self._pool.submit(as_here(one_chain), chain) for chain in chains))
 

@@ -40,4 +40,8 @@ def transition(
         "sigma2": sigma2,
     }
     log_density = info.log_density + log_prior(members)
-    return position, Step(draw, zero + members, log_density, position.fitted, zero), info
+    return (
+        position,
+        Step(draw, zero + members, log_density, position.fitted, zero, position.fitted),
+        info,
+    )

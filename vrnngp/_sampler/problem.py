@@ -9,6 +9,7 @@ from vrnngp._model.base import Model
 from vrnngp._model.data import Data
 from vrnngp._model.observation.base import Gauge, Latent, Observation
 from vrnngp._model.priors import SetPrior
+from vrnngp._model.solvers.independent import IndependentSolver
 from vrnngp._model.terms.index import TermIndex
 from vrnngp._model.terms.prior import TermPrior
 
@@ -21,6 +22,11 @@ class Spec:
     observation: Observation
     tuned_masses: bool  # or those of the settings
     tuned_proposals: bool  # or the paper's
+
+    @property
+    def has_stand_ins(self) -> bool:
+        """Whether the scans integrate z out, which they can for labels in independent rows."""
+        return not self.observation.has_scale and self.model.solver == IndependentSolver()
 
 
 class Controls(NamedTuple):
@@ -73,6 +79,7 @@ class Tuning(NamedTuple):
     guide: Guide
     warp_step: Array
     catalog: Catalog | None = None
+    stand_ins: Array | None = None  # (2, padded rows): for each label, a measurement and its weight
 
 
 class Problem(NamedTuple):
@@ -93,6 +100,7 @@ class Position(NamedTuple):
     sizes: Any  # (slots,), and 0 in an empty one
     coefficients: Any  # (slots, WIDTH)
     fitted: Any  # (padded rows,): the sum of the terms
+    fixed: Any  # the coefficients of the intercept and the fixed columns
     members: Any  # (d,): the process's variables
     theta: Any
     latent: Latent
@@ -106,3 +114,4 @@ class Step(NamedTuple):
     log_density: Array
     outlier_chances: Array
     warp_surplus: Array  # how much more often than they should the warp's steps were accepted
+    pull: Array  # K^-1 times the residual

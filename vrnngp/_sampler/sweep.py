@@ -21,7 +21,10 @@ STATISTICS = (
     "set_moves_accepted",
     "failed_factorizations",
 )
-_TRANSITIONS: dict[type, Callable] = {DefaultModel: default.transition, PaperModel: paper.transition}
+_TRANSITIONS: dict[type, Callable] = {
+    DefaultModel: default.transition,
+    PaperModel: paper.transition,
+}
 
 
 class Chain(NamedTuple):
@@ -42,7 +45,9 @@ def chains_at(positions: Position, seed: int, num_chains: int, num_warmup: int) 
     return Chain(np.array(keys), zeros, zeros + num_warmup, position, 0 * position.fitted)  # type: ignore[arg-type]
 
 
-def sweep(spec: Spec, problem: Problem, chain: Chain) -> tuple[Chain, dict[str, Array], dict[str, Array]]:
+def sweep(
+    spec: Spec, problem: Problem, chain: Chain
+) -> tuple[Chain, dict[str, Array], dict[str, Array]]:
     """The chain after it, its draw on the standardised scale, and what it notes of itself."""
     key, own_key = jax.random.split(chain.rng_key)
     transition = next(f for kind, f in _TRANSITIONS.items() if isinstance(spec.model, kind))
@@ -53,6 +58,7 @@ def sweep(spec: Spec, problem: Problem, chain: Chain) -> tuple[Chain, dict[str, 
         "step_size": problem.tuning.guide.step_size,
         "inclusion": step.inclusion,
         "warp_surplus": step.warp_surplus,
+        "pull": step.pull,
     }
     after = Chain(key, chain.iteration + 1, chain.num_warmup, position, chain.outlier_sums + kept)
     return after, step.draw, notes

@@ -31,7 +31,9 @@ class BentLines(Lines):
 
     def completed(self, posterior: Any, draw: Draw, seed: tuple[int, int]) -> Draw:
         curved = np.flatnonzero(draw["curved"])[: self.places]
-        draw = draw | {"bent_columns": posterior.table.encoding.column_variable.searchsorted(curved)}
+        draw = draw | {
+            "bent_columns": posterior.table.encoding.column_variable.searchsorted(curved)
+        }
         draw["of_bends"] = np.zeros(len(curved) * (self.degree - 1))
         B, residual = self.loose(posterior, draw)[0], posterior.residuals([draw])[0]
         solved = posterior.solve(draw, B)[0]

@@ -34,7 +34,9 @@ class Checkpoint:
             plan = plan._replace(settings=replace(records.settings_of(earlier), **stated))
             found = found or earlier
         elif earlier:
-            records.warn_of_new_model(f"The run goes to {self._path}, and leaves the old file alone.")
+            records.warn_of_new_model(
+                f"The run goes to {self._path}, and leaves the old file alone."
+            )
         return None if found is None else resumed(found, self._path, plan)
 
     def save(self, run: Run, last: bool) -> None:

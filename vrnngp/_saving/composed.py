@@ -50,7 +50,9 @@ class PartsCheckpoint:
     def __init__(self, path: str | os.PathLike, composition: Composition) -> None:
         self._path, found, earlier = checkpoints.opened(path)
         if earlier:
-            records.warn_of_new_model(f"The run goes to {self._path}, and leaves the old file alone.")
+            records.warn_of_new_model(
+                f"The run goes to {self._path}, and leaves the old file alone."
+            )
         self._composition, self._parts = composition, list[Record]()
         if found is not None:
             saved, self._parts = split(found) if is_composed(found) else (None, [])

@@ -60,7 +60,9 @@ def from_record(table: Table, settings: Settings, groups: dict[str, Arrays], ver
     chances = None
     if draws and states["outlier_sums"].size:
         chances = states["outlier_sums"].mean(0)[:n] / draws["gamma"].shape[1]
-    return Run(table, settings, form, chains, pieces, groups.get("latents", {}).get("latent"), chances)
+    return Run(
+        table, settings, form, chains, pieces, groups.get("latents", {}).get("latent"), chances
+    )
 
 
 def _from_format_1(start: Arrays, states: Arrays, draws: Arrays, paper: bool) -> tuple[Arrays, ...]:
@@ -70,7 +72,9 @@ def _from_format_1(start: Arrays, states: Arrays, draws: Arrays, paper: bool) ->
     sizes = {"widths": np.array([start["width"]] * 2), "rank": np.zeros((), int)}
     start = start | _NO_WARP | sizes | {"mode_active": modes, "mode_shares": shares}
     named = {"active": "point.active", "tuned_step_size": "tuning.step_size"}
-    states = states | {new: states[old] for new, old in named.items()} | {"outlier_sums": np.zeros(0)}
+    states = (
+        states | {new: states[old] for new, old in named.items()} | {"outlier_sums": np.zeros(0)}
+    )
     for i, name in enumerate(("gamma", "rho") * paper):
         states[f"theta.{name}"] = states["point.theta"][..., i]
         states[f"gradients.{name}"] = states["tuning.gradients"][..., i]
@@ -97,20 +101,37 @@ def _of_the_paper(
 ) -> tuple[Form, Chains]:
     """All chains take the tuning that the first had reached."""
     setup, members, count = make_setup(settings, table), states["active"], settings.num_chains
-    theta, gradients = (np.stack([states[f"{a}.{name}"] for name in ("gamma", "rho")], -1) for a in ("theta", "gradients"))
+    theta, gradients = (
+        np.stack([states[f"{a}.{name}"] for name in ("gamma", "rho")], -1)
+        for a in ("theta", "gradients")
+    )
     proposals = rates(np.asarray(setup.controls.proposal_weights), start["relevance"])
     guide: Any = states["tuned_step_size"][0], gradients[0], theta[0], *proposals
     sizes, weights = Sizes(setup.spec.model.width, 0), np.zeros(members.shape[1])
     new = Start(sizes, weights, gauge, Tuning(Guide(*guide), np.ones(())))  # type: ignore[arg-type]
     rows, none = np.zeros((count, padded_length(len(table.y)))), np.zeros((count, 0), np.int32)
     latent: Any = rows, rows, rows > 0, np.zeros(count), np.ones((count, 1))
-    position = Position(none, none, np.zeros((count, 0, WIDTH)), rows, members, theta, Latent(*latent))
+    position = Position(
+        none,
+        none,
+        np.zeros((count, 0, WIDTH)),
+        rows,
+        np.zeros((count, 1)),
+        members,
+        theta,
+        Latent(*latent),
+    )
     clock: Any = states["rng_key"], states["iteration"], states["num_warmup"]
     return form_of(setup, new), Chains(new, Chain(*clock, position, rows))  # type: ignore[call-arg]
 
 
 def _faults(
-    table: Table, settings: Settings, solver: Described, start: Arrays, states: Arrays, draws: Arrays
+    table: Table,
+    settings: Settings,
+    solver: Described,
+    start: Arrays,
+    states: Arrays,
+    draws: Arrays,
 ) -> Iterator[str]:
     """Those that the draws alone do not show."""
     encoding, active = table.encoding, draws["active"]
@@ -119,8 +140,12 @@ def _faults(
         yield f"{diverging:.1%} of the HMC steps diverged. Fit again."
     usual, observation = active.mean((0, 1)) > 0.5, make_spec(settings, table).observation
     # Where y hides z, the first mode is heavy merely because z was drawn under it.
-    hidden = observation.least_size > 1 or not (observation.exact or observation.robust or observation.warped)
-    for members, share in list(zip(start["mode_active"][:, : len(usual)], start["mode_shares"], strict=True))[hidden:]:
+    hidden = observation.least_size > 1 or not (
+        observation.exact or observation.robust or observation.warped
+    )
+    for members, share in list(
+        zip(start["mode_active"][:, : len(usual)], start["mode_shares"], strict=True)
+    )[hidden:]:
         differ = members != usual
         rival = share > _HEAVY_MODE and (differ & members).any() and (differ & usual).any()
         if rival and ((active[..., differ] == members[differ]).mean(-1) > 0.5).mean() < 0.01:
@@ -135,6 +160,8 @@ def _faults(
     movable = sizes * (for_candidates(settings.prior_weights, encoding) > 0)
     waiting = (active == 0) & (active.sum(-1, keepdims=True) < settings.max_active)
     full = (waiting * movable).max(-1) + active @ sizes > start["size_width"]
-    full |= ((waiting | (active > curved)) * movable).max(-1) + curved @ sizes > start["size_kernel_width"]
+    full |= ((waiting | (active > curved)) * movable).max(-1) + curved @ sizes > start[
+        "size_kernel_width"
+    ]
     if full.mean() > MAX_CRAMPED_SHARE:
         yield f"In {full.mean():.0%} of the draws some variable had no room to enter. Fit again."

@@ -31,9 +31,7 @@ def check_names(table: Table) -> None:
         )
 
 
-def save(
-    run: Run, path: str | os.PathLike, views: Callable[[], Views]
-) -> None:
+def save(run: Run, path: str | os.PathLike, views: Callable[[], Views]) -> None:
     """Write a file. It does without the groups for ArviZ if those cannot be made."""
     storage.check_writable(path)
     record = to_record(run)

@@ -53,7 +53,9 @@ def from_record(table: Table, settings: Settings, given: dict, groups: dict[str,
     )
     chains = _nested(Chains, groups["chains"])
     if chains:
-        chains = chains._replace(start=chains.start._replace(sizes=Sizes(*map(int, chains.start.sizes))))
+        chains = chains._replace(
+            start=chains.start._replace(sizes=Sizes(*map(int, chains.start.sizes)))
+        )
     pieces = (groups["draws"],) if groups["draws"] else ()
     rows = groups["latents"].get("latent"), groups["model"].get("outlier_chances")
     return Run(table, settings, form, chains, pieces, *rows)
@@ -77,5 +79,7 @@ def _nested(kind: Any, arrays: Arrays, prefix: str = "") -> Any:
     fields = {}
     for name, hint in get_type_hints(kind).items():
         inner = next((t for t in (hint, *get_args(hint)) if hasattr(t, "_fields")), None)
-        fields[name] = _nested(inner, arrays, f"{prefix}{name}.") if inner else arrays.get(prefix + name)
+        fields[name] = (
+            _nested(inner, arrays, f"{prefix}{name}.") if inner else arrays.get(prefix + name)
+        )
     return kind(**fields)

@@ -59,9 +59,13 @@ class Setup:
         return self._columns or len(self.set_prior.weights)
 
     def assemble(self, start: Start) -> tuple[Spec, Problem]:
-        model, data = with_solver(self.spec.model, self.data, start.sizes.width, start.neighbor_weights)
+        model, data = with_solver(
+            self.spec.model, self.data, start.sizes.width, start.neighbor_weights
+        )
         if model.solver.num_neighbors and self.spec.observation.redraws_rows:
-            data = data._replace(batches=make_batches(np.asarray(data.neighbors), int(data.num_rows)))
+            data = data._replace(
+                batches=make_batches(np.asarray(data.neighbors), int(data.num_rows))
+            )
         prior, controls, library = self.set_prior, self.controls, self._library(model, len(data.y))
         if self._columns:
             data, prior, controls = padding.with_variables(data, prior, controls, self._columns)
@@ -128,7 +132,9 @@ def _fixed_neighbors(model: Model, data: Data, weights: np.ndarray) -> Any:
     for line in shared:
         line += 1e-9 * np.arange(len(line)) / len(line)  # among ties, the latest rows
         along = NNGPSolver(line_neighbors(m, len(shared), model.width > 0), len(line) < 2048)
-        neighbors = merged(np.asarray(_neighbors(along, line[:, None], data.num_rows)), neighbors, m)
+        neighbors = merged(
+            np.asarray(_neighbors(along, line[:, None], data.num_rows)), neighbors, m
+        )
     return neighbors
 
 

@@ -13,7 +13,7 @@ from vrnngp._model.terms.index import PAIRS, pair_number
 from vrnngp._sampler.problem import Catalog, Problem
 from vrnngp._start.associations import likeliest_products
 
-_LISTED = 6  # terms for each slot
+_LISTED = 12  # terms for each slot
 _PROMISING_PAIRS, _LIKELY_VARIABLES = 64, 24
 _MOST_ROWS = 20_000  # on which terms are tried against the residuals
 _OWN_LOTS = 0.3  # the share of the lots that go to own terms, if any is not listed
@@ -25,7 +25,7 @@ class Seen(NamedTuple):
 
     terms: np.ndarray  # (sweeps, slots), and -1 in an empty slot
     probabilities: np.ndarray  # (d,)
-    residuals: np.ndarray  # (some, rows)
+    pulls: np.ndarray  # (chains, rows): the mean of K^-1 times the residual
 
 
 def tuned_catalog(problem: Problem, seen: Seen, slots: int, effort: tuple[int, int]) -> Catalog:
@@ -35,55 +35,94 @@ def tuned_catalog(problem: Problem, seen: Seen, slots: int, effort: tuple[int, i
     allowed = np.asarray((problem.set_prior.weights > 0) | problem.set_prior.forced)
     own = np.flatnonzero(allowed[index.own_variable] & index.own_features.any(1))
     visited, visits = np.unique(seen.terms[seen.terms >= 0], return_counts=True)
-    promising, promise = _promise(problem, own, allowed, seen.residuals)
-    likely = np.sort(np.argsort(-p, kind="stable")[: min(_LIKELY_VARIABLES, (p > 0).sum())])
-    among = pair_number(*likely[np.array(np.triu_indices(len(likely), 1))])
-    terms = np.unique(np.concatenate([promising, visited, among]))
+    promising, promise = _promise(problem, own, allowed, seen)
+    terms = np.union1d(promising, visited)
     share, wanted = np.zeros((2, len(terms)))
     share[terms.searchsorted(visited)] = visits / len(seen.terms)
     wanted[terms.searchsorted(promising)] = promise
 
-    controls, ends, is_pair = problem.controls, index.parts(terms).ends, terms >= PAIRS
+    controls, ends = problem.controls, index.parts(terms).ends
     similar = np.bincount(
         np.ravel(controls.partners), np.ravel(controls.partner_weights * p[:, None]), len(p)
     )
-    of_own = np.where(terms == ends[0], 1, 0.1) * (0.02 + np.sqrt(p) + 0.1 * similar)[ends[0]]
-    wanted += 2 * np.sqrt(share) + np.where(is_pair, 0.05 * p[ends].prod(0), of_own)
-    listed = np.argsort(-wanted, kind="stable")[: _LISTED * slots]
+    wanted += 2 * share**0.75 + (terms == ends[0]) * (0.01 + 0.5 * p + 0.05 * similar)[ends[0]]
     counts = (seen.terms >= 0).sum(1)
     spare = slots - counts.mean()
-    room = max(spare - 2 * np.sqrt(counts.var() + spare / 3), 1)
-    rates = _rates(wanted[listed], 1 - share[listed], room)
+    room = max(spare - max(2 * np.sqrt(counts.var() + spare / 3), spare / 2), 1)
+    rates, weights = (
+        _rates(wanted, 1 - share, room),
+        allowed * (np.sqrt(p) + 0.5 * (1 + p.sum()) / allowed.sum()),
+    )
+    weights /= weights.sum()
+    by_lot = np.where(terms >= PAIRS, 2 * (spare - room) * weights[ends].prod(0), 0)
+    listed = np.argsort(by_lot - rates, kind="stable")[
+        : min(_LISTED * slots, (rates > by_lot).sum())
+    ]
 
     doubt = np.maximum(share * (1 - share), (p * (1 - p))[ends].max(0))
     urges = np.where(share > 0.5, np.minimum(0.1 + 5 * doubt, 1), 1)
     urges *= min(1, _TAKEN_OUT / max(urges @ share, 1e-9))
     chances = np.zeros(len(index.own_variable))
     chances[own] = np.where(np.isin(own, terms[listed]), 1e-3, 1)
-    chances *= min(_OWN_LOTS / chances.sum(), 0.02)
-    weights = allowed * (p + (1 + p.sum()) / allowed.sum())
+    chances *= min(_OWN_LOTS / chances.sum(), 0.02 * (1 + (chances == 1).sum()))
     more = 0, _LISTED * slots - len(listed)
-    arrays: Any = [np.pad(a, more) for a in (terms[listed].astype(np.int32), rates, urges[listed])]
-    arrays += [chances, weights / weights.sum(), *np.array(effort, np.int32)]
+    arrays: Any = [
+        np.pad(a, more) for a in (terms[listed].astype(np.int32), rates[listed], urges[listed])
+    ]
+    arrays += [chances, weights, *np.array(effort, np.int32)]
     return Catalog(*arrays)
 
 
 def _promise(
-    problem: Problem, own: np.ndarray, allowed: np.ndarray, residuals: np.ndarray
+    problem: Problem, own: np.ndarray, allowed: np.ndarray, seen: Seen
 ) -> tuple[np.ndarray, np.ndarray]:
-    """All the own terms and some pairs, each with about its odds to be on, at most 1."""
+    """All the own terms and some pairs, each with a rough probability of being on.
+
+    It takes a term's columns to be orthogonal to each other and to those that are on.
+    """
     assert problem.library is not None
-    index, n = problem.library.index, min(int(problem.data.num_rows), _MOST_ROWS)
-    features = np.asarray(problem.library.features)[:, :n]
-    residuals = residuals[:, :n] - residuals[:, :n].mean(1, keepdims=True)
-    residuals = (residuals / (np.linalg.norm(residuals, axis=1, keepdims=True) + 1e-300)).astype("f")
-    squares = ((features @ residuals.T) ** 2)[index.own_features[own]].sum(1).max(1)
-    variables = np.flatnonzero(allowed)
-    factors = features[index.factors[variables, 0]]
-    first, second, scores = likeliest_products(factors, residuals.mean(0), _PROMISING_PAIRS)
-    terms = np.append(own, pair_number(variables[first], variables[second]))
-    chance = 2 * np.log(len(variables))  # what the best of that many would score by itself
-    return terms, np.exp(np.minimum(np.append(squares - chance - 4, scores - 2 * chance - 2), 0) / 2)
+    (features, index, prior), p = problem.library, seen.probabilities
+    n, variables = min(int(problem.data.num_rows), _MOST_ROWS), np.flatnonzero(allowed)
+    features, pulls = (
+        np.asarray(features)[:, :n],
+        seen.pulls[:, :n] - seen.pulls[:, :n].mean(1)[:, None],
+    )
+    pulls = (pulls / (pulls.std(1)[:, None] + 1e-300)).astype(np.float32)
+    lines = features[index.factors[variables, 0]]
+    first, second, _ = likeliest_products(lines, pulls.mean(0), _PROMISING_PAIRS)
+    likely = np.argsort(-p, kind="stable")[: min(_LIKELY_VARIABLES, (p > 0.02).sum())]
+    a, b = np.meshgrid(likely, variables)
+    pairs = pair_number(np.minimum(a, b), np.maximum(a, b))[a != b]
+    terms = np.r_[own, np.union1d(pairs, pair_number(variables[first], variables[second]))]
+    parts, k = index.parts(terms), p.sum()
+    cross, squares = _products(features, pulls, parts.left, parts.right)
+    variances = np.asarray(prior.variances)[parts.kind, 1:]  # (terms, sizes, WIDTH)
+    spreads = 1 + variances * squares[:, None]
+    gains = (
+        np.einsum("tsw,twc->tsc", variances / spreads, cross**2) - np.log(spreads).sum(2)[..., None]
+    )
+    odds = np.exp((gains / 2 + prior.log_shares[parts.kind, 1:, None]).clip(max=50)).sum(1).mean(1)
+    entry = p + (1 - p) * min(0.6 * (k + 1) / max(len(variables) - k, 1), 1) / 4
+    size = min(round(k) + 1, int(problem.set_prior.max_active))
+    odds *= np.where(
+        terms >= PAIRS,
+        np.exp(prior.pair_log_odds[size]) * entry[parts.ends].prod(0),
+        np.exp(prior.own_log_odds[terms * (terms < PAIRS)]) * entry[parts.ends[0]],
+    )
+    return terms, odds / (1 + odds)
+
+
+def _products(
+    features: np.ndarray, pulls: np.ndarray, left: np.ndarray, right: np.ndarray
+) -> tuple[np.ndarray, np.ndarray]:
+    """Each column's product with each of the pulls, and with itself."""
+    counts = np.bincount(np.r_[left.ravel(), right.ravel()])
+    often = counts[left] >= counts[right]  # the features that many columns share are few
+    few, of_few = np.unique(np.where(often, left, right), return_inverse=True)
+    many, of_many = np.unique(np.where(often, right, left), return_inverse=True)
+    A, B = features[few], features[many]
+    cross = np.stack([((A * pull) @ B.T)[of_few, of_many] for pull in pulls], -1)
+    return cross.reshape(*left.shape, -1), (A**2 @ (B**2).T)[of_few, of_many].reshape(left.shape)
 
 
 def _rates(wanted: np.ndarray, absent: np.ndarray, room: float) -> np.ndarray:

@@ -44,7 +44,9 @@ def longer(values: Any, *shape: int, fill: float = 0) -> Any:
 def with_variables(
     data: Data, prior: SetPrior, controls: Controls, count: int
 ) -> tuple[Data, SetPrior, Controls]:
-    variable: Any = np.append(data.variable, np.full(count - len(data.variable), count - 1, np.int32))
+    variable: Any = np.append(
+        data.variable, np.full(count - len(data.variable), count - 1, np.int32)
+    )
     columns = longer(data.columns, count * bool(len(data.columns)))
     prior = prior._replace(
         log_size=longer(prior.log_size, count + 1, fill=-np.inf),

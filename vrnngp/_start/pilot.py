@@ -5,10 +5,14 @@ from contextlib import closing
 from typing import Any
 
 import numpy as np
+from scipy.special import erfcx
 
+from vrnngp._model.data import Data
+from vrnngp._model.default import DefaultModel
 from vrnngp._model.observation.base import Latent
 from vrnngp._model.terms.basis import Products
-from vrnngp._model.terms.index import WIDTH
+from vrnngp._model.terms.index import PAIRS, WIDTH, Kind
+from vrnngp._model.terms.prior import BENDS
 from vrnngp._sampler.chains import Draws, LocalChains
 from vrnngp._sampler.problem import Position, Tuning
 from vrnngp._sampler.pytrees import concatenate, stack
@@ -23,7 +27,8 @@ from vrnngp._start.screening import Explained
 Tick = Callable[[], bool]  # shows progress, and says whether time has run out
 NUM_CHAINS = 4
 _LEG = 4  # sweeps between tunings of HMC
-_SCANS_BESIDE_A_KERNEL = 3
+_SCANS_BESIDE_A_KERNEL = 2
+_ROUNDS = 2  # in a scan, for every 32 slots
 
 
 class Pilot:
@@ -33,23 +38,38 @@ class Pilot:
         self.setup, self._aim, self._tick = setup, target_accept, tick
         self.guess, self.hurried, self._turn = Guess(setup.spec.observation, setup.data), False, 0
         self.seen: Draws = {}  # the latest stage's sweeps
+        self._pulls = np.tile(self.guess.z, (NUM_CHAINS, 1))
+        self._means = np.zeros((1, len(self.guess.z)))
 
-    def begin(self, sizes: Sizes, held: np.ndarray, members: np.ndarray, theta: dict, weights: np.ndarray) -> None:
+    def begin(
+        self, sizes: Sizes, held: np.ndarray, members: np.ndarray, theta: dict, weights: np.ndarray
+    ) -> None:
         """With a first term on for each variable that is ``held``, and this process."""
         terms, latent = np.flatnonzero(held).astype(np.int32), self.guess.latent()
         on = np.full(len(terms), 4, np.int32)  # the least size that every prior allows
-        rest = np.zeros((len(terms), WIDTH)), 0 * latent.z, members, np.zeros(0), latent
+        rest = (
+            np.zeros((len(terms), WIDTH)),
+            0 * latent.z,
+            np.zeros(1 + len(self.setup.data.fixed)),
+            members,
+            np.zeros(0),
+            latent,
+        )
         self.positions = stack([Position(terms, on, *rest)] * NUM_CHAINS)
         step = 8 / np.sqrt(float(self.setup.data.num_rows))
         self.start = Start(sizes, weights, self.guess.gauge(), Tuning(None, step))  # type: ignore[arg-type]
         self.with_process(sizes.width, members, theta, weights)
 
-    def with_process(self, width: int, members: np.ndarray, theta: dict, weights: np.ndarray) -> None:
+    def with_process(
+        self, width: int, members: np.ndarray, theta: dict, weights: np.ndarray
+    ) -> None:
         """The noise's parameters stay where the chains have them."""
         count = self.setup.num_variables
         if self.seen:
             theta = self.spec.model.layout.unflatten(self.positions.theta.mean(0)) | theta
-        self.start = self.start._replace(sizes=self.start.sizes._replace(width=width), neighbor_weights=weights)
+        self.start = self.start._replace(
+            sizes=self.start.sizes._replace(width=width), neighbor_weights=weights
+        )
         self.spec, self.problem = self.setup.assemble(self.start)
         layout, members = self.spec.model.layout, longer(members, count)
         if layout.each and "rho" in theta:
@@ -73,7 +93,8 @@ class Pilot:
         with closing(LocalChains(self.spec, self.problem, "auto", NUM_CHAINS)) as runner:
             while len(legs) * size < sweeps and not (self.hurried and self.seen):
                 chains, draws = runner.advance(chains, size)
-                legs.append({name: values for name, values in draws.items() if name != "latent"})
+                self._rows(draws.pop("latent"), draws.pop("pull"), len(legs))
+                legs.append(draws)
                 self.positions, self.seen = chains.position, concatenate(legs, axis=1)
                 self._tune_steps(draws)
                 runner.retune(self.start.gauge, self.start.tuning)
@@ -84,49 +105,98 @@ class Pilot:
     def num_terms(self) -> np.ndarray:
         return np.count_nonzero(self.seen["sizes"], axis=-1)
 
-    def explained(self, rows: int) -> Explained:
-        """By the terms of the chain whose density is highest, at the first rows."""
-        basis, data, model = self.setup.basis, self.setup.data, self.spec.model
-        assert basis is not None
+    def explained(self, rows: int, straight: bool) -> Explained:
+        """By the terms of the chain whose density is highest, or only by their ``straight`` parts."""
+        basis, data, model, library = (
+            self.setup.basis,
+            self.setup.data,
+            self.spec.model,
+            self.problem.library,
+        )
+        assert basis is not None and library is not None and isinstance(model, DefaultModel)
         chain = np.nan_to_num(self.seen["log_density"][:, -1], nan=-np.inf).argmax()
         draw = {name: values[chain, -1] for name, values in self.seen.items()}
-        parts = basis.index.parts(draw["terms"])
-        variances = basis.variances[parts.kind, draw["sizes"]]
+        parts, prior, is_pair = (
+            basis.index.parts(draw["terms"]),
+            library.prior,
+            draw["terms"] >= PAIRS,
+        )
+        variances, bent = (
+            basis.variances[parts.kind, draw["sizes"]],
+            BENDS[parts.kind, draw["sizes"]],
+        )
+        variances[bent & straight, 1:], variances[bent & straight & (parts.kind != Kind.CURVE)] = (
+            0,
+            0,
+        )
+        own = np.minimum(prior.own_log_odds[draw["terms"] * ~is_pair], 0)
+        odds = np.where(is_pair, prior.pair_log_odds[draw["active"].sum()], own)
+        odds += prior.log_shares[parts.kind, draw["sizes"]]
         used, X = variances > 0, np.asarray(data.columns)[:, :rows].T
         B = Products(basis, parts.left[used], parts.right[used], np.arange(X.shape[1]))(X)
-        precision = model.fixed_precision(len(data.fixed), draw, np).clip(1e-4)  # type: ignore[attr-defined]
+        precision = model.fixed_precision(len(data.fixed), draw, np).clip(1e-4)
         columns = np.vstack([B, np.ones(rows), data.fixed[:, :rows]]).T
         columns *= np.sqrt(np.append(variances[used], 1 / precision))
-        return Explained(self.positions.latent.z[chain, :rows], columns, model.noise(draw))
+        term, count = np.nonzero(used)[0], columns.shape[1]
+        holders = (parts.ends[:, term, None] == np.arange(len(basis.curves.first))).any(0)
+        priors = longer(holders, count), longer(odds[term] / used.sum(1)[term], count)
+        return Explained(self.positions.latent.z[chain, :rows], columns, model.noise(draw), *priors)
+
+    def _rows(self, z: np.ndarray, pulls: np.ndarray, earlier_legs: int) -> None:
+        """Note each chain's mean pull on each row, and some of the rows' means."""
+        self._pulls = (pulls.mean(1) + (earlier_legs and earlier_legs * self._pulls)) / (
+            earlier_legs + 1
+        )
+        if self.spec.has_stand_ins:
+            self._means = (z - pulls)[:, :: -(-z.shape[1] // 16)].reshape(-1, z.shape[-1])
 
     def _tune_steps(self, leg: Draws) -> None:
         step = self.start.tuning.warp_step * np.exp(2 * leg["warp_surplus"].mean())
         self._retune(warp_step=step)
         if self.positions.theta.size:
             accepted = leg["accept_prob"].mean()
-            self._retune(guide=guide.tuned_guide(self.spec, self.problem, self.seen, accepted, self._aim))
+            self._retune(
+                guide=guide.tuned_guide(self.spec, self.problem, self.seen, accepted, self._aim)
+            )
         if not self.spec.model.width:  # a process can leave next to no noise, and yet miss rows
             own = leg["sigma2"] * self.spec.model.noise(leg).variances["own"]
-            self.start = self.start._replace(gauge=self.guess.gauge(np.nanmedian(own[:, -1]) ** 0.5))
+            self.start = self.start._replace(
+                gauge=self.guess.gauge(np.nanmedian(own[:, -1]) ** 0.5)
+            )
             self._retune()
 
     def _list_terms(self) -> None:
         if self.setup.basis is None:
             return
         positions, seen = self.positions, self.seen
+        n, rows = int(self.setup.data.num_rows), len(self.problem.data.y)
         terms = np.where(positions.sizes > 0, positions.terms, -1)
         probabilities = np.asarray(self.problem.set_prior.forced, float)
         if seen:
-            terms = np.where(seen["sizes"] > 0, seen["terms"], -1).reshape(-1, seen["terms"].shape[-1])
+            terms = np.where(seen["sizes"] > 0, seen["terms"], -1).reshape(
+                -1, seen["terms"].shape[-1]
+            )
             probabilities = np.nan_to_num(seen["inclusion"]).mean((0, 1))
         slots, dear = self.start.sizes.slots, self.spec.model.solver.described().name
-        effort = _SCANS_BESIDE_A_KERNEL if dear else 1, self.spec.observation.num_rounds * -(-slots // 32)
-        given = Seen(terms, probabilities, positions.latent.z - positions.fitted)
+        effort = _SCANS_BESIDE_A_KERNEL if dear else 1, _ROUNDS * -(-slots // 32)
+        given = Seen(terms, probabilities, longer(self._pulls[:, :n], NUM_CHAINS, rows))
         self._retune(catalog=tuned_catalog(self.problem, given, slots, effort))
+        stand_ins = _stand_ins(self.problem.data, self._means) if self.spec.has_stand_ins else None
+        self._retune(stand_ins=stand_ins)
 
     def _retune(self, **changes: Any) -> None:
         self.start = self.start._replace(tuning=self.start.tuning._replace(**changes))
         self.problem = self.problem._replace(gauge=self.start.gauge, tuning=self.start.tuning)
+
+
+def _stand_ins(data: Data, means: np.ndarray) -> np.ndarray:
+    """The parabolas that have each label's mean slope and curvature over these means of its row."""
+    n = int(data.num_rows)
+    sign, means = 2 * np.asarray(data.y[:n]) - 1, means[:, :n]
+    slopes = np.sqrt(2 / np.pi) / erfcx(-sign * means / np.sqrt(2))
+    weights = (slopes * (slopes + sign * means)).mean(0) + 1e-4
+    values = means.mean(0) + sign * slopes.mean(0) / weights
+    return np.stack([longer(values, len(data.y)), longer(weights, len(data.y), fill=1)])
 
 
 def _resized(positions: Position, slots: int, rows: int) -> Position:
@@ -138,4 +208,4 @@ def _resized(positions: Position, slots: int, rows: int) -> Position:
     order = np.argsort(positions.sizes == 0, axis=1, kind="stable")
     terms = (cut(a[np.arange(len(a))[:, None], order], slots) for a in positions[:3])
     latent = Latent(*(cut(a, rows) for a in positions.latent[:3]), *positions.latent[3:])
-    return Position(*terms, cut(positions.fitted, rows), positions.members, positions.theta, latent)
+    return Position(*terms, cut(positions.fitted, rows), *positions[4:7], latent)

@@ -1,20 +1,21 @@
 """Fit a Gaussian process with optax to what the terms leave, to see whether one is worth having.
 
-The rows are split into blocks, and each block has the exact density. Its terms' coefficients are
-integrated over what the other blocks tell of them.
+The rows are split into blocks, each with a process of its own and the exact density. Steps of Adam
+on the ranges alternate with dropping the variables whose terms the process has made needless.
 """
 
 from collections.abc import Sequence
 from concurrent.futures import ThreadPoolExecutor
 from functools import partial
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
+from scipy.linalg import solve_triangular
+from scipy.spatial.distance import cdist
 
-from vrnngp._model import marginal
 from vrnngp._model.covariance import Covariance
 from vrnngp._model.data import Data
 from vrnngp._model.noise import Noise
@@ -24,11 +25,12 @@ from vrnngp._start.padding import longer
 from vrnngp._support.compiled import kept
 from vrnngp._support.device import as_here
 
-_ROWS, _BLOCKS, COLUMNS = 256, 8, 48
-_STEPS, _RATE = 16, 0.25  # of Adam in each round
-_ROUNDS = 4
-_PENALTY = 2.0  # on the sum of the inverse ranges
-_SLIGHT = 0.06  # an inverse range that counts for none, as a share of the greatest or of 1
+_ROWS, _BLOCKS, _COLUMNS = 256, 8, 48
+_ROUNDS, _STEPS, _RATE = 6, 10, 0.25  # of Adam
+_PENALTY = 1.0  # on the sum of the inverse ranges
+_SLIGHT = 0.1  # an inverse range that counts for none, as a share of the greatest or of 1
+_FLOOR = 1e-8  # on the noise variance
+_LARGEST = 9.0  # the log of a size, beyond which no factorisation would succeed
 _COST_OF_EACH = 1.5  # nats, for a range
 
 
@@ -38,21 +40,23 @@ class Explained(NamedTuple):
     z: np.ndarray
     columns: np.ndarray  # (rows, count)
     noise: Noise
+    holders: np.ndarray  # (count, d): the variables that each column needs
+    log_priors: np.ndarray  # (count,): each column's part in the log prior of the terms
 
 
 class Found(NamedTuple):
-    gain: float  # nats, less a cost for each variable
+    gain: float  # in log posterior, roughly
     inverse_ranges: np.ndarray  # (d,), and 0 for a variable that is left out
     logit_gamma: float
 
 
 class _Blocks(NamedTuple):
-    X: Array  # (blocks, rows, COLUMNS)
-    residual: Array
-    of_terms: Array  # (blocks, rows, rows): covariances
-    of_noise: Array
-    sizes: Array  # (blocks,): the rows that are no padding
-    count: Array  # the blocks that are no padding
+    X: Any  # (blocks, rows, columns)
+    owner: Any  # (columns,): the entry of theta that scales each
+    residual: Any
+    covariance: Any  # (blocks, rows, rows): of the terms and the noise
+    sizes: Any  # (blocks,): the rows that are no padding
+    count: Any  # the blocks that are no padding
 
 
 def num_rows(data: Data) -> int:
@@ -61,99 +65,134 @@ def num_rows(data: Data) -> int:
 
 
 def prepare() -> None:
-    """Begin to compile, which the first fit on a machine need not wait for."""
-    square, ints = np.zeros((_BLOCKS, _ROWS, _ROWS)), np.zeros(_BLOCKS, np.int32)
-    blocks = np.zeros((_BLOCKS, _ROWS, COLUMNS)), square[..., 0], square, square, ints, ints[0]
-    _climb.prepare(_Blocks(*blocks), ints.repeat(COLUMNS)[:COLUMNS], np.zeros(COLUMNS + 2), np.zeros(COLUMNS), ints[0])  # type: ignore[arg-type]
+    """Begin to compile, which the first fit on a machine then need not wait for."""
+    square, ints = np.zeros((_BLOCKS, _ROWS, _ROWS)), np.zeros(_COLUMNS, np.int32)
+    blocks = _Blocks(square[..., :_COLUMNS], ints, square[..., 0], square, ints[:_BLOCKS], ints[0])
+    _climb.prepare(blocks, np.zeros(_COLUMNS + 1), np.zeros(_COLUMNS))
 
 
 def screen(
-    data: Data, explained: Explained, starts: Sequence[np.ndarray], costs: np.ndarray, needed: float
+    data: Data, attempts: Sequence[tuple[Explained, np.ndarray]], cost: float, needed: float
 ) -> Found:
-    """The best fit from each of the ``starts``, which rank some variables.
+    """The best fit, with its gain over the first attempt's terms alone.
 
-    ``costs`` are those of making each variable active. A fit that stays far below the gain
-    ``needed`` is given up.
+    An attempt begins on as many of its ranked variables as have room, and is given up if it will
+    not gain what is ``needed``. ``cost`` is that of making a variable active, in nats.
     """
-    with ThreadPoolExecutor(len(starts), thread_name_prefix="vrnngp") as pool:
-        fits = pool.map(as_here(partial(_fit, data, _covariances(data, explained), costs, needed)), starts)
+    first = attempts[0][0]
+    every, nothing = np.ones(len(first.holders), bool), np.zeros(len(data.sizes))
+    alone = _Evidence(data, first, nothing, 0.0, cost).log_posterior(every)
+    with ThreadPoolExecutor(2, thread_name_prefix="vrnngp") as pool:
+        fits = pool.map(as_here(partial(_fit, data, cost, alone, needed)), attempts)
         return max(fits, key=lambda found: found.gain)
 
 
-def _covariances(data: Data, explained: Explained) -> list[tuple[np.ndarray, ...]]:
-    """For each block: its rows, its residual, and the covariances of the terms and of the noise."""
-    (z, B, noise), n, context = explained, num_rows(data), np.asarray(data.context)
-    weighted = B / np.reshape(noise.variance(context[:, : len(z)]), (-1, 1))
-    gram, products, blocks = weighted.T @ B + np.eye(B.shape[1]), weighted.T @ z, []
-    for rows in np.array_split(np.arange(n), -(-n // _ROWS)):
-        spread = np.linalg.solve(gram - weighted[rows].T @ B[rows], B[rows].T)
-        residual = z[rows] - (products - weighted[rows].T @ z[rows]) @ spread
-        blocks.append((rows, residual, B[rows] @ spread, noise.matrix(context[:, rows])))
-    return blocks
-
-
-def _fit(data: Data, given: list, costs: np.ndarray, needed: float, ranking: np.ndarray) -> Found:
-    sizes, variable = data.sizes, np.asarray(data.variable)
-    ranking = ranking[sizes[ranking] <= COLUMNS // 2]
-    chosen = ranking[sizes[ranking].cumsum() <= COLUMNS]
-    columns = np.flatnonzero(np.isin(variable, chosen))
-    chosen, owner = np.unique(variable[columns], return_inverse=True)
-    X, (rows, *rest) = np.asarray(data.columns[columns]).T, zip(*given, strict=True)
-    shapes = (_ROWS, COLUMNS), (_ROWS,), (_ROWS, _ROWS), (_ROWS, _ROWS)
-    parts = [
-        longer(np.array([longer(a, *shape) for a in each]), _BLOCKS)
-        for each, shape in zip([[X[r] for r in rows], *rest], shapes, strict=True)
-    ]
-    lengths = longer(np.array([len(r) for r in rows], np.int32), _BLOCKS)
-    blocks = jax.device_put(_Blocks(*parts, lengths, np.int32(len(rows))))  # type: ignore[arg-type]
-    owner, used = longer(owner.astype(np.int32), COLUMNS), 1.0 * (np.arange(COLUMNS) < len(chosen))
-    theta = np.append(np.full(COLUMNS, -np.log(1 + len(chosen)) / 2), [0.0, 0.0])
-    gain, inverse = -np.inf, np.zeros(len(sizes))
+def _fit(
+    data: Data, cost: float, alone: float, needed: float, attempt: tuple[Explained, np.ndarray]
+) -> Found:
+    (explained, ranking), sizes = attempt, data.sizes
+    ranking = ranking[sizes[ranking] <= _COLUMNS // 2]
+    chosen = np.sort(ranking[sizes[ranking].cumsum() <= _COLUMNS])
+    used, on = 1.0 * (np.arange(_COLUMNS) < len(chosen)), np.ones(len(explained.holders), bool)
+    theta = np.append(np.full(_COLUMNS, np.log(2 / (2 + len(chosen))) / 2), 1.0)
+    found = Found(-np.inf, np.zeros(len(sizes)), 0.0)
     for turn in range(_ROUNDS * bool(len(chosen))):
-        theta, raw = map(np.asarray, _climb(blocks, owner, theta, used, np.int32(_STEPS)))
-        scales = np.exp(theta[:COLUMNS]) * used
-        used = 1.0 * (scales > _SLIGHT * min(scales.max(), 1) * (turn > 0))
-        inverse[chosen] = (scales * used)[: len(chosen)]
-        gain = float(np.nan_to_num(raw, nan=-np.inf)) - (costs + _COST_OF_EACH) @ (inverse > 0)
-        if not raw > needed * (turn - 0.5) / _ROUNDS:
+        theta = np.asarray(_climb(_blocks(data, explained, on, chosen), theta, used))
+        scales, inverse = np.exp(theta[:_COLUMNS]) * used, np.zeros(len(sizes))
+        clear = scales > _SLIGHT * min(scales.max(), 1)
+        used, inverse[chosen] = used * (clear | (turn == 0)), (scales * clear)[: len(chosen)]
+        evidence = _Evidence(data, explained, inverse, np.exp(2 * theta[-1]), cost)
+        on, last = evidence.pruned(on), found.gain
+        found = Found(evidence.log_posterior(on) - alone, inverse, 2 * theta[-1])
+        if found.gain + max(found.gain - last, 0) * (_ROUNDS - turn) / 2 < needed:
             break
-    return Found(gain, inverse, float(2 * theta[COLUMNS]))
+    return found
+
+
+class _Evidence:
+    """The log posterior of any part of the columns, beside one process."""
+
+    def __init__(
+        self, data: Data, explained: Explained, inverse: np.ndarray, size: float, cost: float
+    ) -> None:
+        self._explained, self._members, self._cost = explained, inverse > 0, cost
+        scale, self._gram, self._log_det = inverse[data.variable], 0.0, 0.0
+        for rows in _split(data):
+            X = (np.asarray(data.columns)[:, rows][scale > 0].T) * scale[scale > 0]
+            K = explained.noise.matrix(np.asarray(data.context)[:, rows])
+            root = np.linalg.cholesky(K + size * np.exp(-cdist(X, X, "sqeuclidean") / 2))
+            values = np.column_stack([explained.columns[rows], explained.z[rows]])
+            white = solve_triangular(root, values, lower=True, check_finite=False)
+            self._gram += white.T @ white
+            self._log_det += 2 * np.log(root.diagonal()).sum()
+
+    def log_posterior(self, on: np.ndarray) -> float:
+        z, _, _, holders, log_priors = self._explained
+        kept = np.append(on, True)
+        ridge = np.diag(np.append(np.ones(on.sum()), _FLOOR * len(z)))
+        logs = np.log(np.linalg.cholesky(np.asarray(self._gram)[kept][:, kept] + ridge).diagonal())
+        active = holders[on].any(0) | self._members
+        prior = log_priors @ on - self._cost * active.sum() - _COST_OF_EACH * self._members.sum()
+        return float(prior - self._log_det / 2 - logs[:-1].sum() - len(z) * logs[-1])
+
+    def pruned(self, on: np.ndarray) -> np.ndarray:
+        """Without the terms of each variable in turn, if that is better."""
+        holders, best = self._explained.holders, self.log_posterior(on)
+        for j in np.flatnonzero(holders[on].any(0) & self._members.any()):
+            if (value := self.log_posterior(fewer := on & ~holders[:, j])) > best:
+                on, best = fewer, value
+        return on
+
+
+def _split(data: Data) -> list[np.ndarray]:
+    return np.array_split(np.arange(num_rows(data)), -(-num_rows(data) // _ROWS))
+
+
+def _blocks(data: Data, explained: Explained, on: np.ndarray, chosen: np.ndarray) -> _Blocks:
+    """In each, the terms' coefficients are integrated over what the other blocks tell of them."""
+    z, B, noise, context = (
+        explained.z,
+        explained.columns[:, on],
+        explained.noise,
+        np.asarray(data.context),
+    )
+    weighted = B / np.reshape(noise.variance(context[:, : len(z)]), (-1, 1))
+    gram, products = weighted.T @ B + np.eye(B.shape[1]), weighted.T @ z
+    columns, split = np.flatnonzero(np.isin(data.variable, chosen)), _split(data)
+    X, residual, covariance = (
+        np.zeros((_BLOCKS, _ROWS, *rest)) for rest in ([_COLUMNS], [], [_ROWS])
+    )
+    for i, rows in enumerate(split):
+        spread, n = np.linalg.solve(gram - weighted[rows].T @ B[rows], B[rows].T), len(rows)
+        X[i, :n, : len(columns)] = np.asarray(data.columns)[:, rows][columns].T
+        residual[i, :n] = z[rows] - (products - weighted[rows].T @ z[rows]) @ spread
+        covariance[i, :n, :n] = B[rows] @ spread + noise.matrix(context[:, rows])
+    owner = longer(chosen.searchsorted(data.variable[columns]).astype(np.int32), _COLUMNS)
+    sizes = longer(np.array([len(rows) for rows in split], np.int32), _BLOCKS)
+    return _Blocks(X, owner, residual, covariance, sizes, np.int32(len(split)))
 
 
 @kept
-def _climb(blocks: _Blocks, owner: Array, theta: Array, used: Array, steps: Array) -> tuple[Array, Array]:
-    """Steps of Adam on one block at a time, and then the gain over all blocks.
-
-    theta holds the logs of the inverse ranges, of the process's size and of a factor on the
-    terms' sizes, by which a process can take their place.
-    """
+def _climb(blocks: _Blocks, theta: Array, used: Array) -> Array:
+    """Steps of Adam, on one block at a time, in the logs of the inverse ranges and of the size."""
     import optax
 
-    def log_density(theta: Array, i: Array) -> Array:
-        scales, size = jnp.exp(theta[:COLUMNS]) * used + 1e-9, jnp.exp(2 * theta[COLUMNS])
-        points = Points(blocks.X[i], blocks.sizes[i], owner[:0], owner[:0])
-        K = exact.between(points, points, Covariance(1 / scales[owner], size))
-        K += jnp.exp(2 * theta[-1]) * blocks.of_terms[i] + blocks.of_noise[i]
+    def loss(theta: Array, i: Array) -> Array:
+        scales, n = jnp.exp(theta[:-1]) * used + 1e-9, blocks.sizes[i]
+        points = Points(blocks.X[i], n, blocks.owner[:0], blocks.owner[:0])
+        signal = Covariance(
+            1 / scales[blocks.owner], jnp.exp(2 * theta[-1]), lambda r: jnp.exp(-r / 2)
+        )
+        K = exact.between(points, points, signal) + blocks.covariance[i]
         K = jnp.where(points.present & points.present[:, None], K, jnp.eye(_ROWS, dtype=K.dtype))
-        values = jnp.column_stack([points.present, blocks.residual[i]])
-        flat = jnp.ones(1, bool), jnp.zeros(1, K.dtype), 1e-8 * points.num_rows
-        return marginal.integrate(*exact.log_det_and_gram(K, values), points.num_rows, *flat)[0]
-
-    def penalty(theta: Array) -> Array:
-        return _PENALTY * jnp.exp(theta[:COLUMNS]) @ used + (theta[COLUMNS:] ** 2).sum() / 18
+        log_det, gram = exact.log_det_and_gram(K, blocks.residual[i][:, None])
+        penalty = _PENALTY * scales.sum() + theta[-1] ** 2 / 18
+        return blocks.count * (log_det + n * jnp.log(gram[0, 0] + _FLOOR * n)) / 2 + penalty
 
     adam = optax.adam(_RATE, b1=0.7, b2=0.9)
 
     def step(i: Array, carry: tuple) -> tuple:
-        """The last ones evaluate each block with the process and without, in the same program."""
-        theta, state, gain = carry
-        without = i >= steps + blocks.count
-        at = jnp.where(without, jnp.zeros_like(theta).at[COLUMNS].set(-20), theta)
-        value, slope = jax.value_and_grad(log_density)(at, i % blocks.count)
-        change, state = adam.update(jax.grad(penalty)(theta) - blocks.count * slope, state)
-        theta += jnp.where((i < steps) & jnp.isfinite(change), change, 0)
-        return theta, state, gain + jnp.where(i < steps, 0, jnp.where(without, -value, value))
+        change, state = adam.update(jax.grad(loss)(carry[0], i % blocks.count), carry[1])
+        return (carry[0] + jnp.nan_to_num(change)).clip(max=_LARGEST), state
 
-    first = theta, adam.init(theta), jnp.zeros((), theta.dtype)
-    theta, _, gain = lax.fori_loop(0, steps + 2 * blocks.count, step, first)
-    return theta, gain
+    return lax.fori_loop(0, _STEPS, step, (theta, adam.init(theta)))[0]

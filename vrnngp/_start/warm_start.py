@@ -14,14 +14,12 @@ from vrnngp._start.screening import Explained, Found
 from vrnngp._support.device import x64
 from vrnngp._support.threads import one_blas_thread
 
-import os
 _SLOTS = np.array([16, 32, 48, 72, 104, 144, 216, 324, 486])
 _USUAL_SLOTS, _LONG_ROWS = 32, 5120  # on a longer table, spare slots cost more than compiling
 _WIDTHS = np.array([8, 16, 24, 32, 48, 64])
 _FIRST_STAGES, _LATER_STAGES = (2, 2, 4, 8, 16), (24, 48, 96, 192)  # sweeps
 _PROCESS_STAGES = 8, 8, 16
-# A remainder must gain so many nats, or on a short table so many a row, but always the least.
-_WORTHWHILE, _WORTHWHILE_A_ROW, _LEAST_GAIN = 20.0, 0.1, 4.0
+_WORTHWHILE = 10.0  # nats that a remainder must gain
 _AIMED_ERROR, _LEAST_SHARE = 0.02, 0.125  # of the draws that reach that error, spent on tuning
 
 
@@ -72,25 +70,33 @@ def _slots_for(terms: float) -> int:
 
 def _is_tuned(pilot: Pilot) -> bool:
     """Whether the chains agree so well that further tuning would cost more than it saves."""
-    halves = np.concatenate([part.mean(1) for part in np.array_split(pilot.seen["inclusion"], 2, 1)])
+    halves = np.concatenate(
+        [part.mean(1) for part in np.array_split(pilot.seen["inclusion"], 2, 1)]
+    )
     error = halves.std(0, ddof=1).max() / len(halves) ** 0.5
     return bool(2 * (_AIMED_ERROR / max(error, 1e-9)) ** 2 > _LEAST_SHARE)
 
 
 def _try_remainder(pilot: Pilot, wishes: Wishes) -> None:
-    """From the active variables, and from all: three switches can act only together."""
+    """From all variables, as three switches can act only together, and from the active ones.
+
+    A third fit has the process in the place of the curves and pairs.
+    """
     setup, data = pilot.setup, pilot.setup.data
     rows, d = screening.num_rows(data), len(setup.set_prior.weights)
-    p, explained = pilot.seen["inclusion"].mean((0, 1))[:d], pilot.explained(rows)
+    p, explained = pilot.seen["inclusion"].mean((0, 1))[:d], pilot.explained(rows, False)
     ranking = _ranking(setup, explained.z)
     ranking = ranking[np.argsort(-p[ranking].round(1), kind="stable")]
-    needed = np.clip(_WORTHWHILE_A_ROW * rows, _LEAST_GAIN, _WORTHWHILE)
-    starts, costs = (ranking[p[ranking] > 0.3], ranking), (1 - p) * np.log(2 * d)
-    found = screening.screen(data, explained, starts, costs, needed)
-    if os.environ.get("DBG"): print("gain", round(found.gain,1), np.flatnonzero(found.inverse_ranges), found.inverse_ranges[found.inverse_ranges>0].round(2), round(found.logit_gamma,1))
-    if wishes.remainder is not True and found.gain < needed:
+    likely = ranking[p[ranking] > 0.3]
+    attempts = [(explained, ranking), (pilot.explained(rows, True), likely)]
+    attempts += [(explained, likely)] * (len(likely) < len(ranking) / 2)
+    found = screening.screen(data, attempts, np.log(2 * d / (1 + p.sum())), _WORTHWHILE)
+    # Curves and pairs that have a column for every third row leave too little to judge by.
+    straight = attempts[1][0].columns.shape[1]
+    crowded = 3 * (explained.columns.shape[1] - straight) > rows
+    if not (wishes.remainder is True or crowded or found.gain > _WORTHWHILE):
         return
-    members = _members(pilot, found) & (found.gain > 0)
+    members = _members(pilot, found)
     sizes = data.sizes
     room = max(sizes @ members + 2, np.sort(sizes)[::-1][: wishes.least_room].sum())
     width = max(_WIDTHS[_WIDTHS.searchsorted(room).clip(max=len(_WIDTHS) - 1)], room)
@@ -115,13 +121,19 @@ def _of_the_paper(pilot: Pilot, wishes: Wishes) -> None:
     """From the variables that a process with a range for each would keep."""
     setup, data, z = pilot.setup, pilot.setup.data, pilot.guess.z
     d, ranking, rows = len(setup.set_prior.weights), _ranking(setup, z), screening.num_rows(data)
-    explained = Explained(z[:rows], np.zeros((rows, 0)), Noise.of((), {"gamma": 0.0}))  # type: ignore[dict-item]
-    found = screening.screen(data, explained, (ranking[:8], ranking), np.full(d, np.log(d)), -np.inf)
+    noise = Noise.of((), {"gamma": 0.0})  # type: ignore[dict-item]
+    explained = Explained(z[:rows], np.ones((rows, 1)), noise, np.zeros((1, d), bool), np.zeros(1))
+    found = screening.screen(
+        data, [(explained, ranking), (explained, ranking[:8])], np.log(d), -np.inf
+    )
     inverse, members = found.inverse_ranges, np.array(setup.set_prior.forced)
     X = np.asarray(data.columns)[:, :rows]
     for j in ranking[np.argsort(-inverse[ranking], kind="stable")]:
         is_whole = setup.set_prior.allows(members) and setup.set_prior.weights[members].any()
-        if is_whole and (inverse[j] <= 0.2 * inverse.max() or not setup.set_prior.allows(members | (np.arange(d) == j))):
+        if is_whole and (
+            inverse[j] <= 0.2 * inverse.max()
+            or not setup.set_prior.allows(members | (np.arange(d) == j))
+        ):
             break
         block = X[members[data.variable] | (data.variable == j)]
         members[j] |= len(block) <= rows - 3 and np.linalg.matrix_rank(block, 1e-4) == len(block)

@@ -67,7 +67,6 @@ class Observation(ABC):
     largest_size: ClassVar[float] = np.inf
     has_scale: ClassVar[bool] = True  # or else sigma2 is 1
     exact: ClassVar[bool] = False  # whether z is y, but for the warp and the outliers
-    num_rounds: ClassVar[int] = 2  # passes over z for each Gram matrix
     num_steps: ClassVar[int] = 0  # calls of `propose` in each pass
 
     @property

@@ -16,8 +16,6 @@ from vrnngp._model.priors import Normal
 class Interval(Observation):
     """What is seen is drawn between its bounds."""
 
-    num_rounds = 4
-
     def log_evidence(self, lower: Array, upper: Array, mean: Array, sd: Array) -> Array:
         _, a, b = _in_left_tail(lower, upper, mean, sd)
         return jnp.log(jnp.maximum(normal_cdf(b) - normal_cdf(a), jnp.finfo(b.dtype).tiny))

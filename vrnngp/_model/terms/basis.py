@@ -63,13 +63,12 @@ class Products:
         count, features = len(basis.column_variable), features[FIRST_COLUMN:] - FIRST_COLUMN
         self._plain = columns.searchsorted(features[features < count])
         self._curves, self._tables = basis.curves, features[features >= count] - count
-        self._variables, self._owner = np.unique(self._tables // NUM_TABLES, return_inverse=True)
+        self._variables = np.unique(self._tables // NUM_TABLES)
         self._values = columns.searchsorted(basis.column_variable.searchsorted(self._variables))
 
     def __call__(self, X: np.ndarray) -> np.ndarray:
         """Shape (products, rows)."""
-        below, fraction = self._curves.places(self._variables, X.T[self._values])
-        curves = self._curves.read(self._tables, below[self._owner], fraction[self._owner])
+        curves = self._curves.read(self._variables, X.T[self._values], self._tables)
         features = np.vstack([np.zeros(len(X)), np.ones(len(X)), X.T[self._plain], curves])
         return features[self._left] * features[self._right]
 

@@ -1,7 +1,8 @@
 """The curves of each numeric variable, as tables that are read by linear interpolation. In NumPy.
 
 They are the leading principal components, over the table's own rows, of a Matern-3/2 process in
-the variable once its line is taken out. Beyond the data they stay level.
+the variable once its line is taken out. Beyond the data the broad ones go on as they
+ended, and level off within a standard deviation or two.
 """
 
 from typing import NamedTuple, Self
@@ -12,6 +13,7 @@ NUM_BROAD, NUM_FINE = 5, 6  # the curves of a variable's first term, and of its 
 BOUNDED_LINE = NUM_BROAD + NUM_FINE  # the last table, which pairs take for the variable's line
 NUM_TABLES = BOUNDED_LINE + 1
 _KNOTS = 48
+_EDGE = 10  # knots over which a curve's slope at an end is taken
 _STRAIGHT = 2.0  # standard deviations within which the bounded line is the variable itself
 _NEGLIGIBLE = 1e-7  # a component's variance
 _BATCH_CELLS = 2**21
@@ -23,32 +25,45 @@ class Curves(NamedTuple):
     first: np.ndarray  # (variables,): the lowest knot
     step: np.ndarray  # (variables,)
     tables: np.ndarray  # (variables, NUM_TABLES, knots), 0 for a curve that the rows cannot show
+    slopes: np.ndarray  # (variables, NUM_TABLES, 2): below the lowest knot, and above the highest
 
     @classmethod
     def of(cls, values: np.ndarray) -> Self:
         """From standardised values of shape (variables, rows)."""
         first, last = np.arcsinh(values.min(1)), np.arcsinh(values.max(1))
         step = np.maximum(last - first, 1e-9) / (_KNOTS - 1)
-        curves = cls(first, step, np.zeros((len(values), NUM_TABLES, _KNOTS)))
+        curves = cls(first, step, *(np.zeros((len(values), NUM_TABLES, k)) for k in (_KNOTS, 2)))
         size = max(1, _BATCH_CELLS // max(values.shape[1], _KNOTS**2))
         for low in range(0, len(values), size):
             batch = np.arange(low, min(low + size, len(values)))
             knots = np.sinh(first[batch, None] + step[batch, None] * np.arange(_KNOTS))
-            curves.tables[batch] = _tables(knots, _overlaps(*curves.places(batch, values[batch])))
+            curves.tables[batch] = _tables(knots, _overlaps(*curves._places(batch, values[batch])))
+            ends = curves.tables[batch, :NUM_BROAD][..., [0, _EDGE, -1 - _EDGE, -1]]
+            runs = np.diff(knots[:, None, [0, _EDGE, -1 - _EDGE, -1]])
+            curves.slopes[batch, :NUM_BROAD] = (np.diff(ends) / runs)[..., ::2]
         return curves
 
-    def places(self, variables: np.ndarray, values: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    def read(self, variables: np.ndarray, values: np.ndarray, tables: np.ndarray) -> np.ndarray:
+        """Some tables, numbered through all variables, at the ``values`` of theirs."""
+        (below, fraction), count = self._places(variables, values), self.tables.shape[-1]
+        owner = variables.searchsorted(tables // NUM_TABLES)
+        index = below[owner] + count * tables[:, None]
+        lower = self.tables.take(index)
+        found = lower + fraction[owner] * (self.tables.take(index + 1) - lower)
+        first = self.first[variables, None]
+        ends = np.sinh(first), np.sinh(first + (count - 1) * self.step[variables, None])
+        if (np.abs(beyond := values - values.clip(*ends)) > 1e-9).any():
+            found += np.tanh(beyond)[owner] * self.slopes.take(
+                2 * tables[:, None] + (beyond > 0)[owner]
+            )
+        return found
+
+    def _places(self, variables: np.ndarray, values: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """The knot below each value, and how far the value lies towards the next."""
         last = self.tables.shape[-1] - 1
         place = (np.arcsinh(values) - self.first[variables, None]) / self.step[variables, None]
         below = np.minimum(np.clip(place, 0, last, out=place).astype(np.intp), last - 1)
         return below, place - below
-
-    def read(self, tables: np.ndarray, below: np.ndarray, fraction: np.ndarray) -> np.ndarray:
-        """Some tables, numbered through all the variables, each at its own `places`."""
-        index = below + self.tables.shape[-1] * tables[:, None]
-        lower = self.tables.take(index)
-        return lower + fraction * (self.tables.take(index + 1) - lower)
 
 
 def _overlaps(below: np.ndarray, fraction: np.ndarray) -> np.ndarray:

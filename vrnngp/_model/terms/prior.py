@@ -20,12 +20,13 @@ from vrnngp._model.terms.index import WIDTH, Kind, TermIndex
 
 USUAL_LINEAR_PROBABILITY = 0.3
 # Size 0 is off. The others are (first column, further columns) in noise standard deviations.
-_LINES = {(0.5, 0): 0.62, (3, 0): 0.33, (40, 0): 0.05}
+_LINES = {(0.5, 0): 0.55, (3, 0): 0.3, (20, 0): 0.15}
 _CURVES = {(0.5, 0.5): 0.48, (2, 2): 0.3, (8, 8): 0.13, (40, 40): 0.06, (300, 300): 0.03}
 _ALIKE = {0.5: 0.42, 1: 0.2, 2: 0.15, 4: 0.1, 8: 0.05, 16: 0.04, 40: 0.03, 300: 0.01}
 _PAIR_LINES = 0.45  # the share of pairs that are one product of lines
 _PAIR_COLUMNS = np.array([1, 0.9, 0.9, 0.54, 0.9, 0.9])
-_FINE_WEIGHT = 0.06  # of a variable's fine curves, against 1 for each of its other terms
+_FINE_WEIGHT = 0.03  # of a variable's fine curves, against 1 for each of its other terms
+_OWN_ODDS = 7.0  # that any of a variable's own terms is on, however many it has
 _KERNEL_ODDS = 0.5
 BENDS = np.array([[False] * 4 + [True] * 5, [False] * 9, *[[False] + [True] * 8] * 3])
 
@@ -56,12 +57,15 @@ class TermPrior(NamedTuple):
         bent = (1 - linear) / (1 - USUAL_LINEAR_PROBABILITY)
         weights = np.where(index.own_kind == Kind.FINE, _FINE_WEIGHT * bent, 1)
         weights /= np.bincount(index.own_variable, weights)[index.own_variable]
-        own = 2**weights - 1  # so that every variable has all its own terms off half of the time
-        pair, kernel = bent / (1 + 1.5 * np.arange(most + 1)), _KERNEL_ODDS * bent * remainder
+        own = (1 + _OWN_ODDS) ** weights - 1
+        pair, kernel = bent / (4 + 6 * np.arange(most + 1)), _KERNEL_ODDS * bent * remainder
         lines, curves, alike = (np.array([*t.values()]) for t in (_LINES, _CURVES, _ALIKE))
         mixed = [np.r_[p * lines, (1 - p) * curves] for p in (linear, _PAIR_LINES)]
         shares = np.pad([mixed[0], alike, alike, mixed[1], alike], [(0, 0), (1, 0)])
-        log_norm = [-_log_total(k, 1 + 2 * kernel, float(odds)) for k, odds in enumerate(pair)]
+        log_norm = [
+            -_log_total(k, _OWN_ODDS + (1 + _OWN_ODDS) * kernel, float(odds))
+            for k, odds in enumerate(pair)
+        ]
         with np.errstate(divide="ignore"):
             logs = np.log(shares), np.log(own), np.log(pair), np.log(kernel or 1.0)
         return cls(variances, *logs, np.array(log_norm))  # type: ignore[arg-type]

@@ -189,7 +189,10 @@ class _Draws:
             for name in ("sizes", "rho")
             if name in run.draws
         }
-        return cramped(run.form, members, np.bincount(run.table.encoding.column_variable)) > _MOST_CRAMPED
+        return (
+            cramped(run.form, members, np.bincount(run.table.encoding.column_variable))
+            > _MOST_CRAMPED
+        )
 
 
 def _keywords(run: Run, tilt: float, expected: float) -> dict[str, Any]:

@@ -64,7 +64,9 @@ def draw_path(posterior: Posterior, draw: Draw, rng: np.random.Generator) -> Pat
     return Path(draw, columns, (trend, *rest))
 
 
-def _draw_process(posterior: Posterior, draw: Draw, active: np.ndarray, rng: np.random.Generator) -> _Process:
+def _draw_process(
+    posterior: Posterior, draw: Draw, active: np.ndarray, rng: np.random.Generator
+) -> _Process:
     table, model = posterior.table, posterior.model
     signal, noise = model.signal(draw), model.noise(draw)
     ranges, used = posterior.column_ranges(draw)[active], _conditioning_rows(table, rng)

@@ -80,7 +80,9 @@ def update_scale(
             return new, log_likelihood(new.z), rest
 
         new = lax.cond(in_any_chain(tried), evaluate, lambda: carry[0])
-        log_odds = new[1] + new[2] - likelihood - rest + jnp.where(warps, switches * ratio, own_ratio)
+        log_odds = (
+            new[1] + new[2] - likelihood - rest + jnp.where(warps, switches * ratio, own_ratio)
+        )
         odds = jnp.where(tried & (log_odds > -jnp.inf), jnp.exp(jnp.minimum(log_odds, 0)), 0)
         surplus += jnp.where(tried & warps & ~switches, odds - _WARP_ACCEPT, 0)
         return select((i == 0) | (u[3] < odds), new, carry[0]), surplus

@@ -19,7 +19,13 @@ _WEIGHT_STEPS = 3.0, 1.5, 1.5, 0.5, 0.1  # in log odds
 
 
 def update_rows(
-    key: Array, spec: Spec, problem: Problem, factor: Factor, latent: Latent, trend: Array, sigma2: Array
+    key: Array,
+    spec: Spec,
+    problem: Problem,
+    factor: Factor,
+    latent: Latent,
+    trend: Array,
+    sigma2: Array,
 ) -> tuple[Latent, Array]:
     """A Gibbs pass over z, then the classes' weights. Also each row's chance to be an outlier."""
     observation, data, gauge, n = spec.observation, problem.data, problem.gauge, len(trend)

@@ -11,7 +11,9 @@ from vrnngp._model.data import Block
 class Target(NamedTuple):
     """The distribution of a process's members and of theta."""
 
-    log_conditional: Callable[[Array, Block, Array, Array], Array]  # members, block, neighbours, theta
+    log_conditional: Callable[
+        [Array, Block, Array, Array], Array
+    ]  # members, block, neighbours, theta
     log_prior: Callable[[Array], Array]  # of the members
     births: Array  # (d,): how often to propose that each variable enters
 

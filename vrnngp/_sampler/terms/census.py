@@ -44,7 +44,9 @@ class Judge(NamedTuple):
 
     @classmethod
     def of(cls, work: WorkingSet, sets: SetPrior, prior: TermPrior) -> Self:
-        group, forced, weights = (a[work.parts.ends] for a in (sets.group, sets.forced, sets.weights))
+        group, forced, weights = (
+            a[work.parts.ends] for a in (sets.group, sets.forced, sets.weights)
+        )
         log_weights = jnp.log(jnp.where(forced, 1, weights))
         return cls(work, sets, prior, _real_ends(work), group, forced, log_weights)
 
@@ -59,8 +61,11 @@ class Judge(NamedTuple):
         change = flips.sum(), groups, work.is_pair[slot], -(flips & self.forced[:, slot]).sum()
         change = jnp.stack([*change, work.listed[slot] - 1]).astype(jnp.int32)
         return Census(
-            holders + sign * sum(((work.parts.ends == ends[i]) & real[i]).astype(jnp.int32) for i in (0, 1)),
-            fellows + sign * sum(((self.group == group[i]) & flips[i]).astype(jnp.int32) for i in (0, 1)),
+            holders
+            + sign
+            * sum(((work.parts.ends == ends[i]) & real[i]).astype(jnp.int32) for i in (0, 1)),
+            fellows
+            + sign * sum(((self.group == group[i]) & flips[i]).astype(jnp.int32) for i in (0, 1)),
             copies + sign * (work.terms == work.terms[slot]),
             totals + sign * change,
         )
@@ -68,7 +73,9 @@ class Judge(NamedTuple):
     def as_it_is(self, totals: Any) -> Array:
         """The part of the log prior that the totals decide."""
         variables, groups, pairs, lacking = totals[:4]
-        total = self.sets.log_size.at[groups].get(mode="clip") + self.prior.of_counts(variables, pairs)
+        total = self.sets.log_size.at[groups].get(mode="clip") + self.prior.of_counts(
+            variables, pairs
+        )
         return jnp.where((lacking == 0) & (variables <= self.sets.max_active), total, -jnp.inf)
 
     def with_each(self, census: Census) -> Array:

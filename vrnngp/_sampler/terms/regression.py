@@ -39,7 +39,9 @@ class Design(NamedTuple):
         )
         fixed = jnp.vstack([jnp.ones_like(data.y), data.fixed]) * data.present
         columns = lax.optimization_barrier((left * right, fixed))
-        terms, fixed = white = lax.optimization_barrier(tuple(factor.whiten(part.T).T for part in columns))
+        terms, fixed = white = lax.optimization_barrier(
+            tuple(factor.whiten(part.T).T for part in columns)
+        )
         whitener = whitening_matrix(fixed @ fixed.T + jnp.diag(prior.precision))
         shared = whitener @ (terms @ fixed.T).T
         dof = data.num_rows + prior.dof - (prior.precision == 0).sum(dtype=terms.dtype)
@@ -68,6 +70,11 @@ class Regression(NamedTuple):
     def log_likelihood(self, z: Array) -> Array:
         """With all coefficients and sigma2 integrated out, up to what does not depend on z."""
         return self.of(z).margins.log_likelihood(self.design.dof)
+
+    def fixed_mean(self, z: Array) -> Array:
+        """Of the fixed columns' coefficients, were the terms' all 0."""
+        white = self.design.factor.whiten(z[:, None])[:, 0]
+        return self.design.whitener @ (self.design.white[1] @ white) @ self.design.whitener
 
     def draw(self, z: Array, normal: Array) -> tuple[Array, Array]:
         """The terms' and the fixed coefficients: their mean once z and the prior are perturbed.

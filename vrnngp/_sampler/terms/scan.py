@@ -1,5 +1,6 @@
 """One scan: a working set, its Gram matrix, and some rounds of steps and draws on that."""
 
+from functools import partial
 from typing import NamedTuple, Self
 
 import jax.numpy as jnp
@@ -7,6 +8,7 @@ from jax import Array, lax
 
 from vrnngp._model.marginal import TrendPrior
 from vrnngp._model.solvers.base import Factor
+from vrnngp._model.solvers.independent import IndependentSolver
 from vrnngp._model.terms.index import WIDTH
 from vrnngp._sampler import chance
 from vrnngp._sampler.observed.latent import update_scale
@@ -18,10 +20,9 @@ from vrnngp._sampler.terms.census import Census, Judge
 from vrnngp._sampler.terms.regression import Design, Regression
 from vrnngp._sampler.terms.steps import Choice
 from vrnngp._sampler.terms.tableau import Tableau
-from vrnngp._sampler.terms.working_set import WorkingSet, draw_working_set
+from vrnngp._sampler.terms.working_set import draw_working_set
 
-import os
-_SINGLE_STEPS = int(os.environ.get("S1",16))  # in a round
+SINGLE_STEPS = 16  # in a round
 
 
 class Scan(NamedTuple):
@@ -29,29 +30,34 @@ class Scan(NamedTuple):
 
     position: Position
     sigma2: Array
-    fixed: Array  # the coefficients of the intercept and the fixed columns
     log_likelihood: Array
     outlier_chances: Array
     warp_surplus: Array  # a sum over the scans, as is the next
     inclusion: Array
 
     @classmethod
-    def before(cls, problem: Problem, position: Position) -> Self:
+    def before(cls, position: Position) -> Self:
         zero, rows = jnp.zeros((), position.fitted.dtype), jnp.zeros_like(position.fitted)
-        fixed = jnp.zeros(1 + len(problem.data.fixed), zero.dtype)
-        return cls(position, zero + 1, fixed, zero, rows, zero, zero * position.members)
+        return cls(position, zero + 1, zero, rows, zero, zero * position.members)
 
 
 def scan(
-    key: Array, spec: Spec, problem: Problem, factor: Factor, prior: TrendPrior, noise: Array, last: Scan
+    key: Array,
+    spec: Spec,
+    problem: Problem,
+    factor: Factor,
+    prior: TrendPrior,
+    scale: Array,
+    last: Scan,
 ) -> Scan:
-    """``factor`` is that of K, and ``noise`` is 1 - gamma."""
-    data, library, catalog, start = problem.data, problem.library, problem.tuning.catalog, last.position
-    assert library is not None and catalog is not None
-    work = draw_working_set(key, library, catalog, start.terms, start.sizes > 0, noise)
-    design, tableau = Design.of(data, library.features, work, factor, prior)
-    judge, dof = Judge.of(work, problem.set_prior, library.prior), design.dof
-    census = Census.of(work, problem.set_prior, start.members, start.sizes > 0)
+    """``factor`` is that of K, and ``scale`` is `DefaultModel.term_scale`."""
+    data, catalog, start = problem.data, problem.tuning.catalog, last.position
+    assert catalog is not None
+    judge, design, choice = begin_scan(key, problem, factor, prior, scale, start)
+    work, dof = judge.work, design.dof
+
+    def step(u: Array, j: Array, choice: Choice) -> Choice:
+        return steps.changed(judge, choice, steps.draw_change(u[j], judge, dof, choice))
 
     def regression(choice: Choice) -> Regression:
         return Regression(design, choice.tableau, work.precisions(choice.sizes).ravel())
@@ -59,17 +65,20 @@ def scan(
     def one_round(i: Array, carry: tuple[Choice, Scan]) -> tuple[Choice, Scan]:
         (choice, drawn), keys = carry, [chance.stream(key, 4 * i + part) for part in (1, 2, 3)]
         latent, count = drawn.position.latent, sum(map(len, design.columns))
-        shapes = (_SINGLE_STEPS, 3), (5,), (chance.GAMMA_UNIFORMS,), (2, count + len(data.y))
-        single, double, for_sigma, for_noise = chance.uniforms(keys[0], noise.dtype, *shapes)
+        shapes = (SINGLE_STEPS, 3), (5,), (chance.GAMMA_UNIFORMS,), (2, count + len(data.y))
+        single, double, for_sigma, for_noise = chance.uniforms(keys[0], scale.dtype, *shapes)
         choice = choice._replace(tableau=regression(choice).of(latent.z))
         choice = steps.replace_two(double, judge, dof, choice, work.has_room & (i == 0))
-        choice = lax.fori_loop(
-            0, len(single) * work.has_room, lambda j, c: steps.replace_one(single[j], judge, dof, c), choice
-        )
+        choice = lax.fori_loop(0, len(single) * work.has_room, partial(step, single), choice)
         given = regression(choice)
         latent, likelihood, surplus = update_scale(
-            keys[1], spec.observation, problem, given.log_likelihood, latent,
-            choice.tableau.margins.log_likelihood(dof), i == 0,
+            keys[1],
+            spec.observation,
+            problem,
+            given.log_likelihood,
+            latent,
+            choice.tableau.margins.log_likelihood(dof),
+            i == 0,
         )
         scatter = jnp.exp(-(2 * likelihood + choice.tableau.margins.log_det) / dof)
         sigma = jnp.sqrt(scatter / 2 / chance.gamma(for_sigma, dof / 2))
@@ -80,18 +89,22 @@ def scan(
         fitted, chances = own @ design.columns[0], drawn.outlier_chances
         trend = fitted + fixed @ design.columns[1]
         if spec.observation.redraws_rows:
-            latent, chances = update_rows(keys[2], spec, problem, factor, latent, trend, sigma**2)
+            redrawn = partial(update_rows, keys[2], spec, problem, factor, latent, trend, sigma**2)
+            wanted = (i == 0) | isinstance(
+                spec.model.solver, IndependentSolver
+            )  # or else it is dear
+            latent, chances = lax.cond(wanted, redrawn, lambda: (latent, chances))
         position = start._replace(
             terms=work.terms,
             sizes=choice.sizes,
             coefficients=own.reshape(WIDTH, -1).T,
             fitted=fitted,
+            fixed=fixed,
             latent=latent,
         )
         surplus += drawn.warp_surplus
-        return choice, Scan(position, sigma**2, fixed, likelihood, chances, surplus, drawn.inclusion)
+        return choice, Scan(position, sigma**2, likelihood, chances, surplus, drawn.inclusion)
 
-    choice = Choice(start.sizes, _with_terms(tableau, work, start.sizes), census)
     choice, new = lax.fori_loop(0, catalog.num_rounds, one_round, (choice, last))
     new = new._replace(
         inclusion=new.inclusion + _inclusion(judge, dof, choice, start.members),
@@ -102,22 +115,43 @@ def scan(
     return select(sound, new, last._replace(log_likelihood=last.log_likelihood + jnp.nan))
 
 
-def _with_terms(tableau: Tableau, work: WorkingSet, sizes: Array) -> Tableau:
-    turns = jnp.cumsum(sizes > 0)
+def begin_scan(
+    key: Array, problem: Problem, factor: Factor, prior: TrendPrior, scale: Array, start: Position
+) -> tuple[Judge, Design, Choice]:
+    """Draw a working set, form its Gram matrix, and turn on the terms that the chain has."""
+    library, catalog, sets, on = (
+        problem.library,
+        problem.tuning.catalog,
+        problem.set_prior,
+        start.sizes > 0,
+    )
+    assert library is not None and catalog is not None
+    work = draw_working_set(key, library, catalog, start.terms, on, scale)
+    design, tableau = Design.of(problem.data, library.features, work, factor, prior)
+    turns = jnp.cumsum(on)
 
     def add(i: Array, tableau: Tableau) -> Tableau:
         slot = (turns <= i).sum()
-        return tableau.toggled(slot, work.precision(slot, sizes[slot]), 1)
+        return tableau.toggled(slot, work.precision(slot, start.sizes[slot]), 1)
 
-    return lax.fori_loop(0, turns[-1], add, tableau)
+    tableau, census = (
+        lax.fori_loop(0, turns[-1], add, tableau),
+        Census.of(work, sets, start.members, on),
+    )
+    return Judge.of(work, sets, library.prior), design, Choice(start.sizes, tableau, census)
+
+
+def held_by(ends: Array, on: Array, members: Array) -> Array:
+    """The variables of the terms that are on, and these members."""
+    variable = jnp.arange(len(members))[:, None]
+    return members | (((ends[0] == variable) | (ends[1] == variable)) & on).any(1)
 
 
 def _inclusion(judge: Judge, dof: Array, choice: Choice, members: Array) -> Array:
     """Each variable's probability given all but its first term, which errs less than 0 or 1."""
     work, on = judge.work, choice.sizes > 0
     variable = jnp.arange(len(members))[:, None]
-    active = members | (((work.parts.ends[0] == variable) | (work.parts.ends[1] == variable)) & on).any(1)
     known = work.listed & work.has_room & (choice.census.holders[0] == on)
     known = known & (work.terms == variable) & (work.parts.ends[0] == variable)
     chances = jnp.where(known, steps.chances(judge, dof, choice), 0).sum(1)
-    return jnp.where(known.any(1), chances, active)
+    return jnp.where(known.any(1), chances, held_by(work.parts.ends, on, members))

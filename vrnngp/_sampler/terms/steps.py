@@ -27,11 +27,17 @@ class Choice(NamedTuple):
         )
 
 
-def replace_one(u: Array, judge: Judge, dof: Array, choice: Choice) -> Choice:
+class Change(NamedTuple):
+    slots: Array  # of the term that leaves, and of the one that enters
+    sizes: Array  # 0 for none
+    moves: Array  # whether it changes anything
+
+
+def draw_change(u: Array, judge: Judge, dof: Array, choice: Choice) -> Change:
     """Take one term out, or none, and draw what replaces it from all terms and sizes, or none.
 
     That is a birth, a death, a change of size and the best swap in one Gibbs step. The odds allow
-    for the chance that the next step would take the same term out again. ``u`` has shape (3,).
+    for the chance that the next step would take the same term out again. It uses three of ``u``.
     """
     work, (sizes, tableau, census) = judge.work, choice
     slots, urges = len(sizes), work.urges * (sizes > 0)
@@ -50,12 +56,15 @@ def replace_one(u: Array, judge: Judge, dof: Array, choice: Choice) -> Choice:
     target = jnp.minimum(new, slots - 1)
     size = jnp.where(new < slots, 1 + choose(u[2], weights[:, target]), 0).astype(sizes.dtype)
     moves = ((new != out) | (size != was)) & jnp.isfinite(top)
-    changes = jnp.stack([slot, target]), jnp.stack([was, size])
+    return Change(jnp.stack([slot, target]), jnp.stack([was, size]), moves)
 
-    def change(i: Array, choice: Choice) -> Choice:
-        return choice.toggled(judge, changes[0][i], changes[1][i], 2 * i - 1)
 
-    return lax.fori_loop(jnp.int32(was == 0), jnp.int32(moves * (1 + (size > 0))), change, choice)
+def changed(judge: Judge, choice: Choice, change: Change) -> Choice:
+    def toggle(i: Array, choice: Choice) -> Choice:
+        return choice.toggled(judge, change.slots[i], change.sizes[i], 2 * i - 1)
+
+    leaves, enters = jnp.int32(change.sizes > 0)
+    return lax.fori_loop(1 - leaves, change.moves * (1 + enters), toggle, choice)
 
 
 def replace_two(u: Array, judge: Judge, dof: Array, choice: Choice, wanted: Array) -> Choice:

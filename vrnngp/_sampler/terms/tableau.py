@@ -41,6 +41,14 @@ class Margins(NamedTuple):
         gains = -(jnp.log(det) + dof * jnp.log1p(-drop / self.scatter)) / 2
         return jnp.where(gains < jnp.inf, gains, -jnp.inf)  # rounding can leave no scatter
 
+    def whitener(self, slot: Array, precision: Array, sign: Array | int) -> Array:
+        """L with L' L the covariance of a term's coefficients once on, or if it is on the inverse."""
+        used, unit = precision > 0, np.eye(WIDTH, dtype=precision.dtype)
+        block = sign * lax.dynamic_index_in_dim(self.blocks, slot, 2, False)
+        return _whitener(
+            jnp.where(used & used[:, None], block + (sign > 0) * precision * unit, unit)
+        )
+
     def each_off(self, precisions: Array) -> "Margins":
         """For each slot, its own block, cross and scatter if it alone were turned off."""
         column = jnp.concatenate([self.cross, self.scatter * jnp.ones_like(self.cross[:1])])
@@ -71,10 +79,22 @@ class Tableau(NamedTuple):
         """The margins of `toggled`, without the cost of the whole matrix."""
         return self._change(slot, precision, sign)[0]
 
+    def peek_rows(self, slot: Array, precision: Array, others: Array) -> tuple[Margins, Array]:
+        """As `peek` for a term that is turned off, with the rows of some slots after that."""
+        margins, V, own = self._change(slot, precision, -1)
+
+        def rows(other: Array) -> Array:
+            base = jnp.where(own | own[:, other, None, None], 0, self._rows(other))
+            return base + sum(v[:, other, None, None] * v for v in V)
+
+        return margins, jnp.stack([rows(other) for other in others])
+
     def toggled(self, slot: Array, precision: Array, sign: Array | int) -> "Tableau":
         """With a term turned on (sign 1) or off (-1). A column of precision 0 is not in it."""
         margins, V, own = self._change(slot, precision, sign)
-        V, kept = lax.optimization_barrier((V.reshape(WIDTH, -1), 1.0 - own.ravel().astype(V.dtype)))
+        V, kept = lax.optimization_barrier(
+            (V.reshape(WIDTH, -1), 1.0 - own.ravel().astype(V.dtype))
+        )
         matrix = self.matrix * kept * kept[:, None] - sum(sign * v[:, None] * v for v in V)
         # Were it to overwrite the old matrix, XLA would not vectorise this on a CPU.
         return Tableau(lax.optimization_barrier((self.matrix, matrix))[1], margins)
@@ -83,16 +103,19 @@ class Tableau(NamedTuple):
         """`Margins.cross`, flat, of a response that has these products with the columns."""
         return jnp.where(on, 0, products) - self.matrix @ jnp.where(on, products, 0)
 
+    def _rows(self, slot: Array) -> Array:
+        slots = len(self.matrix) // WIDTH
+        return lax.dynamic_index_in_dim(
+            self.matrix.reshape(WIDTH, slots, WIDTH, slots), slot, 1, False
+        )
+
     def _change(
         self, slot: Array, precision: Array, sign: Array | int
     ) -> tuple[Margins, Array, Array]:
         """The new margins, the V of the update V' V, and which columns are the term's."""
         blocks, cross, scatter, log_det = self.margins
         slots, used, unit = cross.shape[1], precision > 0, np.eye(WIDTH, dtype=cross.dtype)
-        block = sign * lax.dynamic_index_in_dim(blocks, slot, 2, False)
-        block = jnp.where(used & used[:, None], block + (sign > 0) * precision * unit, unit)
-        whitener = _whitener(block)
-        rows = lax.dynamic_index_in_dim(self.matrix.reshape(WIDTH, slots, WIDTH, slots), slot, 1, False)
+        whitener, rows = self.margins.whitener(slot, precision, sign), self._rows(slot)
         own = used[:, None] & (jnp.arange(slots) == slot)
         rows = jnp.where(own, -sign * unit[..., None], rows) * used[:, None, None]
         response = lax.dynamic_index_in_dim(cross, slot, 1, False) * used
@@ -117,4 +140,6 @@ def _whitener(block: Array) -> Array:
     for i in range(WIDTH - 1):
         below = both - both[:, i, None] * both[i] / both[i, i]
         both = lax.optimization_barrier(jnp.where(place > i, below, both))
-    return lax.optimization_barrier(both[:, WIDTH:] * lax.rsqrt((both[:, :WIDTH] * (place == place.T)).sum(1))[:, None])
+    return lax.optimization_barrier(
+        both[:, WIDTH:] * lax.rsqrt((both[:, :WIDTH] * (place == place.T)).sum(1))[:, None]
+    )

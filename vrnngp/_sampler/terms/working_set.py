@@ -15,7 +15,6 @@ from vrnngp._sampler import chance
 from vrnngp._sampler.problem import Catalog, Library
 
 
-
 class WorkingSet(NamedTuple):
     """Arrays have the slots on their last axis."""
 
@@ -43,10 +42,10 @@ class WorkingSet(NamedTuple):
 
 
 def draw_working_set(
-    key: Array, library: Library, catalog: Catalog, terms: Array, on: Array, noise: Array
+    key: Array, library: Library, catalog: Catalog, terms: Array, on: Array, scale: Array
 ) -> WorkingSet:
-    """``noise`` is 1 - gamma, in which the terms' sizes are measured."""
-    for_list, for_lots = chance.uniforms(key, noise.dtype, catalog.rates.shape, (3, len(terms)))
+    """``scale`` multiplies the terms' prior variances."""
+    for_list, for_lots = chance.uniforms(key, scale.dtype, catalog.rates.shape, (3, len(terms)))
     present = ((catalog.terms[:, None] == terms) & on).any(1)
     turns, turn = jnp.cumsum((for_list < catalog.rates) & ~present), jnp.cumsum(~on)
     invited = ~on & (turn <= turns[-1])
@@ -66,7 +65,7 @@ def draw_working_set(
         parts,
         listed & usable,
         jnp.where(listed, urges, catalog.urges.max()),
-        noise * prior.variances[parts.kind].T,
+        scale * prior.variances[parts.kind].T,
         prior.log_shares[parts.kind].T + jnp.where(is_pair, 0, prior.own_log_odds[own]),
         jnp.where(usable, jnp.log(chances), jnp.inf),
         turns[-1] <= turn[-1],
