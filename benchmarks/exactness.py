@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 from scipy.special import softmax
-from vrnngp._run.chains import advance
+from vrnngp._sampler.chains import advance
 from vrnngp._start.optimization import Objective
 
 from benchmarks.records import Record

@@ -6,7 +6,7 @@ from contextlib import closing
 
 import jax
 import numpy as np
-from vrnngp._run.chains import LocalChains, start_chains
+from vrnngp._sampler.chains import LocalChains, start_chains
 from vrnngp._sampler.kernel import SweepKernel
 from vrnngp._start.optimization import Objective
 

@@ -105,7 +105,7 @@ def test_a_sweep_has_few_sequential_steps_whatever_the_rows(accelerator, target,
 @pytest.mark.validate
 def test_the_count_of_steps_notices_the_loop_over_rows_that_a_cpu_has(x64):
     with (
-        patch("vrnngp._sampler.linear.rows.device", autospec=True) as own,
+        patch("vrnngp._sampler.observed.rows.device", autospec=True) as own,
         patch.object(device, "on_cpu", lambda: False),
         pytest.raises(KeyError, match="gibbs"),
     ):

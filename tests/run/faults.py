@@ -2,7 +2,7 @@
 
 from unittest.mock import patch
 
-from vrnngp._run.chains import LocalChains
+from vrnngp._sampler.chains import LocalChains
 
 
 def failing(error, after):

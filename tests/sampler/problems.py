@@ -22,15 +22,17 @@ SLOTS = 10
 
 
 def every_term(basis):
-    pairs = itertools.combinations(range(len(basis.index.factors)), 2)
-    return np.array([*range(len(basis.index.own_kind)), *(pair_number(*p) for p in pairs)], "int32")
+    pairs = itertools.combinations(range(len(basis.makeup.factors)), 2)
+    return np.array(
+        [*range(len(basis.makeup.own_kind)), *(pair_number(*p) for p in pairs)], "int32"
+    )
 
 
 def uneven_catalog(basis, rng):
     """Half of the terms are listed, and the others come by lot."""
     listed = every_term(basis)[::2]
-    own = rng.dirichlet(np.full(len(basis.index.own_kind), 5)) * 0.5
-    ends = rng.dirichlet(np.full(len(basis.index.factors), 5))
+    own = rng.dirichlet(np.full(len(basis.makeup.own_kind), 5)) * 0.5
+    ends = rng.dirichlet(np.full(len(basis.makeup.factors), 5))
     rates, urges = rng.uniform(0.2, 1.3, (2, len(listed))).clip(max=1)
     return Catalog(listed, rates, urges, own, ends, np.int32(2), np.int32(2))
 

@@ -16,7 +16,7 @@ class StatedPrior:
     """``states`` has a size for each of `terms`, and 0 for one that is off."""
 
     def __init__(self, basis, linear, remainder):
-        self.basis, self.terms, index = basis, every_term(basis), basis.index
+        self.basis, self.terms, index = basis, every_term(basis), basis.makeup
         self.parts, self.d = index.parts(self.terms), len(index.factors)
         self.holds = (self.parts.ends[..., None] == np.arange(self.d)).any(0)  # (terms, variables)
         self.bent, self.is_pair = (1 - linear) / 0.7, self.holds.sum(1) == 2

@@ -14,7 +14,7 @@ import pandas as pd
 import pytest
 from scipy import stats
 from scipy.special import expit
-from vrnngp._sampler.linear import latent
+from vrnngp._sampler.observed import latent
 
 import vrnngp
 from tests.sampler.joint import IDENTITY, PRECISION, Joint, ProperModel, calibrated

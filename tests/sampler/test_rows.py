@@ -1,7 +1,7 @@
 import jax
 import numpy as np
 from scipy import stats
-from vrnngp._sampler.linear import rows
+from vrnngp._sampler.observed import rows
 
 from tests.sampler.joint import ALPHA, CONCENTRATIONS
 

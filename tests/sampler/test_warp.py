@@ -4,7 +4,7 @@ import jax
 import numpy as np
 import pytest
 from scipy import stats
-from vrnngp._sampler.linear.latent import rewarped
+from vrnngp._sampler.observed.latent import rewarped
 
 from tests import plain
 from tests.sampler.problems import KNOTS, LADDER, blank_problem

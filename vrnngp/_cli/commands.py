@@ -89,8 +89,14 @@ def _extend(options: Namespace) -> int:
     files.check_report(options.report, output)
     if options.draws < 1:
         raise ValueError(f"The number of draws must be at least 1, not {options.draws}.")
-    fit = vrnngp.load(options.fit).extend(options.draws, progress=options.progress)
-    return _deliver(fit, output, options.report)
+    fit = vrnngp.load(options.fit)
+    if not options.output and any(part._run.chains is None for part in fit.parts.values() or [fit]):
+        from vrnngp._saving.storage import beside
+
+        if (output := beside(options.fit)).exists():
+            raise ValueError(f"{output} would be replaced. Extend that file, or give --output.")
+        say(f"{options.fit} is of an earlier model and stays as it is; writing {output}")
+    return _deliver(fit.extend(options.draws, progress=options.progress), output, options.report)
 
 
 def _deliver(fit: Any, output: Path | None, report: Path | None) -> int:

@@ -81,6 +81,8 @@ def from_flags(given: Mapping[str, Any], names: Collection[str]) -> dict[str, An
     if groups := settings.get("column_groups"):
         pairs = assignments(groups, "--column-groups", "oven=zone1,zone2").items()
         settings["column_groups"] = {k: [v] if v in names else v.split(",") for k, v in pairs}
+    if "remainder" in settings:
+        settings["remainder"] = {"true": True, "false": False}.get(settings["remainder"], "auto")
     if ends := settings.get("target_bounds"):
         settings["target_bounds"] = _bounds(ends)
     return settings

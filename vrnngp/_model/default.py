@@ -34,7 +34,7 @@ class Left(NamedTuple):
 
     residual: Array  # what the held columns leave of z
     squares: Array  # the sum of their u' D^-1 u
-    count: Array  # of their coefficients
+    number: Array  # of their coefficients
     loose: Array  # (rows, count): B D^1/2, whose coefficients are integrated out
 
 
@@ -94,14 +94,14 @@ class DefaultModel(Model):
         values = self.values(theta)
         scale, prior = self.term_scale(values), self.trend_prior(data, values)
         precision = jnp.append(prior.precision, jnp.full(left.loose.shape[1], 1 / scale))
-        scatter, dof = prior.scatter + left.squares / scale, prior.dof + left.count
+        scatter, dof = prior.scatter + left.squares / scale, prior.dof + left.number
         prior = TrendPrior(jnp.ones(len(precision), bool), precision, scatter, dof)
         trend = jnp.column_stack([jnp.ones_like(data.y), data.fixed.T, left.loose])
         given = self.points(data, block, data.neighbors), self.covariance(block, values)
         total, conjugate = self.integrate(*given, trend, left.residual, prior)
         if not self.has_scale:
             total += (conjugate.dof * jnp.log(conjugate.scatter) - conjugate.scatter) / 2
-        return total - left.count / 2 * jnp.log(scale), conjugate
+        return total - left.number / 2 * jnp.log(scale), conjugate
 
     def log_conditional(
         self, data: Data, left: Left, members: Array, block: Block, neighbors: Array, theta: Array

@@ -30,7 +30,7 @@ class TrendPrior(NamedTuple):
 def integrate(
     log_det: Array,
     gram: Array,
-    num_rows: Array,
+    num_rows: Array | int,
     used: Array,
     precision: Array,
     prior_scatter: Array | float,

@@ -24,7 +24,8 @@ def exact_information(solver: Solver, points: Points, covariance: Covariance, us
     W_a is similar to S_a P, where S_a = L dK~ L' = -(dL L^-1 + its transpose) and P projects
     out the whitened trend. Columns of X that are not ``used`` must be zero.
     """
-    L, dL = _with_derivatives(lambda moved: solver.factor(points, moved).matrix(), covariance)
+    correlated: Any = solver  # whose factors have a matrix
+    L, dL = _with_derivatives(lambda moved: correlated.factor(points, moved).matrix(), covariance)
     ratio = dL @ transposed(solve_lower(L, jnp.eye(len(L), dtype=L.dtype), transpose=True))
     S = -(ratio + ratio.transpose(0, 2, 1))
     white = L @ (points.X * points.present[:, None])

@@ -119,7 +119,7 @@ def _proposal_weights(settings: Settings, table: Table, prior: SetPrior) -> np.n
     movable = ~prior.forced if settings.preset == "paper" else (prior.weights > 0) | prior.forced
     weights = for_candidates(settings.proposal_weights, table.encoding)
     for j in np.flatnonzero(movable & ~prior.forced & (weights == 0)):
-        (name,) = table.encoding.candidate_names([j])
+        (name,) = table.encoding.candidate_names([int(j)])
         raise ValueError(f"proposal_weights is 0 for {name!r}, which could then never move.")
     return np.asarray(np.where(weights > 0, weights, 1.0) * movable)
 

@@ -172,9 +172,7 @@ def _for_the_paper(values: dict[str, Any]) -> dict[str, Any]:
         k: v for k, v in values.items() if not (k in (*_PLAIN, "target_bounds") and v == "auto")
     }
     if values.get("remainder") is False:
-        raise ValueError(
-            "remainder=False needs the default preset: the paper's model is a process."
-        )
+        raise ValueError("remainder=False needs the default preset. The paper's has a process.")
     if "step_size" in values:  # which is meant for the published masses
         values.setdefault("masses", (1.0, 1.0))
     for name, value in values.items():

@@ -40,7 +40,7 @@ def in_user_units(run: Run) -> dict[str, np.ndarray]:
 
 
 def summary(run: Run) -> pd.DataFrame:
-    """A row for each column. beta is over the draws where it is active, rho where the process has it."""
+    """A row for each column. beta is over the draws where it is active, and rho in the process."""
     encoding = run.table.encoding
     user = in_user_units(run)
     rho = user["rho"]

@@ -71,7 +71,7 @@ class Terms(Lines):
 
     def _used(self, terms: np.ndarray, sizes: np.ndarray) -> tuple[np.ndarray, ...]:
         """The features of the columns that are on, and all columns' prior variances."""
-        parts = self.basis.index.parts(terms)
+        parts = self.basis.makeup.parts(terms)
         variances = self.basis.variances[parts.kind, sizes] * (
             parts.left * parts.right.astype(bool) > 0
         )

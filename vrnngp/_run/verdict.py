@@ -155,8 +155,8 @@ def _faults(table: Table, settings: Settings, form: Form, draws: Draws) -> Itera
         share := cramped(form, draws, np.bincount(table.encoding.column_variable))
     ) > MAX_CRAMPED_SHARE:
         yield (
-            f"In {share:.0%} of the draws the model fills the room that the run "
-            f"kept for it. Fit again with max_active={most}, which keeps room for any set of that size."
+            f"In {share:.0%} of the draws the model fills the room that the run kept for it. "
+            f"Fit again with max_active={most}, which keeps room for any set of that size."
         )
 
 

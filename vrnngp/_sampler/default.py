@@ -1,4 +1,4 @@
-"""The default model's sweep: the steps on K given the terms, and then scans of the terms given K."""
+"""The default model's sweep: the steps on K given the terms, then scans of the terms given K."""
 
 from collections.abc import Callable
 from functools import partial
@@ -37,7 +37,7 @@ def transition(
         _members_prior(model, problem, library, position),
     )
     held = held_by(
-        library.index.parts(position.terms, jnp).ends, position.sizes > 0, position.members & False
+        library.makeup.parts(position.terms, jnp).ends, position.sizes > 0, position.members & False
     )
     births = problem.tuning.guide.births + _OF_HELD * held
     target = Target(partial(model.log_conditional, data, left), log_prior, births)
@@ -79,7 +79,7 @@ def transition(
 
 def _left(spec: Spec, problem: Problem, library: Library, position: Position) -> Left:
     """A process or a drift can do much of the terms' work, and would hardly move were they held."""
-    parts, coefficients = library.index.parts(position.terms, jnp), position.coefficients.ravel()
+    parts, coefficients = library.makeup.parts(position.terms, jnp), position.coefficients.ravel()
     variances = library.prior.variances[parts.kind, position.sizes].ravel()
     room = 0 if isinstance(spec.model.solver, IndependentSolver) else _LOOSE_COLUMNS
     (loose,) = jnp.nonzero(variances, size=room, fill_value=len(variances))
@@ -98,7 +98,7 @@ def _members_prior(
     model: DefaultModel, problem: Problem, library: Library, position: Position
 ) -> Callable[[Array], Array]:
     """Of C, given the terms."""
-    ends, on = library.index.parts(position.terms, jnp).ends, position.sizes > 0
+    ends, on = library.makeup.parts(position.terms, jnp).ends, position.sizes > 0
     pairs = (on & (position.terms >= PAIRS)).sum()
 
     def log_prior(members: Array) -> Array:
@@ -112,7 +112,7 @@ def _log_prior(
     model: DefaultModel, problem: Problem, library: Library, position: Position
 ) -> Array:
     prior, terms, sizes = library.prior, position.terms, position.sizes
-    each = prior.log_shares[library.index.parts(terms, jnp).kind, sizes]
+    each = prior.log_shares[library.makeup.parts(terms, jnp).kind, sizes]
     each += prior.own_log_odds.at[terms].get(mode="fill", fill_value=0)
     total = jnp.where(sizes > 0, each, 0).sum() + model.layout.log_prior(
         position.members, position.theta
@@ -123,7 +123,7 @@ def _log_prior(
 def _draw(model: DefaultModel, problem: Problem, library: Library, drawn: Scan) -> dict[str, Array]:
     """beta holds the coefficients of the encoded columns themselves."""
     terms, sizes, coefficients, _, fixed, members, theta, _ = drawn.position
-    parts = library.index.parts(terms, jnp)
+    parts = library.makeup.parts(terms, jnp)
     active = held_by(parts.ends, sizes > 0, members)
     curved = held_by(parts.ends, jnp.asarray(BENDS)[parts.kind, sizes], members)
     beta = jnp.zeros(FIRST_COLUMN + len(problem.data.variable), coefficients.dtype)

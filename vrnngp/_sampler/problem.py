@@ -47,7 +47,7 @@ class Library(NamedTuple):
     """All the terms that a chain can choose from."""
 
     features: Array  # (features, padded rows)
-    index: TermIndex
+    makeup: TermIndex
     prior: TermPrior
 
 

@@ -79,7 +79,7 @@ class Setup:
     def _library(self, model: Model, rows: int) -> Library | None:
         if (basis := self.basis) is None:
             return None
-        index, count, most = basis.index, basis.num_features, int(self.set_prior.max_active)
+        index, count, most = basis.makeup, basis.num_features, int(self.set_prior.max_active)
         prior = TermPrior.of(index, basis.variances, self.linear_probability, most, model.width > 0)
         if self._columns:
             index, prior = padding.with_terms(index, prior, self._columns)

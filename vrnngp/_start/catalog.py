@@ -31,7 +31,7 @@ class Seen(NamedTuple):
 def tuned_catalog(problem: Problem, seen: Seen, slots: int, effort: tuple[int, int]) -> Catalog:
     """``effort`` is the number of scans and of rounds."""
     assert problem.library is not None
-    index, p = problem.library.index, seen.probabilities
+    index, p = problem.library.makeup, seen.probabilities
     allowed = np.asarray((problem.set_prior.weights > 0) | problem.set_prior.forced)
     own = np.flatnonzero(allowed[index.own_variable] & index.own_features.any(1))
     visited, visits = np.unique(seen.terms[seen.terms >= 0], return_counts=True)
@@ -61,7 +61,7 @@ def tuned_catalog(problem: Problem, seen: Seen, slots: int, effort: tuple[int, i
 
     doubt = np.maximum(share * (1 - share), (p * (1 - p))[ends].max(0))
     urges = np.where(share > 0.5, np.minimum(0.1 + 5 * doubt, 1), 1)
-    urges *= min(1, _TAKEN_OUT / max(urges @ share, 1e-9))
+    urges *= min(1, _TAKEN_OUT / max(float(urges @ share), 1e-9))
     chances = np.zeros(len(index.own_variable))
     chances[own] = np.where(np.isin(own, terms[listed]), 1e-3, 1)
     chances *= min(_OWN_LOTS / chances.sum(), 0.02 * (1 + (chances == 1).sum()))
@@ -81,10 +81,10 @@ def _promise(
     It takes a term's columns to be orthogonal to each other and to those that are on.
     """
     assert problem.library is not None
-    (features, index, prior), p = problem.library, seen.probabilities
+    (every, index, prior), p = problem.library, seen.probabilities
     n, variables = min(int(problem.data.num_rows), _MOST_ROWS), np.flatnonzero(allowed)
     features, pulls = (
-        np.asarray(features)[:, :n],
+        np.asarray(every)[:, :n],
         seen.pulls[:, :n] - seen.pulls[:, :n].mean(1)[:, None],
     )
     pulls = (pulls / (pulls.std(1)[:, None] + 1e-300)).astype(np.float32)

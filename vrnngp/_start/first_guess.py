@@ -41,7 +41,8 @@ class Guess:
         rungs = np.searchsorted(ladder[:-1], self._distances[gross])
         weights = CONCENTRATIONS[: len(ladder)] + np.bincount(rungs, minlength=len(ladder))
         parts: Any = self.z, self._values, gross, np.float64(self._warp.strength)
-        return Latent(*parts, weights / weights.sum(), self._parameters)
+        parts += weights / weights.sum(), self._parameters
+        return Latent(*parts)
 
 
 def smallest_set(prior: SetPrior, ranking: np.ndarray) -> np.ndarray:

@@ -24,7 +24,8 @@ def first_guide(spec: Spec, problem: Problem, members: np.ndarray, theta: np.nda
     gradients[np.arange(len(free)) % _MEMORY, free] = 2 * information**0.5
     step = _FIRST_STEP if spec.tuned_masses else _FIRST_STEP / (1 + information) ** 0.5
     arrays: Any = np.float64(problem.controls.step_size or step), gradients, theta
-    return Guide(*arrays, *rates(problem.controls.proposal_weights, 0.8 * members))
+    arrays += rates(problem.controls.proposal_weights, 0.8 * members)
+    return Guide(*arrays)
 
 
 def tuned_guide(spec: Spec, problem: Problem, seen: Draws, accepted: float, aim: float) -> Guide:
@@ -40,11 +41,12 @@ def tuned_guide(spec: Spec, problem: Problem, seen: Draws, accepted: float, aim:
     free = np.array([layout.free(each, np) for each in members])
     center = ((theta * free).sum(0) + old.center) / (free.sum(0) + 1)
     arrays: Any = np.float64(step), gradients if len(gradients) else old.gradients, center
-    return Guide(*arrays, *rates(problem.controls.proposal_weights, members.mean(0)))
+    arrays += rates(problem.controls.proposal_weights, members.mean(0))
+    return Guide(*arrays)
 
 
 def rates(weights: Any, shares: np.ndarray) -> tuple[Any, Any]:
     """Births and deaths that would all be accepted, were the variables independent."""
     odds = (shares + 1e-9) / (1 + 1e-9 - shares)
-    births = np.minimum(odds, 1) + _EXPLORATION / max(np.count_nonzero(weights), 1)
+    births = np.minimum(odds, 1) + _EXPLORATION / max(int(np.count_nonzero(weights)), 1)
     return weights * births, weights * np.clip(1 / odds, _LEAST_RATE, 1)

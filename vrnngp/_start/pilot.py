@@ -9,12 +9,11 @@ from scipy.special import erfcx
 
 from vrnngp._model.data import Data
 from vrnngp._model.default import DefaultModel
-from vrnngp._model.observation.base import Latent
 from vrnngp._model.terms.basis import Products
 from vrnngp._model.terms.index import PAIRS, WIDTH, Kind
 from vrnngp._model.terms.prior import BENDS
-from vrnngp._sampler.chains import Draws, LocalChains
-from vrnngp._sampler.problem import Position, Tuning
+from vrnngp._sampler.chains import Draws, LocalChains, longest_leg
+from vrnngp._sampler.problem import Position, Problem, Spec, Tuning
 from vrnngp._sampler.pytrees import concatenate, stack
 from vrnngp._sampler.sweep import chains_at
 from vrnngp._start import guide
@@ -33,6 +32,9 @@ _ROUNDS = 2  # in a scan, for every 32 slots
 
 class Pilot:
     """Its keys are its own, so every seed of the user's samples the same posterior."""
+
+    spec: Spec
+    problem: Problem
 
     def __init__(self, setup: Setup, target_accept: float, tick: Tick) -> None:
         self.setup, self._aim, self._tick = setup, target_accept, tick
@@ -87,11 +89,13 @@ class Pilot:
 
     def stage(self, sweeps: int) -> None:
         """Run, and then tune everything by what was seen."""
+        if self.hurried and self.seen:
+            return
         self._turn += 1
-        chains, legs = chains_at(self.positions, 2**63 + self._turn, NUM_CHAINS, 0), []
-        size = _LEG if self.positions.theta.size else sweeps
+        chains, legs = chains_at(self.positions, 2**63 + self._turn, NUM_CHAINS, 0), list[Draws]()
+        size = min(sweeps, _LEG if self.positions.theta.size else longest_leg(chains))
         with closing(LocalChains(self.spec, self.problem, "auto", NUM_CHAINS)) as runner:
-            while len(legs) * size < sweeps and not (self.hurried and self.seen):
+            while len(legs) * size < sweeps and not (self.hurried and legs):
                 chains, draws = runner.advance(chains, size)
                 self._rows(draws.pop("latent"), draws.pop("pull"), len(legs))
                 legs.append(draws)
@@ -106,7 +110,7 @@ class Pilot:
         return np.count_nonzero(self.seen["sizes"], axis=-1)
 
     def explained(self, rows: int, straight: bool) -> Explained:
-        """By the terms of the chain whose density is highest, or only by their ``straight`` parts."""
+        """By the terms of the likeliest chain, or only by their ``straight`` parts."""
         basis, data, model, library = (
             self.setup.basis,
             self.setup.data,
@@ -117,7 +121,7 @@ class Pilot:
         chain = np.nan_to_num(self.seen["log_density"][:, -1], nan=-np.inf).argmax()
         draw = {name: values[chain, -1] for name, values in self.seen.items()}
         parts, prior, is_pair = (
-            basis.index.parts(draw["terms"]),
+            basis.makeup.parts(draw["terms"]),
             library.prior,
             draw["terms"] >= PAIRS,
         )
@@ -202,10 +206,11 @@ def _stand_ins(data: Data, means: np.ndarray) -> np.ndarray:
 def _resized(positions: Position, slots: int, rows: int) -> Position:
     """With this many slots, which hold the terms that are on, and this many rows with padding."""
 
-    def cut(values: np.ndarray, length: int) -> np.ndarray:
+    def cut(values: Any, length: int) -> Any:
         return longer(values[:, :length], len(values), length)
 
     order = np.argsort(positions.sizes == 0, axis=1, kind="stable")
-    terms = (cut(a[np.arange(len(a))[:, None], order], slots) for a in positions[:3])
-    latent = Latent(*(cut(a, rows) for a in positions.latent[:3]), *positions.latent[3:])
-    return Position(*terms, cut(positions.fitted, rows), *positions[4:7], latent)
+    chain, latent = np.arange(len(order))[:, None], positions.latent
+    terms = {k: cut(getattr(positions, k)[chain, order], slots) for k in Position._fields[:3]}
+    latent = latent._replace(**{k: cut(getattr(latent, k), rows) for k in latent._fields[:3]})
+    return positions._replace(**terms, fitted=cut(positions.fitted, rows), latent=latent)

@@ -14,7 +14,7 @@ from vrnngp._start.screening import Explained, Found
 from vrnngp._support.device import x64
 from vrnngp._support.threads import one_blas_thread
 
-_SLOTS = np.array([16, 32, 48, 72, 104, 144, 216, 324, 486])
+_SLOTS = np.array([16, 24, 32, 48, 72, 104, 144, 216, 324, 486])
 _USUAL_SLOTS, _LONG_ROWS = 32, 5120  # on a longer table, spare slots cost more than compiling
 _WIDTHS = np.array([8, 16, 24, 32, 48, 64])
 _FIRST_STAGES, _LATER_STAGES = (2, 2, 4, 8, 16), (24, 48, 96, 192)  # sweeps
@@ -59,13 +59,17 @@ def _of_terms(pilot: Pilot, wishes: Wishes) -> None:
 def _stage(pilot: Pilot, sweeps: int) -> None:
     """It is repeated with more slots while the chains come near to filling them."""
     pilot.stage(sweeps)
-    while (slots := _slots_for(pilot.num_terms.mean(1).max())) > pilot.start.sizes.slots:
-        pilot.with_slots(slots)
+    while not pilot.hurried:
+        counts = pilot.num_terms
+        if _slots_for(counts.mean(1).max()) <= pilot.start.sizes.slots:
+            return
+        growth = max(counts[:, -1].mean() - counts[:, 0].mean(), 0)  # each size has to be compiled
+        pilot.with_slots(_slots_for(counts.mean(1).max() + 4 * growth))
         pilot.stage(sweeps)
 
 
 def _slots_for(terms: float) -> int:
-    return int(_SLOTS[_SLOTS.searchsorted(1.35 * terms + 6).clip(max=len(_SLOTS) - 1)])
+    return int(_SLOTS[_SLOTS.searchsorted(1.3 * terms + 5).clip(max=len(_SLOTS) - 1)])
 
 
 def _is_tuned(pilot: Pilot) -> bool:

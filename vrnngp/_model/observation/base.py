@@ -61,8 +61,8 @@ class Observation(ABC):
 
     gamma_prior: ClassVar[Normal] = LOGIT_GAMMA
     intercept_precision: ClassVar[float] = 0.0
-    # A term's size is at least this times the usual least, or inert columns would enter for little
-    # where rows tell less than z. And it is at most this, where rows cannot tell larger sizes apart.
+    # Where rows tell less than z, the least size of a term grows by this factor, or inert columns
+    # would enter for little. And sizes are capped where rows cannot tell large ones apart.
     least_size: ClassVar[float] = 1.0
     largest_size: ClassVar[float] = np.inf
     has_scale: ClassVar[bool] = True  # or else sigma2 is 1

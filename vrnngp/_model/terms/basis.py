@@ -12,7 +12,7 @@ _MOST_ROWS = 20_000  # that shape the curves, beside each variable's least and g
 
 
 class Basis(NamedTuple):
-    index: TermIndex
+    makeup: TermIndex
     curves: Curves
     column_variable: np.ndarray
     variances: np.ndarray  # (kinds, sizes, WIDTH): of the coefficients, over the noise's

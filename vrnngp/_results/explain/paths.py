@@ -2,9 +2,10 @@
 
     f(x) = trend(x) + f0(x) + k(x, X) K^-1 (z - trend(X) - f0(X) - e0)
 
-for a prior path f0 and simulated noise e0, or the trend alone where the model has no process. A path holds its draw's active columns alone, so inert
-ones cost nothing. On long tables the last term is regressed on inducing points, not on each
-point's neighbours: neighbours change abruptly, and the jumps would read as interactions.
+for a prior path f0 and simulated noise e0, or the trend alone where the model has no process. A
+path holds its draw's active columns alone, so inert ones cost nothing. On long tables the last term
+is regressed on inducing points, not on each point's neighbours: neighbours change abruptly, and
+the jumps would read as interactions.
 """
 
 from collections.abc import Callable, Iterator

@@ -58,8 +58,8 @@ class Judge(NamedTuple):
         others = fellows[:, slot] - (sign < 0) * flips
         shared = (group[0] == group[1]) & flips[0] & flips[1]
         groups = jnp.where(shared, others[0] == (sign < 0), (flips & (others == 0)).sum())
-        change = flips.sum(), groups, work.is_pair[slot], -(flips & self.forced[:, slot]).sum()
-        change = jnp.stack([*change, work.listed[slot] - 1]).astype(jnp.int32)
+        counts = flips.sum(), groups, work.is_pair[slot], -(flips & self.forced[:, slot]).sum()
+        change = jnp.stack([*counts, work.listed[slot] - 1]).astype(jnp.int32)
         return Census(
             holders
             + sign

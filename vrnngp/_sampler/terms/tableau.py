@@ -42,7 +42,7 @@ class Margins(NamedTuple):
         return jnp.where(gains < jnp.inf, gains, -jnp.inf)  # rounding can leave no scatter
 
     def whitener(self, slot: Array, precision: Array, sign: Array | int) -> Array:
-        """L with L' L the covariance of a term's coefficients once on, or if it is on the inverse."""
+        """L' L is the covariance of a term's coefficients once on. If it is on, the inverse."""
         used, unit = precision > 0, np.eye(WIDTH, dtype=precision.dtype)
         block = sign * lax.dynamic_index_in_dim(self.blocks, slot, 2, False)
         return _whitener(

@@ -55,7 +55,7 @@ def draw_working_set(
 
     same = (catalog.terms[:, None] == terms) & (catalog.rates[:, None] > 0)
     rates, urges = (jnp.where(same, a[:, None], 0).sum(0) for a in (catalog.rates, catalog.urges))
-    parts, is_pair, listed = library.index.parts(terms, jnp), terms >= PAIRS, rates > 0
+    parts, is_pair, listed = library.makeup.parts(terms, jnp), terms >= PAIRS, rates > 0
     own, prior = jnp.where(is_pair, 0, terms), library.prior
     of_pair = 2 * (1 - catalog.own_chances.sum()) * catalog.pair_weights[parts.ends].prod(0)
     chances = jnp.where(listed, rates, jnp.where(is_pair, of_pair, catalog.own_chances[own]))
