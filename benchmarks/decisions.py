@@ -1,6 +1,5 @@
 """Recommendations, contributions and sensitivity on known surfaces. It needs scikit-learn."""
 
-import pickle
 import tempfile
 import time
 from collections.abc import Callable
@@ -157,22 +156,15 @@ def sensitivity(seed: int) -> Record:
     }
 
 
-def waiting(seed: int) -> Record:
-    """The CPU time of each call, on a fit of 500 rows that has computed only its checks."""
+def waiting(call: str, seed: int) -> Record:
+    """The time of one call straight after a fit of 500 rows. Each needs a process of its own."""
     fit, X = friedman_fit(500, seed)
-    saved, record = pickle.dumps(fit), {}
     with tempfile.TemporaryDirectory() as folder:
-        calls: dict[str, Callable[[vrnngp.Fit], Any]] = {
-            "printing": repr,
-            "mixture_effects": lambda fit: fit.mixture_effects(),
-            "contributions": lambda fit: fit.contributions(X[:100]),
-            "recommend": lambda fit: fit.recommend("max", list(X)),
-            "report": lambda fit: fit.report(Path(folder) / "report.html"),
+        arguments = {
+            "contributions": [X[:100]],
+            "recommend": ["max", list(X)],
+            "report": [Path(folder) / "report.html"],
         }
-        for name, call in calls.items():
-            fresh = pickle.loads(saved)
-            fresh.checks()  # as `fit` does
-            began = time.process_time()
-            call(fresh)
-            record[name] = time.process_time() - began
-    return record
+        began = time.perf_counter()
+        getattr(fit, call)(*arguments.get(call, []))
+        return {"seconds": time.perf_counter() - began}

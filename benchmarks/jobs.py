@@ -113,24 +113,28 @@ def _in_fresh_processes(case: Case, job: Job) -> Record:
 def _in_process(folder: str, job: Job) -> Record:
     """A rival has no time limit of its own, so it is stopped from outside."""
     try:
-        finished = subprocess.run(
-            [sys.executable, "-m", "benchmarks.jobs", json.dumps(job)],
-            cwd=records.ROOT,
-            env=os.environ | {"VRNNGP_CACHE": folder, "JAX_ENABLE_COMPILATION_CACHE": "false"},
-            stdout=subprocess.PIPE,
-            check=True,
-            timeout=job.max_seconds if job.method in rivals.METHODS else None,
-        )
+        limit = job.max_seconds if job.method in rivals.METHODS else None
+        printed = _run_module(folder, "benchmarks.jobs", json.dumps(job), limit=limit)
     except subprocess.TimeoutExpired:
         return {"seconds": job.max_seconds, "limit": job.max_seconds}
-    return json.loads(finished.stdout.splitlines()[-1])
+    return json.loads(printed.splitlines()[-1])
+
+
+def _run_module(folder: str, *arguments: str, limit: float | None = None) -> bytes:
+    """In a fresh process whose only cache is this folder."""
+    return subprocess.check_output(
+        [sys.executable, "-m", *arguments],
+        cwd=records.ROOT,
+        env=os.environ | {"VRNNGP_CACHE": folder, "JAX_ENABLE_COMPILATION_CACHE": "false"},
+        timeout=limit,
+    )
 
 
 @cache
 def _primed() -> tempfile.TemporaryDirectory:
-    """The cache of a machine that has fitted one small table."""
+    """The cache of a machine that has fitted other tables. It is made once, and copied."""
     folder = tempfile.TemporaryDirectory()
-    _in_process(folder.name, Job("corpus_Carseats", "default", 0, 0, None))
+    _run_module(folder.name, "benchmarks.priming")
     return folder
 
 
@@ -138,9 +142,12 @@ def main() -> None:
     """The time of a fit includes importing JAX, which nothing has loaded by then."""
     job = Job(*json.loads(sys.argv[1]))
     warnings.simplefilter("ignore")  # verdicts and checks are in the records
+    case = CASES[job.kind]
     if job.kind == "density" and _CAN_PIN:
         os.sched_setaffinity(0, cores()[:1])
-    record, unit = score(CASES[job.kind], job), 1 if sys.platform == "darwin" else 1024
+    record, unit = score(case, job), 1 if sys.platform == "darwin" else 1024
+    if case.twice:
+        record["second_seconds"] = score(case, job)["seconds"]
     users = resource.RUSAGE_SELF, resource.RUSAGE_CHILDREN
     peak = unit * max(resource.getrusage(who).ru_maxrss for who in users)
     print(records.line(record | {"peak_gb": peak / 1e9}))

@@ -44,12 +44,6 @@ def errors(fit: "Fit", problem: Problem) -> Record:
     return rivals.errors(predicted, problem)
 
 
-def against_exact(fit: "Fit", problem: Problem) -> Record:
-    from benchmarks import exactness  # which loads JAX
-
-    return exactness.compare(fit)
-
-
 def coverage(fit: "Fit", problem: Problem) -> Record:
     lower, upper = fit.predict_interval(problem.X_test, 0.9)
     return {"coverage": np.mean((lower <= problem.y_test) & (problem.y_test <= upper))}

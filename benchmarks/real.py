@@ -13,10 +13,13 @@ TABLES: dict[str, tuple[str, str, list[str], dict[str, Any]]] = {
     "ames": ("ames.csv", "price", ["Order", "PID"], _IMPUTE),
     "biochemists": ("biochemists.csv", "art", [], {"outcome": "count"}),
     "concrete": ("concrete.csv", "strength", [], {}),
+    "energy": ("energy.csv", "heating_load", [], {}),
     "nhanes": ("nhanes_pollutants.csv", "TELOMEAN", ["SEQN"], _IMPUTE),
     "niehs2": ("niehs2.csv", "y", ["Obs"], {"adjust_for": ["z1", "z2", "z3"]}),
     "pima": ("pima.csv", "type", [], {"outcome": "binary"}),
 }
+# The workshop's published answer, in which x1 is too faint to count as missed.
+_KNOWN = {"niehs2": {"truth": ["x1", "x4", "x6", "x11", "x12", "x14"], "unclear": ["x1"]}}
 
 
 @cache
@@ -26,4 +29,5 @@ def load(name: str) -> Problem:
     table = vrnngp.read_table(tables.data_file(file))
     table = table.drop(columns=dropped).dropna(subset=target).reset_index(drop=True)
     y = table.pop(target)
-    return tables.whole(table, (y == "Yes").astype(int) if name == "pima" else y, settings=settings)
+    y = (y == "Yes").astype(int) if name == "pima" else y
+    return tables.whole(table, y, settings=settings, **_KNOWN.get(name, {}))

@@ -10,7 +10,7 @@ from importlib import import_module
 from pathlib import Path
 from typing import Any
 
-from benchmarks import commands, corpus, effects, feynman, problems, real, tables, targets
+from benchmarks import commands, corpus, effects, feynman, planted, problems, real, tables, targets
 from benchmarks import measures as m
 from benchmarks.problems import Problem
 from benchmarks.records import ROOT, Record
@@ -35,7 +35,8 @@ class Case:
     settings: dict[str, dict[str, Any]] = field(default_factory=dict)  # by method
     processes: int = 0  # fresh ones, one after the other, that share an empty cache
     timed: bool = True  # they have the machine to themselves
-    primed: bool = False  # their cache holds what the fit of one other table left
+    primed: bool = False  # their cache holds what the fits of `priming` left
+    twice: bool = False  # a process repeats its fit, for the time without compiling
     race: bool = False  # the rivals' times count, so every run measures them again
     first_seed: int = FIRST_SEED
     recipe: str | None = None
@@ -96,10 +97,10 @@ def _work(name: str, seeds: int, *arguments: str, **more: Any) -> Case:
     return _case(lambda seed: None, seeds, work=work, **more)
 
 
-def _feynman(seed: int) -> Problem:
+def _feynman(ratio: float, seed: int) -> Problem:
     """Each seed has its own equation."""
     equations = feynman.equations(develop=seed < FIRST_SEED)
-    return feynman.make(equations.iloc[seed % FIRST_SEED % len(equations)], 1, seed)
+    return feynman.make(equations.iloc[seed % FIRST_SEED % len(equations)], ratio, seed)
 
 
 def _held_out(name: str, rivals: list[str], *measures: m.Measure, **split: Any) -> Case:
@@ -127,6 +128,8 @@ ODD = (
 )
 SCORERS = ["glm", "forest_density", "gpboost_density"]
 CORPUS_RIVALS = ("lasso", "random_forest", "boosting", "catboost")
+FEYNMAN_RATIOS = {"feynman": 1, "feynman_10": 10}  # of the signal's variance to the noise's
+CALLS = ("summary", "importance", "contributions", "recommend", "report")
 _LONG_RIVALS = ("dart_short", "gpboost_short")
 _WEAK = {"weak_400": 3, "weak_400_lots": 3, "weak_1000": 2, "weak_1000_lots": 2}  # seeds
 _DART: dict[str, Any] = {"others": ["dart"]}
@@ -155,11 +158,20 @@ _SUITES: dict[str, dict[str, Case]] = {
         )
         for name in corpus.TABLES
     },
+    "planted": {
+        f"planted_{name}": _timed(partial(planted.make, name), 120, twice=True, race=True, **_DART)
+        for name in planted.TABLES
+    },
+    "waiting": {
+        f"waiting_{call}": _work("decisions.waiting", 1, call, processes=1, primed=True)
+        for call in CALLS
+    },
     "medium": {
         "fit_1000": _timed(_friedman(1000, 20), 120),
         "fit_wide": _timed(_friedman(300, 1000), 120),
-        "fit_concrete": _timed(lambda seed: real.load("concrete"), 100),
-        "fit_ames": _timed(lambda seed: real.load("ames"), 300),
+        "fit_concrete": _timed(lambda seed: real.load("concrete"), 60),
+        "fit_energy": _timed(lambda seed: real.load("energy"), 60),
+        "fit_ames": _timed(lambda seed: real.load("ames"), 60),
     },
     "million": {"fit_1000000": _timed(_friedman(1_000_000, 20), 1500)},
     "parts": {
@@ -186,8 +198,8 @@ _SUITES: dict[str, dict[str, Case]] = {
         **{k: _simulated(k, 1, m.importance, m.interactions) for k in ("ishigami", "sobol_g")},
     },
     "weak": {
-        **{kind: _simulated(kind, seeds, m.against_exact) for kind, seeds in _WEAK.items()},
-        "niehs2": _case(lambda seed: real.load("niehs2"), 1, m.against_exact),
+        **{kind: _simulated(kind, seeds) for kind, seeds in _WEAK.items()},
+        "niehs2": _case(lambda seed: real.load("niehs2"), 1),
     },
     "targets": {
         **{k: _case(partial(targets.make, k), 3, targets.intervals) for k in targets.KINDS},
@@ -197,7 +209,10 @@ _SUITES: dict[str, dict[str, Case]] = {
         f"public_{kind}": _work("public_targets.score", 3, kind)
         for kind in ("lifetimes", "ratings", "classes", "zeros")
     },
-    "feynman": {"feynman": _case(_feynman, feynman.NUM_REPORT, race=True, **_DART)},
+    "feynman": {
+        kind: _case(partial(_feynman, ratio), feynman.NUM_REPORT, race=True, **_DART)
+        for kind, ratio in FEYNMAN_RATIOS.items()
+    },
     "effects": {"effects": _case(effects.make, 40, effects.truthfulness, max_seconds=60)},
     "decisions": {
         **{
@@ -207,7 +222,6 @@ _SUITES: dict[str, dict[str, Case]] = {
         "explore": _work("decisions.exploration", 10),
         "contributions": _work("decisions.contributions", 1),
         "sensitivity": _work("decisions.sensitivity", 2),
-        "waiting": _work("decisions.waiting", 1),
     },
     "studies": _published_studies(),
     "held_out": {

@@ -8,23 +8,33 @@ import numpy as np
 import pytest
 from jax import lax
 from jax.extend.core import ClosedJaxpr, Jaxpr
-from vrnngp._sampler.kernel import SweepKernel
 
 from tests import samples
-from tests.sampler.problems import blank_problem
-from vrnngp._run import chains
-from vrnngp._sampler.pytrees import in_any_chain
+from tests.sampler.problems import SLOTS, blank_problem, blank_setup
+from vrnngp._model.terms.index import WIDTH
+from vrnngp._sampler import chains
+from vrnngp._sampler.problem import Position
+from vrnngp._sampler.pytrees import in_any_chain, stack
+from vrnngp._sampler.sweep import chains_at
+from vrnngp._start.first_guess import Guess
+from vrnngp._start.padding import longer
 from vrnngp._support import device
 
 # The loops whose length only the run knows, by the function that has them, and their most steps
 # at default settings. None depends on the rows, and any other loop of that kind is an error.
 MOST_STEPS = {
     "run_chunk": 1,  # sweeps
-    "update_theta": 13,
-    "update_set": 28,
-    "laplace": 5,
-    "log_gains": 11,
-    "under_fixed_kernel": 8,
+    "update_theta": 4,
+    "update_members": 4,
+    "transition": 1,  # scans. The pilot run chooses how many, and how many rounds each has
+    "begin_scan": SLOTS,
+    "scan": 1,
+    "scan_labels": 1,
+    "one_round": 16,
+    "step": 1,  # proposals of labels
+    "changed": 2,
+    "replace_two": 6,
+    "update_scale": 11,
 }
 TARGETS = {
     "continuous": {},
@@ -35,11 +45,12 @@ TARGETS = {
     "rate": {"exposure": "t"},
 }
 SOLVERS = {
-    "exact": {},
-    "nngp": {"num_neighbors": 5},
-    "low rank": {"max_rank": 8},
-    "low rank with groups": {"max_rank": 8, "groups": "lot"},
-    "low rank and nngp": {"max_rank": 8, "num_neighbors": 5},
+    "terms": {"remainder": False},
+    "exact": {"remainder": True, "num_neighbors": 600},
+    "nngp": {"remainder": True, "num_neighbors": 5},
+    "terms with groups": {"remainder": False, "groups": "lot"},
+    "terms with time": {"remainder": False, "time": "lot", "num_neighbors": 5},
+    "nngp with groups": {"remainder": True, "groups": "lot", "num_neighbors": 5},
 }
 
 
@@ -51,16 +62,28 @@ def accelerator(x64):
     jax.clear_caches()
 
 
+def blank_position(spec, problem):
+    """Only its shapes count."""
+    data, slots = problem.data, SLOTS * (problem.library is not None)
+    first = Guess(spec.observation, data).latent()
+    latent = first._make([*(longer(rows, len(data.y)) for rows in first[:3]), *first[3:]])
+    empty = *np.zeros((2, slots), np.int32), np.zeros((slots, WIDTH)), 0 * data.y
+    members, theta = problem.set_prior.weights > 0, problem.tuning.guide.center
+    return Position(*empty, np.zeros(1 + len(data.fixed)), members, theta, latent)
+
+
 def traced(n, **settings):
     """One sweep of four vmapped chains."""
     X = samples.small(n)[0].assign(t=1 + np.arange(n) % 3, lot=np.arange(n) // 4)
     y = np.arange(n) % (2 if settings.get("outcome") == "binary" else 5)
-    kernel = SweepKernel(*blank_problem(X, y, **settings)[1:])
+    _, setup = blank_setup(X, y, **settings)
+    spec, problem = blank_problem(setup, settings.get("remainder", True))
+    states = chains_at(stack([blank_position(spec, problem)]), 0, 4, 10)
 
-    def sweep(kernel, keys):
-        return chains.run_vectorized(kernel, kernel.init(keys, 10), jnp.int32(1))[1]
+    def sweep(problem, states):
+        return chains.run_vectorized(spec, problem, states, jnp.int32(1))[1]
 
-    return jax.jit(sweep).trace(kernel, jax.random.split(jax.random.PRNGKey(0), 4))
+    return jax.jit(sweep).trace(problem, states)
 
 
 def steps(jaxpr):
@@ -86,8 +109,8 @@ def lowers_for_cuda(program):
 
 
 def cases():
-    quick = {("continuous", "exact"), ("count", "nngp")}
-    pairs = [(target, solver) for target in TARGETS for solver in ("exact", "nngp", "low rank")]
+    quick = {("continuous", "terms"), ("continuous", "exact"), ("count", "nngp")}
+    pairs = [(target, solver) for target in TARGETS for solver in list(SOLVERS)[:3]]
     for pair in [*pairs, *(("continuous", solver) for solver in list(SOLVERS)[3:])]:
         yield pytest.param(*pair, marks=pytest.mark.slow if pair in quick else pytest.mark.validate)
 
@@ -98,7 +121,7 @@ def test_a_sweep_has_few_sequential_steps_whatever_the_rows(accelerator, target,
         traced(n, **TARGETS[target], **SOLVERS[solver])
         for n in (40, 600 if solver == "exact" else 4000)
     )
-    assert steps(short.jaxpr.jaxpr) == steps(long.jaxpr.jaxpr) < 2000
+    assert steps(short.jaxpr.jaxpr) == steps(long.jaxpr.jaxpr) < 500
     assert lowers_for_cuda(long)
 
 
@@ -111,7 +134,7 @@ def test_the_count_of_steps_notices_the_loop_over_rows_that_a_cpu_has(x64):
     ):
         own.on_cpu.return_value = True
         jax.clear_caches()
-        steps(traced(40).jaxpr.jaxpr)
+        steps(traced(40, **SOLVERS["exact"]).jaxpr.jaxpr)
     jax.clear_caches()
 
 

@@ -11,8 +11,10 @@ from benchmarks.records import ROOT
 
 _TABLES = [
     real_tables.corpus,
-    real_tables.weak,
+    real_tables.release,
+    real_tables.planted,
     selection.awkward,
+    selection.weak,
     selection.targets,
     selection.reliability,
     selection.trust,

@@ -19,8 +19,8 @@ _SURFACES = {
     "friedman": "Friedman, 5 drivers",
 }
 _CALLS = {
-    "printing": "Printing",
-    "mixture_effects": "`mixture_effects()`",
+    "summary": "`summary()`",
+    "importance": "`importance()`",
     "contributions": "`contributions` of 100 rows",
     "recommend": "`recommend` over ten columns",
     "report": "The report",
@@ -75,6 +75,9 @@ def decisions(results: Results) -> str:
 
 
 def waiting(results: Results) -> str:
-    fits = results.fits("waiting", "report")
-    rows = [[label, duration(median(fits, call))] for call, label in _CALLS.items() if fits]
-    return table(["After a fit of 500 x 10", "Time on one core"], rows)
+    rows = [
+        [label, duration(fit["seconds"])]
+        for call, label in _CALLS.items()
+        for fit in results.fits(f"waiting_{call}", "seconds")
+    ]
+    return table(["After a fit of 500 x 10", "Time"], rows)

@@ -1,9 +1,11 @@
 """The tables on which columns are selected, and on how far the rest of the answer holds."""
 
+from collections.abc import Iterable
 from itertools import pairwise
 
 import numpy as np
 
+from benchmarks import suites
 from benchmarks.page.results import MISSING, Results, duration, mean, median, table, tally, times
 from benchmarks.records import Record
 
@@ -116,14 +118,33 @@ def reliability(results: Results) -> str:
     return table(["Probability", "Columns", "Their mean", "Drivers among them"], rows) + converged
 
 
+def weak(results: Results) -> str:
+    labels = ["400 rows", "400 rows in lots of 10", "1,000 rows", "1,000 rows in lots of 40"]
+    rows = []
+    for kind, label in zip(suites.SUITES["weak"], [*labels, "NIEHS 2"], strict=True):
+        fits = [fit for fit in results.fits(kind) if "truth" in fit]
+        rows.append([label, score(fits), tally(fit["converged"] for fit in fits)])
+    return table(["Table", "vrnngp", "Converged"], rows)
+
+
 def feynman(results: Results) -> str:
     rows = []
-    for label, method in {"vrnngp": "default", "DART": "dart"}.items():
-        if fits := results.fits("feynman", method=method):
-            figures = [f"{f1(fits):.3f}", f"{found(fits):.0%}", f"{inert(fits):.2f}"]
-            converged = tally(fit["converged"] for fit in fits if "converged" in fit)
-            rows.append([label, str(len(fits)), *figures, duration(median(fits, "cpu")), converged])
-    return table(["Method", "Equations", "F1", "Found", "Inert", "Time", "Converged"], rows)
+    for kind, ratio in suites.FEYNMAN_RATIOS.items():
+        for label, method in {"vrnngp": "default", "DART": "dart"}.items():
+            if fits := results.fits(kind, method=method):
+                figures = [f"{f1(fits):.3f}", f"{found(fits):.0%}", f"{inert(fits):.2f}"]
+                converged = tally(fit["converged"] for fit in fits if "converged" in fit)
+                seconds = duration(median(fits, "cpu"))
+                rows.append([str(ratio), label, str(len(fits)), *figures, seconds, converged])
+    header = ["Signal to noise", "Method", "Equations", "F1", "Found", "Inert", "Time", "Converged"]
+    return table(header, rows) + other_runs(results, suites.FEYNMAN_RATIOS)
+
+
+def other_runs(results: Results, kinds: Iterable[str]) -> str:
+    """A caveat for a race that was run without its rival, whose earlier records then remain."""
+    rival = results.fits(kinds, method="dart")
+    earlier = sum(fit.get("commit") != results.own[0]["commit"] for fit in rival)
+    return f"\n\nOf DART's {len(rival)} fits, {earlier} are from an earlier run." * bool(earlier)
 
 
 def trust(results: Results) -> str:

@@ -8,6 +8,7 @@ _TIMED = {
     "fit_wide": "Friedman, 300 x 1,000",
     "fit_1000": "Friedman, 1,000 x 20",
     "fit_concrete": "Concrete, 1,030 rows",
+    "fit_energy": "Energy, 768 rows",
     "fit_ames": "Ames, 2,930 rows with gaps and text",
     "command_line": "Air quality, from the command line",
     "fit_10000": "Friedman, 10,000 x 50",
@@ -58,7 +59,7 @@ def long_rivals(results: Results) -> str:
 def compiling(results: Results) -> str:
     labels = {
         "fit_100": "The first on a machine: Friedman, 100 x 20",
-        "fit_later": "After one table of another shape: Friedman, 250 x 40",
+        "fit_later": "On a primed machine: Friedman, 250 x 40",
     }
     rows = []
     for kind, label in labels.items():

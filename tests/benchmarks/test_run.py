@@ -1,11 +1,15 @@
 """The runner and the page, with a rival that costs nothing."""
 
+import math
 import subprocess
 import sys
+from functools import cache
+from pathlib import Path
 
 import pytest
 
-from benchmarks import page, records, rivals, run
+from benchmarks import jobs, page, records, rivals, run
+from benchmarks.page import real_tables
 from benchmarks.page.results import Results
 
 
@@ -114,6 +118,52 @@ def test_reliability_counts_the_columns_that_a_record_leaves_out():
 def test_only_a_finished_and_right_fit_makes_a_headline(fault):
     record = ours("fit_10000", seconds=50, limit=180, truth=["x1"], selected=["x1"])
     assert ("50 s" in page.headlines(Results([record | fault]))) == (not fault)
+
+
+def test_the_cache_is_primed_once_and_each_job_gets_a_copy(monkeypatch):
+    seen = []
+
+    def run_module(folder, module, *arguments, limit=None):
+        seen.append((module, len(list(Path(folder).iterdir()))))
+        (Path(folder) / str(len(seen))).touch()
+        return b"{}"
+
+    monkeypatch.setattr(jobs, "_run_module", run_module)
+    monkeypatch.setattr(jobs, "_primed", cache(jobs._primed.__wrapped__))
+    for kind in ("corpus_ais", "waiting_report", "planted_brca"):
+        assert "error" not in jobs.perform(jobs.Job(kind, "default", 0, 0, 60), math.inf)
+    jobs._primed().cleanup()
+    assert seen == [("benchmarks.priming", 0), *(("benchmarks.jobs", n) for n in (1, 1, 0))]
+
+
+@pytest.mark.parametrize("kind", [kinds[0] for kinds in run.SUITES.values()])
+def test_a_page_needs_no_suite(kind):
+    """A later run of one suite, whose fit failed, leaves no figure of the published run."""
+    rival = [r for r in records.read(records.PUBLISHED).values() if r["method"] in rivals.METHODS]
+    results = Results([*rival, ours(kind, 1000, error="ValueError")])
+    assert "| vrnngp |" not in page.render(results).replace("| Table | vrnngp |", "")
+    assert page.headlines(results) == ""
+
+
+def test_the_corpus_has_its_totals_and_the_last_release_only_from_the_same_machine():
+    def fit(name, seconds, mse, **more):
+        fields = {"selected": [], "solver": "terms", "decoys": 1, "seconds": seconds, "mse": mse}
+        own = ours(f"corpus_{name}", 1000, **fields, **more)
+        return [own, own | {"method": "lasso", "mse": 0.5}]
+
+    same = "AMD EPYC (family 26, model 2)"
+    fits = fit("Carseats", 2.1, 0.1, processor=same) + fit("Hitters", 4.1, 1, processor="another")
+    assert "| 3.1 s | 2 of 2 | 2 |  | 1.00 |" in real_tables.corpus(Results(fits))
+    release = real_tables.release(Results(fits))
+    assert "| Carseats | 8.4 s | 2.1 s | 0.25 |" in release and "Hitters" not in release
+
+
+def test_a_race_says_when_its_rival_ran_earlier():
+    fields = {"truth": ["a", "b"], "selected": ["a", "c"], "seconds": 9, "second_seconds": 2}
+    own = ours("planted_brca", **fields)
+    text = real_tables.planted(Results([own, own | {"method": "dart"}]))
+    assert "| All | vrnngp | 1 of 2 | 1 | 1 of 1 | 9 s | 2 s |" in text and "earlier" not in text
+    assert "earlier" in real_tables.planted(Results([own, own | {"method": "dart", "commit": ""}]))
 
 
 def test_the_pages_match_the_published_records():
