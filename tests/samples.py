@@ -11,7 +11,7 @@ import pandas as pd
 
 ROOT = Path(__file__).parents[1]
 SHORT = {"num_warmup": 60, "num_samples": 60, "progress": False}
-NNGP = {"num_neighbors": 5, "progress": False}
+NNGP = {"remainder": True, "num_neighbors": 5, "progress": False}
 PAPER = {
     "preset": "paper",
     "num_neighbors": 3,

@@ -44,7 +44,9 @@ def toy_fit():
     with pytest.MonkeyPatch.context() as patch:
         patch.setitem(CORRELATIONS, "two_scales", TwoScales())
         plain = {"noise": "normal", "target_transform": "none", "input_transform": "none"}
-        yield vrnngp.fit(*samples.small(), covariance="two_scales", **plain, **samples.SHORT)
+        yield vrnngp.fit(
+            *samples.small(), covariance="two_scales", remainder=True, **plain, **samples.SHORT
+        )
 
 
 def conditional(fit, draw, X):
@@ -54,7 +56,7 @@ def conditional(fit, draw, X):
     r = cdist(*[both / posterior.column_ranges(draw)] * 2)
     K = draw["gamma"] * (np.exp(-(r**2) / 2) + np.exp(-((r * draw["finer"]) ** 2) / 2)) / 2
     weights = np.linalg.solve(K[:n, :n] + (1 - draw["gamma"]) * np.eye(n), K[:n, n:]).T
-    trend = draw["intercept"] + both @ draw["beta"]
+    trend = draw["intercept"] + posterior.form.trend.means([draw], both)[0]
     mean = trend[n:] + weights @ (draw["latent"] - trend[:n])
     return mean, draw["sigma2"] * (K[n:, n:] - weights @ K[:n, n:])
 
@@ -76,6 +78,7 @@ def test_the_functions_behind_importances_have_the_new_covariance(toy_fit):
 
     posterior = toy_fit._run.posterior
     draw = posterior.draw(0, 0)
+    draw = draw | {"active": np.ones(4, np.int8), "rho": np.full(4, 3.0)}
     X = np.array([[0.0], [1.9], [2.5], [30], [30.5]]) * np.ones(4)
     functions = Functions(posterior)
     functions._draws = [draw] * 400
@@ -96,7 +99,7 @@ def test_code_compiled_for_one_covariance_never_serves_another_of_its_name(monke
     models = []
     for family in (TwoScales(), CORRELATIONS["matern52"]):
         monkeypatch.setitem(CORRELATIONS, "mine", family)
-        models.append(DefaultModel(ExactSolver(), "mine", 4, 4))
+        models.append(DefaultModel(ExactSolver(), "mine", 4))
     assert models[0] != models[1]
     assert [" at 0x" in repr(model) for model in models] == [True, False]  # so not kept on disk
     assert pickle.loads(pickle.dumps(models)) == models
@@ -104,9 +107,9 @@ def test_code_compiled_for_one_covariance_never_serves_another_of_its_name(monke
 
 def test_a_second_factor_and_a_variance_for_some_rows_are_one_entry_each():
     terms = Group("lot"), Group("tool"), Drift("day", within="lot"), Term("gap"), OWN
-    model = DefaultModel(ExactSolver(), "matern52", 4, 4, terms)
+    model = DefaultModel(ExactSolver(), "matern52", 4, terms)
     values = {"lot_ratio": 2, "tool_ratio": 3, "day_ratio": 4, "day_range": 1.5, "gap_ratio": 5}
-    assert [p.name for p in model.layout.shared] == ["gamma", "tau", *values]
+    assert [p.name for p in model.layout.shared] == ["gamma", *values]
     lot, tool, day, gap, own = np.array(
         [[0, 0, 1, 1, 0], [0, 1, 0, -2, -2], [3, 1, 0, 2, 2], [0, 0, 1, 0.5, 0], [1, 2, 1, 1, 0.5]]
     )

@@ -13,7 +13,8 @@ import vrnngp
 from tests import samples
 from tests.samples import SHORT, assert_same_draws
 from vrnngp._plan.settings import make_settings
-from vrnngp._run import chains, posterior
+from vrnngp._run import posterior
+from vrnngp._sampler import chains
 
 
 @pytest.mark.parametrize("name", ["fit", "paper_fit", "nngp_fit"])
@@ -67,7 +68,7 @@ def test_units_change_nothing_but_the_units(settings):
     np.testing.assert_allclose(second.predict(changed), 1.8 * first.predict(X) + 32)
     before, after = first.summary().loc["a"], second.summary().loc["a"]
     assert after["beta_mean"] == pytest.approx(before["beta_mean"] * 1.8 / 1e9)
-    assert after["rho_median"] == pytest.approx(before["rho_median"] * 1e9)
+    assert after["rho_median"] == pytest.approx(before["rho_median"] * 1e9, nan_ok=not settings)
 
 
 def test_a_similar_table_compiles_nothing(fit):
@@ -89,7 +90,7 @@ def test_a_similar_table_compiles_nothing(fit):
         jax.monitoring.unregister_event_duration_listener(listen)
 
 
-def test_chains_run_at_the_same_time(known_starts):
+def test_chains_run_at_the_same_time():
     """Each chain waits for another, which would time out if they took turns."""
     meeting, run = threading.Barrier(2, timeout=120), chains._in_chunks
 
@@ -107,7 +108,7 @@ def test_chains_run_at_the_same_time(known_starts):
 def test_progress_shows_at_once_and_estimates_the_time(capsys):
     vrnngp.fit(*samples.small(), **SHORT | {"progress": True})
     shown = capsys.readouterr().err
-    assert shown.lstrip("\r").startswith("warm start")
+    assert shown.lstrip("\r").startswith("pilot run")
     assert "120/120" in shown
     assert "<00:00" in shown
 
@@ -125,22 +126,17 @@ def test_the_papers_tuning_values_are_settings():
     run = vrnngp.fit(*samples.small(), **settings)._run
     assert (run.draws["step_size"] == 0.05).all()
     assert run.draws["set_moves_accepted"].sum() == 0
-    assert run.kernel.problem.controls.masses.tolist() == [3, 2]  # gamma comes first in theta
+    assert run.sampler()[1].controls.masses.tolist() == [3, 2]  # gamma comes first in theta
 
 
-def test_with_fixed_masses_the_step_size_adapts_in_warm_up_only(paper_fit):
-    draws = paper_fit._run.draws
-    assert np.ptp(draws["step_size"], axis=1).max() == 0
-    assert len(set(draws["step_size"][:, 0])) == 4
+@pytest.mark.parametrize("name", ["paper_fit", "nngp_fit"])
+def test_the_step_size_is_tuned_before_the_draws_and_then_held(name, request):
+    draws = request.getfixturevalue(name)._run.draws
+    assert np.ptp(draws["step_size"]) == 0
     assert 0.6 < draws["accept_prob"].mean() < 0.95
 
 
-def test_the_step_size_is_held_over_stretches_that_double(fit):
-    changes = np.diff(fit._run.draws["step_size"]).any(0)
-    assert set() < set(np.flatnonzero(changes) + 1) <= set(2 ** np.arange(4, 14))
-
-
-def test_sampling_goes_on_until_convergence_unless_the_length_is_given(known_starts):
+def test_sampling_goes_on_until_convergence_unless_the_length_is_given():
     settings = {"num_warmup": 100, "num_samples": 10, "progress": False}
     with pytest.warns(vrnngp.ConvergenceWarning, match=r"fit\.extend"):
         short = vrnngp.fit(*samples.small(), **settings)
@@ -169,18 +165,16 @@ def test_selection_rules(fit):
         fit.select(fdr=5)
 
 
-def test_summary_uses_the_draws_in_which_a_variable_is_active_or_curved(fit):
-    posterior = fit.to_arviz(log_likelihood=False).posterior.sel(column="c", term="c")
-    active = posterior["active"].to_numpy() == 1
+def test_summary_uses_the_draws_in_which_a_variable_is_active_or_in_the_remainder(nngp_fit):
+    posterior, summary = nngp_fit.to_arviz(log_likelihood=False).posterior, nngp_fit.summary()
+    own = posterior.sel(column="c", term="c")
+    active = own["active"].to_numpy() == 1
     assert 0 < active.mean() < 0.5
-    row = fit.summary().loc["c"]
-    assert row["beta_mean"] == pytest.approx(posterior["beta"].to_numpy()[active].mean())
-    draws = fit._run.draws
-    for j in (sometimes := np.flatnonzero(draws["curved"].std((0, 1)) > 0)):
-        own = fit.to_arviz(log_likelihood=False).posterior.isel(column=j)
-        median = np.median(own["rho"].to_numpy()[own["curved"].to_numpy() == 1])
-        assert fit.summary()["rho_median"].iloc[j] == pytest.approx(median)
-    assert len(sometimes)
+    assert summary.loc["c", "beta_mean"] == pytest.approx(own["beta"].to_numpy()[active].mean())
+    rho = posterior["rho"].sel(column="b").to_numpy()
+    members = (rho > 0) & (rho < 1e8)
+    assert 0 < members.mean() < 1
+    assert summary.loc["b", "rho_median"] == pytest.approx(np.median(rho[members]))
 
 
 @pytest.mark.parametrize(
@@ -192,6 +186,8 @@ def test_summary_uses_the_draws_in_which_a_variable_is_active_or_curved(fit):
         ({"num_samples": 2.5}, "num_samples"),
         ({"num_neighbors": -1}, "num_neighbors"),
         ({"seed": -1}, "seed"),
+        ({"remainder": "yes"}, "remainder must be"),
+        ({"remainder": False, "preset": "paper"}, "needs the default preset"),
         ({"step_size": float("nan")}, "step_size"),
         ({"move_probability": 2}, "move_probability"),
         ({"always_include": ["z"]}, "always_include names 'z'"),
@@ -228,7 +224,7 @@ def test_four_settings_together_select_the_released_model():
     assert make_settings(plain).linear_probability == 0.3
 
 
-def test_z_is_kept_for_the_same_draws_however_a_run_is_split(known_starts):
+def test_z_is_kept_for_the_same_draws_however_a_run_is_split():
     with patch.object(posterior, "_LATENT_VALUES", 0):
         whole = vrnngp.fit(*samples.small(), **SHORT)._run
         parts = vrnngp.fit(*samples.small(), **SHORT | {"num_samples": 7}).extend(
@@ -243,3 +239,10 @@ def test_z_is_kept_for_the_same_draws_however_a_run_is_split(known_starts):
 def test_import_is_light():
     code = "import sys, vrnngp; print({'jax', 'pandas', 'arviz', 'matplotlib'} & set(sys.modules))"
     assert samples.python(code).strip() == "set()"
+
+
+@pytest.mark.slow
+def test_terms_without_curves_leave_them_to_a_remainder():
+    X, y = samples.small()
+    fit = vrnngp.fit(X, X["a"] ** 2 + 0.01 * y, max_rank=0, **SHORT)
+    assert fit.solver.name == "terms and exact GP" and "a" in fit.selected

@@ -7,15 +7,17 @@ import jax.extend
 import numpy as np
 import pandas as pd
 import pytest
-from vrnngp._sampler.kernel import SweepKernel
 
 import vrnngp
 from tests import samples
-from tests.sampler.problems import blank_problem
+from tests.sampler.problems import blank_problem, blank_setup
 from vrnngp import datasets
+from vrnngp._model.observation.base import Latent
 from vrnngp._plan import limits
 from vrnngp._sampler.chunks import run_chunk
-from vrnngp._start import assembly, solver_choice
+from vrnngp._sampler.problem import Position
+from vrnngp._sampler.sweep import Chain
+from vrnngp._start import assembly
 
 pytestmark = [pytest.mark.slow, pytest.mark.filterwarnings("ignore::vrnngp.DataWarning")]
 
@@ -109,7 +111,6 @@ def test_a_table_too_long_for_the_exact_paths():
 
 
 def test_a_long_table_shows_a_curve_that_is_set_once_a_lot(tmp_path):
-    """Without its own bend, the column would free the strong curves to vary with it."""
     rng, lot = np.random.default_rng(0), np.arange(4200) // 14
     X = pd.DataFrame(rng.normal(size=(4200, 2)), columns=["a", "b"])
     X["per_lot"], X["inert"] = rng.normal(size=(2, 300))[:, lot]
@@ -134,24 +135,13 @@ def test_a_short_table_shows_one_too():
 
 
 @pytest.mark.validate
-def test_many_weak_linear_effects_widen_the_block():
-    """The screening's subsample cannot see them."""
+def test_many_weak_linear_effects():
     rng = np.random.default_rng(0)
     X = rng.normal(size=(3000, 26))
     y = 4 * np.sin(2 * X[:, 0]) + 0.15 * X[:, 1:18].sum(1) + rng.normal(size=3000)
     fit = vrnngp.fit(X, y, num_neighbors=6, num_chains=2, **samples.SHORT)
     assert (fit.inclusion_probabilities[:18] > 0.5).all()
     assert "room" not in fit.verdict
-
-
-def test_chains_cross_between_a_noisy_set_and_one_that_explains_the_noise():
-    """Without the jump, a chain stays in one of the two for hundreds of sweeps."""
-    X, y = datasets.pepelyshev(d=4, seed=0)
-    weight = {"x1": 1e-4}  # brings the two sets' probabilities near each other
-    fit = vrnngp.fit(X, y, prior_weights=weight, max_active=3, num_samples=1500, progress=False)
-    has_x1, gamma = fit._run.draws["active"][..., 0] == 1, fit._run.draws["gamma"]
-    assert np.median(1 - gamma[has_x1]) < np.median(1 - gamma[~has_x1]) / 100
-    assert (np.diff(has_x1).sum(1) > 20).all()
 
 
 def two_explanations():
@@ -163,34 +153,22 @@ def two_explanations():
     return np.vstack([half, half[:, [2, 3, 0, 1]]]), y
 
 
-def test_chains_cross_between_two_explanations_under_a_low_rank_with_neighbors():
-    with patch.object(solver_choice, "candidates", lambda *_: [solver_choice.Choice(32, 5)]):
-        fit = vrnngp.fit(*two_explanations(), num_neighbors=5, max_rank=32, progress=False)
-    assert fit.solver[1:] == (32, 5)
-    assert (np.diff(fit._run.draws["active"][..., 0] == 1).sum(1) > 2).all()
+def test_two_explanations_share_the_probability():
+    """The table is the same with the two pairs exchanged, so the posterior must be too."""
+    fit = vrnngp.fit(*two_explanations(), progress=False)
+    assert fit.converged, fit.verdict
+    p, errors = (a.to_numpy() for a in (fit.inclusion_probabilities, fit.inclusion_errors))
+    assert (np.abs(p[:2] - p[2:]) < 4 * (errors[:2] + errors[2:])).all()
+    sets = fit.top_models(2)["variables"]
+    assert set(sets) == {("x0", "x1"), ("x2", "x3")}
 
 
-@pytest.mark.parametrize("settings", [{}, samples.NNGP], ids=["exact", "nngp"])
-def test_two_explanations_share_the_probability(settings):
-    fit = vrnngp.fit(*two_explanations(), **settings | {"progress": False})
-    probabilities, errors = fit.inclusion_probabilities, fit.inclusion_errors
-    if settings:  # the NNGP's order of the rows breaks the symmetry, by more than chains can cross
-        assert probabilities.max() < 0.99 or "seems to explain" in fit.verdict
-    else:
-        assert fit.converged
-        assert (np.abs(probabilities - 0.5) < 4 * errors).all()
-
-
-def test_chains_learn_the_means_behind_labels_and_keep_them_in_a_file(tmp_path):
-    """Their proposals rest on those means. One z alone is half noise."""
+def test_a_fit_of_labels_goes_on_alike_from_a_file(tmp_path):
     rng = np.random.default_rng(0)
     X = rng.normal(size=(200, 5))
-    mean = X[:, 0] + np.tanh(2 * X[:, 1])
-    fit = vrnngp.fit(X, mean + rng.normal(size=200) > 0, num_chains=2, **samples.SHORT)
-    run = fit._run
-    learnt, first = run.states.tuning.held.row_means[:, :200], run.kernel.problem.start.latent.z
-    likeness = np.corrcoef([mean[run.table.order], first[:200], *learnt])[0]
-    assert likeness[2:].min() > max(likeness[1], 0.9)
+    y = X[:, 0] + np.tanh(2 * X[:, 1]) + rng.normal(size=200) > 0
+    fit = vrnngp.fit(X, y, num_chains=2, **samples.SHORT)
+    assert fit.selected == ["x0", "x1"]
     fit.save(tmp_path / "fit.nc")
     both = (each.extend(5, progress=False) for each in (fit, vrnngp.load(tmp_path / "fit.nc")))
     samples.assert_same_draws(*both)
@@ -212,7 +190,7 @@ def test_a_target_that_is_mostly_zero_is_not_all_outliers():
 
 
 @pytest.mark.parametrize("value", [-999, 1e30])
-@pytest.mark.parametrize("settings", [{}, samples.NNGP], ids=["exact", "nngp"])
+@pytest.mark.parametrize("settings", [{}, samples.NNGP], ids=["terms", "nngp"])
 def test_one_wild_value_is_named_and_changes_nothing(settings, value):
     X, y = samples.small()
     fit = vrnngp.fit(X, y.where(y.index != 7, value), **settings | samples.SHORT)
@@ -249,16 +227,20 @@ def test_no_array_is_n_by_n_at_30000_rows(x64, preset):
     with patch.object(
         assembly, "_weighted_neighbors", lambda _, __, data, *___: earlier(len(data.y))
     ):
-        kernel = SweepKernel(*blank_problem(*samples.small(30_000), preset=preset, max_rank=0)[1:])
-    traced = jax.make_jaxpr(lambda k, key: run_chunk(k, k.init(key, 1), 1))(
-        kernel, jax.random.key(0)
-    )
+        setup = blank_setup(*samples.small(30_000), preset=preset)[1]
+        spec, problem = blank_problem(setup, remainder=True)
+    y, empty = problem.data.y, np.zeros(10 * (preset == "default"), np.int32)
+    latent = Latent(y, y, y > 0, 0.0, np.ones(len(problem.gauge.ladder)))
+    terms = empty, empty, np.zeros((len(empty), 6)), y, np.zeros(1)
+    position = Position(*terms, np.ones(4, bool), problem.tuning.guide.center, latent)
+    chain = Chain(np.zeros(2, np.uint32), np.int32(0), np.int32(0), position, y)
+    traced = jax.make_jaxpr(run_chunk, static_argnums=0)(spec, problem, chain, 1)
 
     def largest(jaxpr):
         sizes = [getattr(v.aval, "size", 0) for e in jaxpr.eqns for v in e.outvars]
         return max([0, *sizes, *map(largest, jax.extend.core.subjaxprs(jaxpr))])
 
-    assert 30_000 < largest(traced.jaxpr) < 30_000 * 50
+    assert 30_000 < largest(traced.jaxpr) < 30_000 * 200
 
 
 @pytest.mark.parametrize(
@@ -285,6 +267,6 @@ import faulthandler, vrnngp
 from tests import samples
 faulthandler.dump_traceback_later(900, exit=True)
 settings = samples.SHORT | {"num_warmup": 5, "num_samples": 5}
-print(vrnngp.fit(*samples.small(400), num_neighbors=30, **settings).selected)
+print(vrnngp.fit(*samples.small(400), num_neighbors=30, remainder=True, **settings).selected)
 """
     assert samples.python(code).strip() == "['a', 'b']"

@@ -162,7 +162,7 @@ def test_plots(fit):
 def test_arviz(fit):
     tree = fit.to_arviz(log_likelihood=True)
     assert {"active", "beta", "intercept", "rho", "gamma", "sigma2"} <= set(tree.posterior)
-    assert {"tau", "roughness", "column", "term"} <= set(tree.posterior.variables)
+    assert {"column", "term"} <= set(tree.posterior.variables)
     assert {"lp", "acceptance_rate", "step_size", "diverging", "set_size"} <= set(tree.sample_stats)
     assert tree.log_likelihood["y"].shape == (4, fit.num_draws, 40)
     np.testing.assert_allclose(tree.observed_data["y"], y)

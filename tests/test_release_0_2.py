@@ -108,7 +108,7 @@ def test_arguments_keep_their_names_places_and_defaults(name):
 
 def test_default_settings(fit):
     defaults = {"outcome": "continuous", "noise": "robust", "target_transform": "auto"}
-    defaults |= {"input_transform": "auto", "linear_probability": 0.3, "max_rank": 0}
+    defaults |= {"input_transform": "auto", "linear_probability": 0.3}
     defaults |= {"groups": None, "time": None, "sample_weight": None, "adjust_for": ()}
     assert {name: fit.settings[name] for name in defaults} == defaults
     assert fit.classes is None
@@ -209,24 +209,27 @@ def test_two_classes_and_plots():
 
 
 @pytest.mark.parametrize(
-    ("kind", "name"), [("VRNNGPRegressor", "nngp"), ("VRNNGPClassifier", "low_rank")]
+    ("kind", "name"),
+    [
+        pytest.param("VRNNGPRegressor", "nngp", marks=pytest.mark.validate),
+        ("VRNNGPClassifier", "low_rank"),
+    ],
 )
-def test_estimators(kind, name, tmp_path):
-    """They find a finished checkpoint, so nothing is sampled."""
+def test_estimators(kind, name):
     (X, y), settings = format2.table(name), format2.COMMON | format2.OWN[name]
     roles = {key: settings.pop(key, None) for key in ("sample_weight", "groups", "time")}
-    further = {"checkpoint": shutil.copy(SAVED / f"format2_{name}.nc", tmp_path)}
-    further["max_rank"] = settings.pop("max_rank", None)
+    further = {"max_rank": settings.pop("max_rank", None)}
     model = getattr(vrnngp, kind)(**settings, settings=further).fit(X, y, **roles)
+    fit = model.fit_
     model = pickle.loads(pickle.dumps(model))
     assert model.feature_importances_.shape == (X.shape[1],)
     rows = roles | {"unusable": "skip", "num_draws": 10}
     if kind == "VRNNGPRegressor":
-        np.testing.assert_array_equal(model.predict(X, **rows), saved(name).predict(X, **rows))
+        np.testing.assert_array_equal(model.predict(X, **rows), fit.predict(X, **rows))
     else:
         assert model.classes_.tolist() == ["fail", "pass"]
         second = model.predict_proba(X, **rows)[:, 1]
-        np.testing.assert_array_equal(second, saved(name).predict_proba(X, **rows))
+        np.testing.assert_array_equal(second, fit.predict_proba(X, **rows))
         assert (model.predict(X, **rows) == y).mean() > 0.8
         assert model.score(X, y) > 0.8
 

@@ -1,23 +1,26 @@
 """What each release saved opens whole. tests/saved/README.md says how the files were made."""
 
-import json
+import copy
 import pickle
 import re
 import shutil
 import warnings
-from dataclasses import asdict
+from contextlib import nullcontext
+from functools import partial
+from unittest.mock import patch
 
 import numpy as np
 import pytest
 import xarray as xr
+from scipy import stats
 
 import vrnngp
 from tests import samples
 from tests.run.faults import failing
 from tests.samples import assert_same_draws
-from tests.saved import format2, format3
-from vrnngp._plan.problem import prepare
-from vrnngp._saving import records, released, storage
+from tests.saved import format2, format3, format4
+from vrnngp._saving import records
+from vrnngp._saving.bends import BentLines
 
 pytestmark = [pytest.mark.slow, pytest.mark.filterwarnings("ignore::vrnngp.DataWarning")]
 SAVED = samples.ROOT / "tests" / "saved"
@@ -43,11 +46,17 @@ def repeat_call(name, path, **changes):
     return vrnngp.fit(*samples.mixed(), **settings, checkpoint=path, progress=False)
 
 
+def new_model():
+    return pytest.warns(vrnngp.ModelWarning, match="Today's model is sampled in its place")
+
+
 def test_format_1_still_opens_predicts_and_extends():
     fit = vrnngp.load(SAVED / "format1.nc")
     assert_predicts_as_then(fit, "format1")
-    assert fit.extend(10, progress=False).num_draws == 30
+    with new_model():
+        assert fit.extend(10, progress=False).num_draws == 30
     assert fit.selected == ["dose", "site"]
+    assert records.NEW_MODEL in fit.notes
 
 
 @pytest.mark.parametrize("name", OWN)
@@ -63,32 +72,48 @@ def test_a_fit_predicts_the_same_also_once_saved_again(name, tmp_path):
     assert "'batch'" in fit.notes[0]
 
 
+def resumed(name, stage, folder, call):
+    """The call is repeated with a copy of its checkpoint, which must stay as it was."""
+    original = SAVED / f"{name}_{stage}.nc"
+    path = shutil.copy(original, folder)
+    with nullcontext() if name.endswith("paper") else new_model():
+        fit = call(checkpoint=path)
+    assert (folder / original.name).read_bytes() == original.read_bytes()
+    assert_same_draws(fit, vrnngp.load(folder / f"{original.stem}.format4.nc"))
+    assert fit.num_draws == 30
+    return fit
+
+
+@pytest.mark.parametrize("stage", ["warmup", "sampling"])
 @pytest.mark.parametrize("name", OWN)
-def test_checkpoints_resume_and_fits_extend(name, tmp_path):
-    early, late = (SAVED / f"format1_{name}_{stage}.nc" for stage in ("warmup", "sampling"))
-    resumed = repeat_call(name, shutil.copy(late, tmp_path))
-    assert_keeps_the_draws(resumed, late)
-    assert_same_draws(resumed, vrnngp.load(late).extend(20, progress=False))
-    for fit in resumed, repeat_call(name, shutil.copy(early, tmp_path)):
-        assert fit.num_draws == 30
-        assert fit.settings == vrnngp.load(SAVED / f"format1_{name}.nc").settings
-        assert {"site", "age"} <= set(fit.selected)
-        assert np.ptp(fit._run.draws["gamma"][:, 10:], axis=1).all()
+def test_checkpoints_of_format_1_resume(name, stage, tmp_path):
+    fit = resumed(
+        f"format1_{name}", stage, tmp_path, lambda checkpoint: repeat_call(name, checkpoint)
+    )
+    assert {"site", "age"} <= set(fit.selected)
+
+
+def test_a_paper_fit_keeps_its_draws_as_it_resumes_or_extends(tmp_path):
+    path = SAVED / "format1_paper_sampling.nc"
+    fit = repeat_call("paper", shutil.copy(path, tmp_path))
+    assert_keeps_the_draws(fit, path)
+    assert_same_draws(fit, vrnngp.load(path).extend(20, progress=False))
+    assert np.ptp(fit._run.draws["gamma"][:, 10:], axis=1).all()
 
 
 def test_the_same_call_resumes_after_a_second_crash(tmp_path):
-    path = shutil.copy(SAVED / "format1_exact_warmup.nc", tmp_path)
+    path = shutil.copy(SAVED / "format1_paper_warmup.nc", tmp_path)
     with failing(KeyboardInterrupt, after=1), pytest.raises(KeyboardInterrupt):
-        repeat_call("exact", path)
-    once = shutil.copy(SAVED / "format1_exact_warmup.nc", tmp_path / "once.nc")
-    assert_same_draws(repeat_call("exact", path), repeat_call("exact", once))
+        repeat_call("paper", path)
+    once = shutil.copy(SAVED / "format1_paper_warmup.nc", tmp_path / "once.nc")
+    assert_same_draws(repeat_call("paper", path), repeat_call("paper", once))
 
 
-@pytest.mark.parametrize("changes", [{"seed": 1}, {"num_warmup": None}, {"always_include": None}])
+@pytest.mark.parametrize("changes", [{"seed": 1}, {"num_warmup": 7}, {"always_include": None}])
 def test_another_call_does_not_resume(changes, tmp_path):
-    path = shutil.copy(SAVED / "format1_exact_warmup.nc", tmp_path)
+    path = shutil.copy(SAVED / "format1_paper_warmup.nc", tmp_path)
     with pytest.raises(ValueError, match=f"other settings: {next(iter(changes))} was"):
-        repeat_call("exact", path, **changes)
+        repeat_call("paper", path, **changes)
 
 
 def test_a_pickled_estimator_opens_and_is_pickled_anew_as_a_record():
@@ -114,54 +139,25 @@ def assert_predicts_as_format_2(fit, name):
     np.testing.assert_allclose(format2.predictions(fit, name), expected, rtol=1e-8, atol=1e-8)
 
 
-def resume_format_2(name, stage, folder):
-    path = shutil.copy(SAVED / f"format2_{name}_{stage}.nc", folder)
-    settings = format2.COMMON | format2.OWN[name]
-    return vrnngp.fit(*format2.table(name), **settings, checkpoint=path)
-
-
 @pytest.mark.parametrize("name", format2.OWN)
 def test_format_2_predicts_the_same(name):
     path = SAVED / f"format2_{name}.nc"
     fit = vrnngp.load(path)
     assert_predicts_as_format_2(fit, name)
     assert_keeps_the_draws(fit, path)
-    assert bool(fit._run.kernel.problem.start.sizes.rank) == (name == "low_rank")
-
-
-@pytest.mark.parametrize("shape", format2.SHAPES, ids=str)
-def test_a_call_begun_in_format_2_keeps_the_settings_of_its_release(shape):
-    every = json.loads((SAVED / "format2_settings.json").read_text())
-    X, y = format2.plain_table(*shape)
-    for call, then in zip(format2.CALLS, every[format2.SHAPES.index(shape)], strict=True):
-        saved = records.settings_of(storage.Record({"settings": then}, {}, 2))
-        given, table = {"preset": "default"} | call, prepare(X, y, call)[0]
-        now = prepare(X, y, released.keywords(given, table, saved, 2))[1]
-        assert asdict(now) == asdict(saved)
+    assert bool(fit.solver.rank) == (name == "low_rank")
 
 
 @pytest.mark.parametrize(
     "name",
-    [pytest.param(name, marks=[pytest.mark.validate] * (name != "exact")) for name in format2.OWN],
+    [
+        pytest.param(n, marks=[pytest.mark.validate] * (n in ("nngp", "low_rank")))
+        for n in format2.OWN
+    ],
 )
-def test_format_2_resumes_in_warm_up(name, tmp_path):
-    fit = resume_format_2(name, "warmup", tmp_path)
-    assert fit.num_draws == 30
-    assert fit.settings == vrnngp.load(SAVED / f"format2_{name}.nc").settings
-    assert np.ptp(fit._run.draws["gamma"], axis=1).all()
-    fit = fit.extend(200, progress=False)  # 30 draws can lie in a minor mode
-    if name == "nngp":  # 16,000 draws of the release give 0.380, with an error of 0.008
-        error = np.hypot(fit._run.verdict.indicators["mcse"]["dose"], 0.008)
-        assert abs(fit.inclusion_probabilities["dose"] - 0.380) < 4 * error
-    else:
-        assert "dose" in fit.selected
-
-
-def test_format_2_resumes_in_sampling_as_it_extends(tmp_path):
-    path = SAVED / "format2_exact_sampling.nc"
-    resumed = resume_format_2("exact", "sampling", tmp_path)
-    assert_keeps_the_draws(resumed, path)
-    assert_same_draws(resumed, vrnngp.load(path).extend(20, progress=False))
+def test_checkpoints_of_format_2_resume(name, tmp_path):
+    call = partial(vrnngp.fit, *format2.table(name), **format2.COMMON | format2.OWN[name])
+    assert np.ptp(resumed(f"format2_{name}", "warmup", tmp_path, call)._run.draws["beta"]) > 0
 
 
 def test_a_pickled_classifier_of_format_2_opens():
@@ -174,8 +170,21 @@ def test_a_pickled_classifier_of_format_2_opens():
 
 
 def assert_predicts_as_format_3(fit, name):
+    """Bends that the release integrated out are drawn, which adds a Monte Carlo error.
+
+    Its size is taken from the same fit with its bends drawn from other seeds.
+    """
     expected = np.loadtxt(SAVED / f"format3_{name}_predictions.csv")
-    np.testing.assert_allclose(format3.predictions(fit, name), expected, rtol=1e-8, atol=1e-8)
+    completed, again = BentLines.completed, []
+    for shift in range(1, 13):
+
+        def reseeded(trend, posterior, draw, seed, shift=shift):
+            return completed(trend, posterior, draw, (shift, *seed))
+
+        with patch.object(BentLines, "completed", reseeded):
+            again.append(format3.predictions(copy.deepcopy(fit), name))
+    error = np.std(again, axis=0, ddof=1) * stats.t(11).isf(1e-5) / np.sqrt(12)
+    assert (np.abs(np.mean(again, 0) - expected) <= error + 1e-7).all()
 
 
 @pytest.mark.parametrize("name", format3.OWN)
@@ -183,17 +192,29 @@ def test_format_3_predicts_the_same(name):
     assert_predicts_as_format_3(vrnngp.load(SAVED / f"format3_{name}.nc"), name)
 
 
+def test_format_3_keeps_its_draws_and_its_verdict_once_saved_again(tmp_path):
+    fit = vrnngp.load(SAVED / "format3_lots.nc")
+    fit.save(tmp_path / "again.nc")
+    again = vrnngp.load(tmp_path / "again.nc")
+    assert_keeps_the_draws(again, SAVED / "format3_lots.nc")
+    assert (again.verdict, again.solver) == (fit.verdict, fit.solver)
+
+
 @pytest.mark.parametrize("stage", ["warmup", "sampling"])
-def test_format_3_resumes(stage, tmp_path):
-    path = shutil.copy(SAVED / f"format3_lots_{stage}.nc", tmp_path)
-    settings = format3.COMMON | format3.OWN["lots"]
-    fit = vrnngp.fit(*format3.table("lots"), **settings, checkpoint=path)
-    assert fit.num_draws == 30
-    assert fit.settings == vrnngp.load(SAVED / "format3_lots.nc").settings
-    assert "site" in fit.selected
+def test_checkpoints_of_format_3_resume(stage, tmp_path):
+    call = partial(vrnngp.fit, *format3.table("lots"), **format3.COMMON | format3.OWN["lots"])
+    assert "site" in resumed("format3_lots", stage, tmp_path, call).selected
 
 
 def test_a_pickled_classifier_of_format_3_opens():
     with warnings.catch_warnings(action="ignore"):  # scikit-learn's, of its own version
         model = pickle.loads((SAVED / "format3_ordinal_estimator.pickle").read_bytes())
     assert_predicts_as_format_3(model.fit_, "ordinal")
+
+
+@pytest.mark.parametrize("name", format4.OWN)
+def test_format_4_predicts_the_same_and_extends(name):
+    fit = vrnngp.load(SAVED / f"format4_{name}.nc")
+    expected = np.loadtxt(SAVED / f"format4_{name}_predictions.csv")
+    np.testing.assert_allclose(format3.predictions(fit, name), expected, rtol=1e-8, atol=1e-8)
+    assert_keeps_the_draws(fit.extend(5, progress=False), SAVED / f"format4_{name}.nc")

@@ -100,7 +100,7 @@ def load(path: str | os.PathLike) -> Fit:
 
 
 def _sample(plan: Plan, run: Run | None, options: Options, progress: bool, part: str = "") -> Fit:
-    with progress_bar(progress, "warm start") as bar:
+    with progress_bar(progress, "pilot run") as bar:
         bar.set_postfix_str(part, refresh=False)
         run = run or begin(plan, options, bar)
         return Fit(*drive(run, options, bar))

@@ -48,7 +48,7 @@ _jitted_step = jax.jit(_step, static_argnums=0)
 
 @jax.tree_util.register_pytree_node_class
 class VRNNGPKernel(MCMCKernel):
-    """Moves on the active set, HMC on the covariance, and Gibbs draws of sigma2 and beta.
+    """Gibbs steps on the terms, add/remove and HMC on any process, and draws of sigma2 and beta.
 
     Follows Posch et al., "Variable Selection Using Nearest Neighbor Gaussian Processes".
     The constructor checks the table and makes the pilot run, which does all the tuning, so

@@ -87,7 +87,9 @@ def test_trend_and_kernel_together_give_each_factor_its_variance(
     noise = Noise.of(terms.noise, {"gamma": 0.2, "group_ratio": 5.0, "group2_ratio": 2.0})
     columns, context = terms.fixed(rows), terms.context(rows)
     assert (columns.shape[1], len(lines(terms.noise, context))) == (num_columns, num_lines)
-    found = noise.matrix(context) + columns * np.asarray(noise.of_effects(num_columns)) @ columns.T
+    found = (
+        noise.matrix(context) + columns * np.asarray(noise.of_effects(num_columns, np)) @ columns.T
+    )
     same = [pd.get_dummies(X[name], dtype=float).to_numpy() for name in ("day", "tool")]
     expected = 0.5 * same[0] @ same[0].T + 0.2 * same[1] @ same[1].T + 0.1 * np.eye(40)
     np.testing.assert_allclose(found, expected, rtol=1e-6)

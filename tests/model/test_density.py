@@ -51,11 +51,11 @@ def test_beta_conditional_and_gradient_match_gpgp(case):
     points, covariance = Points(X, len(X), index, X.T[:0]), (rho, case["gamma"])
     solver = nngp.NNGPSolver(case["m"])
     _, gram = jax.jit(lambda y, p, c: solver.log_det_and_gram(p, Covariance(*c), y))(
-        y, points, covariance
+        np.c_[X, y], points, covariance
     )
     k = X.shape[1]
     _, conjugate = marginal.integrate(
-        0.0, gram[1:, 1:], jnp.array(len(y)), jnp.ones(k, bool), jnp.zeros(k), 0.0
+        0.0, gram, jnp.array(len(y)), jnp.ones(k, bool), jnp.zeros(k), 0.0
     )
     R = np.array(conjugate.factor)
     np.testing.assert_allclose(

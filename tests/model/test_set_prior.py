@@ -1,10 +1,10 @@
 """The prior with column_groups, by enumeration against the story that the manual tells."""
 
+from functools import partial
 from itertools import combinations, product
 from math import comb, prod
 
 import jax
-import jax.numpy as jnp
 import numpy as np
 import pandas as pd
 import pytest
@@ -12,8 +12,8 @@ from scipy.special import softmax
 
 import vrnngp
 from tests import samples
-from vrnngp._model.data import Members, pad_data
-from vrnngp._plan.problem import make_spec, prepare
+from tests.sampler.problems import blank_problem
+from vrnngp._plan.problem import make_setup, prepare
 from vrnngp._plan.set_prior import make_set_prior
 
 pytestmark = pytest.mark.usefixtures("x64")
@@ -31,14 +31,18 @@ def planned(**given):
 
 
 def enumerated(**given):
-    """The probability of each set. With every active variable curved, no more need be summed."""
-    table, settings, prior = planned(linear_probability=0, **given)
-    model = make_spec(settings, table).model
-    data = jax.device_put(pad_data(table.X, table.y, np.arange(6)))
-    each = jax.jit(
-        jax.vmap(lambda active: model.log_set_prior(data, prior, Members(active, active)))
-    )
-    return softmax(each(SETS))
+    """The probability of each set, as the sampler's steps have it."""
+    table, settings, sets = planned(**given)
+    setup = make_setup(settings, table)
+    if setup.basis is None:
+        density = partial(setup.spec.model.log_set_prior, jax.device_put(setup.data), sets)
+        return softmax(jax.jit(jax.vmap(density))(SETS))
+    prior = jax.device_put(blank_problem(setup, remainder=False)[1].library.prior)
+
+    def of_set(active):
+        return prior.of_set(sets, active, active & False, 0) - prior.of_counts(active.sum(), 0)
+
+    return softmax(jax.jit(jax.vmap(of_set))(SETS))
 
 
 def chosen(picked, among, weight):
@@ -84,19 +88,6 @@ def test_the_prior_decides_on_groups_and_then_on_members(case):
     np.testing.assert_allclose(enumerated(**given), expected, rtol=1e-9)
 
 
-@pytest.mark.parametrize("case", CASES)
-def test_each_variables_odds_are_those_of_the_whole_prior(case):
-    prior = planned(**CASES[case][0])[2]
-    whole = np.exp(jax.vmap(prior.of_size)(SETS))
-    joined, without = jax.vmap(prior.with_and_without)(jnp.array(SETS))
-    for j in np.flatnonzero(~prior.forced & (prior.weights > 0)):
-        out, inside = np.flatnonzero(~SETS[:, j]), np.flatnonzero(SETS[:, j])
-        possible = whole[out] > 0
-        expected = whole[inside][possible] / whole[out][possible]
-        for rows in (out[possible], inside[possible]):
-            np.testing.assert_allclose(np.exp(joined[rows, j] - without[rows, j]), expected)
-
-
 def test_resolved_groups_can_be_given_again():
     groups = planned(column_groups={np.str_("first"): pd.Index(["E", "a"]), 2: 1})[1].column_groups
     assert groups == (("first", ("a", "e")), (2, ("b",)))
@@ -126,4 +117,4 @@ def test_a_fit_keeps_its_groups(tmp_path):
     fit = vrnngp.load(tmp_path / "fit.nc")
     assert fit.selected == ["a", "b"]
     assert fit.group_probabilities().equals(fit.group_probabilities(groups))
-    assert fit._run.kernel.problem.set_prior.group[:5].tolist() == [0, 0, 2, 2, 4]
+    assert fit._run.sampler()[1].set_prior.group[:5].tolist() == [0, 0, 2, 2, 4]

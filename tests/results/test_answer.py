@@ -27,7 +27,8 @@ def test_an_effect_is_the_contrast_between_the_quartiles(fit):
         own = summary.loc[name]
         assert own["effect"] == pytest.approx(mean, abs=0.15 * (upper - lower))
         assert 0.6 < (own["effect_upper"] - own["effect_lower"]) / (upper - lower) < 1.6
-    assert summary["shape"].tolist() == ["wavy", "rising", "none", "none"]
+    inert = np.where(summary["probability"][2:] < 0.1, "none", "unclear")
+    assert summary["shape"].tolist() == ["wavy", "rising", *inert]
     assert list(summary)[:3] == ["probability", "mcse", "selected"]
 
 

@@ -29,7 +29,7 @@ def failed(X, y, errors, selected=("a", "b"), unknown=0.1, **settings):
         table=table,
         draws={},
         outlier_probabilities=np.zeros(len(y)),
-        thinned=lambda count: [{"latent": table.y}],
+        thinned=lambda count, latent=None: [{"latent": table.y}],
         scale=lambda chosen: Scale(Warp(np.zeros(1), np.arange(5.0)), np.zeros(1), np.ones((1, 1))),
         leave_one_out=lambda draw: (table.y - errors / unit, np.full(len(y), (0.3 / unit) ** 2)),
         krige=lambda chosen, rows: Moments(*np.array([0, unknown, 1.0])[:, None, None]),

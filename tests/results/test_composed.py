@@ -154,15 +154,15 @@ def test_the_whole_is_saved_pickled_and_extended(either, tmp_path):
 
 
 def test_a_checkpoint_resumes_between_parts(costs, tmp_path, monkeypatch):
-    path, begin, begun = tmp_path / "run.nc", _fit._begin, []
+    path, begin, begun = tmp_path / "run.nc", _fit.begin, []
 
-    def crashing(table, *others):
-        begun.append(len(table.y))
+    def crashing(plan, *others):
+        begun.append(len(plan.table.y))
         if len(begun) == 2:
             raise OSError("power cut")
-        return begin(table, *others)
+        return begin(plan, *others)
 
-    monkeypatch.setattr(_fit, "_begin", crashing)
+    monkeypatch.setattr(_fit, "begin", crashing)
     with pytest.raises(OSError, match="power cut"):
         fit_costs(checkpoint=path)
     with pytest.raises(ValueError, match="only 1 of 2 parts"):
@@ -179,7 +179,7 @@ def test_a_checkpoint_resumes_between_parts(costs, tmp_path, monkeypatch):
 
 
 def test_ctrl_c_in_a_later_part_keeps_the_earlier_ones(costs, monkeypatch):
-    begin, begun = _fit._begin, []
+    begin, begun = _fit.begin, []
 
     def interrupted(*arguments):
         begun.append(None)
@@ -187,7 +187,7 @@ def test_ctrl_c_in_a_later_part_keeps_the_earlier_ones(costs, monkeypatch):
             raise KeyboardInterrupt
         return begin(*arguments)
 
-    monkeypatch.setattr(_fit, "_begin", interrupted)
+    monkeypatch.setattr(_fit, "begin", interrupted)
     fit = fit_costs()
     assert (fit.interrupted, fit.converged, fit.num_draws) == (True, False, 1)
     samples.assert_same_draws(fit.parts["whether"], costs.parts["whether"])
@@ -230,16 +230,8 @@ def test_two_parts_have_their_own_drivers():
 
 
 @pytest.mark.validate
-def test_class_codes_give_all_three_drivers():
-    assert set(fitted_case("class_codes", "multiclass").selected) >= {"x1", "x2", "x3"}
-
-
-@pytest.mark.validate
-@pytest.mark.xfail(
-    raises=AssertionError, reason="x9 goes with the classes by chance, and has 0.75."
-)
-def test_class_codes_select_nothing_inert():
-    assert set(fitted_case("class_codes", "multiclass").selected) <= {"x1", "x2", "x3"}
+def test_class_codes_give_their_three_drivers():
+    assert fitted_case("class_codes", "multiclass").selected == ["x1", "x2", "x3"]
 
 
 @pytest.mark.parametrize("name", ["classes", "costs"])

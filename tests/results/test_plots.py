@@ -37,9 +37,9 @@ def test_traces_have_a_line_for_each_chain(fit, paper_fit):
     titles = [ax.get_title("left") for ax in paper_fit.plot_trace()]
     assert titles == ["set size", "gamma", "sigma2", "rho"]
     axes = fit.plot_trace()
-    assert axes[3].get_title("left") == "rho of a"
+    assert [ax.get_title("left") for ax in axes] == ["set size", "sigma2"]
     np.testing.assert_array_equal(
-        [line.get_ydata() for line in axes[1].lines], fit._run.draws["gamma"]
+        [line.get_ydata() for line in axes[0].lines], fit._run.draws["active"].sum(-1)
     )
 
 

@@ -6,6 +6,7 @@ import tracemalloc
 from unittest.mock import patch
 
 import numpy as np
+import pandas as pd
 import pytest
 import xarray as xr
 from scipy.special import logsumexp
@@ -25,10 +26,15 @@ def first_draw(fit, X):
     posterior = fit.to_arviz(log_likelihood=False).posterior.isel(chain=0, draw=0)
     draw = {name: values.to_numpy() for name, values in posterior.data_vars.items()}
     active = draw["active"] == 1
+    if "terms" in (sampled := fit._run.posterior.draw(0, 0)):
+        rows = fit._encoding.rows(pd.DataFrame(X, columns=list("abcd")))[0]
+        trend = fit._encoding.target.decode(fit._run.posterior.means([sampled], rows).T)
+    else:
+        trend = draw["intercept"] + X @ draw["beta"]
     rho = (
         draw["rho"] * samples.small()[0].std().to_numpy() if draw["rho"].ndim == 0 else draw["rho"]
     )
-    return X[:, active], rho[active], draw["intercept"] + X @ draw["beta"], draw
+    return X[:, active], rho[active], trend, draw
 
 
 def first_latent(fit):
@@ -46,6 +52,14 @@ def observed_moments(fit, mean, variance):
         if outcome.linear
         else np.ravel(outcome.moments(*np.c_[latent].T[..., None]))
     )
+
+
+@pytest.mark.parametrize("name", ["fit", "mixed_fit", "nngp_fit"])
+def test_results_read_the_terms_as_the_sampler_summed_them(name, request):
+    run = request.getfixturevalue(name)._run
+    last = [run.posterior.draw(chain, run.num_draws - 1) for chain in range(4)]
+    means = run.form.trend.means(last, run.table.X[run.table.order])
+    np.testing.assert_allclose(means, run.states.position.fitted[:, :40], atol=1e-4)
 
 
 @FITS
@@ -67,7 +81,7 @@ def test_prediction_is_kriging_in_the_users_units(name, request):
 @pytest.mark.validate
 def test_a_fixed_covariance_has_no_roughness_to_sample():
     (X, y), X_new = samples.small(), samples.small(1, 1)[0]
-    fit = vrnngp.fit(X, y, **samples.SHORT, covariance="squared_exponential")
+    fit = vrnngp.fit(X, y, **samples.SHORT, covariance="squared_exponential", remainder=True)
     points, rho, trend, draw = first_draw(fit, np.vstack([X, X_new]))
     K = plain.covariance(points, rho, draw["gamma"], roughness=0)
     b = np.linalg.solve(K[:40, :40], K[:40, 40])
@@ -78,11 +92,12 @@ def test_a_fixed_covariance_has_no_roughness_to_sample():
     assert fit.selected == ["a", "b"]
 
 
+@pytest.mark.validate
 def test_the_roughness_follows_the_function():
-    X, y = samples.small()
-    a = X["a"] + 1e-3 * y
+    X, y = samples.small(80)
+    a, settings = X["a"] + X["c"] + 1e-3 * y, samples.SHORT | {"remainder": True}
     smooth, kinked = (
-        vrnngp.fit(X, target, **samples.SHORT).to_arviz(False).posterior["roughness"].median()
+        vrnngp.fit(X, target, **settings).to_arviz(False).posterior["roughness"].median()
         for target in (np.sin(3 * a), np.abs(np.sin(a)))
     )
     assert smooth < 0.01 < kinked
@@ -97,7 +112,11 @@ def test_log_likelihood_is_that_of_each_row_given_all_others(name, request):
     if name == "paper_fit":
         K = plain.nngp_covariance(K, plain.neighbors(points / rho, 3))
     elif name == "nngp_fit":
-        K = plain.nngp_covariance(K, fit._run.kernel.problem.data.neighbors[:40])
+        K = plain.nngp_covariance(K, fit._run.sampler()[1].data.neighbors[:40])
+    if name != "paper_fit":  # the coefficients are integrated out, so that they do not know the row
+        posterior = fit._run.posterior
+        B, part = (a[order] for a in posterior.form.trend.loose(posterior, posterior.draw(0, 0)))
+        K, trend = K + draw["sigma2"] * B @ B.T, trend - fit._encoding.target.scale * part
     (z, sampled), target, table = first_latent(fit), fit._encoding.target, fit._run.table
     scale, tree = fit._run.posterior.scale([sampled]), fit.to_arviz()
     seen = target.decode(scale.to_latent(table.y[None]).T)[order] - trend
@@ -221,9 +240,9 @@ def test_a_pickle_names_nothing_private(fit):
         np.testing.assert_array_equal(again.predict(X), fit.predict(X))
 
 
-def test_rho_is_summarised_where_the_effect_is_curved(fit):
+def test_the_summary_says_how_often_an_effect_is_straight(fit):
     summary, posterior = fit.summary(), fit.to_arviz(False).posterior.sel(column="b")
     assert summary.loc["a", "linear"] == 0
     assert summary.loc["b", "linear"] == pytest.approx(1 - float(posterior["curved"].mean()))
     assert 0 < summary.loc["b", "linear"] < 1
-    assert summary.loc["b", "rho_mean"] < 1e6
+    assert summary["rho_mean"].isna().all()  # there is no remainder

@@ -45,18 +45,12 @@ def fitted(case, **settings):
 @pytest.mark.parametrize("case", CASES)
 def test_the_drivers_are_found_and_predictions_stay_on_the_scale(case):
     (table, fit), (low, high) = fitted(case), SCALES[case]
-    assert fit.selected == DRIVERS or case == "mostly_zeros"  # which has a test of its own
+    assert fit.selected == DRIVERS
     assert fit.num_rows == len(table) and fit.checks()["passed"].all()
     far = table[:20].assign(x1=3 * table["x1"], x2=3 * table["x2"], x3=3 * table["x3"])
     effect = fit.effect("x1").to_numpy()
     for values in (fit.predict(far), fit.predict_interval(far), fit.predict_draws(far, 20), effect):
         assert low <= np.min(values) and np.max(values) <= high
-
-
-@pytest.mark.validate
-@pytest.mark.xfail(raises=AssertionError, reason="On 22 rows above zero, the inert x9 has 0.66.")
-def test_mostly_zeros_select_nothing_inert():
-    assert set(fitted("mostly_zeros")[1].selected) <= set(DRIVERS)
 
 
 @pytest.mark.parametrize("case", [CASES[2], *CASES[-2:]])

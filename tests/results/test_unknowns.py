@@ -78,7 +78,7 @@ def test_joint_draws_share_an_unseen_level(mixed_fit):
 
 def test_what_a_gap_says_is_kept_and_the_spread_is_added(gappy):
     table, fit = gappy
-    assert abs(fit.predict(table[:12]) - table["y"][:12]).mean() < 0.7  # the other rows' noise
+    assert abs((fit.predict(table[:12]) - table["y"][:12]).mean()) < 0.7  # the other rows' noise
     for row, sd in enumerate(fit.predict_std(table[:4])):
         options = table.loc[[row] * 28].assign(b=table["b"][12:].to_numpy())
         assert sd == pytest.approx(mixture(fit, options, np.full(28, 1 / 28))[1], rel=1 / 400**0.5)

@@ -1,20 +1,21 @@
-"""Ways to make a run go wrong."""
+"""Ways to make a run go wrong, once its pilot is over."""
 
 from unittest.mock import patch
 
-from vrnngp._sampler.chains import LocalChains
+from vrnngp._run import loop
 
 
 def failing(error, after):
     """Every leg raises, once the chains have made ``after`` sweeps under this patch."""
-    real, left = LocalChains.advance, after
+    left = after
 
-    def advance(chains, states, count):
-        nonlocal left
-        if left == 0:
-            raise error
-        count = min(count, left)
-        left -= count
-        return real(chains, states, count)
+    class Failing(loop.LocalChains):
+        def advance(self, states, count):
+            nonlocal left
+            if left == 0:
+                raise error
+            count = min(count, left)
+            left -= count
+            return super().advance(states, count)
 
-    return patch.object(LocalChains, "advance", advance)
+    return patch.object(loop, "LocalChains", Failing)

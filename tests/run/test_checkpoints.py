@@ -21,7 +21,6 @@ from vrnngp._saving import storage
 pytestmark = [
     pytest.mark.slow,
     pytest.mark.filterwarnings("ignore::vrnngp.DataWarning"),
-    pytest.mark.usefixtures("known_starts"),
 ]
 
 

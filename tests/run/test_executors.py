@@ -11,8 +11,6 @@ from tests import samples
 from tests.samples import SHORT, assert_same_draws
 from vrnngp._run import executors
 
-pytestmark = [pytest.mark.slow, pytest.mark.usefixtures("known_starts")]
-
 
 class Pool(ThreadPoolExecutor):
     """Calls ``before(task number, states)`` in each task, and counts the tables it is sent."""

@@ -12,22 +12,21 @@ from tests import samples
 from tests.run.faults import failing
 from tests.samples import SHORT, assert_same_draws
 from vrnngp import _fit
-from vrnngp._run import chains, loop, progress
+from vrnngp._run import loop, progress
 from vrnngp._run.run import Run
-
-pytestmark = pytest.mark.usefixtures("known_starts")
 
 
 @pytest.fixture
 def clock(monkeypatch):
-    """Time passes only in sweeps, which take a second each."""
-    real, now = chains.LocalChains.advance, [0.0]
+    """Time passes only in the sweeps after the pilot, which take a second each."""
+    now = [0.0]
 
-    def advance(own, states, count):
-        now[0] += count
-        return real(own, states, count)
+    class Timed(loop.LocalChains):
+        def advance(self, states, count):
+            now[0] += count
+            return super().advance(states, count)
 
-    monkeypatch.setattr(chains.LocalChains, "advance", advance)
+    monkeypatch.setattr(loop, "LocalChains", Timed)
     for module in (loop, _fit):
         monkeypatch.setattr(module, "monotonic", lambda: now[0])
     return now
@@ -54,7 +53,7 @@ def test_warm_up_gives_way_to_leave_half_the_time_for_draws(clock):
 
 def test_no_time_at_all_still_gives_a_draw_and_says_so():
     fit = vrnngp.fit(*samples.small(), **SHORT, max_seconds=1e-9)
-    assert "cut the warm start's search short" in fit.notes[0]
+    assert "cut the pilot run short" in fit.notes[0]
     assert (fit.num_draws, fit.converged) == (1, False)
     assert "too few" in repr(fit)
 

@@ -24,7 +24,6 @@ from vrnngp._saving import records, storage
 
 pytestmark = [
     pytest.mark.filterwarnings("ignore::vrnngp.DataWarning"),
-    pytest.mark.usefixtures("known_starts"),
 ]
 
 

@@ -1,12 +1,9 @@
 """The verdict, on draws whose faults are put there on purpose."""
 
-from dataclasses import replace
 
 import numpy as np
 import pytest
 
-from vrnngp._model.data import Members
-from vrnngp._model.observation.discrete import Binary
 from vrnngp._run.arviz_import import import_arviz
 from vrnngp._run.verdict import judge
 
@@ -31,10 +28,8 @@ def draws():
     }
 
 
-def verdict(fit, draws, problem=None, **states):
-    run, states = fit._run, {"hmc_interval": 1, "recalls": 0} | states
-    spec, problem = run.kernel.spec, problem or run.problem
-    return judge(run.table.encoding, spec, problem, draws, run.states._replace(**states))
+def verdict(fit, draws):
+    return judge(fit._run.table, fit._run.settings, fit._run.form, draws)
 
 
 def test_good_draws_pass_with_the_binomial_error(fit, draws):
@@ -109,13 +104,12 @@ def test_the_warp_is_checked_although_some_draws_are_the_identity(fit, draws):
     assert "disagree on a warp of the target" in str(verdict(fit, draws))
 
 
-def test_failed_factorisations_and_recalled_chains_are_told_and_fail_nothing(fit, draws):
+def test_failed_factorisations_are_told_and_fail_nothing(fit, draws):
     assert str(verdict(fit, draws)) == "The chains converged."
     draws["failed_factorizations"][1, :7] = 2
-    result = verdict(fit, draws, recalls=np.array([0, 2, 1, 0]))
+    result = verdict(fit, draws)
     assert result.converged
     assert "14 proposals were rejected" in str(result)
-    assert "2 of 4 had to be put back" in str(result)
 
 
 def test_the_users_setting_of_arviz_changes_nothing(fit, draws):
@@ -126,28 +120,10 @@ def test_the_users_setting_of_arviz_changes_nothing(fit, draws):
         assert verdict(fit, draws).parameters.equals(usual.parameters)
 
 
-def test_an_explanation_that_no_chain_reached(fit, draws):
-    problem, sets = fit._run.problem, np.array([[1, 1, 0, 0], [1, 0, 0, 1]], bool)
-    start = problem.start
-
-    def with_share(share):
-        modes = start.modes._replace(members=Members(sets, sets), shares=[1 - share, share])
-        return verdict(fit, draws, problem._replace(start=start._replace(modes=modes)))
-
-    assert "'a', 'd' seems to explain the target about as well" in str(with_share(0.4))
-    assert with_share(0.01).converged
-    draws["active"][:, ::2] = sets[1]
-    assert "seems to explain" not in str(with_share(0.4))
-
-
-@pytest.mark.parametrize("unseen", [0, 1])
-def test_chains_may_leave_only_the_set_that_the_z_of_labels_was_drawn_under(fit, draws, unseen):
-    run, sets = fit._run, np.roll(np.array([[1, 0, 0, 1], [1, 1, 0, 0]], bool), unseen, 0)
-    modes = run.problem.start.modes._replace(members=Members(sets, sets), shares=[0.6, 0.4])
-    problem = run.problem._replace(start=run.problem.start._replace(modes=modes))
-    assert not verdict(fit, draws, problem).converged
-    labels = replace(run.kernel.spec, observation=Binary())
-    assert judge(run.table.encoding, labels, problem, draws, run.states).converged == (not unseen)
+def test_draws_without_a_free_slot(fit, draws):
+    draws["sizes"] = np.ones((4, 500, 3), np.int8)
+    draws["sizes"][:, 50:, 0] = 0
+    assert "In 10% of the draws the model fills the room" in str(verdict(fit, draws))
 
 
 def test_the_verdict_says_what_more_draws_are_for(fit, draws):
@@ -161,7 +137,6 @@ def test_divergences(fit, draws):
     draws["diverging"][:, ::20] = True
     result = verdict(fit, draws)
     assert "5.0% of the HMC steps diverged" in str(result)
-    assert "20.0% of the HMC steps" in str(verdict(fit, draws, hmc_interval=np.full(4, 4)))
     assert not result.more_draws_help
 
 

@@ -42,6 +42,7 @@ OBSERVATIONS = {
 REST = {
     "alone": {},
     "lots": {"groups": LOT, "sample_weight": np.geomspace(0.4, 3, ROWS)},
+    "weights": {"sample_weight": np.geomspace(0.4, 3, ROWS), "gap_noise": np.arange(ROWS) % 3.0},
     "two factors": {"groups": pd.DataFrame({"lot": LOT, "tool": np.arange(ROWS) % 2})},
     "drift": {"extras": True},
     "drift by neighbors": {"extras": True, "num_neighbors": 3},
@@ -53,7 +54,7 @@ REST = {
 IN_CI = {
     "plain": ("two factors", "remainder"),
     "continuous": ("alone", "drift by neighbors", "nngp and all noise"),
-    "binary": ("alone", "remainder and all noise"),
+    "binary": ("alone", "weights", "remainder and all noise"),
     "count": ("lots", "remainder"),
     "censored": ("drift", "remainder"),
     "ordinal": ("alone", "remainder"),

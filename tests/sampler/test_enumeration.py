@@ -9,14 +9,14 @@ import numpy as np
 import pytest
 from jax import lax
 from scipy.stats import t
-from vrnngp._sampler.moves import MOVES
-from vrnngp._sampler.point import evaluate
 
 import vrnngp
 from tests import plain
 from tests.samples import oracle
 from vrnngp._model.paper import PaperModel
-from vrnngp._sampler import metropolis, sweep
+from vrnngp._sampler.process import metropolis
+from vrnngp._sampler.pytrees import take
+from vrnngp._sampler.sweep import chains_at, sweep
 
 pytestmark = pytest.mark.usefixtures("x64")
 CHAINS, WARMUP = 24, 100
@@ -29,17 +29,15 @@ def sample(kernel, sweeps):
     spec = kernel.spec
 
     @jax.jit
-    def chain(key, problem):
+    def chain(state, problem):
         def step(state, _):
-            state = sweep.sweep(spec, problem, state)
-            return state, (state.z["active"], state.z["gamma"])
+            state, draw, _ = sweep(spec, problem, state)
+            return state, (draw["active"], draw["gamma"])
 
-        return lax.scan(
-            step, sweep.initial_state(key, spec, problem, WARMUP), length=WARMUP + sweeps
-        )
+        return lax.scan(step, state, length=WARMUP + sweeps)
 
-    keys = jax.random.split(jax.random.key(0), CHAINS)
-    runs = [chain(key, kernel.problem)[1] for key in keys]
+    states = chains_at(kernel._origins, 0, CHAINS, WARMUP)
+    runs = [chain(take(states, c), kernel.problem)[1] for c in range(CHAINS)]
     return (np.array(part)[:, WARMUP:] for part in zip(*runs, strict=True))
 
 
@@ -121,25 +119,30 @@ def test_reproduces_own_enumeration_with_few_neighbors(reference_prior, sweeps):
 
 
 def without_reference_prior():
-    correct = metropolis.update_set
+    correct = metropolis.update_members
 
-    def update_set(key, spec, problem, guide, point, *rest):
+    def update_members(key, spec, problem, target, point):
+        def at(point):
+            block = spec.model.gather(problem.data, point.members)
+            neighbors = spec.model.own_neighbors(problem.data, block)
+            density = target.log_conditional(point.members, block, neighbors, point.theta)
+            return point._replace(log_density=density)
+
         with patch.object(PaperModel, "log_prior", lambda *_: 0.0):
-            bare = evaluate(spec.model, problem.data, point.members, point.theta)
-            moved, *others = correct(key, spec, problem, guide, bare, *rest)
-        return evaluate(spec.model, problem.data, moved.members, moved.theta), *others
+            moved, counts = correct(key, spec, problem, target, at(point))
+        return at(moved), counts
 
-    return patch.object(metropolis, "update_set", update_set)
+    return patch.object(metropolis, "update_members", update_members)
 
 
 def without_proposal_ratio():
-    move = MOVES["add_remove"]
+    move = metropolis.add_remove
 
     def symmetric(*arguments):
         proposal = move(*arguments)
         return proposal._replace(log_ratio=jnp.where(proposal.log_ratio > -jnp.inf, 0, -jnp.inf))
 
-    return patch.dict(MOVES, add_remove=symmetric)
+    return patch.object(metropolis, "add_remove", symmetric)
 
 
 @pytest.mark.parametrize("fault", [without_reference_prior, without_proposal_ratio])

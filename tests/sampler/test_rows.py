@@ -1,9 +1,9 @@
 import jax
 import numpy as np
 from scipy import stats
-from vrnngp._sampler.observed import rows
 
 from tests.sampler.joint import ALPHA, CONCENTRATIONS
+from vrnngp._sampler.observed import rows
 
 
 def test_the_step_on_the_mildest_class_keeps_the_posterior_of_the_weights(x64):

@@ -4,10 +4,11 @@ import jax
 import numpy as np
 import pytest
 from scipy import stats
-from vrnngp._sampler.observed.latent import rewarped
 
 from tests import plain
-from tests.sampler.problems import KNOTS, LADDER, blank_problem
+from tests.sampler.problems import KNOTS, LADDER, blank_problem, blank_setup
+from vrnngp._model.observation.base import Latent
+from vrnngp._sampler.observed.latent import rewarped
 
 pytestmark = pytest.mark.usefixtures("x64")
 N, OLD, NEW = 12, 1.0, 2.5
@@ -17,13 +18,14 @@ N, OLD, NEW = 12, 1.0, 2.5
 def move():
     """From z under the old warp to the new state. Rows 0 and 1 are outliers."""
     rng = np.random.default_rng(0)
-    _, spec, problem = blank_problem(rng.normal(size=(N, 2)), np.arange(N), target_bounds=None)
-    data, start = problem.data, problem.start
+    setup = blank_setup(rng.normal(size=(N, 2)), np.arange(N), target_bounds=None)[1]
+    spec, problem = blank_problem(setup, remainder=False)
+    data = problem.data
     values = np.pad(np.linspace(0.5, 9.5, N), (0, len(data.y) - N))
-    latent = start.latent._replace(value=values, outlying=np.arange(len(values)) < 2, warp=OLD)
+    latent = Latent(values, values, np.arange(len(values)) < 2, OLD, np.full(8, 1 / 8), None)
 
     def moved(z, strength=NEW):
-        return rewarped(spec.observation, data, start.gauge, latent._replace(z=z), strength)
+        return rewarped(spec.observation, data, problem.gauge, latent._replace(z=z), strength)
 
     return values, moved
 

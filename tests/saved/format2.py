@@ -43,25 +43,3 @@ def predictions(fit, name):
     if name == "low_rank":
         return np.array([fit.predict_proba(X), fit.predict_std(X)])
     return np.array([fit.predict(X), *fit.predict_interval(X)])
-
-
-SHAPES = (12, 9), (320, 70), (321, 20), (4001, 3), (30_001, 3)
-CALLS = (
-    {},
-    {"preset": "paper"},
-    {"preset": "paper", "step_size": 0.1, "num_neighbors": 150},
-    {"num_neighbors": 7, "max_samples": 30},
-    {"max_rank": 500, "max_active": 9, "num_samples": 4000},
-    {"time": "x1", "always_include": ["x2"]},
-    {
-        "noise": "normal",
-        "target_transform": "none",
-        "input_transform": "none",
-        "outcome": "continuous",
-    },
-)
-
-
-def plain_table(n, d):
-    rng = np.random.default_rng(0)
-    return pd.DataFrame(rng.random((n, d))).add_prefix("x"), rng.random(n)

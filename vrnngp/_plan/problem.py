@@ -46,8 +46,10 @@ class Plan(NamedTuple):
 
     @property
     def wishes(self) -> Wishes:
-        room = 0 if self.narrow else self.settings.max_active or 0
-        return Wishes(self.settings.remainder, self.settings.target_accept, room)
+        """Terms without curves leave every curve to the remainder."""
+        settings, room = self.settings, 0 if self.narrow else self.settings.max_active or 0
+        needed = settings.remainder == "auto" and settings.max_rank == 0
+        return Wishes(needed or settings.remainder, settings.target_accept, room)
 
 
 def prepare(X: Any, y: Any, given: dict[str, Any]) -> Plan:

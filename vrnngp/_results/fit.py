@@ -405,7 +405,7 @@ class Fit:
 
     @property
     def solver(self) -> Described:
-        """What computed the densities: its ``name``, ``rank`` and ``num_neighbors``."""
+        """What the model holds, and how it is computed: ``name``, ``rank`` and ``num_neighbors``."""
         return self._run.form.solver
 
     @property
@@ -421,7 +421,7 @@ class Fit:
         return plots.inclusion(*both, whole_number("top", top, 1), ax)
 
     def plot_trace(self) -> np.ndarray:
-        """Each chain's set size, gamma, sigma2 and rho over time. Returns the array of axes."""
+        """Each chain's set size, sigma2, and any gamma and rho. Returns the array of axes."""
         return plots.trace(self._run)
 
     def plot_chains(self, top: int = 15) -> np.ndarray:

@@ -177,9 +177,8 @@ class Posterior:
             diagonal = np.ones(len(values)) / self.model.noise(draw).variance(context)
             return values * diagonal[:, None], diagonal
         count = values.shape[1]
-        padded = longer(
-            values[self.table.order], len(self._data.y), count + -count % 128 * (count > 1)
-        )
+        width = 1 if count <= 1 else count + -count % 128
+        padded = longer(values[self.table.order], len(self._data.y), width)
         with x64():
             solved, diagonal = map(
                 np.asarray, _solve(self.model, self._data, *self._of_K(draw), padded)

@@ -18,14 +18,14 @@ from vrnngp._sampler.chains import Draws
 from vrnngp._sampler.problem import Problem, Spec
 from vrnngp._sampler.pytrees import concatenate
 from vrnngp._sampler.sweep import Chain, chains_at
-from vrnngp._start.assembly import Setup, Start
+from vrnngp._start.assembly import Setup, Start, has_simple_noise
 from vrnngp._start.padding import unpadded_draws
 from vrnngp._start.pilot import Tick
 from vrnngp._start.warm_start import warm_start
 
 _FOR_TUNING = ("theta", "gradient", "warp_surplus", "pull", "latent")
 _HURRIED = (
-    "max_seconds cut the warm start's search short, so even chains that agree may have missed a "
+    "max_seconds cut the pilot run short, so even chains that agree may have missed a "
     "driver or a rival explanation. Fit again with more time."
 )
 
@@ -132,7 +132,8 @@ def form_of(setup: Setup, start: Start) -> Form:
     described = solver.described()
     if setup.basis:
         beside = described._replace(name=f"terms and {described.name}")
-        described = beside if width else Described("terms", 0, 0)
+        simple = has_simple_noise(setup.spec.model, setup.data)
+        described = Described("terms", 0, 0) if simple and not width else beside
     trend = Terms(setup.basis) if setup.basis else Lines()
     return Form(
         trend, start.gauge, width, solver.num_neighbors or n - 1, start.neighbor_weights, described

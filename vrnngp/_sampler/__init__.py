@@ -1,1 +1,1 @@
-"""The Markov chain: its state, moves, warm start and adaptation, on standardised arrays."""
+"""The Markov chain: its state and its sweep, on standardised arrays."""

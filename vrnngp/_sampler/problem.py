@@ -28,6 +28,12 @@ class Spec:
         """Whether the scans integrate z out, which they can for labels in independent rows."""
         return not self.observation.has_scale and self.model.solver == IndependentSolver()
 
+    @property
+    def can_move_to_rows(self) -> bool:
+        """Whether `leverage.move_to_row` applies."""
+        observation = self.observation
+        return observation.robust and observation.exact and self.model.solver == IndependentSolver()
+
 
 class Controls(NamedTuple):
     """The settings of the steps on a process."""

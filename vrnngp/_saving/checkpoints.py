@@ -20,6 +20,7 @@ class Checkpoint:
         self, path: str | os.PathLike, views: Callable[[Run, bool], storage.Views]
     ) -> None:
         (self._path, self._found, self._earlier), self._views = opened(path), views
+        self._given = Path(path)
         if any("parts" in record.description for record in (self._found, self._earlier) if record):
             raise of_another_outcome(Path(path))
 
@@ -29,6 +30,8 @@ class Checkpoint:
         ``given`` names the call's own keywords.
         """
         found, earlier, self._found, self._earlier = self._found, self._earlier, None, None
+        if earlier:
+            _require_table(earlier, self._given, plan)
         if earlier and plan.settings.preset == "paper":  # whose defaults may have changed since
             stated = {name: value for name, value in asdict(plan.settings).items() if name in given}
             plan = plan._replace(settings=replace(records.settings_of(earlier), **stated))
@@ -60,11 +63,7 @@ def opened(path: str | os.PathLike) -> tuple[Path, storage.Record | None, storag
 
 def resumed(found: storage.Record, path: Path, plan: Plan) -> Run:
     saved = asdict(records.settings_of(found))
-    if not same_table(records.table_of(found), plan.table):
-        raise ValueError(
-            f"The checkpoint {path} was made from other data, or with other settings "
-            f"for reading them. {_ADVICE}"
-        )
+    _require_table(found, path, plan)
     for name, value in asdict(plan.settings).items():
         if saved[name] != value and repr(saved[name]) != repr(value):  # na_values may hold NaN
             raise ValueError(
@@ -72,6 +71,14 @@ def resumed(found: storage.Record, path: Path, plan: Plan) -> Run:
                 f"{saved[name]!r} and is now {value!r}. {_ADVICE}"
             )
     return records.from_record(found)
+
+
+def _require_table(found: storage.Record, path: Path, plan: Plan) -> None:
+    if not same_table(records.table_of(found), plan.table):
+        raise ValueError(
+            f"The checkpoint {path} was made from other data, or with other settings "
+            f"for reading them. {_ADVICE}"
+        )
 
 
 def of_another_outcome(path: Path) -> ValueError:

@@ -94,10 +94,8 @@ def with_solver(model: Model, data: Data, width: int, weights: np.ndarray) -> tu
     Where neighbours do not follow the set, they are found under a distance with these weights.
     """
     n, context, solver = int(data.num_rows), np.asarray(data.context), model.solver
-    groups = only_groups(model.noise_terms, context)
-    independent = not width and bool(groups or not lines(model.noise_terms, context))
-    if independent:
-        solver = IndependentSolver(groups)
+    if independent := not width and has_simple_noise(model, data):
+        solver = IndependentSolver(only_groups(model.noise_terms, context))
     rows = padding.standard_rows(n, independent) if model.fixes_neighbors else padded_length(n)
     data = (data if width else data._replace(columns=data.columns[:0])).head(n, rows)
     model = replace(model, solver=solver, width=width)
@@ -105,6 +103,12 @@ def with_solver(model: Model, data: Data, width: int, weights: np.ndarray) -> tu
         with x64():
             data = data._replace(neighbors=_fixed_neighbors(model, data, weights * (width > 0)))
     return model, data
+
+
+def has_simple_noise(model: Model, data: Data) -> bool:
+    """Whether rows share no more than the effects of one factor."""
+    context = np.asarray(data.context)
+    return bool(only_groups(model.noise_terms, context) or not lines(model.noise_terms, context))
 
 
 def process_solver(num_neighbors: int, n: int, exact_search: bool) -> Solver:

@@ -17,10 +17,9 @@ _LEAST_RATE = 0.05
 
 
 def first_guide(spec: Spec, problem: Problem, members: np.ndarray, theta: np.ndarray) -> Guide:
-    """With masses as if a tenth of the rows told of each parameter."""
     gradients = np.zeros((_MEMORY, len(theta)))
     free = np.flatnonzero(spec.model.layout.free(members, np))
-    information = 0.1 * float(problem.data.num_rows)
+    information = _information(problem)
     gradients[np.arange(len(free)) % _MEMORY, free] = 2 * information**0.5
     step = _FIRST_STEP if spec.tuned_masses else _FIRST_STEP / (1 + information) ** 0.5
     arrays: Any = np.float64(problem.controls.step_size or step), gradients, theta
@@ -37,6 +36,10 @@ def tuned_guide(spec: Spec, problem: Problem, seen: Draws, accepted: float, aim:
     gradients = gradients[np.isfinite(gradients).all(1)]
     if len(gradients):
         gradients = gradients[np.linspace(0, len(gradients) - 1, _MEMORY).astype(int)]
+        # Chains on their way to the posterior all feel one pull, which is no sign of curvature.
+        used, most = gradients != 0, _information(problem) ** 0.5
+        pull = gradients.sum(0) / used.sum(0).clip(1)
+        gradients -= used * (pull - pull.clip(-most, most))
     members = spec.model.members(seen).reshape(len(theta), -1)
     free = np.array([layout.free(each, np) for each in members])
     center = ((theta * free).sum(0) + old.center) / (free.sum(0) + 1)
@@ -50,3 +53,8 @@ def rates(weights: Any, shares: np.ndarray) -> tuple[Any, Any]:
     odds = (shares + 1e-9) / (1 + 1e-9 - shares)
     births = np.minimum(odds, 1) + _EXPLORATION / max(int(np.count_nonzero(weights)), 1)
     return weights * births, weights * np.clip(1 / odds, _LEAST_RATE, 1)
+
+
+def _information(problem: Problem) -> float:
+    """As if a tenth of the rows told of each parameter."""
+    return 0.1 * float(problem.data.num_rows)

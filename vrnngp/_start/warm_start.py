@@ -144,7 +144,7 @@ def _of_the_paper(pilot: Pilot, wishes: Wishes) -> None:
     ranges = 1 / inverse[members].clip(0.1)
     theta: dict[str, Any] = {"gamma": min(found.logit_gamma, 6.0), "rho": np.log(ranges).mean()}
     pilot.begin(Sizes(setup.spec.model.width, 0), members & False, members, theta, 0.0 * members)
-    for sweeps in _PROCESS_STAGES + _PROCESS_STAGES[-1:] * (data.num_rows <= _LONG_ROWS):
+    for sweeps in _PROCESS_STAGES + _PROCESS_STAGES[-1:] * int(data.num_rows <= _LONG_ROWS):
         pilot.stage(sweeps)
 
 

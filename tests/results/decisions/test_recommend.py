@@ -154,7 +154,7 @@ def test_levels_whole_numbers_and_inert_columns(mixed_fit):
     assert (found["site"] == "south").all() and found["mean"].is_monotonic_decreasing
     assert found["age"].dtype == np.int64 and found["age"].between(30, 60).all()
     assert np.diff(np.sort(found["dose"])).min() > 0.49 * X["dose"].std()
-    np.testing.assert_allclose(mixed_fit.predict(found), found["mean"])
+    np.testing.assert_allclose(mixed_fit.predict(found, num_draws=4000), found["mean"])
     others = mixed_fit.recommend("max", "site", bounds={"site": ["west", "north"]}, count=5)
     assert sorted(others["site"]) == ["north", "west"]
 
@@ -191,7 +191,9 @@ def test_every_kind_of_fit_proposes_rows_that_it_can_predict(saved, name):
 
 def test_a_fit_without_drivers_gives_flat_answers(saved):
     fit, X = saved("low_rank")
-    none = {name: 0 * fit._run.draws[name] for name in ("active", "curved", "beta", "inclusion")}
+    none = {
+        name: 0 * fit._run.draws[name] for name in ("active", "curved", "beta", "rho", "inclusion")
+    }
     fit = vrnngp.Fit(replace(fit._run, pieces=(fit._run.draws | none,)))
     with pytest.warns(vrnngp.DataWarning, match="no effect of 'dose'"):
         assert not fit.recommend("max", "dose")["outside"].any()
@@ -229,7 +231,7 @@ def test_bounds_may_be_dates(saved):
         ({"bounds": {"age": (30.2, 30.8)}}, "bounds of 'age' are empty"),
         ({"bounds": {"site": []}}, "bounds of 'site' are empty"),
         ({"bounds": {"site": ["east"]}}, "bounds of 'site' hold 'east'"),
-        ({"bounds": {"dose": (0, 1e100)}}, "Narrow the bounds of 'dose'"),
+        ({"bounds": {"dose": (0, 1e308)}}, "Narrow the bounds of 'dose'"),
         ({"count": 0}, "count must be"),
         ({"explore": "yes"}, "explore must be"),
     ],

@@ -1,20 +1,29 @@
 """A posterior whose draws are all one given set of parameters, and its GP in dense algebra."""
 
-from types import SimpleNamespace
-
 import numpy as np
 import pandas as pd
 from scipy.spatial.distance import cdist
 
 from tests import plain
-from vrnngp._data.table import prepare_table
-from vrnngp._model.default import DefaultModel
+from vrnngp._model.observation.base import Gauge
 from vrnngp._model.solvers.exact import ExactSolver
-from vrnngp._plan.inputs import RowTerms, noise_terms
+from vrnngp._plan.inputs import RowTerms
+from vrnngp._plan.problem import prepare
+from vrnngp._run.form import Form
 from vrnngp._run.posterior import Posterior
+from vrnngp._run.trends import Lines
+from vrnngp._saving.bends import BentLines
 
 SHARED = {"group_share": 0.4, "time_share": 0.3, "time_range": 0.7}
 SHARED |= {"group_ratio": 0.4 / 0.3, "time_ratio": 0.3 / 0.3}
+
+
+def blank_posterior(X, y, trend, **settings):
+    """Without draws. Its process is exact."""
+    table, settings, _ = prepare(X, y, {"input_transform": "none"} | settings)
+    gauge = Gauge(np.array([-1, 1, 0, -0.5, 0.5]), np.zeros(1))
+    form = Form(trend, gauge, 4, len(y) - 1, np.ones(table.X.shape[1]), ExactSolver().described())
+    return Posterior(table, settings, form, {}, None, None)
 
 
 def fixed_posterior(n, noise=0.05, roughness=0.6, inert=1, shared=False, bent=False):
@@ -28,25 +37,23 @@ def fixed_posterior(n, noise=0.05, roughness=0.6, inert=1, shared=False, bent=Fa
         "time": rng.uniform(0, 9, n),
         "sample_weight": rng.uniform(0.3, 3, n),
     }
-    table = prepare_table(X, y, "error", "keep", (), **(terms if shared else {}))
+    posterior = blank_posterior(
+        X, y, BentLines(4, 7) if bent else Lines(), **terms if shared else {}
+    )
     draw = {
         "active": np.arange(3 + inert) < 3,
         "beta": np.r_[0.1, -0.2, 0.8, np.zeros(inert)],
         "curved": np.arange(3 + inert) < 2,
         "rho": np.r_[1.5, 3.0, 1e8, np.zeros(inert)],
         "roughness": np.array(roughness),
-        "tau": np.array(0.7),
         "bend": np.array(4.0),
         "adjust_beta": np.zeros(0),
         "intercept": np.array(0.3),
         "sigma2": np.array(2.0),
         "gamma": np.array(1 - noise / 2),
-        "latent": table.y,
+        "latent": posterior.table.y,
     } | (SHARED if shared else {})
-    bends = {"bend_places": 4 * bent, "bend_degree": 7}
-    model = DefaultModel(ExactSolver(), "blend", 4, 4, noise_terms(table), **bends)
-    spec = SimpleNamespace(model=model)
-    return Posterior(table, spec, None, {}, None, np.zeros(0)), draw
+    return posterior, draw
 
 
 def signal(posterior, draw, A, B):
@@ -78,14 +85,17 @@ def conditional(posterior, draw, rows, noisy):
         None if a is None else np.concatenate([a, b]) for a, b in zip(old, rows, strict=True)
     )
     K = signal(posterior, draw, both.X, both.X)
-    for j in np.flatnonzero(draw["curved"] * posterior.spec.model.bend_places):
+    for j in np.flatnonzero(draw["curved"] * isinstance(posterior.form.trend, BentLines)):
         own_noise = draw["sigma2"] * (1 - draw["gamma"])
         K += own_noise * draw["bend"] ** 2 * plain.bend_covariance(both.X[:, j])
     if noisy:
         K += noise(posterior, draw, both)
     else:
         K[:n, :n] += noise(posterior, draw, old)
-    trend = draw["intercept"] + both.X @ draw["beta"]
+    if "terms" in draw:
+        trend = posterior.means([draw], both)[0]
+    else:
+        trend = draw["intercept"] + both.X @ draw["beta"]
     weights = np.linalg.solve(K[:n, :n], K[:n, n:]).T
     return trend[n:] + weights @ (draw["latent"] - trend[:n]), K[n:, n:] - weights @ K[:n, n:]
 

@@ -11,8 +11,8 @@ from tests.saved import format2
 from vrnngp._results.explain import joint
 
 
-def test_new_observations_of_a_fitted_draw(fit):
-    posterior = fit._run.posterior
+def test_new_observations_of_a_fitted_draw(nngp_fit):
+    posterior = nngp_fit._run.posterior
     draw, rows = posterior.thinned(1)[0], posterior.table.as_rows().take(np.array([0, 0, 1, 2]))
     rows = rows._replace(X=rows.X * [[3], [3.1], [1], [0.5]])
     sample = joint.latent_draws(posterior, [draw] * 400, rows, np.random.default_rng(0))
@@ -43,17 +43,12 @@ def test_rows_share_the_noise_of_a_group_across_blocks(monkeypatch):
     dense.assert_normal(sample, *dense.conditional(posterior, draw, rows, noisy=True))
 
 
-def test_new_observations_take_the_bends_along(monkeypatch):
+def test_new_observations_take_the_bends_of_format_3_along():
     posterior, draw = dense.fixed_posterior(20, bent=True)
     rows = posterior.table.as_rows().take(np.arange(4))
     rows = rows._replace(X=rows.X * 1.5)
-
-    def krige(_, chosen, block, num_neighbors, variances):
-        means = [dense.conditional(posterior, d, block, True)[0] for d in chosen]
-        return SimpleNamespace(mean=np.array(means))
-
-    monkeypatch.setattr(type(posterior), "krige", krige)
-    sample = joint.latent_draws(posterior, [draw] * 400, rows, np.random.default_rng(0))
+    chosen = [posterior.form.trend.completed(posterior, draw, (0, i)) for i in range(400)]
+    sample = joint.latent_draws(posterior, chosen, rows, np.random.default_rng(0))
     dense.assert_normal(sample, *dense.conditional(posterior, draw, rows, noisy=True))
 
 

@@ -14,14 +14,14 @@ from tests.results.explain import dense
 from vrnngp._data.table import prepare_table
 from vrnngp._results import display
 from vrnngp._results.explain import scenarios
+from vrnngp._run.trends import Lines
 
 
 def explained(posterior, draw, count=400):
     """As if a chain had stood still at ``draw``."""
     draws = {name: np.broadcast_to(a, (1, count, *np.shape(a))) for name, a in draw.items()}
     latents = draws.pop("latent")[..., posterior.table.order]
-    problem = SimpleNamespace(start=SimpleNamespace(gauge=([-1, 1, 0, -0.5, 0.5], [0.0])))
-    posterior = replace(posterior, draws=draws, problem=problem, latents=latents)
+    posterior = replace(posterior, draws=draws, latents=latents)
     run = SimpleNamespace(posterior=posterior, table=posterior.table, draws=draws)
     run.probabilities = np.array(draw["active"], float)
     return vrnngp.Fit(run)
@@ -31,8 +31,8 @@ def straight(outcome):
     """z = dose + 2 age in standard units, all but exactly, where age is an adjuster."""
     X = pd.DataFrame(np.random.default_rng(0).normal(5, 2, (30, 2)), columns=["dose", "age"])
     y = np.arange(30) % (2 if outcome == "binary" else 7)
-    table = prepare_table(X, y, "error", "keep", (), outcome=outcome, adjust_for=["age"])
-    posterior, draw = dense.fixed_posterior(30)
+    posterior = dense.blank_posterior(X, y, Lines(), outcome=outcome, adjust_for=["age"])
+    table, draw = posterior.table, dense.fixed_posterior(30)[1]
     draw = draw | {
         "active": [1],
         "curved": [0],
@@ -44,7 +44,7 @@ def straight(outcome):
         "gamma": 1e-12,
         "latent": table.X[:, 0] + 2 * table.adjust[:, 0],
     }
-    return X, explained(replace(posterior, table=table), draw, 3)
+    return X, explained(posterior, draw, 3)
 
 
 def test_a_contrast_has_the_dense_posteriors_mean_and_interval():

@@ -22,7 +22,8 @@ def new_rows(table):
 def sample(posterior, draw, count):
     rows, rng = new_rows(posterior.table), np.random.default_rng(2)
     with one_blas_thread():
-        drawn = [paths.draw_path(posterior, draw, rng) for _ in range(count)]
+        chosen = (posterior.form.trend.completed(posterior, draw, (0, i)) for i in range(count))
+        drawn = [paths.draw_path(posterior, each, rng) for each in chosen]
     return np.array([path(paths.columns_of(rows, path.columns)) for path in drawn])
 
 
@@ -58,7 +59,7 @@ def test_inert_columns_are_no_part_of_a_path():
     posterior, draw = dense.fixed_posterior(30, inert=50)
     path = paths.draw_path(posterior, draw, np.random.default_rng(0))
     assert path.columns.tolist() == [0, 1, 2]
-    assert path.centers.shape == (30, 2)
+    assert path.parts[1].centers.shape == (30, 2)
 
 
 def test_with_an_empty_kernel_the_gp_is_one_constant():

@@ -112,8 +112,8 @@ def test_a_small_but_clear_pair_is_named_and_none_is_denied(content):
 
 
 def test_a_driver_that_depends_on_the_prior_is_marked(content):
-    assert "depends on the prior" not in text_of(content)
-    priors = content.priors.copy()
+    priors = 1.0 * content.priors.gt(0.5).mul(0).add(content.priors["fitted"] > 0.5, axis=0)
+    assert "depends on the prior" not in text_of(content, priors=priors)
     priors.iloc[0, :2] = np.nan, 0.3
     text = text_of(content, priors=priors)
     assert text.count("depends on the prior") == 2

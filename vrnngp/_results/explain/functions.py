@@ -189,8 +189,10 @@ def _spread(
     points: np.ndarray, fixed: np.ndarray, most: int, rng: np.random.Generator
 ) -> np.ndarray:
     """A few rows that span the free columns: one from each cell of a k-d tree."""
+    if len(points) <= most:
+        return points
     cells = [points]
-    while 2 * len(cells) <= min(most, len(points)) and not fixed.all():
+    while 2 * len(cells) <= most and not fixed.all():
         cells = [half for cell in cells for half in _halves(cell, fixed)]
     return np.array([cell[rng.integers(len(cell))] for cell in cells])
 

@@ -17,6 +17,7 @@ from vrnngp._sampler.problem import Position, Problem, Spec
 from vrnngp._sampler.pytrees import select
 from vrnngp._sampler.terms import steps
 from vrnngp._sampler.terms.census import Census, Judge
+from vrnngp._sampler.terms.leverage import move_to_row
 from vrnngp._sampler.terms.regression import Design, Regression
 from vrnngp._sampler.terms.steps import Choice
 from vrnngp._sampler.terms.tableau import Tableau
@@ -65,8 +66,10 @@ def scan(
     def one_round(i: Array, carry: tuple[Choice, Scan]) -> tuple[Choice, Scan]:
         (choice, drawn), keys = carry, [chance.stream(key, 4 * i + part) for part in (1, 2, 3)]
         latent, count = drawn.position.latent, sum(map(len, design.columns))
-        shapes = (SINGLE_STEPS, 3), (5,), (chance.GAMMA_UNIFORMS,), (2, count + len(data.y))
-        single, double, for_sigma, for_noise = chance.uniforms(keys[0], scale.dtype, *shapes)
+        shapes = (SINGLE_STEPS, 3), (5,), (chance.GAMMA_UNIFORMS,), (2, count + len(data.y)), (5,)
+        single, double, for_sigma, for_noise, for_row = chance.uniforms(
+            keys[0], scale.dtype, *shapes
+        )
         choice = choice._replace(tableau=regression(choice).of(latent.z))
         choice = steps.replace_two(double, judge, dof, choice, work.has_room & (i == 0))
         choice = lax.fori_loop(0, len(single) * work.has_room, partial(step, single), choice)
@@ -86,6 +89,8 @@ def scan(
         if not spec.observation.has_scale:  # then dividing by sigma is a step that rescales z
             latent, own, fixed = latent._replace(z=latent.z / sigma), own / sigma, fixed / sigma
             sigma = jnp.ones_like(sigma)
+        if spec.can_move_to_rows:
+            own, fixed = move_to_row(for_row, problem, given, latent, sigma, (own, fixed))
         fitted, chances = own @ design.columns[0], drawn.outlier_chances
         trend = fitted + fixed @ design.columns[1]
         if spec.observation.redraws_rows:
