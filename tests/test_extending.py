@@ -131,6 +131,8 @@ def test_a_second_factor_and_a_variance_for_some_rows_are_one_entry_each():
 class DeadZone(Interval):
     """y is -1 below a latent -1, 1 above a latent 1, and 0 between."""
 
+    least_size = 2.0  # as for a yes or no
+
     def first_values(self, y):
         return 1.5 * y
 

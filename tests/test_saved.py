@@ -187,7 +187,14 @@ def assert_predicts_as_format_3(fit, name):
     assert (np.abs(np.mean(again, 0) - expected) <= error + 1e-7).all()
 
 
-@pytest.mark.parametrize("name", format3.OWN)
+def test_a_long_fit_of_format_3_predicts_within_the_error_of_its_neighbours():
+    """It is kriged from 60 rows with a noise of 0.3, where its release had a low rank."""
+    found = format3.predictions(vrnngp.load(SAVED / "format3_long.nc"), "long")
+    expected = np.loadtxt(SAVED / "format3_long_predictions.csv")
+    np.testing.assert_allclose(found, expected, atol=3 * 0.3 / np.sqrt(60))
+
+
+@pytest.mark.parametrize("name", [name for name in format3.OWN if name != "long"])
 def test_format_3_predicts_the_same(name):
     assert_predicts_as_format_3(vrnngp.load(SAVED / f"format3_{name}.nc"), name)
 

@@ -405,7 +405,7 @@ class Fit:
 
     @property
     def solver(self) -> Described:
-        """What the model holds, and how it is computed: ``name``, ``rank`` and ``num_neighbors``."""
+        """The model and how it is computed: its ``name``, ``rank`` and ``num_neighbors``."""
         return self._run.form.solver
 
     @property

@@ -231,7 +231,7 @@ def test_bounds_may_be_dates(saved):
         ({"bounds": {"age": (30.2, 30.8)}}, "bounds of 'age' are empty"),
         ({"bounds": {"site": []}}, "bounds of 'site' are empty"),
         ({"bounds": {"site": ["east"]}}, "bounds of 'site' hold 'east'"),
-        ({"bounds": {"dose": (0, 1e308)}}, "Narrow the bounds of 'dose'"),
+        ({"bounds": {"dose": (1e308, 1.7e308)}}, "Narrow the bounds of 'dose'"),
         ({"count": 0}, "count must be"),
         ({"explore": "yes"}, "explore must be"),
     ],
