@@ -131,8 +131,6 @@ def test_a_second_factor_and_a_variance_for_some_rows_are_one_entry_each():
 class DeadZone(Interval):
     """y is -1 below a latent -1, 1 above a latent 1, and 0 between."""
 
-    least_size = 2.0  # as for a yes or no
-
     def first_values(self, y):
         return 1.5 * y
 
@@ -188,7 +186,7 @@ def test_a_new_outcome_is_fitted_predicts_explains_and_is_saved(monkeypatch, tmp
     with pytest.raises(ValueError, match="No sign in rows 0, 1"):
         vrnngp.fit(*samples.small(), outcome="sign")
     fit, (X, y) = vrnngp.fit(*signs(56, 0), outcome="sign", **samples.SHORT), signs(100, 1)
-    assert fit.selected == ["a", "b"] and fit.checks()["passed"].all()
+    assert fit.select(threshold=0.9) == ["a", "b"] and fit.checks()["passed"].all()
 
     predicted, (lower, upper) = fit.predict(X), fit.predict_interval(X)
     assert np.abs(predicted).max() <= 1 and np.corrcoef(predicted, y)[0, 1] > 0.7

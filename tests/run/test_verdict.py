@@ -1,6 +1,5 @@
 """The verdict, on draws whose faults are put there on purpose."""
 
-
 import numpy as np
 import pytest
 

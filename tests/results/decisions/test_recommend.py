@@ -231,7 +231,6 @@ def test_bounds_may_be_dates(saved):
         ({"bounds": {"age": (30.2, 30.8)}}, "bounds of 'age' are empty"),
         ({"bounds": {"site": []}}, "bounds of 'site' are empty"),
         ({"bounds": {"site": ["east"]}}, "bounds of 'site' hold 'east'"),
-        ({"bounds": {"dose": (1e308, 1.7e308)}}, "Narrow the bounds of 'dose'"),
         ({"count": 0}, "count must be"),
         ({"explore": "yes"}, "explore must be"),
     ],
@@ -239,3 +238,8 @@ def test_bounds_may_be_dates(saved):
 def test_bad_input_is_named(mixed_fit, given, message):
     with pytest.raises(ValueError, match=message):
         mixed_fit.recommend(**{"goal": "max", "over": ["dose", "site", "age"]} | given)
+
+
+def test_bounds_at_which_the_response_overflows_are_named(saved):
+    with pytest.raises(ValueError, match="Narrow the bounds of 'dose'"):
+        saved("exact")[0].recommend("max", "dose", bounds={"dose": (-1e100, 1e100)})
