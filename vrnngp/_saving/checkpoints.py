@@ -30,7 +30,7 @@ class Checkpoint:
         ``given`` names the call's own keywords.
         """
         found, earlier, self._found, self._earlier = self._found, self._earlier, None, None
-        if earlier:
+        if earlier and earlier.version > 1:  # the first format encoded a table in another way
             _require_table(earlier, self._given, plan)
         if earlier and plan.settings.preset == "paper":  # whose defaults may have changed since
             stated = {name: value for name, value in asdict(plan.settings).items() if name in given}
