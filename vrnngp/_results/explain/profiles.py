@@ -20,8 +20,9 @@ _SHARED_ROWS, _CURVE_ROWS = 48, 6
 _SLICE_ROWS, _SLICES = (24, 512), 40  # the fewest and most rows of one; how many hold a long table
 _QUANTILES = np.array([0.05, 0.15, 0.3, 0.5, 0.7, 0.85, 0.95])  # at which a shape is judged
 _MOST_LEVELS = 12
-_FEWEST_PATHS = 5  # that hold the column, to tell a shape
+_FEWEST_PATHS = 5  # that hold the column, to average over further rows
 _SURE = 0.9  # the share of those in which a rise or a fall must show
+_FEWEST_FOR_A_SHAPE = 20  # fewer paths often agree by chance
 _SLIGHT = 0.1  # of a curve's whole height: a turn this small is none
 _LEVELLED = 0.25  # one half's slope over the other's
 
@@ -65,7 +66,7 @@ def profiles(functions: Functions, probabilities: np.ndarray) -> dict[int, Profi
 def shape_of(x: np.ndarray, curves: np.ndarray) -> str:
     """A word for curves of shape (paths, len(x)), which says what nearly all of them show."""
     mean = curves.mean(0)
-    if len(curves) < _FEWEST_PATHS or not np.ptp(mean) > 0:
+    if len(curves) < _FEWEST_FOR_A_SHAPE or not np.ptp(mean) > 0:
         return "unclear"
 
     def clear(a: int, b: int) -> bool:
@@ -136,7 +137,8 @@ def _profile(probe: _Probe, by_path: dict[int, tuple[np.ndarray, ...]], count: i
         low, high, shape = 0, 1, shape_of(probe.values[2:], curves)
     else:
         low, high = np.argsort(shared.mean(0))[[0, -1]]
-        sure = len(shared) >= _FEWEST_PATHS and np.mean(shared[:, high] > shared[:, low]) >= _SURE
+        agreed = np.mean(shared[:, high] > shared[:, low]) >= _SURE
+        sure = agreed and len(shared) >= _FEWEST_FOR_A_SHAPE
         shape = f"{probe.values[high]} > {probe.values[low]}" if sure else "unclear"
     changes = np.zeros(count)
     changes[list(by_path)] = shared[:, high] - shared[:, low]
