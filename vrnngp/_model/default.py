@@ -29,6 +29,11 @@ NOISE_FLOOR = 1e-8
 _VAGUE = 1e-6  # the precision of an adjuster's coefficient; collinear ones need some
 
 
+def in_remainder(rho: Any) -> Any:
+    """Which variables are in C, by their ranges in a draw."""
+    return (rho > 0) & (rho < ENDLESS_RANGE)
+
+
 class Left(NamedTuple):
     """The terms, as the steps on K see them. Some columns are loose, and the others held."""
 
@@ -60,7 +65,7 @@ class DefaultModel(Model):
         return jnp.where(block.used, rho, jnp.asarray(ENDLESS_RANGE, block.X.dtype))
 
     def members(self, draw: dict) -> Any:
-        return (draw["rho"] > 0) & (draw["rho"] < ENDLESS_RANGE)
+        return in_remainder(draw["rho"])
 
     def own_neighbors(self, data: Data, block: Block) -> Array:
         return jnp.zeros((0, 0), jnp.int32)

@@ -9,7 +9,7 @@ import pandas as pd
 
 from vrnngp._data.encoding import Encoding
 from vrnngp._data.table import Table
-from vrnngp._model.default import ENDLESS_RANGE
+from vrnngp._model.default import ENDLESS_RANGE, in_remainder
 from vrnngp._plan.set_prior import for_candidates
 from vrnngp._plan.settings import Settings
 from vrnngp._run.arviz_import import import_arviz
@@ -94,7 +94,7 @@ def cramped(form: Form, draws: Draws, sizes: np.ndarray) -> float:
     """
     if "sizes" not in draws:
         return 0.0
-    members = (draws["rho"] > 0) & (draws["rho"] < ENDLESS_RANGE)
+    members = in_remainder(draws["rho"])
     full = (members @ sizes == form.width) & (0 < form.width < sizes.sum())
     return float((full | draws["sizes"].all(-1)).mean())
 
