@@ -105,7 +105,8 @@ def make_setup(settings: Settings, table: Table, basis: Basis | None = None) -> 
     spec, encoding, data = make_spec(settings, table), table.encoding, inputs.make_data(table)
     if basis is None and settings.preset != "paper":
         is_number = np.array([encoding.variables[j].levels is None for j in encoding.candidates])
-        variances = term_prior.variances(spec.observation.least_size, spec.observation.largest_size)
+        rows = len(table.y) * spec.observation.information
+        variances = term_prior.variances(rows, spec.observation.largest_size)
         X = np.asarray(data.columns).T[: len(table.y)]
         with one_blas_thread():
             basis = Basis.of(

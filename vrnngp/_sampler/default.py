@@ -5,6 +5,7 @@ from functools import partial
 
 import jax.numpy as jnp
 from jax import Array, lax
+from jax.nn import logsumexp
 
 from vrnngp._model.default import ENDLESS_RANGE, DefaultModel, Left
 from vrnngp._model.linalg import solve_lower
@@ -112,11 +113,10 @@ def _log_prior(
     model: DefaultModel, problem: Problem, library: Library, position: Position
 ) -> Array:
     prior, terms, sizes = library.prior, position.terms, position.sizes
-    each = prior.log_shares[library.makeup.parts(terms, jnp).kind, sizes]
-    each += prior.own_log_odds.at[terms].get(mode="fill", fill_value=0)
-    total = jnp.where(sizes > 0, each, 0).sum() + model.layout.log_prior(
-        position.members, position.theta
-    )
+    own = prior.own_log_odds.at[terms].get(mode="fill", fill_value=0)
+    total = logsumexp(prior.of_sizes(library.makeup.parts(terms, jnp).kind, sizes))
+    total += jnp.where(sizes > 0, own, 0).sum()
+    total += model.layout.log_prior(position.members, position.theta)
     return total + _members_prior(model, problem, library, position)(position.members)
 
 

@@ -140,7 +140,7 @@ def _faults(
         yield f"{diverging:.1%} of the HMC steps diverged. Fit again."
     usual, observation = active.mean((0, 1)) > 0.5, make_spec(settings, table).observation
     # Where y hides z, the first mode is heavy merely because z was drawn under it.
-    hidden = observation.least_size > 1 or not (
+    hidden = observation.information < 1 or not (
         observation.exact or observation.robust or observation.warped
     )
     for members, share in list(

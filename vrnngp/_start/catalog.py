@@ -101,7 +101,8 @@ def _promise(
     gains = (
         np.einsum("tsw,twc->tsc", variances / spreads, cross**2) - np.log(spreads).sum(2)[..., None]
     )
-    odds = np.exp((gains / 2 + prior.log_shares[parts.kind, 1:, None]).clip(max=50)).sum(1).mean(1)
+    shares = np.exp(prior.log_shares).mean(0)[parts.kind, 1:]
+    odds = (np.exp((gains / 2).clip(max=50)).mean(2) * shares).sum(1)
     entry = p + (1 - p) * min(0.6 * (k + 1) / max(len(variables) - k, 1), 1) / 4
     size = min(round(k) + 1, int(problem.set_prior.max_active))
     odds *= np.where(

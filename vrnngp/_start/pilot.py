@@ -11,7 +11,7 @@ from vrnngp._model.data import Data
 from vrnngp._model.default import DefaultModel
 from vrnngp._model.terms.basis import Products
 from vrnngp._model.terms.index import PAIRS, WIDTH, Kind
-from vrnngp._model.terms.prior import BENDS
+from vrnngp._model.terms.prior import BENDS, LEAST_CURVE
 from vrnngp._sampler.chains import Draws, LocalChains, longest_leg
 from vrnngp._sampler.problem import Position, Problem, Spec, Tuning
 from vrnngp._sampler.pytrees import concatenate, stack
@@ -48,7 +48,7 @@ class Pilot:
     ) -> None:
         """With a first term on for each variable that is ``held``, and this process."""
         terms, latent = np.flatnonzero(held).astype(np.int32), self.guess.latent()
-        on = np.full(len(terms), 4, np.int32)  # the least size that every prior allows
+        on = np.full(len(terms), LEAST_CURVE, np.int32)  # the least size that every prior allows
         rest = (
             np.zeros((len(terms), WIDTH)),
             0 * latent.z,
@@ -135,7 +135,8 @@ class Pilot:
         )
         own = np.minimum(prior.own_log_odds[draw["terms"] * ~is_pair], 0)
         odds = np.where(is_pair, prior.pair_log_odds[draw["active"].sum()], own)
-        odds += prior.log_shares[parts.kind, draw["sizes"]]
+        typical = prior.of_sizes(parts.kind, draw["sizes"]).argmax()
+        odds += prior.log_shares[typical, parts.kind, draw["sizes"]]
         used, X = variances > 0, np.asarray(data.columns)[:, :rows].T
         B = Products(basis, parts.left[used], parts.right[used], np.arange(X.shape[1]))(X)
         precision = model.fixed_precision(len(data.fixed), draw, np).clip(1e-4)

@@ -43,6 +43,12 @@ class Explained(NamedTuple):
     holders: np.ndarray  # (count, d): the variables that each column needs
     log_priors: np.ndarray  # (count,): each column's part in the log prior of the terms
 
+    @property
+    def freedom(self) -> float:
+        """The degrees of freedom that the columns use."""
+        squares = np.linalg.svd(self.columns, compute_uv=False) ** 2
+        return float((squares / (1 + squares)).sum())
+
 
 class Found(NamedTuple):
     gain: float  # in log posterior, roughly

@@ -20,6 +20,7 @@ _WIDTHS = np.array([8, 16, 24, 32, 48, 64])
 _FIRST_STAGES, _LATER_STAGES = (2, 2, 4, 8, 16), (24, 48, 96, 192)  # sweeps
 _PROCESS_STAGES = 8, 8, 16
 _WORTHWHILE = 10.0  # nats that a remainder must gain
+_CROWDED = 0.2  # curves and pairs that use up this share of the rows leave too little to judge by
 _AIMED_ERROR, _LEAST_SHARE = 0.02, 0.125  # of the draws that reach that error, spent on tuning
 
 
@@ -95,9 +96,7 @@ def _try_remainder(pilot: Pilot, wishes: Wishes) -> None:
     attempts = [(explained, ranking), (pilot.explained(rows, True), likely)]
     attempts += [(explained, likely)] * (len(likely) < len(ranking) / 2)
     found = screening.screen(data, attempts, np.log(2 * d / (1 + p.sum())), _WORTHWHILE)
-    # Curves and pairs that have a column for every third row leave too little to judge by.
-    straight = attempts[1][0].columns.shape[1]
-    crowded = 3 * (explained.columns.shape[1] - straight) > rows
+    crowded = explained.freedom - attempts[1][0].freedom > _CROWDED * rows
     if not (wishes.remainder is True or crowded or found.gain > _WORTHWHILE):
         return
     members = _members(pilot, found)

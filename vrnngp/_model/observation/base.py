@@ -61,10 +61,8 @@ class Observation(ABC):
 
     gamma_prior: ClassVar[Normal] = LOGIT_GAMMA
     intercept_precision: ClassVar[float] = 0.0
-    # Where rows tell less than z, the least size of a term grows by this factor, or inert columns
-    # would enter for little. And sizes are capped where rows cannot tell large ones apart.
-    least_size: ClassVar[float] = 1.0
-    largest_size: ClassVar[float] = np.inf
+    information: ClassVar[float] = 1.0  # of a row, against one whose z is known
+    largest_size: ClassVar[float] = 300.0  # of a term: rows cannot tell larger ones apart
     has_scale: ClassVar[bool] = True  # or else sigma2 is 1
     exact: ClassVar[bool] = False  # whether z is y, but for the warp and the outliers
     num_steps: ClassVar[int] = 0  # calls of `propose` in each pass

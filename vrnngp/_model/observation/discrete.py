@@ -41,7 +41,7 @@ class Binary(Interval):
 
     gamma_prior = Normal(0.5, 1.0)
     intercept_precision = 0.25  # proper, so that the scale of z can be integrated out
-    least_size, largest_size = 2.0, 8.0
+    information, largest_size = 0.25, 8.0
     has_scale = False
 
     def first_values(self, y: np.ndarray) -> np.ndarray:
@@ -52,6 +52,10 @@ class Binary(Interval):
     ) -> tuple[Array, Array]:
         y = response.lower
         return jnp.where(y > 0, 0.0, -jnp.inf), jnp.where(y > 0, jnp.inf, 0.0)
+
+    def log_evidence(self, lower: Array, upper: Array, mean: Array, sd: Array) -> Array:
+        chance = lax.optimization_barrier(normal_cdf(jnp.where(upper > 0, mean, -mean) / sd))
+        return jnp.log(jnp.maximum(chance, jnp.finfo(chance.dtype).tiny))
 
 
 @dataclass(frozen=True)

@@ -1,8 +1,9 @@
 """The curves of each numeric variable, as tables that are read by linear interpolation. In NumPy.
 
 They are the leading principal components, over the table's own rows, of a Matern-3/2 process in
-the variable once its line is taken out. Beyond the data the broad ones go on as they
-ended, and level off within a standard deviation or two.
+the variable once its line is taken out. Beyond the data the broad ones go on as they ended, and
+level off within a standard deviation or two. The fine ones are those of a process in the ranks: in
+the values they would single out a few far rows, and pass outliers off as a driver.
 """
 
 from typing import NamedTuple, Self
@@ -15,6 +16,7 @@ NUM_TABLES = BOUNDED_LINE + 1
 _KNOTS = 48
 _EDGE = 10  # knots over which a curve's slope at an end is taken
 _STRAIGHT = 2.0  # standard deviations within which the bounded line is the variable itself
+_TOWARD_RANKS = 0.5
 _NEGLIGIBLE = 1e-7  # a component's variance
 _BATCH_CELLS = 2**21
 
@@ -81,16 +83,22 @@ def _overlaps(below: np.ndarray, fraction: np.ndarray) -> np.ndarray:
 
 
 def _tables(knots: np.ndarray, H: np.ndarray) -> np.ndarray:
-    distances = np.abs(knots[:, :, None] - knots[:, None])
-    root = np.linalg.cholesky((1 + distances) * np.exp(-distances) + 1e-9 * np.eye(_KNOTS))
-    line = np.stack([np.ones_like(knots), knots], -1)
-    root -= line @ np.linalg.solve(line.mT @ H @ line + 1e-12 * np.eye(2), line.mT @ H @ root)
-    variances, directions = np.linalg.eigh(root.mT @ H @ root)
-    leading = slice(None, -BOUNDED_LINE - 1, -1)
-    variances = variances[:, leading] * (variances[:, leading] > _NEGLIGIBLE)
-    curves = (root @ directions[..., leading]).mT * (variances > 0)[..., None]
-    curves *= np.where(curves[..., -1:] < 0, -1, 1)  # LAPACK leaves the signs to chance
-    for term in slice(NUM_BROAD), slice(NUM_BROAD, None):  # each has a total variance of 1
-        curves[:, term] /= np.sqrt(variances[:, term].sum(1).clip(_NEGLIGIBLE))[:, None, None]
+    line, shares = np.stack([np.ones_like(knots), knots], 1), H.sum(-1)
+    ranks = 12**0.5 * (shares.cumsum(1) - shares / 2)
+    broad = _components(knots + _TOWARD_RANKS * (ranks - knots), H, line, NUM_BROAD)
+    fine = _components(ranks, H, np.concatenate([line, broad], 1), NUM_FINE)
     inside = knots.clip(-_STRAIGHT, _STRAIGHT)
-    return np.concatenate([curves, (inside + np.tanh(knots - inside))[:, None]], axis=1)
+    return np.concatenate([broad, fine, (inside + np.tanh(knots - inside))[:, None]], axis=1)
+
+
+def _components(places: np.ndarray, H: np.ndarray, known: np.ndarray, count: int) -> np.ndarray:
+    """Of what the ``known`` tables leave of a process, scaled to a total variance of 1."""
+    distances = np.abs(places[:, :, None] - places[:, None])
+    root = np.linalg.cholesky((1 + distances) * np.exp(-distances) + 1e-9 * np.eye(_KNOTS))
+    gram = known @ H @ known.mT + 1e-12 * np.eye(known.shape[1])
+    root -= known.mT @ np.linalg.solve(gram, known @ H @ root)
+    variances, directions = (a[..., : -count - 1 : -1] for a in np.linalg.eigh(root.mT @ H @ root))
+    variances = variances * (variances > _NEGLIGIBLE)
+    curves = (root @ directions).mT * (variances > 0)[..., None]
+    curves *= np.where(curves[..., -1:] < 0, -1, 1)  # LAPACK leaves the signs to chance
+    return curves / np.sqrt(variances.sum(1).clip(_NEGLIGIBLE))[:, None, None]

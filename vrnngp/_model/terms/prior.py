@@ -19,31 +19,43 @@ from vrnngp._model.priors import SetPrior
 from vrnngp._model.terms.index import WIDTH, Kind, TermIndex
 
 USUAL_LINEAR_PROBABILITY = 0.3
-# Size 0 is off. The others are (first column, further columns) in noise standard deviations.
-_LINES = {(0.5, 0): 0.55, (3, 0): 0.3, (20, 0): 0.15}
-_CURVES = {(0.5, 0.5): 0.48, (2, 2): 0.3, (8, 8): 0.13, (40, 40): 0.06, (300, 300): 0.03}
-_ALIKE = {0.5: 0.42, 1: 0.2, 2: 0.15, 4: 0.1, 8: 0.05, 16: 0.04, 40: 0.03, 300: 0.01}
+# Size 0 is off. The others, as places on a log scale from the least size to the greatest:
+_LINES = np.array([0, 0.13, 0.3, 0.65])  # of the first column alone
+_CURVES = np.array([0, 0.13, 0.28, 0.48, 0.72, 1])  # of all the columns
+_ALIKE = np.array([0, 0.065, 0.13, 0.2, 0.28, 0.38, 0.48, 0.6, 0.75, 1])
+LEAST_CURVE = 1 + len(_LINES)
+_SEEN = 3.0  # the least size, in standard errors of one coefficient
+_TYPICAL = np.array([0, 0.08, 0.16, 0.24, 0.32, 0.45])  # such places, all as likely
+_SCATTER = 0.07  # the scale of the Cauchy distribution of places around the typical one
 _PAIR_LINES = 0.45  # the share of pairs that are one product of lines
 _PAIR_COLUMNS = np.array([1, 0.9, 0.9, 0.54, 0.9, 0.9])
 _FINE_WEIGHT = 0.03  # of a variable's fine curves, against 1 for each of its other terms
 _OWN_ODDS = 7.0  # that any of a variable's own terms is on, however many it has
 _KERNEL_ODDS = 0.5
-BENDS = np.array([[False] * 4 + [True] * 5, [False] * 9, *[[False] + [True] * 8] * 3])
+_BOTH = np.r_[0, _LINES, _CURVES], np.arange(1 + len(_ALIKE)) >= LEAST_CURVE
+_ON = np.arange(1 + len(_ALIKE)) > 0
+BENDS = np.array([_BOTH[1], _ON & False, _ON, _ON, _ON])
 
 
-def variances(least: float, most: float) -> np.ndarray:
-    """Shape (kinds, sizes, WIDTH). The smallest sizes are ``least`` times the usual ones."""
-    both = np.array([(0, 0), *_LINES, *_CURVES], float)[:, [0] + [1] * (WIDTH - 1)]
-    alike = np.array([0, *_ALIKE], float)[:, None] * np.ones(WIDTH)
-    sds = np.array([both, alike, alike, both, alike])
-    sds = (sds > 0) * sds.clip(0.5 * least, most)
-    sds[Kind.PAIR] *= _PAIR_COLUMNS
-    return sds**2
+def variances(rows: float, most: float) -> np.ndarray:
+    """Shape (kinds, sizes, WIDTH), for a table that tells as much as so many exact rows."""
+    least = min(_SEEN / rows**0.5, 1.0)
+    both, alike = (_ON * least * (most / least) ** t for t in (_BOTH[0], np.r_[0, _ALIKE]))
+    both = both[:, None] * (_BOTH[1][:, None] | (np.arange(WIDTH) == 0))
+    alike = alike[:, None] * np.ones(WIDTH)
+    return np.array([both, alike, alike, both * _PAIR_COLUMNS, alike]) ** 2
+
+
+def _shares(places: np.ndarray) -> np.ndarray:
+    """Shape (typical sizes, places). Each place has what is nearer to it than to another."""
+    edges = np.r_[-places[1] / 2, (places[1:] + places[:-1]) / 2, np.inf]
+    shares = np.diff(np.arctan((edges - _TYPICAL[:, None]) / _SCATTER))
+    return shares / shares.sum(1, keepdims=True)
 
 
 class TermPrior(NamedTuple):
     variances: Array
-    log_shares: Array  # (kinds, sizes): of each size, in a term that is on
+    log_shares: Array  # (typical sizes, kinds, sizes): of each size, in a term that is on
     own_log_odds: Array  # (own terms,)
     pair_log_odds: Array  # by the number of active variables
     kernel_log_odds: Array
@@ -59,9 +71,10 @@ class TermPrior(NamedTuple):
         weights /= np.bincount(index.own_variable, weights)[index.own_variable]
         own = (1 + _OWN_ODDS) ** weights - 1
         pair, kernel = bent / (4 + 6 * np.arange(most + 1)), _KERNEL_ODDS * bent * remainder
-        lines, curves, alike = (np.array([*t.values()]) for t in (_LINES, _CURVES, _ALIKE))
-        mixed = [np.r_[p * lines, (1 - p) * curves] for p in (linear, _PAIR_LINES)]
-        shares = np.pad([mixed[0], alike, alike, mixed[1], alike], [(0, 0), (1, 0)])
+        lines, curves, alike = map(_shares, (_LINES, _CURVES, _ALIKE))
+        mixed = [np.c_[p * lines, (1 - p) * curves] for p in (linear, _PAIR_LINES)]
+        shares = np.stack([mixed[0], alike, alike, mixed[1], alike], 1)
+        shares = np.pad(shares, [(0, 0), (0, 0), (1, 0)], constant_values=1)
         log_norm = [
             -_log_total(k, _OWN_ODDS + (1 + _OWN_ODDS) * kernel, float(odds))
             for k, odds in enumerate(pair)
@@ -69,6 +82,10 @@ class TermPrior(NamedTuple):
         with np.errstate(divide="ignore"):
             logs = np.log(shares), np.log(own), np.log(pair), np.log(kernel or 1.0)
         return cls(variances, *logs, np.array(log_norm))  # type: ignore[arg-type]
+
+    def of_sizes(self, kinds: Array, sizes: Array) -> Array:
+        """log p(these terms' sizes), under each typical size. In NumPy or JAX."""
+        return self.log_shares[:, kinds, sizes].sum(-1)
 
     def of_counts(self, variables: Array, pairs: Array) -> Array:
         """The part that depends on how many variables are active, and how many pairs on."""

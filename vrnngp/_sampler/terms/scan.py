@@ -131,7 +131,7 @@ def begin_scan(
         start.sizes > 0,
     )
     assert library is not None and catalog is not None
-    work = draw_working_set(key, library, catalog, start.terms, on, scale)
+    work = draw_working_set(key, library, catalog, start.terms, start.sizes, scale)
     design, tableau = Design.of(problem.data, library.features, work, factor, prior)
     turns = jnp.cumsum(on)
 

@@ -38,7 +38,9 @@ class Margins(NamedTuple):
                 cross[j] -= weight * S[i][j] * cross[i]
                 for k in range(j, WIDTH):
                     S[j][k] -= weight * S[i][j] * S[i][k]
-        gains = -(jnp.log(det) + dof * jnp.log1p(-drop / self.scatter)) / 2
+        # A loop with a logarithm in it would not be vectorised.
+        det, left = lax.optimization_barrier((det, 1 - drop / self.scatter))
+        gains = -(jnp.log(det) + dof * jnp.log(left)) / 2
         return jnp.where(gains < jnp.inf, gains, -jnp.inf)  # rounding can leave no scatter
 
     def whitener(self, slot: Array, precision: Array, sign: Array | int) -> Array:

@@ -7,6 +7,7 @@ be there while it is off.
 
 from typing import NamedTuple
 
+import jax
 import jax.numpy as jnp
 from jax import Array
 
@@ -42,10 +43,11 @@ class WorkingSet(NamedTuple):
 
 
 def draw_working_set(
-    key: Array, library: Library, catalog: Catalog, terms: Array, on: Array, scale: Array
+    key: Array, library: Library, catalog: Catalog, terms: Array, sizes: Array, scale: Array
 ) -> WorkingSet:
-    """``scale`` multiplies the terms' prior variances."""
-    for_list, for_lots = chance.uniforms(key, scale.dtype, catalog.rates.shape, (3, len(terms)))
+    """``scale`` multiplies the terms' prior variances. Their typical size is drawn here too."""
+    shapes, on = (catalog.rates.shape, (3, len(terms)), ()), sizes > 0
+    for_list, for_lots, for_size = chance.uniforms(key, scale.dtype, *shapes)
     present = ((catalog.terms[:, None] == terms) & on).any(1)
     turns, turn = jnp.cumsum((for_list < catalog.rates) & ~present), jnp.cumsum(~on)
     invited = ~on & (turn <= turns[-1])
@@ -59,6 +61,7 @@ def draw_working_set(
     own, prior = jnp.where(is_pair, 0, terms), library.prior
     of_pair = 2 * (1 - catalog.own_chances.sum()) * catalog.pair_weights[parts.ends].prod(0)
     chances = jnp.where(listed, rates, jnp.where(is_pair, of_pair, catalog.own_chances[own]))
+    typical = chance.choose(for_size, jax.nn.softmax(prior.of_sizes(parts.kind, sizes)))
     usable = on | invited | (sound & ~listed)
     return WorkingSet(
         terms,
@@ -66,7 +69,7 @@ def draw_working_set(
         listed & usable,
         jnp.where(listed, urges, catalog.urges.max()),
         scale * prior.variances[parts.kind].T,
-        prior.log_shares[parts.kind].T + jnp.where(is_pair, 0, prior.own_log_odds[own]),
+        prior.log_shares[typical, parts.kind].T + jnp.where(is_pair, 0, prior.own_log_odds[own]),
         jnp.where(usable, jnp.log(chances), jnp.inf),
         turns[-1] <= turn[-1],
     )
