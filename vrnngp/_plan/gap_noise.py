@@ -18,6 +18,7 @@ from vrnngp._data.encoding import Rows
 from vrnngp._data.table import Table
 
 _MOST_ROWS, _MOST_FEATURES, _MOST_TERMS, _MOST_GAPPY = 1500, 600, 40, 40
+_TRIED = 300  # products that are judged beside the terms so far, in each step
 _WAVES = 5  # cosines of a column's rank
 _COMPLETIONS, _CHUNK_CELLS = 24, 2**22
 _LEAST = 0.25  # of the regression's noise variance: the least that matters
@@ -86,7 +87,7 @@ def _regress(matrix: np.ndarray, y: np.ndarray, gappy: np.ndarray) -> _Regressio
     features = _features(matrix, ordered, which)
     # A driver may show in nothing but a product, so columns with gaps need no term of their own.
     parents = [0, *np.flatnonzero(np.isin(which[:, 0], gappy) & (which[:, 1] == 0))[:_MOST_GAPPY]]
-    pairs, weights = [(0, 0)], np.ones(n)
+    pairs, weights, squares = [(0, 0)], np.ones(n), features**2
     while True:
         design = np.column_stack([features[:, a] * features[:, b] for a, b in pairs])
         coefficients = np.linalg.lstsq(design * weights[:, None], y * weights)[0]
@@ -97,13 +98,14 @@ def _regress(matrix: np.ndarray, y: np.ndarray, gappy: np.ndarray) -> _Regressio
         weights = (1 + residual**2 / (9 * noise)) ** -0.5
         errors, basis = residual * weights, np.linalg.qr(design * weights[:, None])[0]
         errors -= basis @ (basis.T @ errors)
-        gains = np.array(
-            [_gains(features * (features[:, a] * weights)[:, None], basis, errors) for a in parents]
-        )
-        gains -= 2 * np.log([len(which), *[gains.size] * (len(parents) - 1)])[:, None] / n
-        parent, child = np.unravel_index(gains.argmax(), gains.shape)
+        factors = (features[:, parents] * weights[:, None]).T
+        rough = ((factors * errors) @ features) ** 2 / (factors**2 @ squares + 1e-300)
+        tried = np.unravel_index(np.argsort(-rough, None)[:_TRIED], rough.shape)
+        gains = _gains(factors[tried[0]].T * features[:, tried[1]], basis, errors)
+        gains -= 2 * np.log(np.where(tried[0] == 0, len(which), rough.size)) / n
         if not gains.max() > 0:
             break
+        parent, child = (index[gains.argmax()] for index in tried)
         pairs.append((parents[parent], int(child)))
         parents = list(dict.fromkeys([*parents, int(child)]))
     return _Regression(which[np.array(pairs)], coefficients, float(noise), ordered)

@@ -59,12 +59,14 @@ def prepare(X: Any, y: Any, given: dict[str, Any]) -> Plan:
 
 
 def read(X: Any, y: Any, settings: Settings) -> Table:
-    return prepare_table(X, y, **{name: getattr(settings, name) for name in _TABLE_SETTINGS})
+    with one_blas_thread():
+        return prepare_table(X, y, **{name: getattr(settings, name) for name in _TABLE_SETTINGS})
 
 
 def planned(table: Table, given: Settings) -> Plan:
     if given.preset != "paper":
-        table = with_gap_noise(table)
+        with one_blas_thread():
+            table = with_gap_noise(table)
     if given.preset == "paper" and table.response is not None:
         raise ValueError(
             f"The target {table.encoding.target.name!r} has cells that give only a limit, which "
