@@ -9,6 +9,7 @@ along, so only the stand-ins' misfit enters the Metropolis ratio.
 from functools import partial
 from typing import NamedTuple
 
+import jax
 import jax.numpy as jnp
 from jax import Array, lax
 
@@ -28,6 +29,7 @@ from vrnngp._sampler.terms.working_set import WorkingSet
 
 _KNOWN = 1e9  # degrees of freedom of a prior that holds sigma2 at 1
 _ANGLES = 4  # Metropolis steps along one ellipse
+_STRETCHES, _STRETCH = 7, 0.2  # and on the log of a factor to all coefficients, with their size
 
 
 class _Fit(NamedTuple):
@@ -126,14 +128,28 @@ def scan_labels(
     fit = _Fit(terms, start.fixed - fixed_of(_Fit(terms, 0 * center)))
     carry = choice, fit, misfit(mean_of(fit)), jnp.zeros_like(last.inclusion)
     choice, fit, _, held = lax.fori_loop(0, catalog.num_rounds, one_round, carry)
-    mean, fixed = mean_of(fit), fixed_of(fit)
+    for_stretch, for_sizes = chance.uniforms(
+        chance.stream(key, 1 << 15), scale.dtype, (_STRETCHES, 3), choice.sizes.shape
+    )
+    mean, fixed, precisions = mean_of(fit), fixed_of(fit), work.precisions(choice.sizes).ravel()
+    squares = precisions @ fit.terms**2 + prior.precision @ fixed**2
+    count = (precisions > 0).sum() + len(fixed)
+
+    def stretch(i: Array, carry: tuple[Array, Array]) -> tuple[Array, Array]:
+        """Labels allow far larger coefficients than their stand-ins do."""
+        factor = carry[0] * jnp.exp(_STRETCH * jnp.sign(i) * chance.normal(for_stretch[i]))
+        new = log_evidence(factor * mean).sum() - factor**2 * squares / 2 + count * jnp.log(factor)
+        return select(jnp.log(for_stretch[i, 2]) < new - carry[1], (factor, new), carry)
+
+    larger, _ = lax.fori_loop(0, _STRETCHES, stretch, (1 + 0 * scale, scale - jnp.inf))
+    mean, fixed, terms = larger * mean, larger * fixed, larger * fit.terms.reshape(WIDTH, -1)
     latent, _ = update_rows(
         chance.stream(key, 1), spec, problem, factor, start.latent, mean, jnp.ones_like(scale)
     )
     position = start._replace(
         terms=work.terms,
-        sizes=choice.sizes,
-        coefficients=fit.terms.reshape(WIDTH, -1).T,
+        sizes=_resized(for_sizes, work, choice.sizes, terms),
+        coefficients=terms.T,
         fitted=mean - fixed @ design.columns[1],
         fixed=fixed,
         latent=latent,
@@ -164,6 +180,15 @@ def _carried(
     leaving = terms[:, change.slots[0]] * (both[0] > 0)
     shift = sum(leaving[i] * rows[0, i] - drawn[i] * rows[1, i] for i in range(WIDTH))
     return (jnp.where((precisions > 0) & ~left, terms + shift, 0) + drawn[:, None] * own[1]).ravel()
+
+
+def _resized(u: Array, work: WorkingSet, sizes: Array, terms: Array) -> Array:
+    """A Gibbs draw of each size given the coefficients, among those with the same columns."""
+    used = work.variances > 0
+    costs = jnp.where(used, terms[:, None] ** 2 / work.variances + jnp.log(work.variances), 0)
+    alike = (used == (work.precisions(sizes) > 0)[:, None]).all(0)
+    odds = jax.nn.softmax(jnp.where(alike, work.log_odds - costs.sum(0) / 2, -jnp.inf), 0)
+    return jax.vmap(chance.choose, (0, 1))(u, odds).astype(sizes.dtype)
 
 
 def _on_ellipse(angle: Array, middle: Array, old: Array, new: Array) -> Array:
