@@ -154,7 +154,7 @@ class _Estimator(BaseEstimator):
     def _array_checks(self) -> dict[str, bool]:
         further = self.settings if isinstance(self.settings, dict) else {}
         missing = further.get("missing", self.missing)
-        return {"ensure_all_finite": not (isinstance(missing, str) and missing != "error")}
+        return {"ensure_all_finite": isinstance(missing, str) and missing == "error"}
 
 
 class VRNNGPRegressor(RegressorMixin, _Estimator):

@@ -4,10 +4,12 @@ import numpy as np
 import pandas as pd
 import pytest
 
+import vrnngp
 from tests import samples
-from tests.data.helpers import notes, prepare
+from tests.data.helpers import prepare
 from vrnngp._data import imputation
 from vrnngp._data.columns import gaps
+from vrnngp._plan import problem
 
 X0, Y0 = samples.mixed()
 
@@ -56,19 +58,6 @@ def test_na_values_count_in_fitting_and_prediction(column, cell, na_values):
         assert np.flatnonzero(~encoding.rows(X, skip=True)[1]).tolist() == [3, 8]
 
 
-@pytest.mark.parametrize(("column", "code"), [("age", -200), ("age", 9999999), ("dose", -99.9)])
-def test_sentinels_are_noticed(column, code):
-    assert f"{column!r} (rows 3, 8)" in (note := notes(with_cells(column, code), Y0))
-    assert f"na_values to [{code}]" in note
-
-
-def test_ordinary_extremes_are_no_sentinels():
-    rng = np.random.default_rng(0)
-    columns = [[-1, 0, 1], [0, 1, 10, 100, 1000], [1, 3, 9], range(-1, 10), range(60, 100)]
-    X = np.column_stack([rng.choice(values, 300) for values in columns])
-    assert notes(X, rng.normal(size=300)) == ""
-
-
 def test_dropping_every_row_names_the_worst_columns():
     X = X0.assign(pool=[1.0] + [np.nan] * 39, age=[np.nan] + [1.0] * 39)
     with pytest.raises(ValueError, match=r"there are 0.*'pool' \(39\), 'age' \(1\).*'impute'"):
@@ -88,10 +77,17 @@ def test_a_gappy_column_stays_one_candidate():
         assert np.flatnonzero(found).tolist() == rows
     decoded = encoding.variables[0].decode(table.X[:, :2])
     np.testing.assert_allclose(decoded[9:], X0["dose"][9:39], atol=1e-8)
-    for text in ("1 of 40 rows without a target", "Empty columns", "'dose' (2)", "'(missing)' in"):
+    for text in ("1 of 40 rows without a target", "Empty columns", "'dose' (2)", "'(missing)'"):
         assert text in " ".join(table.notes)
     for new in (X[:39], X[:39].astype({"tick": str})):
         np.testing.assert_allclose(encoding.rows(new)[0].X, table.X, atol=1e-9)
+
+
+def test_gaps_are_imputed_by_default_and_counted():
+    X = with_cells("dose", None).assign(site=with_cells("site", None, [1, 3])["site"])
+    with pytest.warns(vrnngp.DataWarning):
+        (note,) = problem.prepare(X, Y0, {}).table.notes
+    assert note.startswith("Imputed 4 missing of 160 cells (2.5%), in 3 of 40 rows: 'dose' (2)")
 
 
 def twins(n, columns, seed=0):
@@ -109,11 +105,10 @@ def filled(table, X):
 @pytest.mark.parametrize(("n", "columns"), [(2000, 5), (200, 300)])
 def test_gaps_get_their_conditional_mean(n, columns):
     full, X = twins(n, columns)
-    for fitted in (X, full):
-        new = np.zeros((2, columns))
-        new[:, :2] = [[np.nan, -1], [np.nan, 1]]
-        slope = np.diff(filled(prepare(fitted, full[:, 0], "impute"), new))[0] / 2
-        assert slope == pytest.approx(0.7, abs=3 * np.sqrt(0.51 / (0.8 * n)))
+    new = np.zeros((2, columns))
+    new[:, :2] = [[np.nan, -1], [np.nan, 1]]
+    slope = np.diff(filled(prepare(X, full[:, 0], "impute"), new))[0] / 2
+    assert slope == pytest.approx(0.7, abs=3 * np.sqrt(0.51 / (0.8 * n)))
 
 
 def test_filling_leaves_an_inert_twin_nothing_to_explain():
@@ -145,6 +140,6 @@ def test_batched_solves_equal_the_textbook_formula():
 
 def test_a_category_informs_a_number_and_new_gaps_in_it_are_filled():
     X = pd.DataFrame({"size": 5.0 * (X0["site"] == "south") + X0["dose"] / 9, "site": X0["site"]})
-    table = prepare(X, Y0, "impute")
+    table = prepare(X.assign(size=X["size"].mask(X.index == 0)), Y0, "impute")
     new = pd.DataFrame({"size": np.nan, "site": ["south", "north", None]})
     np.testing.assert_allclose(filled(table, new), [5.2, 0.2, X["size"].mean()], atol=0.8)

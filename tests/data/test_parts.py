@@ -101,7 +101,7 @@ TWO = {"outcome": "two_part"}
     ("y", "settings", "message"),
     [
         (KINDS.mask(KINDS.index == 7, "rr"), {}, "only one row of the class 'rr': row 7"),
-        (KINDS.mask(KINDS.index == 7), {}, "'kind' is missing.* row 7"),
+        (KINDS.mask(KINDS.index == 7), {"missing": "error"}, "'kind' is missing.* row 7"),
         (Y, {"outcome": "multiclass"}, "has 40 classes"),
         (["p"] * 40, {"outcome": "multiclass"}, "is p in every row"),
         (KINDS, {"target_transform": "log"}, "no meaning for outcome='multiclass'"),

@@ -185,7 +185,11 @@ def test_replicates_at_a_bound_are_no_copies():
         (np.exp(Z), {"event": ROW == 3}, "ends in an event only in row 3"),
         (np.where(ROW == 9, -1, np.exp(Z)), {"event": ROW > 3}, "cannot be negative.* row 9"),
         (np.exp(Z), {"event": 1 + (ROW == 5)}, "event must be true or 1.* is 2 in row 5"),
-        (np.exp(Z), {"event": np.where(ROW == 5, np.nan, 1)}, "'event' is missing.* row 5"),
+        (
+            np.exp(Z),
+            {"event": np.where(ROW == 5, np.nan, 1), "missing": "error"},
+            "'event' is missing.* row 5",
+        ),
         (COUNTS, {"event": ROW > 3, "outcome": "count"}, "event needs a continuous outcome"),
         (COUNTS + 1, {"exposure": 1 * (ROW != 6)}, "exposure is zero in row 6.* is positive"),
         (COUNTS, {"exposure": ROW - 1}, "not negative.* row 0"),

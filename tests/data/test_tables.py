@@ -89,7 +89,7 @@ X0, Y0 = samples.small()
 )
 def test_faults_are_named(table, message):
     with pytest.raises(ValueError, match=message):
-        vrnngp.fit(*table, progress=False)
+        vrnngp.fit(*table, missing="error", progress=False)
 
 
 def test_labels_are_no_continuous_target():

@@ -172,6 +172,10 @@ class Encoding:
                 if name not in ignore:
                     problems.add(str(error))
                 continue
+            if variable.sentinels and (coded := variable.sentinels.among(values[name])).any():
+                if name not in ignore:
+                    new_rows.warn_of_codes(variable, values[name], coded, frame.index)
+                values[name], cells[coded, j] = np.where(coded, np.nan, values[name]), GAP
             if name in ignore:
                 continue
             if (stray := cells[:, j] >= UNUSABLE).any() and not (average and is_category):
@@ -209,7 +213,8 @@ class Encoding:
 
     def read_target(self, y: pd.Series) -> np.ndarray:
         """New values of the target in the user's units, or as 0, 1, ... Gaps are NaN."""
-        y = gaps.without(y, self.na_values)
+        codes = self.target.sentinels.codes if self.target.sentinels else ()
+        y = gaps.without(y, (*self.na_values, *gaps.spellings(codes)))
         if self.classes is None:
             return as_numbers(limits.as_plain(y, limits.sides(y)))
         return as_classes(y, self.classes)

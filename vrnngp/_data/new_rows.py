@@ -12,7 +12,7 @@ from vrnngp._data.columns.cells import number
 from vrnngp._data.columns.frames import Name, as_frame, closest_spelling, name_rows
 from vrnngp._data.columns.kinds import as_labels, find_dates, find_numbers, stray_text
 from vrnngp._data.columns.variables import Variable
-from vrnngp._support.messages import listing
+from vrnngp._support.messages import DataWarning, listing, warn
 
 # What a cell holds. Each distinct thing that cannot be used has its own code from UNUSABLE up.
 KNOWN, GAP, UNUSABLE = 0, 1, 2
@@ -61,6 +61,18 @@ def read_as(variable: Variable, column: pd.Series) -> tuple[np.ndarray, np.ndarr
     else:
         (values, _), stray = find_dates(column, variable.calendar)
     return values, np.where(stray, GAP + stray, gaps.gaps_in(values))
+
+
+def warn_of_codes(
+    variable: Variable, values: np.ndarray, coded: np.ndarray, rows: pd.Index
+) -> None:
+    """Of those for "missing" that the fit has not named."""
+    if (new := coded & ~np.isin(values, variable.sentinels and variable.sentinels.codes)).any():
+        warn(
+            f"Took {values[new][0]:.9g} for a code for 'missing' in column {variable.name!r}, "
+            f"{name_rows(rows, new)}.",
+            DataWarning,
+        )
 
 
 def level_codes(column: pd.Series, levels: tuple[str, ...], labels: np.ndarray) -> np.ndarray:

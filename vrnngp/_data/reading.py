@@ -8,10 +8,11 @@ import numpy as np
 import pandas as pd
 
 from vrnngp._data import factors, roles, sizes
-from vrnngp._data.columns import codes, gaps, limits
+from vrnngp._data.columns import codes, gaps, limits, sentinels
 from vrnngp._data.columns.cells import has_long_integers, label
 from vrnngp._data.columns.frames import Name, as_frame, as_target, locate, name_rows
 from vrnngp._data.columns.kinds import Column, as_numbers, check_levels, read_column
+from vrnngp._data.columns.sentinels import Key, Sentinels
 from vrnngp._data.outcomes import read_target
 from vrnngp._data.problems import Problems
 from vrnngp._data.target import (
@@ -59,6 +60,7 @@ class Reading:
     target: Target
     rows: np.ndarray  # their positions in the user's table
     excesses: dict[Name, float]  # `Variable.excess` of the inputs that have limits
+    sentinels: dict[Key, Sentinels]
 
     def take(self, keep: np.ndarray) -> "Reading":
         recorded = self.recorded.take(keep)
@@ -158,6 +160,8 @@ def read_sources(sources: Sources, missing: str, asked: Asked) -> tuple[Reading,
         with problems.collect():
             marks[mark] = read_mark(mark, column)
 
+    inputs, response, coded, on_codes = _without_sentinels(inputs, response, missing)
+
     noise = {sources.roles[role].name: column.values for role, column in role_values.items()}
     read = {name: column.values for name, column in inputs.items()}
     silent = silent_rows(response[target.name], marks) if response else {}
@@ -165,6 +169,7 @@ def read_sources(sources: Sources, missing: str, asked: Asked) -> tuple[Reading,
         silent["whose weight is zero"] = role_values["sample_weight"].values == 0
     needed = response | {sources.marks[mark].name: values for mark, values in marks.items()}
     keep, notes = _usable_rows(frame.index, read, noise, needed, silent, missing, problems)
+    notes = on_codes + notes
     if keep.sum() < MIN_ROWS:
         problems.add(too_few_rows(int(keep.sum()), notes))
     if keep.sum() < 2:
@@ -204,7 +209,32 @@ def read_sources(sources: Sources, missing: str, asked: Asked) -> tuple[Reading,
     problems.raise_any()
     sizes.check_fittable(int(keep.sum()), sum(_width(c.values) for c in inputs.values()))
     rows = np.flatnonzero(keep)
-    return Reading(inputs, role_values, recorded, asked, outcome, classified, rows, excesses), notes
+    of_target = recorded, asked, outcome, classified
+    return Reading(inputs, role_values, *of_target, rows, excesses, coded), notes
+
+
+def _without_sentinels(
+    inputs: dict[Name, Column], response: dict[Name, np.ndarray], missing: str
+) -> tuple[dict[Name, Column], dict[Name, np.ndarray], dict[Key, Sentinels], list[str]]:
+    """With gaps for their codes. Also the rules for new rows, and a note."""
+    numbers: dict[Key, np.ndarray] = {n: c.values for n, c in inputs.items() if c.is_plain}
+    numbers |= {None: values for values in response.values() if values.dtype != object}
+    cells, rules, codes = sentinels.search(numbers)
+    emptied = {name: np.where(coded, np.nan, numbers[name]) for name, coded in cells.items()}
+    where = gaps.tally(
+        {next(iter(response)) if n is None else n: emptied[n][cells[n]] for n in cells}
+    )
+    note = f"The code {', '.join(f'{c:.9g}' for c in codes)} lies far from the values in {where}"
+    if missing == "error":
+        return (
+            inputs,
+            response,
+            {},
+            [f"{note}, but is a number with missing='error'."] * bool(codes),
+        )
+    inputs = {n: Column(emptied[n]) if n in emptied else column for n, column in inputs.items()}
+    response = {name: emptied.get(None, values) for name, values in response.items()}
+    return inputs, response, rules, [f"{note}, and is taken for missing."] * bool(codes)
 
 
 def _read_input(
@@ -290,8 +320,9 @@ def _width(values: np.ndarray) -> int:
 def _ticks(inputs: dict[Name, Column]) -> dict[Name, Column]:
     """Columns with one number and gaps, such as 1 or nothing, as categories of two levels."""
     found = {}
-    for name, (values, calendar) in inputs.items():
-        if values.dtype != object and calendar is None:
+    for name, column in inputs.items():
+        if column.is_plain:
+            values = column.values
             known = np.isfinite(values)
             if known.any() and not known.all() and np.ptp(values[known]) == 0:
                 tick = np.array(label(values[known][0]), object)

@@ -13,7 +13,7 @@ from vrnngp._data.columns.frames import Name, name_rows
 from vrnngp._data.columns.variables import Variable, describe_input
 from vrnngp._data.completion import Completer, independent
 from vrnngp._data.encoding import Encoding, Rows
-from vrnngp._data.imputation import fit_imputer
+from vrnngp._data.imputation import Imputer, fit_imputer
 from vrnngp._data.notes import remarks, repeats
 from vrnngp._data.outcomes import KINDS
 from vrnngp._data.reading import (
@@ -118,16 +118,15 @@ def prepare_table(
     values = {name: column.values for name, column in reading.inputs.items()}
     matrix = encoding.matrix(values, len(reading.rows))
     if missing == "impute":
-        imputer = fit_imputer(matrix, _value_columns(encoding))
+        gappy = any(variable.gappy for variable in encoding.inputs)  # else gaps are only drawn
+        imputer = fit_imputer(matrix, _value_columns(encoding)) if gappy else Imputer(())
         imputer.fill(matrix)
         encoding = replace(encoding, imputer=imputer)
     inputs, adjust = encoding.split(matrix)
     response = reading.target.y
 
-    name, labels = str(sources.target.name), sources.frame.index[reading.rows]
+    labels = sources.frame.index[reading.rows]
     notes += remarks.on_gaps(values)
-    numbers = {name: response if encoding.classes else reading.recorded.values}
-    notes += remarks.on_sentinels(labels, {n: values[n] for n in plain} | numbers)
     notes += remarks.on_identifiers([n for n in identifiers if n not in sources.adjusters])
     notes += remarks.on_columns(encoding, values)
     notes += remarks.on_copies(inputs, response, encoding)
@@ -200,13 +199,14 @@ def _encoding(sources: Sources, reading: Reading, squash: bool) -> Encoding:
     names = tuple(sources.frame.columns)
 
     def described(name: Name, squash: bool) -> Variable:
-        return replace(
-            describe_input(name, inputs[name], squash), excess=reading.excesses.get(name)
-        )
+        excess = reading.excesses.get(name)
+        sentinels = reading.sentinels.get(name) if inputs[name].is_plain else None
+        variable = describe_input(name, inputs[name], squash)
+        return replace(variable, excess=excess, sentinels=sentinels)
 
     encoding = Encoding(
         tuple(described(name, squash) for name in sources.candidates),
-        response.variable,
+        replace(response.variable, sentinels=reading.sentinels.get(None)),
         sources.named,
         outcome=reading.outcome,
         classes=response.classes,

@@ -127,7 +127,7 @@ def _amount(table: Table, amounts: np.ndarray, settings: Settings) -> Table:
         alone = read(
             stand_in,
             pd.Series(amounts, table.labels, name=table.encoding.target.name),
-            Settings(outcome="continuous", repeated_rows="keep", **given),
+            Settings(outcome="continuous", missing="error", repeated_rows="keep", **given),
         )
     notes = tuple(note for note in alone.notes if "outcome" not in note and "''" not in note)
     for note in notes:

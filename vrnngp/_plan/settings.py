@@ -22,7 +22,7 @@ class Settings:
 
     preset: str = "default"
     # The table
-    missing: str = "error"
+    missing: str = "impute"
     repeated_rows: str = "auto"
     categorical: Sequence[Any] = ()
     na_values: Any = ()

@@ -9,6 +9,7 @@ import numpy as np
 import pandas as pd
 
 from vrnngp._data.columns.dates import Calendar
+from vrnngp._data.columns.sentinels import Sentinels
 from vrnngp._data.columns.transforms import Log, Squash, Transform
 from vrnngp._data.columns.variables import GRID, Variable
 from vrnngp._data.encoding import Encoding
@@ -185,11 +186,13 @@ def _variable_record(variable: Variable) -> Record:
         record["gaps"] = True
     if variable.excess is not None:
         record["excess"] = variable.excess
+    if variable.sentinels:
+        record["sentinels"] = variable.sentinels._asdict()
     return record
 
 
 def _variable(record: Record) -> Variable:
-    calendar = record.get("calendar")
+    calendar, coded = record.get("calendar"), record.get("sentinels")
     return Variable(
         record["name"],
         _tuple(record["levels"]),
@@ -201,6 +204,7 @@ def _variable(record: Record) -> Variable:
         else None,
         record.get("gaps", False),
         record.get("excess"),
+        Sentinels(tuple(coded["codes"]), coded["low"], coded["high"]) if coded else None,
     )
 
 

@@ -22,6 +22,11 @@ class Column(NamedTuple):
     values: np.ndarray  # floats with NaN for gaps, or an object array of labels with None for them
     calendar: Calendar | None = None
 
+    @property
+    def is_plain(self) -> bool:
+        """Whether it holds numbers that are no dates or times."""
+        return self.values.dtype != object and self.calendar is None
+
 
 def read_column(column: pd.Series, categorical: bool, expect_gaps: bool = True) -> Column:
     """Unless gaps are expected, text such as 'NA' is one only among numbers and dates."""

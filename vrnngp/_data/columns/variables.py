@@ -1,6 +1,6 @@
 """One of the user's columns, and its standardised form."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 import pandas as pd
@@ -9,6 +9,7 @@ from vrnngp._data.columns.dates import Calendar
 from vrnngp._data.columns.frames import Name
 from vrnngp._data.columns.gaps import GAP_LEVEL, gaps_in
 from vrnngp._data.columns.kinds import Column
+from vrnngp._data.columns.sentinels import Sentinels
 from vrnngp._data.columns.transforms import Transform, choose_squash
 
 # Standardised values are rounded to this grid, so that a change of units, which moves only
@@ -31,6 +32,7 @@ class Variable:
     calendar: Calendar | None = None
     gappy: bool = False  # whether the fitted rows had gaps
     excess: float | None = None  # how far beyond its limit a cell such as <0.5 was put
+    sentinels: Sentinels | None = field(default=None, compare=False)
 
     @property
     def width(self) -> int:

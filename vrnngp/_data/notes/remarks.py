@@ -4,17 +4,14 @@ import re
 from collections.abc import Mapping
 
 import numpy as np
-import pandas as pd
 
 from vrnngp._data.columns import gaps
 from vrnngp._data.columns.dates import UNITS
-from vrnngp._data.columns.frames import Name, name_rows
+from vrnngp._data.columns.frames import Name
 from vrnngp._data.encoding import Encoding
 from vrnngp._data.notes import repeats
 from vrnngp._support.messages import listing
 
-_NINES = re.compile(r"-?9+(?:\.9+)?|-999\.25|-?9{2,}[78]|-?(?:7{3,}|8{3,})|-32768|-?32767|65535")
-_ROUND = re.compile(r"-1|-[1-9]0{2,}|-?1(?:0{9,}|e\+\d+)")
 _ID_NAME = re.compile(
     r"(?i:(?:.*[\W_])?(?:id|pid|uid|no|nr|index|key|seqn?|serial|order|row|obs|case|record)\.?"
     r"|unnamed: 0)|.*[a-z]I[dD]"
@@ -45,23 +42,6 @@ def on_identifiers(names: list[Name]) -> list[str]:
     ]
 
 
-def on_sentinels(index: pd.Index, columns: Mapping[Name, np.ndarray]) -> list[str]:
-    """Values such as -999, which often stand for "missing"."""
-    places: dict[float, dict[Name, np.ndarray]] = {}
-    for name, values in columns.items():
-        if values.dtype != object:
-            for code in _sentinels(values[np.isfinite(values)]):
-                places.setdefault(code, {})[name] = values == code
-    notes = []
-    for code, found in places.items():
-        rows = name_rows(index, np.any(list(found.values()), axis=0))
-        notes.append(
-            f"The value {code:.15g} lies far from the others in {listing(found)} ({rows}), and is "
-            f"taken as a number. If it means 'missing', set na_values to [{code:.15g}]."
-        )
-    return notes
-
-
 def on_gaps(columns: Mapping[Name, np.ndarray]) -> list[str]:
     """What became of the gaps that are still there."""
     counts = gaps.worst_first(columns)
@@ -69,10 +49,17 @@ def on_gaps(columns: Mapping[Name, np.ndarray]) -> list[str]:
     notes = []
     if empty := [name for name in counts if name not in partial]:
         notes.append(f"Empty columns get probability 0 and are ignored: {listing(empty, 20)}.")
-    if numeric := {name: v for name, v in partial.items() if v.dtype != object}:
-        notes.append(f"Filled missing or infinite numbers in {gaps.tally(numeric)}.")
-    if labelled := {name: v for name, v in partial.items() if v.dtype == object}:
-        notes.append(f"Gaps became the level {gaps.GAP_LEVEL!r} in {gaps.tally(labelled)}.")
+    if partial:
+        rows = len(next(iter(partial.values())))
+        cells, lacking = sum(map(counts.__getitem__, partial)), gaps.any_gap(partial.values(), rows)
+        labelled = any(values.dtype == object for values in partial.values())
+        notes.append(
+            f"Imputed {cells:,} missing of {rows * len(columns):,} cells "
+            f"({100 * cells / rows / len(columns):.2g}%), in {lacking.sum():,} of {rows:,} rows: "
+            f"{gaps.tally(partial)}."
+            + f" Among labels, a gap is the level {gaps.GAP_LEVEL!r}."
+            * labelled
+        )
     return notes
 
 
@@ -114,34 +101,3 @@ def on_copies(X: np.ndarray, y: np.ndarray, encoding: Encoding) -> list[str]:
                 "their probability, so each may fall below one half; keep one of them."
             )
     return notes
-
-
-def _sentinels(values: np.ndarray) -> list[float]:
-    """Extremes that are written like a code, and are set apart from the other values."""
-    found = []
-    for side, extreme in ((-1, np.min), (1, np.max)):
-        rest = values
-        peeled: list[float] = []  # codes may hide behind one another, as -99 behind -999
-        while len(rest) and len(peeled) < 3 and _is_code(code := float(extreme(rest))):
-            peeled.append(code)
-            rest = rest[rest != code]
-            if _set_apart(side, code, int((values == code).sum()), rest):
-                found += peeled
-                peeled = []
-    return found
-
-
-def _is_code(value: float) -> bool:
-    return any(form.fullmatch(f"{value:.15g}") for form in (_NINES, _ROUND))
-
-
-def _set_apart(side: int, code: float, count: int, rest: np.ndarray) -> bool:
-    distinct = np.unique(rest)[::-side]  # the nearest first
-    telling = bool(_NINES.fullmatch(f"{code:.15g}")) and abs(code) > 10
-    if len(distinct) < (2 if telling else 5) or (count == 1 and not telling and abs(code) < 1e9):
-        return False
-    distance = side * (code - distinct[0])
-    if distance > 3 * abs(distinct[0] - np.quantile(rest, 0.5 - 0.45 * side)):
-        return True
-    step = np.median(np.abs(np.diff(distinct[:10])))
-    return bool(code < 0 <= distinct[0] and distance > 5 * step)  # the only negative value
