@@ -62,7 +62,7 @@ X0, Y0 = samples.small()
         (with_cell("broken"), "'b' should hold numbers.*'broken' in row 7"),
         (with_column(["trace"] * 30 + list(range(10))), "'extra' should hold numbers.*'trace'"),
         (with_column([None] + ["u", "v", "w"] * 13), "'extra' is missing.* row 0"),
-        (with_column([f"id{i}" for i in range(40)]), "'extra'.*identifier"),
+        (with_column([f"id{i % 30}" for i in range(40)]), "'extra'.*identifier.*`groups`"),
         (with_column([f"{i},5" for i in range(40)]), "'extra'.*read_table"),
         (with_column(np.arange(40) * 1j), "complex"),
         (with_column([[1]] * 40), "list"),
@@ -106,7 +106,7 @@ def test_labels_are_no_continuous_target():
         (with_column(2 * Y0), "target is a copy of 'extra'"),
         (with_column(["Graz", "graz ", "Linz", "Linz"] * 10), "'Graz', 'graz'"),
         ((X0, Y0 > 20), "two values.*'binary'"),
-        (with_column(np.arange(40)[::-1] + 1001), "'extra'.*identifier"),
+        (with_column([f"id{i}" for i in range(40)]), "Left out 'extra'.*identifier"),
         ((X0.assign(sample_id=np.arange(40) ** 2), Y0), "'sample_id'.*identifier"),
         (with_cell(None), "Dropped 1 of 40 rows.* row 7"),
     ],
@@ -119,7 +119,7 @@ def test_remarks_are_warned_and_kept(table, message):
 
 def test_all_problems_come_in_one_report():
     X, _ = with_cell("broken")
-    X = X.assign(name=[f"n{i}" for i in range(40)], day=["01/02/2024", "02/03/2024"] * 20)
+    X = X.assign(name=[f"n{i % 30}" for i in range(40)], day=["01/02/2024", "02/03/2024"] * 20)
     X.loc[:0, "a"] = X.loc[:5, "c"] = np.nan
     with pytest.raises(ValueError, match="has 6 problems") as error:
         prepare(X, np.arange(40) - 1, outcome="count", sample_weight=-np.ones(40))

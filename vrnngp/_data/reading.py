@@ -11,7 +11,7 @@ from vrnngp._data import factors, roles, sizes
 from vrnngp._data.columns import codes, gaps, limits, sentinels
 from vrnngp._data.columns.cells import has_long_integers, label
 from vrnngp._data.columns.frames import Name, as_frame, as_target, locate, name_rows
-from vrnngp._data.columns.kinds import Column, as_numbers, check_levels, read_column
+from vrnngp._data.columns.kinds import Column, as_numbers, check_levels, names_rows, read_column
 from vrnngp._data.columns.sentinels import Key, Sentinels
 from vrnngp._data.outcomes import read_target
 from vrnngp._data.problems import Problems
@@ -41,6 +41,7 @@ class Sources:
     candidates: list[Name]
     adjusters: list[Name]
     declared: set[Name]  # as categories
+    wanted: set[Name]  # as inputs, whatever they look like
     roles: dict[str, pd.Series]
     role_columns: dict[str, Name | None]
     na_values: tuple[str, ...]
@@ -81,6 +82,7 @@ def find_sources(
     y: Any,
     categorical: Sequence[Any],
     adjust_for: Any,
+    always_include: Sequence[Any],
     given_roles: dict[str, Any],
     na_values: Any,
 ) -> Sources:
@@ -125,6 +127,7 @@ def find_sources(
     if not candidates:
         problems.add("The table has no columns to select from.")
     problems.raise_any()
+    forced = (candidates[j] for j in locate(always_include, candidates, "always_include"))
     return Sources(
         frame,
         named,
@@ -132,6 +135,7 @@ def find_sources(
         candidates,
         adjusters,
         declared,
+        {*declared, *adjusters, *forced},
         series,
         role_columns,
         spellings,
@@ -184,7 +188,11 @@ def read_sources(sources: Sources, missing: str, asked: Asked) -> tuple[Reading,
     inputs, role_values = _take(inputs, keep), _take(role_values, keep)
     if missing == "impute":
         inputs |= _ticks(inputs)
+    widths = []
     for name, (values, _) in inputs.items():
+        if values.dtype == object and name not in sources.wanted and names_rows(values):
+            continue  # it will be left out
+        widths.append(_width(values))
         if values.dtype == object:
             problems.check_text(set(values), f"In column {name!r}, the label")
             with problems.collect():
@@ -207,7 +215,7 @@ def read_sources(sources: Sources, missing: str, asked: Asked) -> tuple[Reading,
                 outcome, classified = read_target(recorded, asked)
                 problems.check_text(classified.classes or (), "The class")
     problems.raise_any()
-    sizes.check_fittable(int(keep.sum()), sum(_width(c.values) for c in inputs.values()))
+    sizes.check_fittable(int(keep.sum()), sum(widths))
     rows = np.flatnonzero(keep)
     of_target = recorded, asked, outcome, classified
     return Reading(inputs, role_values, *of_target, rows, excesses, coded), notes
@@ -218,7 +226,7 @@ def _without_sentinels(
 ) -> tuple[dict[Name, Column], dict[Name, np.ndarray], dict[Key, Sentinels], list[str]]:
     """With gaps for their codes. Also the rules for new rows, and a note."""
     numbers: dict[Key, np.ndarray] = {n: c.values for n, c in inputs.items() if c.is_plain}
-    numbers |= {None: values for values in response.values() if values.dtype != object}
+    numbers.update((None, values) for values in response.values() if values.dtype != object)
     cells, rules, codes = sentinels.search(numbers)
     emptied = {name: np.where(coded, np.nan, numbers[name]) for name, coded in cells.items()}
     where = gaps.tally(

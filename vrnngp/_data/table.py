@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from vrnngp._data import roles
+from vrnngp._data import identifiers, roles
 from vrnngp._data.columns.frames import Name, name_rows
 from vrnngp._data.columns.variables import Variable, describe_input
 from vrnngp._data.completion import Completer, independent
@@ -102,20 +102,27 @@ def prepare_table(
     time: Any = None,
     sample_weight: Any = None,
     adjust_for: Any = (),
+    always_include: Sequence[Any] = (),
 ) -> Table:
     """Check and encode a table, and warn of each note. ``y`` may name a column of X."""
     given_roles = {"groups": groups, "time": time, "sample_weight": sample_weight}
     given_roles |= {"event": event, "exposure": exposure}
-    sources = find_sources(X, y, categorical, adjust_for, given_roles, na_values)
+    sources = find_sources(X, y, categorical, adjust_for, always_include, given_roles, na_values)
     reading, notes = read_sources(
         sources, missing, Asked(outcome, noise, target_transform, target_bounds)
     )
-    plain = {n: values for n, (values, calendar) in reading.inputs.items() if calendar is None}
-    identifiers = remarks.identifiers(plain)
-    reading = _without_repeats(sources, reading, identifiers, repeated_rows, noise, notes)
+    left_out = [
+        name
+        for name, (cells, calendar) in reading.inputs.items()
+        if not (calendar or name in sources.wanted)
+        and identifiers.is_identifier(name, cells, reading.target.y)
+    ]
+    reading = _without_repeats(sources, reading, left_out, repeated_rows, noise, notes)
 
-    encoding = _encoding(sources, reading, input_transform == "auto")
-    values = {name: column.values for name, column in reading.inputs.items()}
+    encoding = _encoding(sources, reading, left_out, input_transform == "auto")
+    values = {
+        name: column.values for name, column in reading.inputs.items() if name not in left_out
+    }
     matrix = encoding.matrix(values, len(reading.rows))
     if missing == "impute":
         gappy = any(variable.gappy for variable in encoding.inputs)  # else gaps are only drawn
@@ -127,7 +134,7 @@ def prepare_table(
 
     labels = sources.frame.index[reading.rows]
     notes += remarks.on_gaps(values)
-    notes += remarks.on_identifiers([n for n in identifiers if n not in sources.adjusters])
+    notes += remarks.on_identifiers(left_out)
     notes += remarks.on_columns(encoding, values)
     notes += remarks.on_copies(inputs, response, encoding)
     notes += reading.target.notes
@@ -154,13 +161,17 @@ def prepare_table(
 def _without_repeats(
     sources: Sources,
     reading: Reading,
-    identifiers: list[Name],
+    left_out: list[Name],
     policy: str,
     noise: str,
     notes: list[str],
 ) -> Reading:
     """Adds its note to ``notes``."""
-    columns = [c.values for name, c in reading.inputs.items() if name not in identifiers]
+    counters = (
+        n for n, c in reading.inputs.items() if c.is_plain and identifiers.counts_rows(c.values)
+    )
+    passed = [*left_out, *counters]
+    columns = [c.values for name, c in reading.inputs.items() if name not in passed]
     columns += [column.values for column in reading.roles.values()]
     recorded, response = reading.recorded, reading.target.response
     columns += [mark for mark in (recorded.event, recorded.exposure) if mark is not None]
@@ -169,7 +180,7 @@ def _without_repeats(
     find = partial(
         repeats.repeated_rows,
         discrete=discrete,
-        identified=bool(identifiers),
+        identified=bool(passed),
         robust=noise == "robust",
     )
     if response is None or (inner := np.isfinite(response.upper - response.lower)).all():
@@ -180,7 +191,7 @@ def _without_repeats(
     if not copies.any():
         return reading
     index, rest = sources.frame.index, reading.take(~copies)
-    how = f"in all but {identifiers[0]!r}" if identifiers else "exactly"
+    how = f"in all but {passed[0]!r}" if passed else "exactly"
     notes.append(
         f"Dropped {copies.sum()} of {len(index)} rows that repeat an earlier row {how} and "
         f"would understate the noise: {name_rows(index[reading.rows], copies)}. "
@@ -193,12 +204,14 @@ def _without_repeats(
     return rest
 
 
-def _encoding(sources: Sources, reading: Reading, squash: bool) -> Encoding:
+def _encoding(sources: Sources, reading: Reading, left_out: list[Name], squash: bool) -> Encoding:
     inputs, response = reading.inputs, reading.target
     time, weight = map(reading.roles.get, ("time", "sample_weight"))
     names = tuple(sources.frame.columns)
 
     def described(name: Name, squash: bool) -> Variable:
+        if name in left_out:
+            return Variable(name, None, (), 1.0)
         excess = reading.excesses.get(name)
         sentinels = reading.sentinels.get(name) if inputs[name].is_plain else None
         variable = describe_input(name, inputs[name], squash)
@@ -227,7 +240,8 @@ def _encoding(sources: Sources, reading: Reading, squash: bool) -> Encoding:
         na_values=sources.na_values,
     )
     if len(encoding.candidates) == 0:
-        raise ValueError("Every column is constant, so there is nothing to select from.")
+        also = f" or an identifier, as {left_out[0]!r} is" if left_out else ""
+        raise ValueError(f"Every column is constant{also}, so there is nothing to select from.")
     return encoding
 
 

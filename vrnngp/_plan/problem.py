@@ -35,6 +35,7 @@ _TABLE_SETTINGS = (
     "target_bounds",
     "input_transform",
     "adjust_for",
+    "always_include",
     *ROW_SETTINGS,
 )
 

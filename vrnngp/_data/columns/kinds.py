@@ -116,14 +116,24 @@ def as_labels(column: pd.Series, expect_gaps: bool = False) -> np.ndarray:
     return labels
 
 
+def names_rows(labels: np.ndarray) -> bool:
+    """Whether nearly every row has a label of its own, and those are no numbers with units."""
+    levels = set(labels) - {None}
+    return len(levels) >= max(5, 0.9 * len(labels)) and not _are_written_numbers(sorted(levels))
+
+
+def _are_written_numbers(levels: list[str]) -> bool:
+    return mostly_numbers(levels, lambda text: bool(_WRITTEN_NUMBER.fullmatch(text)))
+
+
 def check_levels(name: Any, labels: np.ndarray, declared: bool) -> None:
-    """Refuse text that names rows and does not group them."""
+    """Refuse text with too many labels to learn the effect of each."""
     levels = dict.fromkeys(labels)
     levels.pop(None, None)
     count, usual = len(levels), max(4, len(labels) // 2)
     if count > MAX_LEVELS or (count > usual and not declared):
         option = " If it names lots or subjects, pass it as `groups`." * (count < 0.9 * len(labels))
-        if mostly_numbers(list(levels), lambda text: bool(_WRITTEN_NUMBER.fullmatch(text))):
+        if _are_written_numbers(list(levels)):
             option += " vrnngp.read_table reads numbers with commas, percent signs or units."
         raise ValueError(
             f"Column {name!r} has {count} different labels in {len(labels)} rows, such as "

@@ -2,6 +2,8 @@
 
 import re
 from collections.abc import Collection, Mapping
+from functools import partial
+from itertools import takewhile
 from typing import NamedTuple, Self
 
 import numpy as np
@@ -67,18 +69,16 @@ def _find(values: np.ndarray, known: Collection[float], target: bool) -> list[fl
     if len(given) == 0 or not any(map(_is_code, (given.min(), given.max()))):
         return []
     distinct, counts = np.unique(given, return_counts=True)
-    found: list[float] = []
-    for step in (1, -1):
-        ends = list(zip(distinct[::step], counts[::step], strict=True))[:_MOST_CODES]
-        ends = ends[: next((i for i, (v, _) in enumerate(ends) if not _is_code(v)), None)]
-        for size in range(len(ends), 0, -1):
-            rest, (nearest, _) = distinct[::step][size:][::step], ends[size - 1]
-            if _stands_apart(nearest, rest) and any(
-                count >= _fewest(code, code in known, target) for code, count in ends[:size]
-            ):
-                found += [float(code) for code, _ in ends[:size]]
-                distinct, counts = rest, counts[::step][size:][::step]
-                break
+    seen, found = dict(zip(distinct.tolist(), counts.tolist(), strict=True)), []
+    for ordered in (distinct, distinct[::-1]):
+        codes = list(takewhile(_is_code, ordered[:_MOST_CODES].tolist()))
+        beyond = len(list(takewhile(partial(_is, _PLAIN), ordered[: -_MOST_CODES - 1 : -1])))
+        while codes and not (
+            _stands_apart(codes[-1], np.sort(ordered[len(codes) : len(ordered) - beyond]))
+            and any(seen[code] >= _fewest(code, code in known, target) for code in codes)
+        ):
+            codes.pop()
+        found += codes
     return found
 
 

@@ -1,6 +1,5 @@
 """Notes on what a table's owner should look at: nothing here stops a fit."""
 
-import re
 from collections.abc import Mapping
 
 import numpy as np
@@ -12,34 +11,12 @@ from vrnngp._data.encoding import Encoding
 from vrnngp._data.notes import repeats
 from vrnngp._support.messages import listing
 
-_ID_NAME = re.compile(
-    r"(?i:(?:.*[\W_])?(?:id|pid|uid|no|nr|index|key|seqn?|serial|order|row|obs|case|record)\.?"
-    r"|unnamed: 0)|.*[a-z]I[dD]"
-)
-_FEWEST_IDENTIFIED = 10
-
-
-def identifiers(columns: Mapping[Name, np.ndarray]) -> list[Name]:
-    """Columns of whole numbers that never repeat, and that count the rows or are named so."""
-    found = []
-    for name, values in columns.items():
-        if values.dtype == object or len(values) < _FEWEST_IDENTIFIED:
-            continue
-        if not np.isfinite(values).all() or (values[:100] % 1).any() or (values % 1).any():
-            continue
-        ordered = np.sort(values)
-        steps = ordered[1:] / 2 - ordered[:-1] / 2
-        if steps.all() and ((steps == 0.5).mean() >= 0.9 or _ID_NAME.fullmatch(str(name))):
-            found.append(name)
-    return found
-
 
 def on_identifiers(names: list[Name]) -> list[str]:
     return [
-        f"Column {name!r} has another whole number in every row, like an identifier. It is fitted "
-        "as a measurement. If it only names rows, drop it; if it orders them, pass it as `time`."
-        for name in names
-    ]
+        f"Left out {listing(names)}: an identifier or a row number says nothing of new rows. If "
+        "it holds a measurement, name it in always_include."
+    ] * bool(names)
 
 
 def on_gaps(columns: Mapping[Name, np.ndarray]) -> list[str]:
@@ -64,7 +41,7 @@ def on_gaps(columns: Mapping[Name, np.ndarray]) -> list[str]:
 
 
 def on_columns(encoding: Encoding, columns: Mapping[Name, np.ndarray]) -> list[str]:
-    every, notes = (*encoding.variables, *encoding.adjusters), []
+    every, notes = [v for v in encoding.inputs if v.name in columns], []
     constant = [v.name for v in every if v.width == 0 and not gaps.gaps_in(columns[v.name]).all()]
     if constant:
         notes.append(
