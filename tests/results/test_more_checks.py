@@ -1,10 +1,15 @@
-"""The checks of adjusters and of computed targets, on the made-up posteriors of test_checks."""
+"""The checks of adjusters, computed targets and leaks, on the made-up posteriors of test_checks."""
+
+from types import SimpleNamespace
 
 import numpy as np
 import pandas as pd
 import pytest
 
+from tests.data.helpers import prepare
 from tests.results.test_checks import clean, failed
+from vrnngp._results.checks import Evidence
+from vrnngp._results.checks.leak import likely_leak
 
 
 @pytest.mark.parametrize("column", ["b", "d"])
@@ -60,3 +65,34 @@ def test_a_product_within_lots():
 def test_any_curve_that_leaves_no_noise():
     X, y, errors = clean(0)
     assert "function of 'a', 'b'" in failed(X, y - errors, errors / 100)["formula"]
+
+
+def test_a_leak_is_named_only_if_it_is_selected():
+    X, y, errors = clean(0)
+    X["c"] = 50 + 12 * y + 4 * errors
+    assert "leak: 'c' alone" in failed(X, y, errors, selected=["a", "c"])["leak"]
+    assert "leak" not in failed(X, y, errors)
+
+
+Z, NOISE = np.random.default_rng(0).normal(size=(2, 200))
+SOME = np.arange(200) % 50 == 0
+
+
+@pytest.mark.parametrize(
+    ("column", "y", "leaks"),
+    [
+        (np.exp(-2 * Z + NOISE / 5), Z, True),
+        (np.where(np.arange(200) % 4, Z + NOISE / 10, np.nan), Z, True),
+        (pd.qcut(Z, 10, labels=list("jabcihgfed")), Z, True),
+        (np.where((Z > 0) ^ SOME, "refunded", "kept"), Z > 0, True),
+        (np.where(Z > 0, NOISE, np.nan), Z > 0, True),
+        (Z + NOISE / 3, Z, False),
+        (Z + NOISE / 2, Z > 0, False),
+        (Z > 0, 100 * (Z > 0) + NOISE, False),
+    ],
+)
+def test_leaks_of_any_form_are_told_from_strong_drivers(column, y, leaks):
+    table = prepare(pd.DataFrame({"c": column}), y, "impute", "keep", outcome="auto")
+    evidence = SimpleNamespace(table=table)
+    evidence.column = lambda name: Evidence.column(evidence, name)
+    assert bool(likely_leak(evidence, pd.Series({"c": 1.0})).advice) == leaks

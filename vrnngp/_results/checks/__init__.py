@@ -7,7 +7,7 @@ that together they seldom fire on a clean table of any size.
 from collections.abc import Collection
 
 from vrnngp._data.columns.frames import Name
-from vrnngp._results.checks import adjusters, dependence, formula, noise, spread
+from vrnngp._results.checks import adjusters, dependence, formula, leak, noise, spread
 from vrnngp._results.checks.evidence import Check, Evidence
 
 __all__ = ["Check", "Evidence", "run_checks"]
@@ -26,6 +26,7 @@ def run_checks(evidence: Evidence, forced: Collection[Name], paper: bool) -> lis
         dependence.clusters(evidence, suspects, preset),
         dependence.neighbours(evidence, suspects, preset),
         adjusters.changed_effects(evidence),
+        leak.likely_leak(evidence, suspects),
         formula.exact_function(evidence, suspects),
     ]
     return [check for check in checks if check is not None]

@@ -30,6 +30,7 @@ _CHECK_VALUES = {
     "uneven_noise": "The noise varies in size by a factor of {:.1f}.",
     "clusters": "Clusters of rows, such as lots, hold {:.0%} of the variance.",
     "adjusters": "Errors correlate by up to {:.2f} with an adjuster times a column.",
+    "leak": "The most telling column gives {:.0%} of the target by itself.",
     "formula": "The closest formula of a few columns misses by {:.0%} of the target's spread.",
     "row_order": "Neighbouring rows have a correlation of {:z.2f}.",
 }
