@@ -36,6 +36,7 @@ _TABLE_SETTINGS = (
     "input_transform",
     "adjust_for",
     "always_include",
+    "cyclic",
     *ROW_SETTINGS,
 )
 
@@ -105,12 +106,14 @@ def make_setup(settings: Settings, table: Table, basis: Basis | None = None) -> 
     """A run that goes on gives the basis that it began with."""
     spec, encoding, data = make_spec(settings, table), table.encoding, inputs.make_data(table)
     if basis is None and settings.preset != "paper":
-        is_number = np.array([encoding.variables[j].levels is None for j in encoding.candidates])
+        variables = [encoding.variables[j] for j in encoding.candidates]
+        is_number = np.array([v.levels is None and not v.cyclic for v in variables])
+        waves = [[cycle.count for cycle in v.cycles] for v in variables]
         variances = term_prior.variances(spec.observation.least_size, spec.observation.largest_size)
         X = np.asarray(data.columns).T[: len(table.y)]
         with one_blas_thread():
             basis = Basis.of(
-                X, encoding.column_variable, is_number, settings.max_rank or 0, variances
+                X, encoding.column_variable, is_number, settings.max_rank or 0, variances, waves
             )
     prior = make_set_prior(settings, encoding)
     controls = _controls(settings, table, prior)

@@ -1,6 +1,6 @@
 """The terms of one table, and their columns at any rows. In NumPy."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from typing import NamedTuple, Self
 
 import numpy as np
@@ -25,8 +25,13 @@ class Basis(NamedTuple):
         is_number: np.ndarray,
         most_curves: int,
         variances: np.ndarray,
+        waves: Sequence[Sequence[int]],
     ) -> Self:
-        """A number's first column is its value, and any second one marks its gaps."""
+        """A number's first column is its value, and any second one marks its gaps.
+
+        ``waves`` counts the further columns of each of a variable's cycles. A variable that has
+        some and is no number has no use for its value.
+        """
         starts = np.flatnonzero(np.diff(column_variable, prepend=-1))
         values = X[:: -(-len(X) // _MOST_ROWS), starts]
         if len(values) < len(X):
@@ -38,9 +43,16 @@ class Basis(NamedTuple):
         tables = tables.reshape(-1, NUM_TABLES) * curves.tables.any(-1)
         own, factors = [], []
         for j, number in enumerate(is_number):
-            terms = _of_number(columns[j], tables[j]) if number else _of_category(columns[j])
+            plain, *cycles = np.split(columns[j], -np.cumsum(waves[j][::-1], dtype=int)[::-1])
+            terms = [term for cycle in cycles for term in _of_cycle(cycle)]
+            if number:
+                terms = [*_of_number(plain, tables[j]), *terms]
+                shapes = cycles[0][:2] if cycles else tables[j, :2]
+                factors.append(_filled(np.append(tables[j, BOUNDED_LINE], shapes)))
+            else:
+                terms += _of_category(plain[bool(cycles) :])
+                factors.append(_filled(cycles[0] if cycles else plain))
             own += [(place > 0, j, kind, _filled(f)) for place, (kind, f) in enumerate(terms)]
-            factors.append(_filled(tables[j, [BOUNDED_LINE, 0, 1]] if number else columns[j]))
         _, variable, kind, features = zip(*sorted(own, key=lambda term: term[0]), strict=True)
         is_category = ~is_number & (np.bincount(column_variable) > 1)
         arrays = features, variable, kind, factors, is_category
@@ -93,7 +105,14 @@ def _of_number(columns: np.ndarray, tables: np.ndarray) -> Iterator[tuple[Kind, 
 
 
 def _of_category(columns: np.ndarray) -> Iterator[tuple[Kind, np.ndarray]]:
-    return ((Kind.FLAT, part) for part in np.array_split(columns, -(-len(columns) // WIDTH)))
+    parts = np.array_split(columns, -(-len(columns) // WIDTH) or 1)
+    return ((Kind.FLAT, part) for part in parts if len(part))
+
+
+def _of_cycle(waves: np.ndarray) -> Iterator[tuple[Kind, np.ndarray]]:
+    yield Kind.FLAT, waves[:WIDTH]
+    if len(waves) > WIDTH:
+        yield Kind.FINE, waves[WIDTH:]
 
 
 def _filled(features: np.ndarray) -> list[int]:
