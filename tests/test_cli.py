@@ -75,7 +75,7 @@ def test_each_flag_becomes_its_setting(folder, calls, capsys):
     flags = (
         "--noise normal --target-transform log --input-transform none --outcome count --groups lot "
         "--time day --sample-weight w --adjust-for a b --missing impute --na-values -200 ND "
-        "--max-seconds 2.5"
+        "--max-seconds 2.5 --cyclic day=7 a=0.5"
     )
     assert run(f"fit t.csv --target y {flags}") == 0
     ((table, settings),) = calls
@@ -91,6 +91,7 @@ def test_each_flag_becomes_its_setting(folder, calls, capsys):
         "missing": "impute",
         "na_values": ["-200", "ND"],
         "max_seconds": 2.5,
+        "cyclic": {"day": 7, "a": 0.5},
     }
     assert table["lot"].tolist() == ["007", "07"]
     np.testing.assert_array_equal(table[["a", "b"]], [[np.nan, np.nan], [4, 5]])

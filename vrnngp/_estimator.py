@@ -38,6 +38,7 @@ class _Estimator(BaseEstimator):
     target_bounds: Any = "auto"
     event: Any = None
     exposure: Any = None
+    cyclic: Any = None
 
     def __init__(
         self,
@@ -56,6 +57,7 @@ class _Estimator(BaseEstimator):
         adjust_for: Any = None,
         missing: str | None = None,
         na_values: Any = None,
+        cyclic: Any = None,
         num_chains: int = 4,
         num_warmup: int | None = None,
         num_samples: int | None = None,
@@ -81,6 +83,7 @@ class _Estimator(BaseEstimator):
         self.adjust_for = adjust_for
         self.missing = missing
         self.na_values = na_values
+        self.cyclic = cyclic
         self.num_chains = num_chains
         self.num_warmup = num_warmup
         self.num_samples = num_samples

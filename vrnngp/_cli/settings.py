@@ -20,6 +20,7 @@ SECTIONS: dict[str, dict[str, dict[str, Any]]] = {
         "missing": {"choices": ["error", "drop", "impute"], "help": "what to do with gaps"},
         "repeated_rows": {"choices": ["auto", "keep", "drop"], "help": "exact copies of a row"},
         "input_transform": {"choices": ["auto", "none"], "help": "for skewed columns"},
+        "cyclic": COLUMNS | {"metavar": "COLUMN=PERIOD", "help": "such as hour=24"},
     },
     "the target": {
         "outcome": {
@@ -81,6 +82,9 @@ def from_flags(given: Mapping[str, Any], names: Collection[str]) -> dict[str, An
     if groups := settings.get("column_groups"):
         pairs = assignments(groups, "--column-groups", "oven=zone1,zone2").items()
         settings["column_groups"] = {k: [v] if v in names else v.split(",") for k, v in pairs}
+    if periods := settings.get("cyclic"):
+        pairs = assignments(periods, "--cyclic", "hour=24", names).items()
+        settings["cyclic"] = {name: _period(name, period) for name, period in pairs}
     if "remainder" in settings:
         settings["remainder"] = {"true": True, "false": False}.get(settings["remainder"], "auto")
     if ends := settings.get("target_bounds"):
@@ -101,6 +105,13 @@ def assignments(
             raise ValueError(f"{option} names {item[:cut]!r} twice.")
         found[item[:cut]] = item[cut + 1 :]
     return found
+
+
+def _period(name: str, text: str) -> float:
+    try:
+        return float(text)
+    except ValueError:
+        raise ValueError(f"--cyclic must give {name!r} a number, not {text!r}.") from None
 
 
 def _bounds(ends: list[str]) -> Any:

@@ -1,6 +1,7 @@
 """The map between a user's columns and the standardised arrays that the model sees."""
 
 from collections.abc import Collection, Iterable, Mapping, Sequence
+from contextlib import suppress
 from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any, NamedTuple, Self
@@ -80,6 +81,7 @@ class Encoding:
     facts: tuple[tuple[str, float], ...] = ()  # which the kind of outcome keeps
     event_column: Name | None = None
     exposure_column: Name | None = None
+    season: Variable | None = None  # the cycles of the time, which enter as an adjuster does
 
     @property
     def exposure(self) -> float | None:
@@ -88,8 +90,8 @@ class Encoding:
 
     @cached_property
     def inputs(self) -> tuple[Variable, ...]:
-        """The variables, then the adjusters."""
-        return (*self.variables, *self.adjusters)
+        """The variables, then the adjusters, and any season."""
+        return (*self.variables, *self.adjusters, *filter(None, [self.season]))
 
     @cached_property
     def input_names(self) -> list[Name]:
@@ -153,10 +155,22 @@ class Encoding:
         """
         frame = self.matched(X)
         problems, ignore = Problems(), set(ignore)
-        needed = (v.name for v in self.inputs if v.width and v.name not in ignore)
+        needed = (
+            v.name for v in self.inputs if v.width and v.name not in ignore and v is not self.season
+        )
         if absent := [name for name in needed if name not in frame]:
             problems.add(f"The new table lacks the fitted columns {listing(absent)}.")
 
+        if self.season and self.season.name not in frame:
+            ignore.add(self.season.name)  # the time answers for its own faults
+            with suppress(ValueError):
+                frame = frame.assign(
+                    **{
+                        str(self.season.name): self._cells(
+                            "time", given_roles.get("time"), frame, X
+                        ).array
+                    }
+                )
         values, unfilled, usable = {}, {}, np.ones(len(frame), bool)
         cells = np.zeros((len(frame), len(self.inputs)), np.int32, order="F")
         for j, variable in enumerate(self.inputs):
@@ -235,7 +249,9 @@ class Encoding:
         matrix = np.full((rows, len(self.column_input)), np.nan)
         for j, variable in enumerate(self.inputs):
             if variable.name in values:
-                matrix[:, self.columns_of(j)] = variable.encode(values[variable.name])
+                matrix[:, self.columns_of(j)] = variable.encode(
+                    variable.wrapped(values[variable.name])
+                )
         return matrix
 
     def split(self, matrix: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
@@ -255,20 +271,24 @@ class Encoding:
 
     def _role(self, role: str, given: Any, frame: pd.DataFrame, X: Any) -> np.ndarray | None:
         """Each row's group, time or weight: from the keyword, else from the fitted column."""
-        fitted, name = {
-            "groups": (self.factors or None, None),
-            "time": (self.time, self.time_column),
-            "sample_weight": (self.mean_weight, self.weight_column),
+        fitted = {
+            "groups": self.factors or None,
+            "time": self.time,
+            "sample_weight": self.mean_weight,
         }[role]
         if fitted is None:
             if given is not None:
                 raise ValueError(f"The fit was made without {role}, so it cannot be given here.")
             return None
-        indexed = isinstance(X, pd.DataFrame)
         if isinstance(fitted, tuple):
+            indexed = isinstance(X, pd.DataFrame)
             cells = factors.of_new_rows(fitted, given, frame, indexed, self.na_values)
             return np.column_stack(list(map(new_rows.read_role, cells, (f.levels for f in fitted))))
+        return new_rows.read_role(self._cells(role, given, frame, X), fitted)
+
+    def _cells(self, role: str, given: Any, frame: pd.DataFrame, X: Any) -> pd.Series:
+        """Of the time or the weights."""
+        name = self.time_column if role == "time" else self.weight_column
         if given is None:
             given = name if name is not None and name in frame else np.full(len(frame), np.nan)
-        column = roles.source(given, role, frame, indexed, self.na_values)
-        return new_rows.read_role(column, fitted)
+        return roles.source(given, role, frame, isinstance(X, pd.DataFrame), self.na_values)

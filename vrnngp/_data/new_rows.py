@@ -67,7 +67,8 @@ def warn_of_codes(
     variable: Variable, values: np.ndarray, coded: np.ndarray, rows: pd.Index
 ) -> None:
     """Of those for "missing" that the fit has not named."""
-    if (new := coded & ~np.isin(values, variable.sentinels and variable.sentinels.codes)).any():
+    named = variable.sentinels.codes if variable.sentinels else ()
+    if (new := coded & ~np.isin(values, named)).any():
         warn(
             f"Took {values[new][0]:.9g} for a code for 'missing' in column {variable.name!r}, "
             f"{name_rows(rows, new)}.",

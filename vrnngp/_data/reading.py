@@ -42,6 +42,7 @@ class Sources:
     adjusters: list[Name]
     declared: set[Name]  # as categories
     wanted: set[Name]  # as inputs, whatever they look like
+    periods: dict[Any, float]  # that `cyclic` states
     roles: dict[str, pd.Series]
     role_columns: dict[str, Name | None]
     na_values: tuple[str, ...]
@@ -83,6 +84,7 @@ def find_sources(
     categorical: Sequence[Any],
     adjust_for: Any,
     always_include: Sequence[Any],
+    cyclic: Sequence[tuple[Any, float]],
     given_roles: dict[str, Any],
     na_values: Any,
 ) -> Sources:
@@ -126,6 +128,9 @@ def find_sources(
     candidates = [name for name in names if name not in taken]
     if not candidates:
         problems.add("The table has no columns to select from.")
+    periods = {name: period for column, period in cyclic for name in find([column], "cyclic")}
+    if spare := [n for n in periods if n not in (*candidates, *adjusters, role_columns["time"])]:
+        problems.add(f"cyclic names {spare[0]!r}, which is no candidate, adjuster or time.")
     problems.raise_any()
     forced = (candidates[j] for j in locate(always_include, candidates, "always_include"))
     return Sources(
@@ -135,7 +140,8 @@ def find_sources(
         candidates,
         adjusters,
         declared,
-        {*declared, *adjusters, *forced},
+        {*declared, *adjusters, *forced, *periods},
+        periods,
         series,
         role_columns,
         spellings,

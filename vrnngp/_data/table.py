@@ -8,9 +8,10 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from vrnngp._data import identifiers, roles
+from vrnngp._data import identifiers, roles, seasons
 from vrnngp._data.columns.frames import Name, name_rows
-from vrnngp._data.columns.variables import Variable, describe_input
+from vrnngp._data.columns.kinds import Column
+from vrnngp._data.columns.variables import Variable, describe_cycles, describe_input
 from vrnngp._data.completion import Completer, independent
 from vrnngp._data.encoding import Encoding, Rows
 from vrnngp._data.imputation import Imputer, fit_imputer
@@ -103,11 +104,17 @@ def prepare_table(
     sample_weight: Any = None,
     adjust_for: Any = (),
     always_include: Sequence[Any] = (),
+    cyclic: Sequence[tuple[Any, float]] | None = None,
 ) -> Table:
-    """Check and encode a table, and warn of each note. ``y`` may name a column of X."""
+    """Check and encode a table, and warn of each note. ``y`` may name a column of X.
+
+    If ``cyclic`` is None, not even dates have cycles.
+    """
     given_roles = {"groups": groups, "time": time, "sample_weight": sample_weight}
     given_roles |= {"event": event, "exposure": exposure}
-    sources = find_sources(X, y, categorical, adjust_for, always_include, given_roles, na_values)
+    sources = find_sources(
+        X, y, categorical, adjust_for, always_include, cyclic or (), given_roles, na_values
+    )
     reading, notes = read_sources(
         sources, missing, Asked(outcome, noise, target_transform, target_bounds)
     )
@@ -120,10 +127,13 @@ def prepare_table(
     reading = _without_repeats(sources, reading, left_out, repeated_rows, noise, notes)
 
     encoding = _encoding(sources, reading, left_out, input_transform == "auto")
+    if cyclic is not None:
+        encoding = _with_cycles(encoding, sources, reading)
     values = {
         name: column.values for name, column in reading.inputs.items() if name not in left_out
     }
-    matrix = encoding.matrix(values, len(reading.rows))
+    season = {encoding.season.name: reading.roles["time"].values} if encoding.season else {}
+    matrix = encoding.matrix(values | season, len(reading.rows))
     if missing == "impute":
         gappy = any(variable.gappy for variable in encoding.inputs)  # else gaps are only drawn
         imputer = fit_imputer(matrix, _value_columns(encoding)) if gappy else Imputer(())
@@ -136,6 +146,7 @@ def prepare_table(
     notes += remarks.on_gaps(values)
     notes += remarks.on_identifiers(left_out)
     notes += remarks.on_columns(encoding, values)
+    notes += remarks.on_season(encoding)
     notes += remarks.on_copies(inputs, response, encoding)
     notes += reading.target.notes
     for note in notes:
@@ -245,9 +256,34 @@ def _encoding(sources: Sources, reading: Reading, left_out: list[Name], squash: 
     return encoding
 
 
+def _with_cycles(encoding: Encoding, sources: Sources, reading: Reading) -> Encoding:
+    y, others = reading.target.y, list(reading.inputs.values())
+
+    def described(
+        variable: Variable, column: Column, fixed: bool, is_time: bool = False
+    ) -> Variable:
+        period = sources.periods.get(sources.role_columns["time"] if is_time else variable.name)
+        cycles = seasons.cycles_of(variable.name, column, period)
+        if fixed:
+            sure = bool(period) or not (column.is_date or is_time)
+            rest = [other for other in others if other is not column]
+            cycles = seasons.shown_by(y, rest, column.values, cycles, sure)
+        return describe_cycles(variable, column.values, cycles, is_time or not column.is_date)
+
+    variables = tuple(described(v, reading.inputs[v.name], False) for v in encoding.variables)
+    adjusters = tuple(described(v, reading.inputs[v.name], True) for v in encoding.adjusters)
+    time = encoding.time and described(encoding.time, reading.roles["time"], True, True)
+    season = replace(time, name=f"{time.name}[cycle]") if time and time.cycles else None
+    return replace(encoding, variables=variables, adjusters=adjusters, season=season)
+
+
 def _value_columns(encoding: Encoding) -> np.ndarray:
-    """The encoded columns that are no gap indicators."""
-    valued = [v.levels is not None or j == 0 for v in encoding.inputs for j in range(v.width)]
+    """The encoded columns that are no gap indicators, and are not faint."""
+    valued = [
+        v.levels is not None or (j > v.gappy if j else not v.cyclic)
+        for v in encoding.inputs
+        for j in range(v.width)
+    ]
     return np.flatnonzero(valued)
 
 

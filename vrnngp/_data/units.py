@@ -13,19 +13,23 @@ _UNITLESS = ("tau", "bend", "roughness", "warp", "outlier_weights", "cuts", "gap
 
 
 def terms(variables: Sequence[Variable]) -> list[str]:
-    """Labels of slopes: a numeric column's name, and name[level] for a level or for the gaps."""
+    """Labels of slopes: a numeric column's name, and name[level] for a level, gaps or a wave."""
     return [label for variable in variables for label in variable_terms(variable)]
 
 
 def variable_terms(variable: Variable) -> list[str]:
     if variable.levels is None:
-        return [str(variable.name), *[f"{variable.name}[{GAP_LEVEL}]"] * variable.gappy]
+        waves = range(sum(cycle.count for cycle in variable.cycles))
+        further = *[GAP_LEVEL] * variable.gappy, *(f"wave {k + 1}" for k in waves)
+        return [str(variable.name), *(f"{variable.name}[{part}]" for part in further)]
     return [f"{variable.name}[{level}]" for level in variable.levels]
 
 
 def range_units(encoding: Encoding) -> np.ndarray:
-    """What turns a standardised range into each column's units. Categories have none."""
-    return np.array([_unit(v) if v.levels is None else 1.0 for v in encoding.variables])
+    """What turns a standardised range into each column's units. Labels and cycles have none."""
+    return np.array(
+        [_unit(v) if v.levels is None and not v.cyclic else 1.0 for v in encoding.variables]
+    )
 
 
 def to_user_units(encoding: Encoding, draws: dict[str, Any]) -> dict[str, Any]:
@@ -77,7 +81,7 @@ def _term_map(variables: Sequence[Variable]) -> tuple[np.ndarray, np.ndarray, np
         rows, width = slice(term, term + len(variable_terms(variable))), variable.width
         index[rows, :width] = column + np.arange(width)
         if width and variable.levels is None:
-            factors[rows, :width] = np.diag([variable.slope, 1][:width])
+            factors[rows, :width] = np.diag([variable.slope, *[1] * (width - 1)])
             offsets[rows] = variable.origin, *variable.center[1:]
         elif width:
             factors[rows, :width] = variable.corners

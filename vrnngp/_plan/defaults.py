@@ -96,6 +96,7 @@ def resolve(settings: Settings, table: Table) -> Settings:
         max_active=max_active,
         always_include=tuple(encoding.names[j] for j in forced),
         categorical=tuple(encoding.columns[j] for j in categorical),
+        cyclic=settings.cyclic and _periods(dict(settings.cyclic), encoding),
         **KINDS[encoding.outcome].settings(encoding),
         event=_role(settings.event, encoding.event_column),
         exposure=_role(settings.exposure, encoding.exposure_column),
@@ -114,6 +115,11 @@ def resolve(settings: Settings, table: Table) -> Settings:
 def _role(values: Any, column: Any) -> Any:
     """The column's name. A vector is kept with the table, not among the settings."""
     return "a vector" if values is not None and column is None else column
+
+
+def _periods(given: Mapping[Any, float], encoding: Encoding) -> tuple[tuple[Any, float], ...]:
+    placed = zip(locate(given, encoding.columns, "cyclic"), given.values(), strict=True)
+    return tuple((encoding.columns[j], period) for j, period in sorted(placed))
 
 
 def _weights(given: Any, encoding: Encoding, name: str) -> tuple[float, ...] | None:

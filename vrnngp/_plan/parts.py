@@ -25,7 +25,7 @@ from vrnngp._support.messages import DataWarning, warn
 _OF_THE_TARGET = ("noise", "target_transform", "target_bounds")
 _OF_THE_INPUTS = (
     *("variables", "named", "adjusters", "layout", "na_values", "imputer", "factors"),
-    *("time", "time_column", "mean_weight", "weight_column"),
+    *("time", "time_column", "season", "mean_weight", "weight_column"),
 )
 
 

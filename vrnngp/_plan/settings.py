@@ -27,6 +27,7 @@ class Settings:
     categorical: Sequence[Any] = ()
     na_values: Any = ()
     input_transform: str = "auto"
+    cyclic: Any = ()  # (column, period) pairs. In the paper preset None: no cycles at all
     # How y is observed
     outcome: str = "auto"
     noise: str = "robust"
@@ -92,6 +93,7 @@ PRESETS: dict[str, dict[str, Any]] = {
     "paper": PLAIN_MODEL
     | {
         "size_prior": "inverse",
+        "cyclic": None,
         "covariance": "matern52",
         "move_probability": 1.0,
         "swap_probability": 0.3,
@@ -171,13 +173,18 @@ def _for_the_paper(values: dict[str, Any]) -> dict[str, Any]:
     values = {
         k: v for k, v in values.items() if not (k in (*_PLAIN, "target_bounds") and v == "auto")
     }
+    values["cyclic"] = values.get("cyclic") or None
     if values.get("remainder") is False:
         raise ValueError("remainder=False needs the default preset. The paper's has a process.")
     if "step_size" in values:  # which is meant for the published masses
         values.setdefault("masses", (1.0, 1.0))
     for name, value in values.items():
         changed = name in PLAIN_MODEL and value != PLAIN_MODEL[name]
-        if changed or name in ROW_SETTINGS or (name in ("adjust_for", "target_bounds") and value):
+        if (
+            changed
+            or name in ROW_SETTINGS
+            or (name in ("adjust_for", "target_bounds", "cyclic") and value)
+        ):
             given = f"{name}={value!r}" if changed else name
             raise ValueError(
                 f"{given} needs the default preset. preset='paper' is the published model: a "
@@ -216,6 +223,25 @@ def _bounds(given: Any) -> Any:
     )
 
 
+def _periods(given: Any) -> tuple[tuple[Any, float], ...]:
+    try:
+        pairs = dict(given).items()
+    except (TypeError, ValueError):
+        raise ValueError(
+            f"cyclic must map columns to their periods, such as {{'hour': 24}}, not be {given!r}."
+        ) from None
+    for name, period in pairs:
+        if (
+            isinstance(period, bool)
+            or not isinstance(period, Real)
+            or not 0 <= float(period) < math.inf
+        ):
+            raise ValueError(
+                f"cyclic must give {name!r} a period above 0, or 0 for no cycle, not {period!r}."
+            )
+    return tuple((name, float(period)) for name, period in pairs)
+
+
 def _checked(name: str, value: Any) -> Any:
     if name in _CHOICES:
         kinds = [kind.setting for kind in KINDS.values()] * (name == "outcome")
@@ -226,6 +252,8 @@ def _checked(name: str, value: Any) -> Any:
         if not (isinstance(value, bool | np.bool_) or (isinstance(value, str) and value == "auto")):
             raise ValueError(f"remainder must be 'auto', True or False, not {value!r}.")
         return value if isinstance(value, str) else bool(value)
+    if name == "cyclic":
+        return _periods(value)
     if name in _SMALLEST_COUNT:
         return whole_number(name, value, _SMALLEST_COUNT[name])
     if name in _RANGES:

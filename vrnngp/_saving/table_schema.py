@@ -2,12 +2,13 @@
 
 import json
 import math
-from dataclasses import fields, is_dataclass, replace
+from dataclasses import asdict, fields, is_dataclass, replace
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
+from vrnngp._data.columns.cycles import Cycle
 from vrnngp._data.columns.dates import Calendar
 from vrnngp._data.columns.sentinels import Sentinels
 from vrnngp._data.columns.transforms import Log, Squash, Transform
@@ -58,6 +59,7 @@ def to_record(table: Table) -> tuple[Record, Arrays]:
             "facts": dict(encoding.facts),
             "event_column": encoding.event_column,
             "exposure_column": encoding.exposure_column,
+            "season": encoding.season and _variable_record(encoding.season),
         },
         "labels": labels,
         "notes": table.notes,
@@ -153,6 +155,7 @@ def _since_format_2(given: Record, arrays: Arrays) -> Record:
         "facts": tuple(given.get("facts", {}).items()),
         "event_column": given.get("event_column"),
         "exposure_column": given.get("exposure_column"),
+        "season": given.get("season") and _variable(given["season"]),
     }
 
 
@@ -188,6 +191,8 @@ def _variable_record(variable: Variable) -> Record:
         record["excess"] = variable.excess
     if variable.sentinels:
         record["sentinels"] = variable.sentinels._asdict()
+    if variable.cycles:
+        record |= {"cycles": list(map(asdict, variable.cycles)), "cyclic": variable.cyclic}
     return record
 
 
@@ -205,6 +210,8 @@ def _variable(record: Record) -> Variable:
         record.get("gaps", False),
         record.get("excess"),
         Sentinels(tuple(coded["codes"]), coded["low"], coded["high"]) if coded else None,
+        tuple(Cycle(**cycle) for cycle in record.get("cycles", ())),
+        record.get("cyclic", False),
     )
 
 

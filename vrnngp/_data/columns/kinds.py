@@ -27,6 +27,10 @@ class Column(NamedTuple):
         """Whether it holds numbers that are no dates or times."""
         return self.values.dtype != object and self.calendar is None
 
+    @property
+    def is_date(self) -> bool:
+        return self.calendar is not None and self.calendar.kind == "date"
+
 
 def read_column(column: pd.Series, categorical: bool, expect_gaps: bool = True) -> Column:
     """Unless gaps are expected, text such as 'NA' is one only among numbers and dates."""

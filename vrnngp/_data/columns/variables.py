@@ -5,6 +5,7 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 import pandas as pd
 
+from vrnngp._data.columns.cycles import Cycle
 from vrnngp._data.columns.dates import Calendar
 from vrnngp._data.columns.frames import Name
 from vrnngp._data.columns.gaps import GAP_LEVEL, gaps_in
@@ -15,13 +16,16 @@ from vrnngp._data.columns.transforms import Transform, choose_squash
 # Standardised values are rounded to this grid, so that a change of units, which moves only
 # their last bits, breaks no tie between neighbours and leaves the draws as they are.
 GRID = 2.0**-32
+_FAINT = 2.0**-20
 
 
 @dataclass(frozen=True)
 class Variable:
     """L levels become the corners of a simplex in L - 1 columns, and numbers one column.
 
-    Numbers with gaps get a second column, which is higher by 1 in the rows of the gaps.
+    Numbers with gaps get a second column, which is higher by 1 in the rows of the gaps. The
+    waves of any cycles come last. Where those are all that counts, the first column still holds
+    the value, for results to read, but so faintly that no part of the model sees it.
     """
 
     name: Name
@@ -33,6 +37,8 @@ class Variable:
     gappy: bool = False  # whether the fitted rows had gaps
     excess: float | None = None  # how far beyond its limit a cell such as <0.5 was put
     sentinels: Sentinels | None = field(default=None, compare=False)
+    cycles: tuple[Cycle, ...] = ()
+    cyclic: bool = False  # whether its cycles are all that counts
 
     @property
     def width(self) -> int:
@@ -72,10 +78,17 @@ class Variable:
             return on_grid(np.vstack([self.corners, np.full(self.width, np.nan)]))[codes]
         missing = ~np.isfinite(values)
         mapped = values if self.transform is None else self.transform.apply(values)
-        columns = [np.where(missing, np.nan, (mapped - self.center[0]) / self.scale)]
-        if self.gappy:
-            columns.append(missing - self.center[1])
-        return on_grid(np.column_stack(columns))
+        size = _FAINT if self.cyclic else 1
+        value = np.where(missing, np.nan, (mapped - self.center[0]) / (self.scale * size))
+        further = [*[missing] * self.gappy, *(cycle.waves(values) for cycle in self.cycles)]
+        encoded = on_grid(np.column_stack([value, *further]) - (0, *self.center[1:]))
+        encoded[:, 0] *= size
+        return encoded
+
+    def wrapped(self, values: np.ndarray) -> np.ndarray:
+        """Within one period, if nothing tells the periods apart. Dates stay dates."""
+        dated = self.calendar is not None and self.calendar.kind == "date"
+        return self.cycles[0].wrapped(values) if self.cyclic and not dated else values
 
     def decode(self, encoded: np.ndarray) -> np.ndarray:
         """The numbers or labels that encoded rows stand for. A gap gives what filled it."""
@@ -131,6 +144,22 @@ def describe_input(name: Name, column: Column, squash: bool) -> Variable:
     if variable.width and missing.any():
         variable = replace(variable, center=(*variable.center, float(missing.mean())), gappy=True)
     return replace(variable, calendar=column.calendar)
+
+
+def describe_cycles(
+    variable: Variable, values: np.ndarray, cycles: tuple[Cycle, ...], cyclic: bool
+) -> Variable:
+    """A variable that was described by these values, with the waves of its cycles added."""
+    if not (cycles and variable.width):
+        return variable
+    given = values[np.isfinite(values)]
+    means = np.concatenate([cycle.waves(given).mean(0) for cycle in cycles]).tolist()
+    variable = replace(variable, center=(*variable.center, *means), cycles=cycles, cyclic=cyclic)
+    if not cyclic:
+        return variable
+    within = describe(variable.name, variable.wrapped(given))
+    center = *within.center, *variable.center[1:]
+    return replace(variable, center=center, scale=within.scale / _FAINT, transform=None)
 
 
 def on_grid(encoded: np.ndarray) -> np.ndarray:

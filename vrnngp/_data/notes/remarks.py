@@ -7,8 +7,10 @@ import numpy as np
 from vrnngp._data.columns import gaps
 from vrnngp._data.columns.dates import UNITS
 from vrnngp._data.columns.frames import Name
+from vrnngp._data.columns.variables import Variable
 from vrnngp._data.encoding import Encoding
 from vrnngp._data.notes import repeats
+from vrnngp._data.seasons import YEAR
 from vrnngp._support.messages import listing
 
 
@@ -60,11 +62,25 @@ def on_columns(encoding: Encoding, columns: Mapping[Name, np.ndarray]) -> list[s
                 "means 'missing'."
             )
         if calendar and variable.width:
+            cycles = f", with {_cycles(variable)}" * bool(variable.cycles)
             notes.append(
                 f"Column {name!r} holds {calendar.content}, and is fitted as "
-                f"{UNITS[calendar.kind]}."
+                f"{UNITS[calendar.kind]}{cycles}."
             )
     return notes
+
+
+def on_season(encoding: Encoding) -> list[str]:
+    if not (season := encoding.season):
+        return []
+    return [f"The time brings {_cycles(season)}, which results call {season.name!r}."]
+
+
+def _cycles(variable: Variable) -> str:
+    kind = variable.calendar.kind if variable.calendar else ""
+    known = {("date", YEAR): "a yearly cycle", ("date", 1): "a daily cycle"}
+    periods = (cycle.period for cycle in variable.cycles)
+    return " and ".join(known.get((kind, p), f"a cycle of period {p:g}") for p in periods)
 
 
 def on_copies(X: np.ndarray, y: np.ndarray, encoding: Encoding) -> list[str]:

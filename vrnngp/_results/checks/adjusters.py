@@ -45,7 +45,7 @@ def changed_effects(evidence: Evidence) -> Check | None:
 
 def _terms(evidence: Evidence, rows: np.ndarray) -> list[tuple[Name, np.ndarray]]:
     encoding = evidence.table.encoding
-    positions = range(len(encoding.variables), len(encoding.inputs))
+    positions = range(len(encoding.variables), len(encoding.variables) + len(encoding.adjusters))
     found = [(encoding.input_names[j], s) for j in positions for s in _scores(evidence, j, rows)]
     return found[:_MOST_TERMS]
 
