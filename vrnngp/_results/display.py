@@ -67,6 +67,15 @@ def model_lines(run: Run) -> list[str]:
     lines = outcome_of(run.posterior, run.posterior.thinned(1)).description
     if skewed := [v.name for v in encoding.variables if v.transformed]:
         lines.append(f"Skewed columns, fitted on a compressed scale: {listing(skewed)}.")
+    marks = {
+        v.name: encoding.columns_of(j).start + 1
+        for j, v in enumerate(encoding.variables)
+        if v.gappy and v.levels is None
+    }
+    if telling := [
+        n for n, k in marks.items() if abs(np.sign(run.draws["beta"][..., k]).mean()) > LEVEL
+    ]:
+        lines.append(f"A gap itself tells of the target in {listing(telling)}.")
     if len(shares := tables.noise_shares(run, LEVEL).drop("rows")):
         lines.append(f"Share of the noise ({LEVEL:.0%} interval): {_estimates(shares, '.0%')}.")
     if len(slopes := tables.adjustments(run, LEVEL)):
@@ -167,7 +176,10 @@ def _with_effects(table: pd.DataFrame, findings: Findings, shown: np.ndarray) ->
     table[heads] = [cells.get(j, [""] * len(heads)) for j in shown]
     return (
         f"An effect is how far {findings.response_label} moves, on average, with that change in "
-        "the column (for numbers, between the quartiles)."
+        "the column (for numbers, between the quartiles"
+        + "; for a cycle, from trough to peak"
+        * any(cell[-1] == "cyclic" for cell in cells.values())
+        + ")."
     )
 
 

@@ -212,4 +212,6 @@ def _companion(
 def _beyond_range(table: Table, points: np.ndarray) -> np.ndarray:
     ends = [(part.min(0), part.max(0)) for part in (table.X, table.adjust)]
     low, high = (np.concatenate(both) for both in zip(*ends, strict=True))
-    return ((points < low - _EDGE) | (points > high + _EDGE)).any(1)
+    inputs = table.encoding.inputs  # a cycle has no ends
+    ranged = [not (v.cyclic or (v.cycles and k)) for v in inputs for k in range(v.width)]
+    return ((points < low - _EDGE) | (points > high + _EDGE))[:, ranged].any(1)

@@ -82,6 +82,7 @@ class Functions:
         table = self.posterior.table
         owner = table.encoding.column_variable
         marginals: dict[int, np.ndarray] = {}
+        season = [table.block(len(table.encoding.inputs) - 1)] if table.encoding.season else []
         totals = np.zeros((len(self._few), len(table.encoding.candidates)))
         pairs: dict[tuple[int, int], np.ndarray] = defaultdict(lambda: np.zeros(len(totals)))
         with one_blas_thread():
@@ -90,8 +91,8 @@ class Functions:
                 for j in set(active) - set(marginals):
                     values = table.X[:, owner == j]
                     marginals[j] = values[np.lexsort(values.T)]
-                found = _shares(function, [marginals[j] for j in active], rng)
-                totals[i, active] = found.totals
+                found = _shares(function, [marginals[j] for j in active], season, rng)
+                totals[i, active] = found.totals[: len(active)]
                 for a, b in zip(*np.triu_indices(len(active), 1), strict=True):
                     pairs[active[a], active[b]][i] = found.pairs[a, b]
         return totals, dict(pairs)
@@ -162,11 +163,15 @@ def summarize(values: np.ndarray, level: float) -> np.ndarray:
 
 
 def _shares(
-    function: Function, marginals: list[np.ndarray], rng: np.random.Generator
+    function: Function,
+    marginals: list[np.ndarray],
+    season: list[np.ndarray],
+    rng: np.random.Generator,
 ) -> sobol.Shares:
-    """Adjusters are held at their means, which are 0."""
-    padding = (0, 0), (0, len(function.columns) - sum(m.shape[1] for m in marginals))
-    return sobol.shares(lambda points: function(np.pad(points, padding)), marginals, rng)
+    """Adjusters are held at their means, which are 0. A season varies, and takes its share."""
+    width = sum(m.shape[1] for m in marginals)
+    held = np.full(len(function.columns) - width - sum(s.shape[1] for s in season), width)
+    return sobol.shares(lambda x: function(np.insert(x, held, 0, 1)), marginals + season, rng)
 
 
 def _average(

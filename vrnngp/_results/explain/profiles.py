@@ -106,6 +106,9 @@ def _probe(table: Table, number: int) -> _Probe:
         levels = levels[np.argsort(-counts, kind="stable")[:_MOST_LEVELS]]
         return _Probe(variable, levels, len(levels))
     values = values[~variable.gaps(block)]
+    if variable.cyclic:  # whose effect is from its trough to its peak
+        grid = np.unique(np.quantile(values, (np.arange(24) + 0.5) / 24, method="nearest"))
+        return _Probe(variable, grid, len(grid))
     if len(distinct := np.unique(values)) <= 2:
         return _Probe(variable, distinct[[0, -1, 0, -1]], 2)
     pairs = (np.quantile(values, [tail, 1 - tail]) for tail in (0.25, 0.1, 0.025, 0))
@@ -133,7 +136,9 @@ def _profile(probe: _Probe, by_path: dict[int, tuple[np.ndarray, ...]], count: i
     shared, sliced, curves = map(np.array, zip(*by_path.values(), strict=True))
     if len(shared) >= _FEWEST_PATHS:
         shared = shared + (sliced - shared).mean(0)
-    if probe.variable.levels is None:
+    if probe.variable.cyclic:
+        low, high, shape = shared.mean(0).argmin(), shared.mean(0).argmax(), "cyclic"
+    elif probe.variable.levels is None:
         low, high, shape = 0, 1, shape_of(probe.values[2:], curves)
     else:
         low, high = np.argsort(shared.mean(0))[[0, -1]]

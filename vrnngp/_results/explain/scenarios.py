@@ -44,7 +44,9 @@ def read(encoding: Encoding, given: Mapping[str, Any]) -> list[Setting]:
     What all whole rows hold besides the inputs, such as the target, is passed over.
     """
     found = {argument: _mapping(encoding, values, argument) for argument, values in given.items()}
-    needed = {variable.name for variable in encoding.inputs if variable.width}
+    needed = {
+        variable.name for variable in (*encoding.variables, *encoding.adjusters) if variable.width
+    }
     rows = [set(values) for values, _ in found.values() if needed <= set(values)]
     spare = set.intersection(*rows or [set()]) - set(encoding.input_names)
     settings = []
@@ -71,7 +73,7 @@ def _setting(
     """Outside a whole row, a gap leaves its column unset."""
     inputs = encoding.input_names
     single = {name: value for name, value in given.items() if np.ndim(value) == 0}
-    row = {name: [single.get(name, np.nan)] for name in encoding.columns if name in inputs}
+    row = {name: [single.get(name, np.nan)] for name in inputs}
     rows, _, cells = encoding.read(pd.DataFrame(row), ignore=inputs)
     allowed = (KNOWN, GAP) if whole or encoding.imputer else (KNOWN,)
     for variable, cell in zip(encoding.inputs, cells[0], strict=True):
@@ -79,8 +81,9 @@ def _setting(
             kind = "one finite number" if variable.calendar is None else "one date or time"
             wanted = kind if variable.levels is None else f"one of {listing(variable.levels, 8)}"
             raise ValueError(f"{argument} sets {name!r} to {given[name]!r}, but it takes {wanted}.")
-    names = [name for name, cell in zip(inputs, cells[0], strict=True) if whole or cell == KNOWN]
-    return Setting(fixing(encoding, rows, names), cells * whole, label)
+    stated = np.array([whole and name in given for name in inputs])  # no row states a season
+    names = [inputs[j] for j in np.flatnonzero(stated | (cells[0] == KNOWN))]
+    return Setting(fixing(encoding, rows, names), cells * stated, label)
 
 
 def _mapping(encoding: Encoding, values: Any, argument: str) -> tuple[dict[Any, Any], Any]:
