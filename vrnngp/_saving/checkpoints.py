@@ -30,9 +30,9 @@ class Checkpoint:
         ``given`` names the call's own keywords.
         """
         found, earlier, self._found, self._earlier = self._found, self._earlier, None, None
-        if earlier and earlier.version > 1:  # the first format encoded a table in another way
-            _require_table(earlier, self._given, plan)
         if earlier and plan.settings.preset == "paper":  # whose defaults may have changed since
+            if earlier.version > 1:  # the first format encoded a table in another way
+                _require_table(earlier, self._given, plan)
             stated = {name: value for name, value in asdict(plan.settings).items() if name in given}
             plan = plan._replace(settings=replace(records.settings_of(earlier), **stated))
             found = found or earlier
