@@ -161,7 +161,8 @@ def test_unusable_rows_stop_prediction_or_come_out_empty(folder, capsys, mixed_f
     assert run("predict known.nc new.xlsx --na-values -200 --keep day --skip-unusable") == 0
     table = pd.read_csv(io.StringIO(capsys.readouterr().out))
     assert table["day"].tolist() == ["2024-03-05", "2024-03-06", "2024-03-07", "2024-03-08"]
-    assert table.loc[[1, 2], ["mean", "lower", "upper"]].isna().all(axis=None)
+    assert table.loc[1, ["mean", "lower", "upper"]].isna().all()
+    assert table["mean"][2] == pytest.approx(mixed_fit.predict(X.assign(dose=np.nan))[2])
     np.testing.assert_allclose(table["mean"][[0, 3]], mixed_fit.predict(X)[[0, 3]])
 
 

@@ -123,8 +123,8 @@ def test_the_mean_of_two_parts_is_explained(costs):
 
 def test_new_rows_are_read_once_for_all_parts(either):
     assert "east" in set(X["site"])
-    new = X[:3].assign(site="east", b=[0, np.nan, 1])
-    with pytest.raises(ValueError, match="'b' is missing"):
+    new = X[:3].assign(site="east", b=[0, "broken", 1])
+    with pytest.raises(ValueError, match="'b' should hold numbers"):
         either.predict(new)
     with pytest.warns(vrnngp.DataWarning) as caught:
         found = either._prediction_table(new, 0.9, unusable="skip")

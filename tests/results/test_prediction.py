@@ -198,7 +198,7 @@ def test_a_column_that_plays_no_part_does_not_stop_a_prediction(mixed_fit):
 
 def test_unusable_rows_are_named_or_skipped(mixed_fit):
     X = samples.mixed(5, 1)[0]
-    spoilt = X.assign(site=[*X["site"][:4], "east"], dose=[np.nan, *X["dose"][1:]])
+    spoilt = X.assign(site=[*X["site"][:4], "east"], dose=["broken", *X["dose"][1:]])
     with pytest.raises(ValueError, match=r"(?s)'east'.*row 4.*unusable='skip'"):
         mixed_fit.predict(spoilt)
     with pytest.warns(vrnngp.DataWarning, match="no prediction: rows 0, 4"):

@@ -65,8 +65,7 @@ def test_an_unseen_level_is_averaged_over_the_fitted_ones(mixed_fit):
     assert found["upper"] > mixed_fit.predict(options).max()
     with pytest.raises(ValueError, match="unusable='average'"):
         mixed_fit.predict(row)
-    with pytest.raises(ValueError, match="'dose' is missing"):
-        mixed_fit.predict(row.assign(dose=np.nan), unusable="average")
+    assert np.isfinite(mixed_fit.predict(row.assign(dose=np.nan), unusable="average")).all()
 
 
 def test_joint_draws_share_an_unseen_level(mixed_fit):

@@ -70,13 +70,15 @@ def partial(encoding: Encoding, values: Any, argument: str) -> Scenarios:
 def _setting(
     encoding: Encoding, given: dict[Name, Any], whole: bool, label: Any, argument: str
 ) -> Setting:
-    """Outside a whole row, a gap leaves its column unset."""
+    """Outside a whole row, a gap leaves its column unset. Nothing but unexpected gaps is a slip."""
     inputs = encoding.input_names
     single = {name: value for name, value in given.items() if np.ndim(value) == 0}
     row = {name: [single.get(name, np.nan)] for name in inputs}
     rows, _, cells = encoding.read(pd.DataFrame(row), ignore=inputs)
-    allowed = (KNOWN, GAP) if whole or encoding.imputer else (KNOWN,)
+    sets_any = any(cells[0, inputs.index(name)] == KNOWN for name in given)
     for variable, cell in zip(encoding.inputs, cells[0], strict=True):
+        lenient = whole or (encoding.imputer and (sets_any or variable.gappy))
+        allowed = (KNOWN, GAP) if lenient else (KNOWN,)
         if (name := variable.name) in given and (cell not in allowed or name not in single):
             kind = "one finite number" if variable.calendar is None else "one date or time"
             wanted = kind if variable.levels is None else f"one of {listing(variable.levels, 8)}"
