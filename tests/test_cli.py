@@ -75,7 +75,7 @@ def test_each_flag_becomes_its_setting(folder, calls, capsys):
     flags = (
         "--noise normal --target-transform log --input-transform none --outcome count --groups lot "
         "--time day --sample-weight w --adjust-for a b --missing impute --na-values -200 ND "
-        "--max-seconds 2.5"
+        "--max-seconds 2.5 --cyclic day=7 a=0.5"
     )
     assert run(f"fit t.csv --target y {flags}") == 0
     ((table, settings),) = calls
@@ -91,6 +91,7 @@ def test_each_flag_becomes_its_setting(folder, calls, capsys):
         "missing": "impute",
         "na_values": ["-200", "ND"],
         "max_seconds": 2.5,
+        "cyclic": {"day": 7, "a": 0.5},
     }
     assert table["lot"].tolist() == ["007", "07"]
     np.testing.assert_array_equal(table[["a", "b"]], [[np.nan, np.nan], [4, 5]])
@@ -160,7 +161,8 @@ def test_unusable_rows_stop_prediction_or_come_out_empty(folder, capsys, mixed_f
     assert run("predict known.nc new.xlsx --na-values -200 --keep day --skip-unusable") == 0
     table = pd.read_csv(io.StringIO(capsys.readouterr().out))
     assert table["day"].tolist() == ["2024-03-05", "2024-03-06", "2024-03-07", "2024-03-08"]
-    assert table.loc[[1, 2], ["mean", "lower", "upper"]].isna().all(axis=None)
+    assert table.loc[1, ["mean", "lower", "upper"]].isna().all()
+    assert table["mean"][2] == pytest.approx(mixed_fit.predict(X.assign(dose=np.nan))[2])
     np.testing.assert_allclose(table["mean"][[0, 3]], mixed_fit.predict(X)[[0, 3]])
 
 

@@ -8,12 +8,13 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from vrnngp._data import roles
+from vrnngp._data import identifiers, roles, seasons
 from vrnngp._data.columns.frames import Name, name_rows
-from vrnngp._data.columns.variables import Variable, describe_input
+from vrnngp._data.columns.kinds import Column
+from vrnngp._data.columns.variables import Variable, describe_cycles, describe_input
 from vrnngp._data.completion import Completer, independent
 from vrnngp._data.encoding import Encoding, Rows
-from vrnngp._data.imputation import fit_imputer
+from vrnngp._data.imputation import Imputer, fit_imputer
 from vrnngp._data.notes import remarks, repeats
 from vrnngp._data.outcomes import KINDS
 from vrnngp._data.reading import (
@@ -102,34 +103,50 @@ def prepare_table(
     time: Any = None,
     sample_weight: Any = None,
     adjust_for: Any = (),
+    always_include: Sequence[Any] = (),
+    cyclic: Sequence[tuple[Any, float]] | None = None,
 ) -> Table:
-    """Check and encode a table, and warn of each note. ``y`` may name a column of X."""
+    """Check and encode a table, and warn of each note. ``y`` may name a column of X.
+
+    If ``cyclic`` is None, not even dates have cycles.
+    """
     given_roles = {"groups": groups, "time": time, "sample_weight": sample_weight}
     given_roles |= {"event": event, "exposure": exposure}
-    sources = find_sources(X, y, categorical, adjust_for, given_roles, na_values)
+    sources = find_sources(
+        X, y, categorical, adjust_for, always_include, cyclic or (), given_roles, na_values
+    )
     reading, notes = read_sources(
         sources, missing, Asked(outcome, noise, target_transform, target_bounds)
     )
-    plain = {n: values for n, (values, calendar) in reading.inputs.items() if calendar is None}
-    identifiers = remarks.identifiers(plain)
-    reading = _without_repeats(sources, reading, identifiers, repeated_rows, noise, notes)
+    left_out = [
+        name
+        for name, (cells, calendar) in reading.inputs.items()
+        if not (calendar or name in sources.wanted)
+        and identifiers.is_identifier(name, cells, reading.target.y)
+    ]
+    reading = _without_repeats(sources, reading, left_out, repeated_rows, noise, notes)
 
-    encoding = _encoding(sources, reading, input_transform == "auto")
-    values = {name: column.values for name, column in reading.inputs.items()}
-    matrix = encoding.matrix(values, len(reading.rows))
+    encoding = _encoding(sources, reading, left_out, input_transform == "auto")
+    if cyclic is not None:
+        encoding = _with_cycles(encoding, sources, reading)
+    values = {
+        name: column.values for name, column in reading.inputs.items() if name not in left_out
+    }
+    season = {encoding.season.name: reading.roles["time"].values} if encoding.season else {}
+    matrix = encoding.matrix(values | season, len(reading.rows))
     if missing == "impute":
-        imputer = fit_imputer(matrix, _value_columns(encoding))
+        gappy = any(variable.gappy for variable in encoding.inputs)  # else gaps are only drawn
+        imputer = fit_imputer(matrix, _value_columns(encoding)) if gappy else Imputer(())
         imputer.fill(matrix)
         encoding = replace(encoding, imputer=imputer)
     inputs, adjust = encoding.split(matrix)
     response = reading.target.y
 
-    name, labels = str(sources.target.name), sources.frame.index[reading.rows]
+    labels = sources.frame.index[reading.rows]
     notes += remarks.on_gaps(values)
-    numbers = {name: response if encoding.classes else reading.recorded.values}
-    notes += remarks.on_sentinels(labels, {n: values[n] for n in plain} | numbers)
-    notes += remarks.on_identifiers([n for n in identifiers if n not in sources.adjusters])
+    notes += remarks.on_identifiers(left_out)
     notes += remarks.on_columns(encoding, values)
+    notes += remarks.on_season(encoding)
     notes += remarks.on_copies(inputs, response, encoding)
     notes += reading.target.notes
     for note in notes:
@@ -155,13 +172,17 @@ def prepare_table(
 def _without_repeats(
     sources: Sources,
     reading: Reading,
-    identifiers: list[Name],
+    left_out: list[Name],
     policy: str,
     noise: str,
     notes: list[str],
 ) -> Reading:
     """Adds its note to ``notes``."""
-    columns = [c.values for name, c in reading.inputs.items() if name not in identifiers]
+    counters = (
+        n for n, c in reading.inputs.items() if c.is_plain and identifiers.counts_rows(c.values)
+    )
+    passed = [*left_out, *counters]
+    columns = [c.values for name, c in reading.inputs.items() if name not in passed]
     columns += [column.values for column in reading.roles.values()]
     recorded, response = reading.recorded, reading.target.response
     columns += [mark for mark in (recorded.event, recorded.exposure) if mark is not None]
@@ -170,7 +191,7 @@ def _without_repeats(
     find = partial(
         repeats.repeated_rows,
         discrete=discrete,
-        identified=bool(identifiers),
+        identified=bool(passed),
         robust=noise == "robust",
     )
     if response is None or (inner := np.isfinite(response.upper - response.lower)).all():
@@ -181,7 +202,7 @@ def _without_repeats(
     if not copies.any():
         return reading
     index, rest = sources.frame.index, reading.take(~copies)
-    how = f"in all but {identifiers[0]!r}" if identifiers else "exactly"
+    how = f"in all but {passed[0]!r}" if passed else "exactly"
     notes.append(
         f"Dropped {copies.sum()} of {len(index)} rows that repeat an earlier row {how} and "
         f"would understate the noise: {name_rows(index[reading.rows], copies)}. "
@@ -194,19 +215,22 @@ def _without_repeats(
     return rest
 
 
-def _encoding(sources: Sources, reading: Reading, squash: bool) -> Encoding:
+def _encoding(sources: Sources, reading: Reading, left_out: list[Name], squash: bool) -> Encoding:
     inputs, response = reading.inputs, reading.target
     time, weight = map(reading.roles.get, ("time", "sample_weight"))
     names = tuple(sources.frame.columns)
 
     def described(name: Name, squash: bool) -> Variable:
-        return replace(
-            describe_input(name, inputs[name], squash), excess=reading.excesses.get(name)
-        )
+        if name in left_out:
+            return Variable(name, None, (), 1.0)
+        excess = reading.excesses.get(name)
+        sentinels = reading.sentinels.get(name) if inputs[name].is_plain else None
+        variable = describe_input(name, inputs[name], squash)
+        return replace(variable, excess=excess, sentinels=sentinels)
 
     encoding = Encoding(
         tuple(described(name, squash) for name in sources.candidates),
-        response.variable,
+        replace(response.variable, sentinels=reading.sentinels.get(None)),
         sources.named,
         outcome=reading.outcome,
         classes=response.classes,
@@ -227,13 +251,39 @@ def _encoding(sources: Sources, reading: Reading, squash: bool) -> Encoding:
         na_values=sources.na_values,
     )
     if len(encoding.candidates) == 0:
-        raise ValueError("Every column is constant, so there is nothing to select from.")
+        also = f" or an identifier, as {left_out[0]!r} is" if left_out else ""
+        raise ValueError(f"Every column is constant{also}, so there is nothing to select from.")
     return encoding
 
 
+def _with_cycles(encoding: Encoding, sources: Sources, reading: Reading) -> Encoding:
+    y, others = reading.target.y, list(reading.inputs.values())
+
+    def described(
+        variable: Variable, column: Column, fixed: bool, is_time: bool = False
+    ) -> Variable:
+        period = sources.periods.get(sources.role_columns["time"] if is_time else variable.name)
+        cycles = seasons.cycles_of(variable.name, column, period)
+        if fixed:
+            sure = bool(period) or not (column.is_date or is_time)
+            rest = [other for other in others if other is not column]
+            cycles = seasons.shown_by(y, rest, column.values, cycles, sure)
+        return describe_cycles(variable, column.values, cycles, is_time or not column.is_date)
+
+    variables = tuple(described(v, reading.inputs[v.name], False) for v in encoding.variables)
+    adjusters = tuple(described(v, reading.inputs[v.name], True) for v in encoding.adjusters)
+    time = encoding.time and described(encoding.time, reading.roles["time"], True, True)
+    season = replace(time, name=f"{time.name}[cycle]") if time and time.cycles else None
+    return replace(encoding, variables=variables, adjusters=adjusters, season=season)
+
+
 def _value_columns(encoding: Encoding) -> np.ndarray:
-    """The encoded columns that are no gap indicators."""
-    valued = [v.levels is not None or j == 0 for v in encoding.inputs for j in range(v.width)]
+    """The encoded columns that are no gap indicators, and are not faint."""
+    valued = [
+        v.levels is not None or (j > v.gappy if j else not v.cyclic)
+        for v in encoding.inputs
+        for j in range(v.width)
+    ]
     return np.flatnonzero(valued)
 
 
