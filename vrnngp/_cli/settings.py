@@ -38,6 +38,8 @@ SECTIONS: dict[str, dict[str, dict[str, Any]]] = {
     },
     "the noise": {
         "noise": {"choices": ["robust", "normal"], "help": "robust allows for outliers"},
+        "spread": {"choices": ["auto", "constant"], "help": "auto lets columns change its size"},
+        "dependence": {"choices": ["auto", "none"], "help": "auto looks for drift and clusters"},
         "groups": {"help": "lots or subjects; A:B is one factor made of two columns", **COLUMNS},
         "time": {"metavar": "COLUMN", "help": "along which the noise drifts"},
         "sample_weight": {"metavar": "COLUMN", "help": "divides each row's noise variance"},

@@ -31,6 +31,8 @@ class Settings:
     # How y is observed
     outcome: str = "auto"
     noise: str = "robust"
+    spread: str = "auto"
+    dependence: str = "auto"
     target_transform: str = "auto"
     target_bounds: Any = "auto"  # here None says that there are none
     event: Any = None
@@ -80,7 +82,8 @@ _PLAIN = {
     "input_transform": "none",
     "outcome": "continuous",
 }
-PLAIN_MODEL: dict[str, Any] = _PLAIN | {"linear_probability": 0.0, "max_rank": 0}
+EVEN_NOISE = {"spread": "constant", "dependence": "none"}
+PLAIN_MODEL: dict[str, Any] = _PLAIN | EVEN_NOISE | {"linear_probability": 0.0, "max_rank": 0}
 ROW_SETTINGS = ("groups", "time", "sample_weight", "event", "exposure")
 
 PRESETS: dict[str, dict[str, Any]] = {
@@ -108,6 +111,8 @@ _CHOICES = {
     "input_transform": ("auto", "none"),
     "outcome": ("auto", "multiclass", "two_part"),
     "noise": ("robust", "normal"),
+    "spread": ("auto", "constant"),
+    "dependence": ("auto", "none"),
     "target_transform": ("auto", "none", "log"),
     "repeated_rows": ("auto", "keep", "drop"),
     "covariance": CORRELATIONS,
@@ -171,7 +176,7 @@ def make_settings(given: Mapping[str, Any]) -> Settings:
 def _for_the_paper(values: dict[str, Any]) -> dict[str, Any]:
     """Refuse what the published model lacks. There, "auto" has nothing to choose from."""
     values = {
-        k: v for k, v in values.items() if not (k in (*_PLAIN, "target_bounds") and v == "auto")
+        k: v for k, v in values.items() if not (k in (*PLAIN_MODEL, "target_bounds") and v == "auto")
     }
     values["cyclic"] = values.get("cyclic") or None
     if values.get("remainder") is False:
