@@ -47,7 +47,6 @@ class Table:
     weight: np.ndarray | None  # with mean 1
     gap_noise: np.ndarray | None = None  # in proportion to the variance that a row's gaps add
     response: Response | None = None  # where y does not say all
-    spread: tuple[int, ...] = ()  # the candidates on which the size of the noise depends
 
     @property
     def recorded(self) -> Response:

@@ -35,6 +35,14 @@ class Term:
     def parameters(self) -> tuple[Parameter, ...]:
         return () if self == OWN else (Parameter(f"{self.name}_ratio", Normal(0.0, 2.5)),)
 
+    def ratio(self, values: Values) -> Any:
+        """Of its variance to that of a row's own noise."""
+        return 1.0 if self == OWN else values[f"{self.name}_ratio"]
+
+    def adjusted(self, rows: Known, values: Values) -> Known:
+        """The rows as the other terms are to see them."""
+        return rows
+
     def variance(self, rows: Known) -> Any:
         return rows[self.name]
 
@@ -173,7 +181,7 @@ class Noise(NamedTuple):
     @classmethod
     def of(cls, terms: tuple[Term, ...], values: Values) -> Self:
         terms = terms or (OWN,)
-        ratios = {term.name: 1.0 if term == OWN else values[f"{term.name}_ratio"] for term in terms}
+        ratios = {term.name: term.ratio(values) for term in terms}
         own = (1 - values["gamma"]) / sum((ratios[t.name] for t in terms if t.has_share), 1)
         return cls(terms, {name: own * ratio for name, ratio in ratios.items()}, values)
 
@@ -190,7 +198,7 @@ class Noise(NamedTuple):
         return xp.concatenate([xp.full(n, self.variances[name]) for name, n in sizes.items()])
 
     def variance(self, context: Any) -> Any:
-        rows = by_name(self.terms, context)
+        rows = self._rows(context)
         return sum(self.variances[t.name] * t.variance(rows) for t in self.terms)
 
     def labels(self, name: str, context: Any) -> Any:
@@ -199,7 +207,7 @@ class Noise(NamedTuple):
         return jnp.where(rows[f"{name}_in_kernel"] > 0, rows[name], -1)
 
     def unshared(self, context: Any) -> Any:
-        rows = by_name(self.terms, context)
+        rows = self._rows(context)
         return sum(self.variances[t.name] * t.unshared(rows) for t in self.terms)
 
     def between(self, first: Any, second: Any) -> Any:
@@ -212,11 +220,15 @@ class Noise(NamedTuple):
         return matrix
 
     def simulate(self, context: np.ndarray, rng: np.random.Generator) -> Any:
-        rows, normals = (
-            by_name(self.terms, context),
-            rng.standard_normal((len(self.terms), context.shape[1])),
-        )
+        rows = self._rows(context)
+        normals = rng.standard_normal((len(self.terms), context.shape[1]))
         return sum(
             np.sqrt(self.variances[term.name]) * term.simulate(rows, self.values, normal)
             for term, normal in zip(self.terms, normals, strict=True)
         )
+
+    def _rows(self, context: Any) -> Known:
+        rows = by_name(self.terms, context)
+        for term in self.terms:
+            rows = term.adjusted(rows, self.values)
+        return rows

@@ -51,7 +51,8 @@ class Plan(NamedTuple):
         """Terms without curves leave every curve to the remainder."""
         settings, room = self.settings, 0 if self.narrow else self.settings.max_active or 0
         needed = settings.remainder == "auto" and settings.max_rank == 0
-        return Wishes(needed or settings.remainder, settings.target_accept, room)
+        spread = settings.spread == "auto" and make_spec(settings, self.table).observation.exact
+        return Wishes(needed or settings.remainder, spread, settings.target_accept, room)
 
 
 def prepare(X: Any, y: Any, given: dict[str, Any]) -> Plan:

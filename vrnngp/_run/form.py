@@ -6,6 +6,7 @@ import numpy as np
 
 from vrnngp._model.observation.base import Gauge
 from vrnngp._model.solvers.base import Described
+from vrnngp._model.spread import Spread
 from vrnngp._run.trends import Lines
 
 
@@ -20,3 +21,4 @@ class Form:
     # What the sampler of an earlier format found wrong with its run, and what it only noted.
     faults: tuple[str, ...] = ()
     remarks: tuple[str, ...] = ()
+    spread: Spread | None = None  # None where it was not looked for

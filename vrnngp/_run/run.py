@@ -23,7 +23,7 @@ from vrnngp._start.padding import unpadded_draws
 from vrnngp._start.pilot import Tick
 from vrnngp._start.warm_start import warm_start
 
-_FOR_TUNING = ("theta", "gradient", "warp_surplus", "pull", "latent")
+_FOR_TUNING = ("theta", "gradient", "warp_surplus", "pull", "surprise", "latent")
 _HURRIED = (
     "max_seconds cut the pilot run short, so even chains that agree may have missed a "
     "driver or a rival explanation. Fit again with more time."
@@ -135,6 +135,5 @@ def form_of(setup: Setup, start: Start) -> Form:
         simple = has_simple_noise(setup.spec.model, setup.data)
         described = Described("terms", 0, 0) if simple and not width else beside
     trend = Terms(setup.basis) if setup.basis else Lines()
-    return Form(
-        trend, start.gauge, width, solver.num_neighbors or n - 1, start.neighbor_weights, described
-    )
+    neighbors = solver.num_neighbors or n - 1, start.neighbor_weights
+    return Form(trend, start.gauge, width, *neighbors, described, spread=start.spread)

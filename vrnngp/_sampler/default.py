@@ -69,13 +69,10 @@ def transition(
     draw = values | model.noise(values).shares | _draw(model, problem, library, drawn)
     draw |= spec.observation.reported(position.latent)
     mean = position.fitted + position.fixed[0] + position.fixed[1:] @ data.fixed
-    pull = factor.solve(((position.latent.z - mean) * data.present)[:, None])[:, 0]
-    surplus = drawn.warp_surplus / count
-    return (
-        position,
-        Step(draw, drawn.inclusion / count, log_density, drawn.outlier_chances, surplus, pull),
-        info,
-    )
+    errors, variances = factor.leave_one_out((position.latent.z - mean) * data.present)
+    surprise = jnp.abs(errors) * lax.rsqrt(drawn.sigma2 * variances) + 9 * position.latent.outlying
+    notes = drawn.outlier_chances, drawn.warp_surplus / count, errors / variances, surprise
+    return position, Step(draw, drawn.inclusion / count, log_density, *notes), info
 
 
 def _left(spec: Spec, problem: Problem, library: Library, position: Position) -> Left:

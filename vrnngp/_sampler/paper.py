@@ -39,9 +39,9 @@ def transition(
         "adjust_beta": beta[:0],
         "sigma2": sigma2,
     }
-    log_density = info.log_density + log_prior(members)
+    log_density, rows = info.log_density + log_prior(members), position.fitted
     return (
         position,
-        Step(draw, zero + members, log_density, position.fitted, zero, position.fitted),
+        Step(draw, zero + members, log_density, rows, zero, rows, rows),
         info,
     )

@@ -121,3 +121,4 @@ class Step(NamedTuple):
     outlier_chances: Array
     warp_surplus: Array  # how much more often than they should the warp's steps were accepted
     pull: Array  # K^-1 times the residual
+    surprise: Array  # the size of that, on an equal footing in all rows. Outliers have the largest

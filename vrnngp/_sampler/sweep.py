@@ -59,6 +59,7 @@ def sweep(
         "inclusion": step.inclusion,
         "warp_surplus": step.warp_surplus,
         "pull": step.pull,
+        "surprise": step.surprise,
     }
     after = Chain(key, chain.iteration + 1, chain.num_warmup, position, chain.outlier_sums + kept)
     return after, step.draw, notes

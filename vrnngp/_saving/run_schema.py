@@ -8,6 +8,7 @@ import numpy as np
 from vrnngp._data.table import Table
 from vrnngp._model.observation.base import Gauge
 from vrnngp._model.solvers.base import Described
+from vrnngp._model.spread import Spread
 from vrnngp._model.terms.basis import Basis
 from vrnngp._plan.settings import Settings
 from vrnngp._run.form import Form
@@ -31,7 +32,7 @@ def to_record(run: Run) -> tuple[dict[str, Any], dict[str, Arrays]]:
     }
     known = {"neighbor_weights": form.neighbor_weights, "outlier_chances": run.outlier_chances}
     return description, {
-        "model": _flat(form.gauge._asdict() | known),
+        "model": _flat(form.gauge._asdict() | known | {"spread": form.spread}),
         "basis": _flat(trend.basis._asdict()) if isinstance(trend, Terms) else {},
         "draws": run.draws,
         "latents": _flat({"latent": run.latents}),
@@ -50,6 +51,7 @@ def from_record(table: Table, settings: Settings, given: dict, groups: dict[str,
         Described(**given["solver"]),
         tuple(given["faults"]),
         tuple(given["remarks"]),
+        _nested(Spread, groups["model"], "spread."),
     )
     chains = _nested(Chains, groups["chains"])
     if chains:

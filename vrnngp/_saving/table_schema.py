@@ -63,7 +63,6 @@ def to_record(table: Table) -> tuple[Record, Arrays]:
         },
         "labels": labels,
         "notes": table.notes,
-        "spread": table.spread,
     }
     return description, arrays
 
@@ -91,7 +90,6 @@ def from_record(description: Record, arrays: Arrays, version: int) -> Table:
         arrays.get("weight"),
         gap_noise=arrays.get("gap_noise"),
         response=Response(*arrays["response"]) if "response" in arrays else None,
-        spread=tuple(description.get("spread", ())),
     )
 
 

@@ -18,6 +18,7 @@ from vrnngp._model.solvers.colouring import make_batches
 from vrnngp._model.solvers.exact import ExactSolver
 from vrnngp._model.solvers.independent import IndependentSolver
 from vrnngp._model.solvers.nngp import NNGPSolver
+from vrnngp._model.spread import Spread
 from vrnngp._model.terms.basis import Basis, all_features
 from vrnngp._model.terms.prior import TermPrior
 from vrnngp._sampler.problem import Controls, Library, Problem, Spec, Tuning
@@ -40,6 +41,7 @@ class Start(NamedTuple):
     neighbor_weights: np.ndarray  # (d,): the fixed metric of the neighbour search
     gauge: Gauge
     tuning: Tuning
+    spread: Spread | None = None
 
 
 @dataclass(frozen=True)
@@ -59,9 +61,10 @@ class Setup:
         return self._columns or len(self.set_prior.weights)
 
     def assemble(self, start: Start) -> tuple[Spec, Problem]:
-        model, data = with_solver(
-            self.spec.model, self.data, start.sizes.width, start.neighbor_weights
-        )
+        model, data = self.spec.model, self.data
+        if start.spread and self.basis:
+            model, data = start.spread.added_to(self.basis, model, data)
+        model, data = with_solver(model, data, start.sizes.width, start.neighbor_weights)
         if model.solver.num_neighbors and self.spec.observation.redraws_rows:
             data = data._replace(
                 batches=make_batches(np.asarray(data.neighbors), int(data.num_rows))

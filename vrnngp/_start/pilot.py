@@ -9,6 +9,7 @@ from scipy.special import erfcx
 
 from vrnngp._model.data import Data
 from vrnngp._model.default import DefaultModel
+from vrnngp._model.spread import Spread
 from vrnngp._model.terms.basis import Products
 from vrnngp._model.terms.index import PAIRS, WIDTH, Kind
 from vrnngp._model.terms.prior import BENDS, LEAST_CURVE
@@ -35,6 +36,7 @@ class Pilot:
 
     spec: Spec
     problem: Problem
+    surprises: np.ndarray  # (draws, padded rows), of the latest sweeps
 
     def __init__(self, setup: Setup, target_accept: float, tick: Tick) -> None:
         self.setup, self._aim, self._tick = setup, target_accept, tick
@@ -82,6 +84,16 @@ class Pilot:
         self._retune(guide=guide.first_guide(self.spec, self.problem, members, flat))
         self.with_slots(self.start.sizes.slots)
 
+    def with_spread(self, spread: Spread) -> None:
+        """The chains stay where they are, with an even noise."""
+        self.start, count = self.start._replace(spread=spread), self.setup.num_variables
+        if len(spread.features):
+            old = map(self.spec.model.layout.unflatten, self.positions.theta)
+            self.spec, self.problem = self.setup.assemble(self.start)
+            theta = np.array([self.spec.model.layout.flatten(each, count) for each in old])
+            self.positions, members = self.positions._replace(theta=theta), self.positions.members
+            self._retune(guide=guide.first_guide(self.spec, self.problem, members[0], theta[0]))
+
     def with_slots(self, slots: int) -> None:
         self.start = self.start._replace(sizes=self.start.sizes._replace(slots=slots))
         self.positions = _resized(self.positions, slots, len(self.problem.data.y))
@@ -98,6 +110,7 @@ class Pilot:
             while len(legs) * size < sweeps and not (self.hurried and legs):
                 chains, draws = runner.advance(chains, size)
                 self._rows(draws.pop("latent"), draws.pop("pull"), len(legs))
+                self.surprises = np.vstack(draws.pop("surprise")[:, -4:])
                 legs.append(draws)
                 self.positions, self.seen = chains.position, concatenate(legs, axis=1)
                 self._tune_steps(draws)

@@ -1,16 +1,18 @@
-"""The course of the pilot run, in which the model gets its sizes and any remainder."""
+"""The course of the pilot run, in which the model gets its sizes, and any remainder or spread."""
 
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from vrnngp._model.noise import Noise
+from vrnngp._model.spread import features_of
 from vrnngp._sampler.problem import Position
 from vrnngp._start import screening
 from vrnngp._start.assembly import Setup, Sizes, Start
 from vrnngp._start.first_guess import smallest_set
 from vrnngp._start.pilot import Pilot, Tick
 from vrnngp._start.screening import Explained, Found
+from vrnngp._start.spread import find_spread
 from vrnngp._support.device import x64
 from vrnngp._support.threads import one_blas_thread
 
@@ -19,6 +21,7 @@ _USUAL_SLOTS, _LONG_ROWS = 32, 5120  # on a longer table, spare slots cost more 
 _WIDTHS = np.array([8, 16, 24, 32, 48, 64])
 _FIRST_STAGES, _LATER_STAGES = (2, 2, 4, 8, 16), (24, 48, 96, 192)  # sweeps
 _PROCESS_STAGES = 8, 8, 16
+_SPREAD_ROWS = 10_000
 _WORTHWHILE = 10.0  # nats that a remainder must gain
 _CROWDED = 0.2  # curves and pairs that use up this share of the rows leave too little to judge by
 _AIMED_ERROR, _LEAST_SHARE = 0.02, 0.125  # of the draws that reach that error, spent on tuning
@@ -28,6 +31,7 @@ class Wishes(NamedTuple):
     """The settings that only the pilot run reads."""
 
     remainder: bool | str
+    spread: bool
     target_accept: float
     least_room: int  # the number of active variables that must fit, whatever the pilot sees
 
@@ -51,6 +55,8 @@ def _of_terms(pilot: Pilot, wishes: Wishes) -> None:
         _stage(pilot, sweeps)
     if wishes.remainder and (wishes.remainder is True or not pilot.hurried):
         _try_remainder(pilot, wishes)
+    if wishes.spread and not pilot.hurried:
+        _try_spread(pilot)
     for sweeps in _LATER_STAGES[: 4 if n <= _LONG_ROWS else 0]:
         if _is_tuned(pilot) and sweeps > _LATER_STAGES[0]:
             break
@@ -107,6 +113,16 @@ def _try_remainder(pilot: Pilot, wishes: Wishes) -> None:
     theta = {"gamma": found.logit_gamma, "rho": -np.log(inverse)}
     pilot.with_process(int(width), members, theta, inverse * members)
     for sweeps in _PROCESS_STAGES:
+        _stage(pilot, sweeps)
+
+
+def _try_spread(pilot: Pilot) -> None:
+    basis, library = pilot.setup.basis, pilot.problem.library
+    assert basis is not None and library is not None
+    sizes = pilot.surprises[:, : min(int(pilot.setup.data.num_rows), _SPREAD_ROWS)]
+    found = find_spread(sizes, np.asarray(library.features), features_of(basis))
+    pilot.with_spread(found)
+    for sweeps in _PROCESS_STAGES * bool(len(found.features)):
         _stage(pilot, sweeps)
 
 
