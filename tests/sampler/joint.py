@@ -10,11 +10,12 @@ from scipy.special import expit
 
 from tests import plain
 from tests.sampler.problems import CUTS, KNOTS, SLOTS, blank_problem, blank_setup
-from tests.sampler.stated import StatedPrior
+from tests.sampler.stated import SIZES, StatedPrior
 from vrnngp._model.default import DefaultModel
 from vrnngp._model.noise import by_name
 from vrnngp._model.observation.base import Latent
 from vrnngp._model.observation.response import Response
+from vrnngp._model.spread import Spread, features_of
 from vrnngp._sampler.problem import Position
 
 ALPHA = 1e-3  # for a whole test, shared among its checks
@@ -24,6 +25,7 @@ DOF, SCATTER, PRECISION = 8, 12, 0.25
 LARGEST = 3  # a term's size. Larger ones would pin the terms, and leave the test little to see
 PRIORS = {"roughness": (0, 3), "time_range": (0, 1.5), "rho": (np.log(3), 1.25)}
 PRIORS |= {f"{name}_ratio": (0, 2.5) for name in ("group", "group2", "time", "exposure", "gap")}
+PRIORS |= {f"spread_{k}": (0, 1) for k in range(4)}
 GAMMA_PRIORS = {"continuous": (2, 4), "bounded": (1.5, 2.5), "binary": (0.5, 1)}
 GAMMA_PRIORS |= dict.fromkeys(["count", "rate", "ordinal"], (1, 1.5))
 
@@ -69,7 +71,9 @@ class Joint:
             model = ProperModel(**vars(spec.model) | {"intercept_precision": PRECISION})
             spec = replace(spec, model=model)
         basis = basis._replace(variances=basis.variances.clip(max=LARGEST**2))
-        self.spec, self.problem = blank_problem(replace(setup, spec=spec, basis=basis), remainder)
+        spread = Spread(np.zeros(d), features_of(basis)[1, :3]) if extras else None
+        setup = replace(setup, spec=spec, basis=basis)
+        self.spec, self.problem = blank_problem(setup, remainder, spread=spread)
         self.stated = StatedPrior(basis, setup.linear_probability, remainder)
         self.data, self.X = self.problem.data, setup.data.columns.T[:n]
         self.B = self.stated.columns(self.X)
@@ -126,6 +130,8 @@ class Joint:
         (named, gamma, shares), identity = self.values(draw), np.eye(self.n)
         share = {name: values[:, None, None] for name, values in shares.items()}
         rows = by_name(self.spec.model.noise_terms, self.data.context[:, : self.n])
+        slopes = [name for name in named if name.startswith("spread")]
+        share["own"] = share["own"] * np.exp(sum(named[k][:, None, None] * rows[k] for k in slopes))
         noise = sum(share[k] * identity * rows[k] for k in ("own", "gap") if k in rows)
         noise = noise + share["exposure"] * np.diag(np.exp(-self.data.recorded.offset[: self.n]))
         for name in {"group", "group2"} & set(rows):
@@ -217,7 +223,7 @@ class Joint:
         events |= {f"variable {j}": active[:, j] for j in range(self.d)}
         events |= {f"member {j}": members[:, j] for j in range(self.d)}
         events |= {f"term {t}": states[:, t] > 0 for t in range(states.shape[1])}
-        return events | {f"a term of size {s}": (states == s).any(1) for s in range(1, 9)}
+        return events | {f"a term of size {s}": (states == s).any(1) for s in range(1, SIZES)}
 
     def p_values(self, draw, latent, inclusion):
         """Of the hypothesis that these come from the prior."""

@@ -43,11 +43,12 @@ def blank_setup(X, y, gap_noise=None, **settings):
     return table, plan.make_setup(resolved, replace(table, gap_noise=gap_noise))
 
 
-def blank_problem(setup, remainder, slots=SLOTS):
+def blank_problem(setup, remainder, slots=SLOTS, spread=None):
     """(spec, problem), with no more padding than a few rows."""
     rng, d, spec = np.random.default_rng(0), len(setup.set_prior.weights), setup.spec
     sizes = Sizes(spec.model.width * remainder, slots)
-    layout = replace(spec.model, width=sizes.width).layout
+    model = spread.added_to(setup.basis, spec.model, setup.data)[0] if spread else spec.model
+    layout = replace(model, width=sizes.width).layout
     center = layout.flatten({}, d)
     gradients = 1.5 * rng.normal(size=(32, len(center)))
     births, deaths = rng.uniform(0.2, 1, (2, d)) * setup.controls.proposal_weights
@@ -63,4 +64,4 @@ def blank_problem(setup, remainder, slots=SLOTS):
         patch.object(padding, "standard_columns", lambda _: 0),
         patch.object(padding, "standard_rows", lambda n, _: padded_length(n)),
     ):
-        return setup.assemble(Start(sizes, np.ones(d), gauge, tuning))
+        return setup.assemble(Start(sizes, np.ones(d), gauge, tuning, spread))

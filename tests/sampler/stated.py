@@ -3,13 +3,21 @@
 import itertools
 
 import numpy as np
+from scipy import stats
 
 from tests.sampler.problems import every_term
 from vrnngp._model.terms.basis import Products
 from vrnngp._model.terms.index import Kind
 
-LINES, CURVES = np.array([0.55, 0.3, 0.15]), np.array([0.48, 0.3, 0.13, 0.06, 0.03])
-ALIKE = np.array([0.42, 0.2, 0.15, 0.1, 0.05, 0.04, 0.03, 0.01])
+LINES, CURVES = np.array([0, 0.13, 0.3, 0.65]), np.array([0, 0.13, 0.28, 0.48, 0.72, 1])
+ALIKE = np.array([0, 0.065, 0.13, 0.2, 0.28, 0.38, 0.48, 0.6, 0.75, 1])
+TYPICAL, SIZES = np.array([0, 0.08, 0.16, 0.24, 0.32, 0.45]), 1 + len(ALIKE)
+
+
+def shares_around(typical, places):
+    edges = [-places[1] / 2, *(places[1:] + places[:-1]) / 2, np.inf]
+    shares = np.diff(stats.cauchy(typical, 0.07).cdf(edges))
+    return shares / shares.sum()
 
 
 class StatedPrior:
@@ -24,12 +32,11 @@ class StatedPrior:
         self.own_odds = 8 ** (weights / (weights @ self.holds)[self.parts.ends[0]]) - 1
         self.kernel_odds = 0.5 * self.bent * remainder
         mixed = {Kind.CURVE: linear, Kind.PAIR: 0.45}
-        self.shares = np.array(
-            [
-                np.r_[mixed[kind] * LINES, (1 - mixed[kind]) * CURVES] if kind in mixed else ALIKE
-                for kind in self.parts.kind
-            ]
-        )
+        self.shares = np.zeros((len(TYPICAL), len(self.terms), SIZES - 1))
+        for shares, typical in zip(self.shares, TYPICAL, strict=True):
+            lines, curves, shares[:] = (shares_around(typical, t) for t in (LINES, CURVES, ALIKE))
+            for kind, straight in mixed.items():
+                shares[self.parts.kind == kind] = np.r_[straight * lines, (1 - straight) * curves]
 
     def odds(self, active):
         """Of each term, in sets of shape (..., variables)."""
@@ -49,7 +56,8 @@ class StatedPrior:
             chance = self.kernel_odds / (1 + self.kernel_odds)
             members[waiting] = (active & (rng.random(active.shape) < chance))[waiting]
             waiting = (self.active(on, members) != active).any(1)
-        sizes = 1 + (rng.random((*on.shape, 1)) > self.shares.cumsum(1)[:, :-1]).sum(-1)
+        shares = self.shares[rng.integers(len(TYPICAL), size=len(on))]
+        sizes = 1 + (rng.random((*on.shape, 1)) > shares.cumsum(-1)[..., :-1]).sum(-1)
         return on * sizes, members
 
     def log_given_set(self, states):
@@ -59,8 +67,9 @@ class StatedPrior:
         weights = np.where(ways, self.odds(sets), 1).prod(1)
         chances = weights / np.bincount(sets @ codes, weights)[sets @ codes]
         way = (states > 0) @ 2 ** np.arange(len(self.terms))[::-1]
-        shares = np.pad(self.shares, ((0, 0), (1, 0)), constant_values=1)
-        return np.log(chances[way]) + np.log(shares[np.arange(len(shares)), states]).sum(-1)
+        shares = np.pad(self.shares, ((0, 0), (0, 0), (1, 0)), constant_values=1)
+        each = (given[np.arange(len(given)), states].prod(-1) for given in shares)
+        return np.log(chances[way] * sum(each) / len(TYPICAL))
 
     def columns(self, X):
         """Shape (terms, 6, rows), in the sampler's single precision."""

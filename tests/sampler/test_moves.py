@@ -14,7 +14,7 @@ from scipy import stats
 from tests import samples
 from tests.sampler.joint import share_p_value
 from tests.sampler.problems import SLOTS, blank_problem, blank_setup
-from tests.sampler.stated import StatedPrior
+from tests.sampler.stated import SIZES, StatedPrior
 from vrnngp._model.observation.base import Latent
 from vrnngp._sampler.problem import Position
 from vrnngp._sampler.process.metropolis import update_members
@@ -109,7 +109,7 @@ def test_sweeps_from_one_term_reach_the_prior_when_all_columns_are_zero(case, re
     expected = stated.draw(SETS[rng.choice(16, 20 * COUNT, p=prior / prior.sum())], rng)
 
     def events(states, members):
-        return [*(states > 0).T, *members.T, *((states == s).any(1) for s in range(1, 9))]
+        return [*(states > 0).T, *members.T, *((states == s).any(1) for s in range(1, SIZES))]
 
     p_values += map(share_p_value, events(states, end.members), events(*expected))
     assert min(p_values) > ALPHA / len(p_values)

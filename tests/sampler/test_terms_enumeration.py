@@ -7,11 +7,12 @@ from scipy.special import softmax
 
 import vrnngp
 from tests.sampler.problems import blank_setup
-from tests.sampler.stated import StatedPrior
+from tests.sampler.stated import SIZES, StatedPrior
 from vrnngp._plan.settings import PLAIN_MODEL
 
 pytestmark = pytest.mark.slow
 ROWS, CHAINS, ALPHA = 20, 24, 1e-3
+FAR = 100.0
 SETTINGS = PLAIN_MODEL | {"linear_probability": 0.3, "max_rank": 5, "remainder": False}
 
 
@@ -23,18 +24,22 @@ def table():
 
 
 def exact(X, y):
-    """All 9^6 choices of sizes for three own terms and three pairs, with their probabilities."""
+    """All 11^6 choices of sizes for three own terms and three pairs, with their probabilities."""
     setup = blank_setup(X, y, **SETTINGS)[1]
     stated = StatedPrior(setup.basis, setup.linear_probability, remainder=False)
     contrasts = linalg.helmert(ROWS).T  # which the flat prior on the intercept leaves
     B, y = stated.columns(setup.data.columns.T[:ROWS]) @ contrasts, setup.data.y[:ROWS] @ contrasts
-    each = np.einsum("twa,stw,twb->tsab", B, stated.variances(np.arange(9)[:, None]), B)
-    states, likelihood = np.indices([9] * 6).reshape(6, -1).T, []
-    inner = sum(each[t, states[: 9**3, t]] for t in (3, 4, 5)) + np.eye(ROWS - 1)
-    for outer in states[:: 9**3]:
+    each = np.einsum("twa,stw,twb->tsab", B, stated.variances(np.arange(SIZES)[:, None]), B)
+    # With y as a further row and column, one factorisation also gives y' K^-1 y.
+    each, border = np.pad(each, [(0, 0), (0, 0), (0, 1), (0, 1)]), np.eye(ROWS)
+    border[-1], border[:, -1] = (np.append(y, FAR),) * 2
+    states, likelihood = np.indices([SIZES] * 6, np.int8).reshape(6, -1).T, []
+    inner = sum(each[t, states[: SIZES**3, t]] for t in (3, 4, 5))
+    for outer in states[:: SIZES**3]:
         K = inner + each[range(3), outer[:3]].sum(0)
-        scatter = np.linalg.solve(K, y) @ y
-        likelihood.append(-np.linalg.slogdet(K)[1] / 2 - (ROWS - 1) / 2 * np.log(scatter))
+        logs = np.log(np.linalg.cholesky(K + border).diagonal(0, 1, 2))
+        scatter = FAR - np.exp(2 * logs[:, -1])
+        likelihood.append(-logs[:, :-1].sum(1) - (ROWS - 1) / 2 * np.log(scatter))
     size = stated.active(states, False).sum(1)
     of_set = np.log(0.6**size / np.array([1, 3, 3, 1])[size])
     return stated, states, softmax(np.ravel(likelihood) + stated.log_given_set(states) + of_set)
@@ -42,7 +47,7 @@ def exact(X, y):
 
 def events(stated, states):
     sets = stated.active(states, False)[..., None, :] == np.indices([2] * 3).reshape(3, -1).T
-    sizes = states[..., None] == np.arange(9)
+    sizes = states[..., None] == np.arange(SIZES)
     return np.concatenate([sets.all(-1), sizes.reshape(*states.shape[:-1], -1)], -1)
 
 
@@ -54,7 +59,8 @@ def test_the_draws_have_the_enumerated_sets_terms_and_sizes():
     terms, sizes = (draws[name].reshape(CHAINS * 400, -1) for name in ("terms", "sizes"))
     drawn = stated.from_slots(terms, sizes, sizes).reshape(CHAINS, 400, -1)
 
-    expected = probabilities @ events(stated, states)
+    blocks = zip(np.split(probabilities, SIZES), np.split(states, SIZES), strict=True)
+    expected = sum(weights @ events(stated, some) for weights, some in blocks)
     common = (expected > 0.01) & (expected < 0.99)  # where the chains' means are near normal
     assert common.sum() > 25 and 0.1 < probabilities @ (states[:, 3:] > 0).any(1) < 0.999
     found = np.hstack([events(stated, drawn).mean(1)[:, common], draws["inclusion"].mean(1)])
