@@ -23,6 +23,7 @@ from vrnngp._model.noise import (
 # for the effect of columns that are set once a group. So large groups get a column in the trend.
 _LARGE_GROUP = 24
 _MOST_LARGE_GROUPS = 128
+_GROUPS_FOR_A_CURVE = 6
 
 
 class RowTerms(NamedTuple):
@@ -100,6 +101,17 @@ def _in_trend(table: Table, even_for_one: bool) -> tuple[np.ndarray, ...]:
         found[k] = largest if whole else largest[sizes[k][largest] > _LARGE_GROUP]
         room -= len(found[k])
     return tuple(found[k] for k in range(len(sizes)))
+
+
+def most_curves(table: Table) -> np.ndarray:
+    """For each candidate. With many, one that is set once a group could fit the groups' effects."""
+    values = table.X[:, np.flatnonzero(np.diff(table.encoding.column_variable, prepend=-1))]
+    most = np.full(values.shape[1], len(table.y))
+    for group in () if table.group is None else table.group.T:
+        _, first, which = np.unique(group, True, True)
+        constant = (values == values[first[which]]).all(0)
+        most[constant] = np.minimum(most[constant], max(len(first) // _GROUPS_FOR_A_CURVE, 1))
+    return most
 
 
 def make_data(table: Table, groups_in_trend: bool = True) -> Data:

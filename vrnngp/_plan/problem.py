@@ -116,9 +116,8 @@ def make_setup(settings: Settings, table: Table, basis: Basis | None = None) -> 
         variances = term_prior.variances(rows, spec.observation.largest_size)
         X = np.asarray(data.columns).T[: len(table.y)]
         with one_blas_thread():
-            basis = Basis.of(
-                X, encoding.column_variable, is_number, settings.max_rank or 0, variances, waves
-            )
+            curves = inputs.most_curves(table).clip(max=settings.max_rank or 0)
+            basis = Basis.of(X, encoding.column_variable, is_number, curves, variances, waves)
     prior = make_set_prior(settings, encoding)
     controls = _controls(settings, table, prior)
     return Setup(spec, data, prior, controls, basis, settings.linear_probability or 0.0)

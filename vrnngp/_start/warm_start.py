@@ -23,7 +23,6 @@ _FIRST_STAGES, _LATER_STAGES = (2, 2, 4, 8, 16), (24, 48, 96, 192)  # sweeps
 _PROCESS_STAGES = 8, 8, 16
 _SPREAD_ROWS = 10_000
 _WORTHWHILE = 10.0  # nats that a remainder must gain
-_CROWDED = 0.2  # curves and pairs that use up this share of the rows leave too little to judge by
 _AIMED_ERROR, _LEAST_SHARE = 0.02, 0.125  # of the draws that reach that error, spent on tuning
 
 
@@ -102,7 +101,8 @@ def _try_remainder(pilot: Pilot, wishes: Wishes) -> None:
     attempts = [(explained, ranking), (pilot.explained(rows, True), likely)]
     attempts += [(explained, likely)] * (len(likely) < len(ranking) / 2)
     found = screening.screen(data, attempts, np.log(2 * d / (1 + p.sum())), _WORTHWHILE)
-    crowded = explained.freedom - attempts[1][0].freedom > _CROWDED * rows
+    # Curves and pairs that use up a third of the rows, but for ten, leave too few to judge by.
+    crowded = 3 * (explained.freedom - attempts[1][0].freedom) > rows - 10
     if not (wishes.remainder is True or crowded or found.gain > _WORTHWHILE):
         return
     members = _members(pilot, found)

@@ -108,7 +108,7 @@ class Censored(Interval):
 class MostlyCensored(Censored):
     """Where most rows have an open end, they tell about as little as labels."""
 
-    information = 0.25
+    information = 0.125
 
 
 @dataclass(frozen=True)

@@ -41,7 +41,7 @@ class Binary(Interval):
 
     gamma_prior = Normal(0.5, 1.0)
     intercept_precision = 0.25  # proper, so that the scale of z can be integrated out
-    information, largest_size = 0.25, 8.0
+    information, largest_size = 0.125, 8.0
     has_scale = False
 
     def first_values(self, y: np.ndarray) -> np.ndarray:

@@ -23,7 +23,7 @@ class Basis(NamedTuple):
         X: np.ndarray,
         column_variable: np.ndarray,
         is_number: np.ndarray,
-        most_curves: int,
+        most_curves: np.ndarray,
         variances: np.ndarray,
         waves: Sequence[Sequence[int]],
     ) -> Self:
@@ -37,7 +37,7 @@ class Basis(NamedTuple):
         if len(values) < len(X):
             values = np.vstack([values, X.min(0)[starts], X.max(0)[starts]])
         curves = Curves.of(values.T)
-        curves.tables[:, most_curves:BOUNDED_LINE] = 0
+        curves.tables[:, :BOUNDED_LINE][np.arange(BOUNDED_LINE) >= most_curves[:, None]] = 0
         columns = np.split(FIRST_COLUMN + np.arange(X.shape[1]), starts[1:])
         tables = FIRST_COLUMN + X.shape[1] + np.arange(len(starts) * NUM_TABLES)
         tables = tables.reshape(-1, NUM_TABLES) * curves.tables.any(-1)
