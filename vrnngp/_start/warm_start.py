@@ -101,8 +101,8 @@ def _try_remainder(pilot: Pilot, wishes: Wishes) -> None:
     attempts = [(explained, ranking), (pilot.explained(rows, True), likely)]
     attempts += [(explained, likely)] * (len(likely) < len(ranking) / 2)
     found = screening.screen(data, attempts, np.log(2 * d / (1 + p.sum())), _WORTHWHILE)
-    # Curves and pairs that use up a third of the rows, but for ten, leave too few to judge by.
-    crowded = 3 * (explained.freedom - attempts[1][0].freedom) > rows - 10
+    # Curves and pairs that use up about as many rows as they leave, leave too few to judge by.
+    crowded = rows - explained.freedom < 12 + explained.freedom - attempts[1][0].freedom
     if not (wishes.remainder is True or crowded or found.gain > _WORTHWHILE):
         return
     members = _members(pilot, found)
