@@ -9,6 +9,7 @@ import numpy as np
 from scipy.special import log_ndtr, logsumexp, ndtri
 
 from vrnngp._data.encoding import Encoding
+from vrnngp._data.outcomes.draws import lenders, stacked
 from vrnngp._data.outcomes.mixture import Components, Draw, Scale, components, quantile
 from vrnngp._data.target import Asked, Recorded, Target
 from vrnngp._model.observation.base import Observation
@@ -249,9 +250,10 @@ class Warped(Outcome):
         """
         wildest = np.zeros((len(self._chosen), 1))
         if len(self._scale.outlier_sds) > 1:
-            latent = np.array([draw["latent"] for draw in self._chosen], float)
-            low, high = self.cell(self._posterior.table.recorded)
-            wildest = np.maximum(low - latent, latent - high).max(1, keepdims=True)
+            own, which = lenders(self._chosen)
+            latent = stacked(own, "latent").astype(float)
+            low, high = type(self)(self._posterior, own).cell(self._posterior.table.recorded)
+            wildest = np.maximum(low - latent, latent - high).max(1, keepdims=True)[which]
         return np.minimum(self._scale.outlier_sds, np.where(wildest > 1e-5, wildest, 0))
 
     @cached_property

@@ -9,6 +9,7 @@ from vrnngp._data.columns.transforms import skewness
 from vrnngp._data.columns.variables import GRID
 from vrnngp._data.outcomes import piles
 from vrnngp._data.outcomes.base import Posterior, Warped, tails
+from vrnngp._data.outcomes.draws import stacked
 from vrnngp._data.outcomes.mixture import Draw, components, quantile
 from vrnngp._data.target import Asked, Recorded, Target, is_positive, standardised
 from vrnngp._model.observation import continuous
@@ -47,7 +48,7 @@ class Continuous(Warped):
         super().__init__(posterior, chosen, offset)
         self._target = self._encoding.target
         self._knee = self._find_knee()
-        warped = any(draw.get("warp", 0) != 0 for draw in chosen)
+        warped = stacked(chosen, "warp", 0.0).any()
         self.linear = not (warped or self._target.transformed or self._knee)
 
     @property

@@ -7,6 +7,7 @@ from scipy.special import ndtr
 
 from vrnngp._data.columns.variables import on_grid
 from vrnngp._data.outcomes.base import Warped
+from vrnngp._data.outcomes.draws import noise_variance, stacked
 from vrnngp._data.target import Asked, Recorded, Target, as_it_is
 from vrnngp._model.noise import counting_noise
 from vrnngp._model.observation import censored, discrete
@@ -134,8 +135,8 @@ class Rate(Count):
         """The mean count at the typical exposure, where the model is surest, then scaled."""
         if self._offset is None:
             return super().moments(mean, variance)[0] / self._typical
-        counting = [d["sigma2"] * (1 - d["gamma"]) * d["exposure_share"] for d in self._chosen]
-        own = np.array(counting, float)[:, None] * (counting_noise(self._offset) - 1)
+        counting = noise_variance(self._chosen) * stacked(self._chosen, "exposure_share")[:, None]
+        own = counting * (counting_noise(self._offset) - 1)
         rate = type(self)(self._posterior, self._chosen).response(
             mean, (variance - own).clip(1e-12)
         )

@@ -9,6 +9,7 @@ from scipy.special import ndtr
 from vrnngp._data.columns.cells import label, number
 from vrnngp._data.outcomes.base import Posterior, Warped
 from vrnngp._data.outcomes.binary import class_values
+from vrnngp._data.outcomes.draws import stacked
 from vrnngp._data.outcomes.mixture import Draw
 from vrnngp._data.target import Asked, Recorded, Target, as_it_is, stated_order, type_of
 from vrnngp._model.observation import ordinal
@@ -93,7 +94,7 @@ class Ordinal(Warped):
 
     @cached_property
     def _cuts(self) -> np.ndarray:
-        return np.array([draw["cuts"] for draw in self._chosen], float)
+        return stacked(self._chosen, "cuts").astype(float)
 
     def _chances(self, mean: np.ndarray, variance: np.ndarray) -> np.ndarray:
         """Shape (classes, draws, rows)."""
