@@ -21,7 +21,7 @@ from vrnngp._model.observation.discrete import Interval
 from vrnngp._model.parameters import Parameter
 from vrnngp._model.priors import Normal
 from vrnngp._model.solvers.exact import ExactSolver
-from vrnngp._results.explain.functions import Functions
+from vrnngp._results.explain.paths import draw_paths
 
 pytestmark = pytest.mark.slow
 
@@ -49,14 +49,17 @@ def toy_fit():
         )
 
 
-def conditional(fit, draw, X):
+def conditional(fit, draw, X, loose=False):
     """The function's mean and covariance at encoded rows, in dense algebra."""
     posterior = fit._run.posterior
     both, n = np.vstack([posterior.table.X, X]), len(posterior.table.y)
     r = cdist(*[both / posterior.column_ranges(draw)] * 2)
     K = draw["gamma"] * (np.exp(-(r**2) / 2) + np.exp(-((r * draw["finer"]) ** 2) / 2)) / 2
+    trend = draw["intercept"] + posterior.form.trend.function([draw], np.arange(4))(both)[0]
+    if loose:
+        shared, part = dense.loosened(posterior, draw, both)
+        K, trend = K + shared, trend - part
     weights = np.linalg.solve(K[:n, :n] + (1 - draw["gamma"]) * np.eye(n), K[:n, n:]).T
-    trend = draw["intercept"] + posterior.form.trend.means([draw], both)[0]
     mean = trend[n:] + weights @ (draw["latent"] - trend[:n])
     return mean, draw["sigma2"] * (K[n:, n:] - weights @ K[:n, n:])
 
@@ -66,7 +69,7 @@ def test_a_new_covariance_is_fitted_and_predicts(toy_fit):
     assert (toy_fit.inclusion_probabilities > 0.5).tolist() == [True, True, False, False]
     assert posterior.draws["finer"].std() > 0
     encoding = posterior.table.encoding
-    means = [conditional(toy_fit, d, encoding.rows(X)[0].X)[0] for d in posterior.thinned()]
+    means = [conditional(toy_fit, d, encoding.rows(X)[0].X)[0] for d in posterior.thinned(200)]
     expected = encoding.target.decode(np.mean(means, 0)[:, None])
     np.testing.assert_allclose(toy_fit.predict(X), expected, rtol=1e-6)
 
@@ -80,11 +83,9 @@ def test_the_functions_behind_importances_have_the_new_covariance(toy_fit):
     draw = posterior.draw(0, 0)
     draw = draw | {"active": np.ones(4, np.int8), "rho": np.full(4, 3.0)}
     X = np.array([[0.0], [1.9], [2.5], [30], [30.5]]) * np.ones(4)
-    functions = Functions(posterior)
-    functions._draws = [draw] * 400
-    paths = [function.path for function, _ in functions._each(range(400))]
-    sample = np.array([path(X[:, path.columns]) for path in paths])
-    dense.assert_normal(sample, *conditional(toy_fit, draw, X))
+    rng = np.random.default_rng(0)
+    sample = np.vstack([draw_paths(posterior, draw, 1, rng)(X) for _ in range(400)])
+    dense.assert_normal(sample, *conditional(toy_fit, draw, X, loose=True))
 
 
 def test_a_new_covariance_is_saved_and_loaded(toy_fit, tmp_path):

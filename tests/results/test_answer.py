@@ -19,7 +19,7 @@ GRID = np.linspace(-1, 1, 7)
 
 
 def test_an_effect_is_the_contrast_between_the_quartiles(fit):
-    """Each is a mean of at least 100 paths, so they differ by a tenth of a standard deviation."""
+    """Only the few warped draws are not exact in both."""
     X, summary = samples.small()[0], fit.summary()
     for name in "ab":
         low, high = X[name].quantile([0.25, 0.75])
@@ -128,11 +128,11 @@ def test_arviz_holds_the_odds_that_the_probabilities_average(mixed_fit):
 def test_agreement_is_the_part_of_an_interaction_that_paths_share(fit, common, expected):
     def path(size):
         def function(points):
-            return 5 * points[:, 0] + size * points[:, 0] * points[:, 1]
+            return 5 * points.T[:1] + size * points[:, 0] * points[:, 1]
 
         function.columns = np.arange(4)
         return function
 
     paths = [path(common + own) for own in (-1, 1) * 15]
-    functions = SimpleNamespace(posterior=fit._run.posterior, sample=lambda: paths)
+    functions = SimpleNamespace(posterior=fit._run.posterior, sample=paths)
     assert agreement(functions, 0, 1) == pytest.approx(expected, abs=0.02)

@@ -58,7 +58,8 @@ def observed_moments(fit, mean, variance):
 def test_results_read_the_terms_as_the_sampler_summed_them(name, request):
     run = request.getfixturevalue(name)._run
     last = [run.posterior.draw(chain, run.num_draws - 1) for chain in range(4)]
-    means = run.form.trend.means(last, run.table.X[run.table.order])
+    X = run.table.X[run.table.order]
+    means = run.form.trend.function(last, np.arange(X.shape[1]))(X)
     np.testing.assert_allclose(means, run.states.position.fitted[:, :40], atol=1e-4)
 
 
@@ -115,7 +116,9 @@ def test_log_likelihood_is_that_of_each_row_given_all_others(name, request):
         K = plain.nngp_covariance(K, fit._run.sampler()[1].data.neighbors[:40])
     if name != "paper_fit":  # the coefficients are integrated out, so that they do not know the row
         posterior = fit._run.posterior
-        B, part = (a[order] for a in posterior.form.trend.loose(posterior, posterior.draw(0, 0)))
+        loose = posterior.form.trend.loose(posterior, posterior.draw(0, 0), np.arange(4))
+        B = loose.columns(posterior.table.X, posterior.fixed)[order]
+        part = B @ loose.coefficients
         K, trend = K + draw["sigma2"] * B @ B.T, trend - fit._encoding.target.scale * part
     (z, sampled), target, table = first_latent(fit), fit._encoding.target, fit._run.table
     scale, tree = fit._run.posterior.scale([sampled]), fit.to_arviz()

@@ -12,8 +12,8 @@ from vrnngp._data.outcomes import Outcome, outcome_of
 from vrnngp._results import likelihood, tables
 from vrnngp._results.checks import Check, Evidence, run_checks
 from vrnngp._results.explain import sets
-from vrnngp._results.explain.functions import Functions, summarize
-from vrnngp._results.explain.profiles import profiles
+from vrnngp._results.explain.functions import Functions
+from vrnngp._results.explain.profiles import Profile, profiles
 from vrnngp._results.influence import idle_columns
 from vrnngp._run.run import Run
 
@@ -61,20 +61,25 @@ class Findings:
 
     @cached_property
     def effects(self) -> pd.DataFrame:
+        return self.effects_at(LEVEL)
+
+    def effects_at(self, level: float) -> pd.DataFrame:
         """For each column: `EFFECT`, the shape, and the values ``low`` and ``high`` compared."""
         rows = [[0.0, 0.0, 0.0, "none", None, None] for _ in self.encoding.names]
-        found = profiles(self.functions, self.probabilities)
         for j, position in enumerate(self.encoding.candidates):
-            if j in found:
-                changes, ends, shape = found[j]
-                rows[position] = [*summarize(changes, LEVEL), shape, *ends]
+            if found := self._profiles.get(j):
+                rows[position] = [*found.effect(level), found.shape, *found.ends]
             if self.probabilities[j] < POSSIBLE:
                 rows[position][3] = "none"
-            elif j not in found:
+            elif not found:
                 rows[position][3] = "unclear"
         index = pd.Index(self.encoding.names, name="variable")
         table = pd.DataFrame(rows, index, [*EFFECT, "shape", "low", "high"], object)
         return table.astype(dict.fromkeys(EFFECT, float))
+
+    @cached_property
+    def _profiles(self) -> dict[int, Profile]:
+        return profiles(self.functions, self.probabilities)
 
     @cached_property
     def observed(self) -> np.ndarray:

@@ -26,12 +26,16 @@ def idle_columns(run: Run) -> list[Name]:
 def _influence(posterior: Posterior) -> np.ndarray:
     """The variance of z's mean that each variable accounts for: roughly, but for the trend's."""
     table, total = posterior.table, np.zeros(len(posterior.table.encoding.candidates))
-    owner, chosen = table.encoding.column_variable, posterior.thinned(_MOST_DRAWS)
+    owner, chosen = (
+        table.encoding.column_variable,
+        list(posterior.thinned(_MOST_DRAWS, latent=not posterior.is_direct)),
+    )
     X = table.X[table.order[:_MOST_ROWS]]
     for j in np.flatnonzero(np.any([draw["active"] for draw in chosen], 0)):
         holding = [draw for draw in chosen if draw["active"][j]]
         moved = np.where(owner == j, np.roll(X, 1, axis=0), X)
-        before, after = np.hsplit(posterior.form.trend.means(holding, np.vstack([X, moved])), 2)
+        trend = posterior.form.trend.function(holding, np.arange(len(owner)))
+        before, after = np.hsplit(trend(np.vstack([X, moved])), 2)
         ranges = np.array(
             [posterior.column_ranges(draw)[owner.searchsorted(j)] for draw in holding]
         )

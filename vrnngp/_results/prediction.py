@@ -1,7 +1,7 @@
 """The predictive distribution of new rows, in blocks of rows so that memory stays flat."""
 
-from collections.abc import Callable, Collection, Iterator
-from functools import cache, singledispatch
+from collections.abc import Callable, Collection, Iterator, Sequence
+from functools import singledispatch
 from typing import Any, NamedTuple, TypedDict
 
 import numpy as np
@@ -16,16 +16,18 @@ from vrnngp._data.outcomes import Outcome, outcome_of
 from vrnngp._plan.limits import MAX_NEIGHBORS, require_memory
 from vrnngp._plan.settings import whole_number
 from vrnngp._results import unknowns
+from vrnngp._results.explain.functions import BUDGET, summarize
 from vrnngp._results.explain.joint import latent_draws
 from vrnngp._results.findings import Findings
 from vrnngp._results.tables import ESTIMATE
-from vrnngp._run.posterior import Moments
+from vrnngp._run.posterior import MAX_DENSE_ROWS, Draw, Moments
 from vrnngp._support.messages import DataWarning, listing, warn
 from vrnngp._support.threads import one_blas_thread
 
 _BLOCK_CELLS = 2**18  # rows of a block times draws
-_BAND_CELLS = 2**18  # the same, of a whole band that needs no kriging
 _MOST_POINTS = 2048  # that are kriged at once
+_DRAWS = 200  # that rows are kriged from, and the fewest that others have
+_FEW_DRAWS, _FEW_ROWS = 40, 128  # more new rows than this get so many from a long table's process
 
 
 class RowOptions(TypedDict, total=False):
@@ -158,27 +160,39 @@ class Forecast:
                 require_memory({"Lower num_neighbors": 32.0 * n**2})
             elif num_neighbors > MAX_NEIGHBORS:
                 raise ValueError(f"num_neighbors can be at most {MAX_NEIGHBORS}, or all rows.")
-        self._posterior, self._new, self._num_neighbors = findings.run.posterior, new, num_neighbors
-        self._chosen = self._posterior.thinned(num_draws)
+        posterior, count = findings.run.posterior, len(new.rows.X)
+        self._posterior, self._new, self._num_neighbors = posterior, new, num_neighbors
+        self._findings, self._num_draws = findings, num_draws
+        self._incomplete, kriged = (
+            _incomplete(findings, new.cells),
+            posterior.needs_kriging(new.rows),
+        )
+        self._plain, self._kriged = ~self._incomplete & ~kriged, ~self._incomplete & kriged
+        cheap = posterior.is_direct or len(findings.table.y) <= MAX_DENSE_ROWS or count <= _FEW_ROWS
+        usual = _DRAWS if cheap else _FEW_DRAWS
+        self._chosen = posterior.thinned(num_draws or usual, latent=bool(kriged.any()))
+        self._most = num_draws or max(BUDGET // max(self._plain.sum(), 1), _DRAWS)  # of plain rows
         self._turns = -(-unknowns.FEWEST_COMPLETIONS // len(self._chosen))
-        self._incomplete = _incomplete(findings, new.cells)
 
     def mean(self) -> np.ndarray:
-        """A response that is linear in the latent one needs no variances, which are dear."""
-        linear = outcome_of(self._posterior, self._chosen).linear
-        return self.of(Predictive.mean, variances=not linear)
-
-    def of(
-        self, statistic: Statistic, rng: np.random.Generator | None = None, variances: bool = True
-    ) -> np.ndarray:
-        """With ``rng``, the rows' unknown values are drawn independently of each other."""
+        """Linear draws count in full. A linear response needs no variances, which are dear."""
+        variances = not outcome_of(self._posterior, self._chosen).linear
+        linear = None if self._num_draws else self._findings.functions.linear
+        if not (linear and linear.chosen):
+            return self._gather(Predictive.mean, self._blocks(None, variances))
+        result = self._gather(Predictive.mean, self._dear_blocks(None, variances))
+        share = len(linear.others) / len(self._posterior.thinned())
+        places = np.flatnonzero(self._new.usable)[self._plain]
         with one_blas_thread():
-            parts = [(block.rows, statistic(block)) for block in self._blocks(rng, variances)]
-        places = np.flatnonzero(self._new.usable)
-        result = np.full((*parts[0][1].shape[:-1], len(self._new.usable)), np.nan)
-        for rows, values in parts:
-            result[..., places[rows]] = values
+            result[places] = (1 - share) * linear.mean(self._new.rows.take(self._plain))
+        if share:
+            blocks = self._complete(self._plain, linear.others.thinned(self._most))
+            result[places] += share * self._gather(Predictive.mean, blocks)[places]
         return result
+
+    def of(self, statistic: Statistic, rng: np.random.Generator | None = None) -> np.ndarray:
+        """With ``rng``, the rows' unknown values are drawn independently of each other."""
+        return self._gather(statistic, self._blocks(rng))
 
     def table(self, level: float) -> pd.DataFrame:
         """mean, lower, upper and any classes' probabilities, from one pass over the rows."""
@@ -216,24 +230,50 @@ class Forecast:
         result[:, self._new.usable] = rounds(outcome, lambda: self._joint(rng))
         return result
 
-    def _blocks(self, rng: np.random.Generator | None, variances: bool) -> Iterator[Predictive]:
-        posterior, chosen, rows = self._posterior, self._chosen, self._new.rows
-        plain = cache(lambda turns: outcome_of(posterior, chosen * turns))
+    def _gather(self, statistic: Statistic, blocks: Iterator[Predictive]) -> np.ndarray:
+        with one_blas_thread():
+            parts = [(block.rows, statistic(block)) for block in blocks]
+        if not parts:  # the statistic of no rows still has its shape
+            none = Moments(*np.ones((3, 1, 0))), np.arange(0)
+            parts = [(none[1], statistic(self._predictive(self._chosen[:1], *none)))]
+        places = np.flatnonzero(self._new.usable)
+        result = np.full((*parts[0][1].shape[:-1], len(self._new.usable)), np.nan)
+        for rows, values in parts:
+            result[..., places[rows]] = values
+        return result
 
-        def outcome(index: np.ndarray, turns: int = 1) -> Outcome:
-            if rows.offset is None:
-                return plain(turns)
-            return outcome_of(posterior, chosen * turns, rows.offset[index])
+    def _blocks(
+        self, rng: np.random.Generator | None, variances: bool = True
+    ) -> Iterator[Predictive]:
+        yield from self._complete(self._plain, self._posterior.thinned(self._most))
+        yield from self._dear_blocks(rng, variances)
 
-        if len(rows.X) == 0:
-            yield Predictive(plain(1), Moments(*np.ones((3, len(chosen), 0))), np.arange(0))
+    def _dear_blocks(
+        self, rng: np.random.Generator | None, variances: bool
+    ) -> Iterator[Predictive]:
+        yield from self._complete(self._kriged, self._chosen, variances)
+        turns = self._chosen[np.tile(np.arange(len(self._chosen)), self._turns)]
+        for index, uncertain in self._uncertain(rng):
+            yield self._predictive(turns, uncertain.moments(), index)
+
+    def _complete(
+        self, wanted: np.ndarray, chosen: Sequence[Draw], variances: bool = True
+    ) -> Iterator[Predictive]:
         size = int(np.clip(_BLOCK_CELLS // len(chosen), 16, _MOST_POINTS))
         size -= size % 512 if size > 512 else 0  # kriging pads its rows to such a multiple
-        for index in _split(~self._incomplete, size):
-            moments = posterior.krige(chosen, rows.take(index), self._num_neighbors, variances)
-            yield Predictive(outcome(index), moments, index)
-        for index, uncertain in self._uncertain(rng):
-            yield Predictive(outcome(index, self._turns), uncertain.moments(), index)
+        shared = None
+        for index in _split(wanted, size):
+            rows = self._new.rows.take(index)
+            moments = self._posterior.krige(chosen, rows, self._num_neighbors, variances)
+            if shared is None or rows.offset is not None:
+                shared = outcome_of(self._posterior, chosen, rows.offset)
+            yield Predictive(shared, moments, index)
+
+    def _predictive(
+        self, chosen: Sequence[Draw], moments: Moments, index: np.ndarray
+    ) -> Predictive:
+        offset = self._new.rows.take(index).offset
+        return Predictive(outcome_of(self._posterior, chosen, offset), moments, index)
 
     def _uncertain(
         self, rng: np.random.Generator | None
@@ -272,9 +312,9 @@ def mean_of(findings: Findings, new: NewTable, num_draws: int | None = None) -> 
 @singledispatch
 def band_of(findings: Findings, new: NewTable, level: float) -> np.ndarray:
     """The mean response of complete rows, and its credible interval."""
-    many = int(np.clip(_BAND_CELLS // max(len(new.rows.X), 1), 200, 4000))
-    num_draws = many if findings.run.posterior.is_direct else None
-    return Forecast(findings, new, num_draws).of(lambda block: block.band(level))
+    if findings.run.posterior.is_direct and not new.cells.any() and new.usable.all():
+        return summarize(findings.functions.at(new.rows), level)
+    return Forecast(findings, new).of(lambda block: block.band(level))
 
 
 def _incomplete(findings: Findings, cells: np.ndarray) -> np.ndarray:

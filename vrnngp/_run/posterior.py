@@ -15,6 +15,7 @@ import numpy as np
 from jax import Array
 
 from vrnngp._data.encoding import Rows
+from vrnngp._data.outcomes.draws import Chosen, stacked
 from vrnngp._data.outcomes.mixture import Draw, Scale
 from vrnngp._data.table import Table
 from vrnngp._model.base import Model
@@ -29,7 +30,7 @@ from vrnngp._plan.inputs import RowTerms, make_data
 from vrnngp._plan.problem import make_spec
 from vrnngp._plan.settings import Settings
 from vrnngp._run.form import Form
-from vrnngp._run.trends import of_fixed
+from vrnngp._run.trends import fixed_coefficients, of_fixed
 from vrnngp._sampler.sweep import STATISTICS
 from vrnngp._start.assembly import line_neighbors, merged, process_solver, with_solver
 from vrnngp._start.padding import longer
@@ -88,43 +89,32 @@ class Posterior:
     @cached_property
     def kept(self) -> np.ndarray:
         """The indices, in each chain, of the draws that have a latent response."""
-        shape = self.draws["gamma"].shape
-        stride = 1 if self.latents is None else latent_stride(*shape, len(self.table.y))  # type: ignore[call-arg]
-        return np.arange(0, shape[1], stride)
+        return np.arange(0, self.draws["gamma"].shape[1], self._stride)
 
     @property
     def outlier_probabilities(self) -> np.ndarray:
         chances = self.outlier_chances
         return np.zeros(len(self.table.y)) if chances is None else chances[self._places].clip(0, 1)
 
-    def thinned(self, count: int | None = None, latent: bool | None = None) -> list[Draw]:
-        """Evenly spaced draws from all chains, and fewer where many rows make each dear.
-
-        With ``latent``, they are among those that have their own z. By default they are if
-        predictions need it.
-        """
-        latent = not self._is_diagonal if latent is None else latent
-        indices = self.kept if latent else np.arange(self.draws["gamma"].shape[1])
-        shape = len(self.draws["gamma"]), len(indices)
-        total, cheap = shape[0] * shape[1], self.is_direct or len(self.table.y) <= MAX_DENSE_ROWS
-        count = min(count or (200 if cheap else 40), total)
-        chains, places = np.unravel_index(np.arange(count) * total // count, shape)
-        return list(map(self.draw, chains, indices[places]))
+    def thinned(self, count: int | None = None, latent: bool = False) -> Chosen:
+        """Evenly spaced draws of all chains, or all. With ``latent``, of those that have a z."""
+        chains, draws = self.draws["gamma"].shape
+        places = np.mgrid[:chains, : draws : self._stride if latent else 1].reshape(2, -1).T
+        every = Chosen(self.draws, self.draw, self._latent, self._stride, places)
+        return every.thinned(count or len(every))
 
     def draw(self, chain: int, index: int) -> Draw:
         """One that is not in `kept` has the z of the last that is."""
         if (key := (int(chain), int(index))) not in self._made:
             draw = {name: a[key] for name, a in self.draws.items() if name not in STATISTICS}
-            place = self.kept.searchsorted(index, "right") - 1
-            z = self.table.y if self.latents is None else self._latents[chain, place]
-            self._made[key] = self.form.trend.completed(self, draw | {"latent": z}, key)
+            draw["latent"] = self._latent(*key)
+            self._made[key] = self.form.trend.completed(self, draw, key)
         return self._made[key]
 
     def scale(self, chosen: Sequence[Draw]) -> Scale:
         knots, ladder = map(np.asarray, self.form.gauge)
-        strengths = np.array([draw.get("warp", 0.0) for draw in chosen])
-        weights = np.array([draw.get("outlier_weights", [1.0]) for draw in chosen])
-        return Scale(Warp(strengths, knots), ladder, weights)
+        warp = Warp(stacked(chosen, "warp", 0.0), knots)
+        return Scale(warp, ladder, stacked(chosen, "outlier_weights", [1.0]))
 
     def column_ranges(self, draw: Draw) -> np.ndarray:
         """For each encoded column, and infinite outside the kernel."""
@@ -133,12 +123,19 @@ class Posterior:
 
     def means(self, chosen: Sequence[Draw], rows: Rows) -> np.ndarray:
         """Of the trend and the fixed columns, shape (draws, rows)."""
-        fixed = self.terms.fixed(rows)
-        return self.form.trend.means(chosen, rows.X) + [of_fixed(draw, fixed) for draw in chosen]
+        trend = self.form.trend.function(chosen, np.arange(rows.X.shape[1]))
+        return trend(rows.X) + of_fixed(fixed_coefficients(chosen), self.terms.fixed(rows))
 
     def residuals(self, chosen: Sequence[Draw]) -> np.ndarray:
         """What those leave of z."""
-        return np.array([d["latent"] for d in chosen]) - self.means(chosen, self.table.as_rows())
+        return stacked(chosen, "latent") - self.means(chosen, self.table.as_rows())
+
+    def needs_kriging(self, rows: Rows) -> np.ndarray:
+        """Which rows the fitted ones tell of beyond the coefficients."""
+        if not self.is_direct:
+            return np.ones(len(rows.X), bool)
+        noise, context = self.model.noise(self.draw(0, 0)), self.terms.context(rows)
+        return np.zeros(len(rows.X), bool) | (noise.unshared(context) != noise.variance(context))
 
     def krige(
         self,
@@ -152,18 +149,20 @@ class Posterior:
         Without ``variances``, the variance of the mean is left at 0.
         """
         mean, context = self.means(chosen, rows), self.terms.context(rows)
-        variance, noise = np.zeros((2, *mean.shape))
-        for i, draw in enumerate(chosen):
-            noise[i] = draw["sigma2"] * self.model.noise(draw).unshared(context)
-        if not self._is_diagonal:
+        values = {name: stacked(chosen, name)[:, None] for name in ("sigma2", *self._shared)}
+        variance = np.zeros(mean.shape)
+        noise = variance + values["sigma2"] * self.model.noise(values).unshared(context)
+        if self.needs_kriging(rows).any():
             shift, whole = self._kriged(chosen, rows.X, context, num_neighbors, variances)
             mean, variance = mean + shift, (whole - noise).clip(1e-16) * variances
         return Moments(mean, variance, noise)
 
     def leave_one_out(self, draw: Draw) -> tuple[np.ndarray, np.ndarray]:
         """The mean and variance of each fitted row's latent response, given all other rows."""
-        B, part = self.form.trend.loose(self, draw)
-        solved, diagonal = self.solve(draw, np.column_stack([B, self.residuals([draw])[0] + part]))
+        loose = self.form.trend.loose(self, draw, np.arange(self.table.X.shape[1]))
+        B = loose.columns(self.table.X, self.fixed)
+        residual = self.residuals([draw])[0] + B @ loose.coefficients
+        solved, diagonal = self.solve(draw, np.column_stack([B, residual]))
         root = np.linalg.cholesky(B.T @ solved[:, :-1] + np.eye(B.shape[1]))
         shared = solved[:, :-1] @ np.linalg.inv(root).T
         pull = solved[:, -1] - shared @ np.linalg.solve(root, B.T @ solved[:, -1])
@@ -197,11 +196,8 @@ class Posterior:
         model, count, data = self._predicting(m), len(X), self._data
         index = np.arange(count + -count % (128 if count <= 512 else 512)).clip(max=count - 1)
         X, context = X[index, : len(data.columns)], context[:, index]
-        moments, metric, neighbors = (
-            np.empty((2, len(chosen), count)),
-            None,
-            np.zeros((0, 0), np.int32),
-        )
+        moments = np.empty((2, len(chosen), count))
+        metric, neighbors = None, np.zeros((0, 0), np.int32)
         with x64():
             new = jax.device_put((X, context))
             for i in sorted(range(len(chosen)), key=lambda i: chosen[i]["active"].tobytes()):
@@ -241,14 +237,26 @@ class Posterior:
         return np.argsort(self.table.order)
 
     @cached_property
+    def _stride(self) -> int:
+        chains, draws = self.draws["gamma"].shape
+        return 1 if self.latents is None else latent_stride(chains, draws, len(self.table.y))
+
+    def _latent(self, chain: Any, index: Any) -> np.ndarray:
+        if self.latents is None:
+            return np.broadcast_to(self.table.y, (*np.shape(chain), len(self.table.y)))
+        return self._latents[chain, index // self._stride]
+
+    @cached_property
     def _latents(self) -> np.ndarray:
-        assert self.latents is not None
-        return self.latents[..., self._places]
+        return np.asarray(self.latents)[..., self._places]
+
+    @property
+    def _shared(self) -> list[str]:
+        return ["gamma", *(parameter.name for parameter in self.model.layout.shared)]
 
     def _of_K(self, draw: Draw) -> tuple[np.ndarray, Draw]:
         """The process's members, and the parameters."""
-        names = "gamma", "rho", *(parameter.name for parameter in self.model.layout.shared)
-        return self.model.members(draw), {name: draw[name] for name in names}
+        return self.model.members(draw), {name: draw[name] for name in ("rho", *self._shared)}
 
     def _predicting(self, num_neighbors: int | None) -> Model:
         """The model with the solver that predictions use."""

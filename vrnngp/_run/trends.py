@@ -2,83 +2,99 @@
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
+from vrnngp._data.outcomes.draws import stacked
 from vrnngp._data.outcomes.mixture import Draw
 from vrnngp._model.terms.basis import Basis, Products
+from vrnngp._model.terms.index import ZERO
 
 _CELLS = 2**21  # of the columns that are held at once
 
 
+class Loose(NamedTuple):
+    """Columns of one draw's mean whose coefficients are N(0, sigma2), and may be integrated out."""
+
+    columns: Callable[[np.ndarray, np.ndarray], np.ndarray]  # of X and the fixed columns
+    coefficients: np.ndarray
+
+
 @dataclass(frozen=True)
 class Lines:
-    """X beta. X holds the encoded columns: all of them, or ``columns`` with the active ones."""
+    """X beta. X holds the encoded ``columns``, among which are the active ones."""
 
-    def function(self, draw: Draw, columns: np.ndarray) -> Callable[[np.ndarray], np.ndarray]:
-        return lambda X: X @ draw["beta"][columns]
+    def function(self, chosen: Sequence[Draw], columns: np.ndarray) -> Callable:
+        """From X to an array of shape (draws, rows)."""
+        return lambda X: stacked(chosen, "beta")[:, columns] @ X.T
 
-    def means(self, chosen: Sequence[Draw], X: np.ndarray) -> np.ndarray:
-        """Shape (draws, rows)."""
-        return np.array([self.function(draw, np.arange(X.shape[1]))(X) for draw in chosen])
-
-    def loose(self, posterior: Any, draw: Draw) -> tuple[np.ndarray, np.ndarray]:
-        """What a row that is left out must not tell of: columns at the fitted rows whose
-        coefficients are N(0, sigma2), and the part of the draw's mean that lies in them.
-        """
-        return posterior.table.X[:, :0], np.zeros(len(posterior.table.y))
+    def loose(self, posterior: Any, draw: Draw, columns: np.ndarray) -> Loose:
+        return Loose(lambda X, fixed: X[:, :0], np.zeros(0))
 
     def completed(self, posterior: Any, draw: Draw, seed: tuple[int, int]) -> Draw:
         """With any coefficients that the sampler had integrated out."""
         return draw
 
 
+class Sums:
+    """The sum of each draw's terms. A column that many draws have is made once."""
+
+    def __init__(self, basis: Basis, chosen: Sequence[Draw], columns: np.ndarray) -> None:
+        from scipy.sparse import csr_array
+
+        terms, sizes, values = (stacked(chosen, k) for k in ("terms", "sizes", "coefficients"))
+        on = sizes > 0
+        distinct, which = np.unique(terms[on], return_inverse=True)
+        parts = basis.makeup.parts(distinct)
+        exists = (parts.left != ZERO) & (parts.right != ZERO)
+        self.variances = basis.variances[parts.kind[which], sizes[on]] * exists[which]
+        term, place = np.nonzero(self.variances)
+        used, column = np.unique(which[term] * exists.shape[1] + place, return_inverse=True)
+        entries = values[on][term, place].astype(float), (np.nonzero(on)[0][term], column)
+        self.matrix = csr_array(entries, shape=(len(chosen), len(used)))
+        self.features = parts.left.ravel()[used], parts.right.ravel()[used]
+        self.ends = parts.ends[:, used // exists.shape[1]]  # each feature's variable
+        self.products = Products(basis, *self.features, columns)
+
+    def __call__(self, X: np.ndarray) -> np.ndarray:
+        return np.hstack([self.matrix @ self.products(block) for block in self.blocks(X)])
+
+    def blocks(self, X: np.ndarray) -> list[np.ndarray]:
+        return np.array_split(X, 1 + len(X) * self.matrix.shape[1] // _CELLS)
+
+
 @dataclass(frozen=True)
 class Terms(Lines):
     basis: Basis
 
-    def function(self, draw: Draw, columns: np.ndarray) -> Callable[[np.ndarray], np.ndarray]:
-        left, right, used = self._used(draw["terms"], draw["sizes"])
-        products = Products(self.basis, left, right, columns)
-        return lambda X: draw["coefficients"][used > 0] @ products(X)
+    def function(self, chosen: Sequence[Draw], columns: np.ndarray) -> Sums:
+        return Sums(self.basis, chosen, columns)
 
-    def means(self, chosen: Sequence[Draw], X: np.ndarray) -> np.ndarray:
-        """A column that many draws have is made once."""
-        from scipy.sparse import csr_array
-
-        terms, sizes, values = (
-            np.array([d[k] for d in chosen]) for k in ("terms", "sizes", "coefficients")
-        )
-        on, count = sizes > 0, self.basis.num_features
-        left, right, used = self._used(terms[on], sizes[on])
-        distinct, which = np.unique(left.astype(np.int64) * count + right, return_inverse=True)
-        places = np.nonzero(on)[0][np.nonzero(used)[0]], which
-        matrix = csr_array((values[on][used > 0], places), shape=(len(chosen), len(distinct)))
-        products = Products(self.basis, *np.divmod(distinct, count), np.arange(X.shape[1]))
-        blocks = np.array_split(X, 1 + len(X) * len(distinct) // _CELLS)
-        return np.hstack([matrix @ products(block) for block in blocks])
-
-    def loose(self, posterior: Any, draw: Draw) -> tuple[np.ndarray, np.ndarray]:
+    def loose(self, posterior: Any, draw: Draw, columns: np.ndarray) -> Loose:
         """The whole trend."""
-        X, fixed = posterior.table.X, posterior.fixed
-        left, right, used = self._used(draw["terms"], draw["sizes"])
-        B = Products(self.basis, left, right, np.arange(X.shape[1]))(X)
-        precision = posterior.model.fixed_precision(fixed.shape[1], draw, np).clip(1e-6)
-        variances = np.append(posterior.model.term_scale(draw) * used[used > 0], 1 / precision)
-        columns = np.vstack([B, np.ones(len(X)), fixed.T]).T * np.sqrt(variances)
-        return columns, draw["coefficients"][used > 0] @ B + of_fixed(draw, fixed)
-
-    def _used(self, terms: np.ndarray, sizes: np.ndarray) -> tuple[np.ndarray, ...]:
-        """The features of the columns that are on, and all columns' prior variances."""
-        parts = self.basis.makeup.parts(terms)
-        variances = self.basis.variances[parts.kind, sizes] * (
-            parts.left * parts.right.astype(bool) > 0
+        on = np.flatnonzero(draw["sizes"])
+        on = on[np.argsort(draw["terms"][on])]  # the order of the columns
+        sums = self.function(
+            [{k: draw[k][on] for k in ("terms", "sizes", "coefficients")}], columns
         )
-        return parts.left[variances > 0], parts.right[variances > 0], variances
+        of_terms = posterior.model.term_scale(draw) * sums.variances[sums.variances > 0]
+        precision = posterior.model.fixed_precision(posterior.fixed.shape[1], draw, np).clip(1e-6)
+        sds = np.sqrt(np.append(of_terms, 1 / precision))
+
+        def B(X: np.ndarray, fixed: np.ndarray) -> np.ndarray:
+            absent = np.zeros((len(X), len(precision) - 1 - fixed.shape[1]))
+            return np.column_stack([sums.products(X).T, np.ones(len(X)), fixed, absent]) * sds
+
+        return Loose(B, np.append(sums.matrix.toarray(), fixed_coefficients([draw])) / sds)
 
 
-def of_fixed(draw: Draw, fixed: np.ndarray) -> np.ndarray:
-    """With the intercept. If ``fixed`` ends with the adjusters, groups' effects are left out."""
-    coefficients = np.append(draw["adjust_beta"], draw.get("group_effects", []))
-    return draw["intercept"] + fixed @ coefficients[: fixed.shape[1]]
+def fixed_coefficients(chosen: Sequence[Draw]) -> np.ndarray:
+    """Of the intercept, the adjusters and the groups in the trend, shape (draws, count)."""
+    names = "intercept", "adjust_beta", "group_effects"
+    return np.column_stack([stacked(chosen, name, ()) for name in names])
+
+
+def of_fixed(coefficients: np.ndarray, fixed: np.ndarray) -> np.ndarray:
+    """Shape (draws, rows). If ``fixed`` ends with the adjusters, groups' effects are left out."""
+    return coefficients[:, :1] + coefficients[:, 1 : 1 + fixed.shape[1]] @ fixed.T

@@ -5,7 +5,7 @@ coefficients are N(0, sigma2 (1 - gamma) bend^2). That sampler integrated them o
 drawn here when a draw is first used.
 """
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -13,7 +13,7 @@ import numpy as np
 from numpy.polynomial.chebyshev import chebvander
 
 from vrnngp._data.outcomes.mixture import Draw
-from vrnngp._run.trends import Lines
+from vrnngp._run.trends import Lines, Loose
 
 
 @dataclass(frozen=True)
@@ -21,13 +21,12 @@ class BentLines(Lines):
     places: int  # the first so many curved variables have a bend, in their first column
     degree: int
 
-    def function(self, draw: Draw, columns: np.ndarray) -> Callable[[np.ndarray], np.ndarray]:
-        lines, bent = super().function(draw, columns), columns.searchsorted(draw["bent_columns"])
-        return lambda X: lines(X) + self._columns(draw, X[:, bent]) @ draw["of_bends"]
+    def function(self, chosen: Sequence[Draw], columns: np.ndarray) -> Callable:
+        lines = super().function(chosen, columns)
+        return lambda X: lines(X) + [self._columns(d, X, columns) @ d["of_bends"] for d in chosen]
 
-    def loose(self, posterior: Any, draw: Draw) -> tuple[np.ndarray, np.ndarray]:
-        B = self._columns(draw, posterior.table.X[:, draw["bent_columns"]])
-        return B, B @ draw["of_bends"]
+    def loose(self, posterior: Any, draw: Draw, columns: np.ndarray) -> Loose:
+        return Loose(lambda X, fixed: self._columns(draw, X, columns), draw["of_bends"])
 
     def completed(self, posterior: Any, draw: Draw, seed: tuple[int, int]) -> Draw:
         curved = np.flatnonzero(draw["curved"])[: self.places]
@@ -35,12 +34,14 @@ class BentLines(Lines):
             "bent_columns": posterior.table.encoding.column_variable.searchsorted(curved)
         }
         draw["of_bends"] = np.zeros(len(curved) * (self.degree - 1))
-        B, residual = self.loose(posterior, draw)[0], posterior.residuals([draw])[0]
+        X, residual = posterior.table.X, posterior.residuals([draw])[0]
+        B = self._columns(draw, X, np.arange(X.shape[1]))
         solved = posterior.solve(draw, B)[0]
         root = np.linalg.cholesky(np.linalg.inv(B.T @ solved + np.eye(B.shape[1])))
         noise = np.sqrt(draw["sigma2"]) * np.random.default_rng(seed).standard_normal(len(root))
         return draw | {"of_bends": root @ (residual @ solved @ root + noise)}
 
-    def _columns(self, draw: Draw, X: np.ndarray) -> np.ndarray:
+    def _columns(self, draw: Draw, X: np.ndarray, columns: np.ndarray) -> np.ndarray:
+        X = X[:, columns.searchsorted(draw["bent_columns"])]
         B = chebvander(np.tanh(X / 1.75), self.degree)[..., 2:] * 2 / np.arange(2, self.degree + 1)
         return draw["bend"] * np.sqrt(1 - draw["gamma"]) * B.reshape(len(X), -1)

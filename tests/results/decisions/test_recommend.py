@@ -33,7 +33,7 @@ def proposed(X, surfaces, goal="max", bounds=None, count=1, explore=False):
         call.columns = np.arange(table.X.shape[1])
         return call
 
-    functions = SimpleNamespace(sample=lambda: map(function, surfaces))
+    functions = SimpleNamespace(batches=lambda *effort: list(map(function, surfaces)))
     findings = SimpleNamespace(table=table, encoding=table.encoding, functions=functions)
     free, base = dials.read(table, list(X), bounds), held.matrix_of(held.typical_row(table))[0]
     space = recommend.Space(findings, free, base, range(len(free)), recommend.utility_of(goal))

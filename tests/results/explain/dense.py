@@ -78,6 +78,13 @@ def noise(posterior, draw, rows):
     return draw["sigma2"] * (1 - draw["gamma"]) * matrix
 
 
+def loosened(posterior, draw, X):
+    """What a draw's terms add to K if their coefficients are unknown, and to the mean if not."""
+    loose = posterior.form.trend.loose(posterior, draw, np.arange(X.shape[1]))
+    B = loose.columns(X, X[:, :0])
+    return B @ B.T, B @ loose.coefficients
+
+
 def conditional(posterior, draw, rows, noisy):
     """The mean and covariance of the function at new rows, or of new observations there."""
     old, n = posterior.table.as_rows(), len(posterior.table.y)

@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 import pytest
 from scipy.special import ndtr, ndtri
+from scipy.stats import norm
 
 import vrnngp
 from tests import samples
@@ -47,18 +48,23 @@ def straight(outcome):
     return X, explained(posterior, draw, 3)
 
 
-def test_a_contrast_has_the_dense_posteriors_mean_and_interval():
-    posterior, draw = dense.fixed_posterior(30)
+@pytest.mark.parametrize("n", [30, pytest.param(1250, marks=pytest.mark.slow)])
+def test_a_contrast_has_the_dense_posteriors_mean_and_interval(n):
+    posterior, draw = dense.fixed_posterior(n)
     table, x0 = posterior.table, posterior.table.encoding.variables[0]
     X = np.tile(table.X, (2, 1))
-    X[:, :1] = x0.encode(np.repeat([-0.5, 0.25], 30))
+    X[:, :1] = x0.encode(np.repeat([-0.5, 0.25], n))
     rows = table.as_rows()._replace(X=X, adjust=X[:, :0])
     mean, covariance = dense.conditional(posterior, draw, rows, noisy=False)
-    weights = np.repeat([-1, 1], 30) * table.encoding.target.scale / 30
-    found = explained(posterior, draw).contrast({"x0": -0.5}, {"x0": 0.25}, level=0.8)
-    scores = (found - weights @ mean) / np.sqrt(weights @ covariance @ weights)
-    # Over 400 paths the standard errors are 0.05 for the mean and 0.086 for these quantiles.
-    assert (abs(scores - ndtri([0.5, 0.1, 0.9])) < 4 * np.array([0.05, 0.086, 0.086])).all()
+    weights = np.repeat([-1, 1], n) * table.encoding.target.scale / n
+    fit = explained(posterior, draw)
+    for level in 0.8, 0.95, 0.99:
+        found = fit.contrast({"x0": -0.5}, {"x0": 0.25}, level=level)
+        scores = (found - weights @ mean) / np.sqrt(weights @ covariance @ weights)
+        tail = (1 - level) / 2
+        spread = np.sqrt(tail * (1 - tail)) / norm.pdf(ndtri(tail))
+        errors = np.array([1, spread, spread]) / np.sqrt(1000)  # over so many paths
+        assert (abs(scores - ndtri([0.5, tail, 1 - tail])) < 4 * errors).all()
 
 
 @pytest.mark.parametrize("outcome", ["binary", "count"])

@@ -23,8 +23,8 @@ def sample(posterior, draw, count):
     rows, rng = new_rows(posterior.table), np.random.default_rng(2)
     with one_blas_thread():
         chosen = (posterior.form.trend.completed(posterior, draw, (0, i)) for i in range(count))
-        drawn = [paths.draw_path(posterior, each, rng) for each in chosen]
-    return np.array([path(paths.columns_of(rows, path.columns)) for path in drawn])
+        drawn = [paths.draw_paths(posterior, each, 1, rng) for each in chosen]
+    return np.vstack([path(paths.columns_of(rows, path.columns)) for path in drawn])
 
 
 @pytest.mark.parametrize(
@@ -53,13 +53,28 @@ def test_paths_on_inducing_points_follow_it_too(case, monkeypatch):
     dense.assert_normal(sample(posterior, draw, 300), *exact)
 
 
+@pytest.mark.parametrize("most_rows", [20_000, 100])
+def test_the_paths_of_one_draw_have_coefficients_of_their_own(most_rows, monkeypatch):
+    """If only some rows are used, the draws' own coefficients must bring the others' news."""
+    monkeypatch.setattr(paths, "_MOST_ROWS", most_rows)
+    posterior, draw = dense.fixed_posterior(300, bent=True)
+    draw |= {"gamma": np.array(1e-9), "sigma2": np.array(0.05)}  # so that coefficients are all
+    rows, rng = new_rows(posterior.table).take(np.array([0, 2, 3])), np.random.default_rng(0)
+    draw["latent"] = rng.normal(0.3 + posterior.table.X @ draw["beta"], 0.05**0.5)
+    chosen = (posterior.form.trend.completed(posterior, draw, (0, i)) for i in range(400))
+    values = np.array([paths.draw_paths(posterior, d, 2, rng)(rows.X[:, :3]) for d in chosen])
+    mean, covariance = dense.conditional(posterior, draw, rows, noisy=False)
+    dense.assert_normal(values[:, 1], mean, covariance)
+    if most_rows >= 300:
+        dense.assert_normal(values[:, 0] - values[:, 1], 0, 2 * covariance)
+
+
 def test_inert_columns_are_no_part_of_a_path():
     narrow, wide = (sample(*dense.fixed_posterior(30, inert=count), 2) for count in (1, 50))
     np.testing.assert_allclose(narrow, wide, rtol=1e-6)
     posterior, draw = dense.fixed_posterior(30, inert=50)
-    path = paths.draw_path(posterior, draw, np.random.default_rng(0))
+    path = paths.draw_paths(posterior, draw, 1, np.random.default_rng(0))
     assert path.columns.tolist() == [0, 1, 2]
-    assert path.parts[1].centers.shape == (30, 2)
 
 
 def test_with_an_empty_kernel_the_gp_is_one_constant():

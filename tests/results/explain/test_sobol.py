@@ -10,8 +10,8 @@ UNIFORM = (np.arange(2000)[:, None] + 0.5) / 2000
 
 def estimates(function, marginals, count=30):
     rng = np.random.default_rng(0)
-    found = [sobol.shares(function, marginals, rng) for _ in range(count)]
-    return [np.array(part) for part in zip(*found, strict=True)]
+    found = [sobol.shares(lambda X: function(X)[None], marginals, rng) for _ in range(count)]
+    return [np.concatenate(part) for part in zip(*found, strict=True)]
 
 
 def assert_near(sample, truth):

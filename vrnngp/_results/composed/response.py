@@ -1,19 +1,18 @@
 """The mean of a two-part target, P(above zero) times the amount, for effects and decisions."""
 
-from collections.abc import Iterator
+from collections.abc import Sequence
 from functools import cached_property
-from typing import NamedTuple
+from typing import Any, NamedTuple, Self
 
 import numpy as np
 
 from vrnngp._data.columns.frames import Name
 from vrnngp._data.encoding import NewTable
 from vrnngp._data.new_rows import KNOWN
+from vrnngp._data.outcomes.draws import Chosen
 from vrnngp._results import prediction
-from vrnngp._results.explain.functions import Function, Functions, summarize
-from vrnngp._results.explain.paths import columns_of
+from vrnngp._results.explain.functions import BATCHES, Function, Functions, summarize
 from vrnngp._results.findings import Findings
-from vrnngp._support.threads import one_blas_thread
 
 
 class _Product(NamedTuple):
@@ -21,32 +20,39 @@ class _Product(NamedTuple):
 
     factors: tuple[Function, Function]
     columns: np.ndarray
-    variables: np.ndarray
+    active: np.ndarray
+    size: int
+
+    @classmethod
+    def of(cls, whether: Function, amount: Function) -> Self:
+        size, columns = min(whether.size, amount.size), np.union1d(whether.columns, amount.columns)
+        return cls((whether, amount), columns, whether.active[:size] | amount.active[:size], size)
 
     def __call__(self, points: np.ndarray) -> np.ndarray:
         chance, amount = (f(points[:, self.columns.searchsorted(f.columns)]) for f in self.factors)
-        return chance * amount.clip(0)
+        return chance[: self.size] * amount[: self.size].clip(0)
 
     def mean(self, points: np.ndarray) -> np.ndarray:
-        return self(points)
+        return self(points).mean(0)
 
 
 class _Products(Functions):
     """Each path of whether, which has all the rows, times one of the amount."""
 
+    linear = None
+
     def __init__(self, whether: Functions, amount: Functions) -> None:
         super().__init__(whether.posterior)
         self._whether, self._amount = whether, amount
 
-    def function(self, number: int) -> _Product:  # type: ignore[override]
-        # Paths of one number share their seed, and would not be independent.
-        other = (number * len(self._amount) // len(self) + 1) % len(self._amount)
-        pair = self._whether.function(number), self._amount.function(other)
-        columns = np.union1d(pair[0].columns, pair[1].columns)
-        return _Product(pair, columns, np.union1d(pair[0].variables, pair[1].variables))
-
-    def __iter__(self) -> Iterator[_Product]:
-        return map(self.function, range(len(self)))
+    def batches(
+        self, points: float, count: int = BATCHES, chosen: Chosen | None = None
+    ) -> Sequence[Any]:
+        """Batches of one number share their seed, and would not be independent."""
+        count = max(count, BATCHES)
+        whether, amount = (part.batches(points, count) for part in (self._whether, self._amount))
+        others = (np.arange(len(whether)) * len(amount) // len(whether) + 1) % len(amount)
+        return [_Product.of(own, amount[i]) for own, i in zip(whether, others, strict=True)]
 
 
 class TwoPartFindings(Findings):
@@ -91,6 +97,4 @@ def _mean(findings: TwoPartFindings, new: NewTable, num_draws: int | None = None
 
 @prediction.band_of.register
 def _band(findings: TwoPartFindings, new: NewTable, level: float) -> np.ndarray:
-    with one_blas_thread():
-        values = np.array([f(columns_of(new.rows, f.columns)) for f in findings.functions])
-    return summarize(values, level)
+    return summarize(findings.functions.at(new.rows), level)

@@ -31,10 +31,10 @@ def contributions(
     findings: Findings, new: NewTable, index: pd.Index, num_draws: int | None = None
 ) -> pd.DataFrame:
     """Rows by columns, with NaN in unusable rows. ``attrs["baseline"]`` is the mean prediction."""
-    encoding, count = findings.encoding, len(new.rows.X)
+    encoding, fitted = findings.encoding, _fitted(findings, findings.table.order[:_AVERAGED_ROWS])
     terms, stages = _predictions(findings, new, num_draws)
-    means = stages[:, count:].mean(1, keepdims=True)
-    stages = stages[:, :count] - means
+    means = _predictions(findings, fitted, num_draws)[1].mean(1, keepdims=True)
+    stages = stages - means
     values, doubt = _shapley_values(findings, new.rows)
     values *= encoding.exposure or 1  # the functions are rates
     # The rest is Monte Carlo error, and in a row with unknown values what averaging them changes.
@@ -78,13 +78,8 @@ def _fitted(findings: Findings, positions: np.ndarray) -> NewTable:
 def _predictions(
     findings: Findings, new: NewTable, num_draws: int | None
 ) -> tuple[list[Name], np.ndarray]:
-    """Of the new rows and then the fitted ones: from the inputs alone, and after each term."""
-    table = findings.table
-    fitted = _fitted(findings, table.order[:_AVERAGED_ROWS])
-    rows, cells = Rows.joined([new.rows, fitted.rows]), np.vstack([new.cells, fitted.cells])
-    keys = np.column_stack([cells, *(part for part in rows if part is not None)])
-    _, first, which = np.unique(np.nan_to_num(keys, nan=np.inf), True, True, axis=0)
-    rows, cells = rows.take(first), cells[first]  # the new rows are often fitted ones
+    """From the inputs alone, and after each term."""
+    table, (rows, _, cells) = findings.table, new
     bare = held.rows_at(table, held.matrix_of(rows))
     if bare.offset is not None:  # the average exposure, since one unit may be next to nothing
         bare = bare._replace(offset=np.zeros_like(bare.offset))
@@ -93,7 +88,7 @@ def _predictions(
         prediction.mean_of(findings, held.as_new(table, stage, cells), num_draws)
         for stage in (bare, *terms.values())
     ]
-    return list(terms), np.array(stages)[:, which.ravel()]
+    return list(terms), np.array(stages)
 
 
 def _stated(encoding: Encoding, bare: Rows, rows: Rows) -> Iterator[tuple[Name, Rows]]:
@@ -120,7 +115,7 @@ def _shapley_values(findings: Findings, rows: Rows) -> tuple[np.ndarray, np.ndar
     those, and their mean is subtracted, which cancels the luck of its few backgrounds.
     """
     table, encoding, rng = findings.table, findings.encoding, np.random.default_rng(0)
-    functions, fitted = list(findings.functions.sample()), table.as_rows()
+    functions, fitted = findings.functions.sample, table.as_rows()
     backgrounds, controls = (
         np.resize(rng.permutation(len(table.y)), (len(functions), -(-total // len(functions))))
         for total in (_BACKGROUNDS, _CONTROLS)

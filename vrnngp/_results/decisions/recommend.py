@@ -93,7 +93,7 @@ class Space:
     ) -> None:
         self.dials = sorted(searched, key=lambda dial: dial.position)
         self._table, self._base, self._utility = findings.table, base, utility
-        self._functions = list(findings.functions.sample())
+        self._functions = findings.functions.batches(np.inf, 1)
         positions = [dial.position for dial in self.dials]
         self._columns = np.flatnonzero(np.isin(findings.encoding.column_input, positions))
         bounded = {dial.position for dial in self.dials if dial.bounded}
@@ -148,7 +148,7 @@ class Space:
         matrix = self.whole(points)
         with np.errstate(all="ignore"):
             responses = [function(matrix[:, function.columns]) for function in self._functions]
-            values = self._utility(np.column_stack(responses))
+            values = self._utility(np.vstack(responses).T)
         if not np.isfinite(values).all():
             raise ValueError(
                 "The goal, the bounds or at lie so far beyond the data that the response cannot "

@@ -19,13 +19,13 @@ def agreement(functions: Functions, first: int, second: int) -> float:
     table, rng = functions.posterior.table, np.random.default_rng(0)
     rows, owner = table.as_rows(), table.encoding.column_input
     ends = [rows.take(rng.integers(len(table.y), size=_POINTS)) for _ in range(2)]
-    paths, twists = list(functions.sample()), []
+    paths, twists = functions.sample, []
     with one_blas_thread():
         for function in paths[:: max(len(paths) // _PATHS, 1)]:
             start, end = (columns_of(part, function.columns) for part in ends)
             a, b = (owner[function.columns] == position for position in (first, second))
             corners = np.vstack([np.where(moved, end, start) for moved in (a & b, a, b, a | b)])
-            twists.append([1, -1, -1, 1] @ function(corners).reshape(4, -1))
+            twists.append([1, -1, -1, 1] @ function(corners)[0].reshape(4, -1))
     whole = np.mean(np.square(twists))
     if len(twists) < 2 or not whole > 0:
         return 0.0

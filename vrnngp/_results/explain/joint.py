@@ -37,7 +37,7 @@ def latent_draws(
                 else:
                     points = [scaled(X, posterior.column_ranges(draw)) for X in (table.X, rows.X)]
                     waves, errors = from_prior(model, draw, points[0], context, rng)
-                    errors += waves(np.vstack(points))
+                    errors = (errors + waves(np.vstack(points)))[:, 0]
                 fitted, result[i] = np.split(errors, [len(table.y)])
                 shifted.append(draw | {"latent": draw["latent"] - fitted})
             for low in range(0, count, _CHUNK):

@@ -2,93 +2,107 @@
 
     f(x) = trend(x) + f0(x) + k(x, X) K^-1 (z - trend(X) - f0(X) - e0)
 
-for a prior path f0 and simulated noise e0, or the trend alone where the model has no process. A
-path holds its draw's active columns alone, so inert ones cost nothing. On long tables the last term
-is regressed on inducing points, not on each point's neighbours: neighbours change abruptly, and
-the jumps would read as interactions.
+for a prior path f0 and simulated noise e0, or the trend alone where the model has no process. One
+draw's K is dear, so it serves many paths, each with its own f0, e0 and coefficients of the terms.
+Paths hold the active columns alone, so inert ones cost nothing. On long tables the last term is
+regressed on inducing points, not on each point's neighbours: neighbours change abruptly, and the
+jumps would read as interactions.
 """
 
-from collections.abc import Callable, Iterator
-from dataclasses import dataclass
-from typing import NamedTuple
+from collections.abc import Callable, Iterator, Sequence
+from typing import NamedTuple, Self
 
 import numpy as np
-from scipy.linalg import cho_factor, cho_solve, lapack, solve_triangular
+from scipy.linalg import lapack, solve_triangular
 
 from vrnngp._data.encoding import Rows
+from vrnngp._data.outcomes.draws import stacked
 from vrnngp._data.table import Table
 from vrnngp._model.base import Model
 from vrnngp._model.noise import Noise
 from vrnngp._model.signal import Signal, Waves
 from vrnngp._run.posterior import MAX_DENSE_ROWS, Draw, Posterior
-from vrnngp._run.trends import of_fixed
+from vrnngp._run.trends import fixed_coefficients, of_fixed
 
 _MOST_ROWS = 20_000  # a path is conditioned on a random part of a longer table
 _INDUCING = 512
 _NOISE_CHUNK = 256
 
 
-class _Process(NamedTuple):
-    """The last two terms, as a function of the active columns."""
+class Paths(NamedTuple):
+    """Latent means, shape (paths, points), at points that hold the ``columns`` of [X adjust]."""
 
-    signal: Signal
-    ranges: np.ndarray
-    waves: Waves
-    centers: np.ndarray
-    weights: np.ndarray
-
-    def __call__(self, X: np.ndarray) -> np.ndarray:
-        X = scaled(X, self.ranges)
-        return self.waves(X) + self.signal.covariance(X, self.centers, self.weights)
-
-
-@dataclass(frozen=True)
-class Path:
-    """The latent mean at points whose coordinates are ``columns`` of [X adjust]."""
-
-    draw: Draw
+    size: int
     columns: np.ndarray
-    parts: tuple[Callable[[np.ndarray], np.ndarray], ...]  # of the active columns, which come first
+    width: int  # so many of them are X's
+    trend: Callable[[np.ndarray], np.ndarray]
+    fixed: np.ndarray  # the coefficients of the intercept and the adjusters
+    process: Callable[[np.ndarray, np.ndarray], np.ndarray] | None = None
+
+    @classmethod
+    def of_trends(cls, posterior: Posterior, chosen: Sequence[Draw]) -> Self:
+        """One for each draw. Without a process, that is all."""
+        table = posterior.table
+        active = np.flatnonzero(stacked(chosen, "active").any(0)[table.encoding.column_variable])
+        columns = np.append(active, table.X.shape[1] + np.arange(table.adjust.shape[1]))
+        trend = posterior.form.trend.function(chosen, active)
+        return cls(len(chosen), columns, len(active), trend, fixed_coefficients(chosen))
 
     def __call__(self, points: np.ndarray) -> np.ndarray:
-        count = len(self.columns) - len(self.draw["adjust_beta"])
-        X, adjust = points[:, :count], points[:, count:]
-        return sum((part(X) for part in self.parts), of_fixed(self.draw, adjust))
+        X, adjust = np.hsplit(points, [self.width])
+        mean = self.trend(X) + of_fixed(self.fixed, adjust)
+        return mean + self.process(X, adjust) if self.process else mean
 
 
-def draw_path(posterior: Posterior, draw: Draw, rng: np.random.Generator) -> Path:
-    table = posterior.table
-    active = np.flatnonzero(draw["active"][table.encoding.column_variable])
-    columns = np.append(active, table.X.shape[1] + np.arange(table.adjust.shape[1]))
-    trend = posterior.form.trend.function(draw, active)
-    rest = () if posterior.is_direct else (_draw_process(posterior, draw, active, rng),)
-    return Path(draw, columns, (trend, *rest))
+def draw_paths(posterior: Posterior, draw: Draw, count: int, rng: np.random.Generator) -> Paths:
+    """So many of one draw with a process."""
+    table, model, paths = posterior.table, posterior.model, Paths.of_trends(posterior, [draw])
+    active, used = paths.columns[: paths.width], _conditioning_rows(table, rng)
+    signal, noise, rows = model.signal(draw), model.noise(draw), table.as_rows().take(used)
+    ranges, context = posterior.column_ranges(draw)[active], posterior.terms.context(rows)
+    points = scaled(rows.X[:, active], ranges)
+    waves, errors = from_prior(model, draw, points, context, rng, count)
+    loose = posterior.form.trend.loose(posterior, draw, active)
+    B = loose.columns(rows.X[:, active], posterior.fixed[used])
+    left = (draw["latent"][used] - posterior.means([draw], rows)).T - errors - waves(points)
+    regress = _on_all_rows if len(used) <= MAX_DENSE_ROWS else _on_inducing_points
+    centers, weights, gram = regress(signal, points, noise, context, np.hstack([B, left]), rng)
 
+    # The coefficients move to a draw from their own posterior. With a share of the rows they go
+    # that share of the way, and keep the rest of this draw's values, which know all the rows.
+    k, share = B.shape[1], len(used) / len(table.y)
+    sd = np.sqrt(draw["sigma2"] * share * (2 - share))
+    prior = rng.normal(-share * loose.coefficients[:, None], sd, (k, count))
+    precision = _raised(gram[:k, :k] / share + np.eye(k))
+    shifts = np.linalg.solve(precision, gram[:k, k:] + prior)
+    weights = weights[:, k:] - weights[:, :k] @ shifts
 
-def _draw_process(
-    posterior: Posterior, draw: Draw, active: np.ndarray, rng: np.random.Generator
-) -> _Process:
-    table, model = posterior.table, posterior.model
-    signal, noise = model.signal(draw), model.noise(draw)
-    ranges, used = posterior.column_ranges(draw)[active], _conditioning_rows(table, rng)
-    centers = scaled(table.X[:, active][used], ranges)
-    context = posterior.terms.context(table.as_rows())
-    waves, errors = from_prior(model, draw, centers, context, rng)
-    residual = (posterior.residuals([draw])[0] - errors)[used] - waves(centers)
-    if len(used) <= MAX_DENSE_ROWS:
-        K = signal.covariance(centers, centers) + noise.matrix(context[:, used])
-        return _Process(signal, ranges, waves, centers, _solve(K, residual))
-    found = _on_inducing_points(signal, centers, noise, context[:, used], residual, rng)
-    return _Process(signal, ranges, waves, *found)
+    def process(X: np.ndarray, adjust: np.ndarray) -> np.ndarray:
+        new = scaled(X, ranges)
+        kriged = signal.covariance(new, centers, weights)
+        return (loose.columns(X, adjust) @ shifts + waves(new) + kriged).T
+
+    return paths._replace(size=count, process=process)
 
 
 def from_prior(
-    model: Model, draw: Draw, fitted: np.ndarray, context: np.ndarray, rng: np.random.Generator
+    model: Model,
+    draw: Draw,
+    fitted: np.ndarray,
+    context: np.ndarray,
+    rng: np.random.Generator,
+    count: int = 1,
 ) -> tuple[Waves, np.ndarray]:
-    """f0, as fine as the ``fitted`` points can resolve, and e0 at the context's rows."""
+    """f0, as fine as the ``fitted`` points can resolve, and e0 at the context's rows.
+
+    Both have ``count`` columns. Those of f0 are sums of the same waves, with signs of their own.
+    """
     noise = model.noise(draw)
     waves = model.signal(draw).path(fitted.shape[1], noise.variances["own"] / len(fitted), rng)
-    return waves, np.sqrt(draw["sigma2"]) * noise.simulate(context, rng)
+    signs = rng.choice(np.array([-1, 1], np.int8), (len(waves.phases), count))
+    errors = np.column_stack([noise.simulate(context, rng) for _ in range(count)])
+    waves = waves._replace(amplitudes=waves.amplitudes[:, None] * signs)
+    return waves, np.sqrt(draw["sigma2"]) * errors
 
 
 def columns_of(rows: Rows, columns: np.ndarray) -> np.ndarray:
@@ -111,14 +125,28 @@ def _conditioning_rows(table: Table, rng: np.random.Generator) -> np.ndarray:
     return used[np.lexsort(keys)] if keys else used
 
 
+def _on_all_rows(
+    signal: Signal,
+    points: np.ndarray,
+    noise: Noise,
+    context: np.ndarray,
+    values: np.ndarray,
+    rng: np.random.Generator,
+) -> tuple[np.ndarray, ...]:
+    """The centers, the weights that krige each column V of the values from them, and V' K^-1 V."""
+    root = np.linalg.cholesky(_raised(signal.covariance(points, points) + noise.matrix(context)))
+    white = solve_triangular(root, values, lower=True)
+    return points, solve_triangular(root, white, lower=True, trans=1), white.T @ white
+
+
 def _on_inducing_points(
     signal: Signal,
     points: np.ndarray,
     noise: Noise,
     context: np.ndarray,
-    residual: np.ndarray,
+    values: np.ndarray,
     rng: np.random.Generator,
-) -> tuple[np.ndarray, np.ndarray]:
+) -> tuple[np.ndarray, ...]:
     """Ridge regression on the kernel at the rows that a pivoted Cholesky finds most telling.
 
     f0 and e0 pass through the same regression as the data, so whatever it misses widens the
@@ -131,14 +159,16 @@ def _on_inducing_points(
     rank = min(rank, _INDUCING)
     centers = pool[pivots[:rank] - 1]
     to_features = solve_triangular(factor[:rank, :rank], np.eye(rank), lower=True).T
-    gram = np.eye(rank + 1)
+    gram = np.diag(np.arange(rank + values.shape[1]) < rank).astype(float)
     for chunk in _chunks(context):
         features = signal.covariance(points[chunk], centers) @ to_features
-        both = np.column_stack([features, residual[chunk]])
+        both = np.column_stack([features, values[chunk]])
         white = _whitened(noise.matrix(context[:, chunk]), both)
         gram += white.T @ white
-    solution = _solve(gram[:-1, :-1], gram[:-1, -1])
-    return centers, to_features @ solution
+    root = np.linalg.cholesky(_raised(gram)[:rank, :rank])
+    told = solve_triangular(root, gram[:rank, rank:], lower=True)
+    weights = to_features @ solve_triangular(root, told, lower=True, trans=1)
+    return centers, weights, gram[rank:, rank:] - told.T @ told
 
 
 def _chunks(context: np.ndarray) -> Iterator[slice]:
@@ -157,7 +187,7 @@ def _whitened(covariance: np.ndarray, values: np.ndarray) -> np.ndarray:
     return solve_triangular(np.linalg.cholesky(covariance), values, lower=True)
 
 
-def _solve(matrix: np.ndarray, vector: np.ndarray) -> np.ndarray:
-    """A noiseless target leaves the matrix positive definite only up to rounding."""
+def _raised(matrix: np.ndarray) -> np.ndarray:
+    """In place. A noiseless target leaves the matrix positive definite only up to rounding."""
     matrix[np.diag_indices_from(matrix)] *= 1 + len(matrix) * np.finfo(float).eps
-    return cho_solve(cho_factor(matrix, lower=True, check_finite=False), vector)
+    return matrix

@@ -1,66 +1,74 @@
 """Each column's effect as one number with an interval, and its shape in a word or two.
 
 The effect is a contrast: the change in the mean response between two values of the column, while
-the others keep each row's own, averaged over the rows. All rows in all paths would be too slow for
-a printed fit. So its mean comes from slices of the rows that take turns among the paths, and its
-spread about that mean from a few rows that every path shares.
+the others keep each row's own, averaged over the rows. Where that is not exact, all rows in all
+paths would be too slow for a printed fit. So its mean comes from slices of the rows that take turns
+among the batches, and its spread about that mean from a few rows that every path shares.
 """
 
+from collections.abc import Sequence
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
 
 from vrnngp._data.columns.variables import Variable
+from vrnngp._data.encoding import Rows
 from vrnngp._data.table import Table
-from vrnngp._results.explain.functions import Function, Functions
+from vrnngp._results.explain.functions import BATCHES, Function, Functions, average, summarize
 from vrnngp._results.explain.paths import columns_of
-from vrnngp._support.threads import one_blas_thread
+from vrnngp._results.explain.scenarios import Scenarios
 
 _SHARED_ROWS, _CURVE_ROWS = 48, 6
-_SLICE_ROWS, _SLICES = (24, 512), 40  # the fewest and most rows of one; how many hold a long table
+_SLICE_ROWS = 24, 512  # the fewest and the most
 _QUANTILES = np.array([0.05, 0.15, 0.3, 0.5, 0.7, 0.85, 0.95])  # at which a shape is judged
 _MOST_LEVELS = 12
-_FEWEST_PATHS = 5  # that hold the column, to average over further rows
-_SURE = 0.9  # the share of those in which a rise or a fall must show
+_FEWEST_BATCHES = 5  # that hold the column, to average over further rows
+_SURE = 0.9  # the share of the paths that hold it in which a rise or a fall must show
 _FEWEST_FOR_A_SHAPE = 20  # fewer paths often agree by chance
 _SLIGHT = 0.1  # of a curve's whole height: a turn this small is none
 _LEVELLED = 0.25  # one half's slope over the other's
 
 
 class Profile(NamedTuple):
-    changes: np.ndarray  # in each path, and 0 in those that leave the column out
+    changes: np.ndarray  # in the paths that hold the column
+    num_others: int
     ends: tuple  # the values or levels between which they are taken
     shape: str
 
+    def effect(self, level: float) -> np.ndarray:
+        return summarize(np.pad(self.changes, (0, self.num_others)), level)
+
 
 class _Probe(NamedTuple):
-    """The values that one variable is set to: first those of its effect, then its curve's."""
+    """The values that one variable is set to."""
 
     variable: Variable
-    values: np.ndarray
-    num_compared: int
+    compared: np.ndarray
+    grid: np.ndarray  # of a number's curve
 
 
 def profiles(functions: Functions, probabilities: np.ndarray) -> dict[int, Profile]:
     """Of each variable that some path holds, by the sampler's number."""
-    table = functions.posterior.table
-    rows, owner = table.as_rows(), table.encoding.column_variable
+    table, found = functions.posterior.table, {}
+    owner = table.encoding.column_variable
     likely = np.flatnonzero(probabilities[owner] > 0.5)
-    shared = rows.take(_spanning(np.hstack([table.X[:, likely], table.adjust]), table.order))
-    probes: dict[int, _Probe] = {}
-    found: dict[int, dict[int, tuple[np.ndarray, ...]]] = {}
-    count, size = 0, np.clip(len(table.y) // _SLICES, *_SLICE_ROWS)
-    with one_blas_thread():
-        for count, function in enumerate(functions.sample(), 1):
-            turn = table.order.take(count * size + np.arange(size), mode="wrap")
-            columns = function.columns
-            points = [columns_of(part, columns) for part in (shared, rows.take(turn))]
-            for j in function.variables.tolist():
-                if j not in probes:
-                    probes[j] = _probe(table, j)
-                own = np.isin(columns, np.flatnonzero(owner == j))
-                found.setdefault(j, {})[count - 1] = _responses(function, probes[j], own, *points)
-    return {j: _profile(probes[j], by_path, count) for j, by_path in found.items()}
+    shared = _spanning(np.hstack([table.X[:, likely], table.adjust]), table.order)
+    each = 2 * (len(shared) + _slice_rows(table, BATCHES) + len(_QUANTILES) * _CURVE_ROWS)
+    points = each * max(probabilities.sum(), 1)
+    for j in np.flatnonzero(functions.posterior.draws["active"].any((0, 1))):
+        probe, fixed = _probe(table, j), np.pad(owner == j, (0, table.adjust.shape[1]))
+        scenarios = []
+        for values in filter(len, probe[1:]):
+            matrix = np.zeros((len(values), len(fixed)))
+            matrix[:, fixed] = probe.variable.encode(values)
+            scenarios.append(Scenarios(Rows(*table.encoding.split(matrix)), fixed))
+        estimate = partial(_estimate, table, j, scenarios, shared)
+        responses = functions.estimates(scenarios, points, estimate)
+        holds = np.ptp(responses, axis=1) > 1e-13 * np.abs(responses).max(1)
+        if holds.any():
+            found[int(j)] = _profile(probe, responses[holds], int((~holds).sum()))
+    return found
 
 
 def shape_of(x: np.ndarray, curves: np.ndarray) -> str:
@@ -104,45 +112,62 @@ def _probe(table: Table, number: int) -> _Probe:
     if variable.levels is not None:
         levels, counts = np.unique(values, return_counts=True)
         levels = levels[np.argsort(-counts, kind="stable")[:_MOST_LEVELS]]
-        return _Probe(variable, levels, len(levels))
+        return _Probe(variable, levels, levels[:0])
     values = values[~variable.gaps(block)]
     if len(distinct := np.unique(values)) <= 2:
-        return _Probe(variable, distinct[[0, -1, 0, -1]], 2)
+        return _Probe(variable, distinct[[0, -1]], distinct[[0, -1]])
     pairs = (np.quantile(values, [tail, 1 - tail]) for tail in (0.25, 0.1, 0.025, 0))
     ends = next(pair for pair in pairs if pair[0] < pair[1])
     grid = np.unique(np.quantile(values, _QUANTILES, method="nearest"))
-    return _Probe(variable, np.append(ends, grid if len(grid) > 1 else ends), 2)
+    return _Probe(variable, ends, grid if len(grid) > 1 else ends)
 
 
-def _responses(
-    function: Function, probe: _Probe, own: np.ndarray, shared: np.ndarray, turn: np.ndarray
-) -> tuple[np.ndarray, ...]:
-    """The mean over the shared rows and over the slice at each compared value, and the curve."""
-    compared, grid = np.split(probe.variable.encode(probe.values), [probe.num_compared])
-    few = shared[:: max(len(shared) // _CURVE_ROWS, 1)]
-    blocks = []
-    for points, values in ((shared, compared), (turn, compared), (few, grid)):
-        blocks.append(np.tile(points, (len(values), 1, 1)))
-        blocks[-1][..., own] = values[:, None]
-    responses = function(np.vstack([block.reshape(-1, len(own)) for block in blocks]))
-    parts = np.split(responses, np.cumsum([block[..., 0].size for block in blocks])[:-1])
-    return tuple(p.reshape(b.shape[:2]).mean(1) for p, b in zip(parts, blocks, strict=True))
+def _estimate(
+    table: Table,
+    number: int,
+    scenarios: Sequence[Scenarios],
+    shared: np.ndarray,
+    batches: Sequence[Function],
+) -> np.ndarray:
+    """The responses at the compared values, and then along the curve. 0 without the variable."""
+    holding = [i for i, function in enumerate(batches) if function.active[:, number].any()]
+    rows, curve = table.as_rows(), shared[:: max(len(shared) // _CURVE_ROWS, 1)]
+    counts = [function.size for function in batches]
+    result = np.zeros((sum(counts), sum(len(scenario.rows.X) for scenario in scenarios)))
+    corrections, holds, size = [], np.zeros(len(result), bool), _slice_rows(table, len(batches))
+    for i in holding:
+        function, own = batches[i], slice(sum(counts[:i]), sum(counts[: i + 1]))
+        turn = table.order.take(i * size + np.arange(size), mode="wrap")
+        result[own], sliced = (
+            np.hstack(
+                [
+                    average(function, columns_of(rows.take(some), function.columns), scenario)
+                    for scenario, some in zip(scenarios, both, strict=False)
+                ]
+            )
+            for both in ((shared, curve), (turn, turn[:_CURVE_ROWS]))
+        )
+        holds[own] = function.active[:, number]
+        corrections.append((sliced - result[own])[holds[own]])
+    if len(holding) >= _FEWEST_BATCHES:
+        result += np.vstack(corrections).mean(0)
+    return result * holds[:, None]
 
 
-def _profile(probe: _Probe, by_path: dict[int, tuple[np.ndarray, ...]], count: int) -> Profile:
-    shared, sliced, curves = map(np.array, zip(*by_path.values(), strict=True))
-    if len(shared) >= _FEWEST_PATHS:
-        shared = shared + (sliced - shared).mean(0)
-    if probe.variable.levels is None:
-        low, high, shape = 0, 1, shape_of(probe.values[2:], curves)
+def _slice_rows(table: Table, count: int) -> int:
+    return int(np.clip(len(table.y) // count, *_SLICE_ROWS))
+
+
+def _profile(probe: _Probe, responses: np.ndarray, num_others: int) -> Profile:
+    compared, curves = np.hsplit(responses, [len(probe.compared)])
+    low, high = (0, 1) if len(probe.grid) else np.argsort(compared.mean(0))[[0, -1]]
+    changes, ends = compared[:, high] - compared[:, low], tuple(probe.compared[[low, high]])
+    if len(probe.grid):
+        shape = shape_of(probe.grid, curves)
     else:
-        low, high = np.argsort(shared.mean(0))[[0, -1]]
-        agreed = np.mean(shared[:, high] > shared[:, low]) >= _SURE
-        sure = agreed and len(shared) >= _FEWEST_FOR_A_SHAPE
-        shape = f"{probe.values[high]} > {probe.values[low]}" if sure else "unclear"
-    changes = np.zeros(count)
-    changes[list(by_path)] = shared[:, high] - shared[:, low]
-    return Profile(changes, tuple(probe.values[[low, high]]), shape)
+        sure = np.mean(changes > 0) >= _SURE and len(changes) >= _FEWEST_FOR_A_SHAPE
+        shape = f"{ends[1]} > {ends[0]}" if sure else "unclear"
+    return Profile(changes, num_others, ends, shape)
 
 
 def _spanning(points: np.ndarray, order: np.ndarray) -> np.ndarray:

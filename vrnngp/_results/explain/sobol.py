@@ -20,8 +20,8 @@ _TOTALS_BUDGET, _PAIRS_BUDGET = 6144, 2048  # evaluations of the function
 
 
 class Shares(NamedTuple):
-    totals: np.ndarray  # (inputs,)
-    pairs: np.ndarray  # (inputs, inputs), above the diagonal
+    totals: np.ndarray  # (paths, inputs)
+    pairs: np.ndarray  # (paths, inputs, inputs), above the diagonal
 
 
 def shares(
@@ -29,11 +29,13 @@ def shares(
     marginals: Sequence[np.ndarray],
     rng: np.random.Generator,
 ) -> Shares:
-    """Each marginal is an input's sorted values, shape (values, its columns)."""
-    k = len(marginals)
-    pairs = np.zeros((k, k))
-    if k < 2:
-        return Shares(np.ones(k), pairs)
+    """The function gives several paths, shape (paths, points).
+
+    Each marginal is an input's sorted values, shape (values, its columns).
+    """
+    if (k := len(marginals)) < 2:
+        paths = len(function(np.zeros((1, sum(m.shape[1] for m in marginals)))))
+        return Shares(np.ones((paths, k)), np.zeros((paths, k, k)))
     count = int(_power_of_two(_TOTALS_BUDGET / (k + 2), 8 * _FEWEST_POINTS, _MOST_POINTS))
     uniform = (_sobol_points(2 * k)[:count] ^ rng.integers(2**_BITS, size=2 * k)) / 2**_BITS
     A, B = (
@@ -41,21 +43,25 @@ def shares(
         for half in (uniform[:, ::2], uniform[:, 1::2])
     )
     own = np.repeat(np.eye(k, dtype=bool), [m.shape[1] for m in marginals], axis=1)
-    values = function(np.vstack([A, B, *(np.where(mask, B, A) for mask in own)])).reshape(-1, count)
-    if not (variance := values.var()) > 0:
-        return Shares(np.zeros(k), pairs)
-    changes = values[2:] - values[0]
-    totals = np.minimum((changes**2).mean(1) / (2 * variance), 1)
+    values = function(np.vstack([A, B, *(np.where(mask, B, A) for mask in own)]))
+    variance = values.var(1, keepdims=True)
+    variance[~(variance > 0)] = np.inf
+    values = values.reshape(len(values), -1, count)
+    changes = values[:, 2:] - values[:, :1]
+    totals = np.minimum((changes**2).mean(2) / (2 * variance), 1)
 
     # A pair's share is at most the smaller total, so points go where it can be large.
     first, second = np.triu_indices(k, 1)
-    bounds = np.minimum(totals[first], totals[second])
-    sizes = _power_of_two(_PAIRS_BUDGET * bounds / (bounds.sum() or 1), _FEWEST_POINTS, count)
+    bounds, pairs = np.minimum(totals[:, first], totals[:, second]), np.zeros((len(values), k, k))
+    wanted = _PAIRS_BUDGET * bounds.sum(0) / (bounds.sum() or 1)
+    sizes = _power_of_two(wanted, _FEWEST_POINTS, count)
     plan = list(zip(first, second, sizes, strict=True))
     moved = function(np.vstack([np.where(own[i] | own[j], B[:n], A[:n]) for i, j, n in plan]))
-    for (i, j, n), both in zip(plan, np.split(moved, np.cumsum(sizes)[:-1]), strict=True):
-        pairs[i, j] = np.mean((both - values[0, :n] - changes[i, :n] - changes[j, :n]) ** 2)
-    return Shares(totals, np.minimum(pairs / (4 * variance), np.minimum.outer(totals, totals)))
+    for (i, j, n), both in zip(plan, np.hsplit(moved, np.cumsum(sizes)[:-1]), strict=True):
+        twists = both - values[:, 0, :n] - changes[:, i, :n] - changes[:, j, :n]
+        pairs[:, i, j] = np.mean(twists**2, axis=1)
+    pairs[:, first, second] = np.minimum(pairs[:, first, second] / (4 * variance), bounds)
+    return Shares(totals, pairs)
 
 
 def _power_of_two(wanted: np.ndarray | float, low: int, high: int) -> np.ndarray:
