@@ -19,7 +19,7 @@ from tests import samples
 from tests.run.faults import failing
 from tests.samples import assert_same_draws
 from tests.saved import format2, format3, format4
-from vrnngp._saving import records
+from vrnngp._saving import earlier, records
 from vrnngp._saving.bends import BentLines
 
 pytestmark = [pytest.mark.slow, pytest.mark.filterwarnings("ignore::vrnngp.DataWarning")]
@@ -56,7 +56,7 @@ def test_format_1_still_opens_predicts_and_extends():
     with new_model():
         assert fit.extend(10, progress=False).num_draws == 30
     assert fit.selected == ["dose", "site"]
-    assert records.NEW_MODEL in fit.notes
+    assert earlier.NEW_MODEL in fit.notes
 
 
 @pytest.mark.parametrize("name", OWN)

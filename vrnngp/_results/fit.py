@@ -14,9 +14,7 @@ from vrnngp._data.columns.frames import Name
 from vrnngp._data.encoding import Encoding
 from vrnngp._data.outcomes.binary import class_values
 from vrnngp._model.solvers.base import Described
-from vrnngp._model.terms.curves import BOUNDED_LINE
 from vrnngp._plan.limits import draw_bytes, require_memory
-from vrnngp._plan.problem import Plan
 from vrnngp._plan.settings import whole_number
 from vrnngp._results import display, effects, plots, prediction, tables, trees
 from vrnngp._results.decisions import contributions, mixture, recommend, sensitivity
@@ -26,7 +24,7 @@ from vrnngp._results.prediction import Forecast, Predictive, RowOptions
 from vrnngp._results.report import page
 from vrnngp._run.loop import Options, begin, drive, progress_bar
 from vrnngp._run.run import Run
-from vrnngp._saving import records
+from vrnngp._saving import earlier, records
 from vrnngp._saving.storage import Views
 from vrnngp._support.messages import DataWarning, ModelWarning, warn
 
@@ -541,12 +539,7 @@ class Fit:
         require_memory({"Lower num_samples": size})
         run = replace(run, settings=replace(run.settings, num_samples=total, max_samples=total))
         with progress_bar(progress, "sampling") as bar:
-            if run.chains is None:
-                records.warn_of_new_model(
-                    "The earlier draws are dropped here, but not from a file."
-                )
-                plan = Plan(run.table, replace(run.settings, max_rank=BOUNDED_LINE), True)
-                run = begin(plan, Options(), bar).with_note(records.NEW_MODEL)
+            run = earlier.with_chains(run, lambda plan: begin(plan, Options(), bar))
             run, self.interrupted = drive(run, Options(executor), bar)
         self._findings = Findings(run)
         return self

@@ -2,12 +2,13 @@
 
 import os
 from collections.abc import Callable, Collection
-from dataclasses import asdict, replace
+from dataclasses import asdict
+from functools import partial
 from pathlib import Path
 
 from vrnngp._plan.problem import Plan
 from vrnngp._run.run import Run
-from vrnngp._saving import records, storage
+from vrnngp._saving import earlier, records, storage
 from vrnngp._saving.table_schema import same_table
 
 _ADVICE = "Choose another path, or delete it to start again."
@@ -29,18 +30,16 @@ class Checkpoint:
 
         ``given`` names the call's own keywords.
         """
-        found, earlier, self._found, self._earlier = self._found, self._earlier, None, None
-        if earlier and earlier.version > 1:  # the first format encoded a table in another way
-            _require_table(earlier, self._given, plan)
-        if earlier and plan.settings.preset == "paper":  # whose defaults may have changed since
-            stated = {name: value for name, value in asdict(plan.settings).items() if name in given}
-            plan = plan._replace(settings=replace(records.settings_of(earlier), **stated))
-            found = found or earlier
-        elif earlier:
-            records.warn_of_new_model(
-                f"The run goes to {self._path}, and leaves the old file alone."
+        found, old, self._found, self._earlier = self._found, self._earlier, None, None
+        source = self._path if found else self._given
+        if old:
+            check, settings = (
+                partial(_require_table, old, self._given, plan),
+                records.settings_of(old),
             )
-        return None if found is None else resumed(found, self._path, plan)
+            plan, old = earlier.taken_over(old, settings, plan, given, self._path, check)
+        found = found or old
+        return None if found is None else resumed(found, source, plan)
 
     def save(self, run: Run, last: bool) -> None:
         def views() -> storage.Views:

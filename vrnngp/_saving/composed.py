@@ -6,7 +6,7 @@ from collections.abc import Sequence
 from vrnngp._data.composition import Composition
 from vrnngp._plan.problem import Plan
 from vrnngp._run.run import Run
-from vrnngp._saving import checkpoints, records, storage
+from vrnngp._saving import checkpoints, earlier, records, storage
 from vrnngp._saving.storage import Record
 
 
@@ -48,11 +48,9 @@ class PartsCheckpoint:
     """As `Checkpoint`, for runs that follow each other."""
 
     def __init__(self, path: str | os.PathLike, composition: Composition) -> None:
-        self._path, found, earlier = checkpoints.opened(path)
-        if earlier:
-            records.warn_of_new_model(
-                f"The run goes to {self._path}, and leaves the old file alone."
-            )
+        self._path, found, old = checkpoints.opened(path)
+        if old:
+            earlier.warn_of_new_file(self._path)
         self._composition, self._parts = composition, list[Record]()
         if found is not None:
             saved, self._parts = split(found) if is_composed(found) else (None, [])

@@ -4,8 +4,9 @@ Their default model was a linear trend plus a process, which results can still r
 gone, so such a run has no chains. The paper preset's posterior is as it was, and its chains go on.
 """
 
-from collections.abc import Iterator
-from dataclasses import replace
+from collections.abc import Callable, Collection, Iterator
+from dataclasses import asdict, replace
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -14,8 +15,9 @@ from vrnngp._data.table import Table
 from vrnngp._model.data import padded_length
 from vrnngp._model.observation.base import Gauge, Latent
 from vrnngp._model.solvers.base import Described
+from vrnngp._model.terms.curves import BOUNDED_LINE
 from vrnngp._model.terms.index import WIDTH
-from vrnngp._plan.problem import make_setup, make_spec
+from vrnngp._plan.problem import Plan, make_setup, make_spec
 from vrnngp._plan.set_prior import for_candidates
 from vrnngp._plan.settings import Settings
 from vrnngp._run.form import Form
@@ -26,13 +28,51 @@ from vrnngp._run.verdict import MAX_CRAMPED_SHARE, MAX_DIVERGENT_SHARE
 from vrnngp._sampler.problem import Guide, Position, Tuning
 from vrnngp._sampler.sweep import Chain
 from vrnngp._saving.bends import BentLines
-from vrnngp._saving.storage import Arrays
+from vrnngp._saving.storage import Arrays, Record
 from vrnngp._start.assembly import Sizes, Start
 from vrnngp._start.guide import rates
-from vrnngp._support.messages import listing
+from vrnngp._support.messages import ModelWarning, listing, warn
 
 _NO_WARP = {"knots": np.array([-1.0, 1.0, 0.0, -0.5, 0.5]), "ladder": np.zeros(1)}
 _HEAVY_MODE = 0.1
+NEW_MODEL = (
+    "This run was begun by an earlier version, whose default model is no longer sampled. Today's "
+    "model is sampled in its place, from the start."
+)
+
+
+def with_chains(run: Run, begin: Callable[[Plan], Run]) -> Run:
+    """The run, or if its sampler is gone a new one on the same table."""
+    if run.chains is not None:
+        return run
+    warn(f"{NEW_MODEL} The earlier draws are dropped here, but not from a file.", ModelWarning)
+    plan = Plan(run.table, replace(run.settings, max_rank=BOUNDED_LINE), True)
+    return begin(plan).with_note(NEW_MODEL)
+
+
+def taken_over(
+    old: Record,
+    settings: Settings,
+    plan: Plan,
+    given: Collection[str],
+    path: Path,
+    require_table: Callable[[], None],
+) -> tuple[Plan, Record | None]:
+    """What a call that finds this checkpoint samples, and the record if it can go on from it.
+
+    ``settings`` are the checkpoint's, and ``given`` names the call's own keywords.
+    """
+    if plan.settings.preset == "paper":  # whose defaults may have changed since
+        stated = {name: value for name, value in asdict(plan.settings).items() if name in given}
+        return plan._replace(settings=replace(settings, **stated)), old
+    if old.version > 1:  # the first format encoded a table in another way
+        require_table()
+    warn_of_new_file(path)
+    return plan, None
+
+
+def warn_of_new_file(path: Path) -> None:
+    warn(f"{NEW_MODEL} The run goes to {path}, and leaves the old file alone.", ModelWarning)
 
 
 def from_record(table: Table, settings: Settings, groups: dict[str, Arrays], version: int) -> Run:

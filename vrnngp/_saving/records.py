@@ -10,13 +10,8 @@ from vrnngp._plan.settings import PLAIN_MODEL, Settings
 from vrnngp._run.run import Run
 from vrnngp._saving import earlier, run_schema, storage, table_schema
 from vrnngp._saving.storage import Record, Views
-from vrnngp._support.messages import ModelWarning, listing, warn
+from vrnngp._support.messages import listing, warn
 from vrnngp._support.version import __version__
-
-NEW_MODEL = (
-    "This run was begun by an earlier version, whose default model is no longer sampled. Today's "
-    "model is sampled in its place, from the start."
-)
 
 
 def check_names(table: Table) -> None:
@@ -69,10 +64,6 @@ def from_record(record: Record) -> Run:
     if record.version < 4:
         return earlier.from_record(table, settings, record.groups, record.version)
     return run_schema.from_record(table, settings, record.description["model"], record.groups)
-
-
-def warn_of_new_model(consequence: str) -> None:
-    warn(f"{NEW_MODEL} {consequence}", ModelWarning)
 
 
 def table_of(record: Record) -> Table:
