@@ -1,5 +1,6 @@
 """The `Fit` of a composed outcome. A method that has no meaning for the whole names the parts."""
 
+import inspect
 import os
 from collections.abc import Callable, Mapping, Sequence
 from concurrent.futures import Executor
@@ -18,7 +19,8 @@ from vrnngp._results import display, plots, prediction
 from vrnngp._results.composed.forecasts import FORECASTS, WholeForecast
 from vrnngp._results.composed.response import TwoPartFindings
 from vrnngp._results.findings import Whole
-from vrnngp._results.fit import Fit, _fraction
+from vrnngp._results.fit import Fit
+from vrnngp._results.methods.answers import fraction
 from vrnngp._results.prediction import Forecast, RowOptions
 from vrnngp._results.report import page
 from vrnngp._saving import composed, storage
@@ -126,7 +128,7 @@ class ComposedFit(Fit):
     def predict_interval(
         self, X_new: Any, level: float = 0.9, **options: Any
     ) -> tuple[np.ndarray, np.ndarray]:
-        lower, upper = self._whole_forecast(X_new, **options).interval(_fraction("level", level))
+        lower, upper = self._whole_forecast(X_new, **options).interval(fraction("level", level))
         return lower, upper
 
     def predict_draws(
@@ -257,7 +259,7 @@ class ComposedFit(Fit):
     def _prediction_table(
         self, X_new: Any, level: float, **rows: Unpack[RowOptions]
     ) -> pd.DataFrame:
-        return self._whole_forecast(X_new, **rows).table(_fraction("level", level))
+        return self._whole_forecast(X_new, **rows).table(fraction("level", level))
 
 
 def _any(probabilities: pd.DataFrame) -> pd.Series:
@@ -280,6 +282,6 @@ def _only_of_parts(name: str, member: Any) -> Any:
     return property(method) if is_property else method
 
 
-for _name, _member in vars(Fit).items():
+for _name, _member in inspect.getmembers(Fit):
     if not _name.startswith("_") and _name not in (*vars(ComposedFit), *_INHERITED):
         setattr(ComposedFit, _name, _only_of_parts(_name, _member))
