@@ -100,7 +100,7 @@ def test_no_first_call_takes_two_seconds(tmp_path):
     calls = "summary()", "importance()", "contributions(X)", "recommend('max', list(X))"
     for call in (*calls, f"report({str(tmp_path / 'report.html')!r})"):
         seconds = samples.python(
-            "import time, pandas, scipy.stats, vrnngp\n"  # as a fit has imported them
+            "import time, pandas, vrnngp\n"
             f"X = pandas.read_pickle({str(tmp_path / 'X')!r})\n"
             f"fit = vrnngp.load({str(tmp_path / 'fit.nc')!r})\n"
             "fit.verdict, fit.checks()\n"
