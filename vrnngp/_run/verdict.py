@@ -221,9 +221,8 @@ def _r_hat_and_ess(values: np.ndarray, ranked: bool) -> tuple[np.ndarray, np.nda
 
     half = values.shape[1] // 2
     halves, count = np.concatenate([values[:, :half], values[:, -half:]]), 2 * half * len(values)
-    forms = (
-        [scores(halves), scores(abs(halves - np.median(halves, (0, 1))))] if ranked else [halves]
-    )
+    spread = abs(halves - np.median(halves, (0, 1)))
+    forms = [scores(halves), scores(spread)] if ranked else [halves]
     with np.errstate(all="ignore"):
         r_hat = np.fmax.reduce([gelman_rubin(form) for form in forms])
         ess = count / np.maximum(count / effective_sample_size(forms[0]), 1 / np.log10(count))

@@ -33,10 +33,8 @@ class Checkpoint:
         found, old, self._found, self._earlier = self._found, self._earlier, None, None
         source = self._path if found else self._given
         if old:
-            check, settings = (
-                partial(_require_table, old, self._given, plan),
-                records.settings_of(old),
-            )
+            settings = records.settings_of(old)
+            check = partial(_require_table, old, self._given, plan)
             plan, old = earlier.taken_over(old, settings, plan, given, self._path, check)
         found = found or old
         return None if found is None else resumed(found, source, plan)
