@@ -4,6 +4,7 @@ from types import SimpleNamespace
 import numpy as np
 import pandas as pd
 import pytest
+from scipy.special import ndtri
 
 import vrnngp
 from tests import samples
@@ -143,7 +144,11 @@ def test_the_best_is_that_of_a_grid_of_the_effect(request, name, goal, sign):
     assert sign * best["mean"] > (sign * curve["mean"]).max() - 0.02 * np.ptp(curve["mean"])
     there = fit.effect("b", at={"a": best["a"]})
     expected = [np.interp(310, there.index, there[part]) for part in there]
-    np.testing.assert_allclose(best[["mean", "lower", "upper"]].astype(float), expected, rtol=1e-3)
+    mean, near, far = best[["mean", "lower", "upper"] if sign > 0 else ["mean", "upper", "lower"]]
+    np.testing.assert_allclose(
+        [mean, far], [expected[0], expected[2 if sign > 0 else 1]], rtol=1e-3
+    )
+    assert sign * near < sign * expected[1 if sign > 0 else 2] + 1e-3 * abs(near)
     assert not best["outside"]
 
 
@@ -243,3 +248,18 @@ def test_bad_input_is_named(mixed_fit, given, message):
 def test_bounds_at_which_the_response_overflows_are_named(saved):
     with pytest.raises(ValueError, match="Narrow the bounds of 'dose'"):
         saved("exact")[0].recommend("max", "dose", bounds={"dose": (-1e100, 1e100)})
+
+
+@pytest.mark.parametrize("count", [1, 5, 50])
+def test_the_interval_allows_for_the_luck_of_the_best_of_equal_settings(count):
+    """The estimate of the chosen one is the largest of so many errors. The truth is 0."""
+    rng = np.random.default_rng(0)
+    level = recommend.flattered(rng.standard_normal((count, 4000)), 0.9)
+    missed = rng.standard_normal((count, 4000)).max(0) > ndtri((1 + level) / 2)
+    # Four standard errors are 0.02, and the skew of a maximum adds up to 0.015.
+    assert abs(missed.mean() - 0.05) < 0.035
+
+
+def test_a_clear_winner_keeps_its_interval():
+    values = np.random.default_rng(0).normal([[0], [20]], 1, (2, 100))
+    assert recommend.flattered(values, 0.9) == pytest.approx(0.9)

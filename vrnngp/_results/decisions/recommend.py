@@ -3,7 +3,7 @@
 Settings are compared on whole functions from the posterior. A recommendation has the best mean
 over them, and an experiment the largest expected improvement on the fitted rows' settings and on
 the experiments before it (Wilson et al. 2018). What is reported of a setting comes from the
-posterior itself, and so shares no luck with the functions that chose it.
+posterior itself, with room for the luck that makes one of many near-equal settings look best.
 """
 
 from collections.abc import Callable, Iterator, Sequence
@@ -13,6 +13,7 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+from scipy.special import ndtr, ndtri
 
 from vrnngp._data.table import Table
 from vrnngp._results.decisions import dials, held
@@ -31,6 +32,7 @@ Utility = Callable[[np.ndarray], np.ndarray]
 _ALIKE, _ROWS, _RANDOM = 64, 384, 256  # starts: of rows like the held one, of any rows, and new
 _ROUNDS, _LATER_ROUNDS = 20, 5  # for the first proposal, and for each further one
 _SPACINGS = 0.5, 0.25, 0.1, 0.02, 1e-9  # between proposals, in standard deviations
+_MOST_LUCK = 5  # standard deviations
 _EDGE = 1e-6  # beyond a column's range by no more is rounding
 
 
@@ -71,6 +73,9 @@ def recommend(
 
     new = held.as_new(table, held.rows_at(table, points))
     found = dict(zip(ESTIMATE, band_of(findings, new, level), strict=True))
+    if goal in ("max", "min") and not explore and (wider := flattered(space.values, level)) > level:
+        side = "lower" if goal == "max" else "upper"
+        found[side] = band_of(findings, new, wider)[ESTIMATE.index(side)]
     found["outside"] = (support.distances(points) > support.reach) | _beyond_range(table, points)
     result = pd.DataFrame({dial.variable.name: dial.shown(values[dial.position]) for dial in free})
     for name, column in found.items():
@@ -128,6 +133,7 @@ class Space:
                 taken.append(search.points[best])
                 record = None if record is None else np.maximum(record, search.values[best])
                 yield search.places[best]
+        self.values = search.values
 
     def encode(self, places: np.ndarray) -> np.ndarray:
         """The dials' encoded columns."""
@@ -172,6 +178,20 @@ def _score(
     for point in taken:
         scores[np.linalg.norm(points - point, axis=1) < spacing] = -np.inf
     return scores
+
+
+def flattered(values: np.ndarray, level: float) -> float:
+    """The level whose interval is wide enough on the side where picking the best errs.
+
+    ``values`` has shape (settings, functions). Were their mean the truth and each function an
+    estimate of it, the best setting by each would be overrated by so many standard deviations: a
+    bootstrap of the winner's curse. Where all pick the same setting, the level stays.
+    """
+    best = values.argmax(0)
+    luck = values.max(0) - values.mean(1)[best]
+    luck /= values.std(1)[best].clip(1e-300)
+    score = min(luck.mean() + ndtri((1 + level) / 2) * luck.std(), _MOST_LUCK)
+    return float(2 * ndtr(score) - 1)
 
 
 def utility_of(goal: Any) -> Utility:
