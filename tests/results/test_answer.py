@@ -13,7 +13,7 @@ from tests import samples
 from vrnngp._results import display, findings
 from vrnngp._results.explain import partial
 from vrnngp._results.explain.agreement import agreement
-from vrnngp._results.explain.profiles import shape_of
+from vrnngp._results.explain.profiles import beside, shape_of
 
 GRID = np.linspace(-1, 1, 7)
 
@@ -79,6 +79,37 @@ def test_a_shape_is_named_only_if_the_paths_agree(curve, word):
     noise = np.random.default_rng(0).standard_normal((400, len(GRID)))
     assert shape_of(GRID, curve + 0.01 * noise) == word
     assert shape_of(GRID, curve + 100 * noise) == "unclear"
+
+
+@pytest.mark.parametrize(
+    ("shape", "change", "word"),
+    [
+        ("rising, steepens", 0.2, "rising, steepens"),
+        ("rising, steepens", -0.2, "flat in the middle"),
+        ("falling", 0.2, "flat in the middle"),
+        ("falling", 3, "wavy"),
+        ("valley", -3, "valley"),
+    ],
+)
+def test_a_shape_never_names_a_direction_that_the_effect_lacks(shape, change, word):
+    assert beside(shape, change + np.linspace(-1.7, 1.7, 100)) == word
+
+
+def test_the_summary_gives_the_ends_of_each_effect_at_any_level(mixed_fit):
+    usual, narrow = mixed_fit.summary(), mixed_fit.summary(level=0.5)
+    ends = usual[["effect_from", "effect_to"]]
+    quartiles = samples.mixed()[0]["dose"].quantile([0.25, 0.75])
+    assert ends.loc["dose"].tolist() == pytest.approx(quartiles.tolist())
+    assert ends.loc["site", "effect_to"] == "south"
+    assert ends.loc["batch"].isna().all()
+    for name in "dose", "site":
+        low, high = ends.loc[name]
+        expected = mixed_fit.contrast({name: low}, {name: high}, level=0.5)
+        width = usual.loc[name, "effect_upper"] - usual.loc[name, "effect_lower"]
+        found = narrow.loc[name, ["effect", "effect_lower", "effect_upper"]].tolist()
+        assert found == pytest.approx(expected.tolist(), abs=0.15 * width)
+    with pytest.raises(ValueError, match="level must be between 0 and 1"):
+        mixed_fit.summary(90)
 
 
 @pytest.mark.parametrize(

@@ -8,9 +8,11 @@ from typing import TypeAlias
 import numpy as np
 import pandas as pd
 
+from vrnngp._data.columns.frames import Name
 from vrnngp._data.columns.variables import Variable
 from vrnngp._data.outcomes import outcome_of
 from vrnngp._results import tables
+from vrnngp._results.explained import explained
 from vrnngp._results.findings import LEVEL, POSSIBLE, Findings, Whole
 from vrnngp._run.run import Run
 from vrnngp._support.messages import advice, listing, printable
@@ -118,9 +120,9 @@ def _blocks(answer: Findings | Whole) -> list[Block]:
     kind = answer.outcome.replace("_", "-")
     blocks: list[Block] = [
         Heading(f"vrnngp fit of {answer.target}: a {kind} outcome, in {len(by_part)} parts"),
-        _selection(answer.probabilities),
+        *_selection(answer.probabilities, answer.forced),
         "The probability of driving any part, and each one:",
-        _labelled(table.loc[answer.probabilities.index[shown]].map("{:.3f}".format)),
+        _labelled(_marked(table.loc[answer.probabilities.index[shown]], answer.forced)),
         *rest,
     ]
     told: set[str] = set()  # the parts share their notes on the table
@@ -138,15 +140,15 @@ def _of_one(findings: Findings, title: str) -> list[Block]:
         f"{run.settings.num_chains} x {run.num_draws:,} draws"
     )
     shown, rest = _likeliest(probabilities)
-    table = probabilities.iloc[shown].map("{:.3f}".format).to_frame()
+    table = _marked(probabilities.iloc[shown].to_frame(), findings.forced)
     try:
-        rest = [_with_effects(table, findings, shown), *rest, *_r_squared(findings)]
+        rest = [_with_effects(table, findings, shown), *rest, _r_squared(findings)]
     except Exception as error:  # whatever it is, the selection must still be shown
         rest.append(f"The effects could not be computed: {error!r}")
     remarks = [str(run.verdict), *findings.failed_checks(), *model_lines(run), *findings.notes()]
     return [
         Heading(heading),
-        _selection(probabilities),
+        *_selection(probabilities, findings.forced),
         *set_lines(findings),
         *_group_lines(run),
         _labelled(table),
@@ -165,9 +167,10 @@ def _with_effects(table: pd.DataFrame, findings: Findings, shown: np.ndarray) ->
     cells = {j: [*effect_texts(findings, j), findings.effects["shape"].iloc[j]] for j in drivers}
     heads = ["change", "effect", f"{LEVEL:.0%} interval", "shape"]
     table[heads] = [cells.get(j, [""] * len(heads)) for j in shown]
+    steps = " or across a step" * bool(findings.steps)
     return (
         f"An effect is how far {findings.response_label} moves, on average, with that change in "
-        "the column (for numbers, between the quartiles)."
+        f"the column (for numbers, between the quartiles{steps})."
     )
 
 
@@ -180,19 +183,28 @@ def _group_lines(run: Run) -> list[str]:
     return [f"Groups of columns: {', '.join(shown)}{rest}"]
 
 
-def _r_squared(findings: Findings) -> list[str]:
+def _r_squared(findings: Findings) -> str:
     try:
-        values = [check.value for check in findings.checks if check.name == "r_squared"]
+        whole, columns, others = explained(findings)
     except Exception:  # which the line on failed checks reports
-        return []
+        return ""
     encoding = getattr(sys.stdout, "encoding", None) or "utf-8"
     name = "R²" if "²".encode(encoding, "ignore") else "R-squared"
-    digits = 2 + any(value > 0.99 for value in values)
-    return [f"{name} on left-out rows: {v:z.{digits}f}." for v in values if np.isfinite(v)]
+    form = f"z.{2 + (whole > 0.99)}f"
+    with_others = f" from the columns alone, and {whole:{form}} with {others}" * bool(others)
+    return f"{name} on left-out rows: {columns:{form}}{with_others}." * bool(np.isfinite(whole))
 
 
-def _selection(probabilities: pd.Series) -> str:
-    return f"Selected: {', '.join(map(str, probabilities.index[probabilities > 0.5])) or 'nothing'}"
+def _selection(probabilities: pd.Series, forced: list[Name]) -> list[str]:
+    found = [name for name, p in probabilities.items() if p > 0.5 and name not in forced]
+    asked = f"Included on request, and not tested: {', '.join(map(str, forced))}"
+    return [f"Selected: {', '.join(map(str, found)) or 'nothing'}", *[asked] * bool(forced)]
+
+
+def _marked(probabilities: pd.DataFrame, forced: list[Name]) -> pd.DataFrame:
+    texts = probabilities.map("{:.3f}".format)
+    texts.loc[[name in forced for name in texts.index]] = "forced"
+    return texts
 
 
 def _likeliest(probabilities: pd.Series) -> tuple[np.ndarray, list[str]]:

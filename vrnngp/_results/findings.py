@@ -14,6 +14,7 @@ from vrnngp._results.checks import Check, Evidence, run_checks
 from vrnngp._results.explain import sets
 from vrnngp._results.explain.functions import Functions
 from vrnngp._results.explain.profiles import Profile, profiles
+from vrnngp._results.explain.steps import steps
 from vrnngp._results.influence import idle_columns
 from vrnngp._run.run import Run
 
@@ -40,10 +41,14 @@ class Findings:
         return Evidence(self.run.posterior, tables.inclusion_probabilities(self.run))
 
     @cached_property
+    def forced(self) -> list[Name]:
+        """The columns of ``always_include``, whose probability of 1 is no finding."""
+        names = self.encoding.names
+        return [names[j] for j in locate(self.run.settings.always_include, names, "always_include")]
+
+    @cached_property
     def checks(self) -> list[Check]:
-        settings, names = self.run.settings, self.encoding.names
-        forced = [names[j] for j in locate(settings.always_include, names, "always_include")]
-        return run_checks(self.evidence, forced, settings.preset == "paper")
+        return run_checks(self.evidence, self.forced, self.run.settings.preset == "paper")
 
     @cached_property
     def log_likelihood(self) -> np.ndarray:
@@ -78,8 +83,12 @@ class Findings:
         return table.astype(dict.fromkeys(EFFECT, float))
 
     @cached_property
+    def steps(self) -> dict[int, float]:
+        return dict(steps(self.functions, self.evidence, np.flatnonzero(self.probabilities > 0.5)))
+
+    @cached_property
     def _profiles(self) -> dict[int, Profile]:
-        return profiles(self.functions, self.probabilities)
+        return profiles(self.functions, self.probabilities, self.steps)
 
     @cached_property
     def observed(self) -> np.ndarray:
@@ -97,8 +106,16 @@ class Findings:
         """Whether a single row's residual says too little to draw."""
         return len(np.unique(self.table.y)) <= 2
 
-    def summary(self) -> pd.DataFrame:
-        return pd.concat([tables.summary(self.run), self.effects[[*EFFECT, "shape"]]], axis=1)
+    def effect_table(self, level: float) -> pd.DataFrame:
+        """For a reader, so with dates as dates."""
+        table = self.effects_at(level)
+        ends = [
+            [None, None] if low is None else list(pd.Index(variable.shown(np.array([low, high]))))
+            for variable, low, high in zip(
+                self.encoding.variables, table.pop("low"), table.pop("high"), strict=True
+            )
+        ]
+        return table.join(pd.DataFrame(ends, table.index, ["effect_from", "effect_to"]))
 
     @cached_property
     def outcome(self) -> Outcome:
@@ -141,3 +158,7 @@ class Whole(NamedTuple):
     outcome: str
     probabilities: pd.Series  # that a column drives any part
     parts: Mapping[str, Findings]
+
+    @property
+    def forced(self) -> list[Name]:
+        return list(dict.fromkeys(name for part in self.parts.values() for name in part.forced))

@@ -28,7 +28,6 @@ from vrnngp._saving import composed, storage
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
-_OF_EACH_PART = ("probability", "effect", "effect_lower", "effect_upper", "shape")
 _INHERITED = ("selected", "select", "sensitivity")  # which need only probabilities, or the parts
 _OF_THE_MEAN = (  # which classes lack
     *("importance", "interactions", "effect", "contrast", "mixture_effects", "contributions"),
@@ -65,14 +64,14 @@ class ComposedFit(Fit):
         terms = [errors[name] * out.drop(columns=name).prod(axis=1) for name in self._parts]
         return np.sqrt(sum(term**2 for term in terms)).rename("mcse")
 
-    def summary(self) -> pd.DataFrame:
+    def summary(self, level: float = 0.9) -> pd.DataFrame:
         """The whole's probability and its error, any mean's effect, then each part's own."""
         table = pd.concat([self.inclusion_probabilities, self.inclusion_errors], axis=1)
         table["selected"] = table["probability"] > 0.5
         if self._has_mean:
-            table = table.join(self._findings.effects.filter(_OF_EACH_PART))
+            table = table.join(self._findings.effect_table(fraction("level", level)))
         own = (
-            part.summary().filter(_OF_EACH_PART).add_suffix(f"[{name}]")
+            part.summary(level).filter(regex="^(probability$|effect|shape)").add_suffix(f"[{name}]")
             for name, part in self._parts.items()
         )
         return pd.concat([table, *own], axis=1)

@@ -70,6 +70,12 @@ class TwoPartFindings(Findings):
     def idle(self) -> list[Name]:
         return [name for name in self.whether.idle if name in set(self.amount.idle)]
 
+    @cached_property
+    def steps(self) -> dict[int, float]:
+        """Those that the other part adds nothing to."""
+        pairs = (self.whether, self.amount), (self.amount, self.whether)
+        return {j: at for a, b in pairs for j, at in a.steps.items() if b.probabilities[j] < 0.5}
+
     @property
     def probabilities(self) -> np.ndarray:
         return 1 - (1 - self.whether.probabilities) * (1 - self.amount.probabilities)

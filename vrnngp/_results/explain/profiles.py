@@ -6,7 +6,7 @@ paths would be too slow for a printed fit. So its mean comes from slices of the 
 among the batches, and its spread about that mean from a few rows that every path shares.
 """
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from functools import partial
 from typing import NamedTuple
 
@@ -27,6 +27,7 @@ _FEWEST_BATCHES = 5  # that hold the column, to average over further rows
 _SURE = 0.9  # the share of the paths that hold it in which a rise or a fall must show
 _FEWEST_FOR_A_SHAPE = 20  # fewer paths often agree by chance
 _SLIGHT = 0.1  # of a curve's whole height: a turn this small is none
+_CENTRAL = 0.1  # a step so near the median is far enough from both quartiles
 _LEVELLED = 0.25  # one half's slope over the other's
 
 
@@ -48,8 +49,13 @@ class _Probe(NamedTuple):
     grid: np.ndarray  # of a number's curve
 
 
-def profiles(functions: Functions, probabilities: np.ndarray) -> dict[int, Profile]:
-    """Of each variable that some path holds, by the sampler's number."""
+def profiles(
+    functions: Functions, probabilities: np.ndarray, steps: Mapping[int, float]
+) -> dict[int, Profile]:
+    """Of each variable that some path holds, by the sampler's number.
+
+    ``steps`` has the share of the values below the step, for each variable whose effect is one.
+    """
     table, found = functions.posterior.table, {}
     owner = table.encoding.column_variable
     likely = np.flatnonzero(probabilities[owner] > 0.5)
@@ -57,7 +63,10 @@ def profiles(functions: Functions, probabilities: np.ndarray) -> dict[int, Profi
     each = 2 * (len(shared) + _slice_rows(table, BATCHES) + len(_QUANTILES) * _CURVE_ROWS)
     points = each * max(probabilities.sum(), 1)
     for j in np.flatnonzero(functions.posterior.draws["active"].any((0, 1))):
-        probe, fixed = _probe(table, j), np.pad(owner == j, (0, table.adjust.shape[1]))
+        probe, fixed = (
+            _probe(table, j, steps.get(j, 0.5)),
+            np.pad(owner == j, (0, table.adjust.shape[1])),
+        )
         scenarios = []
         for values in filter(len, probe[1:]):
             matrix = np.zeros((len(values), len(fixed)))
@@ -67,7 +76,7 @@ def profiles(functions: Functions, probabilities: np.ndarray) -> dict[int, Profi
         responses = functions.estimates(scenarios, points, estimate)
         holds = np.ptp(responses, axis=1) > 1e-13 * np.abs(responses).max(1)
         if holds.any():
-            found[int(j)] = _profile(probe, responses[holds], int((~holds).sum()))
+            found[int(j)] = _profile(probe, responses[holds], int((~holds).sum()), j in steps)
     return found
 
 
@@ -104,8 +113,19 @@ def shape_of(x: np.ndarray, curves: np.ndarray) -> str:
     return word
 
 
-def _probe(table: Table, number: int) -> _Probe:
-    """Where the quartiles are equal, as for a rare yes, quantiles further out take their place."""
+def beside(shape: str, changes: np.ndarray) -> str:
+    """The shape, unless it names one direction and the effect has the other."""
+    against = changes * (shape.startswith("falling") - shape.startswith("rising"))
+    if not against.mean() > 0:
+        return shape
+    return "wavy" if np.mean(against > 0) >= _SURE else "flat in the middle"
+
+
+def _probe(table: Table, number: int, middle: float) -> _Probe:
+    """The ends are the medians of the values below and above the quantile ``middle``.
+
+    Where they are equal, as for a rare yes, quantiles further out take their place.
+    """
     position = table.encoding.candidates[number]
     variable, block = table.encoding.variables[position], table.block(position)
     values = variable.decode(block)
@@ -116,7 +136,8 @@ def _probe(table: Table, number: int) -> _Probe:
     values = values[~variable.gaps(block)]
     if len(distinct := np.unique(values)) <= 2:
         return _Probe(variable, distinct[[0, -1]], distinct[[0, -1]])
-    pairs = (np.quantile(values, [tail, 1 - tail]) for tail in (0.25, 0.1, 0.025, 0))
+    sides = np.array([0.5, -0.5] if abs(middle - 0.5) <= _CENTRAL else [middle, middle - 1])
+    pairs = (np.quantile(values, [0, 1] + sides * tail) for tail in (0.5, 0.2, 0.05, 0))
     ends = next(pair for pair in pairs if pair[0] < pair[1])
     grid = np.unique(np.quantile(values, _QUANTILES, method="nearest"))
     return _Probe(variable, ends, grid if len(grid) > 1 else ends)
@@ -158,12 +179,14 @@ def _slice_rows(table: Table, count: int) -> int:
     return int(np.clip(len(table.y) // count, *_SLICE_ROWS))
 
 
-def _profile(probe: _Probe, responses: np.ndarray, num_others: int) -> Profile:
+def _profile(probe: _Probe, responses: np.ndarray, num_others: int, is_step: bool) -> Profile:
     compared, curves = np.hsplit(responses, [len(probe.compared)])
     low, high = (0, 1) if len(probe.grid) else np.argsort(compared.mean(0))[[0, -1]]
     changes, ends = compared[:, high] - compared[:, low], tuple(probe.compared[[low, high]])
-    if len(probe.grid):
-        shape = shape_of(probe.grid, curves)
+    if is_step and np.mean(changes * changes.mean() > 0) >= _SURE:
+        shape = f"{'rising' if changes.mean() > 0 else 'falling'}, in a step"
+    elif len(probe.grid):
+        shape = beside(shape_of(probe.grid, curves), changes)
     else:
         sure = np.mean(changes > 0) >= _SURE and len(changes) >= _FEWEST_FOR_A_SHAPE
         shape = f"{ends[1]} > {ends[0]}" if sure else "unclear"

@@ -47,14 +47,15 @@ class Answers:
             chosen = tables.within_false_discovery_rate(probabilities, fraction("fdr", fdr))
         return probabilities.index[chosen].tolist()
 
-    def summary(self) -> pd.DataFrame:
+    def summary(self, level: float = 0.9) -> pd.DataFrame:
         """Each column's probability, its effect and shape, and its beta and rho where active.
 
-        ``effect`` is the change in the mean response from the column's lower to its upper
-        quartile, averaged over the rows, with a 90% interval. For a category it is from the level
-        with the lowest response to that with the highest.
+        ``effect`` is the change in the mean response as the column goes from ``effect_from`` to
+        ``effect_to``, averaged over the rows. Those are its quartiles, the two sides of a step, or
+        a category's levels with the lowest and the highest response.
         """
-        return self._findings.summary()
+        found = self._findings.effect_table(fraction("level", level))
+        return pd.concat([tables.summary(self._run), found], axis=1)
 
     def top_models(self, count: int = 5) -> pd.DataFrame:
         """The most probable sets of columns."""

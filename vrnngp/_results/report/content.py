@@ -16,6 +16,7 @@ from vrnngp._results.decisions import contributions, sensitivity
 from vrnngp._results.display import effect_texts, model_lines
 from vrnngp._results.explain import partial
 from vrnngp._results.explain.functions import summarize
+from vrnngp._results.explained import Explained, explained
 from vrnngp._results.findings import LEVEL, Findings
 from vrnngp._results.report import method
 from vrnngp._support.messages import advice
@@ -76,6 +77,7 @@ class Content:
     num_rows: int
     columns: pd.DataFrame  # probability, mcse, and the importance's mean, lower and upper
     drivers: list[Driver]
+    forced: list[Name]  # these are among the drivers, but were not found
     sets: list[Driver]  # stand-ins, of which some are selected
     curves: list[Curve]
     limits: bool  # whether the dots lack rows that give only a limit
@@ -87,6 +89,7 @@ class Content:
     converged: bool
     verdict: str
     checks: pd.DataFrame
+    explained: Explained
     residuals: np.ndarray  # prediction, place in the table and residual, shape (3, some rows)
     notes: list[str]
     outliers: pd.DataFrame | None  # value and probability; None if the model has no outliers
@@ -108,6 +111,7 @@ def content_of(findings: Findings) -> Content:
         num_rows=len(table.y),
         columns=pd.concat([*columns, effects.importance(findings, LEVEL)], axis=1),
         drivers=drivers,
+        forced=findings.forced,
         sets=[_driver(findings, *s) for s in findings.shared_evidence if set(s[0]) not in listed],
         curves=[_curve(findings, driver.names) for driver in drivers[:MOST_CURVES]],
         limits=bool(np.isnan(findings.residuals).any()),
@@ -115,10 +119,11 @@ def content_of(findings: Findings) -> Content:
         pairs=pairs,
         clear_pairs=effects.clear_pairs(findings, pairs),
         extremes=_extremes(findings) if drivers else [],
-        priors=sensitivity.sensitivity(findings),
+        priors=sensitivity.sensitivity(findings).drop(findings.forced),
         converged=run.verdict.converged,
         verdict=advice(str(run.verdict)),
         checks=checks.assign(advice=checks["advice"].map(advice)),
+        explained=explained(findings),
         residuals=_residuals(findings),
         notes=list(map(advice, findings.notes())),
         outliers=_outliers(findings),

@@ -28,8 +28,9 @@ def paragraph(findings: Findings) -> str:
     sentences = [*_model(run), *_prior(run), *_table(run), _solver(run), *_sampling(run)]
     sentences.append(
         "A column was selected if its posterior inclusion probability exceeded 0.5. Effects are "
-        "changes in the mean response from a column's lower to its upper quartile, averaged over "
-        f"the rows, with central {LEVEL:.0%} credible intervals."
+        "changes in the mean response from a column's lower to its upper quartile"
+        f"{', or across a step' * bool(findings.steps)}, averaged over the rows, with central "
+        f"{LEVEL:.0%} credible intervals."
     )
     return " ".join(filter(None, sentences))
 

@@ -43,7 +43,7 @@ def render_whole(whole: Whole, parts: Mapping[str, Content]) -> str:
     ranked = whole.probabilities.sort_values(ascending=False, kind="stable")
     each = [ranked, *(content.columns["probability"] for content in parts.values())]
     rows = [
-        [name(column), *(f"{p.get(column, 0):.2f}" for p in each)]
+        [name(column), *(words.chance(column, p.get(column, 0), whole.forced) for p in each)]
         for column in ranked.index[ranked >= POSSIBLE][:_MOST_DRIVERS]
     ]
     doubted = [part for part, content in parts.items() if not words.trust(content).passed]
@@ -52,7 +52,7 @@ def render_whole(whole: Whole, parts: Mapping[str, Content]) -> str:
     kind = whole.outcome.replace("_", "-")
     body = [
         tag("div", *doubt, class_="trust doubt") if doubted else Html(),
-        words.lead(whole.target, whole.probabilities),
+        words.lead(whole.target, whole.probabilities, whole.forced),
         _aside(
             f"This {kind} target is fitted in {len(parts)} independent parts. A column drives it "
             "if it drives any of them."
@@ -102,7 +102,12 @@ def _answer(content: Content) -> list[Html]:
 def _importance(content: Content) -> list[Html]:
     ranked = content.columns.sort_values("probability", ascending=False, kind="stable")
     rows = [
-        [name(column), f"{p:.3f}", f"{error:.3f}", words.share_of(*share)]
+        [
+            name(column),
+            words.chance(column, p, content.forced, 3),
+            f"{error:.3f}",
+            words.share_of(*share),
+        ]
         for column, p, error, *share in ranked.head(_MOST_COLUMNS).itertuples()
     ]
     title = "Every column" if len(rows) == len(ranked) else f"The {len(rows):,} likeliest columns"
@@ -111,7 +116,11 @@ def _importance(content: Content) -> list[Html]:
     if not content.drivers:
         return [tag("p", "No column is more likely than not to be a driver."), every]
     rows = [
-        [words.label(d.names), f"{d.probability:.2f}", _share(*d.share)]
+        [
+            words.label(d.names),
+            words.chance(d.names[0], d.probability, content.forced),
+            _share(*d.share),
+        ]
         for d in content.drivers[:_MOST_DRIVERS]
     ]
     meaning = _aside(
@@ -224,7 +233,7 @@ def _priors(content: Content) -> list[Html]:
 def _checks(content: Content) -> list[Html]:
     rows = [["Convergence", _result(content.converged), shortened(content.verdict, 2000)]]
     for check, row in content.checks.iterrows():
-        details = f"{words.check_value(check, row['value'])} {shortened(row['advice'], 2000)}"
+        details = f"{words.check_value(content, check)} {shortened(row['advice'], 2000)}"
         rows.append([check.replace("_", " ").capitalize(), _result(row["passed"]), details])
     parts = [table(["Check", "Result", "Details"], rows, "checks")]
     predicted, place, errors = content.residuals

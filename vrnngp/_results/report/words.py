@@ -21,9 +21,11 @@ _SHAPES = {
     "falling, levels off": " The fall levels off.",
     "rising, steepens": " The rise steepens.",
     "falling, steepens": " The fall steepens.",
+    "rising, in a step": " The rise is one step between those values.",
+    "falling, in a step": " The fall is one step between those values.",
+    "flat in the middle": " But the curve moves beyond those values, which that number hides.",
 }
 _CHECK_VALUES = {
-    "r_squared": "The model predicts {:.0%} of the variation in rows that are left out.",
     "off_scale": "{:.0%} of the intervals reach beyond an end of the target's scale.",
     "coverage": "Its 90% intervals hold {:.0%} of the rows that are left out.",
     "outliers": "Outlying rows: {:,.0f}.",
@@ -45,14 +47,14 @@ def answer(content: Content) -> Html:
     drivers = content.drivers
     if not drivers:
         caveat = f"An effect may still be too weak to show in {content.num_rows:,} rows."
-        nothing = lead(content.target, content.columns["probability"])
+        nothing = lead(content.target, content.columns["probability"], content.forced)
         return join([nothing, tag("p", _others(content), " ", caveat)])
     items = [tag("li", _driver(driver, content)) for driver in drivers[:_MOST_DRIVERS]]
     rest = len(drivers) - _MOST_DRIVERS
     unselected = [driver.names for driver in drivers if len(driver.names) > 1]
     return join(
         [
-            lead(content.target, content.columns["probability"], unselected),
+            lead(content.target, content.columns["probability"], content.forced, unselected),
             tag("ol", *items),
             *(tag("p", _stand_ins(found)) for found in content.sets[:_MOST_DRIVERS]),
             tag("p", f"{rest} smaller ones are listed below. " * (rest > 0), _together(content)),
@@ -61,19 +63,34 @@ def answer(content: Content) -> Html:
     )
 
 
-def lead(target: object, probabilities: pd.Series, sets: Sequence[Sequence[object]] = ()) -> Html:
+def lead(
+    target: object,
+    probabilities: pd.Series,
+    forced: Sequence[object],
+    sets: Sequence[Sequence[object]] = (),
+) -> Html:
     """The columns that the printed fit calls selected, and then the sets that have none."""
-    selected, count = list(probabilities.index[probabilities > 0.5]), len(probabilities)
+    tested = probabilities.drop(list(forced))
+    selected, count = list(tested.index[tested > 0.5]), len(tested)
+    asked = [" Included on request, and not tested: ", names(forced), "."] if forced else []
     if not (total := len(selected) + len(sets)):
-        return tag("p", "No column was found to drive ", name(target), ".", class_="lead")
+        return tag("p", "No column was found to drive ", name(target), ".", *asked, class_="lead")
     found = f"{total} drivers" if total > 1 else "One driver"
     among = f" {'were' if total > 1 else 'was'} found among {count:,} column{'s' * (count > 1)}: "
     listed = [names(selected)] if selected else []
     listed += [join(["at least one of ", names(members, 5, "or")]) for members in sets[:3]]
-    rest = "; and more" * (len(sets) > 3)
-    return tag(
-        "p", f"{found} of ", name(target), among, join(listed, "; "), rest, ".", class_="lead"
-    )
+    words = [
+        f"{found} of ",
+        name(target),
+        among,
+        join(listed, "; "),
+        "; and more" * (len(sets) > 3),
+    ]
+    return tag("p", *words, ".", *asked, class_="lead")
+
+
+def chance(column: object, probability: float, forced: Sequence[object], digits: int = 2) -> str:
+    return "forced" if column in forced else f"{probability:.{digits}f}"
 
 
 def trust(content: Content) -> Trust:
@@ -84,18 +101,21 @@ def trust(content: Content) -> Trust:
     if reasons:
         return Trust(False, "This answer may be wrong: a check of the model failed.", reasons)
     reasons = ["The chains converged, and no check of the model failed."]
-    if content.drivers and "r_squared" in content.checks.index:
-        reasons.append(check_value("r_squared", content.checks.loc["r_squared", "value"]))
+    if content.drivers:
+        reasons.append(check_value(content, "r_squared"))
     if content.outliers is not None and len(content.outliers):
         reasons.append("Some rows look like outliers, and count for little. They are listed below.")
     return Trust(True, "The answer passed its checks.", reasons)
 
 
-def check_value(check: str, value: float) -> str:
-    if pd.isna(value):
+def check_value(content: Content, check: str) -> str:
+    if pd.isna(value := content.checks.loc[check, "value"]):
         return ""
-    shown = max(value, 0) if check == "r_squared" else value
-    return _CHECK_VALUES.get(check, "Its value is {:.3g}.").format(shown)
+    if check != "r_squared":
+        return _CHECK_VALUES.get(check, "Its value is {:.3g}.").format(value)
+    whole, columns, others = content.explained
+    own = f"The columns predict {max(columns, 0):.0%} of the variation in rows that are left out."
+    return own + f" With {others}, the model predicts {max(whole, 0):.0%}." * bool(others)
 
 
 def names(members: Sequence[object], most: int = 10, last: str = "and") -> Html:
@@ -122,11 +142,12 @@ def share_of(mean: float, lower: float, upper: float) -> str:
 def _driver(driver: Driver, content: Content) -> Html:
     p = driver.probability
     sure = "almost certainly" if p >= 0.99 else "very likely" if p >= 0.9 else "probably"
+    matters = f" {sure if p >= 0.7 else 'more likely than not'} matters (probability {p:.2f})"
     return join(
         [
             tag("strong", label(driver.names)),
-            f" {sure if p >= 0.7 else 'more likely than not'} matters (probability {p:.2f}), and ",
-            f"accounts for {percent(driver.share[0])} of the explained variation.",
+            " was included on request" if driver.names[0] in content.forced else matters,
+            f", and accounts for {percent(driver.share[0])} of what the columns explain.",
             " These columns stand in for each other." * (len(driver.names) > 1),
             _effect(driver.effect, content.response),
             _prior(content.priors, driver.names),
@@ -157,9 +178,9 @@ def _effect(effect: Effect | None, response: str) -> Html:
 
 
 def _stand_ins(found: Driver) -> Html:
-    chance = f" stand in for each other: at least one matters (probability {found.probability:.2f})"
+    either = f" stand in for each other: at least one matters (probability {found.probability:.2f})"
     share = f", and between them they account for {percent(found.share[0])}."
-    return join([names(found.names), chance, share])
+    return join([names(found.names), either, share])
 
 
 def _together(content: Content) -> Html:
@@ -184,8 +205,8 @@ def _others(content: Content) -> Html:
     if rest.empty:
         return Html()
     if len(possible := rest[rest >= POSSIBLE]):
-        chance = f" (probability {'up to ' * (len(possible) > 1)}{rest.max():.2f})."
-        return join(["Less likely, but not ruled out: ", names(list(possible.index), 5), chance])
+        most = f" (probability {'up to ' * (len(possible) > 1)}{rest.max():.2f})."
+        return join(["Less likely, but not ruled out: ", names(list(possible.index), 5), most])
     bound = max(math.ceil(100 * rest.max()), 1) / 100
     which = "other column" if named else "column"
     return join([f"No {which} has a probability above {bound:.2f}."])
