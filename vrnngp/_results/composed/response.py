@@ -51,7 +51,7 @@ class _Products(Functions):
         """Batches of one number share their seed, and would not be independent."""
         count = max(count, BATCHES)
         whether, amount = (part.batches(points, count) for part in (self._whether, self._amount))
-        others = (np.arange(len(whether)) * len(amount) // len(whether) + 1) % len(amount)
+        others = ((i * len(amount) // len(whether) + 1) % len(amount) for i in range(len(whether)))
         return [_Product.of(own, amount[i]) for own, i in zip(whether, others, strict=True)]
 
 

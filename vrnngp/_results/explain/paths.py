@@ -43,7 +43,7 @@ class Paths(NamedTuple):
     def of_trends(cls, posterior: Posterior, chosen: Sequence[Draw]) -> Self:
         """One for each draw. Without a process, that is all."""
         table = posterior.table
-        active = np.flatnonzero(stacked(chosen, "active").any(0)[table.encoding.column_variable])
+        active = np.flatnonzero(stacked(chosen, "active").max(0)[table.encoding.column_variable])
         columns = np.append(active, table.X.shape[1] + np.arange(table.adjust.shape[1]))
         trend = posterior.form.trend.function(chosen, active)
         return cls(len(chosen), columns, len(active), trend, fixed_coefficients(chosen))

@@ -62,7 +62,7 @@ def profiles(
     shared = _spanning(np.hstack([table.X[:, likely], table.adjust]), table.order)
     each = 2 * (len(shared) + _slice_rows(table, BATCHES) + len(_QUANTILES) * _CURVE_ROWS)
     points = each * max(probabilities.sum(), 1)
-    for j in np.flatnonzero(functions.posterior.draws["active"].any((0, 1))):
+    for j in np.flatnonzero(functions.posterior.draws["active"].any((0, 1))).tolist():
         probe, fixed = (
             _probe(table, j, steps.get(j, 0.5)),
             np.pad(owner == j, (0, table.adjust.shape[1])),
@@ -76,7 +76,7 @@ def profiles(
         responses = functions.estimates(scenarios, points, estimate)
         holds = np.ptp(responses, axis=1) > 1e-13 * np.abs(responses).max(1)
         if holds.any():
-            found[int(j)] = _profile(probe, responses[holds], int((~holds).sum()), j in steps)
+            found[j] = _profile(probe, responses[holds], int((~holds).sum()), j in steps)
     return found
 
 
