@@ -13,13 +13,13 @@ from tests import samples
 from vrnngp._results import display, findings
 from vrnngp._results.explain import partial
 from vrnngp._results.explain.agreement import agreement
-from vrnngp._results.explain.profiles import shape_of
+from vrnngp._results.explain.profiles import beside, shape_of
 
 GRID = np.linspace(-1, 1, 7)
 
 
 def test_an_effect_is_the_contrast_between_the_quartiles(fit):
-    """Each is a mean of at least 100 paths, so they differ by a tenth of a standard deviation."""
+    """Only the few warped draws are not exact in both."""
     X, summary = samples.small()[0], fit.summary()
     for name in "ab":
         low, high = X[name].quantile([0.25, 0.75])
@@ -82,6 +82,37 @@ def test_a_shape_is_named_only_if_the_paths_agree(curve, word):
 
 
 @pytest.mark.parametrize(
+    ("shape", "change", "word"),
+    [
+        ("rising, steepens", 0.2, "rising, steepens"),
+        ("rising, steepens", -0.2, "flat in the middle"),
+        ("falling", 0.2, "flat in the middle"),
+        ("falling", 3, "wavy"),
+        ("valley", -3, "valley"),
+    ],
+)
+def test_a_shape_never_names_a_direction_that_the_effect_lacks(shape, change, word):
+    assert beside(shape, change + np.linspace(-1.7, 1.7, 100)) == word
+
+
+def test_the_summary_gives_the_ends_of_each_effect_at_any_level(mixed_fit):
+    usual, narrow = mixed_fit.summary(), mixed_fit.summary(level=0.5)
+    ends = usual[["effect_from", "effect_to"]]
+    quartiles = samples.mixed()[0]["dose"].quantile([0.25, 0.75])
+    assert ends.loc["dose"].tolist() == pytest.approx(quartiles.tolist())
+    assert ends.loc["site", "effect_to"] == "south"
+    assert ends.loc["batch"].isna().all()
+    for name in "dose", "site":
+        low, high = ends.loc[name]
+        expected = mixed_fit.contrast({name: low}, {name: high}, level=0.5)
+        width = usual.loc[name, "effect_upper"] - usual.loc[name, "effect_lower"]
+        found = narrow.loc[name, ["effect", "effect_lower", "effect_upper"]].tolist()
+        assert found == pytest.approx(expected.tolist(), abs=0.15 * width)
+    with pytest.raises(ValueError, match="level must be between 0 and 1"):
+        mixed_fit.summary(90)
+
+
+@pytest.mark.parametrize(
     ("values", "spread", "texts"),
     [
         ([0.1523, -0.0001], 0.2, ["+0.15", "0"]),
@@ -128,11 +159,11 @@ def test_arviz_holds_the_odds_that_the_probabilities_average(mixed_fit):
 def test_agreement_is_the_part_of_an_interaction_that_paths_share(fit, common, expected):
     def path(size):
         def function(points):
-            return 5 * points[:, 0] + size * points[:, 0] * points[:, 1]
+            return 5 * points.T[:1] + size * points[:, 0] * points[:, 1]
 
         function.columns = np.arange(4)
         return function
 
     paths = [path(common + own) for own in (-1, 1) * 15]
-    functions = SimpleNamespace(posterior=fit._run.posterior, sample=lambda: paths)
+    functions = SimpleNamespace(posterior=fit._run.posterior, sample=paths)
     assert agreement(functions, 0, 1) == pytest.approx(expected, abs=0.02)
