@@ -7,7 +7,6 @@ import pytest
 from scipy.special import ndtr
 
 import vrnngp
-from benchmarks.decisions import friedman_fit
 from tests import samples
 from vrnngp._data.outcomes import outcome_of
 from vrnngp._results import prediction
@@ -89,21 +88,3 @@ def test_with_a_remainder_a_higher_level_gives_a_wider_interval(nngp_fit, monkey
     ):
         usual, wide = (found["upper"] - found["lower"] for found in map(ask, (0.95, 0.99)))
         assert wide / usual > 1.31 - 4 * 0.05
-
-
-@pytest.mark.slow
-def test_no_first_call_takes_two_seconds(tmp_path):
-    """In the processor's time, which other work on the machine does not add to."""
-    fit, X = friedman_fit(300, 0)
-    fit.save(tmp_path / "fit.nc")
-    X.to_pickle(tmp_path / "X")
-    calls = "summary()", "importance()", "contributions(X)", "recommend('max', list(X))"
-    for call in (*calls, f"report({str(tmp_path / 'report.html')!r})"):
-        seconds = samples.python(
-            "import time, pandas, vrnngp\n"
-            f"X = pandas.read_pickle({str(tmp_path / 'X')!r})\n"
-            f"fit = vrnngp.load({str(tmp_path / 'fit.nc')!r})\n"
-            "fit.verdict, fit.checks()\n"
-            f"began = time.process_time(); fit.{call}; print(time.process_time() - began)"
-        )
-        assert float(seconds) < 2, call

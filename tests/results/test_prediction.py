@@ -5,7 +5,6 @@ import pickle
 import tracemalloc
 from unittest.mock import patch
 
-import arviz
 import numpy as np
 import pandas as pd
 import pytest
@@ -17,6 +16,7 @@ import vrnngp
 from tests import plain, samples
 from vrnngp._data.outcomes import outcome_of
 from vrnngp._results import prediction
+from vrnngp._run.arviz_import import import_arviz
 
 FITS = pytest.mark.parametrize("name", ["fit", "paper_fit", "nngp_fit"])
 
@@ -135,7 +135,7 @@ def test_log_likelihood_is_that_of_each_row_given_all_others(name, request):
 
 @pytest.mark.filterwarnings("ignore")
 def test_arviz_reads_the_draws(fit):
-    tree = fit.to_arviz()
+    arviz, tree = import_arviz(), fit.to_arviz()
     assert tree.posterior["active"].dims == ("chain", "draw", "column")
     assert {"diverging", "lp", "step_size", "failed_factorizations"} <= set(tree.sample_stats)
     assert "rho[a]" in arviz.summary(tree).index

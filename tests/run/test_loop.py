@@ -111,8 +111,9 @@ def test_an_error_or_ctrl_c_in_the_checks_keeps_the_draws():
 
 
 @pytest.mark.slow
-def test_a_fit_needs_no_arviz():
-    """Importing it takes long, and fails without a cache folder."""
-    code = "import sys, vrnngp; from tests import samples\n"
-    code += "print(vrnngp.fit(*samples.small(), **samples.SHORT)); print('arviz' in sys.modules)"
-    assert samples.python(code).split()[-1] == "False"
+def test_arviz_loads_without_a_cache_folder(tmp_path):
+    (tmp_path / "file").touch()
+    code = "from vrnngp._run.arviz_import import import_arviz; print(import_arviz().rhat.__name__)"
+    folders = {"XDG_CACHE_HOME": str(tmp_path / "file")}
+    folders["MPLCONFIGDIR"] = pytest.importorskip("matplotlib").get_cachedir()
+    assert samples.python(code, **folders).strip() == "rhat"

@@ -1,10 +1,9 @@
 """The verdict, on draws whose faults are put there on purpose."""
 
-import arviz
 import numpy as np
 import pytest
-from scipy.signal import lfilter
 
+from vrnngp._run.arviz_import import import_arviz
 from vrnngp._run.verdict import judge
 
 
@@ -112,13 +111,12 @@ def test_failed_factorisations_are_told_and_fail_nothing(fit, draws):
     assert "14 proposals were rejected" in str(result)
 
 
-@pytest.mark.parametrize("memory", [0, 0.5, 0.9])
-def test_r_hat_and_ess_are_those_of_arviz(fit, draws, memory):
-    """ArviZ adds one more autocorrelation, of 0.03 or so, to a sum that is about 1 or more."""
-    draws["log_density"] = values = lfilter([1], [1, -memory], draws["log_density"]) ** 3
-    r_hat, ess = verdict(fit, draws).parameters.loc["the log density"]
-    assert r_hat == pytest.approx(float(arviz.rhat(values)), rel=1e-9)
-    assert ess == pytest.approx(float(arviz.ess(values)), rel=0.1)
+def test_the_users_setting_of_arviz_changes_nothing(fit, draws):
+    arviz, usual = import_arviz(), verdict(fit, draws)
+    if "data.sample_dims" not in arviz.rcParams:
+        pytest.skip("this ArviZ has no such setting")
+    with arviz.rc_context({"data.sample_dims": ["sample"]}):
+        assert verdict(fit, draws).parameters.equals(usual.parameters)
 
 
 def test_draws_without_a_free_slot(fit, draws):

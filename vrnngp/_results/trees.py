@@ -1,6 +1,5 @@
 """The draws as ArviZ groups."""
 
-import warnings
 from collections.abc import Mapping
 from typing import TYPE_CHECKING, Any
 
@@ -10,6 +9,7 @@ from vrnngp._data import units
 from vrnngp._plan.inputs import RowTerms
 from vrnngp._plan.limits import require_memory
 from vrnngp._results.findings import Findings
+from vrnngp._run.arviz_import import import_arviz
 from vrnngp._sampler.sweep import STATISTICS
 
 if TYPE_CHECKING:
@@ -74,9 +74,5 @@ def to_arviz(groups: "Mapping[str, xr.Dataset]") -> Any:
     """A DataTree for ArviZ 1.x, an InferenceData for 0.x."""
     import xarray as xr
 
-    # Not within catch_warnings, which would undo what other threads do to the filters.
-    warnings.filterwarnings("ignore", r"\s*ArviZ is undergoing", FutureWarning)
-    import arviz
-
-    tree = xr.DataTree.from_dict(groups)
+    arviz, tree = import_arviz(), xr.DataTree.from_dict(groups)
     return arviz.InferenceData.from_datatree(tree) if arviz.__version__.startswith("0.") else tree

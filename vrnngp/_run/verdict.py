@@ -1,18 +1,18 @@
-"""The verdict on a run, from R-hat and effective sample sizes (Vehtari et al. 2021)."""
+"""The verdict on a run, from ArviZ's R-hat and effective sample size."""
 
+import warnings
 from collections.abc import Iterator
 from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
-from numpyro.diagnostics import effective_sample_size, gelman_rubin
-from scipy.special import ndtri
 
 from vrnngp._data.encoding import Encoding
 from vrnngp._data.table import Table
 from vrnngp._model.default import ENDLESS_RANGE, in_remainder
 from vrnngp._plan.set_prior import for_candidates
 from vrnngp._plan.settings import Settings
+from vrnngp._run.arviz_import import import_arviz
 from vrnngp._run.form import Form
 from vrnngp._sampler.chains import Draws
 from vrnngp._sampler.sweep import STATISTICS
@@ -56,10 +56,10 @@ def judge(table: Table, settings: Settings, form: Form, draws: Draws) -> Verdict
     encoding = table.encoding
     names = [encoding.names[j] for j in encoding.candidates]
     chances, num_draws = draws["inclusion"], draws["inclusion"].shape[1]
-    indicators = _statistics(chances, names, False, _STILL)
+    indicators = _statistics(chances, names, "mean", _STILL)
     indicators["mcse"] = chances.std((0, 1)) / np.sqrt(indicators["ess"])
     quantities = _quantities(encoding, draws)
-    parameters = _statistics(np.stack(list(quantities.values()), -1), list(quantities), True, 0)
+    parameters = _statistics(np.stack(list(quantities.values()), -1), list(quantities), "bulk", 0)
     gaps = _chain_gaps(names, draws)
 
     mixing = list(_mixing(indicators, parameters, gaps, num_draws))
@@ -192,10 +192,10 @@ def _quantities(encoding: Encoding, draws: Draws) -> dict[str, np.ndarray]:
     return quantities
 
 
-def _statistics(values: np.ndarray, labels: list, ranked: bool, still: float) -> pd.DataFrame:
+def _statistics(values: np.ndarray, labels: list, method: str, still: float) -> pd.DataFrame:
     """R-hat and ESS of each quantity in an array of shape (chain, draw, quantity).
 
-    A NaN would hide a quantity from a check. So one that spans no more than ``still`` has
+    ArviZ's NaN would hide a quantity from a check. So one that spans no more than ``still`` has
     R-hat 1 and all its draws, and one that is not all numbers has the worst of both.
     """
     num_chains, num_draws, _ = values.shape
@@ -208,22 +208,16 @@ def _statistics(values: np.ndarray, labels: list, ranked: bool, still: float) ->
         moving = values[..., moves].astype(float)
         if num_chains == 1:
             moving = moving[0, num_draws % 2 :].reshape(2, num_draws // 2, -1)
-        r_hat[moves], ess[moves] = _r_hat_and_ess(moving, ranked)
+        import xarray as xr
+
+        arviz, dims = import_arviz(), ["chain", "draw"]
+        dataset = xr.Dataset({"v": ((*dims, "quantity"), moving)})
+        # ArviZ 1 takes the dimensions from a setting of the user's, unless it is told.
+        told = {} if arviz.__version__.startswith("0.") else {"sample_dims": dims}
+        with warnings.catch_warnings(), np.errstate(all="ignore"):
+            warnings.simplefilter("ignore")
+            kind = "split" if method == "mean" else "rank"
+            found = arviz.rhat(dataset.copy(), method=kind, **told)["v"]
+            r_hat[moves] = np.nan_to_num(found, nan=np.inf)
+            ess[moves] = np.nan_to_num(arviz.ess(dataset.copy(), method=method, **told)["v"], nan=1)
     return pd.DataFrame({"r_hat": r_hat, "ess": ess}, index=pd.Index(labels, dtype=object))
-
-
-def _r_hat_and_ess(values: np.ndarray, ranked: bool) -> tuple[np.ndarray, np.ndarray]:
-    """Of the chains' halves. By rank, R-hat is the worse of the values' and their spread's."""
-
-    def scores(x: np.ndarray) -> np.ndarray:
-        ranks = pd.DataFrame(x.reshape(count, -1)).rank().to_numpy()
-        return ndtri((ranks - 3 / 8) / (count + 1 / 4)).reshape(x.shape)
-
-    half = values.shape[1] // 2
-    halves, count = np.concatenate([values[:, :half], values[:, -half:]]), 2 * half * len(values)
-    spread = abs(halves - np.median(halves, (0, 1)))
-    forms = [scores(halves), scores(spread)] if ranked else [halves]
-    with np.errstate(all="ignore"):
-        r_hat = np.fmax.reduce([gelman_rubin(form) for form in forms])
-        ess = count / np.maximum(count / effective_sample_size(forms[0]), 1 / np.log10(count))
-    return np.nan_to_num(r_hat, nan=np.inf), np.nan_to_num(ess, nan=1)
