@@ -97,7 +97,7 @@ def run_vectorized(spec: Spec, problem: Problem, states: Chain, count: Array) ->
 _run_all = kept(run_vectorized, static_argnums=0)
 
 
-@partial(jax.jit, static_argnums=(0, 1))
+@partial(kept, static_argnums=(0, 1))
 def run_sharded(
     num_devices: int, spec: Spec, problem: Problem, states: Chain, count: Array
 ) -> tuple[Chain, dict]:
