@@ -20,7 +20,6 @@ from tests.samples import SHORT
 pytestmark = pytest.mark.slow
 X, y = samples.small()
 NEW_X, NEW_Y = samples.small(6, seed=1)
-x64 = jax.enable_x64 if hasattr(jax, "enable_x64") else jax.experimental.enable_x64
 
 
 def test_names():
@@ -184,7 +183,7 @@ def test_kernel():
     fields += "set_moves_accepted", "failed_factorizations"
     kernel = vrnngp.VRNNGPKernel(X=X, y=y, preset="default", always_include="a")
     mcmc = MCMC(kernel, num_warmup=5, num_samples=5, progress_bar=False)
-    with x64(True):
+    with jax.enable_x64(True):
         mcmc.run(jax.random.key(0), extra_fields=fields)
         assert mcmc.get_samples()["active"][:, 0].all()
     assert set(fields) <= set(mcmc.get_extra_fields())
@@ -193,7 +192,7 @@ def test_kernel():
 
 def test_pure_functions():
     points = np.linspace(0, 1, 6)[:, None] ** 2
-    with x64(True):
+    with jax.enable_x64(True):
         neighbors = vrnngp.find_neighbors(X=points, num_neighbors=2, exact=True)
         shared = {"X": points, "neighbors": neighbors, "rho": 0.5, "gamma": 0.9}
         density = vrnngp.nngp_log_density(residual=points[:, 0], **shared, sigma2=2.0)

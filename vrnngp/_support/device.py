@@ -2,7 +2,6 @@
 
 from collections.abc import Callable
 from contextlib import AbstractContextManager
-from importlib import import_module
 from typing import Any
 
 import jax
@@ -23,18 +22,17 @@ def is_the_only_one() -> bool:
     return jax.device_count() == 1 and chosen() in (None, jax.devices()[0])
 
 
-def x64(enabled: bool = True) -> AbstractContextManager:
+def x64() -> AbstractContextManager:
     """Double precision within a block, on this thread only."""
-    home = jax if hasattr(jax, "enable_x64") else import_module("jax.experimental")
-    return home.enable_x64(enabled)
+    return jax.enable_x64(True)
 
 
 def as_here(work: Callable) -> Callable:
     """``work`` for another thread, in this one's precision and on its device."""
-    double, device = jax.config.jax_enable_x64, chosen()  # type: ignore[attr-defined]
+    double, device = jax.config.jax_enable_x64, jax.config.jax_default_device  # type: ignore[attr-defined]
 
     def carried(*arguments: Any) -> Any:
-        with x64(double), jax.default_device(device):
+        with jax.enable_x64(double), jax.default_device(device):
             return work(*arguments)
 
     return carried
