@@ -84,6 +84,46 @@ def test_each_difference_gets_its_own_code():
     assert call().dtype == np.float32
 
 
+def test_the_results_of_loaded_code_can_start_a_loop():
+    call()
+    assert jax.lax.fori_loop(0, 2, lambda i, _: i * jnp.eye(2), call())[0, 0] == 1
+
+
+@pytest.mark.parametrize("same_process", [True, False])
+def test_code_follows_the_settings_of_jax(same_process):
+    def draw(key):
+        return jax.random.gumbel(key)
+
+    function, key = kept(draw), np.arange(2, dtype=np.uint32)
+    before = function(key)
+    jax.config.update("jax_high_dynamic_range_gumbel", True)
+    try:
+        found = (function if same_process else kept(draw))(key)
+        assert found == pytest.approx(draw(key)) != before
+    finally:
+        jax.config.update("jax_high_dynamic_range_gumbel", False)
+
+
+def test_a_setting_that_only_the_compiler_reads_gets_its_own_code(compilations):
+    call()
+    jax.config.update("jax_disable_most_optimizations", True)
+    try:
+        assert (call()[0, 0], compilations.call_count) == (4, 2)
+    finally:
+        jax.config.update("jax_disable_most_optimizations", False)
+
+
+def test_code_prepared_on_another_thread_is_not_kept_under_this_ones_settings():
+    def draw(key):
+        return jax.random.bits(key, (2,))
+
+    function, key = kept(draw), np.arange(2, dtype=np.uint32)
+    with jax.threefry_partitionable(False):
+        function.prepare(key)
+        join_background()
+        np.testing.assert_array_equal(function(key), draw(key))
+
+
 def test_changed_source_is_traced_again_and_compiled_only_if_it_matters(compilations):
     call()
     with patch.object(code_cache, "_sources", lambda _: "a new comment"):
@@ -154,6 +194,27 @@ def test_an_option_that_xla_rejects_does_not_take_the_others_along(monkeypatch):
     with patch.object(jax.stages.Lowered, "compile", autospec=True, side_effect=real) as spy:
         assert call()[0, 0] == 4
     assert spy.call_args.args[1] == known
+
+
+def test_among_several_devices_xla_gets_the_options_and_compiles_once():
+    """For a plain function, and for the sharded chains around a stand-in for their sweeps."""
+    code = """
+from jax._src import compiler as jax_compiler
+from tests.test_compiled import *
+from vrnngp._sampler import chains
+chains.run_chunk = lambda spec, problem, state, count: (state + count, {})
+real = jax_compiler.compile_or_get_cached
+def spy(backend, module, *rest, **named):
+    if "@main()" not in str(module):  # which only tries an option
+        options = next(each for each in rest if hasattr(each, "env_option_overrides"))
+        print(dict(options.env_option_overrides).get("xla_cpu_prefer_vector_width"))
+    return real(backend, module, *rest, **named)
+jax_compiler.compile_or_get_cached = spy
+call()
+states, _ = chains.run_sharded(2, "spec", 0.0, np.arange(4), 3)
+print(len(states.devices()), np.asarray(states)[-1])
+"""
+    assert samples.python(code, JAX_NUM_CPU_DEVICES="2").split() == ["512", "512", "2", "6"]
 
 
 def test_memory_stops_growing_with_the_number_of_shapes():

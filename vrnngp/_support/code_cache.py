@@ -1,5 +1,6 @@
 """The folder in which executables outlive the process. docs/scaling.md describes it."""
 
+import copyreg
 import hashlib
 import inspect
 import os
@@ -20,6 +21,7 @@ from typing import Any
 
 import jax
 import numpy as np
+from jax.experimental.layout import Layout
 
 from vrnngp._support.compiler import CPU_OPTIONS
 
@@ -29,12 +31,12 @@ _TRACED = (
     "_model/**/*.py",
     "_sampler/**/*.py",
     "_start/**/*.py",
-    "_kernel.py",
     "_support/compiled.py",
     "_support/device.py",
 )
-_SETTINGS = ("jax_default_matmul_precision", "jax_default_prng_impl", "jax_threefry_partitionable")
 _IMPORTED = time.time()
+# JAX compares this singleton by identity. With a copy, loaded code gives arrays of another type.
+copyreg.pickle(type(Layout.AUTO), lambda _: (getattr, (Layout, "AUTO")))
 
 
 def entry(describe: Callable[[], object]) -> Path | None:
@@ -51,8 +53,7 @@ def source_key(function: Callable, signature: tuple) -> tuple:
     if function.__closure__ or " at 0x" in repr(signature):
         raise ValueError("Another process could not recognise this call.")
     name = function.__qualname__, function.__code__.co_firstlineno
-    settings = [getattr(jax.config, setting, None) for setting in _SETTINGS]
-    return name, signature, _sources(function.__module__), settings
+    return name, signature, _sources(function.__module__)
 
 
 def _folder() -> Path | None:

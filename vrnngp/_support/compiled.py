@@ -55,38 +55,28 @@ class Kept:
 
     def __call__(self, *args: Any) -> Any:
         leaves, signature = self._split(args)
-        if signature is None:
+        if jax.config.jax_disable_jit or any(isinstance(a, jax.core.Tracer) for a in leaves):  # type: ignore[attr-defined]
             return self._jitted(*args)
         began = monotonic()
-        code = self._code(self._program(signature), signature, leaves)
+        code = self._code(leaves, signature)
         _waits.seconds = seconds_waited() + monotonic() - began
         return code(*leaves)
 
     def prepare(self, *args: Any) -> None:
         """Start to load or compile in the background. Arrays may be ShapeDtypeStructs."""
-        signature = self._split(args)[1]
-        if signature is not None and device.is_the_only_one():
-            program = self._program(signature)
-            if program.code is None and not program.lock.locked():
-                in_background(partial(self._code, program, signature, []))
+        if device.is_the_only_one():  # The signature holds the settings of the thread that traces.
+            in_background(lambda: self._code(*self._split(args)))
 
-    def _split(self, args: tuple) -> tuple[list, tuple | None]:
-        """The arrays, and all that shapes the code, or None where only `jax.jit` will do."""
+    def _split(self, args: tuple) -> tuple[list, tuple]:
+        """The arrays, and all that shapes the code."""
         leaves, tree = jax.tree.flatten([a for i, a in enumerate(args) if i not in self._static])
-        if (
-            any(isinstance(leaf, jax.core.Tracer) for leaf in leaves) or jax.config.jax_disable_jit  # type: ignore[attr-defined]
-        ):
-            return leaves, None
         static = tuple((i, args[i]) for i in sorted(self._static))
-        double = jax.config.jax_enable_x64  # type: ignore[attr-defined]
-        return leaves, (static, tree, tuple(map(_array_type, leaves)), (double, device.chosen()))
+        return leaves, (static, tree, tuple(map(_array_type, leaves)), repr(jax.config.values))
 
-    def _program(self, signature: tuple) -> _Program:
-        with self._lock:
-            return self._programs(signature)
-
-    def _code(self, program: _Program, signature: tuple, leaves: list) -> Callable:
+    def _code(self, leaves: list, signature: tuple) -> Callable:
         """Ctrl-C ends the wait but not the compilation, which the next call finds."""
+        with self._lock:
+            program = self._programs(signature)
         with program.lock:
             code = program.code
             if code is None or (code.done() and code.exception()):
@@ -98,7 +88,8 @@ class Kept:
 
     def _jit(self, signature: tuple, leaves: list) -> Future:
         """Among several devices `jax.jit` places the arrays. Its code is freed along with it."""
-        jitted = jax.jit(self._flat(signature, self._function.__name__))
+        flat = self._flat(signature, self._function.__name__)
+        jitted = jax.jit(flat, compiler_options=compiler.options())
         lowered = _lower(jitted, leaves)
         return _start(lambda: lowered.compile() and jitted)
 
@@ -112,7 +103,7 @@ class Kept:
         arrays = [jax.ShapeDtypeStruct(shape, kind, weak_type=weak) for shape, kind, weak in types]
         lowered = _lower(jax.jit(self._flat(signature, name)), arrays)
         same = code_cache.entry(
-            lambda: (lowered.as_text().replace(name, ""), types, lowered.out_info)
+            lambda: (lowered.as_text().replace(name, ""), signature[2:], lowered.out_info)
         )
 
         def finish() -> Callable:

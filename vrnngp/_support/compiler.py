@@ -19,14 +19,14 @@ CPU_OPTIONS = {
 }
 
 
+def options() -> dict[str, Any]:
+    """Those of ours that suit this thread's device, and that this XLA knows."""
+    return dict(item for item in CPU_OPTIONS.items() if device.on_cpu() and _is_known(*item))
+
+
 def machine_code(lowered: Any) -> Any:
-    """Compile, with those of our options that this XLA knows."""
     with _outside_jax_cache():
-        if not device.on_cpu():
-            return lowered.compile()
-        with suppress(jax.errors.JaxRuntimeError):
-            return lowered.compile(CPU_OPTIONS)
-        return lowered.compile(dict(item for item in CPU_OPTIONS.items() if _is_known(*item)))
+        return lowered.compile(options())
 
 
 def forget_traces() -> None:
