@@ -142,6 +142,19 @@ def test_arviz_reads_the_draws(fit):
     assert elpd > norm.logpdf(y, y.mean(), y.std()).sum() + 20
 
 
+@pytest.mark.filterwarnings("ignore")
+def test_loo_gets_the_efficiency_of_the_draws_that_have_a_log_likelihood():
+    with patch("vrnngp._run.posterior._LATENT_VALUES", 4 * 50 * 40):
+        fit = vrnngp.fit(*samples.small(), **samples.SHORT | {"num_samples": 400})
+        arviz, tree = import_arviz(), fit.to_arviz(log_likelihood=True)
+    every = fit.to_arviz(log_likelihood=False).posterior.data_vars.values()
+    thinned = np.dstack([a.values[:, ::8] for a in every])
+    sizes = [arviz.ess(draws, method="mean") for draws in np.moveaxis(thinned, 2, 0)]
+    expected = arviz.loo(tree, pointwise=True, reff=np.mean(sizes) / 200)
+    np.testing.assert_allclose(arviz.loo(tree, pointwise=True).pareto_k, expected.pareto_k)
+    assert tree.sample_stats["draw"].values.tolist() == list(range(0, 400, 8))
+
+
 def test_draws_agree_with_the_mean_the_spread_and_the_interval(fit):
     X_new, count = samples.small(5, 1)[0], 1600
     draws = fit.predict_draws(X_new, count)

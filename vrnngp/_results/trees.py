@@ -65,6 +65,8 @@ def arviz_groups(findings: Findings, log_likelihood: bool | None) -> "dict[str, 
         kept = findings.run.posterior.kept
         size = 24.0 * num_chains * len(kept) * len(table.y)
         require_memory({"Pass log_likelihood=False, or draw fewer": size})
+        # loo divides the posterior's effective size by the number of the log likelihood's draws.
+        groups = {name: g.isel(draw=kept, missing_dims="ignore") for name, g in groups.items()}
         values = {"y": ((*_SAMPLE, "row"), findings.log_likelihood.copy())}
         groups["log_likelihood"] = xr.Dataset(values, sample | {"draw": kept, "row": table.rows})
     return groups
