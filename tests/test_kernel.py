@@ -41,6 +41,22 @@ def test_vmapped_chains_equal_chains_run_one_by_one(x64, kernel):
     assert import_arviz().from_numpyro(vmapped).posterior["active"].shape == (2, 8, 4)
 
 
+@pytest.mark.slow
+def test_a_second_process_runs_the_kernel_and_a_fit_on_stored_code(kernel, fit):
+    code = """
+import jax, numpy as np, vrnngp
+from tests import samples
+from tests.test_kernel import run
+from vrnngp._support import compiler
+compiler.machine_code = None
+kernel = vrnngp.VRNNGPKernel(*samples.small())
+with jax.enable_x64(True):
+    print(np.flatnonzero(run(kernel, "sequential", 1).get_samples()["active"].mean(0) > 0.5))
+print(vrnngp.fit(*samples.small(), progress=False).selected)
+"""
+    assert samples.python(code).splitlines() == ["[0 1]", "['a', 'b']"]
+
+
 @pytest.mark.validate
 def test_float32_runs_with_a_warning(kernel):
     with pytest.warns(vrnngp.ConvergenceWarning, match="float32"):
