@@ -1,19 +1,24 @@
 import gzip
 import io
 import re
+import shutil
+import signal
 import subprocess
 import sys
 import warnings
+from contextlib import suppress
 from pathlib import Path
 
 import numpy as np
+import openpyxl
 import pandas as pd
 import pytest
 
 import vrnngp
 from tests import samples
 from vrnngp._cli import main
-from vrnngp._cli.files import read_config
+from vrnngp._cli.files import read_config, write_table
+from vrnngp._plan.problem import prepare
 from vrnngp._plan.settings import make_settings
 
 pytestmark = pytest.mark.filterwarnings("ignore::vrnngp.DataWarning")
@@ -63,9 +68,11 @@ def test_fit_gives_the_librarys_result(folder, capsys, mixed_fit):
     samples.assert_same_draws(vrnngp.load("fit.nc"), mixed_fit)
 
 
-def test_flags_override_the_config(folder):
+def test_flags_override_the_config_and_an_unconverged_fit_is_saved(folder):
     (folder / "c.toml").write_text("num_warmup = 9\nnum_samples = 9\nseed = 1\n")
-    run("fit data.csv --target response --drop Id --config c.toml --seed 2 --output f.nc")
+    assert (
+        run("fit data.csv --target response --drop Id --config c.toml --seed 2 --output f.nc") == 3
+    )
     settings = vrnngp.load("f.nc").settings
     assert (settings["num_samples"], settings["seed"]) == (9, 2)
 
@@ -98,6 +105,51 @@ def test_each_flag_becomes_its_setting(folder, calls, capsys):
     assert "A check failed" not in capsys.readouterr().err  # the printed fit has the checks
 
 
+def test_a_config_gives_cycles(folder, calls):
+    (folder / "c.toml").write_text("cyclic = { age = 12 }\n")
+    assert run("fit data.csv --target response --drop Id --config c.toml") == 0
+    ((table, settings),) = calls
+    encoding = prepare(table, "response", settings).table.encoding
+    assert {v.name: v.cycles[0].period for v in encoding.variables if v.cyclic} == {"age": 12}
+
+
+def test_a_fit_and_its_report_outlive_their_folder(folder, monkeypatch, capsys, mixed_fit):
+    (folder / "out").mkdir()
+    monkeypatch.setattr("tempfile.tempdir", str(folder))
+    monkeypatch.setattr(vrnngp, "fit", lambda *_, **__: shutil.rmtree("out") or mixed_fit)
+    assert run("fit data.csv --target response --output out/f.nc --report out/r.html") == 2
+    printed = capsys.readouterr()
+    fit, report = re.findall(r"wrote (.*) in place of", printed.err)
+    assert "Selected: dose, site" in printed.out
+    samples.assert_same_draws(vrnngp.load(fit), mixed_fit)
+    assert "dose" in Path(report).read_text("utf-8")
+
+
+def test_ctrl_c_is_not_lost_in_a_library_that_is_loading(calls, monkeypatch):
+    def swallowing(name):
+        with suppress(KeyboardInterrupt):
+            signal.raise_signal(signal.SIGINT)
+
+    monkeypatch.setattr("vrnngp._cli.import_module", swallowing)
+    assert (run("fit data.csv --target response"), calls) == (130, [])
+
+
+@pytest.mark.parametrize(
+    ("name", "read"),
+    [("o.xlsx", pd.read_excel), ("o.parquet", pd.read_parquet), ("o.tsv", pd.read_table)],
+)
+def test_an_output_has_the_format_of_its_name(folder, mixed_fit, name, read):
+    assert run(f"predict known.nc data.csv --keep Id --output {name}") == 0
+    np.testing.assert_allclose(read(name)["mean"], mixed_fit.predict(samples.mixed()[0]))
+
+
+def test_text_in_a_workbook_is_no_formula(tmp_path):
+    write_table(pd.DataFrame({"=a": ["=1+1", "#N/A", "007", "b\x07c"]}), tmp_path / "o.xlsx")
+    cells = [cell for (cell,) in openpyxl.load_workbook(tmp_path / "o.xlsx").active]
+    assert [cell.value for cell in cells] == ["=a", "=1+1", "#N/A", "007", "b c"]
+    assert {cell.data_type for cell in cells} == {"s"}
+
+
 def test_abbreviations_keep_their_meaning_beside_longer_flags(calls):
     assert run("fit data.csv --t response --s=3 --m drop --out f.nc --dr Id") == 0
     assert calls[0][1] == {"seed": 3, "missing": "drop"}
@@ -119,7 +171,7 @@ def test_a_sheet_and_standard_input_give_the_same_table(folder, calls, monkeypat
 def test_a_report_of_several_problems_keeps_its_lines(folder, capsys):
     rows = [f"{'oops' if i == 2 else i % 4},{'' if i == 5 else i % 3},{i}" for i in range(12)]
     (folder / "t.csv").write_text("\n".join(["a,b,y", *rows]))
-    assert run("fit t.csv --target y") == 2
+    assert run("fit t.csv --target y --missing error") == 2
     lines = capsys.readouterr().err.splitlines()
     (stray,), (gap,) = ([line for line in lines if part in line] for part in ("'oops'", "'b'"))
     assert stray != gap
@@ -195,15 +247,15 @@ def test_ratings_get_their_order_and_rows_their_time(folder, calls):
 @pytest.mark.slow
 def test_the_advice_to_draw_more_can_be_followed(folder, capsys):
     short = "--num-warmup 9 --num-samples 9 --output f.nc --report r.html"
-    assert run(f"fit data.csv --target response --drop Id {short}") == 0
+    assert run(f"fit data.csv --target response --drop Id {short}") == 3
     printed, page = capsys.readouterr().out, Path("r.html").read_text("utf-8")
     command, count = re.search(r"`vrnngp (extend f.nc (\d+))`", printed).groups()
     assert command in page
     assert "fit.extend" not in printed + page
     assert "fit.extend" in repr(vrnngp.load("f.nc"))
-    assert run(f"{command} --quiet") == 0
+    assert run(f"{command} --quiet") == (0 if vrnngp.load("f.nc").converged else 3)
     assert vrnngp.load("f.nc").num_draws == 9 + int(count)
-    assert run("extend f.nc 5 --output g.nc") == 0
+    assert run("extend f.nc 5 --output g.nc") in (0, 3)
     assert vrnngp.load("g.nc").num_draws == vrnngp.load("f.nc").num_draws + 5
 
 
@@ -249,7 +301,8 @@ def test_from_a_workbook_with_lots_and_gaps_to_probabilities(folder, capsys):
         "--na-values -200 --outcome binary --input-transform none --max-seconds 600"
     )
     (folder / "c.toml").write_text("num_warmup = 100\nnum_samples = 100\nnum_chains = 2\n")
-    assert run(f"fit t.xlsx --target y {flags} --config c.toml --output f.nc --report a.html") == 0
+    status = run(f"fit t.xlsx --target y {flags} --config c.toml --output f.nc --report a.html")
+    assert status == (0 if vrnngp.load("f.nc").converged else 3)
     assert "Selected: a" in capsys.readouterr().out
     assert run("report f.nc --output b.html") == 0
     assert all("<html" in Path(name).read_text("utf-8") for name in ("a.html", "b.html"))
@@ -291,6 +344,8 @@ def test_from_a_workbook_with_lots_and_gaps_to_probabilities(folder, capsys):
         ("recommend known.nc --goal max --over dose --at age=old", "'age' to 'old'"),
         ("recommend known.nc --goal max --over dose --bounds dose=3,1", "empty"),
         ("predict data.csv data.csv", "not a fit"),
+        ("predict known.nc data.csv --output o.xls", "Use .csv, .tsv, .xlsx or .parquet"),
+        ("explain known.nc --output o.csv.gz", "Cannot write a table as .gz"),
         ("predict known.nc other.csv", "lacks the fitted columns"),
         ("predict known.nc data.csv --level 90", "between 0 and 1"),
     ],

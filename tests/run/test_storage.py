@@ -95,6 +95,18 @@ def test_a_failed_save_leaves_the_old_file(fit, tmp_path):
     assert [(p.name, p.read_bytes()) for p in tmp_path.iterdir()] == [("fit.nc", b"old")]
 
 
+def test_the_next_save_removes_what_a_killed_one_left(tmp_path):
+    path = tmp_path / "fit [1].nc"
+    samples.python(
+        "import os; from vrnngp._saving import storage; os.fsync = lambda _: os._exit(0); "
+        f"storage.write({str(path)!r}, b'lost')"
+    )
+    (left,) = tmp_path.iterdir()
+    living = storage._new_file_beside(path, 0o600)
+    storage.write(path, b"new")
+    assert set(tmp_path.iterdir()) == {path, living} - {left}
+
+
 def test_a_changed_description_is_noticed(fit):
     content = records.to_bytes(fit._run)
     assert content.count(b'"seed": 0') == 1

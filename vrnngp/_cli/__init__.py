@@ -4,11 +4,13 @@ import sys
 import warnings
 from argparse import Namespace
 from functools import partial
+from importlib import import_module
 from pathlib import Path
 
 from vrnngp._cli.parser import parse
 from vrnngp._cli.settings import in_flags
 from vrnngp._cli.terminal import BAD_INPUT, INTERRUPTED, say
+from vrnngp._run.interrupts import Interrupts
 from vrnngp._support.messages import ConvergenceWarning, DataWarning, ModelWarning, advising
 
 
@@ -20,7 +22,11 @@ def main(arguments: list[str] | None = None) -> int:
             stream.reconfigure(errors="backslashreplace")
     worded = partial(in_flags, saved=_saved(options))
     try:
-        from vrnngp._cli.commands import COMMANDS
+        with Interrupts() as held:  # libraries swallow a Ctrl-C that comes while they load
+            import_module("vrnngp._fit")
+            from vrnngp._cli.commands import COMMANDS
+        if held.requested:
+            raise KeyboardInterrupt
 
         with warnings.catch_warnings(), advising(worded):
             warnings.simplefilter("always", DataWarning)

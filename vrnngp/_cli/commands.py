@@ -11,13 +11,12 @@ import pandas as pd
 
 import vrnngp
 from vrnngp._cli import files
-from vrnngp._cli.files import check_output, read_config
+from vrnngp._cli.files import check_output, read_config, write_table
 from vrnngp._cli.settings import assignments, from_flags
-from vrnngp._cli.terminal import INTERRUPTED, say
+from vrnngp._cli.terminal import BAD_INPUT, INTERRUPTED, NOT_CONVERGED, say
 from vrnngp._data.columns.frames import closest_spelling, locate, name_rows
 from vrnngp._data.files.reader import read_raw
 from vrnngp._data.files.values import interpret
-from vrnngp._data.files.writer import write_table
 from vrnngp._support.messages import advice, suggestion
 
 _ROLES = ("time", "sample_weight", "event", "exposure")
@@ -100,20 +99,24 @@ def _extend(options: Namespace) -> int:
 
 
 def _deliver(fit: Any, output: Path | None, report: Path | None) -> int:
+    """Each of the three is tried, whatever becomes of the others."""
     try:
-        if output:
-            fit.save(output)
+        saved = files.deliver(fit.save, output)
     finally:
-        print(fit)
-    if report:
-        fit.report(report)
+        try:
+            print(fit)
+        finally:
+            reported = files.deliver(fit.report, report)
     if fit.interrupted:
         say(f"interrupted after {fit.num_draws} draws a chain")
-    return INTERRUPTED if fit.interrupted else 0
+        return INTERRUPTED
+    if not (saved and reported):
+        return BAD_INPUT
+    return 0 if fit.converged else NOT_CONVERGED
 
 
 def _predict(options: Namespace) -> int:
-    check_output("--output", options.output, options.data, options.fit)
+    files.check_table_output(options)
     fit, unusable = vrnngp.load(options.fit), options.unusable or "error"
     table, kept = files.new_rows(options, fit)
     predicted = fit._prediction_table(table, options.level, unusable=unusable)
@@ -125,7 +128,7 @@ def _predict(options: Namespace) -> int:
 
 
 def _explain(options: Namespace) -> int:
-    check_output("--output", options.output, options.data, options.fit)
+    files.check_table_output(options)
     if options.data is not None and options.table:
         raise ValueError("Give rows to explain or --table, not both.")
     if options.data is None and options.keep:
@@ -141,7 +144,7 @@ def _explain(options: Namespace) -> int:
 
 
 def _recommend(options: Namespace) -> int:
-    check_output("--output", options.output, options.fit)
+    files.check_table_output(options)
     fit = _load(options)
     names, numeric = [str(name) for name in fit.inclusion_probabilities.index], fit._numeric_columns
 

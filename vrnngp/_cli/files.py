@@ -1,8 +1,10 @@
 """The files that the commands read, and the care that they take before writing."""
 
+import sys
+import tempfile
 import tomllib
 from argparse import Namespace
-from collections.abc import Collection
+from collections.abc import Callable, Collection
 from dataclasses import fields
 from pathlib import Path
 from typing import Any
@@ -13,9 +15,9 @@ from vrnngp._cli.terminal import say
 from vrnngp._data.columns.frames import locate
 from vrnngp._data.files.reader import read_raw
 from vrnngp._data.files.values import interpret
-from vrnngp._data.files.writer import write_table
+from vrnngp._data.files.writer import as_csv, writer_for
 from vrnngp._plan.settings import Settings
-from vrnngp._saving.storage import check_writable
+from vrnngp._saving.storage import check_writable, write
 from vrnngp._support.messages import suggestion
 
 _RUN_OPTIONS = ("progress", "checkpoint", "checkpoint_seconds", "max_seconds")
@@ -46,6 +48,34 @@ def new_rows(options: Namespace, fit: Any) -> tuple[pd.DataFrame, dict[str, Any]
 def write_rows(kept: dict[str, Any], found: pd.DataFrame, path: Path | None) -> None:
     copied = pd.DataFrame(kept).rename(columns=_free_names(kept, found.columns))
     write_table(pd.concat([copied, found.reset_index(drop=True)], axis=1), path)
+
+
+def write_table(table: pd.DataFrame, path: Path | None) -> None:
+    """To ``path``, or as CSV to standard output."""
+    if path is None:
+        sys.stdout.write(as_csv(table))
+    else:
+        write(path, writer_for(path)(table))
+
+
+def deliver(save: Callable[[Path], None], path: Path | None) -> bool:
+    """Whether the file got to its place. If not, the work is kept in a new private folder."""
+    if path is None:
+        return True
+    try:
+        save(path)
+    except (OSError, ValueError) as error:
+        say(f"error: {error}")
+        save(spare := Path(tempfile.mkdtemp(prefix="vrnngp-")) / path.name)
+        say(f"wrote {spare} in place of {path}")
+        return False
+    return True
+
+
+def check_table_output(options: Namespace) -> None:
+    check_output("--output", options.output, vars(options).get("data"), options.fit)
+    if options.output:
+        writer_for(options.output)
 
 
 def check_output(flag: str, output: Path | None, *inputs: str | Path | None) -> None:

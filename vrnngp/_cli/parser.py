@@ -11,7 +11,11 @@ from vrnngp._support.version import __version__
 
 _TABLE = "a text table, a workbook or a Parquet file, or - for standard input"
 _FIT = "a file from `vrnngp fit --output`"
-_OUTPUT: dict[str, Any] = {"type": Path, "metavar": "FILE", "help": "not to standard output"}
+_OUTPUT: dict[str, Any] = {
+    "type": Path,
+    "metavar": "FILE",
+    "help": "as CSV, .tsv, .xlsx or .parquet",
+}
 _QUIET: dict[str, Any] = {"dest": "progress", "action": "store_false", "help": "no progress bar"}
 TABLES = (
     "summary",

@@ -4,7 +4,7 @@ import sys
 
 from vrnngp._support.messages import printable
 
-BAD_INPUT, INTERRUPTED = 2, 130
+BAD_INPUT, NOT_CONVERGED, INTERRUPTED = 2, 3, 130
 
 
 def say(message: str) -> None:

@@ -1,6 +1,7 @@
 """One netCDF file of JSON and arrays, without pickle. docs/saving.md describes the format."""
 
 import errno
+import glob
 import io
 import json
 import os
@@ -14,6 +15,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
+import psutil
 
 if TYPE_CHECKING:
     import xarray as xr
@@ -179,7 +181,13 @@ def _replacing(path: Path) -> Iterator[Path]:
 
 
 def _new_file_beside(path: Path, mode: int) -> Path:
-    temporary = path.with_name(f".{path.name[:40]}.{uuid.uuid4().hex[:8]}.tmp")
+    """Also removes those that killed processes have left for the same path."""
+    start = f".{path.name[:40]}.{zlib.crc32(os.fsencode(path.name)):x}."
+    for left in path.parent.glob(f"{glob.escape(start)}*.*.tmp"):
+        with suppress(OSError, ValueError):
+            if not psutil.pid_exists(int(left.name.split(".")[-3])):
+                left.unlink()
+    temporary = path.with_name(f"{start}{os.getpid()}.{uuid.uuid4().hex[:8]}.tmp")
     temporary.touch(mode, exist_ok=False)
     return temporary
 

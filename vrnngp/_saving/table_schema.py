@@ -60,6 +60,7 @@ def to_record(table: Table) -> tuple[Record, Arrays]:
             "event_column": encoding.event_column,
             "exposure_column": encoding.exposure_column,
             "season": encoding.season and _variable_record(encoding.season),
+            "units": encoding.units,
         },
         "labels": labels,
         "notes": table.notes,
@@ -158,6 +159,7 @@ def _since_format_2(given: Record, arrays: Arrays) -> Record:
         "event_column": given.get("event_column"),
         "exposure_column": given.get("exposure_column"),
         "season": given.get("season") and _variable(given["season"]),
+        "units": given.get("units", {}),
     }
 
 
