@@ -2,9 +2,12 @@ import pickle
 import shutil
 from contextlib import suppress
 from unittest import SkipTest
+from unittest.mock import patch
 
 import numpy as np
 import pandas as pd
+import polars as pl
+import pyarrow as pa
 import pytest
 from sklearn import config_context
 from sklearn.base import clone
@@ -61,7 +64,7 @@ def test_frames_keep_their_categories(mixed_fit):
 
 def test_an_estimator_without_the_newer_arguments_still_works(fit):
     old = VRNNGPRegressor()
-    for name in ("outcome", "noise", "missing", "groups", "time", "sample_weight", "adjust_for"):
+    for name in ("outcome", "noise", "missing", "groups", "remainder", "spread", "dependence"):
         delattr(old, name)
     X = samples.small()[0]
     old.fit_, old.n_features_in_, old.feature_names_in_ = fit, 4, X.columns.to_numpy(object)
@@ -82,19 +85,46 @@ def test_two_classes_as_labels_and_as_numbers():
     np.testing.assert_allclose(numbers, 9 + model.predict_proba(X)[:, 0])
 
 
-@pytest.mark.parametrize("as_given", [lambda X: X, np.asarray])
-def test_the_keywords_of_targets_reach_the_fit(as_given, monkeypatch):
-    """The plan is looked at, and nothing is sampled."""
+def plan_of(model, X, y, **keywords):
+    """Nothing is sampled."""
 
     def planned(X, y, progress, **settings):
         raise LookupError(prepare(X, y, settings))
 
-    def kind(model, y, **keywords):
-        with pytest.raises(LookupError) as caught:
-            model.fit(as_given(X), y, **keywords)
-        return caught.value.args[0].table.encoding.outcome
+    with patch("vrnngp._estimator.fit", planned), pytest.raises(LookupError) as caught:
+        model.fit(X, y, **keywords)
+    return caught.value.args[0]
 
-    monkeypatch.setattr("vrnngp._estimator.fit", planned)
+
+def test_the_keywords_of_the_model_reach_the_fit():
+    given = {"remainder": False, "spread": "constant", "dependence": "none"}
+    settings = plan_of(clone(VRNNGPRegressor(**given)), *samples.small()).settings
+    assert {name: getattr(settings, name) for name in given} == given
+
+
+def test_ratings_without_an_index_go_by_position():
+    X, y = samples.small()
+    X, grades = X[::-1], pd.cut(y, 3, labels=["low", "fair", "high"]).array
+    enum = pl.Series(list(grades), dtype=pl.Enum(list(grades.categories)))
+    for given in (grades, enum, enum.to_frame(), pa.array(grades)):
+        table = plan_of(VRNNGPClassifier(), X, given).table
+        assert (table.encoding.outcome, table.y.tolist()) == ("ordinal", grades.codes.tolist())
+
+
+@pytest.mark.parametrize("make", [pa.table, pl.DataFrame])
+def test_other_frames_are_fitted_and_predicted(make, fit):
+    X, y = samples.small()
+    with patch("vrnngp._estimator.fit", return_value=fit):
+        model = VRNNGPRegressor().fit(make(X), y)
+    assert model.feature_names_in_.tolist() == list(X)
+    np.testing.assert_array_equal(model.predict(make(X)), fit.predict(X))
+
+
+@pytest.mark.parametrize("as_given", [lambda X: X, np.asarray])
+def test_the_keywords_of_targets_reach_the_fit(as_given):
+    def kind(model, y, **keywords):
+        return plan_of(model, as_given(X), y, **keywords).table.encoding.outcome
+
     (X, y), rows = samples.small(), np.arange(40)
     grades = pd.cut(y, 3, labels=["low", "fair", "high"])
     assert kind(VRNNGPRegressor(), y.clip(upper=22)) == "bounded"

@@ -15,15 +15,17 @@ except ImportError as error:
     raise ImportError("The estimators need scikit-learn: install vrnngp[sklearn].") from error
 
 from vrnngp._data.columns.cells import label, number
+from vrnngp._data.columns.frames import as_column, as_frame
 from vrnngp._data.composition import outcome_of
 from vrnngp._data.table import MIN_ROWS
+from vrnngp._data.target import stated_order
 from vrnngp._fit import fit
 
 _OF_CLASSES = ("binary", "ordinal", "multiclass")
 
 
 class _Estimator(BaseEstimator):
-    # An estimator that version 0.1.0 pickled has none of these of its own.
+    # An estimator that an earlier version pickled lacks some of these.
     outcome: str | None = None
     noise: str | None = None
     target_transform: str | None = None
@@ -39,6 +41,9 @@ class _Estimator(BaseEstimator):
     event: Any = None
     exposure: Any = None
     cyclic: Any = None
+    remainder: bool | str | None = None
+    spread: str | None = None
+    dependence: str | None = None
 
     def __init__(
         self,
@@ -58,6 +63,9 @@ class _Estimator(BaseEstimator):
         missing: str | None = None,
         na_values: Any = None,
         cyclic: Any = None,
+        remainder: bool | str | None = None,
+        spread: str | None = None,
+        dependence: str | None = None,
         num_chains: int = 4,
         num_warmup: int | None = None,
         num_samples: int | None = None,
@@ -84,6 +92,9 @@ class _Estimator(BaseEstimator):
         self.missing = missing
         self.na_values = na_values
         self.cyclic = cyclic
+        self.remainder = remainder
+        self.spread = spread
+        self.dependence = dependence
         self.num_chains = num_chains
         self.num_warmup = num_warmup
         self.num_samples = num_samples
@@ -110,9 +121,9 @@ class _Estimator(BaseEstimator):
         ``sample_weight`` (precision weights), ``groups``, ``time``, ``event`` and ``exposure`` are
         vectors or names of columns, and take the place of the constructor's.
         """
-        ordered = pd.Series(y) if _is_ordered(y) else None  # which an array could not say
+        ordered = _ordered(y)
         if _is_frame(X):
-            validate_data(self, X, y, skip_check_array=True)
+            validate_data(self, _named(X), y, skip_check_array=True)
             y = y if isinstance(y, pd.Series) else column_or_1d(y, warn=True)
         else:
             numeric = isinstance(self, RegressorMixin) and not _has_text(y)  # such as "<0.5"
@@ -148,7 +159,7 @@ class _Estimator(BaseEstimator):
         if not _is_frame(X):
             return validate_data(self, X, reset=False, **self._array_checks())
         # The columns of groups, time and weights may be absent, as in `Fit.predict`.
-        encoding = self.fit_._encoding
+        encoding, X = self.fit_._encoding, _named(X)
         absent = set(encoding.columns) - {*encoding.names, *encoding.adjuster_names, *X.columns}
         if absent and list(X.columns) == [name for name in encoding.columns if name not in absent]:
             return X
@@ -255,11 +266,13 @@ class VRNNGPClassifier(ClassifierMixin, _Estimator):
     def _sample(self, X: Any, y: Any, settings: dict[str, Any]) -> None:
         if (outcome := settings["outcome"] or "auto") not in ("auto", *_OF_CLASSES):
             raise ValueError(f"outcome={outcome!r} needs VRNNGPRegressor.")
-        labels = np.asarray(y.dropna().infer_objects()) if isinstance(y, pd.Series) else y
+        labels = (
+            y if isinstance(y, np.ndarray) else np.asarray(pd.Series(y).dropna().infer_objects())
+        )
         if (kind := type_of_target(labels, input_name="y", raise_unknown=True)) == "continuous":
             raise ValueError("Unknown label type: continuous. Use VRNNGPRegressor for numbers.")
         if outcome == "auto":
-            several = "ordinal" if _is_ordered(y) else "multiclass"
+            several = "multiclass" if _ordered(y) is None else "ordinal"
             outcome = "binary" if kind == "binary" else several
         super()._sample(X, y, settings | {"outcome": outcome})
         self.classes_ = np.unique(labels)
@@ -277,10 +290,17 @@ class VRNNGPClassifier(ClassifierMixin, _Estimator):
         )
 
 
-def _is_ordered(y: Any) -> bool:
-    return isinstance(dtype := getattr(y, "dtype", None), pd.CategoricalDtype) and bool(
-        dtype.ordered
-    )
+def _ordered(y: Any) -> pd.Series | pd.Categorical | None:
+    """y if its levels have an order, which an array could not say. It gains no index."""
+    column = as_frame(y)[0].squeeze(axis=1) if _is_frame(y) else as_column(y)
+    if not (isinstance(column, pd.Series) and stated_order(column)):
+        return None
+    return column if isinstance(y, pd.Series) else column.array
+
+
+def _named(X: Any) -> Any:
+    """A frame whose ``columns`` are names, as those of a pyarrow table are not."""
+    return X if isinstance(X, pd.DataFrame) else as_frame(X)[0]
 
 
 def _has_text(y: Any) -> bool:

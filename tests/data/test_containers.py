@@ -1,6 +1,7 @@
 """Names, categories and long identifiers come through every container."""
 
 import decimal
+import io
 
 import numpy as np
 import pandas as pd
@@ -120,3 +121,27 @@ DAYS = [*range(11), 2**31 - 1]
 def test_an_absurd_date_is_refused_by_its_row(column):
     with pytest.raises(ValueError, match=r"'t' should hold d.* row 11"):
         prepare({"t": column}, Y)
+
+
+GRADES = ["low", "fair", "high"]
+RATED = ["high", "low", "fair"] * 4
+
+
+def polars_parquet(table):
+    table.write_parquet(content := io.BytesIO())
+    return read_noted(content.getvalue())[0]
+
+
+@pytest.mark.parametrize("carry", [pl.DataFrame, pl.DataFrame.to_arrow, polars_parquet])
+def test_an_enum_keeps_its_order(carry):
+    table = carry(pl.DataFrame({"x": X, "y": pl.Series(RATED, dtype=pl.Enum(GRADES))}))
+    encoding = prepare(table, "y", outcome="auto").encoding
+    assert (encoding.outcome, list(encoding.classes)) == ("ordinal", GRADES)
+
+
+@pytest.mark.parametrize(("cells", "levels"), [(RATED, GRADES), ([5, 1, 3] * 4, [1, 3, 5])])
+def test_parquet_keeps_the_order_of_categories(cells, levels):
+    table = pd.DataFrame({"x": X, "y": pd.Categorical([None, *cells[1:]], levels, ordered=True)})
+    found = read_noted(table.to_parquet(row_group_size=5))[0]
+    encoding = prepare(found, "y", "drop", outcome="auto").encoding
+    assert (encoding.outcome, list(encoding.classes)) == ("ordinal", levels)

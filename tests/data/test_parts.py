@@ -131,3 +131,26 @@ def test_a_part_is_planned_as_its_own_table_would_be():
     alone = prepare(X, AMOUNTS > 0, {"expected_size": 1})
     assert whether.settings == alone.settings
     np.testing.assert_array_equal(whether.table.y, alone.table.y)
+
+
+@pytest.mark.parametrize(
+    ("y", "outcome", "code"),
+    [
+        (AMOUNTS, "two_part", -999),
+        (AMOUNTS, "two_part", 9999),
+        (pd.Series(np.arange(40) % 3 + 1), "multiclass", -99),
+        (pd.Series(np.arange(40) % 3 + 1), "multiclass", 99),
+    ],
+)
+def test_a_code_for_missing_is_no_amount_and_no_class(y, outcome, code):
+    coded = np.arange(40) % 10 == 5
+    made, found = plans(X, y.mask(coded, code), outcome=outcome)
+    expected = plans(X, y.mask(coded), outcome=outcome)
+    assert made == expected[0]
+    for plan, other in zip(found, expected[1], strict=True):
+        np.testing.assert_array_equal(plan.table.y, other.table.y)
+    assert f"The code {code} lies far" in found[0].table.notes[0]
+    if code > 0:
+        assert (
+            len(plans(X, y.mask(coded, code), outcome=outcome, missing="error")[1][0].table.y) == 40
+        )

@@ -90,3 +90,20 @@ def test_positive_allows_for_a_few_wild_values():
     X, y = samples.small(100)
     assert prepare(X, with_value(y.tolist(), -999)).encoding.positive
     assert not prepare(X, y - y.quantile(0.05)).encoding.positive
+
+
+@pytest.mark.parametrize("dtype", [np.float64, np.float32])
+def test_rounding_makes_no_class(dtype):
+    alike = [dtype(0.3), np.nextafter(dtype(0.3), dtype(1))]
+    with pytest.raises(ValueError, match="is constant"):
+        prepare(X0, np.resize(alike, 40), outcome="auto")
+    table = prepare(X0, np.resize([*alike, dtype(0), dtype(0)], 40), outcome="auto")
+    assert (table.encoding.outcome, table.y.sum()) == ("binary", 20)
+
+
+def test_a_target_that_hardly_varies_says_that_it_can_show_little():
+    rare = np.arange(40) == 7
+    assert "only 1 of 40 rows where it differs" in notes(X0, rare, outcome="auto")
+    assert "only 4 of 40 rows with an event" in notes(X0, Y0, event=np.arange(40) < 4)
+    assert "only 2 of 40 rows" in notes(X0, np.r_[1, 3, [0] * 38], outcome="count")
+    assert notes(X0, HIGH, outcome="auto") == ""

@@ -11,10 +11,10 @@ import numpy as np
 import pandas as pd
 
 from vrnngp._data import target
-from vrnngp._data.columns import gaps
+from vrnngp._data.columns import gaps, sentinels
 from vrnngp._data.columns.cells import label
 from vrnngp._data.columns.frames import as_frame, as_target, locate, name_rows
-from vrnngp._data.columns.kinds import as_labels, as_numbers
+from vrnngp._data.columns.kinds import as_labels, as_numbers, find_numbers
 from vrnngp._data.reading import MIN_ROWS
 from vrnngp._support.messages import listing
 
@@ -65,6 +65,13 @@ def outcome_of(X: Any, y: Any, outcome: str, na_values: Any) -> str | None:
     except ValueError:  # which reading the table reports, with all else that is wrong
         return None
     return "multiclass" if values.dtype == object and len(set(values) - {None}) > 2 else None
+
+
+def without_codes(column: pd.Series) -> tuple[pd.Series, list[float]]:
+    """The target with gaps for its codes for "missing", and those codes."""
+    numbers, text = find_numbers(column)
+    codes = [] if text.any() else sentinels.search({None: numbers})[2]
+    return gaps.without(column, gaps.spellings(codes)), codes
 
 
 def numbered(column: pd.Series, outcome: str) -> tuple[pd.Series, list[Any]]:
@@ -128,7 +135,8 @@ def _amounts(column: pd.Series) -> np.ndarray:
     if (negative := values < 0).any():
         raise ValueError(
             f"A two-part target is zero or a positive amount, but {column.name!r} is negative in "
-            f"{name_rows(column.index, negative)}. Correct those rows, or leave outcome out."
+            f"{name_rows(column.index, negative)}. Correct those rows, name a code for 'missing' "
+            "in `na_values`, or leave outcome out."
         )
     return values
 
@@ -136,7 +144,7 @@ def _amounts(column: pd.Series) -> np.ndarray:
 def _classes(column: pd.Series) -> np.ndarray:
     """Numbers stay numbers, which sort as such."""
     if column.dtype.kind == "f" or (column.dtype.kind in "iu" and column.abs().max() < 2**53):
-        values = as_numbers(column)
+        values = target.without_rounding(as_numbers(column), column)
         return np.where(gaps.gaps_in(values), np.nan, values)
     if isinstance(column.dtype, pd.CategoricalDtype) and column.cat.categories.dtype.kind in "iuf":
         return _classes(column.astype(float))

@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 
 from vrnngp._data import factors, new_rows, roles
-from vrnngp._data.columns import gaps, limits
+from vrnngp._data.columns import gaps, limits, written
 from vrnngp._data.columns.frames import Name, name_rows
 from vrnngp._data.columns.kinds import as_numbers
 from vrnngp._data.columns.variables import Variable
@@ -82,6 +82,7 @@ class Encoding:
     event_column: Name | None = None
     exposure_column: Name | None = None
     season: Variable | None = None  # the cycles of the time, which enter as an adjuster does
+    units: Mapping[str, str] = field(default_factory=dict, compare=False)  # that a file stated
 
     @property
     def exposure(self) -> float | None:
@@ -161,6 +162,12 @@ class Encoding:
         if absent := [name for name in needed if name not in frame]:
             problems.add(f"The new table lacks the fitted columns {listing(absent)}.")
 
+        known = {v.name: v for v in (*self.inputs, self.time) if v and v.width}
+        for name in (*known, self.weight_column, self.exposure_column):
+            if (self.units or frame.attrs) and name in frame and name not in ignore:
+                with problems.collect():
+                    written.check_unit(frame[name], self.units.get(str(name), ""), known.get(name))
+
         if self.season and self.season.name not in frame:
             ignore.add(self.season.name)  # the time answers for its own faults
             with suppress(ValueError):
@@ -227,6 +234,7 @@ class Encoding:
 
     def read_target(self, y: pd.Series) -> np.ndarray:
         """New values of the target in the user's units, or as 0, 1, ... Gaps are NaN."""
+        written.check_unit(y, self.units.get(str(self.target.name), ""), self.target)
         codes = self.target.sentinels.codes if self.target.sentinels else ()
         y = gaps.without(y, (*self.na_values, *gaps.spellings(codes)))
         if self.classes is None:

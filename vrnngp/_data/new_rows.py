@@ -9,6 +9,7 @@ from pandas.api import types
 from vrnngp._data import roles
 from vrnngp._data.columns import gaps, limits
 from vrnngp._data.columns.cells import number
+from vrnngp._data.columns.codes import is_long, merged
 from vrnngp._data.columns.frames import Name, as_frame, closest_spelling, name_rows
 from vrnngp._data.columns.kinds import as_labels, find_dates, find_numbers, stray_text
 from vrnngp._data.columns.variables import Variable
@@ -47,6 +48,8 @@ def read_as(variable: Variable, column: pd.Series) -> tuple[np.ndarray, np.ndarr
             column = column if text.any() else pd.Series(numbers)
         values = as_labels(column)
         codes = level_codes(column, variable.levels, values)
+        if column.dtype.kind in "fiu":
+            _refuse_merged(column, variable.levels)
         values[codes < 0], stray = None, (-1 - codes).clip(0)
     elif variable.calendar is None:
         side = limits.sides(column)
@@ -61,6 +64,17 @@ def read_as(variable: Variable, column: pd.Series) -> tuple[np.ndarray, np.ndarr
     else:
         (values, _), stray = find_dates(column, variable.calendar)
     return values, np.where(stray, GAP + stray, gaps.gaps_in(values))
+
+
+def _refuse_merged(column: pd.Series, levels: tuple[str, ...]) -> None:
+    """The number 7.1 cannot say whether it was the level '7.1' or '7.10'."""
+    numbers = np.array(list(map(number, levels)))
+    numbers[is_long(numbers) | ~np.isin(numbers, find_numbers(column)[0])] = np.nan
+    if pair := merged(levels, numbers):
+        raise ValueError(
+            f"Column {column.name!r} holds numbers, which cannot tell the levels {listing(pair)} "
+            "apart. Pass it as text, as `text_columns` of read_table does."
+        )
 
 
 def warn_of_codes(

@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from vrnngp._data import factors, roles, sizes
-from vrnngp._data.columns import codes, gaps, limits, sentinels
+from vrnngp._data.columns import codes, dates, gaps, limits, sentinels, written
 from vrnngp._data.columns.cells import has_long_integers, label
 from vrnngp._data.columns.frames import Name, as_frame, as_target, locate, name_rows
 from vrnngp._data.columns.kinds import Column, as_numbers, check_levels, names_rows, read_column
@@ -238,7 +238,7 @@ def _without_sentinels(
     where = gaps.tally(
         {next(iter(response)) if n is None else n: emptied[n][cells[n]] for n in cells}
     )
-    note = f"The code {', '.join(f'{c:.9g}' for c in codes)} lies far from the values in {where}"
+    note = sentinels.note(codes, where)
     if missing == "error":
         return (
             inputs,
@@ -255,6 +255,7 @@ def _read_input(
     column: pd.Series, declared: bool, expect_gaps: bool
 ) -> tuple[Column, float | None]:
     """Also its `Variable.excess`, if some of its cells are limits."""
+    declared = declared or (written.is_text(column) and not dates.kind_of(column.dropna()))
     labels = declared or isinstance(column.dtype, pd.CategoricalDtype)
     if labels or not (side := limits.among_numbers(column)).any():
         return read_column(column, declared, expect_gaps), None

@@ -9,6 +9,7 @@ import numpy as np
 import pandas as pd
 
 from vrnngp._data import identifiers, roles, seasons
+from vrnngp._data.columns import written
 from vrnngp._data.columns.frames import Name, name_rows
 from vrnngp._data.columns.kinds import Column
 from vrnngp._data.columns.variables import Variable, describe_cycles, describe_input
@@ -220,6 +221,7 @@ def _encoding(sources: Sources, reading: Reading, left_out: list[Name], squash: 
     inputs, response = reading.inputs, reading.target
     time, weight = map(reading.roles.get, ("time", "sample_weight"))
     names = tuple(sources.frame.columns)
+    columns = (*(sources.frame[name] for name in names if sources.frame.attrs), sources.target)
 
     def described(name: Name, squash: bool) -> Variable:
         if name in left_out:
@@ -250,6 +252,7 @@ def _encoding(sources: Sources, reading: Reading, left_out: list[Name], squash: 
         weight_column=sources.role_columns["sample_weight"],
         layout=names if len(names) > len(sources.candidates) else (),
         na_values=sources.na_values,
+        units={str(c.name): unit for c in columns if (unit := written.unit_of(c))},
     )
     if len(encoding.candidates) == 0:
         also = f" or an identifier, as {left_out[0]!r} is" if left_out else ""

@@ -7,10 +7,10 @@ import numpy as np
 import pandas as pd
 from pandas.api import types
 
-from vrnngp._data.columns import gaps, limits
+from vrnngp._data.columns import codes, gaps, limits, written
 from vrnngp._data.columns.cells import each_cell, label, number
 from vrnngp._data.columns.frames import name_rows
-from vrnngp._data.columns.kinds import as_labels, as_numbers, read_column
+from vrnngp._data.columns.kinds import MAX_LEVELS, as_labels, as_numbers, read_column
 from vrnngp._data.columns.transforms import Log, robust_moments
 from vrnngp._data.columns.variables import Variable, describe
 from vrnngp._model.observation.response import Response
@@ -74,8 +74,8 @@ def read_values(column: pd.Series) -> np.ndarray:
     """Floats or labels, as `read_column` gives them. Booleans are floats, and so are limits."""
     if len(order := stated_order(column)) > 2 and np.isnan(list(map(number, order))).any():
         return as_labels(column, expect_gaps=True)
-    if isinstance(column.dtype, pd.CategoricalDtype):
-        column = column.astype(object)
+    coded = written.is_text(column) or isinstance(column.dtype, pd.CategoricalDtype)
+    column = column.astype(object) if coded else column
     if type_of(column) is bool:
         return as_numbers(column)
     try:
@@ -91,6 +91,22 @@ def read_values(column: pd.Series) -> np.ndarray:
             f"The target {column.name!r} holds {calendar.kind}s. Convert it to a number, such as "
             "days since the start."
         )
+    if values.dtype == object:
+        return values
+    if coded and codes.merged(column, values):
+        return as_labels(column, expect_gaps=True)
+    return without_rounding(values, column)
+
+
+def without_rounding(values: np.ndarray, column: pd.Series) -> np.ndarray:
+    """Among a few values, 0.1 + 0.2 is 0.3, and no class of its own."""
+    distinct = np.unique(values[np.isfinite(values)])
+    if not 1 < len(distinct) <= MAX_LEVELS:
+        return values
+    eps = np.finfo(np.float32 if str(column.dtype).lower() == "float32" else float).eps
+    apart = np.diff(distinct) > np.minimum(8 * eps * abs(distinct[1:]), 1e-3)
+    for alike in np.split(distinct, np.flatnonzero(apart) + 1):
+        values = np.where(np.isin(values, alike), min(alike, key=lambda v: len(repr(v))), values)
     return values
 
 

@@ -13,6 +13,7 @@ import numpy as np
 import pandas as pd
 
 from vrnngp._data import composition
+from vrnngp._data.columns import sentinels, written
 from vrnngp._data.columns.cells import label, number
 from vrnngp._data.columns.frames import as_frame
 from vrnngp._data.composition import Composition
@@ -25,7 +26,7 @@ from vrnngp._support.messages import DataWarning, warn
 _OF_THE_TARGET = ("noise", "target_transform", "target_bounds")
 _OF_THE_INPUTS = (
     *("variables", "named", "adjusters", "layout", "na_values", "imputer", "factors"),
-    *("time", "time_column", "season", "mean_weight", "weight_column"),
+    *("time", "time_column", "season", "mean_weight", "weight_column", "units"),
 )
 
 
@@ -38,8 +39,17 @@ def plan_parts(X: Any, y: Any, settings: Settings) -> tuple[Composition, list[Pl
     outcome = "two_part" if settings.outcome == "two_part" else "multiclass"
     _refuse_settings(settings, outcome)
     column = composition.target_column(X, y, settings.na_values)
-    numbers, values = composition.numbered(column, outcome)
+    cleaned, coded = (
+        (column, []) if settings.missing == "error" else composition.without_codes(column)
+    )
+    notes = [sentinels.note(coded, repr(column.name)) + ", and is taken for missing."] * bool(coded)
+    for note in notes:
+        warn(note, DataWarning)
+    numbers, values = composition.numbered(cleaned, outcome)
     whole = _read_whole(X, y, numbers, settings)
+    units = {**whole.encoding.units, str(column.name): written.unit_of(column)}
+    encoding = replace(whole.encoding, units={name: unit for name, unit in units.items() if unit})
+    whole = replace(whole, encoding=encoding, notes=(*notes, *whole.notes))
     codes = whole.y.round().astype(int)
     if outcome == "multiclass":
         made = composition.of_classes(column.name, values, codes, whole.labels)

@@ -198,3 +198,23 @@ def test_a_long_file_is_read_to_its_end():
         "a": list(range(3000)),
         "b": [None if i == 2500 else i / 8 for i in range(3000)],
     }
+
+
+@pytest.mark.parametrize("marks", [",.", ";,"])
+@pytest.mark.parametrize(("rows", "level"), [(12, 0), (40, 0), (40, 50), (2500, 50)])
+@pytest.mark.parametrize("label", [None, "", "All", 99])
+def test_totals_are_known_by_their_sums(marks, rows, level, label):
+    table = pd.DataFrame(
+        np.random.default_rng(0).normal(level, 2, (rows, 3)).round(2), None, [*"abc"]
+    )
+    table.loc[rows] = table.sum().round(2)
+    if label is not None:
+        table.insert(0, "id", [*range(rows), label])
+    for last in (rows + 1, rows):
+        text = table[:last].to_csv(index=False, sep=marks[0], decimal=marks[1])
+        found, notes = read_noted(text)
+        assert (len(found), "totals" in notes) == (rows, last > rows)
+
+
+def test_a_series_that_doubles_is_no_total():
+    assert len(read_noted("a,b\n" + "\n".join(f"{2**k},{3 * 2**k}" for k in range(24)))[0]) == 24

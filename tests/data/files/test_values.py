@@ -143,3 +143,27 @@ def test_codes_that_become_one_number_get_a_note(pair):
 
 def test_numbers_to_a_fixed_or_free_length_get_no_note():
     assert read_noted(column(["7.10", "7.20", "7.10", "7", "7.0", "0", "-0.00"]))[1] == ""
+
+
+@pytest.mark.parametrize(
+    ("form", "other", "options"),
+    [("{:02}", "1,5", {}), ("{}", "1,5", {}), ("{:02}", "1.5", {}), ("{}", "2", {"decimal": ","})],
+)
+def test_months_with_a_dot_are_dates(form, other, options):
+    months = [11, 12, 1, 2, 3, 10]
+    rows = [f"{form.format(m)}.{2021 - (m > 10)};{other};{m}" for m in months]
+    fitted = prepare_table(
+        read_noted("\n".join(["a;b;y", *rows]), **options)[0], "y", "error", "auto", ()
+    )
+    variable = fitted.encoding.variables[0]
+    shown = variable.shown(variable.decode(fitted.X)).astype("datetime64[s]") + 1
+    assert shown.astype("datetime64[M]").astype(str).tolist() == [
+        f"{2021 - (m > 10)}-{m:02}" for m in months
+    ]
+
+
+def test_other_dots_among_decimal_commas_are_never_silent():
+    assert columns("a;b\n1.2021;1.5\n1.1987;2\n")["a"] == [1.2021, 1.1987]
+    with pytest.raises(ValueError, match=r"'01.05' in a file with decimal commas"):
+        read_noted("a;b\n30.04;1,5\n01.05;2\n")
+    assert "Read 'a' with a decimal point" in read_noted("a;b\n7.1;1,5\n7.2;2\n")[1]

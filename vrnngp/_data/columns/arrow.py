@@ -46,12 +46,23 @@ def from_polars_column(column: Any) -> pd.Series:
     """Through NumPy, so that pyarrow is not needed."""
     kind = type(column.dtype).__name__
     if kind in ("Categorical", "Enum"):
-        return pd.Series(column.to_list(), dtype="category", name=column.name)
+        order = column.dtype.categories.to_list() if kind == "Enum" else None
+        return pd.Series(pd.Categorical(column.to_list(), order, kind == "Enum"), name=column.name)
     if column.dtype.is_integer() and (column.null_count() or kind.endswith("128")):
         return pd.Series(whole_numbers(column.to_list()), name=column.name)
     if column.dtype.is_nested():  # for the checks to refuse by name
         return pd.Series(column.to_list(), dtype=object, name=column.name)
     return pd.Series(column.to_numpy(), name=column.name)
+
+
+def as_categories(column: Any, levels: Any, ordered: bool) -> Any:
+    """A pyarrow column as a dictionary, whose levels come in this order."""
+    import pyarrow as pa
+    import pyarrow.compute as pc
+
+    levels = levels.unique().drop_null()
+    positions = pc.index_in(column, levels).combine_chunks()
+    return pa.DictionaryArray.from_arrays(positions, levels, ordered=ordered)
 
 
 def _plain(column: Any) -> Any:
@@ -61,7 +72,8 @@ def _plain(column: Any) -> Any:
     kind = column.type
     if pa.types.is_dictionary(kind):
         if pa.types.is_string_view(kind.value_type):
-            return column.cast(pa.dictionary(pa.int32(), pa.large_string()))
+            return column.cast(pa.dictionary(pa.int32(), pa.large_string(), kind.ordered))
         if any(chunk.dictionary.null_count for chunk in column.chunks):
-            return column.cast(kind.value_type).dictionary_encode()
+            levels = pa.concat_arrays([chunk.dictionary for chunk in column.chunks])
+            return as_categories(column.cast(kind.value_type), levels, kind.ordered)
     return column.cast(pa.large_string()) if pa.types.is_string_view(kind) else column

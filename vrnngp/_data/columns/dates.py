@@ -30,7 +30,7 @@ _PLAIN = [
     for form in (
         r"(?P<y>\d{4})(?P<mark>[-/.])(?P<m>\d{1,2})(?P=mark)(?P<d>\d{1,2})",
         r"(?P<y>\d{4})[-/](?P<m>\d{2})",
-        r"(?P<m>\d{1,2})[-/](?P<y>\d{4})",
+        r"(?P<m>\d{1,2})(?:[-/]|\.(?=19|20))(?P<y>\d{4})",
         rf"{_WEEKDAY}{_DAY_OF_MONTH}[-/ ]?{_MONTH}[-/ ]?(?P<y>\d{{4}}|\d{{2}})",
         rf"{_WEEKDAY}{_MONTH}[-/ ]{_DAY_OF_MONTH},?[-/ ](?P<y>\d{{4}}|\d{{2}})",
         rf"(?P<y>\d{{4}})[-/ ]{_MONTH}[-/ ]{_DAY_OF_MONTH}",
@@ -132,6 +132,8 @@ def _text(cell: Any) -> str:
 def _kind(cell: Any) -> str | None:
     if not isinstance(cell, str):
         return next((kind for kind, types in _KINDS.items() if isinstance(cell, types)), None)
+    if re.fullmatch(r"\d\.\d+", cell.strip()):  # 1.2021 is a month only among such as 01.2021
+        return None
     if np.isfinite(_time(cell, "hm")) or np.isfinite(_time(cell, "ms")):
         return "time" if ":" in cell else "dotted"
     return "date" if any(np.isfinite(_date(cell, order)) for order in _FIRST) else None

@@ -34,7 +34,7 @@ def as_frame(X: Any) -> tuple[pd.DataFrame, bool]:
         X = X.set_axis(names, axis=1)
         for j, dtype in enumerate(X.dtypes):
             if isinstance(dtype, pd.ArrowDtype):
-                X.isetitem(j, _as_column(X.iloc[:, j]))
+                X.isetitem(j, as_column(X.iloc[:, j]))
         return X, True
 
     array = _as_array(X, "X")
@@ -57,7 +57,7 @@ def as_vector(values: Any, X: pd.DataFrame, X_has_index: bool, what: str) -> pd.
     if isinstance(values, pd.DataFrame) and values.shape[1] == 1:
         values = values.iloc[:, 0]
     X_has_index = X_has_index and isinstance(values, pd.Series)
-    values = _as_column(values)
+    values = as_column(values)
     if not isinstance(values, pd.Series):
         array = _as_array(values, what)
         if array.ndim != 1 and array.shape[1:] != (1,):
@@ -114,7 +114,7 @@ def _library(value: Any) -> str:
     return type(value).__module__.partition(".")[0]
 
 
-def _as_column(values: Any) -> Any:
+def as_column(values: Any) -> Any:
     """A series, where NumPy or pandas would lose a column's categories or digits."""
     if _library(values) == "polars":
         return from_polars_column(values)
@@ -132,8 +132,8 @@ def _as_column(values: Any) -> Any:
 
 
 def _unaligned(values: Any) -> Any:
-    """`_as_column`, without an index unless it came with one."""
-    column = _as_column(values)
+    """`as_column`, without an index unless it came with one."""
+    column = as_column(values)
     return column if isinstance(values, pd.Series) else getattr(column, "array", column)
 
 

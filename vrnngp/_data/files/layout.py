@@ -31,6 +31,7 @@ class Layout(NamedTuple):
     cells: np.ndarray  # text, of shape (rows, fields)
     lines: np.ndarray
     notes: list[str]
+    units: dict[str, str]  # from a row under the header
 
 
 def make_row(line: int, raw: list[str]) -> Row:
@@ -57,11 +58,10 @@ def find_layout(rows: Iterator[Row], word: str, advice: str) -> Layout:
     if below and all(map(_RULE.fullmatch, below[0].cells)):
         below = below[1:]
     names = _names(header, head[first - 1] if first else None, below)
+    units: list[str] = []
     if len(below) > 1 and _holds_units(below[0], below[1:]):
-        units = below.pop(0)
-        notes.append(
-            f"Skipped {word} {units.line}, which holds units: {listing(filter(None, units.cells))}."
-        )
+        line, units, _ = below.pop(0)
+        notes.append(f"Skipped {word} {line}, which holds units: {listing(filter(None, units))}.")
 
     skipped: list[int] = []
     body, width = _without_remarks(header, chain(below, rows), skipped), len(names)
@@ -83,7 +83,7 @@ def find_layout(rows: Iterator[Row], word: str, advice: str) -> Layout:
         notes.append(f"Skipped {word}s that are not rows of the table: {sorted(skipped)[:10]}.")
     cells = np.concatenate(blocks)
     positions = _positions(names, cells, f"{word} {header.line}", notes)
-    return Layout(positions, cells, np.array(lines), notes)
+    return Layout(positions, cells, np.array(lines), notes, dict(zip(names, units, strict=False)))
 
 
 def _find_header(rows: list[Row], word: str) -> int:

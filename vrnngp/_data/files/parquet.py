@@ -4,7 +4,7 @@ import base64
 
 import pandas as pd
 
-from vrnngp._data.columns.arrow import from_arrow
+from vrnngp._data.columns.arrow import as_categories, from_arrow
 from vrnngp._data.files.raw import RawTable
 from vrnngp._data.sizes import check_readable
 
@@ -24,8 +24,10 @@ def read_parquet(content: bytes) -> RawTable:
         if written := (file.metadata.metadata or {}).get(b"ARROW:schema"):
             # Parquet gives categories back only where their labels are text.
             for j, field in enumerate(pa.ipc.read_schema(pa.py_buffer(base64.b64decode(written)))):
-                if pa.types.is_dictionary(field.type):
-                    table = table.set_column(j, field.name, table[j].dictionary_encode())
+                if pa.types.is_dictionary(field.type) and not pa.types.is_dictionary(table[j].type):
+                    levels = table[j].unique().sort()
+                    column = as_categories(table[j], levels, field.type.ordered)
+                    table = table.set_column(j, field.name, column)
     except (pa.ArrowException, OSError) as error:
         raise ValueError(f"It cannot be read as Parquet: {error}") from None
     frame = from_arrow(table)

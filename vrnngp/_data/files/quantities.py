@@ -2,7 +2,7 @@
 
 import re
 
-from vrnngp._data.files.numerals import looks_numeric
+from vrnngp._data.files.numerals import is_missing, looks_numeric
 
 _CURRENCY = (
     r"[A-Z]{0,2}[$\u00a2-\u00a5\u20a0-\u20c0\uffe0\uffe1\uffe5\uffe6]"
@@ -24,6 +24,7 @@ _CALENDAR = re.compile(
     r"([ap]\.?m\.?|(jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec)[a-z]*\.?)(\W.*)?", re.I
 )
 _CAPITAL_UNITS = frozenset("KCFAM")
+_SPELLINGS = {"\u03bc": "\u00b5", "º": "°", "° ": "°", "℃": "°C", "^2": "²", "^3": "³"}
 
 
 def looks_like_unit(text: str) -> bool:
@@ -40,6 +41,12 @@ def split_unit(cell: str) -> tuple[str, str] | None:
     else:
         return None
     return (number, _plain(unit)) if unit != "%" and looks_numeric(number) else None
+
+
+def stated_unit(cell: str) -> str:
+    """Of a cell under a column's name. Below a % there, 50 stays 50, so that is not "%"."""
+    unit = cell[1:-1].strip() if re.fullmatch(r"\[.*\]|\(.*\)", cell) else cell
+    return "" if is_missing(unit) or unit == "1" else _plain("percent" if unit == "%" else unit)
 
 
 def _unit_after(cell: str) -> re.Match[str] | None:
@@ -59,6 +66,7 @@ def _is_unit(text: str) -> bool:
 
 
 def _plain(unit: str) -> str:
-    """So that "1 day" and "2 days" agree, and the two characters for micro."""
-    unit = unit.replace("\u03bc", "\u00b5")
+    """So that "1 day" and "2 days" agree, and the ways to write micro, degrees and powers."""
+    for other, usual in _SPELLINGS.items():
+        unit = unit.replace(other, usual)
     return unit[:-1] if len(unit) > 2 and unit.isalpha() and unit.endswith("s") else unit

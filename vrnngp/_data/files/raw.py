@@ -1,5 +1,6 @@
 """What every format is read into."""
 
+from collections.abc import Mapping
 from typing import NamedTuple
 
 import numpy as np
@@ -18,6 +19,7 @@ class RawTable(NamedTuple):
     columns: dict[str, np.ndarray | pd.Series]
     lines: pd.Index
     delimiter: str | None = None
+    units: Mapping[str, str] = {}  # from a row under the header
 
     def as_shown(self, name: str) -> list[str]:
         """A column as the file has it, to be copied into another."""

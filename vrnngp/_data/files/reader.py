@@ -40,7 +40,7 @@ def read_table(
         delimiter: One character. " " stands for any run of spaces.
         decimal: "." or ",", for numbers that are stored as text.
         na_values: More spellings of "missing", such as ``[-200, "ND"]``.
-        text_columns: Columns that stay text, such as codes with leading zeros.
+        text_columns: Columns that stay text, also for `fit`, such as codes with leading zeros.
 
     Raises:
         ValueError: For a broken or ambiguous file, naming the line and the remedy.
@@ -97,4 +97,5 @@ def _read_text(text: str, delimiter: str | None) -> tuple[RawTable, list[str]]:
     advice = f"Look for a missing or stray {delimiter!r}, or give `delimiter` (--delimiter)."
     layout = without_summaries(find_layout(rows, "line", advice), "line")
     columns: dict[str, Any] = {name: layout.cells[:, j] for name, j in layout.positions.items()}
-    return RawTable(columns, pd.Index(layout.lines, name="line"), delimiter), layout.notes
+    lines = pd.Index(layout.lines, name="line")
+    return RawTable(columns, lines, delimiter, layout.units), layout.notes

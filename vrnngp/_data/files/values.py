@@ -8,19 +8,21 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from vrnngp._data.columns import codes, limits
+from vrnngp._data.columns import codes, limits, written
 from vrnngp._data.columns.cells import label
 from vrnngp._data.columns.frames import closest_spelling
 from vrnngp._data.columns.gaps import MISSING_LABELS, spellings, without
 from vrnngp._data.columns.kinds import mostly_numbers
 from vrnngp._data.files import numerals
-from vrnngp._data.files.quantities import looks_like_unit, split_unit
+from vrnngp._data.files.quantities import looks_like_unit, split_unit, stated_unit
 from vrnngp._data.files.raw import RawTable
 from vrnngp._support.messages import DataWarning, listing, warn
 
 _BOOLEANS = {"true": "True", "false": "False"}
 _PERCENT = ("%", "\uff05")
 _WHOLE = re.compile(r"([+-]?\d+)(?:[.,]0{1,2})?")
+_MONTH = re.compile(r"(0?[1-9]|1[0-2])\.((?:19|20)\d\d)")
+_PADDED = re.compile(r"0\d\.\d+")
 _SAMPLE = 2000  # cells from which a column's kind and unit are judged
 
 
@@ -56,6 +58,8 @@ def interpret(
                 units[name] = unit or ""
     if stated := [f"{name} ({unit})" for name, unit in units.items() if unit]:
         warn(f"Read as numbers, without their unit: {listing(stated, 10)}.", DataWarning)
+    months = _months(table, {n: u for n, u in units.items() if n not in wanted}, decimal, gaps)
+    units = {name: unit for name, unit in units.items() if name not in months}
     marks = dict.fromkeys(units, decimal) if decimal else _marks(table, units)
 
     values: dict[str, Any] = {}
@@ -65,11 +69,17 @@ def interpret(
             given = cells.tolist()
             numbers, strays = _numbers(name, given, marks[name], units[name], gaps)
             values[name] = _with_cells(numbers, strays | _long_integers(given, numbers))
+            if not units[name]:
+                percent = not set(_PERCENT).isdisjoint("".join(map(str, given[:_SAMPLE])))
+                units[name] = "%" if percent else stated_unit(table.units.get(name, ""))
             if numeric_columns is None:
                 pair = codes.merged(
                     cells, np.where(codes.is_long(numbers), np.nan, numbers), marks[name]
                 )
                 notes = codes.on_merged(name, pair, "`text_columns` (--categorical)")
+        elif name in months:
+            padded = (c and re.sub(r"^(?=\d\.)", "0", c) for c in _labels(cells, gaps))
+            values[name] = np.array(list(padded), object)
         elif isinstance(cells, pd.Series) and name not in texts:
             values[name] = without(cells, gaps.words).array
         else:
@@ -77,7 +87,9 @@ def interpret(
             notes = codes.on_rounded(name, cells.tolist()) if name in texts else []
         for note in notes:
             warn(note, DataWarning)
-    return pd.DataFrame(values, index=table.lines)
+    frame = pd.DataFrame(values, index=table.lines)
+    written.record(frame, {name: unit for name, unit in units.items() if unit}, sorted(texts))
+    return frame
 
 
 def _gaps(na_values: Any) -> _Gaps:
@@ -119,6 +131,20 @@ def _unit(name: str, sample: list[str]) -> str | None:
     return None
 
 
+def _months(table: RawTable, units: dict[str, str], decimal: str | None, gaps: _Gaps) -> list[str]:
+    """The columns of months such as 01.2021, as a leading zero or decimal commas show."""
+    found = {}
+    for name in units:
+        cells = table.columns[name]
+        if any(isinstance(cell, str) and _MONTH.fullmatch(cell) for cell in cells[:50].tolist()):
+            sample = list(filter(numerals.looks_numeric, _sample(cells, gaps)))
+            if all(map(_MONTH.fullmatch, sample)):
+                found[name] = any(map(_PADDED.fullmatch, sample))
+    others = {name: unit for name, unit in units.items() if name not in found}
+    commas = found and "," in (decimal or _marks(table, others).values())
+    return [name for name, padded in found.items() if padded or commas]
+
+
 def _marks(table: RawTable, units: dict[str, str]) -> dict[str, str]:
     """Each column's decimal mark: its own where it shows one, else that of the other columns."""
     evidence = {
@@ -141,6 +167,19 @@ def _marks(table: RawTable, units: dict[str, str]) -> dict[str, str]:
                 f"decimal point or separate thousands. Give `decimal` (--decimal) as '.' or ','."
             )
         marks[name] = mark or "."
+    if dotted := [name for name in units if evidence[name][0] == "." and "," in seen]:
+        for name in dotted:
+            if cell := next(filter(_PADDED.fullmatch, map(label, table.columns[name])), None):
+                raise ValueError(
+                    f"Column {name!r} has cells such as {cell!r} in a file with decimal commas. "
+                    "Write dates as 2024-01-31, times as 14:30 and numbers with a comma, or list "
+                    "codes under `text_columns` (--categorical)."
+                )
+        warn(
+            f"Read {listing(dotted)} with a decimal point, though other columns have a comma. If "
+            "those are codes, list them under `text_columns` (--categorical).",
+            DataWarning,
+        )
     return marks
 
 

@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 
 import numpy as np
+import pandas as pd
 
 from vrnngp._data.outcomes.base import Outcome, Posterior
 from vrnngp._data.outcomes.binary import Binary
@@ -15,6 +16,7 @@ from vrnngp._data.target import Asked, Recorded, Target, stated_order, type_of
 from vrnngp._support.messages import listing
 
 __all__ = ["KINDS", "Outcome", "outcome_of", "read_target"]
+_FEW_ROWS = 10
 
 # By the name that a saved fit holds. Of those for one setting, the last that claims a target wins.
 KINDS: dict[str, type[Outcome]] = {
@@ -58,7 +60,20 @@ def read_target(recorded: Recorded, asked: Asked) -> tuple[str, Target]:
             raise ValueError(
                 f"{what} needs a {able} outcome, but {name!r} is fitted as {setting}. {remedy}"
             )
-    return key, KINDS[key].read(recorded, asked)
+    target = KINDS[key].read(recorded, asked)
+    return key, target._replace(notes=(*target.notes, *_on_rarity(recorded)))
+
+
+def _on_rarity(recorded: Recorded) -> list[str]:
+    """A note if nearly all that can be learnt rests on a few rows."""
+    rows, usual = len(recorded.values), pd.Series(recorded.values).value_counts().iloc[0]
+    few, what = rows - usual, "where it differs from its usual value"
+    if recorded.event is not None:
+        few, what = int(recorded.event.sum()), "with an event"
+    return [
+        f"The target {recorded.name!r} has only {few} of {rows} rows {what}. That is too few to "
+        "show any but the strongest driver, so columns that are not selected may well matter."
+    ] * bool(few < min(_FEW_ROWS, rows / 5))
 
 
 def outcome_of(

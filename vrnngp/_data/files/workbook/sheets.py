@@ -205,7 +205,8 @@ def _table(sheet: _Sheet) -> tuple[RawTable, list[str]]:
     }
     if len(columns) < len(layout.positions):
         raise ValueError("Two columns have names that differ only in their spacing.")
-    return RawTable(columns, pd.Index(layout.lines, name="row")), layout.notes + sheet.notes
+    lines = pd.Index(layout.lines, name="row")
+    return RawTable(columns, lines, units=layout.units), layout.notes + sheet.notes
 
 
 def _column(values: list[Any], texts: list[str]) -> np.ndarray | pd.Series:
