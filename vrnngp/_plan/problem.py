@@ -51,7 +51,8 @@ class Plan(NamedTuple):
         """Terms without curves leave every curve to the remainder."""
         settings, room = self.settings, 0 if self.narrow else self.settings.max_active or 0
         needed = settings.remainder == "auto" and settings.max_rank == 0
-        return Wishes(needed or settings.remainder, settings.target_accept, room)
+        spread = settings.spread == "auto" and make_spec(settings, self.table).observation.exact
+        return Wishes(needed or settings.remainder, spread, settings.target_accept, room)
 
 
 def prepare(X: Any, y: Any, given: dict[str, Any]) -> Plan:
@@ -115,9 +116,8 @@ def make_setup(settings: Settings, table: Table, basis: Basis | None = None) -> 
         variances = term_prior.variances(rows, spec.observation.largest_size)
         X = np.asarray(data.columns).T[: len(table.y)]
         with one_blas_thread():
-            basis = Basis.of(
-                X, encoding.column_variable, is_number, settings.max_rank or 0, variances, waves
-            )
+            curves = inputs.most_curves(table).clip(max=settings.max_rank or 0)
+            basis = Basis.of(X, encoding.column_variable, is_number, curves, variances, waves)
     prior = make_set_prior(settings, encoding)
     controls = _controls(settings, table, prior)
     return Setup(spec, data, prior, controls, basis, settings.linear_probability or 0.0)
