@@ -162,7 +162,9 @@ class Encoding:
         if absent := [name for name in needed if name not in frame]:
             problems.add(f"The new table lacks the fitted columns {listing(absent)}.")
 
-        known = {v.name: v for v in (*self.inputs, self.time) if v and v.width}
+        known: dict[Name | None, Variable] = {
+            v.name: v for v in (*self.inputs, self.time) if v and v.width
+        }
         for name in (*known, self.weight_column, self.exposure_column):
             if (self.units or frame.attrs) and name in frame and name not in ignore:
                 with problems.collect():

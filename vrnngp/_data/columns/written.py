@@ -22,7 +22,7 @@ def record(frame: pd.DataFrame, units: Mapping[str, str], texts: list[str]) -> N
     stated = {name: [unit, *_sizes(frame[name])] for name, unit in units.items()}
     if stated or texts:
         kept = dict.fromkeys(texts, "text") | stated
-        frame.attrs[_KEY] = json.dumps({name.casefold(): kept[name] for name in kept})
+        frame.attrs[_KEY] = json.dumps({name.casefold(): kept[name] for name in sorted(kept)})
 
 
 def is_text(column: pd.Series) -> bool:

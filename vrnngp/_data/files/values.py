@@ -88,7 +88,9 @@ def interpret(
         for note in notes:
             warn(note, DataWarning)
     frame = pd.DataFrame(values, index=table.lines)
-    written.record(frame, {name: unit for name, unit in units.items() if unit}, sorted(texts))
+    written.record(
+        frame, {name: unit for name, unit in units.items() if unit}, list(map(str, texts))
+    )
     return frame
 
 
