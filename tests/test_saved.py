@@ -18,7 +18,7 @@ import vrnngp
 from tests import samples
 from tests.run.faults import failing
 from tests.samples import assert_same_draws
-from tests.saved import format2, format3, format4
+from tests.saved import format2, format3, format4, untidy
 from vrnngp._saving import earlier, records
 from vrnngp._saving.bends import BentLines
 
@@ -99,6 +99,16 @@ def test_a_paper_fit_keeps_its_draws_as_it_resumes_or_extends(tmp_path):
     assert_keeps_the_draws(fit, path)
     assert_same_draws(fit, vrnngp.load(path).extend(20, progress=False))
     assert np.ptp(fit._run.draws["gamma"][:, 10:], axis=1).all()
+
+
+def test_a_paper_checkpoint_keeps_its_codes_and_identifier(tmp_path):
+    path, table = shutil.copy(SAVED / "format3_untidy.nc", tmp_path), untidy.table()
+    for other in (table.replace(-999, -9999), table.assign(id=table["id"] + 1), table[:-1]):
+        with pytest.raises(ValueError, match="other data"):
+            vrnngp.fit(other, "y", checkpoint=path, **untidy.SETTINGS)
+    with pytest.warns(vrnngp.DataWarning, match="the table as that read it"):
+        fit = vrnngp.fit(table, "y", checkpoint=path, progress=False, **untidy.SETTINGS)
+    assert_keeps_the_draws(fit, path)
 
 
 def test_the_same_call_resumes_after_a_second_crash(tmp_path):

@@ -71,7 +71,7 @@ def fit(
         file = None if path is None else Checkpoint(path, _views)
         plan = prepare(X, y, given)
         records.check_names(plan.table)
-        run = file.resume(plan, given) if file else None
+        run = file.resume(plan, given, X, y) if file else None
         result = _sample(plan, run, replace(options, save=file.save if file else None), progress)
     try:
         with warn_if_fails("Checking the model"):

@@ -52,6 +52,7 @@ def test_a_cyclic_column_with_its_peak_at_the_join(tmp_path):
     assert fit.selected == ["a", "hour"]
     row = fit.summary().loc["hour"]
     assert (row["effect"], row["shape"]) == (pytest.approx(4, abs=0.3), "cyclic")
+    assert row["linear"] == 0
     assert np.ptp(fit.predict(table.iloc[[0, 0, 0]].assign(hour=[0, 23.9999, 48]))) < 1e-3
     curve = fit.effect("hour")["mean"]
     assert np.abs(curve - curve.mean() - 2 * np.cos(curve.index * np.pi / 12)).max() < 0.3

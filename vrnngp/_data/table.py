@@ -69,6 +69,20 @@ class Table:
             return self.X[:, columns]
         return self.adjust[:, columns.start - width : columns.stop - width]
 
+    def beyond(self, rows: Rows) -> np.ndarray:
+        """How far new numbers lie outside the fitted ones, in sds. Shape (rows, inputs)."""
+        (low, high), new = self._ranges, np.hstack([rows.X, rows.adjust])
+        inputs, found = self.encoding.inputs, np.zeros((len(new), len(self.encoding.inputs)))
+        plain = [j for j, v in enumerate(inputs) if v.width and not (v.levels or v.cyclic)]
+        first = self.encoding.column_input.searchsorted(plain)
+        found[:, plain] = abs(new[:, first] - new[:, first].clip(low[first], high[first]))
+        return found
+
+    @cached_property
+    def _ranges(self) -> tuple[np.ndarray, np.ndarray]:
+        X, adjust = self.X, self.adjust
+        return np.append(X.min(0), adjust.min(0)), np.append(X.max(0), adjust.max(0))
+
     @cached_property
     def gaps(self) -> np.ndarray:
         """Which cells were missing, shape (rows, inputs)."""

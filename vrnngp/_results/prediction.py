@@ -21,6 +21,7 @@ from vrnngp._results.explain.joint import latent_draws
 from vrnngp._results.findings import Findings
 from vrnngp._results.tables import ESTIMATE
 from vrnngp._run.posterior import MAX_DENSE_ROWS, Draw, Moments
+from vrnngp._run.trends import Terms
 from vrnngp._support.messages import DataWarning, listing, warn
 from vrnngp._support.threads import one_blas_thread
 
@@ -28,6 +29,7 @@ _BLOCK_CELLS = 2**18  # rows of a block times draws
 _MOST_POINTS = 2048  # that are kriged at once
 _DRAWS = 200  # that rows are kriged from, and the fewest that others have
 _FEW_DRAWS, _FEW_ROWS = 40, 128  # more new rows than this get so many from a long table's process
+_NEAR, _FAR = 0.5, 1.0  # sds beyond a column's range: intervals widen, and a note says so
 
 
 class RowOptions(TypedDict, total=False):
@@ -46,20 +48,26 @@ class Predictive(NamedTuple):
     outcome: Outcome
     moments: Moments
     rows: np.ndarray  # their positions among the usable ones
+    doubt: np.ndarray | float = 0.0  # variance for what a curve may do beyond the data
 
     @property
     def latent(self) -> tuple[np.ndarray, np.ndarray]:
         """The mean and variance of a new observation's latent response."""
+        return self.moments.mean, self.moments.variance + self.moments.noise + self.doubt
+
+    @property
+    def modelled(self) -> tuple[np.ndarray, np.ndarray]:
+        """Without the doubt, which would move the mean of a count or a skewed target."""
         return self.moments.mean, self.moments.variance + self.moments.noise
 
     def mean(self) -> np.ndarray:
-        return self.outcome.mean(*self.latent)
+        return self.outcome.mean(*self.modelled)
 
     def response(self) -> np.ndarray:
-        return self.outcome.response(*self.latent).mean(0)
+        return self.outcome.response(*self.modelled).mean(0)
 
     def probabilities(self) -> np.ndarray:
-        return self.outcome.probabilities(*self.latent)
+        return self.outcome.probabilities(*self.modelled)
 
     def std(self) -> np.ndarray:
         return self.outcome.std(*self.latent)
@@ -69,7 +77,9 @@ class Predictive(NamedTuple):
 
     def band(self, level: float) -> np.ndarray:
         """The response, and its credible interval."""
-        return np.vstack([self.response(), self.outcome.band(*self.moments, level)])
+        mean, variance, noise = self.moments
+        ends = self.outcome.band(mean, variance + self.doubt, noise, level)
+        return np.vstack([self.response(), ends])
 
 
 Statistic = Callable[[Predictive], np.ndarray]
@@ -97,6 +107,26 @@ def read(
     stated = roles.get("exposure") is not None
     if encoding.exposure and not (stated or encoding.exposure_column in encoding.matched(X_new)):
         warn("The new rows have no exposure, so predictions are for one unit of it.", DataWarning)
+    if (
+        (time := encoding.time_column) is not None
+        and roles.get("time") is None
+        and time not in encoding.matched(X_new)
+    ):
+        warn(
+            f"The new rows lack the time column {time!r}, so they are predicted as if far from "
+            "all fitted times. Add it for predictions at their own times.",
+            DataWarning,
+        )
+    far = findings.table.beyond(new.rows) > _FAR
+    far[:, pd.Index(encoding.input_names, object).isin(idle)] = False
+    if far.any():
+        names = listing(encoding.input_names[j] for j in np.flatnonzero(far.any(0)))
+        warn(
+            f"The values of {names} lie far outside the fitted ones in "
+            f"{name_rows(as_frame(X_new)[0].index[new.usable], far.sum(1) > 0)}, so the data say "
+            "little about those predictions. Check their units.",
+            DataWarning,
+        )
     if not new.usable.all():
         warn(
             f"{(~new.usable).sum()} rows with missing values, unseen levels or stray text get no "
@@ -172,6 +202,7 @@ class Forecast:
         usual = _DRAWS if cheap else _FEW_DRAWS
         self._chosen = posterior.thinned(num_draws or usual, latent=bool(kriged.any()))
         self._most = num_draws or max(BUDGET // max(self._plain.sum(), 1), _DRAWS)  # of plain rows
+        self._doubt = _doubt(findings, new)
         self._turns = -(-unknowns.FEWEST_COMPLETIONS // len(self._chosen))
 
     def mean(self) -> np.ndarray:
@@ -199,7 +230,7 @@ class Forecast:
         extras: dict[str, np.ndarray] = {}
 
         def columns(block: Predictive) -> np.ndarray:
-            extras.update(block.outcome.extras(*block.latent))
+            extras.update(block.outcome.extras(*block.modelled))
             return np.vstack([block.mean(), block.interval(level), *extras.values()])
 
         values = self.of(columns)
@@ -267,13 +298,14 @@ class Forecast:
             moments = self._posterior.krige(chosen, rows, self._num_neighbors, variances)
             if shared is None or rows.offset is not None:
                 shared = outcome_of(self._posterior, chosen, rows.offset)
-            yield Predictive(shared, moments, index)
+            yield Predictive(shared, moments, index, self._doubt[index])
 
     def _predictive(
         self, chosen: Sequence[Draw], moments: Moments, index: np.ndarray
     ) -> Predictive:
         offset = self._new.rows.take(index).offset
-        return Predictive(outcome_of(self._posterior, chosen, offset), moments, index)
+        outcome = outcome_of(self._posterior, chosen, offset)
+        return Predictive(outcome, moments, index, self._doubt[index])
 
     def _uncertain(
         self, rng: np.random.Generator | None
@@ -315,6 +347,21 @@ def band_of(findings: Findings, new: NewTable, level: float) -> np.ndarray:
     if findings.run.posterior.is_direct and not new.cells.any() and new.usable.all():
         return summarize(findings.functions.at(new.rows), level)
     return Forecast(findings, new).of(lambda block: block.band(level))
+
+
+def _doubt(findings: Findings, new: NewTable) -> np.ndarray:
+    """Terms go on straight beyond the data, and are sure of it, as a process is not.
+
+    So with each sd further out, a driver may move the mean by the sd that it has over the table.
+    """
+    table, posterior = findings.table, findings.run.posterior
+    counts = 1.0 - pd.Index(table.encoding.input_names, object).isin(findings.idle)
+    counts[table.encoding.candidates] *= findings.probabilities
+    squares = (table.beyond(new.rows) - _NEAR).clip(0, 1e6) ** 2 @ counts
+    if not (squares.any() and isinstance(posterior.form.trend, Terms)):
+        return np.zeros(len(squares))
+    rows = table.as_rows().take(table.order[:500])
+    return squares * posterior.means(posterior.thinned(_FEW_DRAWS), rows).var(1).mean()
 
 
 def _incomplete(findings: Findings, cells: np.ndarray) -> np.ndarray:

@@ -52,7 +52,7 @@ def summary(run: Run) -> pd.DataFrame:
         if len(ranges := rho[..., j][user["members"][..., j] == 1]):
             moments[j, 2:4] = ranges.mean(), np.median(ranges)
         if active.any():
-            moments[j, 4] = 1 - curved.sum() / active.sum()
+            moments[j, 4] = 0 if variable.cyclic else 1 - curved.sum() / active.sum()
             if variable.levels is None:
                 beta = user["beta"][..., term][active]
                 moments[j, :2] = beta.mean(), beta.std()

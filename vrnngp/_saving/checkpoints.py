@@ -4,6 +4,7 @@ import os
 from collections.abc import Callable, Collection
 from dataclasses import asdict
 from pathlib import Path
+from typing import Any
 
 from vrnngp._plan.problem import Plan
 from vrnngp._run.run import Run
@@ -24,7 +25,7 @@ class Checkpoint:
         if any("parts" in record.description for record in (self._found, self._earlier) if record):
             raise of_another_outcome(Path(path))
 
-    def resume(self, plan: Plan, given: Collection[str]) -> Run | None:
+    def resume(self, plan: Plan, given: Collection[str], X: Any, y: Any) -> Run | None:
         """The saved run, or None if there is none to go on with. Another run's is an error.
 
         ``given`` names the call's own keywords.
@@ -32,6 +33,7 @@ class Checkpoint:
         found, old, self._found, self._earlier = self._found, self._earlier, None, None
         source = self._path if found else self._given
         if old:
+            plan = earlier.as_it_was_read(records.table_of(old), plan, X, y)
             plan, old = earlier.taken_over(old, records.settings_of(old), plan, given, self._path)
         found = found or old
         return None if found is None else resumed(found, source, plan)

@@ -11,6 +11,7 @@ from typing import Any
 
 import numpy as np
 
+from vrnngp._data.composition import target_column
 from vrnngp._data.table import Table
 from vrnngp._model.data import padded_length
 from vrnngp._model.observation.base import Gauge, Latent
@@ -29,9 +30,10 @@ from vrnngp._sampler.problem import Guide, Position, Tuning
 from vrnngp._sampler.sweep import Chain
 from vrnngp._saving.bends import BentLines
 from vrnngp._saving.storage import Arrays, Record
+from vrnngp._saving.table_schema import same_table
 from vrnngp._start.assembly import Sizes, Start
 from vrnngp._start.guide import rates
-from vrnngp._support.messages import ModelWarning, listing, warn
+from vrnngp._support.messages import DataWarning, ModelWarning, listing, warn
 
 _NO_WARP = {"knots": np.array([-1.0, 1.0, 0.0, -0.5, 0.5]), "ladder": np.zeros(1)}
 _HEAVY_MODE = 0.1
@@ -66,6 +68,28 @@ def taken_over(
         return plan._replace(settings=replace(settings, **stated)), old
     warn_of_new_file(path)
     return plan, None
+
+
+def as_it_was_read(saved: Table, plan: Plan, X: Any, y: Any) -> Plan:
+    """A paper-preset plan with the saved table, if that is X and y with codes and identifiers."""
+    then, now = saved.encoding, plan.table
+    if plan.settings.preset != "paper" or same_table(saved, now):
+        return plan
+    try:
+        rows, usable = then.rows(X, skip=True)
+        target = then.target.encode(then.read_target(target_column(X, y, ()))[saved.rows])
+        found = np.hstack([rows.X[usable.cumsum()[saved.rows] - 1], target])
+    except (ValueError, IndexError):
+        return plan
+    same = then.names == now.encoding.names and np.isin(now.rows, saved.rows).all()
+    if not (same and np.allclose(found, np.column_stack([saved.X, saved.y]), 0, 1e-8)):
+        return plan
+    warn(
+        "The checkpoint is of an earlier version, and goes on with the table as that read it: "
+        "codes for 'missing' are numbers, and identifiers are candidates.",
+        DataWarning,
+    )
+    return plan._replace(table=saved)
 
 
 def warn_of_new_file(path: Path) -> None:

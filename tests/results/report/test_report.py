@@ -192,3 +192,11 @@ def test_curves_of_dates_gaps_and_sets(monkeypatch):
     np.testing.assert_allclose(np.sort(_curve(findings, ("gappy",)).x), np.sort(x[5:]), atol=1e-8)
     both = _curve(findings, ("x", "mirror"))
     np.testing.assert_allclose(both.response[0], (x.mean() - both.grid) / x.std(ddof=1), atol=1e-6)
+
+
+def test_a_failed_report_leaves_the_old_one(fit, tmp_path, monkeypatch):
+    (path := tmp_path / "report.html").write_text("old")
+    monkeypatch.setattr("os.fsync", lambda _: 1 / 0)
+    with pytest.raises(ZeroDivisionError):
+        fit.report(path)
+    assert [p.read_text() for p in tmp_path.iterdir()] == ["old"]

@@ -4,7 +4,6 @@ import math
 import os
 from collections.abc import Mapping
 from importlib import resources
-from pathlib import Path
 
 from vrnngp._results.decisions.sensitivity import FITTED
 from vrnngp._results.display import rounded
@@ -12,7 +11,7 @@ from vrnngp._results.findings import LEVEL, POSSIBLE, Findings, Whole
 from vrnngp._results.report import charts, words
 from vrnngp._results.report.content import Content, Curve, Extreme, content_of
 from vrnngp._results.report.markup import Html, join, name, shortened, table, tag
-from vrnngp._saving.storage import check_writable
+from vrnngp._saving import storage
 
 _MOST_DRIVERS, _MOST_PAIRS, _MOST_OUTLIERS, _MOST_COLUMNS, _MOST_NOTES = 50, 10, 25, 1000, 50
 _SMALL_PAIR = 0.002
@@ -26,12 +25,12 @@ _HEAD = Html(
 
 
 def write(answer: Findings | Whole, path: str | os.PathLike) -> None:
-    check_writable(path)
+    storage.check_writable(path)
     if isinstance(answer, Whole):
         text = render_whole(answer, {part: content_of(f) for part, f in answer.parts.items()})
     else:
         text = render(content_of(answer))
-    Path(path).expanduser().write_text(text, encoding="utf-8")
+    storage.write(path, text.encode())
 
 
 def render(content: Content) -> str:
