@@ -9,6 +9,7 @@ import numpy as np
 import pandas as pd
 
 from vrnngp._data import identifiers, roles, seasons
+from vrnngp._data.columns import written
 from vrnngp._data.columns.frames import Name, name_rows
 from vrnngp._data.columns.kinds import Column
 from vrnngp._data.columns.variables import Variable, describe_cycles, describe_input
@@ -67,6 +68,20 @@ class Table:
         if position < len(self.encoding.variables):
             return self.X[:, columns]
         return self.adjust[:, columns.start - width : columns.stop - width]
+
+    def beyond(self, rows: Rows) -> np.ndarray:
+        """How far new numbers lie outside the fitted ones, in sds. Shape (rows, inputs)."""
+        (low, high), new = self._ranges, np.hstack([rows.X, rows.adjust])
+        inputs, found = self.encoding.inputs, np.zeros((len(new), len(self.encoding.inputs)))
+        plain = [j for j, v in enumerate(inputs) if v.width and not (v.levels or v.cyclic)]
+        first = self.encoding.column_input.searchsorted(plain)
+        found[:, plain] = abs(new[:, first] - new[:, first].clip(low[first], high[first]))
+        return found
+
+    @cached_property
+    def _ranges(self) -> tuple[np.ndarray, np.ndarray]:
+        X, adjust = self.X, self.adjust
+        return np.append(X.min(0), adjust.min(0)), np.append(X.max(0), adjust.max(0))
 
     @cached_property
     def gaps(self) -> np.ndarray:
@@ -219,6 +234,7 @@ def _encoding(sources: Sources, reading: Reading, left_out: list[Name], squash: 
     inputs, response = reading.inputs, reading.target
     time, weight = map(reading.roles.get, ("time", "sample_weight"))
     names = tuple(sources.frame.columns)
+    columns = (*(sources.frame[name] for name in names if sources.frame.attrs), sources.target)
 
     def described(name: Name, squash: bool) -> Variable:
         if name in left_out:
@@ -249,6 +265,7 @@ def _encoding(sources: Sources, reading: Reading, left_out: list[Name], squash: 
         weight_column=sources.role_columns["sample_weight"],
         layout=names if len(names) > len(sources.candidates) else (),
         na_values=sources.na_values,
+        units={str(c.name): unit for c in columns if (unit := written.unit_of(c))},
     )
     if len(encoding.candidates) == 0:
         also = f" or an identifier, as {left_out[0]!r} is" if left_out else ""
