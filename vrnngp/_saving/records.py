@@ -83,6 +83,7 @@ def table_of(record: Record) -> Table:
 def settings_of(record: Record) -> Settings:
     values = {name: _with_tuples(value) for name, value in record.description["settings"].items()}
     values.setdefault("target_bounds", None)
+    values.setdefault("dependence", "none")
     return Settings(**(PLAIN_MODEL | values if record.version == 1 else values))
 
 
