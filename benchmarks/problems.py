@@ -211,6 +211,30 @@ def drift(s: Sample) -> Problem:
     return s.problem(s.response(), {"day": np.arange(s.size)}, settings={"time": "day"})
 
 
+def trending(s: Sample) -> Problem:
+    """x5 to x20 are random walks, and so is a part of the noise. The held-out rows come later.
+
+    Over the fitted rows, that part has one and a half times the spread of the other.
+    """
+    s.X[:, 4:], walk = s.X[:, 4:].cumsum(0), s.rng.standard_normal(s.size).cumsum()
+    return s.problem(s.response() + 1.5 * NOISE * walk / walk[: s.n].std())
+
+
+def repeated_measures(s: Sample, visits: int = 8) -> Problem:
+    """x5 to x10 are traits of unlabelled subjects, whose own levels are twice the noise.
+
+    The traits are exact, rounded, or measured anew with an error of 0.1 to 0.25. Half of the
+    tables are shuffled. Held-out subjects are new.
+    """
+    subject = np.arange(s.size) // visits
+    if s.rng.random() < 0.5:
+        s.rng.shuffle(subject[: s.n])
+    traits = s.X[subject, 4:10]
+    measured = traits + s.rng.uniform(0.1, 0.25) * s.rng.standard_normal(traits.shape)
+    s.X[:, 4:10] = (traits, traits.round(1), measured, measured.round(1))[s.rng.integers(4)]
+    return s.problem(s.response() + 2 * NOISE * s.rng.standard_normal(s.size)[subject])
+
+
 def gaps(s: Sample) -> Problem:
     """A tenth of all input cells are missing at random, and x5 is correlated at 0.7 with x1."""
     _correlate(s.X, 4, 0, 0.7)
@@ -284,6 +308,8 @@ KINDS: dict[str, tuple[Callable[[Sample], Problem], int]] = {
     "negative_binomial": (partial(counts, shape=4), ROWS),
     "lots": (lots, ROWS),
     "drift": (drift, ROWS),
+    "trending": (trending, ROWS),
+    "repeated_measures": (repeated_measures, ROWS),
     "gaps": (gaps, ROWS),
     "twins": (twins, ROWS),
     "ishigami": (ishigami, 300),
