@@ -63,7 +63,7 @@ def test_a_lognormal_target_has_positive_intervals():
 
 def test_drift_fails_a_check_that_suggests_time():
     with pytest.warns(vrnngp.ModelWarning, match="set time"):
-        fit = vrnngp.fit(case("drift").drop(columns="day"), "y", **samples.SHORT)
+        fit = vrnngp.fit(case("drift").drop(columns="day"), "y", dependence="none", **samples.SHORT)
     assert not fit.checks().loc["row_order", "passed"]
     assert "Failed check (row_order)" in repr(fit)
 

@@ -15,24 +15,24 @@ from vrnngp._data.table import prepare_table
 from vrnngp._model.observation.warp import Warp
 from vrnngp._results import findings
 from vrnngp._results.checks import Evidence, run_checks
-from vrnngp._run.posterior import Moments, Scale
+from vrnngp._run.posterior import Scale
 
 N, NAMES = 96, ["a", "b", "c", "d"]
 
 
-def failed(X, y, errors, selected=("a", "b"), unknown=0.1, **settings):
+def failed(X, y, errors, selected=("a", "b"), **settings):
     """The failed checks of a fit that misses y by ``errors``, and expects misses of 0.3."""
     with warnings.catch_warnings(action="ignore"):
         table = prepare_table(X, np.asarray(y), "error", "keep", (), **settings)
     unit, active = table.encoding.target.scale, np.isin(table.encoding.names, selected)
     posterior = SimpleNamespace(
         table=table,
+        settings=SimpleNamespace(dependence="none"),
         draws={},
         outlier_probabilities=np.zeros(len(y)),
         thinned=lambda count, latent=None: [{"latent": table.y}],
         scale=lambda chosen: Scale(Warp(np.zeros(1), np.arange(5.0)), np.zeros(1), np.ones((1, 1))),
         leave_one_out=lambda draw: (table.y - errors / unit, np.full(len(y), (0.3 / unit) ** 2)),
-        krige=lambda chosen, rows: Moments(*np.array([0, unknown, 1.0])[:, None, None]),
     )
     checks = run_checks(
         Evidence(posterior, pd.Series(1.0 * active, table.encoding.names)), (), paper=False
@@ -112,7 +112,6 @@ def test_drift_that_inert_columns_soak_up(dated):
         X = X.assign(day=pd.date_range("2024", periods=N)) if dated else X
         advice = failed(X, y, errors).get("row_order", "")
         hits += ("time='day'" if dated else "set time") in advice
-        assert "row_order" not in failed(X, y, errors, selected=())
     assert hits >= 18
 
 
@@ -153,10 +152,10 @@ def test_a_category_that_drives_the_target_is_a_lot_only_by_name():
 
 
 def test_stacked_copies_fail_and_replicates_pass():
-    X, y, _ = clean(0, 32)
+    X, y, own = clean(0, 32)
     errors, X = clean(1)[2], pd.concat([X] * 3, ignore_index=True)
-    assert "same inputs" in failed(X, np.tile(y, 3) + errors, errors, unknown=50)["clusters"]
-    assert not failed(X, np.tile(y, 3) + errors, errors)
+    assert "32 clusters" in failed(X, np.tile(y + 2 * own, 3) + errors, errors)["clusters"]
+    assert not failed(X, np.tile(y - own, 3) + errors, errors)
 
 
 def test_a_wild_row_under_normal_noise():

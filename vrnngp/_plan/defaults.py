@@ -102,8 +102,9 @@ def resolve(settings: Settings, table: Table) -> Settings:
         exposure=_role(settings.exposure, encoding.exposure_column),
         na_values=tuple(float(v) if isinstance(v, Real) else str(v) for v in settings.na_values),
         adjust_for=tuple(encoding.adjuster_names),
-        groups=factors.as_setting(encoding.factors),
-        time=_role(table.time, encoding.time_column),
+        # Groups and times that were found are no settings: the same call finds them again.
+        groups=None if settings.groups is None else factors.as_setting(encoding.factors),
+        time=_role(settings.time, encoding.time_column),
         sample_weight=_role(table.weight, encoding.weight_column),
         column_groups=read_groups(settings.column_groups, encoding),
         prior_weights=_weights(settings.prior_weights, encoding, "prior_weights"),
@@ -114,7 +115,7 @@ def resolve(settings: Settings, table: Table) -> Settings:
 
 def _role(values: Any, column: Any) -> Any:
     """The column's name. A vector is kept with the table, not among the settings."""
-    return "a vector" if values is not None and column is None else column
+    return None if values is None else "a vector" if column is None else column
 
 
 def _periods(given: Mapping[Any, float], encoding: Encoding) -> tuple[tuple[Any, float], ...]:

@@ -18,10 +18,11 @@ from vrnngp._data.columns.frames import as_frame
 from vrnngp._data.composition import Composition
 from vrnngp._data.table import Table
 from vrnngp._model.size_priors import DEFAULT_RATIO
-from vrnngp._plan.problem import Plan, planned, read
+from vrnngp._plan.problem import Plan, planned, read, searched
 from vrnngp._plan.settings import Settings
 from vrnngp._support.messages import DataWarning, warn
 
+_MOST_SEARCHED = 3  # classes, for drift and clusters
 _OF_THE_TARGET = ("noise", "target_transform", "target_bounds")
 _OF_THE_INPUTS = (
     *("variables", "named", "adjusters", "layout", "na_values", "imputer", "factors"),
@@ -41,6 +42,9 @@ def plan_parts(X: Any, y: Any, settings: Settings) -> tuple[Composition, list[Pl
     numbers, values = composition.numbered(column, outcome)
     whole = _read_whole(X, y, numbers, settings)
     codes = whole.y.round().astype(int)
+    commonest = np.argsort(-np.bincount(codes), kind="stable")[:_MOST_SEARCHED]
+    classes = [1.0 * (codes == code) for code in commonest]
+    whole = searched(whole, X, settings, classes if outcome == "multiclass" else ())
     if outcome == "multiclass":
         made = composition.of_classes(column.name, values, codes, whole.labels)
         tables = list(_chain(whole, made, np.unique(codes, return_inverse=True)[1]))

@@ -1,5 +1,6 @@
 """From settings and a table to the sampler's problem: the model, priors and proposals."""
 
+from collections.abc import Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -14,6 +15,7 @@ from vrnngp._model.terms import prior as term_prior
 from vrnngp._model.terms.basis import Basis
 from vrnngp._plan import inputs
 from vrnngp._plan.defaults import MAX_ACTIVE, resolve
+from vrnngp._plan.dependence import with_dependence
 from vrnngp._plan.gap_noise import with_gap_noise
 from vrnngp._plan.limits import check_limits
 from vrnngp._plan.set_prior import for_candidates, make_set_prior
@@ -57,12 +59,18 @@ class Plan(NamedTuple):
 def prepare(X: Any, y: Any, given: dict[str, Any]) -> Plan:
     """Raises all the errors that come before any work."""
     settings = make_settings(given)
-    return planned(read(X, y, settings), settings)
+    return planned(searched(read(X, y, settings), X, settings), settings)
 
 
 def read(X: Any, y: Any, settings: Settings) -> Table:
     with one_blas_thread():
         return prepare_table(X, y, **{name: getattr(settings, name) for name in _TABLE_SETTINGS})
+
+
+def searched(table: Table, X: Any, settings: Settings, targets: Sequence[np.ndarray] = ()) -> Table:
+    """With any drift or clusters that the rows show."""
+    with one_blas_thread():
+        return with_dependence(table, X, targets) if settings.dependence == "auto" else table
 
 
 def planned(table: Table, given: Settings) -> Plan:

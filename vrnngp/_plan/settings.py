@@ -176,7 +176,9 @@ def make_settings(given: Mapping[str, Any]) -> Settings:
 def _for_the_paper(values: dict[str, Any]) -> dict[str, Any]:
     """Refuse what the published model lacks. There, "auto" has nothing to choose from."""
     values = {
-        k: v for k, v in values.items() if not (k in (*PLAIN_MODEL, "target_bounds") and v == "auto")
+        k: v
+        for k, v in values.items()
+        if not (k in (*PLAIN_MODEL, "target_bounds") and v == "auto")
     }
     values["cyclic"] = values.get("cyclic") or None
     if values.get("remainder") is False:

@@ -11,7 +11,7 @@ import numpy as np
 import pandas as pd
 
 from vrnngp._data.columns.frames import Name
-from vrnngp._results.checks.clusters import find_clusters
+from vrnngp._plan.clusters import find_clusters
 from vrnngp._results.checks.evidence import Check, Evidence
 from vrnngp._support.messages import listing
 
