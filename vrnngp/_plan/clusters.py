@@ -176,10 +176,10 @@ def _refined(ranks: np.ndarray, members: np.ndarray) -> tuple[np.ndarray, np.nda
     for _ in range(3):
         nearest = KDTree(points).query(points[rows], [2])[1][:, 0]
         spread = np.abs(ranks[:, rows] - ranks[:, nearest]).mean(1) * 3  # 1 for any two rows
-        tight = spread < min(_TIGHT, 3 * np.sort(spread)[1])
-        members = np.argsort(spread)[: np.clip(tight.sum(), 1, _MOST_MEMBERS)]
+        members = np.argsort(spread)[: np.clip((spread < _TIGHT).sum(), 1, _MOST_MEMBERS)]
         points = ndtri(0.02 + 0.96 * ranks[members].T) / spread[members]
-    return members, points
+    kept = spread[members] < 3 * np.median(spread[members])  # the rest only chose the nearest mate
+    return members[kept], points[:, kept]
 
 
 def _ward(points: np.ndarray) -> np.ndarray:

@@ -51,14 +51,19 @@ def find_dependence(table: Table, targets: Sequence[np.ndarray] = ()) -> Cluster
     owner = np.append(owner, np.full(len(exposure), owner[-1] + 1))
     # A category with no columns that could stand in for it stays a driver.
     clusters = [c for c in find_clusters(table) if c.columns != (c.label,)][:_MOST_TRIED]
-    best: tuple[float, Cluster | Order | None] = 0.0, None
-    for found, shown in (*((c, not _replicates(c, X)) for c in clusters), *_orders(table)):
-        drift, at = (True, found.times) if isinstance(found, Order) else (False, found.codes)
+    options: list[tuple[Cluster | Order, bool]] = [(c, not _replicates(c, X)) for c in clusters]
+    best, most = None, 0.0
+    options += _orders(table)
+    for found, shown in options:
+        at, used = found.times if isinstance(found, Order) else found.codes, owner >= 0
+        if isinstance(found, Cluster) and found.label is not None:  # whose levels are in question
+            used = owner != table.encoding.input_names.index(found.label)
+        drift = isinstance(found, Order)
         for y in targets or [table.y]:
-            gain = evidence(X, owner, y, at, drift, hidden=shown or not drift)
-            if (odds := gain - (_SHOWN if shown else _UNSHOWN)) > best[0]:
-                best = odds, found
-    return best[1]
+            gain = evidence(X, np.where(used, owner, -1), y, at, drift, hidden=shown or not drift)
+            if (odds := gain - (_SHOWN if shown else _UNSHOWN)) > most:
+                best, most = found, odds
+    return best
 
 
 def is_sorted(values: np.ndarray, share: float = 0.25) -> bool:
@@ -159,7 +164,7 @@ def _with_groups(table: Table, cluster: Cluster, X: Any) -> Table:
 def _with_time(table: Table, order: Order) -> Table:
     name = None if order.date is None else order.date.name
     time = describe("time" if name is None else name, order.times)
-    time = replace(time, calendar=order.date and order.date.calendar)
+    time = replace(time, calendar=order.date.calendar if order.date else None)
     along = "the order of the rows" if name is None else repr(name)
     note = (
         f"The noise drifts along {along}. The drift was modelled, so that no inert column "

@@ -57,15 +57,19 @@ def evidence(
 ) -> float:
     """The log Bayes factor for an effect at each value of ``at``: a group, or a time of a drift.
 
-    ``owner`` numbers the variable of each column of X. Unless it may be ``hidden`` by columns that
-    stand in for it, the effect has to show in the residuals. A long table is judged by stretches.
+    ``owner`` numbers the variable of each column of X, or is -1 to leave it out. Unless it may
+    be ``hidden`` by columns that stand in for it, the effect has to show in the residuals. A long
+    table is judged by stretches of it.
     """
     stretches = np.array_split(np.argsort(at, kind="stable"), _STRETCHES)
     rows = np.concatenate([stretch[: _MOST_ROWS // _STRETCHES] for stretch in stretches])
     places, codes = np.unique(at[rows], return_inverse=True)
     if len(places) < 2 or np.ptp(y[rows]) == 0:
         return -np.inf
-    (terms, y, alone), steps = _regression(X[rows], owner, y[rows]), np.diff(places)
+    (terms, y, alone), steps = (
+        _regression(X[rows][:, owner >= 0], owner[owner >= 0], y[rows]),
+        np.diff(places),
+    )
     memories = [np.zeros(len(steps))]
     if drift:
         ranges = np.geomspace(2 * np.median(steps), np.ptp(places) / 3, 3)
