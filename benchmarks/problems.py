@@ -40,6 +40,7 @@ class Problem:
     mean: Callable[[pd.DataFrame], np.ndarray] | None = None  # the true mean response
     scale: float = 1.0  # errors are divided by it
     ends: tuple[float, float] = (-np.inf, np.inf)  # of the target's scale
+    spread: list[str] = field(default_factory=list)  # the drivers of the noise's size
     shapes: list[str] | None = None  # the words that are true of the drivers' curves
 
     def untold(self) -> "Problem":
@@ -134,6 +135,13 @@ def growing_noise(s: Sample) -> Problem:
     """The noise is proportional to the mean, which spans a factor of about six."""
     mean = 3.2 + s.signal()
     return s.problem(mean + s.noise * mean / np.sqrt(np.mean(mean**2)))
+
+
+def uneven_noise(s: Sample) -> Problem:
+    """The noise depends on x5, by turns smoothly and in a step, and spans a factor of 4 or more."""
+    x = s.X[:, 4]
+    log_sd = 0.7 * np.sign(x) if s.rng.random() < 0.5 else 0.55 * x
+    return s.problem(10 + s.signal() + s.noise * np.exp(log_sd), spread=["x5"])
 
 
 def lognormal(s: Sample) -> Problem:
@@ -299,6 +307,7 @@ KINDS: dict[str, tuple[Callable[[Sample], Problem], int]] = {
     "sentinel": (sentinel, ROWS),
     "t_noise": (t_noise, ROWS),
     "growing_noise": (growing_noise, ROWS),
+    "uneven_noise": (uneven_noise, ROWS),
     "lognormal": (lognormal, ROWS),
     "lognormal_inputs": (lognormal_inputs, ROWS),
     "skewed_noise": (skewed_noise, ROWS),

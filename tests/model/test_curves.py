@@ -2,7 +2,7 @@
 
 import numpy as np
 import pytest
-from scipy import linalg
+from scipy import linalg, stats
 
 from vrnngp._model.terms.curves import BOUNDED_LINE, NUM_BROAD, NUM_TABLES, Curves
 
@@ -15,7 +15,8 @@ def read(x, at):
 def test_broad_curves_span_the_leading_components_of_the_kernel(draw):
     x = getattr(np.random.default_rng(0), draw)(size=300)
     x = (x - x.mean()) / x.std()
-    rest, gaps = linalg.null_space([np.ones(300), x]), np.abs(x[:, None] - x)
+    places = (x + 12**0.5 * stats.rankdata(x) / 300) / 2
+    rest, gaps = linalg.null_space([np.ones(300), x]), np.abs(places[:, None] - places)
     leading = rest @ np.linalg.eigh(rest.T @ ((1 + gaps) * np.exp(-gaps)) @ rest)[1][:, -3:]
     curves = read(x, x)[:NUM_BROAD]
     assert linalg.subspace_angles(curves.T, leading).max() < 0.05

@@ -120,7 +120,7 @@ class Drift(Term):
 
     @property
     def parameters(self) -> tuple[Parameter, ...]:
-        return *super().parameters, Parameter(f"{self.name}_range", Normal(0.0, 1.5))
+        return *super().parameters, Parameter(f"{self.name}_range", Normal(2.0, 2.5))
 
     def variance(self, rows: Known) -> Any:
         return 1.0

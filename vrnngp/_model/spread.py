@@ -51,6 +51,8 @@ class Spread(NamedTuple):
 
     def context(self, basis: Basis, known: np.ndarray, X: np.ndarray) -> np.ndarray:
         """The other noise terms' context at these rows, with this one's below it."""
+        if not len(self.features):
+            return known
         left = np.pad(self.features, (0, -len(self.features) % _STEP))
         own = Products(basis, left, np.full_like(left, ONE), np.arange(X.shape[1]))(X)
         return np.vstack([known if len(known) else np.ones(len(X)), own])

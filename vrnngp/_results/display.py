@@ -66,7 +66,7 @@ def set_lines(findings: Findings) -> list[str]:
 def model_lines(run: Run) -> list[str]:
     """What the model holds besides the columns' effects, where there is something to say."""
     encoding = run.table.encoding
-    lines = outcome_of(run.posterior, run.posterior.thinned(1)).description
+    lines = [*_spread_lines(run), *outcome_of(run.posterior, run.posterior.thinned(1)).description]
     if skewed := [v.name for v in encoding.variables if v.transformed]:
         lines.append(f"Skewed columns, fitted on a compressed scale: {listing(skewed)}.")
     marks = {
@@ -182,6 +182,20 @@ def _with_effects(table: pd.DataFrame, findings: Findings, shown: np.ndarray) ->
         f"An effect is how far {findings.response_label} moves, on average, with that change in "
         f"the column (for numbers, between the quartiles{steps}{cycles})."
     )
+
+
+def _spread_lines(run: Run) -> list[str]:
+    if not (run.form.spread and len(run.form.spread.features)):
+        return []
+    posterior, likely = run.posterior, tables.spread_probabilities(run).nlargest(_MOST_NAMES)
+    term, context = posterior.model.noise_terms[-1], posterior.context(run.table.as_rows())
+    logs = [run.draws[name].mean() for name in term.reads] @ context[-len(term.reads) :]
+    names = ", ".join(f"{name} {p:.2f}" for name, p in likely.items() if p >= POSSIBLE)
+    ratio = np.exp(np.ptp(np.quantile(logs, [0.05, 0.95])) / 2)
+    return [
+        f"Drivers of spread: {names}. The noise is {ratio:.1f} times as large in the noisiest "
+        "tenth of the rows as in the quietest."
+    ]
 
 
 def _group_lines(run: Run) -> list[str]:

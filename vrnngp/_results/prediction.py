@@ -29,7 +29,7 @@ _BLOCK_CELLS = 2**18  # rows of a block times draws
 _MOST_POINTS = 2048  # that are kriged at once
 _DRAWS = 200  # that rows are kriged from, and the fewest that others have
 _FEW_DRAWS, _FEW_ROWS = 40, 128  # more new rows than this get so many from a long table's process
-_NEAR, _FAR = 0.5, 1.0  # sds beyond a column's range: intervals widen, and a note says so
+_NEAR, _FAR = 0.5, 2.0  # sds beyond a column's range: intervals widen, and a note says so
 
 
 class RowOptions(TypedDict, total=False):

@@ -26,6 +26,15 @@ def inclusion_errors(run: Run) -> pd.Series:
     return by_column(run.table.encoding, run.verdict.indicators["mcse"]).rename("mcse")
 
 
+def spread_probabilities(run: Run) -> pd.Series:
+    """That each column changes the size of the noise, or NaN where that was not asked."""
+    encoding, spread = run.table.encoding, run.form.spread
+    found = (
+        by_column(encoding, spread.probabilities) if spread else by_column(encoding, np.nan, np.nan)
+    )
+    return found.rename("spread_probability")
+
+
 def outlier_probabilities(run: Run) -> pd.Series:
     values = np.array(run.posterior.outlier_probabilities, float)
     return pd.Series(values, run.table.labels, name="outlier_probability")
@@ -63,6 +72,7 @@ def summary(run: Run) -> pd.DataFrame:
     for name in ("r_hat", "ess"):
         table[name] = by_column(encoding, run.verdict.indicators[name], np.nan)
     table["linear"] = moments[:, 4]
+    table["spread_probability"] = spread_probabilities(run).to_numpy()
     return table
 
 

@@ -30,7 +30,7 @@ from vrnngp._plan.inputs import RowTerms, make_data
 from vrnngp._plan.problem import make_spec
 from vrnngp._plan.settings import Settings
 from vrnngp._run.form import Form
-from vrnngp._run.trends import fixed_coefficients, of_fixed
+from vrnngp._run.trends import Terms, fixed_coefficients, of_fixed
 from vrnngp._sampler.sweep import STATISTICS
 from vrnngp._start.assembly import line_neighbors, merged, process_solver, with_solver
 from vrnngp._start.padding import longer
@@ -121,6 +121,13 @@ class Posterior:
         ranges = np.where(self.model.members(draw), draw["rho"], np.inf)
         return ranges[self.table.encoding.column_variable]
 
+    def context(self, rows: Rows) -> np.ndarray:
+        """What the noise terms read of these rows."""
+        known, spread, trend = self.terms.context(rows), self.form.spread, self.form.trend
+        if spread and isinstance(trend, Terms):
+            return spread.context(trend.basis, known, np.nan_to_num(rows.X))
+        return known
+
     def means(self, chosen: Sequence[Draw], rows: Rows) -> np.ndarray:
         """Of the trend and the fixed columns, shape (draws, rows)."""
         trend = self.form.trend.function(chosen, np.arange(rows.X.shape[1]))
@@ -134,7 +141,7 @@ class Posterior:
         """Which rows the fitted ones tell of beyond the coefficients."""
         if not self.is_direct:
             return np.ones(len(rows.X), bool)
-        noise, context = self.model.noise(self.draw(0, 0)), self.terms.context(rows)
+        noise, context = self.model.noise(self.draw(0, 0)), self.context(rows)
         return np.zeros(len(rows.X), bool) | (noise.unshared(context) != noise.variance(context))
 
     def krige(
@@ -148,7 +155,7 @@ class Posterior:
 
         Without ``variances``, the variance of the mean is left at 0.
         """
-        mean, context = self.means(chosen, rows), self.terms.context(rows)
+        mean, context = self.means(chosen, rows), self.context(rows)
         values = {name: stacked(chosen, name)[:, None] for name in ("sigma2", *self._shared)}
         variance = np.zeros(mean.shape)
         noise = variance + values["sigma2"] * self.model.noise(values).unshared(context)
@@ -172,7 +179,7 @@ class Posterior:
     def solve(self, draw: Draw, values: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """K^-1 times columns over the fitted rows, and the diagonal of K^-1."""
         if self._is_diagonal:
-            context = self.terms.context(self.table.as_rows())
+            context = self.context(self.table.as_rows())
             diagonal = np.ones(len(values)) / self.model.noise(draw).variance(context)
             return values * diagonal[:, None], diagonal
         count = values.shape[1]
@@ -217,6 +224,8 @@ class Posterior:
         exact_search = self.settings.neighbor_search == "exact"
         solver = process_solver(form.num_neighbors, len(self.table.y), exact_search)
         data = make_data(self.table, self._groups_in_trend)
+        if form.spread and isinstance(form.trend, Terms):
+            model, data = form.spread.added_to(form.trend.basis, model, data)
         return with_solver(replace(model, solver=solver), data, form.width, form.neighbor_weights)
 
     @cached_property

@@ -110,7 +110,7 @@ class Pilot:
             while len(legs) * size < sweeps and not (self.hurried and legs):
                 chains, draws = runner.advance(chains, size)
                 self._rows(draws.pop("latent"), draws.pop("pull"), len(legs))
-                self.surprises = np.vstack(draws.pop("surprise")[:, -4:])
+                self.surprises = np.concatenate(draws.pop("surprise")[:, -4:])
                 legs.append(draws)
                 self.positions, self.seen = chains.position, concatenate(legs, axis=1)
                 self._tune_steps(draws)

@@ -23,14 +23,14 @@ def find_spread(sizes: np.ndarray, every: np.ndarray, features: np.ndarray) -> S
     n = sizes.shape[1]
     y = ndtri((pd.DataFrame(sizes).rank(axis=1).to_numpy() - 0.5) / n).mean(0)
     y, B = y - y.mean(), every[features, :n] - every[features, :n].mean(-1, keepdims=True)
-    absent, chosen, allowed = np.ones(len(B)), list[int](), features.any(1)
+    absent, chosen, allowed = np.ones(len(B)), list[int](), features.max(1) > 0
     for _ in range(_MOST):
         squares, axes = np.linalg.eigh(B @ B.mT.astype(float))
         cross = np.einsum("vab,va->vb", axes, B @ y)
         spreads = 1 + _SLOPES[:, None, None] ** 2 * squares / y.var()
         explained = (cross**2 * (1 - 1 / spreads) / squares.clip(1e-9)).sum(-1) / (y @ y)
         gains = -(np.log(spreads).sum(-1) + n * np.log1p(-explained.clip(max=1 - 1e-9))) / 2
-        odds = np.logaddexp.reduce(gains) + np.log(_ODDS / len(_SLOPES) / max(allowed.sum(), 1))
+        odds = np.logaddexp(*gains) + np.log(_ODDS / len(_SLOPES) / max(allowed.sum(), 1))
         chances = softmax(np.append(np.where(allowed, odds, -np.inf), 0))
         absent *= 1 - chances[:-1]
         if chances[-1] > 0.5:

@@ -22,7 +22,7 @@ _WIDTHS = np.array([8, 16, 24, 32, 48, 64])
 _FIRST_STAGES, _LATER_STAGES = (2, 2, 4, 8, 16), (24, 48, 96, 192)  # sweeps
 _PROCESS_STAGES = 8, 8, 16
 _SPREAD_ROWS = 10_000
-_WORTHWHILE = 10.0  # nats that a remainder must gain
+_WORTHWHILE = 3.0, 10.0  # nats that a remainder must gain: on 60 rows it is cheaper than on 200
 _AIMED_ERROR, _LEAST_SHARE = 0.02, 0.125  # of the draws that reach that error, spent on tuning
 
 
@@ -100,10 +100,11 @@ def _try_remainder(pilot: Pilot, wishes: Wishes) -> None:
     likely = ranking[p[ranking] > 0.3]
     attempts = [(explained, ranking), (pilot.explained(rows, True), likely)]
     attempts += [(explained, likely)] * (len(likely) < len(ranking) / 2)
-    found = screening.screen(data, attempts, np.log(2 * d / (1 + p.sum())), _WORTHWHILE)
+    needed = float(np.interp(rows, (60, 200), _WORTHWHILE))
+    found = screening.screen(data, attempts, np.log(2 * d / (1 + p.sum())), needed)
     # Curves and pairs that use up about as many rows as they leave, leave too few to judge by.
     crowded = rows - explained.freedom < 12 + explained.freedom - attempts[1][0].freedom
-    if not (wishes.remainder is True or crowded or found.gain > _WORTHWHILE):
+    if not (wishes.remainder is True or crowded or found.gain > needed):
         return
     members = _members(pilot, found)
     sizes = data.sizes

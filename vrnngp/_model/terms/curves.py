@@ -1,9 +1,10 @@
 """The curves of each numeric variable, as tables that are read by linear interpolation. In NumPy.
 
-They are the leading principal components, over the table's own rows, of a Matern-3/2 process in
-the variable once its line is taken out. Beyond the data the broad ones go on as they ended, and
-level off within a standard deviation or two. The fine ones are those of a process in the ranks: in
-the values they would single out a few far rows, and pass outliers off as a driver.
+They are the leading principal components, over the table's own rows, of a Matern-3/2 process once
+the line is taken out. The process of the broad curves runs halfway between the values and their
+ranks, and that of the fine ones along the ranks. Along the values, curves would single out a few
+far rows, and pass outliers off as a driver. Beyond the data the broad curves go on as they ended,
+and level off within a standard deviation or two.
 """
 
 from typing import NamedTuple, Self
@@ -16,7 +17,6 @@ NUM_TABLES = BOUNDED_LINE + 1
 _KNOTS = 48
 _EDGE = 10  # knots over which a curve's slope at an end is taken
 _STRAIGHT = 2.0  # standard deviations within which the bounded line is the variable itself
-_TOWARD_RANKS = 0.5
 _NEGLIGIBLE = 1e-7  # a component's variance
 _BATCH_CELLS = 2**21
 
@@ -85,7 +85,7 @@ def _overlaps(below: np.ndarray, fraction: np.ndarray) -> np.ndarray:
 def _tables(knots: np.ndarray, H: np.ndarray) -> np.ndarray:
     line, shares = np.stack([np.ones_like(knots), knots], 1), H.sum(-1)
     ranks = 12**0.5 * (shares.cumsum(1) - shares / 2)
-    broad = _components(knots + _TOWARD_RANKS * (ranks - knots), H, line, NUM_BROAD)
+    broad = _components((knots + ranks) / 2, H, line, NUM_BROAD)
     fine = _components(ranks, H, np.concatenate([line, broad], 1), NUM_FINE)
     inside = knots.clip(-_STRAIGHT, _STRAIGHT)
     return np.concatenate([broad, fine, (inside + np.tanh(knots - inside))[:, None]], axis=1)

@@ -3,7 +3,8 @@
 Among the members of A, each own term, each pair and each place in C is on with its own odds,
 independently, on the one condition that every member is held by something. So p(A) stays what
 the settings say. A term that is on has one of a few sizes, and its coefficients are then
-N(0, noise variance times `variances`).
+N(0, noise variance times `variances`). Sizes cluster around a typical one, which is learnt: where
+the drivers are faint a faint term costs little, and where they are strong it costs more.
 """
 
 from decimal import Decimal, localcontext

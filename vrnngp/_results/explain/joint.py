@@ -27,7 +27,7 @@ def latent_draws(
     table, model, count = posterior.table, posterior.model, len(rows.X)
     result, batch = np.empty((len(chosen), count)), max(_LATENT_CELLS // len(table.y), 1)
     old, new = (part._replace(X=part.X[:, :0]) for part in (table.as_rows(), rows))
-    context = posterior.terms.context(Rows.joined([old, new]))  # so unlabelled rows stay apart
+    context = posterior.context(Rows.joined([old, new]))  # so unlabelled rows stay apart
     with one_blas_thread():
         for first in range(0, len(chosen), batch):
             shifted = []

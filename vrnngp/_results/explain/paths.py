@@ -59,7 +59,7 @@ def draw_paths(posterior: Posterior, draw: Draw, count: int, rng: np.random.Gene
     table, model, paths = posterior.table, posterior.model, Paths.of_trends(posterior, [draw])
     active, used = paths.columns[: paths.width], _conditioning_rows(table, rng)
     signal, noise, rows = model.signal(draw), model.noise(draw), table.as_rows().take(used)
-    ranges, context = posterior.column_ranges(draw)[active], posterior.terms.context(rows)
+    ranges, context = posterior.column_ranges(draw)[active], posterior.context(rows)
     points = scaled(rows.X[:, active], ranges)
     waves, errors = from_prior(model, draw, points, context, rng, count)
     loose = posterior.form.trend.loose(posterior, draw, active)
