@@ -22,7 +22,7 @@ class Link:
     def __call__(self, latent: np.ndarray) -> np.ndarray:
         """Exact for a few points, beyond the span, and where the table is too rough."""
         shape, latent = latent.shape, latent.reshape(self._draws, -1)
-        if latent.shape[1] < _STEPS / 2:
+        if latent.shape[1] < _STEPS / 4:
             return self._exact(latent).reshape(shape)
         place = np.nan_to_num((latent - self._low) / self._step).clip(0, _STEPS + 1)
         cell = place.astype(np.intp)
