@@ -2,7 +2,6 @@
 PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
-STUDIES := configs/studies
 
 .PHONY: demo picture test validate lint docs reproduce accuracy bench benchmarks page
 .PHONY: notebooks notebooks-check install-check gpu-check
@@ -29,13 +28,13 @@ docs: $(VENV)/.docs
 	$(BIN)/mkdocs build --strict
 
 reproduce: $(VENV)/.rivals
-	$(BIN)/python -m benchmarks.study $(patsubst %,$(STUDIES)/%.toml,$(or $(STUDY),pepelyshev sine bodyfat semiconductor)) $(ARGS)
+	$(BIN)/python -m benchmarks.run --study $(or $(STUDY),pepelyshev sine bodyfat semiconductor) $(ARGS)
 
 accuracy: $(VENV)/.rivals
 	$(MAKE) reproduce STUDY="friedman product noise seeds seeds_correlated concrete energy eyedata ccpp pumadyn32nm"
 
 bench: $(VENV)/.rivals
-	$(BIN)/python -m benchmarks.speed $(ARGS)
+	$(BIN)/python -m benchmarks.run --redo $(or $(ARGS),parts first medium long)
 
 benchmarks: $(VENV)/.rivals
 	$(BIN)/python -m benchmarks.run $(ARGS)

@@ -5,6 +5,7 @@ from dataclasses import replace
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
+import pandas as pd
 
 import vrnngp
 from benchmarks import rivals
@@ -14,13 +15,15 @@ from benchmarks.records import Record
 if TYPE_CHECKING:
     from vrnngp import Fit
 
-# Each method's settings. The last is not told a table's groups or times.
-METHODS: dict[str, dict[str, Any]] = {"default": {}, "paper": {"preset": "paper"}, "untold": {}}
+METHODS: dict[str, dict[str, Any]] = {  # each one's settings
+    "default": {},
+    "paper": {"preset": "paper"},
+    "independent": {"dependence": "none"},
+}
 _CONTRASTS = 5  # a table
 
 
 def fit(method: str, problem: Problem, seed: int, settings: dict[str, Any]) -> "Fit":
-    problem = problem.untold() if method == "untold" else problem
     settings = problem.settings | METHODS[method] | settings
     return vrnngp.fit(problem.X, problem.y, seed=seed, progress=False, **settings)
 
@@ -47,6 +50,18 @@ def errors(fit: "Fit", problem: Problem) -> Record:
 def coverage(fit: "Fit", problem: Problem) -> Record:
     lower, upper = fit.predict_interval(problem.X_test, 0.9)
     return {"coverage": np.mean((lower <= problem.y_test) & (problem.y_test <= upper))}
+
+
+def spread(fit: "Fit", problem: Problem) -> Record:
+    """The drivers of spread, and the coverage in each quartile of the first true one."""
+    named = set(fit.summary().query("spread_probability > 0.5").index)
+    record: Record = {"false_spread": len(named - set(problem.spread))}
+    if problem.spread:
+        lower, upper = fit.predict_interval(problem.X_test, 0.9)
+        quartile = pd.qcut(problem.X_test[problem.spread[0]], 4, labels=False)
+        covered = problem.y_test.between(lower, upper).groupby(quartile).mean()
+        record |= {"spread_found": named >= set(problem.spread), "quartiles": covered.tolist()}
+    return record
 
 
 def log_score(fit: "Fit", problem: Problem) -> Record:

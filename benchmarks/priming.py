@@ -19,7 +19,7 @@ def tables() -> Iterator[tuple[pd.DataFrame, pd.Series, dict[str, Any]]]:
     shift, site = rng.integers(3, size=len(y)), rng.integers(6, size=len(y))
     X = X.mask(rng.random(X.shape) < 0.03)
     X = X.assign(shift=np.array(list("abc"))[shift], site=np.array(list("uvwxyz"))[site])
-    yield X, y + shift * y.std() / 2, {"missing": "impute"}
+    yield X, y + shift * y.std() / 2, {}
 
     yield *datasets.friedman(210, 14, seed=2), {"remainder": True}
 

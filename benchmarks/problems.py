@@ -112,6 +112,13 @@ def clean(s: Sample) -> Problem:
     return s.problem(s.response(), mean=lambda X: 10 + s.signal(X))
 
 
+def in_order(s: Sample, column: int | None = None) -> Problem:
+    """The fitted rows are independent, but sorted by this column, or else by the target."""
+    order = np.argsort((s.response() if column is None else s.X[:, column])[: s.n])
+    s.X[: s.n], s.noise[: s.n] = s.X[order], s.noise[order]
+    return clean(s)
+
+
 def slipped_decimals(s: Sample) -> Problem:
     """1% of the targets, held-out ones too, are ten times too large or too small."""
     y = s.response()
@@ -248,7 +255,7 @@ def gaps(s: Sample) -> Problem:
     _correlate(s.X, 4, 0, 0.7)
     y = s.response()
     s.X[s.rng.random(s.X.shape) < 0.1] = np.nan
-    return s.problem(y, settings={"missing": "impute"})
+    return s.problem(y)
 
 
 def twins(s: Sample) -> Problem:
@@ -303,6 +310,8 @@ def _correlate(X: np.ndarray, column: int, source: int, correlation: float) -> N
 # Each kind's generator and number of rows.
 KINDS: dict[str, tuple[Callable[[Sample], Problem], int]] = {
     "clean": (clean, ROWS),
+    "sorted_by_driver": (partial(in_order, column=0), ROWS),
+    "sorted_by_target": (in_order, ROWS),
     "slipped_decimals": (slipped_decimals, ROWS),
     "sentinel": (sentinel, ROWS),
     "t_noise": (t_noise, ROWS),

@@ -8,16 +8,19 @@ import argparse
 import math
 import multiprocessing
 import time
+import tomllib
 from collections.abc import Iterator, Sequence
 from concurrent.futures import ProcessPoolExecutor, as_completed
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
+from typing import Any
 
-from benchmarks import jobs, measures, records, rivals
+from benchmarks import jobs, measures, page, records, rivals, suites
+from benchmarks.data import tables
+from benchmarks.data.tables import MissingTableError
 from benchmarks.jobs import Job
 from benchmarks.records import Record
 from benchmarks.suites import CASES, SUITES, Case
-from benchmarks.tables import MissingTableError
 
 GROUPS = {"ours": [*measures.METHODS], "rivals": [*rivals.METHODS]}
 GROUPS["all"] = GROUPS["ours"] + GROUPS["rivals"]
@@ -115,6 +118,18 @@ def describe(record: Record) -> str:
     return f"{record['kind']} {record['method']} {records.line(shown)}"
 
 
+def study(name: str, options: Options, **choices: Any) -> str:
+    """Run a study with all the seeds and rivals of its config, and return its table."""
+    config = tomllib.loads((path := suites.STUDIES / f"{name}.toml").read_text())
+    try:
+        file = tables.find_table(config["data"], choices.get("table"))
+        source = tables.source(config["data"], file) + ", quick mode" * choices.get("quick", False)
+    except MissingTableError as error:
+        return f"Skipped {name}: {error}."
+    options = replace(options, methods=options.methods or ["all"], verbose=False)
+    return page.study(config, source, run({name: suites.study(path, **choices)}, options))
+
+
 def main(arguments: list[str] | None = None) -> None:
     listing = "\n".join(f"  {name}: {' '.join(kinds)}" for name, kinds in SUITES.items())
     parser = argparse.ArgumentParser(
@@ -139,7 +154,17 @@ def main(arguments: list[str] | None = None) -> None:
     add("--max-seconds", type=float, help="for a fit of vrnngp, in place of its kind's limit")
     add("--minutes", type=float, help="start no fit after this long")
     add("--results", type=Path, help="the log's folder, results/ by default")
+    add("--study", action="store_true", help="the names are of configs/studies; print each in full")
+    add("--quick", action="store_true", help="for a study: one split and short chains")
+    add("--table", help="for a study: a CSV file to use in place of its own table")
+    add("--target", help="that file's target column")
     given = vars(parser.parse_args(arguments))
+    choices = {name: given.pop(name) for name in ("quick", "table", "target") if name in given}
+    if given.pop("study", False):
+        names, _ = given.pop("suites"), given.pop("without")
+        for name in names:
+            print(study(name, Options(**given), **choices), end="\n\n", flush=True)
+        return
     kinds, without = (
         [kind for name in names for kind in SUITES.get(name, [name])]
         for names in (given.pop("suites") or SUITES, given.pop("without"))

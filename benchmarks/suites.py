@@ -10,10 +10,12 @@ from importlib import import_module
 from pathlib import Path
 from typing import Any
 
-from benchmarks import commands, corpus, effects, feynman, planted, problems, real, tables, targets
 from benchmarks import measures as m
+from benchmarks import problems
+from benchmarks.data import corpus, effects, feynman, planted, real, tables, targets
 from benchmarks.problems import Problem
 from benchmarks.records import ROOT, Record
+from benchmarks.work import commands
 from vrnngp import datasets
 
 STUDIES = ROOT / "configs" / "studies"
@@ -89,7 +91,7 @@ def _simulated(kind: str, seeds: int, *measures: m.Measure, **more: Any) -> Case
 
 def _work(name: str, seeds: int, *arguments: str, **more: Any) -> Case:
     """The module is imported late, as it may load JAX or a rival."""
-    module, function = f"benchmarks.{name}".rsplit(".", 1)
+    module, function = f"benchmarks.work.{name}".rsplit(".", 1)
 
     def work(seed: int) -> Record:
         return getattr(import_module(module), function)(*arguments, seed)
@@ -133,7 +135,6 @@ CALLS = ("summary", "importance", "contributions", "recommend", "report")
 _LONG_RIVALS = ("dart_short", "gpboost_short")
 _WEAK = {"weak_400": 3, "weak_400_lots": 3, "weak_1000": 2, "weak_1000_lots": 2}  # seeds
 _DART: dict[str, Any] = {"others": ["dart"]}
-_UNTOLD = {"others": ["dart", "untold"], "settings": {"untold": {"max_seconds": 20}}}
 
 # Timed kinds run in this order.
 _SUITES: dict[str, dict[str, Case]] = {
@@ -182,15 +183,25 @@ _SUITES: dict[str, dict[str, Case]] = {
         "prior_effect": _work("approximations.prior_effect", 1),
     },
     "family": {
-        "clean": _simulated("clean", 6, m.coverage, m.checks, m.contrasts, **_DART),
-        **{kind: _simulated(kind, 3, m.coverage, **_DART) for kind in ODD},
+        "clean": _simulated(
+            "clean", 6, m.coverage, m.checks, m.contrasts, m.spread, others=["dart", "independent"]
+        ),
+        **{kind: _simulated(kind, 3, m.coverage, m.spread, **_DART) for kind in ODD},
         **{kind: _simulated(kind, 3, **_DART) for kind in ("skewed_noise", "heavy_noise")},
         "binary": replace(  # ten after the one that compiles
             _simulated("binary", 1), seeds={"default": 11, "dart": 10}
         ),
         **{kind: _simulated(kind, 2, **_DART) for kind in ("poisson", "negative_binomial")},
-        **{kind: _simulated(kind, 2, m.checks, **_UNTOLD) for kind in ("lots", "drift")},
+        **{kind: _simulated(kind, 2, m.coverage, **_DART) for kind in ("lots", "drift")},
         "gaps": _simulated("gaps", 3, m.coverage),
+    },
+    "untold": {
+        **{kind: _simulated(kind, 20, m.coverage) for kind in ("trending", "repeated_measures")},
+        "uneven_noise": _simulated("uneven_noise", 10, m.coverage, m.spread),
+        **{
+            f"sorted_by_{key}": _simulated(f"sorted_by_{key}", 6, others=["independent"])
+            for key in ("driver", "target")
+        },
     },
     "trust": {
         "uncertain": _simulated("uncertain", 40, max_seconds=60),
@@ -202,8 +213,8 @@ _SUITES: dict[str, dict[str, Case]] = {
         "niehs2": _case(lambda seed: real.load("niehs2"), 1),
     },
     "targets": {
-        **{k: _case(partial(targets.make, k), 3, targets.intervals) for k in targets.KINDS},
-        "false_bounds": _work("targets.false_bounds", 1),
+        **{k: _case(partial(targets.make, k), 10, targets.intervals) for k in targets.KINDS},
+        "false_bounds": _work("bounds.false_bounds", 1),
     },
     "public": {
         f"public_{kind}": _work("public_targets.score", 3, kind)

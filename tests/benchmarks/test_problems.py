@@ -5,7 +5,8 @@ import pandas as pd
 import pytest
 from scipy.stats import sobol_indices, uniform
 
-from benchmarks import corpus, feynman, planted, problems, tables
+from benchmarks import problems
+from benchmarks.data import corpus, feynman, planted, tables
 
 
 def noise(kind):

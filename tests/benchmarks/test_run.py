@@ -9,8 +9,7 @@ from pathlib import Path
 import pytest
 
 from benchmarks import jobs, page, records, rivals, run
-from benchmarks.page import real_tables
-from benchmarks.page.results import Results
+from benchmarks.page.figures import Results
 
 
 @pytest.fixture
@@ -33,6 +32,10 @@ def ours(kind, seed=2000, **fields):
     return heading | records.origin() | {"converged": True} | fields
 
 
+def text_of(fits):
+    return str(page.render(Results(fits)))
+
+
 def go(folder, *options):
     options = "--methods", "dart", "--workers", "1", "--results", str(folder), *options
     run.main(["lognormal", "sentinel", *options])
@@ -47,8 +50,8 @@ def test_seeds_go_outermost_and_only_a_failed_fit_is_repeated(tmp_path, calls):
     assert calls[6:] == [2001]
     assert len(done) == 6 and not any("error" in record for record in done)
     own = ours("sentinel", truth=["x1"], selected=["x1"])
-    text = page.render(Results([*done, own]))
-    assert "| 75% / 1.0 (1) |" in text and "Lognormal target" not in text
+    text = text_of([*done, own])
+    assert "| 75% / 1.00 (1) |" in text and "Lognormal target" not in text
 
 
 def test_no_fit_starts_after_the_time_is_up(tmp_path, calls):
@@ -58,7 +61,10 @@ def test_no_fit_starts_after_the_time_is_up(tmp_path, calls):
 def test_first_seeds_then_timed_fits_then_the_rest_in_proportion():
     cases = {kind: run.CASES[kind] for kind in ("fit_100", "clean", "sentinel")}
     stages = run.schedule(cases, run.Options())
-    first, timed, rest = ([(job.kind, job.seed) for _, job in tasks] for tasks in stages)
+    first, timed, rest = (
+        [(job.kind, job.seed) for _, job in tasks if job.method != "independent"]
+        for tasks in stages
+    )
     assert first == [("clean", 2000), ("sentinel", 2000)]  # DART's fits are published
     assert timed == [("fit_100", 1000)]
     assert rest[:3] == [("clean", 2001), ("clean", 2002), ("sentinel", 2001)]
@@ -102,13 +108,13 @@ def test_a_seed_counts_once_all_its_folds_are_done():
         fields = {"seed": seed, "fold": fold, "folds": 2, "mse": mse, "cpu": 1}
         return {"kind": "sine", "method": "default"} | fields
 
-    figures = Results([fold(0, 0, 1), fold(0, 1, 3), fold(1, 0, 100)]).errors("sine")
-    assert (figures["seeds"], figures["mse"]) == (1, 2)
+    results = Results([fold(0, 0, 1), fold(0, 1, 3), fold(1, 0, 100)])
+    assert results.fits("sine", "mse").error() == "2.000 (1)"
 
 
 def test_reliability_counts_the_columns_that_a_record_leaves_out():
     record = ours("uncertain", columns=20, truth=["x1", "x2"], selected=["x1", "x7"])
-    text = page.render(Results([record | {"probabilities": {"x1": 1.0, "x7": 0.9}}]))
+    text = text_of([record | {"probabilities": {"x1": 1.0, "x7": 0.9}}])
     assert "| 0 to 0.1 | 18 | 0% | 6% |\n| 0.9 to 1 | 2 | 95% | 50% |" in text
 
 
@@ -117,7 +123,7 @@ def test_reliability_counts_the_columns_that_a_record_leaves_out():
 )
 def test_only_a_finished_and_right_fit_makes_a_headline(fault):
     record = ours("fit_10000", seconds=50, limit=180, truth=["x1"], selected=["x1"])
-    assert ("50 s" in page.headlines(Results([record | fault]))) == (not fault)
+    assert ("50 s" in page.render(Results([record | fault])).headlines()) == (not fault)
 
 
 def test_the_cache_is_primed_once_and_each_job_gets_a_copy(monkeypatch):
@@ -141,8 +147,8 @@ def test_a_page_needs_no_suite(kind):
     """A later run of one suite, whose fit failed, leaves no figure of the published run."""
     rival = [r for r in records.read(records.PUBLISHED).values() if r["method"] in rivals.METHODS]
     results = Results([*rival, ours(kind, 1000, error="ValueError")])
-    assert "| vrnngp |" not in page.render(results).replace("| Table | vrnngp |", "")
-    assert page.headlines(results) == ""
+    assert "| vrnngp |" not in str(page.render(results)).replace("| Table | vrnngp |", "")
+    assert page.render(results).headlines() == ""
 
 
 def test_the_corpus_has_its_totals_and_the_last_release_only_from_the_same_machine():
@@ -153,17 +159,18 @@ def test_the_corpus_has_its_totals_and_the_last_release_only_from_the_same_machi
 
     same = "AMD EPYC (family 26, model 2)"
     fits = fit("Carseats", 2.1, 0.1, processor=same) + fit("Hitters", 4.1, 1, processor="another")
-    assert "| 3.1 s | 2 of 2 | 2 |  | 1.00 |" in real_tables.corpus(Results(fits))
-    release = real_tables.release(Results(fits))
+    assert "| 3.1 s | 2 of 2 | 2 |  | 1.00 |" in text_of(fits)
+    release = text_of(fits).split("The last release")[1]
     assert "| Carseats | 8.4 s | 2.1 s | 0.25 |" in release and "Hitters" not in release
 
 
 def test_a_race_says_when_its_rival_ran_earlier():
     fields = {"truth": ["a", "b"], "selected": ["a", "c"], "seconds": 9, "second_seconds": 2}
     own = ours("planted_brca", **fields)
-    text = real_tables.planted(Results([own, own | {"method": "dart"}]))
-    assert "| All | vrnngp | 1 of 2 | 1 | 1 of 1 | 9 s | 2 s |" in text and "earlier" not in text
-    assert "earlier" in real_tables.planted(Results([own, own | {"method": "dart", "commit": ""}]))
+    text = text_of([own, own | {"method": "dart"}])
+    assert "| All | vrnngp | 1 of 2 | 1 | 1 of 1 | 9 s | 2 s |" in text
+    assert "an earlier run" not in text
+    assert "an earlier run" in text_of([own, own | {"method": "dart", "commit": ""}])
 
 
 def test_the_pages_match_the_published_records():

@@ -5,8 +5,9 @@ from unittest.mock import patch
 
 import pytest
 
-from benchmarks import jobs, records, study, tables
-from benchmarks.run import GROUPS
+from benchmarks import jobs, records
+from benchmarks.data import tables
+from benchmarks.run import GROUPS, main
 from tests import samples
 from vrnngp._plan.settings import make_settings
 
@@ -19,7 +20,7 @@ def no_data_folder(monkeypatch):
 
 
 def run(name, folder, capsys, *options):
-    study.main([str(STUDIES / f"{name}.toml"), "--results", str(folder), *options])
+    main([name, "--study", "--workers", "1", "--results", str(folder), *options])
     return capsys.readouterr().out
 
 

@@ -4,17 +4,16 @@ from functools import cache
 from typing import Any
 
 import vrnngp
-from benchmarks import tables
+from benchmarks.data import tables
 from benchmarks.problems import Problem
 
-_IMPUTE = {"missing": "impute"}
 # The file, its target, the columns that are no predictors, and the settings a user would give.
 TABLES: dict[str, tuple[str, str, list[str], dict[str, Any]]] = {
-    "ames": ("ames.csv", "price", ["Order", "PID"], _IMPUTE),
+    "ames": ("ames.csv", "price", ["Order", "PID"], {}),
     "biochemists": ("biochemists.csv", "art", [], {"outcome": "count"}),
     "concrete": ("concrete.csv", "strength", [], {}),
     "energy": ("energy.csv", "heating_load", [], {}),
-    "nhanes": ("nhanes_pollutants.csv", "TELOMEAN", ["SEQN"], _IMPUTE),
+    "nhanes": ("nhanes_pollutants.csv", "TELOMEAN", ["SEQN"], {}),
     "niehs2": ("niehs2.csv", "y", ["Obs"], {"adjust_for": ["z1", "z2", "z3"]}),
     "pima": ("pima.csv", "type", [], {"outcome": "binary"}),
 }

@@ -45,5 +45,5 @@ def make(name: str, seed: int) -> Problem:
     copied = X.columns[np.sort(rng.permutation(X.shape[1])[:MOST_DECOYS])]
     decoys = X[copied].iloc[rng.permutation(len(X))].set_axis(X.index).add_prefix("decoy_")
     X, n = pd.concat([X, decoys], axis=1), min(MOST_ROWS, len(y) * 3 // 4)
-    known = {"settings": {"missing": "impute"}, "inert": list(decoys), "scale": float(y.std())}
+    known = {"inert": list(decoys), "scale": float(y.std())}
     return Problem(X[:n], y[:n], X[n:], y[n:], **known)

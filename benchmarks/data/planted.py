@@ -5,7 +5,7 @@ from collections.abc import Callable
 import numpy as np
 import pandas as pd
 
-from benchmarks import corpus, tables
+from benchmarks.data import corpus, tables
 from benchmarks.problems import Problem
 
 NOISE = 0.5  # of the signal's standard deviation

@@ -7,10 +7,12 @@ import time
 from pathlib import Path
 
 import vrnngp
-from benchmarks import measures, tables
+from benchmarks import measures
+from benchmarks.data import tables
 from benchmarks.records import Record
 
 AIR_QUALITY, _LIMIT = "airquality_uci.csv", 180
+_UNCONVERGED = 3  # the exit status of a fit that is saved nonetheless
 
 
 def example(seed: int) -> Record:
@@ -21,7 +23,7 @@ def example(seed: int) -> Record:
 
 def air_quality(seed: int) -> Record:
     """The file as it is published, with -200 for a gap. The time includes saving the fit."""
-    flags = f"--target CO(GT) --na-values -200 --missing impute --quiet --max-seconds {_LIMIT}"
+    flags = f"--target CO(GT) --na-values -200 --quiet --max-seconds {_LIMIT}"
     with tempfile.TemporaryDirectory() as folder:
         table, saved = tables.data_file(AIR_QUALITY), Path(folder) / "fit.nc"
         seconds, _ = _python("-m", "vrnngp", "fit", table, "--output", saved, *flags.split())
@@ -30,5 +32,7 @@ def air_quality(seed: int) -> Record:
 
 def _python(*arguments: str | Path) -> tuple[float, str]:
     began = time.perf_counter()
-    printed = subprocess.check_output([sys.executable, *arguments], text=True)
-    return time.perf_counter() - began, printed
+    done = subprocess.run([sys.executable, *arguments], text=True, stdout=subprocess.PIPE)
+    if done.returncode != _UNCONVERGED:
+        done.check_returncode()
+    return time.perf_counter() - began, done.stdout

@@ -5,7 +5,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
-from scipy.special import expit, ndtri
+from scipy.special import expit
 
 import vrnngp
 from benchmarks.problems import DRIVERS, Problem, named
@@ -155,19 +155,3 @@ def intervals(fit: "vrnngp.Fit", problem: Problem) -> Record:
         "coverage": np.mean((lower <= true) & (true <= upper)),
         "off_scale": np.sum(~((low <= predicted) & (predicted <= high))),
     }
-
-
-def false_bounds(seed: int, tables: int = 40) -> Record:
-    """On tables of four shapes and four sizes. The rounded have steps of 0.1 to 1 sd."""
-    from vrnngp._plan.problem import prepare  # which loads JAX
-
-    record = {"tables": tables, "clean": 0, "rounded": 0}
-    for i in range(tables):
-        made = latent(tables * seed + i)
-        z, n = made.noisy(), (50, 100, 200, 1000)[i // 4 % 4]
-        even = (z.argsort().argsort() + 0.5) / _TOTAL
-        y = (z, np.exp(0.4 * z), even, ndtri(even) + made.rng.standard_t(3, _TOTAL))[i % 4]
-        y = 100 + y[:n] / y.std() / (0.1, 0.2, 0.3, 0.5, 1)[i % 5]
-        for name, target in {"clean": y, "rounded": y.round()}.items():
-            record[name] += prepare(made.X[:n], target, {}).settings.target_bounds is not None
-    return record

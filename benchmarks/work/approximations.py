@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 
 import vrnngp
-from benchmarks import tables
+from benchmarks.data import tables
 from vrnngp._support.device import x64
 
 

@@ -5,7 +5,7 @@ import re
 import numpy as np
 import pandas as pd
 
-from benchmarks import tables
+from benchmarks.data import tables
 from benchmarks.problems import TEST_ROWS, Problem, held_out, named
 
 ROWS, INERT_PER_INPUT = 500, 50

@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 import vrnngp
-from benchmarks import tables
+from benchmarks.data import tables
 from benchmarks.problems import DRIVERS, Problem, named
 from benchmarks.records import Record
 

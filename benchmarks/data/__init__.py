@@ -1,0 +1,1 @@
+"""The tables that are fitted, simulated or public, as problems."""

@@ -1,0 +1,1 @@
+"""Measurements that are more than one fit of one problem."""
