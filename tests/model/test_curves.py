@@ -4,11 +4,12 @@ import numpy as np
 import pytest
 from scipy import linalg, stats
 
-from vrnngp._model.terms.curves import BOUNDED_LINE, NUM_BROAD, NUM_TABLES, Curves
+from vrnngp._model.terms.basis import make_curves
+from vrnngp._model.terms.makers import BOUNDED_LINE, NUM_BROAD
 
 
 def read(x, at):
-    return Curves.of(x[None]).read(np.array([0]), at[None], np.arange(NUM_TABLES))
+    return make_curves(x[None]).read(np.array([0]), at[None], np.arange(BOUNDED_LINE + 1))
 
 
 @pytest.mark.parametrize("draw", ["uniform", "normal", "exponential"])

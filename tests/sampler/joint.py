@@ -70,7 +70,9 @@ class Joint:
         if self.proper:
             model = ProperModel(**vars(spec.model) | {"intercept_precision": PRECISION})
             spec = replace(spec, model=model)
-        basis = basis._replace(variances=basis.variances.clip(max=LARGEST**2))
+        basis = basis._replace(
+            variances=basis.variances.clip(max=LARGEST**2), blur=0.5 ** np.arange(d) * 1.5
+        )
         spread = Spread(np.zeros(d), features_of(basis)[1, :3]) if extras else None
         setup = replace(setup, spec=spec, basis=basis)
         self.spec, self.problem = blank_problem(setup, remainder, spread=spread)

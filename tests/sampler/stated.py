@@ -81,7 +81,8 @@ class StatedPrior:
         return product.reshape(len(self.terms), -1, len(X))
 
     def variances(self, states):
-        return self.basis.variances[self.parts.kind, states]
+        blur = np.minimum(*self.basis.blur[self.parts.ends])
+        return self.basis.variances[self.parts.kind, states] * blur[:, None]
 
     def in_slots(self, states, slots, *others):
         """(terms, sizes, *others), with those that are on first."""

@@ -15,7 +15,7 @@ from vrnngp._data.outcomes import KINDS
 from vrnngp._data.table import Table
 from vrnngp._model.solvers.conditionals import MAX_UNROLLED
 from vrnngp._model.solvers.neighbors import MAX_EXACT_ROWS
-from vrnngp._model.terms.curves import BOUNDED_LINE
+from vrnngp._model.terms.makers import BOUNDED_LINE
 from vrnngp._plan.set_prior import for_candidates, read_groups
 from vrnngp._plan.settings import Settings
 from vrnngp._support.messages import suggestion

@@ -134,6 +134,6 @@ def form_of(setup: Setup, start: Start) -> Form:
         beside = described._replace(name=f"terms and {described.name}")
         simple = has_simple_noise(setup.spec.model, setup.data)
         described = Described("terms", 0, 0) if simple and not width else beside
-    trend = Terms(setup.basis) if setup.basis else Lines()
+    trend = Terms(basis) if (basis := setup.basis_at(start)) else Lines()
     neighbors = solver.num_neighbors or n - 1, start.neighbor_weights
     return Form(trend, start.gauge, width, *neighbors, described, spread=start.spread)

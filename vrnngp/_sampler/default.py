@@ -11,7 +11,7 @@ from vrnngp._model.default import ENDLESS_RANGE, DefaultModel, Left
 from vrnngp._model.linalg import solve_lower
 from vrnngp._model.solvers.independent import IndependentSolver
 from vrnngp._model.terms.index import FIRST_COLUMN, PAIRS
-from vrnngp._model.terms.prior import BENDS
+from vrnngp._model.terms.prior import BENDS, blurred
 from vrnngp._sampler import chance
 from vrnngp._sampler.problem import Library, Position, Problem, Spec, Step
 from vrnngp._sampler.process.metropolis import ProcessInfo, update_process
@@ -78,7 +78,8 @@ def transition(
 def _left(spec: Spec, problem: Problem, library: Library, position: Position) -> Left:
     """A process or a drift can do much of the terms' work, and would hardly move were they held."""
     parts, coefficients = library.makeup.parts(position.terms, jnp), position.coefficients.ravel()
-    variances = library.prior.variances[parts.kind, position.sizes].ravel()
+    variances = library.prior.variances[parts.kind, position.sizes]
+    variances = (variances * blurred(library.prior.blur, parts)[:, None]).ravel()
     room = 0 if isinstance(spec.model.solver, IndependentSolver) else _LOOSE_COLUMNS
     (loose,) = jnp.nonzero(variances, size=room, fill_value=len(variances))
     left, right, sds, values = (

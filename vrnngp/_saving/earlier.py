@@ -16,8 +16,8 @@ from vrnngp._data.table import Table
 from vrnngp._model.data import padded_length
 from vrnngp._model.observation.base import Gauge, Latent
 from vrnngp._model.solvers.base import Described
-from vrnngp._model.terms.curves import BOUNDED_LINE
 from vrnngp._model.terms.index import WIDTH
+from vrnngp._model.terms.makers import BOUNDED_LINE
 from vrnngp._plan.problem import Plan, make_setup, make_spec
 from vrnngp._plan.set_prior import for_candidates
 from vrnngp._plan.settings import Settings

@@ -42,6 +42,7 @@ class Start(NamedTuple):
     gauge: Gauge
     tuning: Tuning
     spread: Spread | None = None
+    blur: np.ndarray | None = None  # in place of that of the basis
 
 
 @dataclass(frozen=True)
@@ -69,7 +70,7 @@ class Setup:
             data = data._replace(
                 batches=make_batches(np.asarray(data.neighbors), int(data.num_rows))
             )
-        prior, controls, library = self.set_prior, self.controls, self._library(model, len(data.y))
+        prior, controls, library = self.set_prior, self.controls, self._library(start, len(data.y))
         if self._columns:
             data, prior, controls = padding.with_variables(data, prior, controls, self._columns)
         problem = Problem(data, prior, controls, library, start.gauge, start.tuning)
@@ -79,14 +80,19 @@ class Setup:
     def _columns(self) -> int:
         return padding.standard_columns(self.data) if self.basis else 0
 
-    def _library(self, model: Model, rows: int) -> Library | None:
-        if (basis := self.basis) is None:
+    def basis_at(self, start: Start) -> Basis | None:
+        if self.basis is None or start.blur is None:
+            return self.basis
+        return self.basis._replace(blur=start.blur)
+
+    def _library(self, start: Start, rows: int) -> Library | None:
+        if (basis := self.basis_at(start)) is None:
             return None
         index, count, most = basis.makeup, basis.num_features, int(self.set_prior.max_active)
-        prior = TermPrior.of(index, basis.variances, self.linear_probability, most, model.width > 0)
+        prior = TermPrior.of(basis, self.linear_probability, most, start.sizes.width > 0)
         if self._columns:
             index, prior = padding.with_terms(index, prior, self._columns)
-            count = padding.num_features(self._columns)
+            count = padding.num_features(self._columns, basis.curves.num_tables)
         X = np.asarray(self.data.columns).T[: int(self.data.num_rows)]
         return Library(all_features(basis, X, (count, rows)), index, prior)  # type: ignore[arg-type]
 

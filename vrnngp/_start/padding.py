@@ -10,7 +10,6 @@ import numpy as np
 
 from vrnngp._model.data import Data, padded_length
 from vrnngp._model.priors import SetPrior
-from vrnngp._model.terms.curves import NUM_TABLES
 from vrnngp._model.terms.index import FIRST_COLUMN, TermIndex
 from vrnngp._model.terms.prior import TermPrior
 from vrnngp._sampler.problem import Controls
@@ -32,8 +31,8 @@ def standard_rows(n: int, independent: bool) -> int:
     return min(roomy, default=padded_length(n, coarse=n <= _ROWS[-1]))
 
 
-def num_features(count: int) -> int:
-    return FIRST_COLUMN + count * (1 + NUM_TABLES)
+def num_features(count: int, num_tables: int) -> int:
+    return FIRST_COLUMN + count * (1 + num_tables)
 
 
 def longer(values: Any, *shape: int, fill: float = 0) -> Any:
@@ -64,10 +63,11 @@ def with_variables(
 
 
 def with_terms(index: TermIndex, prior: TermPrior, count: int) -> tuple[TermIndex, TermPrior]:
-    """No column brings more than two own terms."""
-    lengths = 2 * count, 2 * count, 2 * count, count, count
+    own = max(2 * count, len(index.own_kind))
+    lengths = own, own, own, count, count
     return TermIndex(*map(longer, index, lengths)), prior._replace(
-        own_log_odds=longer(prior.own_log_odds, 2 * count),
+        blur=longer(prior.blur, count, fill=1),
+        own_log_odds=longer(prior.own_log_odds, own),
         pair_log_odds=longer(prior.pair_log_odds, count + 1),
         log_norm=longer(prior.log_norm, count + 1),
     )

@@ -12,13 +12,14 @@ from vrnngp._model.default import DefaultModel
 from vrnngp._model.spread import Spread
 from vrnngp._model.terms.basis import Products
 from vrnngp._model.terms.index import PAIRS, WIDTH, Kind
-from vrnngp._model.terms.prior import BENDS, LEAST_CURVE
+from vrnngp._model.terms.prior import BENDS, LEAST_CURVE, blurred
 from vrnngp._sampler.chains import Draws, LocalChains, longest_leg
 from vrnngp._sampler.problem import Position, Problem, Spec, Tuning
 from vrnngp._sampler.pytrees import concatenate, stack
 from vrnngp._sampler.sweep import chains_at
 from vrnngp._start import guide
 from vrnngp._start.assembly import Setup, Sizes, Start
+from vrnngp._start.blur import measure_blur
 from vrnngp._start.catalog import Seen, tuned_catalog
 from vrnngp._start.first_guess import Guess
 from vrnngp._start.padding import longer
@@ -94,6 +95,15 @@ class Pilot:
             self.positions, members = self.positions._replace(theta=theta), self.positions.members
             self._retune(guide=guide.first_guide(self.spec, self.problem, members[0], theta[0]))
 
+    def with_blur(self) -> None:
+        """Measure the terms' sizes against the noise and the process that the chains now have."""
+        model = self.spec.model
+        assert isinstance(model, DefaultModel)
+        draws = [{k: v[chain, -1] for k, v in self.seen.items()} for chain in range(NUM_CHAINS)]
+        blur = measure_blur(model, self.setup.data, self.problem.data.context, draws)
+        self.start = self.start._replace(blur=blur)
+        self.spec, self.problem = self.setup.assemble(self.start)
+
     def with_slots(self, slots: int) -> None:
         self.start = self.start._replace(sizes=self.start.sizes._replace(slots=slots))
         self.positions = _resized(self.positions, slots, len(self.problem.data.y))
@@ -119,6 +129,10 @@ class Pilot:
         self._list_terms()
 
     @property
+    def shares_noise(self) -> bool:
+        return any(term.has_share for term in self.spec.model.noise_terms)
+
+    @property
     def num_terms(self) -> np.ndarray:
         return np.count_nonzero(self.seen["sizes"], axis=-1)
 
@@ -139,7 +153,7 @@ class Pilot:
             draw["terms"] >= PAIRS,
         )
         variances, bent = (
-            basis.variances[parts.kind, draw["sizes"]],
+            basis.variances[parts.kind, draw["sizes"]] * blurred(prior.blur, parts)[:, None],
             BENDS[parts.kind, draw["sizes"]],
         )
         variances[bent & straight, 1:], variances[bent & straight & (parts.kind != Kind.CURVE)] = (

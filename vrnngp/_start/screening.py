@@ -7,7 +7,7 @@ on the ranges alternate with dropping the variables whose terms the process has 
 from collections.abc import Sequence
 from concurrent.futures import ThreadPoolExecutor
 from functools import partial
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, Self
 
 import jax
 import jax.numpy as jnp
@@ -48,6 +48,11 @@ class Explained(NamedTuple):
         """The degrees of freedom that the columns use."""
         squares = np.linalg.svd(self.columns, compute_uv=False) ** 2
         return float((squares / (1 + squares)).sum())
+
+    def without(self, variables: np.ndarray) -> Self:
+        kept = ~self.holders[:, variables].any(1)
+        rest = self.columns[:, kept], self.noise, self.holders[kept], self.log_priors[kept]
+        return type(self)(self.z, *rest)
 
 
 class Found(NamedTuple):

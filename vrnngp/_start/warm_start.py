@@ -10,6 +10,7 @@ from vrnngp._sampler.problem import Position
 from vrnngp._start import screening
 from vrnngp._start.assembly import Setup, Sizes, Start
 from vrnngp._start.first_guess import smallest_set
+from vrnngp._start.maps import find_maps
 from vrnngp._start.pilot import Pilot, Tick
 from vrnngp._start.screening import Explained, Found
 from vrnngp._start.spread import find_spread
@@ -52,6 +53,9 @@ def _of_terms(pilot: Pilot, wishes: Wishes) -> None:
     pilot.begin(Sizes(0, least), held, held & False, {}, 0.0 * held)
     for sweeps in _FIRST_STAGES:
         _stage(pilot, sweeps)
+    if pilot.shares_noise:
+        pilot.with_blur()
+        _stage(pilot, _FIRST_STAGES[-2])
     if wishes.remainder and (wishes.remainder is True or not pilot.hurried):
         _try_remainder(pilot, wishes)
     if wishes.spread and not pilot.hurried:
@@ -90,7 +94,7 @@ def _is_tuned(pilot: Pilot) -> bool:
 def _try_remainder(pilot: Pilot, wishes: Wishes) -> None:
     """From all variables, as three switches can act only together, and from the active ones.
 
-    A third fit has the process in the place of the curves and pairs.
+    Further fits have the process in the place of the curves and pairs, or of any maps.
     """
     setup, data = pilot.setup, pilot.setup.data
     rows, d = screening.num_rows(data), len(setup.set_prior.weights)
@@ -100,6 +104,8 @@ def _try_remainder(pilot: Pilot, wishes: Wishes) -> None:
     likely = ranking[p[ranking] > 0.3]
     attempts = [(explained, ranking), (pilot.explained(rows, True), likely)]
     attempts += [(explained, likely)] * (len(likely) < len(ranking) / 2)
+    pair, maps = find_maps(data, ranking, p)
+    attempts += [(explained.without(maps), pair)] * len(maps[:1])
     needed = float(np.interp(rows, (60, 200), _WORTHWHILE))
     found = screening.screen(data, attempts, np.log(2 * d / (1 + p.sum())), needed)
     # Curves and pairs that use up about as many rows as they leave, leave too few to judge by.
@@ -115,6 +121,7 @@ def _try_remainder(pilot: Pilot, wishes: Wishes) -> None:
     pilot.with_process(int(width), members, theta, inverse * members)
     for sweeps in _PROCESS_STAGES:
         _stage(pilot, sweeps)
+        pilot.with_blur()
 
 
 def _try_spread(pilot: Pilot) -> None:

@@ -1,12 +1,13 @@
 """The terms of one table, and their columns at any rows. In NumPy."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from typing import NamedTuple, Self
 
 import numpy as np
 
-from vrnngp._model.terms.curves import BOUNDED_LINE, NUM_BROAD, NUM_TABLES, Curves
-from vrnngp._model.terms.index import FIRST_COLUMN, ONE, WIDTH, ZERO, Kind, TermIndex
+from vrnngp._model.terms.curves import Curves, Grid
+from vrnngp._model.terms.index import FIRST_COLUMN, ONE, WIDTH, ZERO, TermIndex
+from vrnngp._model.terms.makers import BOUNDED_LINE, MAKERS, Features
 
 _MOST_ROWS = 20_000  # that shape the curves, beside each variable's least and greatest
 
@@ -16,6 +17,7 @@ class Basis(NamedTuple):
     curves: Curves
     column_variable: np.ndarray
     variances: np.ndarray  # (kinds, sizes, WIDTH): of the coefficients, over the noise's
+    blur: np.ndarray  # (variables,): a further factor, which `prior` explains
 
     @classmethod
     def of(
@@ -29,39 +31,38 @@ class Basis(NamedTuple):
     ) -> Self:
         """A number's first column is its value, and any second one marks its gaps.
 
-        ``waves`` counts the further columns of each of a variable's cycles. A variable that has
-        some and is no number has no use for its value.
+        ``waves`` counts the further columns of each of a variable's cycles.
         """
         starts = np.flatnonzero(np.diff(column_variable, prepend=-1))
         values = X[:: -(-len(X) // _MOST_ROWS), starts]
         if len(values) < len(X):
             values = np.vstack([values, X.min(0)[starts], X.max(0)[starts]])
-        curves = Curves.of(values.T)
+        curves = make_curves(values.T)
         curves.tables[:, :BOUNDED_LINE][np.arange(BOUNDED_LINE) >= most_curves[:, None]] = 0
         columns = np.split(FIRST_COLUMN + np.arange(X.shape[1]), starts[1:])
-        tables = FIRST_COLUMN + X.shape[1] + np.arange(len(starts) * NUM_TABLES)
-        tables = tables.reshape(-1, NUM_TABLES) * curves.tables.any(-1)
-        own, factors = [], []
+        tables = FIRST_COLUMN + X.shape[1] + np.arange(len(starts) * curves.num_tables)
+        tables = tables.reshape(len(starts), -1) * curves.tables.any(-1)
+        own, factors, ends = [], [], np.cumsum([maker.num_tables for maker in MAKERS])
         for j, number in enumerate(is_number):
             plain, *cycles = np.split(columns[j], -np.cumsum(waves[j][::-1], dtype=int)[::-1])
-            terms = [term for cycle in cycles for term in _of_cycle(cycle)]
-            if number:
-                terms = [*_of_number(plain, tables[j]), *terms]
-                shapes = cycles[0][:2] if cycles else tables[j, :2]
-                factors.append(_filled(np.append(tables[j, BOUNDED_LINE], shapes)))
-            else:
-                terms += _of_category(plain[bool(cycles) :])
-                factors.append(_filled(cycles[0] if cycles else plain))
+            made = zip(MAKERS, np.split(tables[j], ends[:-1]), strict=True)
+            terms = [
+                t for maker, its in made for t in maker.terms(Features(number, plain, cycles, its))
+            ]
             own += [(place > 0, j, kind, _filled(f)) for place, (kind, f) in enumerate(terms)]
+            shapes = cycles[0] if cycles else tables[j] if number else plain
+            factors.append(
+                _filled(np.append(tables[j, BOUNDED_LINE], shapes[:2]) if number else shapes)
+            )
         _, variable, kind, features = zip(*sorted(own, key=lambda term: term[0]), strict=True)
         is_category = ~is_number & (np.bincount(column_variable) > 1)
         arrays = features, variable, kind, factors, is_category
         index = TermIndex(*(np.array(array, np.int32) for array in arrays))
-        return cls(index, curves, np.asarray(column_variable), variances)
+        return cls(index, curves, np.asarray(column_variable), variances, np.ones(len(starts)))
 
     @property
     def num_features(self) -> int:
-        return FIRST_COLUMN + len(self.column_variable) + len(self.curves.first) * NUM_TABLES
+        return FIRST_COLUMN + len(self.column_variable) + self.curves.tables[..., 0].size
 
 
 class Products:
@@ -75,7 +76,7 @@ class Products:
         count, features = len(basis.column_variable), features[FIRST_COLUMN:] - FIRST_COLUMN
         self._plain = columns.searchsorted(features[features < count])
         self._curves, self._tables = basis.curves, features[features >= count] - count
-        self._variables = np.unique(self._tables // NUM_TABLES)
+        self._variables = np.unique(self._tables // basis.curves.num_tables)
         self._values = columns.searchsorted(basis.column_variable.searchsorted(self._variables))
 
     def __call__(self, X: np.ndarray) -> np.ndarray:
@@ -95,24 +96,18 @@ def all_features(basis: Basis, X: np.ndarray, shape: tuple[int, int]) -> np.ndar
     return features
 
 
-def _of_number(columns: np.ndarray, tables: np.ndarray) -> Iterator[tuple[Kind, np.ndarray]]:
-    broad, fine = tables[:NUM_BROAD], tables[NUM_BROAD:BOUNDED_LINE]
-    yield Kind.CURVE if broad.any() else Kind.FLAT, np.append(columns[0], broad)
-    if fine.any():
-        yield Kind.FINE, fine
-    if len(columns) > 1:
-        yield Kind.FLAT, columns[1:]
+def make_curves(values: np.ndarray) -> Curves:
+    """All the makers' tables, from standardised values of shape (variables, rows)."""
 
+    def make(grid: Grid) -> np.ndarray:
+        known = np.stack([np.ones_like(grid.knots), grid.knots], 1)
+        for maker in MAKERS:
+            known = np.concatenate([known, maker.tables(grid, known)], 1)
+        return known[:, 2:]
 
-def _of_category(columns: np.ndarray) -> Iterator[tuple[Kind, np.ndarray]]:
-    parts = np.array_split(columns, -(-len(columns) // WIDTH) or 1)
-    return ((Kind.FLAT, part) for part in parts if len(part))
-
-
-def _of_cycle(waves: np.ndarray) -> Iterator[tuple[Kind, np.ndarray]]:
-    yield Kind.FLAT, waves[:WIDTH]
-    if len(waves) > WIDTH:
-        yield Kind.FINE, waves[WIDTH:]
+    return Curves.of(
+        values, make, np.array([m.goes_on for m in MAKERS for _ in range(m.num_tables)])
+    )
 
 
 def _filled(features: np.ndarray) -> list[int]:

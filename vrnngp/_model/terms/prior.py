@@ -5,19 +5,24 @@ independently, on the one condition that every member is held by something. So p
 the settings say. A term that is on has one of a few sizes, and its coefficients are then
 N(0, noise variance times `variances`). Sizes cluster around a typical one, which is learnt: where
 the drivers are faint a faint term costs little, and where they are strong it costs more.
+
+Sizes are measured against the noise that blurs a term. Shared noise blurs a column that is set
+once a lot, or that drifts, far more than one that differs from row to row. Its terms are larger by
+that `blur`, or it would enter for next to nothing.
 """
 
 from decimal import Decimal, localcontext
 from functools import lru_cache
 from math import comb
-from typing import NamedTuple, Self
+from typing import Any, NamedTuple, Self
 
 import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
 from vrnngp._model.priors import SetPrior
-from vrnngp._model.terms.index import WIDTH, Kind, TermIndex
+from vrnngp._model.terms.basis import Basis
+from vrnngp._model.terms.index import WIDTH, Kind, Parts
 
 USUAL_LINEAR_PROBABILITY = 0.3
 # Size 0 is off. The others, as places on a log scale from the least size to the greatest:
@@ -54,8 +59,14 @@ def _shares(places: np.ndarray) -> np.ndarray:
     return shares / shares.sum(1, keepdims=True)
 
 
+def blurred(blur: Any, parts: Parts) -> Any:
+    """What multiplies each term's variances. A pair is as sharp as its sharper variable."""
+    return blur[parts.ends].min(0)
+
+
 class TermPrior(NamedTuple):
     variances: Array
+    blur: Array  # (variables,)
     log_shares: Array  # (typical sizes, kinds, sizes): of each size, in a term that is on
     own_log_odds: Array  # (own terms,)
     pair_log_odds: Array  # by the number of active variables
@@ -63,11 +74,9 @@ class TermPrior(NamedTuple):
     log_norm: Array  # by the number of active variables: what makes the odds probabilities
 
     @classmethod
-    def of(
-        cls, index: TermIndex, variances: np.ndarray, linear: float, most: int, remainder: bool
-    ) -> Self:
+    def of(cls, basis: Basis, linear: float, most: int, remainder: bool) -> Self:
         """For sets of up to ``most``. ``linear`` is the share of straight lines among own terms."""
-        bent = (1 - linear) / (1 - USUAL_LINEAR_PROBABILITY)
+        index, bent = basis.makeup, (1 - linear) / (1 - USUAL_LINEAR_PROBABILITY)
         weights = np.where(index.own_kind == Kind.FINE, _FINE_WEIGHT * bent, 1)
         weights /= np.bincount(index.own_variable, weights)[index.own_variable]
         own = (1 + _OWN_ODDS) ** weights - 1
@@ -82,7 +91,7 @@ class TermPrior(NamedTuple):
         ]
         with np.errstate(divide="ignore"):
             logs = np.log(shares), np.log(own), np.log(pair), np.log(kernel or 1.0)
-        return cls(variances, *logs, np.array(log_norm))  # type: ignore[arg-type]
+        return cls(basis.variances, basis.blur, *logs, np.array(log_norm))  # type: ignore[arg-type]
 
     def of_sizes(self, kinds: Array, sizes: Array) -> Array:
         """log p(these terms' sizes), under each typical size. In NumPy or JAX."""

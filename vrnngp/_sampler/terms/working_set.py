@@ -12,6 +12,7 @@ import jax.numpy as jnp
 from jax import Array
 
 from vrnngp._model.terms.index import PAIRS, Parts, pair_number
+from vrnngp._model.terms.prior import blurred
 from vrnngp._sampler import chance
 from vrnngp._sampler.problem import Catalog, Library
 
@@ -68,7 +69,7 @@ def draw_working_set(
         parts,
         listed & usable,
         jnp.where(listed, urges, catalog.urges.max()),
-        scale * prior.variances[parts.kind].T,
+        scale * blurred(prior.blur, parts) * prior.variances[parts.kind].T,
         prior.log_shares[typical, parts.kind].T + jnp.where(is_pair, 0, prior.own_log_odds[own]),
         jnp.where(usable, jnp.log(chances), jnp.inf),
         turns[-1] <= turn[-1],
