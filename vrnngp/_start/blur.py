@@ -12,19 +12,26 @@ _ROWS, _MOST = 512, 100.0
 
 
 def measure_blur(model: DefaultModel, data: Data, context: Any, draws: list[dict]) -> np.ndarray:
-    """For each variable, tr(K^-1) x' x / (n x' K^-1 x): a geometric mean over the draws."""
+    """For each variable, a geometric mean over the draws. A process does not blur its members."""
     n = min(int(data.num_rows), _ROWS)
     X, groups = np.asarray(data.columns)[:, :n], np.asarray(data.fixed)[model.num_adjusters :, :n]
     X, logs = X - X.mean(1)[:, None], []
+
+    def under(K: np.ndarray) -> np.ndarray:
+        """tr(K^-1) x' x / (n x' K^-1 x)."""
+        inverse = np.linalg.inv(K)
+        plain, told = (np.bincount(data.variable, (X * Y).sum(1)) + 1e-9 for Y in (X, X @ inverse))
+        return inverse.diagonal().mean() * plain / told
+
     for draw in draws:
-        noise, ranges = model.noise(draw), draw["rho"][data.variable]
-        K, members = noise.matrix(np.asarray(context)[:, :n]), model.members(draw)[data.variable]
+        noise, members = model.noise(draw), model.members(draw)[: len(data.sizes)]
+        K = noise.matrix(np.asarray(context)[:, :n])
         if len(groups):
             K += groups.T * noise.of_effects(len(groups), np) @ groups
-        scaled = X[members].T / ranges[members]
-        inverse = np.linalg.inv(
-            K + draw["gamma"] * np.exp(-cdist(scaled, scaled, "sqeuclidean") / 2)
-        )
-        plain, told = (np.bincount(data.variable, (X * Y).sum(1)) + 1e-9 for Y in (X, X @ inverse))
-        logs.append(np.log(inverse.diagonal().mean() * plain / told))
+        blur = under(K)
+        if members.any():
+            scaled = (X.T / draw["rho"][data.variable].clip(1e-9))[:, members[data.variable]]
+            process = draw["gamma"] * np.exp(-cdist(scaled, scaled, "sqeuclidean") / 2)
+            blur = np.where(members, blur, under(K + process))
+        logs.append(np.log(blur))
     return np.exp(np.mean(logs, 0)).clip(1, _MOST)

@@ -95,6 +95,18 @@ class Pilot:
             self.positions, members = self.positions._replace(theta=theta), self.positions.members
             self._retune(guide=guide.first_guide(self.spec, self.problem, members[0], theta[0]))
 
+    def without(self, variables: np.ndarray) -> None:
+        """Turn off their terms, in each chain whose set the prior would then still allow."""
+        positions, prior, basis = self.positions, self.setup.set_prior, self.setup.basis
+        assert basis is not None
+        sizes, count = positions.sizes.copy(), len(prior.weights)
+        for terms, own, members in zip(positions.terms, sizes, positions.members, strict=True):
+            ends = basis.makeup.parts(terms * (own > 0)).ends
+            stays = (own > 0) & ~np.isin(ends, variables).any(0)
+            if prior.allows(members[:count] | np.isin(np.arange(count), ends[:, stays])):
+                own *= stays
+        self.positions = positions._replace(sizes=sizes)
+
     def with_blur(self) -> None:
         """Measure the terms' sizes against the noise and the process that the chains now have."""
         model = self.spec.model

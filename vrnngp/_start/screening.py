@@ -59,6 +59,7 @@ class Found(NamedTuple):
     gain: float  # in log posterior, roughly
     inverse_ranges: np.ndarray  # (d,), and 0 for a variable that is left out
     logit_gamma: float
+    needless: np.ndarray  # (d,): the variables that no term holds any more
 
 
 class _Blocks(NamedTuple):
@@ -106,7 +107,7 @@ def _fit(
     chosen = np.sort(ranking[sizes[ranking].cumsum() <= _COLUMNS])
     used, on = 1.0 * (np.arange(_COLUMNS) < len(chosen)), np.ones(len(explained.holders), bool)
     theta = np.append(np.full(_COLUMNS, np.log(2 / (2 + len(chosen))) / 2), 1.0)
-    found = Found(-np.inf, np.zeros(len(sizes)), 0.0)
+    found = Found(-np.inf, np.zeros(len(sizes)), 0.0, sizes < 0)
     for turn in range(_ROUNDS * bool(len(chosen))):
         theta = np.asarray(_climb(_blocks(data, explained, on, chosen), theta, used))
         scales, inverse = np.exp(theta[:_COLUMNS]) * used, np.zeros(len(sizes))
@@ -114,7 +115,8 @@ def _fit(
         used, inverse[chosen] = used * (clear | (turn == 0)), (scales * clear)[: len(chosen)]
         evidence = _Evidence(data, explained, inverse, np.exp(2 * theta[-1]), cost)
         on, last = evidence.pruned(on), found.gain
-        found = Found(evidence.log_posterior(on) - alone, inverse, 2 * theta[-1])
+        needless = ~explained.holders[on].any(0)
+        found = Found(evidence.log_posterior(on) - alone, inverse, 2 * theta[-1], needless)
         if found.gain + max(found.gain - last, 0) * (_ROUNDS - turn) / 2 < needed:
             break
     return found

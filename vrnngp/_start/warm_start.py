@@ -119,6 +119,7 @@ def _try_remainder(pilot: Pilot, wishes: Wishes) -> None:
     inverse = np.where(members, found.inverse_ranges, 1 / 3)
     theta = {"gamma": found.logit_gamma, "rho": -np.log(inverse)}
     pilot.with_process(int(width), members, theta, inverse * members)
+    pilot.without(maps[found.needless[maps]])
     for sweeps in _PROCESS_STAGES:
         _stage(pilot, sweeps)
         pilot.with_blur()

@@ -26,7 +26,7 @@ def flip_probabilities(weights: Array, active: Array, smallest: int) -> Array:
 
 
 def add_remove(u: Array, spec: Spec, problem: Problem, target: Target, point: Point) -> Proposal:
-    """Move one variable into the process, or out of it. ``u`` has shape (4,)."""
+    """Move one variable into the process, or out of it. It uses four of ``u``."""
     guide, layout, (members, theta, _) = problem.tuning.guide, spec.model.layout, point
 
     def chances(members: Array) -> Array:

@@ -55,7 +55,7 @@ def update_members(
 
     def step(i: Array, carry: tuple) -> tuple:
         point, prior, counts = carry
-        u, own = chance.uniforms(chance.stream(key, i), point.theta.dtype, (3,), (4,))
+        u, own = chance.uniforms(chance.stream(key, i), point.theta.dtype, (3,), (5,))
         given = own, spec, problem, target, point
         proposal = select(u[0] < controls.swap_probability, swap(*given), add_remove(*given))
         new_prior = target.log_prior(proposal.members)
