@@ -9,8 +9,8 @@ theme:
 
 nav:
   - index.md
-  - Using it: [results.md, outcomes.md, targets.md, parts.md, drivers.md, decisions.md, report.md, data.md, files.md, saving.md, cli.md, scaling.md]
-  - Looking up: [settings.md, api.md, reference.md]
+  - Using it: [data.md, files.md, outcomes.md, drivers.md, saving.md, scaling.md, cli.md]
+  - Looking up: [settings.md, api.md]
   - Background: [method.md, benchmarks.md, architecture.md]
 
 validation:

@@ -3,6 +3,7 @@
 import copy
 import doctest
 import re
+import shlex
 from dataclasses import fields
 from pathlib import Path
 
@@ -13,13 +14,14 @@ import pytest
 import vrnngp
 from tests.samples import ROOT
 from vrnngp import _kernel
+from vrnngp._cli import main
 from vrnngp._plan.settings import Settings
 
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 
 
-def examples(page):
-    return re.findall(r"^```python\n(.*?)^```", page.read_text("utf-8"), re.DOTALL | re.MULTILINE)
+def examples(page, language="python"):
+    return re.findall(rf"(?ms)^```{language}\n(.*?)^```", page.read_text("utf-8"))
 
 
 def run(page):
@@ -69,15 +71,44 @@ def test_examples_run_at_full_length(page, tmp_path, monkeypatch):
     run(page)
 
 
+@pytest.mark.slow
+@pytest.mark.filterwarnings("ignore")
+def test_the_command_lines_example(tmp_path, monkeypatch, short_fit):
+    monkeypatch.chdir(tmp_path)
+    monkeypatch.setattr(vrnngp, "fit", short_fit)
+    (block,) = examples(ROOT / "docs" / "cli.md", "sh")
+    (*_, make_table), *commands = map(shlex.split, block.splitlines())
+    exec(make_table)
+    for _, *arguments in commands:
+        assert main(arguments) in (0, 3), arguments  # short chains need not converge
+
+
 @pytest.mark.validate
 def test_the_kernels_docstring_example():
     assert doctest.testmod(_kernel)[:2] == (0, 6)
 
 
-def test_links_lead_somewhere():
-    for page in PAGES:
-        for link in re.findall(r"\]\((?!http)([^)#]+)", page.read_text("utf-8")):
-            assert (page.parent / link).exists(), (page.name, link)
+def anchors(page):
+    """Those that GitHub and MkDocs make of the headings, and those written by hand."""
+    text = re.sub(r"(?ms)^```.*?^```", "", page.read_text("utf-8"))
+    headings = re.findall(r"(?m)^#+ (.+)", text)
+    made = {re.sub(r"[^\w -]", "", heading).lower().replace(" ", "-") for heading in headings}
+    return made | set(re.findall(r'<a id="(.+?)"', text))
+
+
+@pytest.mark.parametrize("page", [*PAGES, ROOT / "CHANGELOG.md"], ids=lambda page: page.name)
+def test_links_lead_somewhere(page):
+    for path, anchor in re.findall(r"\]\((?!http)([^)#]*)#?([^)]*)\)", page.read_text("utf-8")):
+        target = page.parent / (path or page.name)
+        assert target.exists(), path
+        assert not anchor or anchor in anchors(target), (path, anchor)
+
+
+def test_the_readme_and_the_site_list_every_page():
+    readme, site = ((ROOT / name).read_text("utf-8") for name in ("README.md", "mkdocs.yml"))
+    for page in PAGES[1:]:
+        assert f"](docs/{page.name})" in readme
+        assert page.name in site
 
 
 def test_every_setting_and_public_name_is_documented():
