@@ -9,6 +9,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
+import vrnngp
 from tests.data.files.reading import read_noted
 from tests.data.files.test_source import zipped
 from tests.data.helpers import prepare
@@ -34,7 +35,7 @@ def test_an_endless_stream_is_refused(monkeypatch):
 
     monkeypatch.setattr(source, "MAX_UNPACKED", 3000)
     with pytest.raises(ValueError, match="or a stream"):
-        source.open_source(Endless())
+        vrnngp.read_table(Endless())
 
 
 @pytest.mark.parametrize("field", [b"1,", b"1 ", b"1\t", b","])

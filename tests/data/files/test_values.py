@@ -6,7 +6,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from tests.data.files.reading import columns, read_noted
-from vrnngp._data.files import numerals
+from vrnngp._data.files import quantities
 from vrnngp._data.table import prepare_table
 
 
@@ -99,9 +99,9 @@ def test_bad_options_are_explained(options, message):
 @settings(derandomize=True, database=None, deadline=None, max_examples=300)
 @given(st.text("012+-eE.,_", min_size=1, max_size=6), st.sampled_from(".,"))
 def test_the_fast_parser_agrees_with_the_general_one(cell, decimal):
-    fast = numerals.parse_plain([cell, "", f"1{decimal}5"], decimal)
+    fast = quantities.plain_numbers([cell, "", f"1{decimal}5"], decimal)
     if fast is not None:
-        np.testing.assert_array_equal(fast, [numerals.parse(cell, decimal), np.nan, 1.5])
+        np.testing.assert_array_equal(fast, [quantities.quantity(cell, decimal).value, np.nan, 1.5])
     else:
         assert not cell.isdigit()
 

@@ -7,8 +7,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from vrnngp._data.columns.arrow import from_arrow, from_arrow_column, from_polars_column
 from vrnngp._data.columns.cells import EXACT, has_long_integers
+from vrnngp._data.columns.foreign import from_foreign
 from vrnngp._support.messages import listing, suggestion
 
 Name = str | int
@@ -18,11 +18,7 @@ def as_frame(X: Any) -> tuple[pd.DataFrame, bool]:
     """X as a data frame, and whether its columns came with names. Unnamed ones become x0, x1..."""
     if hasattr(X, "toarray"):
         raise ValueError("X is a sparse matrix. Pass X.toarray().")
-    if _library(X) == "polars":
-        X = X.collect() if hasattr(X, "collect") else X
-        X = {c.name: c for c in (X.get_columns() if hasattr(X, "get_columns") else [X])}
-    elif _library(X) == "pyarrow" and hasattr(X, "schema"):
-        X = from_arrow(X)
+    X = from_foreign(X)
     if isinstance(X, Mapping):
         X = pd.DataFrame({name: _unaligned(values) for name, values in X.items()})
     elif isinstance(X, pd.Series) or getattr(getattr(X, "dtype", None), "names", None):
@@ -52,12 +48,10 @@ def as_target(y: Any, X: pd.DataFrame, X_has_index: bool) -> pd.Series:
 
 def as_vector(values: Any, X: pd.DataFrame, X_has_index: bool, what: str) -> pd.Series:
     """One value a row, as a series with X's index. Rows are matched by position."""
-    if _library(values) in ("polars", "pyarrow") and hasattr(type(values), "columns"):
-        values, X_has_index = as_frame(values)[0], False
-    if isinstance(values, pd.DataFrame) and values.shape[1] == 1:
-        values = values.iloc[:, 0]
-    X_has_index = X_has_index and isinstance(values, pd.Series)
+    X_has_index = X_has_index and isinstance(values, pd.Series | pd.DataFrame)
     values = as_column(values)
+    if isinstance(values, pd.DataFrame) and values.shape[1] == 1:
+        values = as_column(values.iloc[:, 0])
     if not isinstance(values, pd.Series):
         array = _as_array(values, what)
         if array.ndim != 1 and array.shape[1:] != (1,):
@@ -73,7 +67,7 @@ def as_vector(values: Any, X: pd.DataFrame, X_has_index: bool, what: str) -> pd.
     return values.set_axis(X.index)
 
 
-def locate(wanted: Iterable[Any], names: Sequence[Name], setting: str) -> list[int]:
+def locate(wanted: Iterable[object], names: Sequence[Name], setting: str) -> list[int]:
     """Positions of columns given by name or, where no name is a number, by position."""
     by_position = not any(isinstance(name, int) for name in names)
     positions = {name: j for j, name in enumerate(names)}
@@ -106,24 +100,17 @@ def name_rows(index: pd.Index, chosen: np.ndarray) -> str:
     return f"{word}{'s' * (len(labels) > 1)} {listing(labels)}"
 
 
-def _plain_name(name: Any) -> Name:
+def _plain_name(name: object) -> Name:
     return int(name) if isinstance(name, Integral) and not isinstance(name, bool) else str(name)
-
-
-def _library(value: Any) -> str:
-    return type(value).__module__.partition(".")[0]
 
 
 def as_column(values: Any) -> Any:
     """A series, where NumPy or pandas would lose a column's categories or digits."""
-    if _library(values) == "polars":
-        return from_polars_column(values)
-    if _library(values) == "pyarrow":
-        return from_arrow_column(values)
+    values = from_foreign(values)
     if isinstance(values, pd.Index | pd.api.extensions.ExtensionArray):
         values = pd.Series(values)
     if isinstance(values, pd.Series) and isinstance(values.dtype, pd.ArrowDtype):
-        return from_arrow_column(values.array).set_axis(values.index).rename(values.name)
+        return from_foreign(values.array).set_axis(values.index).rename(values.name)
     if isinstance(values, np.ma.MaskedArray) and has_long_integers(values.data):
         return _as_array(values, "X")
     if isinstance(values, list | tuple) and any(map(_is_long_integer, values)):
@@ -137,7 +124,7 @@ def _unaligned(values: Any) -> Any:
     return column if isinstance(values, pd.Series) else getattr(column, "array", column)
 
 
-def _is_long_integer(cell: Any) -> bool:
+def _is_long_integer(cell: object) -> bool:
     return isinstance(cell, int | np.integer) and abs(int(cell)) >= EXACT
 
 

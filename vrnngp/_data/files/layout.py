@@ -7,10 +7,11 @@ from itertools import accumulate, chain, islice
 from typing import NamedTuple
 
 import numpy as np
+import pandas as pd
 
-from vrnngp._data.files.numerals import is_missing, looks_numeric
-from vrnngp._data.files.quantities import looks_like_unit
-from vrnngp._support.messages import listing
+from vrnngp._data.files.quantities import is_missing, looks_like_unit, looks_numeric
+from vrnngp._data.files.summaries import count_measurements
+from vrnngp._support.messages import DataWarning, listing, warn
 
 HEAD = 200  # rows from which the layout is judged
 _CHUNK = 500  # rows held as Python objects at a time; more only keeps the garbage collector busy
@@ -25,12 +26,15 @@ class Row(NamedTuple):
     cells: list[str]  # stripped, without the empty ones at the end
     width: int  # with them
 
+    @property
+    def is_remark(self) -> bool:
+        return self.cells[0].startswith("#") or self.cells[0].endswith(":")
+
 
 class Layout(NamedTuple):
     positions: dict[str, int]  # of the named columns
     cells: np.ndarray  # text, of shape (rows, fields)
-    lines: np.ndarray
-    notes: list[str]
+    lines: pd.Index
     units: dict[str, str]  # from a row under the header
 
 
@@ -46,7 +50,7 @@ def is_text(cells: Iterable[str]) -> bool:
 
 
 def find_layout(rows: Iterator[Row], word: str, advice: str) -> Layout:
-    """Skip titles, units, comments and footnotes, and refuse rows that do not fit the header.
+    """Skip titles, units, comments, totals and footnotes. Refuse rows that do not fit the header.
 
     Messages call a row ``word``, and give ``advice`` for one of the wrong length.
     """
@@ -54,17 +58,17 @@ def find_layout(rows: Iterator[Row], word: str, advice: str) -> Layout:
     if not head:
         raise ValueError("It is empty.")
     first = _find_header(head, word)
-    header, below, notes = head[first], head[first + 1 :], []
+    header, below = head[first], head[first + 1 :]
     if below and all(map(_RULE.fullmatch, below[0].cells)):
         below = below[1:]
     names = _names(header, head[first - 1] if first else None, below)
     units: list[str] = []
     if len(below) > 1 and _holds_units(below[0], below[1:]):
         line, units, _ = below.pop(0)
-        notes.append(f"Skipped {word} {line}, which holds units: {listing(filter(None, units))}.")
+        stated = listing(filter(None, units))
+        warn(f"Skipped {word} {line}, which holds units: {stated}.", DataWarning)
 
-    skipped: list[int] = []
-    body, width = _without_remarks(header, chain(below, rows), skipped), len(names)
+    body, width = _without_remarks(header, chain(below, rows), word), len(names)
     blocks, lines = [], []
     while chunk := list(islice(body, _CHUNK)):
         for row in chunk:
@@ -79,11 +83,11 @@ def find_layout(rows: Iterator[Row], word: str, advice: str) -> Layout:
         lines += [row.line for row in chunk]
     if not lines:
         raise ValueError(f"There are no rows below the header on {word} {header.line}.")
-    if skipped:
-        notes.append(f"Skipped {word}s that are not rows of the table: {sorted(skipped)[:10]}.")
     cells = np.concatenate(blocks)
-    positions = _positions(names, cells, f"{word} {header.line}", notes)
-    return Layout(positions, cells, np.array(lines), notes, dict(zip(names, units, strict=False)))
+    positions = _positions(names, cells, f"{word} {header.line}")
+    end = count_measurements(cells, lines, word)
+    index = pd.Index(np.array(lines[:end]), name=word)
+    return Layout(positions, cells[:end], index, dict(zip(names, units, strict=False)))
 
 
 def _find_header(rows: list[Row], word: str) -> int:
@@ -91,10 +95,13 @@ def _find_header(rows: list[Row], word: str) -> int:
     filled = [sum(map(bool, row.cells)) for row in rows[:HEAD]]
     usual = Counter(reversed(filled)).most_common(1)[0][0]
     for i, row in enumerate(rows[:HEAD]):
-        remark = row.cells[0].startswith("#") or row.cells[0].endswith(":")
         short = filled[i] < usual - (not row.cells[0])  # row labels need no name
         alone = filled[i] == 1 and usual > 2
-        if alone or ((remark or short) and _header_follows(rows, i)) or _names_groups(rows, i):
+        if (
+            alone
+            or ((row.is_remark or short) and _header_follows(rows, i))
+            or _names_groups(rows, i)
+        ):
             continue
         if all(looks_numeric(cell) or is_missing(cell) for cell in row.cells):
             raise ValueError(
@@ -137,7 +144,7 @@ def _names(header: Row, above: Row | None, below: list[Row]) -> list[str]:
         return ["", *names]  # R's write.table has no field for the row labels
     if above is None or above.line != header.line - 1 or sum(map(bool, above.cells)) < 2:
         return names
-    if above.cells[0].startswith("#") or above.cells[0].endswith(":") or not is_text(above.cells):
+    if above.is_remark or not is_text(above.cells):
         return names
     upper = (above.cells + [""] * len(names))[: len(names)]
     groups: Iterator[str] = accumulate(upper, lambda left, cell: cell or left)
@@ -171,14 +178,14 @@ def _holds_units(row: Row, below: list[Row]) -> bool:
     return known > 0 or (len(set(over_numbers)) > 1 and all(c[0].isalpha() for c in over_numbers))
 
 
-def _without_remarks(header: Row, rows: Iterator[Row], skipped: list[int]) -> Iterator[Row]:
-    """Leave out comments, repeats of the header and notes under the table, and list their lines."""
+def _without_remarks(header: Row, rows: Iterator[Row], word: str) -> Iterator[Row]:
+    """Leave out comments, repeats of the header and notes under the table."""
     width = len(header.cells)
     if width == 1:
         yield from rows
         return
     held: list[Row] = []  # lone words, which are notes if no row of the table follows
-    last = None
+    last, skipped = None, []
     for row in rows:
         cells = row.cells
         if cells == header.cells or (row.width < width and cells[0].startswith("#")):
@@ -190,7 +197,8 @@ def _without_remarks(header: Row, rows: Iterator[Row], skipped: list[int]) -> It
                 yield from held
                 held = []
             yield (last := row)
-    skipped += [row.line for row in held]
+    if skipped := sorted(skipped + [row.line for row in held]):
+        warn(f"Skipped {word}s that are not rows of the table: {skipped[:10]}.", DataWarning)
 
 
 def _is_note(row: Row, last: Row, width: int, follows_note: bool) -> bool:
@@ -209,7 +217,7 @@ def _is_note(row: Row, last: Row, width: int, follows_note: bool) -> bool:
     return leftmost and not is_missing(text) and (apart or bool(_FOOTNOTE.match(text)))
 
 
-def _positions(names: list[str], cells: np.ndarray, where: str, notes: list[str]) -> dict[str, int]:
+def _positions(names: list[str], cells: np.ndarray, where: str) -> dict[str, int]:
     positions: dict[str, int] = {}
     for j, name in enumerate(names):
         if name in positions:
@@ -219,5 +227,5 @@ def _positions(names: list[str], cells: np.ndarray, where: str, notes: list[str]
         elif (cells[:, j] != "").any():
             if positions:
                 raise ValueError(f"On {where}, column {j + 1} has no name.")
-            notes.append("The first column has no name, and is left out as row labels.")
+            warn("The first column has no name, and is left out as row labels.", DataWarning)
     return positions

@@ -1,21 +1,28 @@
 """Read a table from a file as people save it, or say what is ambiguous about it."""
 
+import re
 from collections.abc import Collection
-from typing import Any
 
 import pandas as pd
 
 from vrnngp._data.columns.frames import locate
-from vrnngp._data.files.layout import find_layout
 from vrnngp._data.files.parquet import read_parquet
 from vrnngp._data.files.raw import RawTable
-from vrnngp._data.files.source import File, Origin, open_source
-from vrnngp._data.files.summaries import without_summaries
+from vrnngp._data.files.source import ZIP, Origin, content_of, name_of
 from vrnngp._data.files.text.decoding import decode
-from vrnngp._data.files.text.delimited import split_text
-from vrnngp._data.files.text.size import check_text_size
+from vrnngp._data.files.text.delimited import read_text
 from vrnngp._data.files.values import interpret
-from vrnngp._support.messages import DataWarning, warn
+from vrnngp._data.files.workbook import read_workbook
+
+_OLD_EXCEL = b"\xd0\xcf\x11\xe0"
+_PARQUET = b"PAR1\x15"  # the last byte tells it from a column named PAR1
+_NO_TABLES = {
+    rb"\x89HDF": "a netCDF file",
+    rb"%PDF": "a PDF file",
+    rb"ARROW1\x00": "an Arrow file",
+    rb"(?i)(\xef\xbb\xbf)?\s*<(\?xml|!doctype|html|table)": "HTML or XML",
+    rb'(\xef\xbb\xbf)?\s*(\[\s*)?\{\s*"[^"\n]*"\s*:': "JSON",
+}
 
 
 def read_table(
@@ -25,7 +32,7 @@ def read_table(
     encoding: str | None = None,
     delimiter: str | None = None,
     decimal: str | None = None,
-    na_values: Collection[Any] = (),
+    na_values: Collection[str | float] = (),
     text_columns: Collection[str] = (),
 ) -> pd.DataFrame:
     """Read a text table, a workbook or a Parquet file into a data frame that `fit` takes.
@@ -60,42 +67,25 @@ def read_raw(
     delimiter: str | None = None,
     sheet: str | int | None = None,
 ) -> RawTable:
+    """The cells of a file's table. The content decides the format, and errors name the file."""
+    name = name_of(path)
     try:
-        return _read_file(open_source(path), encoding, delimiter, sheet)
-    except MemoryError:
-        raise ValueError("The file does not fit in memory. Use fewer rows or columns.") from None
-
-
-def _read_file(
-    file: File, encoding: str | None, delimiter: str | None, sheet: str | int | None
-) -> RawTable:
-    name, content, kind, decoded = file
-    if sheet is not None and kind != "workbook":
-        raise ValueError(f"{name} is not a workbook, so it has no sheet {sheet!r}.")
-    text = ""
-    if kind == "text":
-        check_text_size(name, content)
-        text = decode(name, content, "utf-8" if decoded else encoding)
-    try:
-        if kind == "parquet":
+        content = content_of(path)
+        if isinstance(content, bytes) and content.startswith((ZIP, _OLD_EXCEL)):
+            return read_workbook(content, sheet)
+        if sheet is not None:
+            raise ValueError(f"It is not a workbook, so it has no sheet {sheet!r}.")
+        if isinstance(content, str):
+            return read_text(content, delimiter)
+        if content.startswith(_PARQUET):
             return read_parquet(content)
-        if kind == "workbook":
-            from vrnngp._data.files.workbook.sheets import read_workbook
-
-            cells, notes = read_workbook(content, sheet)
-        else:
-            cells, notes = _read_text(text, delimiter)
+        for mark, kind in _NO_TABLES.items():
+            if re.match(mark, content):
+                raise ValueError(
+                    f"It is {kind}, not a text table, a workbook or Parquet. Save it as CSV."
+                )
+        return read_text(decode(name, content, encoding), delimiter)
     except ValueError as error:
         raise ValueError(f"{name}: {error}") from None
-    for note in notes:
-        warn(note, DataWarning)
-    return cells
-
-
-def _read_text(text: str, delimiter: str | None) -> tuple[RawTable, list[str]]:
-    rows, delimiter = split_text(text, delimiter)
-    advice = f"Look for a missing or stray {delimiter!r}, or give `delimiter` (--delimiter)."
-    layout = without_summaries(find_layout(rows, "line", advice), "line")
-    columns: dict[str, Any] = {name: layout.cells[:, j] for name, j in layout.positions.items()}
-    lines = pd.Index(layout.lines, name="line")
-    return RawTable(columns, lines, delimiter, layout.units), layout.notes
+    except MemoryError:
+        raise ValueError(f"{name} does not fit in memory. Use fewer rows or columns.") from None

@@ -8,9 +8,10 @@ import re
 from collections.abc import Callable
 from functools import partial
 from pathlib import Path
-from typing import Any
 
 import pandas as pd
+
+from vrnngp._data.files.parquet import NEEDS_PYARROW
 
 _NUMBER = re.compile(r"-\d+(\.\d+)?")
 _FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r")
@@ -41,7 +42,7 @@ def _encoded(table: pd.DataFrame, delimiter: str = ",") -> bytes:
 
 
 def _workbook(table: pd.DataFrame) -> bytes:
-    def legal(value: Any) -> Any:
+    def legal(value: object) -> object:
         return _NOT_IN_XML.sub(" ", value) if isinstance(value, str) else value
 
     book = pd.ExcelWriter(content := io.BytesIO(), engine="openpyxl")
@@ -59,10 +60,10 @@ def _parquet(table: pd.DataFrame) -> bytes:
     try:
         return table.astype(mixed).rename(columns=str).to_parquet(index=False)
     except ImportError:
-        raise ValueError("Parquet needs pyarrow: pip install 'vrnngp[parquet]'.") from None
+        raise ValueError(NEEDS_PYARROW) from None
 
 
-def _as_text(value: Any) -> Any:
+def _as_text(value: object) -> object:
     """An apostrophe in front of anything that a spreadsheet would run as a formula."""
     risky = isinstance(value, str) and value.lstrip(" \n").startswith(_FORMULA_STARTS)
-    return f"'{value}" if risky and not _NUMBER.fullmatch(value) else value
+    return f"'{value}" if risky and not _NUMBER.fullmatch(str(value)) else value

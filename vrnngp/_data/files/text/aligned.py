@@ -1,15 +1,14 @@
 """Columns that are set apart by spaces, as instruments, R and Fortran print them."""
 
 import re
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from itertools import islice
 
 import numpy as np
 
 from vrnngp._data.columns.gaps import MISSING_LABELS
 from vrnngp._data.files.layout import Row, is_text, make_row
-from vrnngp._data.files.numerals import looks_numeric
-from vrnngp._data.files.quantities import looks_like_unit, split_unit
+from vrnngp._data.files.quantities import any_quantity, looks_like_unit, looks_numeric
 
 _WORD = re.compile(r'"([^"]*)"(?!\S)|(\S+)')
 _RULE = re.compile(r"[-=_+ ]*(?:---|===|___)[-=_+ ]*")
@@ -18,7 +17,7 @@ _MOST_TITLES = 30
 Cut = list[list[str]] | None
 
 
-def aligned_rows(text_lines: list[str]) -> list[Row] | None:
+def aligned_rows(text_lines: Iterable[str]) -> list[Row] | None:
     """The header and the rows below it, or None if the text is no such table."""
     lines = {
         number: line.rstrip()
@@ -44,7 +43,7 @@ def _table_lines(lines: dict[int, str]) -> list[int]:
     plain = [number for number, line in head.items() if not _is_comment(line)]
     lower = plain[len(plain) // 2 :]
     usual = max((len(words[number]) for number in lower), default=0)
-    endings = {(split_unit(head[number].strip()) or ("", ""))[1] for number in lower}
+    endings = {found.unit if (found := any_quantity(head[n].strip())) else "" for n in lower}
     if usual < 2 or (len(endings) == 1 and looks_like_unit(*endings)):
         return []  # one column
     header = 0  # no line yet

@@ -1,4 +1,4 @@
-"""What calamine does not tell of a workbook, from the parts of its file."""
+"""Where a sheet's cells lie, which must be known before calamine takes memory for them all."""
 
 import io
 import re
@@ -7,16 +7,15 @@ from dataclasses import dataclass, field
 from xml.etree import ElementTree
 from xml.parsers import expat
 
+from vrnngp._data.files.source import ZIP
 from vrnngp._data.sizes import check_memory
 
 Position = tuple[int, int]  # row and column, from 0
-Range = tuple[Position, Position]
 
 _MOST_SPANNED = 25_000_000  # calamine holds 32 bytes for each cell of a sheet's rectangle
 _BYTES_A_CELL = 150
 _DIMENSION = re.compile(rb'<(?:\w+:)?dimension ref="[A-Z]+\d+:([A-Z]+)(\d+)"')
 _FILLED_CELL = re.compile(rb'<(?:\w+:)?c [^>]*?\br="([A-Z]+)(\d+)"[^>]*(?<!/)>(?!</)')
-_XLS_FORMATS = re.compile(rb"(?:\xe0\x00\x14\x00.{20}){15,}", re.DOTALL)  # the run of XF records
 
 
 @dataclass
@@ -26,7 +25,7 @@ class Outline:
     filled: int = 0
     lowest: Position = (0, 0)
     rightmost: Position = (0, 0)
-    merged: list[Range] = field(default_factory=list)
+    merged: list[tuple[Position, Position]] = field(default_factory=list)
 
     def add(self, position: Position, count: int = 1) -> None:
         self.filled += count
@@ -39,28 +38,10 @@ class Outline:
         if spanned > max(_MOST_SPANNED, 10 * self.filled):
             raise ValueError(
                 f"Sheet {sheet!r} has {self.filled:,} filled cells, but reaches down to "
-                f"{address(self.lowest)} and across to {address(self.rightmost)}. Clear the cells "
-                "that lie far from the table."
+                f"{_address(self.lowest)} and across to {_address(self.rightmost)}. Clear the "
+                "cells that lie far from the table."
             )
         check_memory(_BYTES_A_CELL * self.filled)
-
-
-def address(position: Position) -> str:
-    """Such as C7."""
-    letters, rest = "", position[1] + 1
-    while rest:
-        rest, letter = divmod(rest - 1, 26)
-        letters = chr(ord("A") + letter) + letters
-    return f"{letters}{position[0] + 1}"
-
-
-def without_formats(content: bytes) -> bytes:
-    """An Excel workbook in which every date and time is the plain number that it stores."""
-    if content.startswith(b"PK"):
-        return content.replace(b"xl/styles.", b"xl/unused.")
-    return _XLS_FORMATS.sub(
-        lambda run: re.sub(rb"(?s)(.{6})..(.{16})", rb"\1\0\0\2", run[0]), content
-    )
 
 
 def check_xlsx_sheet(content: bytes, sheet: str) -> None:
@@ -117,7 +98,7 @@ def ods_outlines(content: bytes) -> dict[str, Outline]:
 
 def _part(content: bytes, path: str, size: int = -1) -> bytes:
     """Empty if there is no such part."""
-    if content.startswith(b"PK"):
+    if content.startswith(ZIP):
         with zipfile.ZipFile(io.BytesIO(content)) as archive:
             if path in archive.namelist():
                 return archive.open(path).read(size)
@@ -129,3 +110,12 @@ def _position(cell: re.Match[bytes]) -> Position:
     for letter in cell[1]:
         column = 26 * column + letter - ord("A") + 1
     return int(cell[2]) - 1, column - 1
+
+
+def _address(position: Position) -> str:
+    """Such as C7."""
+    letters, rest = "", position[1] + 1
+    while rest:
+        rest, letter = divmod(rest - 1, 26)
+        letters = chr(ord("A") + letter) + letters
+    return f"{letters}{position[0] + 1}"
