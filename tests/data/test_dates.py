@@ -102,7 +102,12 @@ def test_what_cannot_be_read_is_refused(values, message):
 
 @pytest.mark.parametrize(
     "labels",
-    [["1:10", "1:100", "1:1000", "1:5"], ["marker 12", "Decane-10"], ["2019-20", "2020-21"]],
+    [
+        ["1:10", "1:100", "1:1000", "1:5"],
+        ["marker 12", "Decane-10"],
+        ["2019-20", "2020-21"],
+        ["1/1000", "1/5000"],
+    ],
 )
 def test_labels_that_resemble_dates_stay_labels(labels):
     table = prepare(X0.assign(kind=np.resize(labels, 40)), Y0)

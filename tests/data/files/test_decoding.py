@@ -9,9 +9,12 @@ HEADERS = {
     "cp932": ["温度,圧力,収率", "年齢,性別", "サンプル,濃度", "身長,体重", "x,価格", "ｻﾝﾌﾟﾙ,重量"],
     "cp949": ["온도,압력,수율", "나이,성별", "키,몸무게", "x,가격"],
     "cp950": ["溫度,壓力,產量", "年齡,性別", "身高,體重"],
+    "cp1250": ["teplota,výška,šířka", "wiek,płeć,masa ciała", "hőmérséklet,idő", "čas,T °C"],
+    "cp1254": ["s\u0131cakl\u0131k,verim", "yaş,boy", "şehir,nüfus"],
     "cp1251": ["температура,давление", "длина,ширина,цвет"],
     "cp1252": ["T (°C),µg/m³", "größe,höhe", "GRÖßE,x", "año,preço", "été,x", "Preis €,m²", "°,±"],
 }
+HEADERS["cp1252"] += ["dose µg,y", "µmol/L,°F,m³/h", "crème,problème", "Århus,Tromsø"]
 
 
 @pytest.mark.parametrize(
@@ -29,6 +32,14 @@ def test_a_header_is_enough(page, header):
 def test_labels_of_one_character_are_enough(page, levels):
     text = "sex,y\n" + "".join(f"{level},1\n" for level in levels * 5)
     assert read_noted(text.encode(page))[0]["sex"].tolist() == list(levels * 5)
+
+
+@pytest.mark.parametrize(
+    ("page", "towns"), [("cp1250", "Łódź Kraków Gdańsk"), ("cp1254", "İzmir Muğla Eskişehir")]
+)
+def test_labels_far_down_a_table_of_numbers_are_found(page, towns):
+    text = "site,y\n" + "Graz,1.25\n" * 30_000 + "".join(f"{town},2\n" for town in towns.split())
+    assert read_noted(text.encode(page))[0]["site"].tolist()[-3:] == towns.split()
 
 
 def test_a_second_byte_that_looks_like_a_delimiter_is_not_one():

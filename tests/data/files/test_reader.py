@@ -1,5 +1,6 @@
 """CSV and TSV files as people save them."""
 
+import itertools
 import warnings
 
 import numpy as np
@@ -214,6 +215,26 @@ def test_totals_are_known_by_their_sums(marks, rows, level, label):
         text = table[:last].to_csv(index=False, sep=marks[0], decimal=marks[1])
         found, notes = read_noted(text)
         assert (len(found), "totals" in notes) == (rows, last > rows)
+
+
+@pytest.mark.parametrize("marks", [",.", ";,"])
+@pytest.mark.parametrize("rows", [12, 2500])
+@pytest.mark.parametrize("digits", [2, 14])
+@pytest.mark.parametrize("label", [None, "", "All"])
+def test_means_are_known_by_their_values(marks, rows, digits, label):
+    table = pd.DataFrame(np.random.default_rng(0).normal(50, 2, (rows, 3)).round(2), None, [*"abc"])
+    table.loc[rows] = table.mean().round(digits)
+    if label is not None:
+        table.insert(0, "id", [*range(rows), label])
+    for last in (rows + 1, rows):
+        found, notes = read_noted(table[:last].to_csv(index=False, sep=marks[0], decimal=marks[1]))
+        assert (len(found), "means" in notes) == (rows, last > rows)
+
+
+def test_the_centre_of_a_design_is_no_row_of_means():
+    corners = list(itertools.product([100, 200], [1000, 3000], [20, 80]))
+    rows = [f"{a},{b},{c},{a + b + c}" for a, b, c in [*corners, (150, 2000, 50)]]
+    assert len(read_noted("\n".join(["a,b,c,y", *rows]))[0]) == 9
 
 
 def test_a_series_that_doubles_is_no_total():

@@ -7,6 +7,7 @@ import lzma
 import zipfile
 
 import pytest
+from xopen import xopen
 
 import vrnngp
 from tests.data.files.reading import columns, read_noted
@@ -28,6 +29,12 @@ def test_archives_are_unpacked_and_cut_ones_refused(pack):
     assert columns(packed) == EXPECTED
     with pytest.raises(ValueError, match="archive"):
         read_noted(packed[:-12])
+
+
+def test_zstandard_is_unpacked(tmp_path):
+    with xopen(tmp_path / "table.csv", "w", threads=0, format="zst") as file:
+        file.write(TEXT)
+    assert vrnngp.read_table(tmp_path / "table.csv").to_dict("list") == EXPECTED
 
 
 def test_an_archive_of_several_files_is_refused():

@@ -167,3 +167,24 @@ def test_other_dots_among_decimal_commas_are_never_silent():
     with pytest.raises(ValueError, match=r"'01.05' in a file with decimal commas"):
         read_noted("a;b\n30.04;1,5\n01.05;2\n")
     assert "Read 'a' with a decimal point" in read_noted("a;b\n7.1;1,5\n7.2;2\n")[1]
+
+
+@pytest.mark.parametrize(
+    ("form", "limit", "expected"),
+    [
+        ("{} kg", "<2", "<2.0"),
+        ("{}%", "<2%", "<0.02"),
+        ("{}%", "<2", '"<2"'),
+        ("{}", "<2%", '"<2%"'),
+    ],
+)
+def test_a_limit_is_in_its_columns_unit_or_else_a_stray(form, limit, expected):
+    cells = [limit, *(form.format(value) for value in range(3, 9))]
+    assert columns(column(cells), na_values=[2])["a"][0] == expected
+
+
+def test_a_spreadsheets_day_numbers_get_a_note():
+    table, notes = read_noted("start_date,update,date of lot\n45322,45322,7\n45323,45323,8\n")
+    assert table["start_date"].tolist() == [45322, 45323]
+    assert "'start_date' has numbers such as 45322" in notes
+    assert notes.count("Column") == 1

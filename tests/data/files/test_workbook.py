@@ -166,6 +166,12 @@ def test_negative_times_keep_their_sign():
     np.testing.assert_allclose(hours(content), expected)
 
 
+@pytest.mark.parametrize("form", ["mm-dd-yy", "DD.MM.YYYY", "mmm-yy", 'yyyy"年"m"月"d"日"'])
+def test_numbers_that_are_formatted_as_dates_are_dates(form):
+    table, _ = read_noted(formatted([45322, 45356.5], form))
+    assert table["t"].tolist() == [pd.Timestamp("2024-01-31"), pd.Timestamp("2024-03-05 12:00")]
+
+
 def test_dates_before_1900_stay_dates():
     table, _ = read_noted(formatted([-3650, 45356], "yyyy-mm-dd"))
     assert table["t"].tolist() == [pd.Timestamp("1890-01-01"), pd.Timestamp("2024-03-05")]

@@ -74,7 +74,7 @@ def kind_of(given: pd.Series) -> str | None:
     # 1.2021 is a month only among such as 01.2021.
     texts = ["" if re.fullmatch(r"\d\.\d+", text) else text for text in map(_text, sample)]
     dates = np.isfinite(_dates(texts, *_FIRST))
-    times = np.fmin(*([_time(text, order) for text in texts] for order in ("hm", "ms")))
+    times = np.fmin([_time(t, "hm") for t in texts], [_time(t, "ms") for t in texts])
     durations = np.array([isinstance(cell, _DURATIONS) for cell in sample], bool)
     if 2 * (dates | np.isfinite(times) | durations).sum() <= len(sample):
         return None
@@ -116,7 +116,8 @@ def in_utc(given: pd.Series) -> np.ndarray:
 
 def _days(values: np.ndarray) -> np.ndarray:
     """Of NumPy's dates or durations, which a conversion to another unit could overflow."""
-    ticks_a_day = np.timedelta64(1, "D") / np.timedelta64(1, np.datetime_data(values.dtype)[0])
+    tick = np.ones((), f"timedelta64[{np.datetime_data(values.dtype)[0]}]")
+    ticks_a_day = np.timedelta64(1, "D") / tick
     return np.where(np.isnat(values), np.nan, values.astype(np.int64) / ticks_a_day)
 
 

@@ -42,7 +42,7 @@ def _from_arrow(table: "pa.Table") -> pd.DataFrame:
         table = table.replace_schema_metadata({"pandas": json.dumps(described)})
     try:
         frame = table.to_pandas(date_as_object=False, integer_object_nulls=True)
-    except (pa.ArrowException, OverflowError, TypeError) as error:
+    except (pa.ArrowException, OverflowError, TypeError, ValueError) as error:
         raise ValueError(f"The columns cannot be converted from Arrow: {error}") from None
     for j in (frame.dtypes == "object").to_numpy().nonzero()[0]:
         frame.isetitem(j, _as_numbers(frame.iloc[:, j]))

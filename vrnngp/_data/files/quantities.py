@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Iterable
+from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
@@ -144,6 +145,7 @@ def _split_unit(text: str) -> tuple[str, str]:
     return match[1], _respelled(match[2])
 
 
+@lru_cache
 def _is_unit(text: str) -> bool:
     """A known unit, perhaps per something else."""
     first, *others = re.split(r"[/·*]", text)
@@ -152,6 +154,7 @@ def _is_unit(text: str) -> bool:
     return bool(_ONE_UNIT.fullmatch(first)) and all(others) and text.lower() != "n/a"
 
 
+@lru_cache
 def _respelled(unit: str) -> str:
     """So that "1 day" and "2 days" agree, and the ways to write micro, degrees and powers."""
     for other, usual in _SPELLINGS.items():

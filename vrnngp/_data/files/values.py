@@ -90,7 +90,7 @@ def _sample(cells: np.ndarray, gaps: Collection[str] = ()) -> list[str]:
 
 def _unit(name: str, sample: list[str]) -> str | None:
     """The unit of a column of numbers, which is empty if it has none. None for labels."""
-    if quantities.plain_numbers(sample, ".") is not None:
+    if any(quantities.plain_numbers(sample, mark) is not None for mark in ".,"):
         return ""
     exact = [cell for cell in sample if not limits.without_sign(cell)[1]]
     read = {cell: found for cell in set(exact) if (found := any_quantity(cell))}
@@ -137,7 +137,7 @@ def _decimal_marks(
         if (
             commas
             and mark == "."
-            and (cell := next(filter(_PADDED.match, _sample(columns[name])), None))
+            and (cell := next(filter(_PADDED.fullmatch, _sample(columns[name])), None))
         ):
             raise ValueError(
                 f"Column {name!r} has cells such as {cell!r} in a file with decimal commas. Write "
@@ -158,42 +158,39 @@ def _holds_months(cells: np.ndarray, commas: bool) -> bool:
     if not any(isinstance(cell, str) and _MONTH.fullmatch(cell) for cell in cells[:50].tolist()):
         return False
     sample = list(filter(looks_numeric, _sample(cells)))
-    return all(map(_MONTH.fullmatch, sample)) and (commas or any(map(_PADDED.match, sample)))
+    return all(map(_MONTH.fullmatch, sample)) and (commas or any(map(_PADDED.fullmatch, sample)))
 
 
 def _numbers(
     name: str, cells: list, decimal: str, unit: str, gaps: frozenset[str]
 ) -> tuple[np.ndarray, dict[int, str | int]]:
     """The floats, and by position what no float holds: limits, strays and long identifiers."""
-    blank, codes_for_gaps = MISSING_LABELS | gaps, [number(word) for word in gaps]
-    texts: dict[Cell, str] = {}
-    numbers = None
+    blank, missing = MISSING_LABELS | gaps, [number(word) for word in gaps]
+    numbers, others = None, {}
     if not unit and set(map(type, cells)) == {str}:
         numbers = quantities.plain_numbers(["" if c in blank else c for c in cells], decimal)
     if numbers is None:
-        values = dict.fromkeys(cells, np.nan)
-        for cell in values:
-            found = quantity(cell, decimal)
-            if cell in gaps or (is_missing(cell) if not found else found.value in codes_for_gaps):
-                continue
-            if found and not found.side and (found.unit == unit or found.value == 0):
-                values[cell] = found.value
-            elif found and found.side and found.unit in (unit, unit if unit == "%" else ""):
-                texts[cell] = f"{'<' if found.side < 0 else '>'}{found.value!r}"
-            else:
-                texts[cell] = _as_stray(cell)
-        numbers = np.array([values[cell] for cell in cells])
-        _note_percentages(name, unit, texts)
-    numbers[np.isin(numbers, codes_for_gaps)] = np.nan
-    others: dict[int, str | int] = {
-        i: texts[c] for i, c in enumerate(cells if texts else ()) if c in texts
-    }
+        read = {c: np.nan if c in blank else _value(c, decimal, unit, missing) for c in set(cells)}
+        values = [read[cell] for cell in cells]
+        others = {i: value for i, value in enumerate(values) if isinstance(value, str)}
+        numbers = np.array([np.nan if isinstance(value, str) else value for value in values])
+        _note_percentages(name, unit, [cells[i] for i in others])
+    numbers[np.isin(numbers, missing)] = np.nan
     long = np.flatnonzero(codes.is_long(numbers)).tolist()
     return numbers, others | {i: int(m[1]) for i in long if (m := _WHOLE.fullmatch(str(cells[i])))}
 
 
-def _as_stray(cell: Cell) -> str:
-    """Quoted, so that "1.5" among decimal commas is reported, and not read by another rule."""
+def _value(cell: Cell, decimal: str, unit: str, missing: list[float]) -> float | str:
+    """A number in the column's unit, a limit in plain digits, or else the text of a stray."""
+    if found := quantity(cell, decimal):
+        if found.side and (found.unit == unit or (not found.unit and unit != "%")):
+            return f"{'<' if found.side < 0 else '>'}{found.value!r}"
+        needs_no_unit = found.value in missing or (found.value == 0 and found.unit in ("", "%"))
+        if not found.side and (found.unit == unit or needs_no_unit):
+            return found.value
+    elif is_missing(cell):
+        return np.nan
+    # Quoted, so that "1.5" among decimal commas is reported, and not read by another rule.
     text = label(cell)
     return f'"{text}"' if looks_numeric(limits.without_sign(text)[0]) else text
 

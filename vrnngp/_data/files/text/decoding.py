@@ -1,27 +1,24 @@
 """From a file's bytes to its text."""
 
 import re
-from itertools import islice
+from itertools import filterfalse, islice
 
 import chardet
 
 from vrnngp._support.messages import DataWarning, warn
 
 _UNICODE = ["utf-8", *(f"utf-{bits}{end}" for bits in (16, 32) for end in ("", "-le", "-be"))]
-_CODE_PAGES = [*(f"cp{n}" for n in (*range(1250, 1258), 874, 932, 949)), "gb18030", "big5hkscs"]
-_WESTERN, _WESTERN_LEAD = "cp1252", 0.01  # in confidence: a lone µ or ° tells of no language
+_CODE_PAGES = [*(f"cp{n}" for n in (*range(1250, 1258), 932, 949)), "gb18030", "big5hkscs"]
+_WESTERN, _WESTERN_LEAD = "cp1252", 0.01  # in confidence, to settle near ties
+# Words that tell of no language, as the sign in a unit such as µg or °C does not.
+_NEUTRAL = re.compile("[@-~]*[€£§©®°±µ·²¼½]?[@-~]*|[a-z]?m³".encode(_WESTERN))
 _OPTION = "`encoding` (--encoding)"
 
 
 def decode(name: str, content: bytes, encoding: str | None) -> str:
     """Unicode is recognised. A code page is guessed, with a note, as it changes labels only."""
-    found = (
-        encoding
-        or chardet.detect(content[:4000], include_encodings=_UNICODE, no_match_encoding=None)[
-            "encoding"
-        ]
-        or "utf-8"
-    )
+    unicode = chardet.detect(content[:4000], include_encodings=_UNICODE, no_match_encoding=None)
+    found = encoding or unicode["encoding"] or "utf-8"
     try:
         return content.decode(found)
     except LookupError:
@@ -42,12 +39,15 @@ def decode(name: str, content: bytes, encoding: str | None) -> str:
 
 
 def _code_page(sample: bytes) -> str:
-    """Judged from the words that are not ASCII, which a table's digits would drown."""
-    words = b" ".join(
-        w for w in dict.fromkeys(re.findall(rb"[@-\xff]+", sample)) if not w.isascii()
-    )
+    """Judged from the telling words alone, which a table's digits would drown."""
+    distinct = dict.fromkeys(re.findall(rb"[@-\xff]+", sample))
+    words = b" ".join(filterfalse(_NEUTRAL.fullmatch, distinct))
     guesses = chardet.detect_all(
-        words, ignore_threshold=True, include_encodings=_CODE_PAGES, compat_names=False
+        words,
+        ignore_threshold=True,
+        include_encodings=_CODE_PAGES,
+        compat_names=False,
+        empty_input_encoding=_WESTERN,
     )
     scores = {guess["encoding"] or _WESTERN: guess["confidence"] for guess in guesses}
     if "\ufffd" not in words.decode(_WESTERN, "replace"):
