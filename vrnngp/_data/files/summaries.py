@@ -43,7 +43,7 @@ def count_measurements(cells: np.ndarray, lines: list[int], word: str) -> int:
         if re.fullmatch(rf"({_TOTAL}):?", label, re.IGNORECASE):
             claimed[end] = label
     if claimed:
-        claims = (claim for i in claimed for claim in _claims(cells[:end], cells[i]))
+        claims = (claim for i in claimed for claim in _claims(cells[:end], cells[i], labelled=True))
         if not any(c.matches(c.above.sum()) or c.matches(c.above.mean()) for c in claims):
             i = max(claimed)
             raise ValueError(
@@ -67,7 +67,7 @@ def _label(cells: np.ndarray, i: int) -> str | None:
 def _are_sums(body: np.ndarray, row: np.ndarray) -> bool:
     """Whether the row holds sums that chance does not explain, whatever its label."""
     given, found = [cell for cell in row.tolist() if cell], []
-    for value, step, above in _claims(body, row, only_sums=True):
+    for value, step, above in _claims(body, row):
         error = abs(above.sum() - value)
         exact = error <= min(1e-6 * abs(value), 0.5)
         # Rounded cells miss their sum a little, and so does a series that doubles.
@@ -91,19 +91,25 @@ def _are_means(body: np.ndarray, row: np.ndarray) -> bool:
     return len(chances) > 1 and math.prod(chances) < _COINCIDENCE
 
 
-def _claims(body: np.ndarray, row: np.ndarray, only_sums: bool = False) -> Iterator[_Claim]:
-    """The row's numbers but 0. What is too small for a long column's sum gets only a sample."""
+def _claims(body: np.ndarray, row: np.ndarray, labelled: bool = False) -> Iterator[_Claim]:
+    """The row's numbers but 0. Above an unlabelled one that is unremarkable, a sample will do."""
     numeric = ((j, cell) for j, cell in enumerate(row.tolist()) if any_quantity(cell))
     for j, cell in islice(numeric, _MOST_COMPARED * (len(body) >= _FEWEST_ROWS)):
         decimal = decimal_mark([cell, *body[:20, j].tolist()])[0] or "."
         if not (found := quantity(cell, decimal)) or found.side or not found.value:
             continue
         above = _numbers(body[:: math.ceil(len(body) / _SAMPLE), j], decimal)
-        if len(body) > _SAMPLE and (not only_sums or abs(found.value) > abs(above).max(initial=0)):
+        if len(body) > _SAMPLE and (labelled or _is_remarkable(found.value, above)):
             above = _numbers(body[:, j], decimal)
         decimals = len(re.split(r"\D", cell.partition(decimal)[2])[0]) + 2 * (found.unit == "%")
         if np.count_nonzero(above) > 1:
             yield _Claim(found.value, 10.0 ** -min(decimals, 300), above)
+
+
+def _is_remarkable(value: float, sample: np.ndarray) -> bool:
+    """A sum of many numbers lies beyond them, and their mean lies near that of a sample."""
+    beyond = abs(value) > abs(sample).max(initial=0)
+    return beyond or abs(value - sample.mean()) < 0.2 * sample.std()
 
 
 def _numbers(cells: np.ndarray, decimal: str) -> np.ndarray:
