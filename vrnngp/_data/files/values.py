@@ -166,15 +166,16 @@ def _numbers(
 ) -> tuple[np.ndarray, dict[int, str | int]]:
     """The floats, and by position what no float holds: limits, strays and long identifiers."""
     blank, missing = MISSING_LABELS | gaps, [number(word) for word in gaps]
-    numbers, others = None, {}
-    if not unit and set(map(type, cells)) == {str}:
-        numbers = quantities.plain_numbers(["" if c in blank else c for c in cells], decimal)
-    if numbers is None:
-        read = {c: np.nan if c in blank else _value(c, decimal, unit, missing) for c in set(cells)}
-        values = [read[cell] for cell in cells]
-        others = {i: value for i, value in enumerate(values) if isinstance(value, str)}
-        numbers = np.array([np.nan if isinstance(value, str) else value for value in values])
-        _note_percentages(name, unit, [cells[i] for i in others])
+    digits = "" if unit else f"0123456789+-eE{decimal}"
+    plain = [c if type(c) is str and not c.strip(digits) and c not in blank else "" for c in cells]
+    numbers = quantities.plain_numbers(plain, decimal)  # all at once, and the rest one by one
+    numbers = np.full(len(cells), np.nan) if numbers is None else numbers
+    rest = np.flatnonzero(np.isnan(numbers)).tolist()
+    read = {c: _value(c, decimal, unit, missing) for c in {cells[i] for i in rest} - blank}
+    values = [read.get(cells[i], np.nan) for i in rest]
+    numbers[rest] = [np.nan if isinstance(value, str) else value for value in values]
+    others = {i: value for i, value in zip(rest, values, strict=True) if isinstance(value, str)}
+    _note_percentages(name, unit, [cells[i] for i in others])
     numbers[np.isin(numbers, missing)] = np.nan
     long = np.flatnonzero(codes.is_long(numbers)).tolist()
     return numbers, others | {i: int(m[1]) for i in long if (m := _WHOLE.fullmatch(str(cells[i])))}
