@@ -6,7 +6,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from tests.data.files.reading import columns, read_noted
-from vrnngp._data.files import numerals
+from vrnngp._data.files import quantities
 from vrnngp._data.table import prepare_table
 
 
@@ -99,9 +99,9 @@ def test_bad_options_are_explained(options, message):
 @settings(derandomize=True, database=None, deadline=None, max_examples=300)
 @given(st.text("012+-eE.,_", min_size=1, max_size=6), st.sampled_from(".,"))
 def test_the_fast_parser_agrees_with_the_general_one(cell, decimal):
-    fast = numerals.parse_plain([cell, "", f"1{decimal}5"], decimal)
+    fast = quantities.plain_numbers([cell, "", f"1{decimal}5"], decimal)
     if fast is not None:
-        np.testing.assert_array_equal(fast, [numerals.parse(cell, decimal), np.nan, 1.5])
+        np.testing.assert_array_equal(fast, [quantities.quantity(cell, decimal).value, np.nan, 1.5])
     else:
         assert not cell.isdigit()
 
@@ -167,3 +167,24 @@ def test_other_dots_among_decimal_commas_are_never_silent():
     with pytest.raises(ValueError, match=r"'01.05' in a file with decimal commas"):
         read_noted("a;b\n30.04;1,5\n01.05;2\n")
     assert "Read 'a' with a decimal point" in read_noted("a;b\n7.1;1,5\n7.2;2\n")[1]
+
+
+@pytest.mark.parametrize(
+    ("form", "limit", "expected"),
+    [
+        ("{} kg", "<2", "<2.0"),
+        ("{}%", "<2%", "<0.02"),
+        ("{}%", "<2", '"<2"'),
+        ("{}", "<2%", '"<2%"'),
+    ],
+)
+def test_a_limit_is_in_its_columns_unit_or_else_a_stray(form, limit, expected):
+    cells = [limit, *(form.format(value) for value in range(3, 9))]
+    assert columns(column(cells), na_values=[2])["a"][0] == expected
+
+
+def test_a_spreadsheets_day_numbers_get_a_note():
+    table, notes = read_noted("start_date,update,date of lot\n45322,45322,7\n45323,45323,8\n")
+    assert table["start_date"].tolist() == [45322, 45323]
+    assert "'start_date' has numbers such as 45322" in notes
+    assert notes.count("Column") == 1
