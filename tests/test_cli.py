@@ -150,12 +150,6 @@ def test_text_in_a_workbook_is_no_formula(tmp_path):
     assert {cell.data_type for cell in cells} == {"s"}
 
 
-def test_abbreviations_keep_their_meaning_beside_longer_flags(calls):
-    assert run("fit data.csv --t response --s=3 --m drop --out f.nc --dr Id") == 0
-    assert calls[0][1] == {"seed": 3, "missing": "drop"}
-    assert Path("f.nc").exists()
-
-
 def test_a_sheet_and_standard_input_give_the_same_table(folder, calls, monkeypatch):
     table = vrnngp.read_table("data.csv", text_columns=["Id"]).drop(columns="Id").round(6)
     with pd.ExcelWriter("book.xlsx") as book:
@@ -271,7 +265,11 @@ def test_explain_writes_contributions_or_a_table(folder, capsys, mixed_fit):
     np.testing.assert_allclose(found.iloc[:, 2:].sum(axis=1), predicted - predicted.mean(), 0, 1e-6)
     summary = written("explain known.nc", capsys)
     np.testing.assert_allclose(summary["effect"], mixed_fit.summary()["effect"])
-    assert len(written("explain known.nc --table outliers", capsys)) == 40
+    assert written("explain known.nc --table outliers", capsys)["row"].tolist() == list(range(40))
+    checks, pairs = (
+        written(f"explain known.nc --table {t}", capsys) for t in ("checks", "interactions")
+    )
+    assert (list(checks)[:2], list(pairs)[:2]) == (["check", "value"], ["first", "second"])
 
 
 @pytest.mark.slow
@@ -341,7 +339,7 @@ def test_from_a_workbook_with_lots_and_gaps_to_probabilities(folder, capsys):
         ("explain known.nc --part amount", "--outcome two_part"),
         ("recommend known.nc --goal best --over dose", "max, min or a number"),
         ("recommend known.nc --goal max --over does", "Did you mean 'dose'"),
-        ("recommend known.nc --goal max --over dose --at age=old", "'age' to 'old'"),
+        ("recommend known.nc --goal max --over dose --at age=old", "'age' a number, not 'old'"),
         ("recommend known.nc --goal max --over dose --bounds dose=3,1", "empty"),
         ("predict data.csv data.csv", "not a fit"),
         ("predict known.nc data.csv --output o.xls", "Use .csv, .tsv, .xlsx or .parquet"),

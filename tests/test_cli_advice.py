@@ -1,14 +1,16 @@
 """Advice on the command line is in flags, and those flags do what the advice meant."""
 
-import ast
-import re
 import shlex
+from functools import partial
+from pathlib import Path
 
 import pytest
 
 from tests.samples import ROOT
+from vrnngp._cli.advice import in_flags
 from vrnngp._cli.parser import parse
-from vrnngp._cli.settings import SETTINGS, from_flags, in_flags
+from vrnngp._cli.settings import SETTINGS, from_flags
+from vrnngp._support.messages import Action, Message, Setting, worded, wording
 
 
 def keywords(flags, names=()):
@@ -32,60 +34,49 @@ def keywords(flags, names=()):
         ("target_bounds", (-5.0, None)),
         ("column_groups", {"oven": ["a", "b"], "gas": ["c"]}),
         ("outcome", "two_part"),
+        ("remainder", True),
+        ("cyclic", {"hour": 24}),
     ],
 )
 def test_the_advised_flag_gives_the_advised_keyword(name, value):
-    advice = in_flags(f"Set {name}={value!r}.")
-    assert keywords(advice.removeprefix("Set ").removesuffix(".")) == {name: value}
+    assert str(Setting(name, value)) == f"{name}={value!r}"
+    assert keywords(in_flags(Setting(name, value))) == {name: value}
+
+
+def test_one_message_has_each_readers_words():
+    message = Message("Use ", Action("extend", 836), Message(" or ", Setting("num_samples"), "."))
+    with wording(partial(in_flags, saved=Path("my fit.nc"))):
+        assert str(message) == "Use `vrnngp extend 'my fit.nc' 836` or --num-samples."
+        assert f"Set {Setting('na_values', [-999])}." == "Set --na-values=-999."
+    assert str(message) == "Use fit.extend(836) or num_samples."
+
+
+def test_a_name_in_a_message_is_never_taken_for_advice():
+    with wording(in_flags):
+        assert str(Message("Column max_active has seed=3.")) == "Column max_active has seed=3."
+
+
+@pytest.mark.parametrize("action", [Action("extend", 5), Action("see outliers")])
+def test_a_fit_that_was_not_saved_is_told_to_be(action):
+    assert "--output FIT" in in_flags(action)
+    assert "--output" not in in_flags(action, Path("f.nc"))
 
 
 @pytest.mark.parametrize(
     ("python", "shell"),
     [
-        ("Draw more with fit.extend(836).", "Draw more with `vrnngp extend 'my fit.nc' 836`."),
         ("a larger num_samples or num_warmup.", "a larger --num-samples or --num-warmup."),
         ("set na_values to [-999].", "set --na-values=-999."),
+        ("outside target_bounds=(0.0, None) in", "outside --target-bounds 0.0 none in"),
         ("If they come in lots, set groups.", "If they come in lots, set --groups."),
         ("Use fit.parts['a b'].recommend(...).", "Use --part 'a b'."),
+        ("The row's noise in 'max_active' and \"it's seed=3\" has time to 5 groups", None),
+        ("max_rank.csv", None),
     ],
 )
-def test_other_remedies(python, shell):
-    assert in_flags(python, "my fit.nc") == shell
-
-
-def test_names_and_plain_words_stay():
-    text = "The row's noise in 'max_active' and \"it's seed=3\" has time to 5 groups: max_rank.csv"
-    assert in_flags(text) == text
-
-
-def test_a_fit_that_was_not_saved_is_told_to_be():
-    assert "--output FIT" in in_flags("fit.extend(5)")
-
-
-def filled(part):
-    """A piece of an f-string."""
-    if isinstance(part, ast.Constant):
-        return part.value
-    return "" if ast.unparse(part.value) == "preset" else "1"
-
-
-def test_no_advice_of_the_verdict_or_the_checks_is_left_as_python():
-    package = ROOT / "vrnngp"
-    texts = []
-    for path in [package / "_run" / "verdict.py", *(package / "_results" / "checks").glob("*.py")]:
-        tree = ast.parse(path.read_text("utf-8"))
-        skipped = {id(n.value) for n in ast.walk(tree) if isinstance(n, ast.Expr)}
-        for node in ast.walk(tree):
-            if isinstance(node, ast.JoinedStr):
-                skipped |= set(map(id, node.values))
-                texts.append("".join(map(filled, node.values)))
-            elif isinstance(node, ast.Constant) and id(node) not in skipped:
-                texts.append(str(node.value))
-    sentences = [text for text in texts if " " in text and not text.startswith("(?")]
-    python = re.compile(r"[a-z]_[a-z]|\w=|\w\(")
-    sentences = [f"groups={text}" if text.startswith("X.") else text for text in sentences]
-    assert sum(bool(python.search(text)) for text in sentences) > 10
-    assert [text for text in sentences if python.search(in_flags(text, "f"))] == []
+def test_advice_in_plain_text(python, shell):
+    with wording(in_flags):
+        assert worded(python) == (shell or python)
 
 
 def test_a_columns_own_name_is_not_split():
@@ -93,12 +84,6 @@ def test_a_columns_own_name_is_not_split():
         "groups": "a:b",
         "column_groups": {"g": ["c,d"]},
     }
-
-
-def test_earlier_command_lines_keep_their_meaning():
-    options = parse(shlex.split("fit --groups lot t.csv --target y --e cp1252 --co c --max 3"))
-    assert (options.data, options.groups, options.encoding) == ("t.csv", ["lot"], "cp1252")
-    assert (str(options.config), options.max_seconds) == ("c", 3)
 
 
 def test_every_flag_is_documented():

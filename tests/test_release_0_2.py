@@ -267,7 +267,7 @@ def test_command_line(tmp_path, monkeypatch):
             assert main(f"fit {layout} --target y {flags} --adjust-for smoker".split()) == 3
         assert fit.call_args.kwargs.items() >= (settings | {"adjust_for": ["smoker"]}).items()
     with patch.object(vrnngp, "fit", return_value=saved("low_rank")):
-        assert main(f"fit {layout} --t y --s 1 --m drop --out fit.nc --report a.html".split()) == 3
+        assert main(f"fit {layout} --target y --output fit.nc --report a.html".split()) == 3
     assert main(["report", "fit.nc", "--output", "b.html"]) == 0
     assert all("dose" in (tmp_path / f"{stem}.html").read_text("utf-8") for stem in "ab")
     assert main(f"predict fit.nc {layout} --skip-unusable --output out.csv".split()) == 0

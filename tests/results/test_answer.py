@@ -14,6 +14,7 @@ from vrnngp._results import display, findings
 from vrnngp._results.explain import partial
 from vrnngp._results.explain.agreement import agreement
 from vrnngp._results.explain.profiles import beside, shape_of
+from vrnngp._results.report.phrases import rounded
 
 GRID = np.linspace(-1, 1, 7)
 
@@ -122,7 +123,7 @@ def test_the_summary_gives_the_ends_of_each_effect_at_any_level(mixed_fit):
     ],
 )
 def test_numbers_have_the_digits_that_their_interval_supports(values, spread, texts):
-    assert display.rounded(values, spread, "+") == texts
+    assert rounded(values, spread, "+") == texts
 
 
 def test_stretches_leave_out_holes_and_lone_rows():

@@ -1,5 +1,6 @@
 """The checks' logic, on made-up posteriors whose residuals are known."""
 
+import re
 import warnings
 from functools import partial
 from types import SimpleNamespace
@@ -11,33 +12,40 @@ import pytest
 from scipy.signal import lfilter
 
 import vrnngp
+from vrnngp._cli.advice import in_flags
 from vrnngp._data.table import prepare_table
 from vrnngp._model.observation.warp import Warp
+from vrnngp._plan.dependence import with_dependence
+from vrnngp._plan.settings import EVEN_NOISE, Settings
 from vrnngp._results import findings
 from vrnngp._results.checks import Evidence, run_checks
 from vrnngp._run.posterior import Scale
+from vrnngp._support.messages import wording
 
 N, NAMES = 96, ["a", "b", "c", "d"]
 
 
-def failed(X, y, errors, selected=("a", "b"), **settings):
+def failed(X, y, errors, selected=("a", "b"), model=EVEN_NOISE, **settings):
     """The failed checks of a fit that misses y by ``errors``, and expects misses of 0.3."""
     with warnings.catch_warnings(action="ignore"):
         table = prepare_table(X, np.asarray(y), "error", "keep", (), **settings)
+        if model.get("dependence", "auto") == "auto":
+            table = with_dependence(table, X)
     unit, active = table.encoding.target.scale, np.isin(table.encoding.names, selected)
     posterior = SimpleNamespace(
         table=table,
-        settings=SimpleNamespace(dependence="none"),
+        settings=Settings(groups=settings.get("groups"), time=settings.get("time"), **model),
         draws={},
         outlier_probabilities=np.zeros(len(y)),
         thinned=lambda count, latent=None: [{"latent": table.y}],
         scale=lambda chosen: Scale(Warp(np.zeros(1), np.arange(5.0)), np.zeros(1), np.ones((1, 1))),
         leave_one_out=lambda draw: (table.y - errors / unit, np.full(len(y), (0.3 / unit) ** 2)),
     )
-    checks = run_checks(
-        Evidence(posterior, pd.Series(1.0 * active, table.encoding.names)), (), paper=False
-    )
-    return {check.name: check.advice for check in checks if check.advice}
+    checks = run_checks(Evidence(posterior, pd.Series(1.0 * active, table.encoding.names)))
+    advice = {check.name: check.advice for check in checks if check.advice}
+    with wording(in_flags):  # where none may be left as Python
+        assert not any(re.search(r"[a-z]_[a-z]|\w=|\w\(", str(text)) for text in advice.values())
+    return {name: str(text) for name, text in advice.items()}
 
 
 def clean(seed, n=N):
@@ -141,6 +149,22 @@ def test_lots_in_runs_that_strong_drivers_hide():
     X, y, errors, _ = in_lots(0)
     X, y = X + 0.1 * clean(1)[0], y + 9 * X["b"]
     assert "set groups" in failed(X, y, errors, selected=NAMES)["row_order"]
+
+
+def test_advice_knows_what_the_default_models_by_itself():
+    X, y, errors, _ = in_lots(0)
+    assert "With dependence='auto', the fit looks" in failed(X, y, errors)["clusters"]
+    paper = failed(X, y, errors, model=EVEN_NOISE | {"preset": "paper"})["clusters"]
+    assert "set preset='default' and groups=[('c', 'd')]" in paper
+    assert not failed(X, y, errors, model={})
+    drift = wandering(clean(1)[2])
+    beside_lots = failed(X, y - errors + drift, drift, model={})["row_order"]
+    assert "ends the fit's own search" in beside_lots and "dependence" not in beside_lots
+
+    X, y, errors = clean(0, 200)
+    grown = errors * np.exp(0.7 * X["b"].to_numpy()) / 1.5
+    assert "spread='auto'" in failed(X, y - errors + grown, grown)["uneven_noise"]
+    assert "spread" not in failed(X, y - errors + grown, grown, model={})["uneven_noise"]
 
 
 def test_a_category_that_drives_the_target_is_a_lot_only_by_name():

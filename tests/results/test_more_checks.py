@@ -93,6 +93,6 @@ SOME = np.arange(200) % 50 == 0
 )
 def test_leaks_of_any_form_are_told_from_strong_drivers(column, y, leaks):
     table = prepare(pd.DataFrame({"c": column}), y, "impute", "keep", outcome="auto")
-    evidence = SimpleNamespace(table=table)
+    evidence = SimpleNamespace(table=table, suspects=pd.Series({"c": 1.0}))
     evidence.column = lambda name: Evidence.column(evidence, name)
-    assert bool(likely_leak(evidence, pd.Series({"c": 1.0})).advice) == leaks
+    assert bool(likely_leak(evidence).advice) == leaks

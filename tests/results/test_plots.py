@@ -7,7 +7,7 @@ from matplotlib import font_manager
 
 import vrnngp
 from tests import samples
-from vrnngp._results import fonts
+from vrnngp._results.canvas import legible
 
 NAMES = ["<script>alert(1)</script>", r"cost in $ or $\oops", "x" * 90 + " end", "_\x1b[31m"]
 
@@ -89,7 +89,7 @@ def labelled(text):
 def test_a_font_of_the_machine_draws_what_the_usual_one_lacks():
     """Among matplotlib's own fonts, only STIX has this hiragana."""
     with warnings.catch_warnings(action="error"):
-        ax = fonts.legible(labelled)("\u306e")
+        ax = legible(labelled("\u306e"))
         ax.figure.canvas.draw()
     assert ax.xaxis.label.get_fontfamily()[0] == plt.rcParams["font.family"][0]
     with pytest.warns(UserWarning, match="Glyph 12398"):
@@ -102,5 +102,5 @@ def test_a_font_to_install_is_named(monkeypatch):
     monkeypatch.setattr(font_manager.fontManager, "ttflist", usual)
     monkeypatch.setattr(font_manager, "findSystemFonts", list)
     with pytest.warns(UserWarning, match="No font.*\u6e29.*Noto Sans CJK"):
-        fonts.legible(labelled)("\u6e29\u5ea6")
+        legible(labelled("\u6e29\u5ea6"))
     plt.close("all")

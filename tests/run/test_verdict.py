@@ -1,10 +1,14 @@
 """The verdict, on draws whose faults are put there on purpose."""
 
+import re
+
 import numpy as np
 import pytest
 
+from vrnngp._cli.advice import in_flags
 from vrnngp._run.arviz_import import import_arviz
 from vrnngp._run.verdict import judge
+from vrnngp._support.messages import wording
 
 
 @pytest.fixture
@@ -28,7 +32,10 @@ def draws():
 
 
 def verdict(fit, draws):
-    return judge(fit._run.table, fit._run.settings, fit._run.form, draws)
+    found = judge(fit._run.table, fit._run.settings, fit._run.form, draws)
+    with wording(in_flags):  # where no advice may be left as Python, outside quoted names
+        assert not re.search(r"[a-z]_[a-z]|\w=|\w\(", re.sub(r"'\w+'", "", str(found)))
+    return found
 
 
 def test_good_draws_pass_with_the_binomial_error(fit, draws):

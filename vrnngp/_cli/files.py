@@ -17,6 +17,7 @@ from vrnngp._data.files.reader import read_raw
 from vrnngp._data.files.values import interpret
 from vrnngp._data.files.writer import as_csv, writer_for
 from vrnngp._plan.settings import Settings
+from vrnngp._results.fit import Fit
 from vrnngp._saving.storage import check_writable, write
 from vrnngp._support.messages import suggestion
 
@@ -35,7 +36,7 @@ def read_config(path: Path) -> dict[str, Any]:
     return config
 
 
-def new_rows(options: Namespace, fit: Any) -> tuple[pd.DataFrame, dict[str, Any]]:
+def new_rows(options: Namespace, fit: Fit) -> tuple[pd.DataFrame, dict[str, list[str]]]:
     """The table as the fit reads it, and the cells of --keep as the file has them."""
     raw = read_raw(options.data, options.encoding, options.delimiter, options.sheet)
     names = list(raw.columns)
@@ -45,7 +46,7 @@ def new_rows(options: Namespace, fit: Any) -> tuple[pd.DataFrame, dict[str, Any]
     return table, kept
 
 
-def write_rows(kept: dict[str, Any], found: pd.DataFrame, path: Path | None) -> None:
+def write_rows(kept: dict[str, list[str]], found: pd.DataFrame, path: Path | None) -> None:
     copied = pd.DataFrame(kept).rename(columns=_free_names(kept, found.columns))
     write_table(pd.concat([copied, found.reset_index(drop=True)], axis=1), path)
 
@@ -88,8 +89,9 @@ def check_output(flag: str, output: Path | None, *inputs: str | Path | None) -> 
             raise ValueError(f"{flag} would overwrite the input {output}.")
 
 
-def check_report(report: Path | None, *fits: Any) -> None:
-    """Against the files that the same command is about to write."""
+def check_report(report: Path | None, inputs: list[Path | None], fits: list[Path | None]) -> None:
+    """``fits`` are the files that the same command is about to write."""
+    check_output("--report", report, *inputs)
     for other in filter(None, fits):
         if report and _resolved(report) == _resolved(str(other)):
             raise ValueError(f"--report would overwrite the fit {other}.")

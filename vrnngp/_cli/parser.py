@@ -11,34 +11,11 @@ from vrnngp._support.version import __version__
 
 _TABLE = "a text table, a workbook or a Parquet file, or - for standard input"
 _FIT = "a file from `vrnngp fit --output`"
-_OUTPUT: dict[str, Any] = {
-    "type": Path,
-    "metavar": "FILE",
-    "help": "as CSV, .tsv, .xlsx or .parquet",
-}
+_FILE: dict[str, Any] = {"type": Path, "metavar": "FILE"}
+_OUTPUT = _FILE | {"help": "as CSV, .tsv, .xlsx or .parquet"}
+_VALUES = COLUMNS | {"metavar": "VALUE"}
 _QUIET: dict[str, Any] = {"dest": "progress", "action": "store_false", "help": "no progress bar"}
-TABLES = (
-    "summary",
-    "importance",
-    "interactions",
-    "sensitivity",
-    "mixture-effects",
-    "outliers",
-    "checks",
-)
-
-# An abbreviation keeps its meaning when later versions add flags that begin alike. So it is
-# looked up among each version's new flags in turn.
-_FORMAT = "--encoding --delimiter --decimal"
-_EARLIER = {
-    "fit": (
-        f"--target --drop --categorical --config --preset --seed --missing --output --checkpoint "
-        f"--quiet {_FORMAT}",
-        "--report --outcome --noise --target-transform --input-transform --groups --time "
-        "--sample-weight --adjust-for --max-seconds --sheet --na-values",
-    ),
-    "predict": (f"--level --keep --output {_FORMAT}", "--skip-unusable --sheet --na-values"),
-}
+_TABLES = "summary importance interactions sensitivity mixture-effects outliers checks"
 
 
 class _Parser(argparse.ArgumentParser):
@@ -47,32 +24,27 @@ class _Parser(argparse.ArgumentParser):
         sys.exit(BAD_INPUT)
 
 
-def parse(arguments: list[str]) -> argparse.Namespace:
+def parse(arguments: list[str] | None) -> argparse.Namespace:
     parser = _Parser(prog="vrnngp", description="Find which columns of a table drive a target.")
     parser.add_argument("--version", action="version", version=__version__)
     add = parser.add_subparsers(dest="command", required=True).add_parser
-    _add_fit(fit := add("fit", help="print the drivers, their effects and the verdict"))
+    _add_fit(add("fit", help="print the drivers, their effects and the verdict"))
     _add_extend(add("extend", help="add draws to a saved fit"))
     _add_predict(add("predict", help="write means and intervals as CSV"))
     _add_explain(add("explain", help="write effects, or why rows differ from the average, as CSV"))
     _add_recommend(add("recommend", help="write the best settings or next experiments as CSV"))
     _add_report(add("report", help="write a saved fit's report as one HTML file"))
-    options = parser.parse_args(_spelled_out(arguments))
-    if options.command == "fit" and options.data is None:
-        if len(options.groups or ()) < 2:
-            fit.error("the following arguments are required: data")
-        options.data = options.groups.pop()  # as in --groups lot data.csv
-    return options
+    return parser.parse_args(arguments)
 
 
 def _add_fit(command: argparse.ArgumentParser) -> None:
     add = command.add_argument
-    add("data", help=_TABLE).required = False
+    add("data", help=_TABLE)
     add("--target", required=True, metavar="COLUMN", help="the column to explain")
     add("--drop", default=[], help="columns to leave out", **COLUMNS)
-    add("--config", type=Path, metavar="FILE", help="settings as TOML, which flags override")
-    add("--output", type=Path, metavar="FILE", help="save the fit to this netCDF file")
-    add("--report", type=Path, metavar="FILE", help="write a report to this HTML file")
+    add("--config", help="settings as TOML, which flags override", **_FILE)
+    add("--output", help="save the fit to this netCDF file", **_FILE)
+    add("--report", help="write a report to this HTML file", **_FILE)
     add("--quiet", default=None, **_QUIET)
     groups = {title: command.add_argument_group(title).add_argument for title in SECTIONS}
     for title, section in SECTIONS.items():
@@ -87,8 +59,8 @@ def _add_extend(command: argparse.ArgumentParser) -> None:
     add = command.add_argument
     add("fit", type=Path, help=_FIT)
     add("draws", type=int, help="how many to add to each chain")
-    add("--output", type=Path, metavar="FILE", help="save here, and leave the fit as it is")
-    add("--report", type=Path, metavar="FILE", help="write a report to this HTML file")
+    add("--output", help="save here, and leave the fit as it is", **_FILE)
+    add("--report", help="write a report to this HTML file", **_FILE)
     add("--quiet", **_QUIET)
 
 
@@ -105,7 +77,7 @@ def _add_explain(command: argparse.ArgumentParser) -> None:
     add = command.add_argument
     add("fit", type=Path, help=_FIT)
     add("data", nargs="?", help="rows whose contributions to write")
-    add("--table", choices=TABLES, help="what to write without rows (default summary)")
+    add("--table", choices=_TABLES.split(), help="what to write without rows (default summary)")
     add("--part", metavar="NAME", help="of a multiclass or two-part fit")
     _add_rows(command)
 
@@ -115,7 +87,7 @@ def _add_recommend(command: argparse.ArgumentParser) -> None:
     add("fit", type=Path, help=_FIT)
     add("--goal", required=True, help="max, min, or a value of the target")
     add("--over", required=True, help="the columns that you control", **COLUMNS)
-    pairs: dict[str, Any] = {k: v for k, v in COLUMNS.items() if k != "metavar"} | {"default": []}
+    pairs: dict[str, Any] = {"action": "extend", "nargs": "+", "default": []}
     add("--at", help="values of other columns", metavar="COLUMN=VALUE", **pairs)
     add("--bounds", help="or COLUMN=A,B for levels", metavar="COLUMN=LOW,HIGH", **pairs)
     add("--count", type=int, default=1, metavar="N", help="how many proposals")
@@ -146,22 +118,8 @@ def _add_format(command: argparse.ArgumentParser) -> None:
     add("--encoding", help="such as cp1252")
     add("--delimiter", type=_delimiter, help="one character, 'tab' or 'space'")
     add("--decimal", choices=[".", ","], metavar="MARK", help="'.' or ','")
-    values: dict[str, Any] = COLUMNS | {"metavar": "VALUE"}
-    add("--na-values", help="more spellings of missing, such as -200", **values)
+    add("--na-values", help="more spellings of missing, such as -200", **_VALUES)
 
 
 def _delimiter(given: str) -> str:
     return {"tab": "\t", r"\t": "\t", "space": " "}.get(given, given)
-
-
-def _spelled_out(arguments: list[str]) -> list[str]:
-    """So that --out stays --output beside --outcome."""
-    versions = _EARLIER.get("".join(arguments[:1]), ())
-    end = arguments.index("--") if "--" in arguments else len(arguments)
-    spelled = []
-    for argument in arguments[:end]:
-        start, equals, value = argument.partition("=")
-        fitting = ([f for f in flags.split() if f.startswith(start)] for flags in versions)
-        found = next(filter(None, fitting), []) if len(start) > 2 else []
-        spelled.append(found[0] + equals + value if len(found) == 1 else argument)
-    return spelled + arguments[end:]

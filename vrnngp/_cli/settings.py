@@ -1,9 +1,8 @@
-"""The keywords of `vrnngp.fit` as flags: reading them, and writing advice in them."""
+"""The keywords of `vrnngp.fit` as flags."""
 
-import ast
-import re
-import shlex
+import math
 from collections.abc import Collection, Mapping
+from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
@@ -77,7 +76,7 @@ def flag(name: str) -> str:
 
 def from_flags(given: Mapping[str, Any], names: Collection[str]) -> dict[str, Any]:
     """The keywords that were given. A column's own name is never split at a : or a comma."""
-    settings = {name: given[name] for name in SETTINGS if given[name] is not None}
+    settings = {k: given[k] for k in (*SETTINGS, "na_values", "progress") if given[k] is not None}
     if groups := settings.get("groups"):
         factors = [g if g in names or ":" not in g else tuple(g.split(":")) for g in groups]
         settings["groups"] = factors[0] if factors[:1] == groups else factors
@@ -86,7 +85,7 @@ def from_flags(given: Mapping[str, Any], names: Collection[str]) -> dict[str, An
         settings["column_groups"] = {k: [v] if v in names else v.split(",") for k, v in pairs}
     if periods := settings.get("cyclic"):
         pairs = assignments(periods, "--cyclic", "hour=24", names).items()
-        settings["cyclic"] = {name: _period(name, period) for name, period in pairs}
+        settings["cyclic"] = {n: number(p, f"--cyclic must give {n!r} a number") for n, p in pairs}
     if "remainder" in settings:
         settings["remainder"] = {"true": True, "false": False}.get(settings["remainder"], "auto")
     if ends := settings.get("target_bounds"):
@@ -109,14 +108,14 @@ def assignments(
     return found
 
 
-def _period(name: str, text: str) -> float:
-    try:
-        return float(text)
-    except ValueError:
-        raise ValueError(f"--cyclic must give {name!r} a number, not {text!r}.") from None
+def number(text: str, rule: str) -> float:
+    with suppress(ValueError):
+        if not math.isnan(value := float(text)):
+            return value
+    raise ValueError(f"{rule}, not {text!r}.")
 
 
-def _bounds(ends: list[str]) -> Any:
+def _bounds(ends: list[str]) -> str | tuple[float | None, float | None]:
     if ends in (["auto"], ["none"]):
         return ends[0]
     try:
@@ -126,66 +125,3 @@ def _bounds(ends: list[str]) -> Any:
             f"--target-bounds takes auto, none, or two ends such as 0 100, not {listing(ends)}."
         ) from None
     return low, high
-
-
-_QUOTED = r"""(?<!\w)'(?:[^'\\\n]|\\.)*'(?!\w)|"(?:[^"\\\n]|\\.)*\""""
-_ITEM = rf"""{_QUOTED}|[^'"()\[\]{{}}]"""
-_LITERAL = (
-    rf"{_QUOTED}|-?\d+(?:\.\d+)?(?:e[-+]?\d+)?|None"
-    rf"|[\[({{](?:{_ITEM}|[\[(](?:{_ITEM})*+[\])])*+[\])}}]"
-)
-_KEYWORDS = "|".join([*SETTINGS, "na_values", "unusable"])
-_PHRASES = {
-    "plot_residuals()": "the residuals in the report",
-    "outlier_probabilities": "`vrnngp explain {fit} --table outliers`",
-    "or to numpy.arange(len(X))": "or pass --in-time-order",
-    "more with extend": "more with `vrnngp extend`",
-    "groups=X.groupby(list(X), dropna=False).ngroup()": "--groups '*'",
-    "unusable='skip'": "--skip-unusable",
-    "`text_columns` (--categorical)": "--categorical",
-}
-_PYTHON = re.compile(
-    rf"{_QUOTED}|(?P<phrase>{'|'.join(map(re.escape, _PHRASES))})|fit\.extend\((?P<draws>\d+)\)"
-    rf"|fit\.parts\[(?P<part>{_QUOTED})\]\.\w+(?:\(\.\.\.\))?"
-    rf"|(?<![\w./-])(?P<name>{_KEYWORDS})(?:(?P<link>=| to )(?P<value>{_LITERAL})|(?![\w=/]|\.\w))"
-)
-
-
-def in_flags(text: str, saved: str | Path | None = None) -> str:
-    """Advice that was written as Python, for the fit in the file ``saved``. Quoted names stay."""
-    fit = "FIT" if saved is None else shlex.quote(str(saved))
-
-    def reworded(found: re.Match) -> str:
-        if found["phrase"]:
-            return _PHRASES[found["phrase"]].format(fit=fit)
-        if found["draws"]:
-            unsaved = " (after saving with --output FIT)" * (saved is None)
-            return f"`vrnngp extend {fit} {found['draws']}`{unsaved}"
-        if found["part"]:
-            return _written("part", found["part"])
-        # Most often, "time" and "groups" are plain words.
-        told = text[: found.start()].lower().endswith(("set ", "leave ", "another "))
-        if not (name := found["name"]) or not ("_" in name or told or found["link"] == "="):
-            return found[0]
-        return _written(name, found["value"]) if found["value"] else flag(name)
-
-    return _PYTHON.sub(reworded, text)
-
-
-def _written(name: str, literal: str) -> str:
-    """The flag that `from_flags` reads as this keyword."""
-    try:
-        value = ast.literal_eval(literal)
-    except (ValueError, SyntaxError):
-        return f"{flag(name)} {literal}"
-    if isinstance(value, Mapping):
-        words = [f"{key}={','.join(map(str, members))}" for key, members in value.items()]
-    else:
-        items = value if isinstance(value, list | tuple) else [value]
-        words = [":".join(map(str, i)) if isinstance(i, tuple) else _word(i) for i in items]
-    glue = "=" if len(words) == 1 and words[0].startswith("-") else " "
-    return flag(name) + glue + shlex.join(words)
-
-
-def _word(value: Any) -> str:
-    return "none" if value is None else str(value)

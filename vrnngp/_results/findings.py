@@ -17,6 +17,7 @@ from vrnngp._results.explain.profiles import Profile, profiles
 from vrnngp._results.explain.steps import steps
 from vrnngp._results.influence import idle_columns
 from vrnngp._run.run import Run
+from vrnngp._support.messages import Action, worded
 
 LEVEL = 0.9  # of the intervals that come unasked
 POSSIBLE = 0.1  # a probability that is worth a mention
@@ -38,7 +39,7 @@ class Findings:
 
     @cached_property
     def evidence(self) -> Evidence:
-        return Evidence(self.run.posterior, tables.inclusion_probabilities(self.run))
+        return Evidence(self.run.posterior, tables.inclusion_probabilities(self.run), self.forced)
 
     @cached_property
     def forced(self) -> list[Name]:
@@ -48,7 +49,7 @@ class Findings:
 
     @cached_property
     def checks(self) -> list[Check]:
-        return run_checks(self.evidence, self.forced, self.run.settings.preset == "paper")
+        return run_checks(self.evidence)
 
     @cached_property
     def log_likelihood(self) -> np.ndarray:
@@ -126,9 +127,8 @@ class Findings:
         return self.outcome.label
 
     def check_table(self) -> pd.DataFrame:
-        table = pd.DataFrame(self.checks).set_index("name").rename_axis("check")
-        table.insert(1, "passed", (table["advice"] == "").to_numpy(bool))
-        return table.astype({"value": float})
+        rows = [(c.name, float(c.value), not c.advice, str(c.advice)) for c in self.checks]
+        return pd.DataFrame(rows, columns=["check", "value", "passed", "advice"]).set_index("check")
 
     def failed_checks(self) -> list[str]:
         try:
@@ -137,7 +137,7 @@ class Findings:
             return [f"The checks of the model could not be run: {error!r}"]
 
     def notes(self) -> list[str]:
-        return [*self.table.notes, *self.outlier_notes()]
+        return [*map(worded, self.table.notes), *self.outlier_notes()]
 
     def outlier_notes(self) -> list[str]:
         probabilities = self.run.posterior.outlier_probabilities
@@ -147,7 +147,7 @@ class Findings:
         rows = name_rows(self.table.labels[likeliest], np.ones(count, bool))
         return [
             f"The target {self.encoding.target.name!r} looks like an outlier in {rows}, and "
-            "counts for little there. See outlier_probabilities, and check those values."
+            f"counts for little there. See {Action('see outliers')}, and check those values."
         ]
 
 

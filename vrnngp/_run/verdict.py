@@ -16,7 +16,7 @@ from vrnngp._run.arviz_import import import_arviz
 from vrnngp._run.form import Form
 from vrnngp._sampler.chains import Draws
 from vrnngp._sampler.sweep import STATISTICS
-from vrnngp._support.messages import listing
+from vrnngp._support.messages import Action, Message, Setting, listing
 
 MAX_R_HAT = 1.05
 MIN_ESS = 100
@@ -36,7 +36,7 @@ class Verdict:
 
     indicators: pd.DataFrame
     parameters: pd.DataFrame
-    complaints: tuple[str, ...]
+    complaints: tuple[Message | str, ...]
     remarks: tuple[str, ...]  # what happened on the way, and leaves the draws valid
     more_draws_help: bool
     waiting_for: str  # the quantity furthest from its limit
@@ -48,7 +48,7 @@ class Verdict:
 
     def __str__(self) -> str:
         outcome = "The chains converged." if self.converged else "The chains have not converged."
-        return " ".join([outcome, *self.complaints, *self.remarks])
+        return " ".join([outcome, *map(str, self.complaints), *self.remarks])
 
 
 def judge(table: Table, settings: Settings, form: Form, draws: Draws) -> Verdict:
@@ -62,12 +62,11 @@ def judge(table: Table, settings: Settings, form: Form, draws: Draws) -> Verdict
     parameters = _statistics(np.stack(list(quantities.values()), -1), list(quantities), "bulk", 0)
     gaps = _chain_gaps(names, draws)
 
-    mixing = list(_mixing(indicators, parameters, gaps, num_draws))
+    mixing: list[Message | str] = list(_mixing(indicators, parameters, gaps, num_draws))
     if mixing:
-        mixing.append(
-            f"Draw more with fit.extend({max(2 * num_draws, 500)}), or fit again with a larger "
-            "num_samples or num_warmup."
-        )
+        more = Action("extend", max(2 * num_draws, 500))
+        larger = Message("a larger ", Setting("num_samples"), " or ", Setting("num_warmup"))
+        mixing.append(Message("Draw more with ", more, ", or fit again with ", larger, "."))
     aim = _AIMED_MCSE if num_draws < _MANY_DRAWS else MAX_MCSE
     shortfalls = pd.concat(
         [
@@ -122,42 +121,40 @@ def _mixing(
             f"{min(r_hat, 99):.2f}, above {MAX_R_HAT}."
         )
     elif (ess := parameters["ess"].min()) < MIN_ESS:
-        yield (
-            f"{parameters['ess'].idxmin()} has an effective sample size of {ess:.0f}, "
-            f"below {MIN_ESS}."
-        )
+        least = parameters["ess"].idxmin()
+        yield f"The effective sample size of {least} is {ess:.0f}, below {MIN_ESS}."
 
 
-def _faults(table: Table, settings: Settings, form: Form, draws: Draws) -> Iterator[str]:
+def _faults(table: Table, settings: Settings, form: Form, draws: Draws) -> Iterator[Message]:
     """Complaints that need another fit."""
     active, most, paper = draws["active"], settings.max_active or 0, settings.preset == "paper"
     if broken := [name for name, values in draws.items() if not np.isfinite(values).all()]:
-        yield f"Some draws of {listing(broken)} are not numbers. Fit again with another seed."
-    if (diverging := draws["diverging"].mean()) > MAX_DIVERGENT_SHARE:
-        yield (
-            f"{diverging:.1%} of the HMC steps diverged. Fit again with target_accept=0.95, or a "
-            "smaller step_size if you gave one."
+        yield _refit(
+            f"Some draws of {listing(broken)} are not numbers", "another ", Setting("seed")
         )
+    if (diverging := draws["diverging"].mean()) > MAX_DIVERGENT_SHARE:
+        smaller = Message(", or a smaller ", Setting("step_size"), " if you gave one")
+        careful = Setting("target_accept", 0.95)
+        yield _refit(f"{diverging:.1%} of the HMC steps diverged", careful, smaller)
     if len(active) == 1:
-        yield "One chain cannot show that it is stuck. Use num_chains=4."
+        yield _refit("One chain cannot show that it is stuck", Setting("num_chains", 4))
     allowed = (for_candidates(settings.prior_weights, table.encoding) > 0) | paper
     left_out = ((active == 0) & allowed).any(-1)
+    sizes = np.bincount(table.encoding.column_variable)
     if (share := (left_out & (active.sum(-1) >= most)).mean()) > MAX_CRAMPED_SHARE:
         larger = min(2 * most, len(allowed), len(table.y) - 2 * paper - 1)
-        advice = (
-            f"max_active={larger}" if larger > most else "a smaller expected_size, or more rows"
+        fewer = Message("a smaller ", Setting("expected_size"), ", or more rows")
+        fault = f"{share:.0%} of the draws have as many variables as there is room for ({most})"
+        yield _refit(fault, Setting("max_active", int(larger)) if larger > most else fewer)
+    elif (share := cramped(form, draws, sizes)) > MAX_CRAMPED_SHARE:
+        fault = f"In {share:.0%} of the draws the model fills the room that the run kept for it"
+        yield _refit(
+            fault, Setting("max_active", int(most)), ", which keeps room for all such sets"
         )
-        yield (
-            f"{share:.0%} of the draws have as many variables as there is room for ({most}). "
-            f"Fit again with {advice}."
-        )
-    elif (
-        share := cramped(form, draws, np.bincount(table.encoding.column_variable))
-    ) > MAX_CRAMPED_SHARE:
-        yield (
-            f"In {share:.0%} of the draws the model fills the room that the run kept for it. "
-            f"Fit again with max_active={most}, which keeps room for any set of that size."
-        )
+
+
+def _refit(fault: str, *remedy: str | Setting | Message) -> Message:
+    return Message(f"{fault}. Fit again with ", *remedy, ".")
 
 
 def _remarks(draws: Draws) -> Iterator[str]:

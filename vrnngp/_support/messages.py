@@ -1,4 +1,9 @@
-"""Warning classes, and helpers for the wording of messages."""
+"""Warning classes, advice as data, and helpers for the wording of messages.
+
+Advice is a `Setting` or an `Action`. ``str`` puts it into the reader's words: Python's, or within
+`wording` those of the command line. So an error or a warning takes it in an f-string. A sentence
+that is kept, and may meet another reader later, is a `Message`.
+"""
 
 import difflib
 import os
@@ -7,9 +12,9 @@ import warnings
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager
 from contextvars import ContextVar
+from dataclasses import dataclass
 from pathlib import Path
-
-_DIALECT: ContextVar[Callable[[str], str]] = ContextVar("dialect", default=str)
+from typing import Literal
 
 
 class DataWarning(UserWarning):
@@ -24,6 +29,69 @@ class ModelWarning(UserWarning):
     """A check of the model failed, so the answer may be wrong though the chains agree."""
 
 
+class Advice:
+    def __str__(self) -> str:
+        return worded(self)
+
+
+@dataclass(frozen=True)
+class Setting(Advice):
+    """A keyword, and the value to give it if there is one."""
+
+    name: str
+    value: object = ...
+
+
+@dataclass(frozen=True)
+class Action(Advice):
+    """A remedy that no keyword and value can state."""
+
+    kind: Literal["extend", "see residuals", "see outliers", "time by row"]
+    value: object = None
+
+
+class Message:
+    """A sentence with advice in it, which is put into words each time that it is shown."""
+
+    def __init__(self, *pieces: "str | Advice | Message") -> None:
+        self.pieces = pieces
+
+    def __str__(self) -> str:
+        return "".join(map(str, self.pieces))
+
+
+_ACTIONS = {
+    "extend": "fit.extend({})",
+    "see residuals": "plot_residuals()",
+    "see outliers": "outlier_probabilities",
+    "time by row": "time=numpy.arange(len(X))",
+}
+
+
+def _in_python(advice: Advice | str) -> str:
+    if isinstance(advice, Setting):
+        return advice.name if advice.value is ... else f"{advice.name}={advice.value!r}"
+    return _ACTIONS[advice.kind].format(advice.value) if isinstance(advice, Action) else str(advice)
+
+
+_WORDS: ContextVar[Callable[[Advice | str], str]] = ContextVar("words", default=_in_python)
+
+
+def worded(advice: Advice | str) -> str:
+    """In the reader's words. Plain text is taken to hold advice that is written as Python."""
+    return _WORDS.get()(advice)
+
+
+@contextmanager
+def wording(words: Callable[[Advice | str], str]) -> Iterator[None]:
+    """Within this, ``words`` puts all advice into words."""
+    token = _WORDS.set(words)
+    try:
+        yield
+    finally:
+        _WORDS.reset(token)
+
+
 def warn(message: str, category: type[Warning]) -> None:
     """Warn, pointing at the caller's own line."""
     package = str(Path(__file__).parents[1]) + os.sep
@@ -33,9 +101,9 @@ def warn(message: str, category: type[Warning]) -> None:
     warnings.warn(message, category, stacklevel=level)
 
 
-def listing(items: Iterable[object], most: int = 5) -> str:
+def listing(items: Iterable[object], most: int = 5, word: Callable[[object], str] = repr) -> str:
     """The first few items as text: 'a', 'b' and 3 more."""
-    shown = [repr(item) for item in items]
+    shown = [word(item) for item in items]
     rest = f" and {len(shown) - most} more" if len(shown) > most else ""
     return ", ".join(shown[:most]) + rest
 
@@ -54,16 +122,7 @@ def printable(text: object) -> str:
     return "".join(c if c.isprintable() else " " for c in str(text))
 
 
-@contextmanager
-def advising(dialect: Callable[[str], str]) -> Iterator[None]:
-    """Within this, printed fits and reports pass their advice through ``dialect``."""
-    token = _DIALECT.set(dialect)
-    try:
-        yield
-    finally:
-        _DIALECT.reset(token)
-
-
-def advice(text: str) -> str:
-    """Remedies are written once, as Python: ``noise='robust'``. A reader may need other words."""
-    return _DIALECT.get()(text)
+def shortened(text: object, most: int) -> str:
+    """Printable, and cut in the middle, as long names tend to differ at their ends."""
+    whole, half = str(text), most // 2
+    return printable(whole if len(whole) <= most else f"{whole[: half - 1]}…{whole[-half:]}")

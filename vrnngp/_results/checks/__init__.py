@@ -4,28 +4,25 @@ Each test is at a level of about 1 in 500, and also asks for a fault large enoug
 that together they seldom fire on a clean table of any size.
 """
 
-from collections.abc import Collection
-
-from vrnngp._data.columns.frames import Name
 from vrnngp._results.checks import adjusters, dependence, formula, leak, noise, spread
 from vrnngp._results.checks.evidence import Check, Evidence
 
 __all__ = ["Check", "Evidence", "run_checks"]
 
+# Each gives None where it does not apply.
+CHECKS = (
+    noise.r_squared,
+    noise.off_scale,
+    noise.coverage,
+    noise.outliers,
+    spread.uneven_noise,
+    dependence.clusters,
+    dependence.row_order,
+    adjusters.changed_effects,
+    leak.likely_leak,
+    formula.exact_function,
+)
 
-def run_checks(evidence: Evidence, forced: Collection[Name], paper: bool) -> list[Check]:
-    """Those that apply to the outcome. ``forced`` columns were never in question."""
-    suspects = evidence.probabilities.drop(list(forced), errors="ignore")
-    preset = "preset='default' and " * paper
-    checks = [
-        noise.r_squared(evidence, suspects),
-        noise.off_scale(evidence, preset),
-        noise.coverage(evidence, preset),
-        noise.outliers(evidence, preset),
-        spread.uneven_noise(evidence, preset),
-        *dependence.independence(evidence, preset),
-        adjusters.changed_effects(evidence),
-        leak.likely_leak(evidence, suspects),
-        formula.exact_function(evidence, suspects),
-    ]
-    return [check for check in checks if check is not None]
+
+def run_checks(evidence: Evidence) -> list[Check]:
+    return [found for check in CHECKS if (found := check(evidence))]

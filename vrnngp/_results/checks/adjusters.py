@@ -5,6 +5,7 @@ from scipy.special import ndtri
 
 from vrnngp._data.columns.frames import Name
 from vrnngp._results.checks.evidence import LEVEL, Check, Evidence, normal_scores
+from vrnngp._support.messages import Message, Setting
 
 _MATTERS = 0.1  # a correlation with the residuals
 _MOST_COLUMNS, _MOST_TERMS, _MOST_ROWS = 50, 30, 20_000
@@ -34,13 +35,12 @@ def changed_effects(evidence: Evidence) -> Check | None:
         return Check("adjusters", float(sizes.max()))
     worst, which = np.unravel_index(np.argmax(scores * clear), scores.shape)
     name = terms[worst][0]
-    return Check(
-        "adjusters",
-        float(sizes[worst, which]),
+    advice = Message(
         f"The effect of {labels[which]} changes with {name!r}, but the model lets {name!r} only "
-        "shift the target. Effects are then averages, and drivers may be missed. Take it out of "
-        f"adjust_for and set always_include={[name]!r}.",
+        "shift the target. Effects are then averages, and drivers may be missed. Take it out of ",
+        Message(Setting("adjust_for"), " and set ", Setting("always_include", [name]), "."),
     )
+    return Check("adjusters", float(sizes[worst, which]), advice)
 
 
 def _terms(evidence: Evidence, rows: np.ndarray) -> list[tuple[Name, np.ndarray]]:

@@ -1,5 +1,6 @@
 """What the checks and the residual plots look at."""
 
+from collections.abc import Collection
 from functools import cached_property
 from typing import NamedTuple
 
@@ -9,8 +10,11 @@ from scipy.special import fdtrc, ndtri, softmax
 
 from vrnngp._data.columns.frames import Name
 from vrnngp._data.outcomes import outcome_of
+from vrnngp._plan.clusters import Cluster, find_clusters
+from vrnngp._plan.dependence import Order, find_dependence
 from vrnngp._results import likelihood
 from vrnngp._run.posterior import Posterior
+from vrnngp._support.messages import Advice, Message, Setting
 
 LEVEL = 0.002  # of each check's tests together
 
@@ -18,14 +22,17 @@ LEVEL = 0.002  # of each check's tests together
 class Check(NamedTuple):
     name: str
     value: float
-    advice: str = ""  # what is wrong and the setting that mends it; empty if it passed
+    advice: Message | str = ""  # what is wrong and what mends it; empty if it passed
 
 
 class Evidence:
     """Each fitted row against its prediction from the others. Arrays are in the table's order."""
 
-    def __init__(self, posterior: Posterior, probabilities: pd.Series) -> None:
+    def __init__(
+        self, posterior: Posterior, probabilities: pd.Series, forced: Collection[Name] = ()
+    ) -> None:
         self.posterior, self.table, self.probabilities = posterior, posterior.table, probabilities
+        self.suspects = probabilities.drop(list(forced))  # the columns that were in question
         self.chosen = posterior.thinned(int(np.clip(8000 // len(self.table.y), 4, 24)), latent=True)
         self.outcome = outcome_of(posterior, self.chosen, self.table.offset)
         self.mean, self.variance = likelihood.leave_one_out(posterior, self.chosen)
@@ -85,6 +92,21 @@ class Evidence:
         return np.where(
             exact, plain, ndtri((below + between * (up_to - below)).clip(1e-15, 1 - 1e-15))
         )
+
+    @cached_property
+    def clusters(self) -> list[Cluster]:
+        return find_clusters(self.table)
+
+    @cached_property
+    def ignored(self) -> Cluster | Order | None:
+        """The shared noise that the default would have modelled, in a fit that did not look."""
+        return None if self.posterior.settings.dependence == "auto" else find_dependence(self.table)
+
+    def remedy(self, *settings: Advice) -> Message:
+        """These settings together, after the preset that they need."""
+        preset = [Setting("preset", "default")] * (self.posterior.settings.preset == "paper")
+        first, *others = *preset, *settings
+        return Message(first, *(Message(" and ", other) for other in others))
 
     def column(self, name: Name) -> np.ndarray:
         """One candidate's values in their order, or a code for each level."""

@@ -8,10 +8,8 @@ from itertools import combinations
 from typing import NamedTuple
 
 import numpy as np
-import pandas as pd
 
 from vrnngp._data.columns.frames import Name
-from vrnngp._plan.clusters import find_clusters
 from vrnngp._results.checks.evidence import Check, Evidence
 from vrnngp._support.messages import listing
 
@@ -29,12 +27,12 @@ class Formula(NamedTuple):
     within: str = ""
 
 
-def exact_function(evidence: Evidence, suspects: pd.Series) -> Check | None:
+def exact_function(evidence: Evidence) -> Check | None:
     """The least error that a few likely columns leave: in a sum, a product or the model's curve."""
     if evidence.outcome.discrete or len(np.unique(evidence.table.y)) < _FEWEST_VALUES:
         return None
-    likely = suspects[suspects > 0.5].nlargest(_MOST_SUSPECTS).index.tolist()
-    found = [*_formulas(evidence, likely), *_curve(evidence, suspects)]
+    likely = evidence.suspects[evidence.suspects > 0.5].nlargest(_MOST_SUSPECTS).index.tolist()
+    found = [*_formulas(evidence, likely), *_curve(evidence, likely)]
     if not (exact := [formula for formula in found if formula.error < _EXACT]):
         return Check("formula", min((formula.error for formula in found), default=1.0))
     best = min(exact, key=lambda f: (f.kind == "function", len(f.columns), bool(f.within), f.error))
@@ -48,9 +46,9 @@ def exact_function(evidence: Evidence, suspects: pd.Series) -> Check | None:
     )
 
 
-def _curve(evidence: Evidence, suspects: pd.Series) -> Iterator[Formula]:
+def _curve(evidence: Evidence, likely: list[Name]) -> Iterator[Formula]:
     selected = tuple(evidence.probabilities.index[evidence.probabilities > 0.5])
-    if len(selected) <= _FEW and (suspects > 0.5).any() and len(evidence.mean.T) > _FEWEST_SPARE:
+    if len(selected) <= _FEW and likely and len(evidence.mean.T) > _FEWEST_SPARE:
         errors, mean = evidence.errors.mean(0), evidence.mean.mean(0)
         yield Formula(_relative(errors, mean + errors), selected, "function")
 
@@ -84,7 +82,7 @@ def _divisions(evidence: Evidence) -> Iterator[tuple[np.ndarray, str]]:
     yield np.zeros(len(table.y), int), ""
     for codes in () if table.group is None else table.group.T:
         yield codes, " within each group"
-    for cluster in find_clusters(table)[:_MOST_DIVISIONS]:
+    for cluster in evidence.clusters[:_MOST_DIVISIONS]:
         yield cluster.codes, f" among rows that share {listing(cluster.columns, 2)}"
 
 

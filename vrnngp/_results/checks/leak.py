@@ -13,11 +13,11 @@ _POSSIBLE, _MOST_SUSPECTS = 0.1, 10  # copies of a leak share its probability
 _FEWEST_ROWS, _MOST_ROWS = 20, 5000
 
 
-def likely_leak(evidence: Evidence, suspects: pd.Series) -> Check | None:
+def likely_leak(evidence: Evidence) -> Check | None:
     """The largest share of the target that one likely column gives away by itself."""
     if len(evidence.table.y) < _FEWEST_ROWS:
         return None
-    likely = suspects[suspects > _POSSIBLE].nlargest(_MOST_SUSPECTS).index
+    likely = evidence.suspects[evidence.suspects > _POSSIBLE].nlargest(_MOST_SUSPECTS).index
     shares = {name: _given_away(evidence, name) for name in likely}
     least = _NEARLY_ALL if evidence.table.encoding.classes is None else _OF_CLASSES
     value, leaks = max(shares.values(), default=0.0), [n for n in shares if shares[n] > least]

@@ -1,13 +1,13 @@
 """Checks of the predictions, and of the noise's tails."""
 
 import numpy as np
-import pandas as pd
 from scipy.special import ndtri
 
 from vrnngp._data.columns.frames import name_rows
 from vrnngp._data.columns.transforms import robust_moments
 from vrnngp._data.outcomes.piles import find_bounds
 from vrnngp._results.checks.evidence import LEVEL, Check, Evidence
+from vrnngp._support.messages import Action, Message, Setting
 
 _SURE = 0.9  # inclusion probability
 _NOMINAL, _LEAST_COVERAGE = 0.9, 0.85
@@ -15,9 +15,10 @@ _WILD = 5.0  # standard deviations of a leave-one-out prediction
 _MOST_OUTLIERS = 0.2  # of the rows
 _WORST = -0.5  # R²
 _MOST_OFF = 0.05  # of the rows
+_LOOK = Message("Look at ", Action("see residuals"), " for the cause")
 
 
-def r_squared(evidence: Evidence, suspects: pd.Series) -> Check:
+def r_squared(evidence: Evidence) -> Check:
     """Over the regular rows, in the user's units. Where rows hold limits, on the model's scale.
 
     In a long tail a few rows decide the figure. So a small loss to the mean passes, unless the
@@ -30,38 +31,38 @@ def r_squared(evidence: Evidence, suspects: pd.Series) -> Check:
         observed = table.y if table.offset is not None else outcome.observed
         value = _explained(observed[None], evidence.response[None], weight)
         own = value if outcome.discrete else own
-    advice = ""
-    if value <= 0 and own <= 0 and (suspects > _SURE).any():
-        advice = (
+    if value <= 0 and own <= 0 and (evidence.suspects > _SURE).any():
+        fault = Message(
             "Columns are selected, yet rows that are left out are predicted no better than by the "
-            "mean. The selection may rest on a few rows: look at plot_residuals()."
+            "mean. The selection may rest on a few rows. "
         )
     elif value < _WORST and not outcome.discrete:
-        advice = (
+        fault = Message(
             f"In the target's own units, rows that are left out are predicted far worse than by "
-            f"the mean: R² is {value:.2g}. If its scale ends, set target_bounds. If it has a long "
-            "tail, set target_transform='log'. Else look at plot_residuals()."
+            f"the mean: R² is {value:.2g}. ",
+            Message("If its scale ends, set ", Setting("target_bounds"), ". "),
+            Message("If it has a long tail, set ", Setting("target_transform", "log"), ". "),
         )
-    return Check("r_squared", value, advice)
+    else:
+        return Check("r_squared", value)
+    return Check("r_squared", value, Message(fault, _LOOK, "."))
 
 
-def off_scale(evidence: Evidence, preset: str) -> Check | None:
+def off_scale(evidence: Evidence) -> Check | None:
     """The share of the rows that are predicted beyond an end at which the target piles up."""
     if not evidence.outcome.leaves_scale:
         return None
-    values, (low, high) = evidence.outcome.observed, find_bounds(evidence.outcome.observed)
-    lowest, highest = (-np.inf if low is None else low), (np.inf if high is None else high)
-    off = np.zeros(len(values), bool)
-    if (low, high) != (None, None):
-        lower, upper = evidence.outcome.interval(evidence.mean, evidence.variance, _NOMINAL)
-        slack = 0.02 * np.ptp(values[evidence.regular]) if evidence.regular.any() else 0.0
-        off = (lower < lowest - slack) | (upper > highest + slack)
-    ends = " and ".join(f"{end:g}" for end in (low, high) if end is not None)
-    advice = (
-        f"The target piles up at {ends}, yet {off.mean():.0%} of the rows' intervals "
-        f"reach further. That can hide drivers too. Set {preset}target_bounds='auto'."
-    )
-    return Check("off_scale", float(off.mean()), advice * bool(off.mean() > _MOST_OFF))
+    values = evidence.outcome.observed
+    if np.isnan(ends := np.array(find_bounds(values), float)).all():
+        return Check("off_scale", 0.0)
+    lower, upper = evidence.outcome.interval(evidence.mean, evidence.variance, _NOMINAL)
+    slack = 0.02 * np.ptp(values[evidence.regular]) if evidence.regular.any() else 0.0
+    off = float(np.mean((lower < ends[0] - slack) | (upper > ends[1] + slack)))
+    piles = " and ".join(f"{end:g}" for end in ends[~np.isnan(ends)])
+    fault = f"The target piles up at {piles}, yet {off:.0%} of the rows' intervals reach further."
+    remedy = evidence.remedy(Setting("target_bounds", "auto"))
+    advice = Message(fault, " That can hide drivers too. Set ", remedy, ".")
+    return Check("off_scale", off, advice if off > _MOST_OFF else "")
 
 
 def _explained(observed: np.ndarray, predicted: np.ndarray, weight: np.ndarray) -> float:
@@ -76,7 +77,7 @@ def _explained(observed: np.ndarray, predicted: np.ndarray, weight: np.ndarray) 
         )
 
 
-def coverage(evidence: Evidence, preset: str) -> Check:
+def coverage(evidence: Evidence) -> Check:
     """A class or count that an interval's end cuts through is covered in part."""
     below, up_to = evidence.ranks
     low, high = (1 - _NOMINAL) / 2, (1 + _NOMINAL) / 2
@@ -86,39 +87,44 @@ def coverage(evidence: Evidence, preset: str) -> Check:
     error = np.sqrt(_NOMINAL * (1 - _NOMINAL) / len(below))
     if value >= min(_LEAST_COVERAGE, _NOMINAL + ndtri(LEVEL / 4) * error):
         return Check("coverage", value)
-    remedy = unused_setting(evidence, preset) or "Look at plot_residuals() for the cause."
-    fault = f"The 90% intervals hold only {value:.0%} of the rows that are left out."
-    return Check("coverage", value, f"{fault} {remedy}")
+    fault = f"The 90% intervals hold only {value:.0%} of the rows that are left out. "
+    return Check("coverage", value, Message(fault, unused_settings(evidence) or _LOOK, "."))
 
 
-def outliers(evidence: Evidence, preset: str) -> Check | None:
+def outliers(evidence: Evidence) -> Check | None:
     """Their number. Those that robust noise has set aside do no harm unless they are many."""
     table = evidence.table
     if "outlier_weights" in evidence.posterior.draws:
         count = int((~evidence.regular).sum())
-        advice = (
-            f"{count} of {len(table.y)} rows are taken for outliers, too many to be accidents. "
-            "Look in outlier_probabilities for what they share, such as other units, a code to "
-            "list in na_values, or a column that the table lacks."
+        advice = Message(
+            f"{count} of {len(table.y)} rows are taken for outliers, too many to be accidents. ",
+            Message("Look in ", Action("see outliers"), " for what they share: other units, "),
+            Message("a code to list in ", Setting("na_values"), ", or a column that is lacking."),
         )
-        return Check("outliers", count, advice * (count > _MOST_OUTLIERS * len(table.y)))
+        return Check("outliers", count, advice if count > _MOST_OUTLIERS * len(table.y) else "")
     if not evidence.outcome.may_be_wild:
         return None
     residuals = np.abs(evidence.residuals)
     wild = residuals > max(_WILD, -ndtri(LEVEL / 2 / len(residuals)))
     if not evidence.outcome.discrete:  # a near miss of a noiseless function is no outlier
         wild &= np.abs(evidence.errors.mean(0)) > robust_moments(table.y)[1] / 2
-    advice = (
+    advice = Message(
         f"The target is far from its prediction in {name_rows(table.labels, wild)}, which can "
-        f"hide drivers and bring in inert columns. Correct it, or set {preset}noise='robust'."
+        "hide drivers and bring in inert columns. ",
+        Message("Correct it, or set ", evidence.remedy(Setting("noise", "robust")), "."),
     )
-    return Check("outliers", int(wild.sum()), advice * bool(wild.any()))
+    return Check("outliers", int(wild.sum()), advice if wild.any() else "")
 
 
-def unused_setting(evidence: Evidence, preset: str) -> str:
-    """The advice to switch on what the fit did without, or nothing."""
+def unused_settings(evidence: Evidence) -> Message | None:
+    """The advice to switch on what the default models, and this fit did without."""
     draws, outcome = evidence.posterior.draws, evidence.outcome
     unwarped = "warp" not in draws and not evidence.table.encoding.target.transformed
-    wanted = ["target_transform='auto'"] * (outcome.may_warp and unwarped)
-    wanted += ["noise='robust'"] * (outcome.may_be_wild and "outlier_weights" not in draws)
-    return f"Set {preset}{' and '.join(wanted)}." if wanted else ""
+    even = evidence.posterior.settings.spread == "constant"
+    unused = {
+        Setting("spread", "auto"): even and evidence.exact.all(),
+        Setting("target_transform", "auto"): outcome.may_warp and unwarped,
+        Setting("noise", "robust"): outcome.may_be_wild and "outlier_weights" not in draws,
+    }
+    wanted = [setting for setting, applies in unused.items() if applies]
+    return Message("Set ", evidence.remedy(*wanted)) if wanted else None

@@ -1,4 +1,4 @@
-"""The check that the noise is equally large everywhere."""
+"""The check that the noise is as large everywhere as the model takes it to be."""
 
 from collections.abc import Iterator
 from typing import NamedTuple
@@ -15,7 +15,8 @@ from vrnngp._results.checks.evidence import (
     correlation,
     normal_scores,
 )
-from vrnngp._results.checks.noise import unused_setting
+from vrnngp._results.checks.noise import unused_settings
+from vrnngp._support.messages import Message, Setting
 
 _UNEVEN, _GLARING = 2.0, 10.0  # ratios of spreads
 _NEGLIGIBLE = 0.03  # a typical error, as a share of the target's spread
@@ -34,7 +35,7 @@ class Comparison(NamedTuple):
     where: str
 
 
-def uneven_noise(evidence: Evidence, preset: str) -> Check | None:
+def uneven_noise(evidence: Evidence) -> Check | None:
     """The greatest ratio of the residuals' spread along the prediction or along a column.
 
     Where none is clear, it is the greatest between the outer thirds of the prediction or of a
@@ -70,15 +71,13 @@ def uneven_noise(evidence: Evidence, preset: str) -> Check | None:
     if not (faults := [comparison for comparison in clear if _matters(evidence, comparison)]):
         return Check("uneven_noise", max((comparison.ratio for comparison in ends), default=1.0))
     worst = max(faults, key=lambda comparison: comparison.ratio)
-    remedy = unused_setting(evidence, preset) or (
-        "If you know each row's precision, pass it as sample_weight."
+    weights = Message("If you know each row's precision, pass it as ", Setting("sample_weight"))
+    fault = (
+        f"The noise is {worst.ratio:.1f} times as large {worst.where}, beyond what the model "
+        "allows for. Intervals are too narrow there, and inert columns may come in. "
     )
-    return Check(
-        "uneven_noise",
-        worst.ratio,
-        f"The noise is {worst.ratio:.1f} times as large {worst.where}, so intervals are too "
-        f"narrow there, and inert columns may come in. {remedy}",
-    )
+    remedy = unused_settings(evidence) or weights
+    return Check("uneven_noise", worst.ratio, Message(fault, remedy, "."))
 
 
 def _matters(evidence: Evidence, comparison: Comparison) -> bool:

@@ -1,1 +1,1 @@
-"""A fit as one HTML file: what it holds, its words, its charts and its page."""
+"""What a fit says in words, and the report that says it as one HTML file."""

@@ -1,172 +1,106 @@
-"""Small charts as inline HTML and SVG, which stay sharp and keep their labels as text."""
+"""The charts of `plots`, small and as SVG, which stays sharp and keeps its labels as text."""
 
-from collections.abc import Sequence
-from typing import NamedTuple
+import io
+import warnings
+from collections.abc import Iterator
+from contextlib import contextmanager
+from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 import pandas as pd
 
+from vrnngp._data.columns.frames import Name
 from vrnngp._data.columns.variables import Variable
+from vrnngp._data.encoding import Rows
+from vrnngp._results import effects, plots, tables
 from vrnngp._results.explain import partial
-from vrnngp._results.report.content import Curve
-from vrnngp._results.report.markup import Html, join, shortened, tag
+from vrnngp._results.findings import LEVEL, Findings
 
-_WIDTH, _HEIGHT = 360, 230
-_RIGHT, _TOP, _BOTTOM = _WIDTH - 24, 8, _HEIGHT - 24
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
 
-
-class Axis(NamedTuple):
-    """Values from ``low`` to ``high`` are drawn from ``start`` to ``end``."""
-
-    low: float
-    high: float
-    start: float
-    end: float
-
-    def __call__(self, values: np.ndarray) -> np.ndarray:
-        share = (values - self.low) / (self.high - self.low)
-        return np.round(self.start + share * (self.end - self.start), 1)
-
-    def holds(self, values: np.ndarray) -> np.ndarray:
-        return (self.low <= values) & (values <= self.high)
-
-    def ticks(self, variable: Variable | None = None) -> list[tuple[float, str]]:
-        """The place and text of each."""
-        from matplotlib.ticker import MaxNLocator
-
-        if variable is not None and variable.calendar is not None:
-            values = self.low + (self.high - self.low) * np.array([0.12, 0.5, 0.88])
-            texts = _dates(variable.shown(values))
-        else:
-            values = np.array(MaxNLocator(5, steps=[1, 2, 5, 10]).tick_values(self.low, self.high))
-            values = values[self.holds(values)]
-            texts = _numbers(values)
-        return list(zip(self(values).tolist(), texts, strict=True))
+_STEPS, _WINDING_STEPS, _MOST_LEVELS, _CURVE_ROWS = 12, 30, 12, 32  # of a curve
+_STYLE = {
+    "figure.figsize": (4.2, 2.7),
+    "axes.spines.top": False,
+    "axes.spines.right": False,
+    "date.converter": "concise",
+    "font.sans-serif": ["DejaVu Sans"],
+    "svg.fonttype": "none",
+    "svg.hashsalt": "vrnngp",  # so that a fit gives the same file each time
+}
 
 
-def bar(mean: float, lower: float, upper: float) -> Html:
-    """A share of 1, and its interval."""
-    fill = tag("i", style=f"width:{mean:.1%}")
-    whisker = tag("b", style=f"left:{lower:.1%};width:{upper - lower:.1%}")
-    return tag("span", fill, whisker, class_="bar", aria_hidden="true")
+class Chart(NamedTuple):
+    names: tuple[Name, ...]  # the first is on the axis
+    commonest: int  # how many levels it shows, if not all
+    svg: str
 
 
-def signed_bar(share: float) -> Html:
-    """From the middle, for a share between -1 and 1."""
-    style = f"left:{0.5 + min(share, 0) / 2:.1%};width:{abs(share) / 2:.1%}"
-    fill = tag("i", style=style, class_="down" if share < 0 else "up")
-    return tag("span", fill, class_="bar", aria_hidden="true")
+def of_effects(findings: Findings, drivers: list[tuple[Name, ...]]) -> list[Chart]:
+    """On one scale, so that they compare."""
+    found, encoding = [], findings.encoding
+    with _drawing(len(drivers)) as axes:
+        for ax, names in zip(axes, drivers, strict=True):
+            plots.draw_effect(ax, findings, curve(findings, names), LEVEL)
+        limits = np.array([ax.get_ylim() for ax in axes])
+        for ax, names in zip(axes, drivers, strict=True):
+            ax.set_ylim(limits.min(), limits.max())
+            many = len(encoding.variables[encoding.names.index(names[0])].levels or ())
+            found.append(Chart(names, _MOST_LEVELS * (many > _MOST_LEVELS), _svg(ax)))
+    return found
 
 
-def response_range(curves: Sequence[Curve]) -> tuple[float, float]:
-    """One range for all charts, so that effects compare. A wild value does not stretch it."""
-    near = (curve.y[partial.is_near(curve.y)] for curve in curves)
-    every = np.concatenate([*near, *(curve.response.ravel() for curve in curves)])
-    return _padded(every[np.isfinite(every)])
+def of_residuals(findings: Findings) -> list[str]:
+    with _drawing(2) as axes:
+        plots.draw_residuals(axes, findings.evidence, findings.table.order[: partial.MOST_DOTS])
+        return list(map(_svg, axes))
 
 
-def effect(curve: Curve, limits: tuple[float, float], description: str) -> Html:
-    draw = _over_numbers if curve.variable.levels is None else _over_levels
-    return _svg(draw(curve, limits), description)
+def curve(findings: Findings, names: tuple[Name, ...]) -> pd.DataFrame:
+    """The first column's average effect, as `Fit.effect` gives it, but on a coarser grid.
+
+    The others of a set follow the first: moved alone, it would show a part of their effect.
+    """
+    table, encoding = findings.table, findings.encoding
+    first, *others = map(encoding.names.index, names)
+    variable, x = encoding.variables[first], effects.column_rows(findings, first)[0]
+    simple = findings.effects["shape"].iloc[first] in ("rising", "falling")
+    grid = _grid(variable, x, _STEPS if simple else _WINDING_STEPS)
+    X = np.zeros((len(grid), table.X.shape[1]))
+    X[:, encoding.columns_of(first)] = own = variable.encode(grid)
+    for j in others:
+        X[:, encoding.columns_of(j)] = own @ np.linalg.lstsq(table.block(first), table.block(j))[0]
+    rows = Rows(X, np.zeros((len(grid), table.adjust.shape[1])))
+    response = effects.averaged(findings, rows, names, LEVEL, _CURVE_ROWS)
+    index = shown if (shown := variable.shown(grid)).dtype.kind == "M" else grid
+    return pd.DataFrame(response.T, pd.Index(index, name=names[0]), tables.ESTIMATE)
 
 
-def residuals(along: np.ndarray, values: np.ndarray, description: str) -> Html:
-    """Those beyond 5 standard deviations are drawn at 5."""
-    known = np.isfinite(along + values)
-    if not known.any():
-        return Html()
-    x, y, frame = _frame(_padded(along[known]), (-5.3, 5.3))
-    zero = tag("path", d=f"M{x.start} {y(np.zeros(1))[0]}H{x.end}", class_="zero")
-    dots = _dots(x(along[known]), y(values[known].clip(-5, 5)), "rows")
-    return _svg([*frame, zero, dots], description)
+def _grid(variable: Variable, x: np.ndarray, count: int) -> np.ndarray:
+    """The commonest levels, or even steps as the model sees them over each stretch of data."""
+    if variable.levels is not None:
+        return np.sort(pd.Series(x).value_counts().index[:_MOST_LEVELS].to_numpy(object))
+    stretches = partial.stretches(x)
+    ends = variable.encode(stretches.ravel())[:, 0].reshape(-1, 2)
+    steps = np.ceil(count * np.ptp(ends, 1) / (np.ptp(ends) or 1)).astype(int)
+    inner = np.concatenate([np.linspace(*e, n + 1)[1:-1] for e, n in zip(ends, steps, strict=True)])
+    holes = (stretches[:-1, 1] + stretches[1:, 0]) / 2  # at which the line breaks
+    return np.unique(np.r_[stretches.ravel(), variable.decode(inner[:, None]), holes])
 
 
-def _svg(parts: list[Html], description: str) -> Html:
-    box = f"0 0 {_WIDTH} {_HEIGHT}"
-    return tag("svg", *parts, viewBox=box, role="img", aria_label=description)
+@contextmanager
+def _drawing(count: int) -> Iterator[list["Axes"]]:
+    """Each in a figure of its own, apart from pyplot and the user's style."""
+    from matplotlib import style
+    from matplotlib.figure import Figure
+
+    with style.context(["default", _STYLE]), warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "Glyph|Matplotlib currently")  # the browser has the fonts
+        yield [Figure().add_subplot() for _ in range(count)]
 
 
-def _frame(
-    across: tuple[float, float], up: tuple[float, float], variable: Variable | None = None
-) -> tuple[Axis, Axis, list[Html]]:
-    y = Axis(*up, _BOTTOM, _TOP)
-    left = 12 + 7 * max(len(text) for _, text in y.ticks())
-    x = Axis(*across, left, _RIGHT)
-    grid = tag("path", d="".join(f"M{left} {at}H{_RIGHT}" for at, _ in y.ticks()), class_="grid")
-    labels = [tag("text", text, x=left - 6, y=at + 4, text_anchor="end") for at, text in y.ticks()]
-    return x, y, [grid, *labels, *_bottom_axis(x, variable)]
-
-
-def _over_numbers(curve: Curve, limits: tuple[float, float]) -> list[Html]:
-    """A line over each stretch of data, and a point for one that is too short for that."""
-    x, y, parts = _frame(_padded(curve.grid), limits, curve.variable)
-    seen = y.holds(curve.y)
-    parts.append(_dots(x(curve.x[seen]), y(curve.y[seen]), "rows"))
-    for stretch in np.unique(curve.stretch):
-        own = curve.stretch == stretch
-        places, (mean, lower, upper) = x(curve.grid[own]), y(curve.response[:, own])
-        if np.ptp(places) < 6:
-            parts.append(tag("path", d=f"M{places[0]} {lower[0]}V{upper[0]}", class_="span"))
-            parts.append(_dots(places[:1], mean[:1], "means"))
-        else:
-            band = _line(np.append(places, places[::-1]), np.append(lower, upper[::-1]))
-            parts.append(tag("path", d=f"{band}Z", class_="band"))
-            parts.append(tag("path", d=_line(places, mean), class_="mean"))
-    return parts
-
-
-def _over_levels(curve: Curve, limits: tuple[float, float]) -> list[Html]:
-    """Levels run down the side, where there is room for their names."""
-    texts = [shortened(level, 16) for level in curve.grid]
-    left = 14 + 7 * max(map(len, texts))
-    x, y = Axis(*limits, left, _RIGHT), Axis(-0.5, len(texts) - 0.5, _TOP, _BOTTOM)
-    places, (mean, lower, upper) = y(np.arange(len(texts))), x(curve.response)
-    codes = pd.Index(curve.grid, dtype=object).get_indexer(pd.Index(curve.x, dtype=object))
-    seen = (codes >= 0) & x.holds(curve.y)
-    jitter = np.random.default_rng(0).uniform(-0.25, 0.25, seen.sum())
-    spans = "".join(f"M{a} {at}H{b}" for a, b, at in zip(lower, upper, places, strict=True))
-    labels = [
-        tag("text", text, tag("title", shortened(level, 120)), x=left - 6, y=at, class_="level")
-        for text, level, at in zip(texts, curve.grid, places, strict=True)
-    ]
-    rows = _dots(x(curve.y[seen]), y(codes[seen] + jitter), "rows")
-    marks = [tag("path", d=spans, class_="span"), _dots(mean, places, "means")]
-    return [*_bottom_axis(x), *labels, rows, *marks]
-
-
-def _bottom_axis(x: Axis, variable: Variable | None = None) -> list[Html]:
-    ticks = x.ticks(variable)
-    if sum(7 * len(text) + 8 for _, text in ticks) > 0.85 * (x.end - x.start):
-        ticks = ticks[::2]
-    lines = tag("path", d="".join(f"M{at} {_TOP}V{_BOTTOM + 4}" for at, _ in ticks), class_="grid")
-    return [lines, *(tag("text", t, x=at, y=_HEIGHT - 6, text_anchor="middle") for at, t in ticks)]
-
-
-def _line(x: np.ndarray, y: np.ndarray) -> str:
-    return "M" + "L".join(f"{a} {b}" for a, b in zip(x, y, strict=True))
-
-
-def _dots(x: np.ndarray, y: np.ndarray, kind: str) -> Html:
-    """Lines of no length, with round ends."""
-    return tag("path", d=join(f"M{a} {b}h0" for a, b in zip(x, y, strict=True)), class_=kind)
-
-
-def _padded(values: np.ndarray) -> tuple[float, float]:
-    margin = 0.04 * (np.ptp(values) or abs(values[0]) or 1)
-    return float(values.min() - margin), float(values.max() + margin)
-
-
-def _numbers(values: np.ndarray) -> list[str]:
-    """As short as still tells them apart."""
-    step = np.ptp(values) / max(len(values) - 1, 1) or 1
-    digits = int(np.log10(max(np.abs(values).max(initial=0) / step, 1))) + 2
-    cleaned = np.where(np.abs(values) < step / 1e6, 0, values)
-    return [f"{value:.{max(digits, 6)}g}" for value in cleaned]
-
-
-def _dates(values: np.ndarray) -> list[str]:
-    if values.dtype.kind != "M":  # durations, and times of day
-        hours = values / np.timedelta64(1, "h") if values.dtype.kind == "m" else values
-        return [f"{value:.3g} h" for value in hours]
-    days = np.ptp(values) > np.timedelta64(3, "D")
-    return list(pd.DatetimeIndex(values).strftime("%Y-%m-%d" if days else "%b %d %H:%M"))
+def _svg(ax: "Axes") -> str:
+    text, unsigned = io.StringIO(), dict.fromkeys(["Creator", "Date", "Format", "Type"])
+    ax.figure.savefig(text, format="svg", bbox_inches="tight", metadata=unsigned)  # type: ignore[union-attr]
+    return text.getvalue()[text.getvalue().index("<svg") :]
