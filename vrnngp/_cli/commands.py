@@ -7,7 +7,6 @@ import numpy as np
 import pandas as pd
 
 import vrnngp
-from vrnngp import Fit
 from vrnngp._cli import files
 from vrnngp._cli.settings import assignments, from_flags, number
 from vrnngp._cli.terminal import BAD_INPUT, INTERRUPTED, NOT_CONVERGED, say
@@ -15,6 +14,7 @@ from vrnngp._data.columns.frames import closest_spelling, locate, name_rows
 from vrnngp._data.files.reader import read_raw
 from vrnngp._data.files.values import interpret
 from vrnngp._fit import load
+from vrnngp._results.fit import Fit
 from vrnngp._saving.storage import beside
 from vrnngp._support.messages import Setting, suggestion
 

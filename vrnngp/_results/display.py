@@ -74,7 +74,7 @@ def _of_one(answer: Answer, title: str) -> Iterator[str | pd.DataFrame]:
     yield from set_lines(answer.findings)
     if groups := run.settings.column_groups:
         yield f"Groups of columns: {chances(tables.group_probabilities(run, dict(groups)))}"
-    table = pd.DataFrame({"probability": [answer.chance(n, 3) for n in shown]}, map(str, shown))
+    table = pd.DataFrame([answer.chance(n, 3) for n in shown], [*map(str, shown)], ["probability"])
     try:
         cells = [answer.effects.get(name, Effect()) for name in shown]
     except Exception as error:  # whatever it is, the selection must still be shown

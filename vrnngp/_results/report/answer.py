@@ -3,6 +3,7 @@
 Each part is computed when a view first asks for it. The words are in `templates/` and `display`.
 """
 
+from dataclasses import asdict
 from functools import cached_property
 from typing import NamedTuple
 
@@ -76,7 +77,6 @@ class Answer(Selection):
         probabilities = tables.inclusion_probabilities(self.run)
         super().__init__(findings.encoding.target.name, probabilities, findings.forced)
         self.converged, self.verdict = self.run.verdict.converged, str(self.run.verdict)
-        self.settings = vars(self.run.settings)
         self.notes, self.model = findings.notes(), list(phrases.model_lines(findings))
 
     @cached_property
@@ -165,6 +165,10 @@ class Answer(Selection):
         rows = tables.outlier_probabilities(self.run).to_frame("probability")
         rows = rows.assign(value=self.findings.observed)
         return rows[rows["probability"] > 0.5].sort_values("probability", ascending=False)
+
+    @cached_property
+    def settings(self) -> dict[str, object]:
+        return asdict(self.run.settings)
 
     @property
     def has_limits(self) -> bool:
