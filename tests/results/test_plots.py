@@ -33,9 +33,10 @@ def test_inclusion_bars_are_the_probabilities(fit):
     assert [label.get_text() for label in ax.get_yticklabels()] == expected.index.tolist()
 
 
-def test_traces_have_a_line_for_each_chain(fit, paper_fit):
+def test_traces_have_a_line_for_each_chain(paper_fit):
     titles = [ax.get_title("left") for ax in paper_fit.plot_trace()]
     assert titles == ["set size", "gamma", "sigma2", "rho"]
+    fit = vrnngp.fit(*samples.small(), remainder=False, **samples.SHORT)
     axes = fit.plot_trace()
     assert [ax.get_title("left") for ax in axes] == ["set size", "sigma2"]
     np.testing.assert_array_equal(

@@ -12,8 +12,8 @@ from vrnngp._support.version import __version__
 _TABLE = "a text table, a workbook or a Parquet file, or - for standard input"
 _FIT = "a file from `vrnngp fit --output`"
 _FILE: dict[str, Any] = {"type": Path, "metavar": "FILE"}
-_OUTPUT = _FILE | {"help": "as CSV, .tsv, .xlsx or .parquet"}
-_VALUES = COLUMNS | {"metavar": "VALUE"}
+_OUTPUT: dict[str, Any] = _FILE | {"help": "as CSV, .tsv, .xlsx or .parquet"}
+_VALUES: dict[str, Any] = COLUMNS | {"metavar": "VALUE"}
 _QUIET: dict[str, Any] = {"dest": "progress", "action": "store_false", "help": "no progress bar"}
 _TABLES = "summary importance interactions sensitivity mixture-effects outliers checks"
 

@@ -36,7 +36,7 @@ def legible(axes: Drawn) -> Drawn:
     from matplotlib.text import Text
 
     whole = np.ravel(np.asarray(axes))[0].figure
-    texts = [text for text in whole.findobj(Text) if not text.get_text().isascii()]
+    texts: list[Text] = [text for text in whole.findobj(Text) if not text.get_text().isascii()]
     lacking: set[str] = set()
     for text in texts:
         lacking |= _lacks(findfont(text.get_fontproperties()), set(text.get_text()) - {"\n"})

@@ -229,7 +229,7 @@ def _positions(axis: "Axis", values: pd.Index) -> np.ndarray:
     if _is_continuous(values):
         return values.to_numpy()
     labels = [label(level) for level in values]
-    crowded = axis.axis_name == "x" and sum(map(len, labels)) > 40
+    crowded = axis is axis.axes.xaxis and sum(map(len, labels)) > 40
     slant: dict[str, Any] = {"rotation": 45, "ha": "right"} if crowded else {}
     axis.set_ticks(range(len(labels)), labels, **slant)
     return np.arange(len(labels))

@@ -105,7 +105,7 @@ class Evidence:
     def remedy(self, *settings: Advice) -> Message:
         """These settings together, after the preset that they need."""
         preset = [Setting("preset", "default")] * (self.posterior.settings.preset == "paper")
-        first, *others = *preset, *settings
+        first, *others = [*preset, *settings]
         return Message(first, *(Message(" and ", other) for other in others))
 
     def column(self, name: Name) -> np.ndarray:

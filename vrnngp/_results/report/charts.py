@@ -84,7 +84,8 @@ def _grid(variable: Variable, x: np.ndarray, count: int) -> np.ndarray:
     stretches = partial.stretches(x)
     ends = variable.encode(stretches.ravel())[:, 0].reshape(-1, 2)
     steps = np.ceil(count * np.ptp(ends, 1) / (np.ptp(ends) or 1)).astype(int)
-    inner = np.concatenate([np.linspace(*e, n + 1)[1:-1] for e, n in zip(ends, steps, strict=True)])
+    even = (np.linspace(low, high, n + 1) for (low, high), n in zip(ends, steps, strict=True))
+    inner = np.concatenate([places[1:-1] for places in even])
     holes = (stretches[:-1, 1] + stretches[1:, 0]) / 2  # at which the line breaks
     return np.unique(np.r_[stretches.ravel(), variable.decode(inner[:, None]), holes])
 
