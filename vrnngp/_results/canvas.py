@@ -35,15 +35,15 @@ def legible(axes: Drawn) -> Drawn:
     from matplotlib.font_manager import findfont
     from matplotlib.text import Text
 
-    whole = np.ravel(np.asarray(axes))[0].figure
-    texts: list[Text] = [text for text in whole.findobj(Text) if not text.get_text().isascii()]
+    every: list[Text] = np.ravel(np.asarray(axes))[0].figure.findobj(Text)
+    texts = [text for text in every if not text.get_text().isascii()]
     lacking: set[str] = set()
     for text in texts:
         lacking |= _lacks(findfont(text.get_fontproperties()), set(text.get_text()) - {"\n"})
     for font in _installed() if lacking else ():
         if (rest := _lacks(font.fname, lacking)) != lacking:
-            for text in texts:
-                text.set_fontfamily(list(dict.fromkeys([*text.get_fontfamily(), font.name])))
+            for each in texts:
+                each.set_fontfamily(list(dict.fromkeys([*each.get_fontfamily(), font.name])))
         if not (lacking := rest):
             return axes
     if lacking:

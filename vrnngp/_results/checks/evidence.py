@@ -104,9 +104,9 @@ class Evidence:
 
     def remedy(self, *settings: Advice) -> Message:
         """These settings together, after the preset that they need."""
-        preset = [Setting("preset", "default")] * (self.posterior.settings.preset == "paper")
-        first, *others = [*preset, *settings]
-        return Message(first, *(Message(" and ", other) for other in others))
+        if self.posterior.settings.preset == "paper":
+            settings = Setting("preset", "default"), *settings
+        return Message(settings[0], *(Message(" and ", other) for other in settings[1:]))
 
     def column(self, name: Name) -> np.ndarray:
         """One candidate's values in their order, or a code for each level."""
