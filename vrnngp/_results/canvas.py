@@ -40,12 +40,12 @@ def legible(axes: Drawn) -> Drawn:
     lacking: set[str] = set()
     for text in texts:
         lacking |= _lacks(findfont(text.get_fontproperties()), set(text.get_text()) - {"\n"})
+    families: list[str] = []
     for font in _installed() if lacking else ():
-        if (rest := _lacks(font.fname, lacking)) != lacking:
-            for each in texts:
-                each.set_fontfamily(list(dict.fromkeys([*each.get_fontfamily(), font.name])))
-        if not (lacking := rest):
-            return axes
+        if lacking and (rest := _lacks(font.fname, lacking)) != lacking:
+            families, lacking = [*families, font.name], rest
+    for text in texts if families else ():
+        text.set_fontfamily(list(dict.fromkeys([*text.get_fontfamily(), *families])))
     if lacking:
         warn(
             f"No font on this computer has the characters {''.join(sorted(lacking)[:8])}, so the "
