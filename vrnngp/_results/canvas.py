@@ -15,7 +15,7 @@ if TYPE_CHECKING:
 BLUE, GREY, RED = "#2166ac", "#b0b0b0", "#b2182b"
 GUIDE: dict[str, Any] = {"color": "black", "linewidth": 0.8, "linestyle": ":"}
 LEGEND: dict[str, Any] = {"frameon": False, "fontsize": "small"}
-Drawn = TypeVar("Drawn", "Axes", np.ndarray)
+Drawn = TypeVar("Drawn", bound="Axes | np.ndarray")
 
 
 def figure(width: float, height: float, **grid: Any) -> Any:
