@@ -7,7 +7,7 @@ from matplotlib import font_manager
 
 import vrnngp
 from tests import samples
-from vrnngp._results import fonts
+from vrnngp._results.canvas import legible
 
 NAMES = ["<script>alert(1)</script>", r"cost in $ or $\oops", "x" * 90 + " end", "_\x1b[31m"]
 
@@ -33,9 +33,10 @@ def test_inclusion_bars_are_the_probabilities(fit):
     assert [label.get_text() for label in ax.get_yticklabels()] == expected.index.tolist()
 
 
-def test_traces_have_a_line_for_each_chain(fit, paper_fit):
+def test_traces_have_a_line_for_each_chain(paper_fit):
     titles = [ax.get_title("left") for ax in paper_fit.plot_trace()]
     assert titles == ["set size", "gamma", "sigma2", "rho"]
+    fit = vrnngp.fit(*samples.small(), remainder=False, **samples.SHORT)
     axes = fit.plot_trace()
     assert [ax.get_title("left") for ax in axes] == ["set size", "sigma2"]
     np.testing.assert_array_equal(
@@ -89,7 +90,7 @@ def labelled(text):
 def test_a_font_of_the_machine_draws_what_the_usual_one_lacks():
     """Among matplotlib's own fonts, only STIX has this hiragana."""
     with warnings.catch_warnings(action="error"):
-        ax = fonts.legible(labelled)("\u306e")
+        ax = legible(labelled("\u306e"))
         ax.figure.canvas.draw()
     assert ax.xaxis.label.get_fontfamily()[0] == plt.rcParams["font.family"][0]
     with pytest.warns(UserWarning, match="Glyph 12398"):
@@ -102,5 +103,5 @@ def test_a_font_to_install_is_named(monkeypatch):
     monkeypatch.setattr(font_manager.fontManager, "ttflist", usual)
     monkeypatch.setattr(font_manager, "findSystemFonts", list)
     with pytest.warns(UserWarning, match="No font.*\u6e29.*Noto Sans CJK"):
-        fonts.legible(labelled)("\u6e29\u5ea6")
+        legible(labelled("\u6e29\u5ea6"))
     plt.close("all")
