@@ -8,12 +8,12 @@ import numpy as np
 import pytest
 from scipy.spatial.distance import cdist
 from scipy.special import chdtri, ndtr
+from vrnngp._data.target import Target, as_it_is
 
 import vrnngp
 from tests import samples
 from tests.results.explain import dense
 from vrnngp._data.outcomes import KINDS, Outcome
-from vrnngp._data.target import Target, as_it_is
 from vrnngp._model.covariance import CORRELATIONS, Family
 from vrnngp._model.default import DefaultModel
 from vrnngp._model.noise import OWN, Drift, Group, Term, context_names

@@ -1,5 +1,6 @@
 """The scikit-learn estimators."""
 
+from dataclasses import KW_ONLY, dataclass
 from numbers import Integral
 from typing import Any, Self
 
@@ -16,95 +17,46 @@ except ImportError as error:
 
 from vrnngp._data.columns.cells import label, number
 from vrnngp._data.columns.frames import as_column, as_frame
-from vrnngp._data.composition import outcome_of
-from vrnngp._data.table import MIN_ROWS
-from vrnngp._data.target import stated_order
+from vrnngp._data.given.settings import MIN_ROWS, ROLES, TableSettings
+from vrnngp._data.given.source import Source
+from vrnngp._data.given.target import stated_order
 from vrnngp._fit import fit
+from vrnngp._plan.parts import is_composed
 
 _OF_CLASSES = ("binary", "ordinal", "multiclass")
 
 
+@dataclass(repr=False, eq=False)
 class _Estimator(BaseEstimator):
-    # An estimator that an earlier version pickled lacks some of these.
+    preset: str = "default"
+    _: KW_ONLY
     outcome: str | None = None
     noise: str | None = None
     target_transform: str | None = None
     input_transform: str | None = None
-    missing: str | None = None
+    target_bounds: Any = "auto"
+    event: Any = None
+    exposure: Any = None
     groups: Any = None
     time: Any = None
     sample_weight: Any = None
     adjust_for: Any = None
+    missing: str | None = None
     na_values: Any = None
-    column_groups: Any = None
-    target_bounds: Any = "auto"
-    event: Any = None
-    exposure: Any = None
     cyclic: Any = None
     remainder: bool | str | None = None
     spread: str | None = None
     dependence: str | None = None
-
-    def __init__(
-        self,
-        preset: str = "default",
-        *,
-        outcome: str | None = None,
-        noise: str | None = None,
-        target_transform: str | None = None,
-        input_transform: str | None = None,
-        target_bounds: Any = "auto",
-        event: Any = None,
-        exposure: Any = None,
-        groups: Any = None,
-        time: Any = None,
-        sample_weight: Any = None,
-        adjust_for: Any = None,
-        missing: str | None = None,
-        na_values: Any = None,
-        cyclic: Any = None,
-        remainder: bool | str | None = None,
-        spread: str | None = None,
-        dependence: str | None = None,
-        num_chains: int = 4,
-        num_warmup: int | None = None,
-        num_samples: int | None = None,
-        num_neighbors: int | None = None,
-        expected_size: float | None = None,
-        always_include: Any = None,
-        column_groups: Any = None,
-        random_state: Any = 0,
-        progress: bool = False,
-        settings: dict[str, Any] | None = None,
-    ) -> None:
-        self.preset = preset
-        self.outcome = outcome
-        self.noise = noise
-        self.target_transform = target_transform
-        self.input_transform = input_transform
-        self.target_bounds = target_bounds
-        self.event = event
-        self.exposure = exposure
-        self.groups = groups
-        self.time = time
-        self.sample_weight = sample_weight
-        self.adjust_for = adjust_for
-        self.missing = missing
-        self.na_values = na_values
-        self.cyclic = cyclic
-        self.remainder = remainder
-        self.spread = spread
-        self.dependence = dependence
-        self.num_chains = num_chains
-        self.num_warmup = num_warmup
-        self.num_samples = num_samples
-        self.num_neighbors = num_neighbors
-        self.expected_size = expected_size
-        self.always_include = always_include
-        self.column_groups = column_groups
-        self.random_state = random_state
-        self.progress = progress
-        self.settings = settings
+    num_chains: int = 4
+    num_warmup: int | None = None
+    num_samples: int | None = None
+    num_neighbors: int | None = None
+    expected_size: float | None = None
+    always_include: Any = None
+    column_groups: Any = None
+    random_state: Any = 0
+    progress: bool = False
+    settings: dict[str, Any] | None = None
 
     def fit(
         self,
@@ -123,19 +75,20 @@ class _Estimator(BaseEstimator):
         """
         ordered = _ordered(y)
         if _is_frame(X):
-            validate_data(self, _named(X), y, skip_check_array=True)
+            X = Source.of(X)
+            validate_data(self, X.frame, y, skip_check_array=True)
             y = y if isinstance(y, pd.Series) else column_or_1d(y, warn=True)
         else:
             numeric = isinstance(self, RegressorMixin) and not _has_text(y)  # such as "<0.5"
             checks = {"y_numeric": numeric, **self._array_checks()}
             X, y = validate_data(self, X, y, ensure_min_samples=MIN_ROWS, **checks)
+            X = Source.of(X)
         arguments = self.get_params()
         seed, further = arguments.pop("random_state"), arguments.pop("settings") or {}
         if not isinstance(seed, Integral):
             seed = check_random_state(seed).randint(2**31 - 1)
-        roles = {"sample_weight": sample_weight, "groups": groups, "time": time}
-        roles |= {"event": event, "exposure": exposure}
-        given = {name: value for name, value in roles.items() if value is not None}
+        roles = zip(ROLES, (groups, time, sample_weight, event, exposure), strict=True)
+        given = {name: value for name, value in roles if value is not None}
         y = y if ordered is None else ordered
         self._sample(X, y, arguments | {"seed": seed} | further | given)
         return self
@@ -145,7 +98,7 @@ class _Estimator(BaseEstimator):
         tags.input_tags.allow_nan = not self._array_checks()["ensure_all_finite"]
         return tags
 
-    def _sample(self, X: Any, y: Any, settings: dict[str, Any]) -> None:
+    def _sample(self, X: Source, y: Any, settings: dict[str, Any]) -> None:
         result = fit(X, y, **settings)
         if result.interrupted:  # or Ctrl-C would only move a cross-validation to its next fold
             raise KeyboardInterrupt
@@ -159,7 +112,7 @@ class _Estimator(BaseEstimator):
         if not _is_frame(X):
             return validate_data(self, X, reset=False, **self._array_checks())
         # The columns of groups, time and weights may be absent, as in `Fit.predict`.
-        encoding, X = self.fit_._encoding, _named(X)
+        encoding, X = self.fit_._encoding, X if isinstance(X, pd.DataFrame) else as_frame(X)[0]
         absent = set(encoding.columns) - {*encoding.names, *encoding.adjuster_names, *X.columns}
         if absent and list(X.columns) == [name for name in encoding.columns if name not in absent]:
             return X
@@ -205,8 +158,7 @@ class VRNNGPRegressor(RegressorMixin, _Estimator):
         The keywords are those of `vrnngp.Fit.predict`. scikit-learn can route the named ones.
         """
         X = self._new_rows(X)
-        rows |= {"groups": groups, "time": time, "sample_weight": sample_weight}
-        rows |= {"exposure": exposure}
+        rows.update(groups=groups, time=time, sample_weight=sample_weight, exposure=exposure)
         mean = self.fit_.predict(X, **rows)
         return (mean, self.fit_.predict_std(X, **rows)) if return_std else mean
 
@@ -215,8 +167,11 @@ class VRNNGPRegressor(RegressorMixin, _Estimator):
         X = self._new_rows(X)
         return self.fit_.predict_survival(X, times, **rows)
 
-    def _sample(self, X: Any, y: Any, settings: dict[str, Any]) -> None:
-        if outcome_of(X, y, settings["outcome"] or "auto", settings["na_values"]) == "multiclass":
+    def _sample(self, X: Source, y: Any, settings: dict[str, Any]) -> None:
+        asked = TableSettings(
+            outcome=settings["outcome"] or "auto", na_values=settings["na_values"]
+        )
+        if asked.outcome != "two_part" and is_composed(X, y, asked):
             raise ValueError("Unordered classes have no mean to predict. Use VRNNGPClassifier.")
         super()._sample(X, y, settings)
 
@@ -239,7 +194,7 @@ class VRNNGPClassifier(ClassifierMixin, _Estimator):
     ) -> np.ndarray:
         """Shape (rows, ``classes_``). The keywords are `vrnngp.Fit.predict`'s."""
         X = self._new_rows(X)
-        rows |= {"groups": groups, "time": time, "sample_weight": sample_weight}
+        rows.update(groups=groups, time=time, sample_weight=sample_weight)
         found = self.fit_.predict_proba(X, **rows)
         found = np.column_stack([1 - found, found]) if found.ndim == 1 else found
         return found[:, self._positions()]
@@ -254,7 +209,7 @@ class VRNNGPClassifier(ClassifierMixin, _Estimator):
         **rows: Any,
     ) -> np.ndarray:
         """The most probable class."""
-        rows |= {"groups": groups, "time": time, "sample_weight": sample_weight}
+        rows.update(groups=groups, time=time, sample_weight=sample_weight)
         probabilities = self.predict_proba(X, **rows)
         if (count := np.isnan(probabilities[:, 0]).sum()) > 0:
             raise ValueError(
@@ -263,7 +218,7 @@ class VRNNGPClassifier(ClassifierMixin, _Estimator):
             )
         return self.classes_[probabilities.argmax(1)]
 
-    def _sample(self, X: Any, y: Any, settings: dict[str, Any]) -> None:
+    def _sample(self, X: Source, y: Any, settings: dict[str, Any]) -> None:
         if (outcome := settings["outcome"] or "auto") not in ("auto", *_OF_CLASSES):
             raise ValueError(f"outcome={outcome!r} needs VRNNGPRegressor.")
         labels = (
@@ -282,11 +237,9 @@ class VRNNGPClassifier(ClassifierMixin, _Estimator):
         """Of ``classes_`` among the fit's, which sorts "9" before "10" and keeps a stated order."""
         known = [label(value) for value in self.fit_.classes or ()]
         as_numbers = {number(text): k for k, text in enumerate(known)}
+        as_text = {text: k for k, text in enumerate(known)}
         return np.array(
-            [
-                known.index(label(c)) if label(c) in known else as_numbers.get(number(c), -1)
-                for c in self.classes_
-            ]
+            [as_text.get(label(c), as_numbers.get(number(c), -1)) for c in self.classes_]
         )
 
 
@@ -296,11 +249,6 @@ def _ordered(y: Any) -> pd.Series | pd.Categorical | None:
     if not (isinstance(column, pd.Series) and stated_order(column)):
         return None
     return column if isinstance(y, pd.Series) else column.array
-
-
-def _named(X: Any) -> Any:
-    """A frame whose ``columns`` are names, as those of a pyarrow table are not."""
-    return X if isinstance(X, pd.DataFrame) else as_frame(X)[0]
 
 
 def _has_text(y: Any) -> bool:

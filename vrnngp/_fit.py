@@ -10,15 +10,16 @@ from time import monotonic
 from typing import Any
 
 from vrnngp._data.composition import Composition
-from vrnngp._plan import parts
-from vrnngp._plan.problem import Plan, prepare
+from vrnngp._data.given.source import Source
+from vrnngp._plan.parts import plan_parts
+from vrnngp._plan.problem import Plan
 from vrnngp._plan.settings import make_settings, whole_number
 from vrnngp._results.composed.fit import ComposedFit
 from vrnngp._results.fit import Fit
 from vrnngp._run.loop import Options, begin, drive, warn_if_fails
 from vrnngp._run.progress import progress_bar
 from vrnngp._run.run import Run
-from vrnngp._saving import composed, records, storage
+from vrnngp._saving import composed, storage
 from vrnngp._saving.checkpoints import Checkpoint
 
 _GO_ON = "Pass it as `checkpoint` to the same fit to go on."
@@ -64,15 +65,13 @@ def fit(
         raise ValueError(f"checkpoint_seconds must be 0 or more, not {checkpoint_seconds!r}.")
     chains_per_task = whole_number("chains_per_task", chains_per_task, 1)
     options = Options(executor, chains_per_task, None, checkpoint_seconds, began + limit)
-    path, given = None if checkpoint == "" else checkpoint, settings | {"preset": preset}
-    if parts.is_composed(X, y, checked := make_settings(given)):
-        result: Fit = _fit_parts(*parts.plan_parts(X, y, checked), path, options, progress)
-    else:
-        file = None if path is None else Checkpoint(path, _views)
-        plan = prepare(X, y, given)
-        records.check_names(plan.table)
-        run = file.resume(plan, given, X, y) if file else None
-        result = _sample(plan, run, replace(options, save=file.save if file else None), progress)
+    given = settings | {"preset": preset}
+    checked = make_settings(given)
+    file = None if checkpoint is None or checkpoint == "" else Checkpoint(checkpoint, _views)
+    source = Source.of(X, checked.na_values)
+    made, plans = plan_parts(source, y, checked)
+    runs = file.resume(made, plans, given, source, y) if file else []
+    result = _sample(made, plans, runs, file, options, progress)
     try:
         with warn_if_fails("Checking the model"):
             if not result.interrupted:
@@ -86,55 +85,53 @@ def load(path: str | os.PathLike) -> Fit:
     """Read a fit that `Fit.save` or a checkpoint wrote."""
     record = storage.read(path)
     with storage.damage_explained(str(path)):
-        if composed.is_composed(record):
-            made, runs = composed.from_record(record)
-        else:
-            made, runs = None, [records.from_record(record)]
+        made, runs = composed.from_record(record)
     if made and (done := sum(run.num_draws > 0 for run in runs)) < len(made.names):
         raise ValueError(
             f"{path} is a checkpoint with draws of only {done} of {len(made.names)} parts. {_GO_ON}"
         )
     if runs[0].num_draws == 0:
         raise ValueError(f"{path} is a checkpoint from warm-up and holds no draws yet. {_GO_ON}")
-    return ComposedFit(made, list(map(Fit, runs))) if made else Fit(runs[0])
+    return _joined(made, list(map(Fit, runs)))
 
 
-def _sample(plan: Plan, run: Run | None, options: Options, progress: bool, part: str = "") -> Fit:
-    with progress_bar(progress, "pilot run") as bar:
-        bar.set_postfix_str(part, refresh=False)
-        run = run or begin(plan, options, bar)
-        return Fit(*drive(run, options, bar))
-
-
-def _fit_parts(
-    made: Composition, plans: list[Plan], path: Any, options: Options, progress: bool
-) -> ComposedFit:
-    """One after another, each with an equal share of the time that is left.
+def _sample(
+    made: Composition | None,
+    plans: list[Plan],
+    runs: list[Run],
+    file: Checkpoint | None,
+    options: Options,
+    progress: bool,
+) -> Fit:
+    """One part after another, each with an equal share of the time that is left.
 
     After Ctrl-C the parts that have no draws yet make one, so that the others' are not lost.
     """
-    file = None if path is None else composed.PartsCheckpoint(path, made)
-    for plan in plans:
-        records.check_names(plan.table)
-    runs = [file.resume(k, plan) if file else None for k, plan in enumerate(plans)]
-    fits: list[Fit] = []
-    stopped = False
+    fits, stopped = list[Fit](), False
     while (k := len(fits)) < len(plans):
         now = monotonic()
         deadline = now if stopped else now + (options.deadline - now) / (len(plans) - k)
         # A part that Ctrl-C has hurried is not one to resume from.
         save = partial(file.save, k) if file and not stopped else None
-        own = replace(options, save=save, deadline=deadline, prefix=f"Part {made.names[k]!r}: ")
+        prefix = f"Part {made.names[k]!r}: " if made else ""
+        own = replace(options, save=save, deadline=deadline, prefix=prefix)
         try:
-            fits.append(_sample(plans[k], runs[k], own, progress, f"part {k + 1} of {len(plans)}"))
+            with progress_bar(progress, "pilot run") as bar:
+                bar.set_postfix_str(f"part {k + 1} of {len(plans)}" if made else "", refresh=False)
+                run = runs[k] if k < len(runs) else begin(plans[k], own, bar)
+                fits.append(Fit(*drive(run, own, bar)))
             stopped |= fits[-1].interrupted
         except KeyboardInterrupt:
             if stopped or not fits:
                 raise
             stopped = True
-    result = ComposedFit(made, fits)
+    result = _joined(made, fits)
     result.interrupted = stopped
     return result
+
+
+def _joined(made: Composition | None, fits: list[Fit]) -> Fit:
+    return ComposedFit(made, fits) if made else fits[0]
 
 
 def _views(run: Run, last: bool) -> storage.Views:

@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from tests.data.helpers import prepare
+from tests.data.helpers import completed, prepare
 from vrnngp._data.completion import independent, stratified
 
 N = 4000
@@ -43,7 +43,7 @@ def draws(table, X, normals, **options):
 
 def test_a_completed_table_is_distributed_as_the_whole_one(table):
     np.testing.assert_array_equal(table.gaps, LOST[:, [0, 1, 2, 4, 5, 3]])
-    done = decoded(table, table.completed(np.random.default_rng(1)))
+    done = decoded(table, completed(table, np.random.default_rng(1)))
     np.testing.assert_allclose(done["a"][~LOST[:, 0]], FULL["a"][~LOST[:, 0]], atol=1e-8)
     for rows in (LOST[:, 0] & ~LOST[:, 1], LOST[:, 0] & LOST[:, 1]):
         count = rows.sum()
@@ -85,4 +85,4 @@ def test_a_category_follows_the_row_and_an_unseen_level_the_shares():
 def test_a_table_without_gaps_is_complete():
     table = prepare(FULL[:50], Z[:50, 0])
     assert not table.gaps.any()
-    np.testing.assert_array_equal(table.completed(np.random.default_rng(0)).X, table.X)
+    np.testing.assert_array_equal(completed(table, np.random.default_rng(0)).X, table.X)

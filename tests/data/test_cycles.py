@@ -9,7 +9,7 @@ from scipy.signal import lfilter
 
 from tests.data.test_schema import restored
 from vrnngp._data.new_rows import GAP
-from vrnngp._data.seasons import YEAR
+from vrnngp._data.reading.seasons import YEAR
 from vrnngp._model.terms.basis import Products
 from vrnngp._model.terms.index import pair_number
 from vrnngp._plan.problem import make_setup, prepare

@@ -5,7 +5,7 @@ import pandas as pd
 import pytest
 
 from tests.data.helpers import prepare
-from vrnngp._data.identifiers import is_identifier
+from vrnngp._data.reading.identifiers import is_identifier
 from vrnngp._plan.parts import plan_parts
 from vrnngp._plan.settings import make_settings
 

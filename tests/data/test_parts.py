@@ -6,6 +6,7 @@ import pytest
 
 import vrnngp
 from tests import samples
+from tests.data.helpers import completed
 from vrnngp._plan.parts import is_composed, plan_parts
 from vrnngp._plan.problem import prepare
 from vrnngp._plan.settings import make_settings
@@ -62,7 +63,7 @@ def test_a_column_that_does_not_vary_in_a_part_is_no_candidate_there():
     found = plans(only_zeros, AMOUNTS, outcome="two_part", missing="impute", expected_size=3.5)[1]
     assert [plan.settings.prior_weights for plan in found] == [None, (1, 1, 0, 0)]
     assert [plan.settings.expected_size for plan in found] == [1.75, 1.5]
-    assert np.isfinite(found[1].table.completed(np.random.default_rng(0)).X).all()
+    assert np.isfinite(completed(found[1].table, np.random.default_rng(0)).X).all()
 
 
 def test_amounts_keep_their_rows_terms_and_units():
@@ -103,7 +104,7 @@ TWO = {"outcome": "two_part"}
         (KINDS.mask(KINDS.index == 7, "rr"), {}, "only one row of the class 'rr': row 7"),
         (KINDS.mask(KINDS.index == 7), {"missing": "error"}, "'kind' is missing.* row 7"),
         (Y, {"outcome": "multiclass"}, "has 40 classes"),
-        (["p"] * 40, {"outcome": "multiclass"}, "is p in every row"),
+        (["p"] * 40, {"outcome": "multiclass"}, "single class, 'p' in all 40"),
         (KINDS, {"target_transform": "log"}, "no meaning for outcome='multiclass'"),
         (KINDS, {"preset": "paper", "outcome": "multiclass"}, "needs the default preset"),
         (KINDS, {"preset": "paper"}, "'kind'"),

@@ -33,7 +33,7 @@ OPTIONS = {
 def restored(table):
     description, arrays = to_record(table)
     assert all(a.size and a.dtype.kind in "iuf" for a in arrays.values())
-    return from_record(json.loads(json.dumps(description, allow_nan=False)), arrays, 2)
+    return from_record(json.loads(json.dumps(description, allow_nan=False)), arrays, 4)
 
 
 @pytest.mark.parametrize(

@@ -12,8 +12,9 @@ import pytest
 from tests.data.files.reading import read_noted
 from tests.data.files.test_source import zipped
 from tests.data.helpers import prepare
-from vrnngp._data import sizes, table
+from vrnngp._data import sizes
 from vrnngp._data.files import source
+from vrnngp._data.reading import prepare as reading
 
 TEXT = b"a,b\n" + b"1,2\n" * 1000
 
@@ -62,13 +63,13 @@ def categories(rows, columns):
 
 
 def test_too_many_encoded_columns_are_refused_before_encoding(monkeypatch):
-    monkeypatch.delattr(table, "_encoding")
+    monkeypatch.delattr(reading, "_encoding")
     with pytest.raises(ValueError, match="11,880 columns once categories are encoded"):
         prepare(*categories(300, 120))
 
 
 def test_too_little_memory_is_found_before_encoding(monkeypatch):
-    monkeypatch.delattr(table, "_encoding")
+    monkeypatch.delattr(reading, "_encoding")
     monkeypatch.setattr(sizes, "available_memory", lambda: 1e8)
     with pytest.raises(ValueError, match=r"needs about 0\.2 GB of memory, and 0\.1 GB"):
         prepare(*categories(2000, 20))

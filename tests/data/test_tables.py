@@ -9,8 +9,7 @@ from hypothesis import strategies as st
 
 import vrnngp
 from tests import samples
-from tests.data.helpers import notes, prepare
-from vrnngp._data.table import prepare_table
+from tests.data.helpers import notes, prepare, prepare_table
 
 
 def test_every_container_gives_the_same_table():
@@ -180,7 +179,7 @@ def test_new_rows_are_matched_by_name():
     table = prepare(X, y)
     shuffled = X[["age", "site", "smoker", "dose"]].assign(note="ignored")
     for new in (shuffled, pl.DataFrame(shuffled.to_dict("list")), X.to_numpy()):
-        np.testing.assert_array_equal(table.encoding.encode(new, False)[0], table.X)
+        np.testing.assert_array_equal(table.encoding.read(new).rows.X, table.X)
     for new, message in [
         (X.drop(columns="dose"), "lacks.*'dose'"),
         (X.to_numpy()[:, :3], "3 columns, but the fit has 5"),
@@ -188,7 +187,7 @@ def test_new_rows_are_matched_by_name():
         (X.assign(age=np.nan), "'age' is missing"),
     ]:
         with pytest.raises(ValueError, match=message):
-            table.encoding.encode(new, False)
+            table.encoding.read(new)
 
 
 ROWS = 12
@@ -222,7 +221,7 @@ def test_encoding_standardises_and_can_be_undone(X, random):
             np.testing.assert_allclose(decoded, original, atol=1e-8 * original.abs().max())
     assert set(encoding.candidates) == set(np.flatnonzero(X.nunique() > 1))
     rows, columns = random.sample(range(ROWS), 3), random.sample(list(X), X.shape[1])
-    np.testing.assert_array_equal(encoding.encode(X.iloc[rows][columns], False)[0], table.X[rows])
+    np.testing.assert_array_equal(encoding.read(X.iloc[rows][columns]).rows.X, table.X[rows])
 
 
 @seeded

@@ -35,7 +35,12 @@ COUNTS = np.arange(40) % 5
     ("y", "options", "message"),
     [
         (["a", "b"] * 20, {"outcome": "continuous"}, "labels 'a', 'b'. Set outcome to 'binary'"),
-        (with_value(["a", "b"] * 20, "B"), {}, "has 3.*'B', is in row 3.*against the rest"),
+        (
+            with_value(["a", "b"] * 20, "B"),
+            {"outcome": "binary"},
+            "has 3.*'B', is in row 3.*against the rest",
+        ),
+        (with_value(["a", "b"] * 20, "B"), {}, "only one row of the class 'B': row 3"),
         (COUNTS, {"outcome": "binary"}, "two values, but 'y' has 5"),
         (["pass"] * 40, {}, "single class, 'pass'"),
         ([1] * 40, {"outcome": "binary"}, "single class, 1 "),

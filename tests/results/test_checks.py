@@ -11,7 +11,7 @@ import pytest
 from scipy.signal import lfilter
 
 import vrnngp
-from vrnngp._data.table import prepare_table
+from tests.data.helpers import prepare_table
 from vrnngp._model.observation.warp import Warp
 from vrnngp._results import findings
 from vrnngp._results.checks import Evidence, run_checks

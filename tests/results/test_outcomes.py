@@ -7,8 +7,8 @@ import numpy as np
 import pytest
 from scipy.stats import norm, poisson
 
+from tests.data.helpers import prepare_table
 from vrnngp._data.outcomes import outcome_of
-from vrnngp._data.table import prepare_table
 from vrnngp._model.observation.warp import Warp, place_knots
 from vrnngp._run.posterior import Scale
 

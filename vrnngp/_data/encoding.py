@@ -9,16 +9,18 @@ from typing import Any, NamedTuple, Self
 import numpy as np
 import pandas as pd
 
-from vrnngp._data import factors, new_rows, roles
+from vrnngp._data import new_rows
 from vrnngp._data.columns import gaps, limits, written
 from vrnngp._data.columns.frames import Name, name_rows
-from vrnngp._data.columns.kinds import as_numbers
+from vrnngp._data.columns.kinds import as_labels, as_numbers
 from vrnngp._data.columns.variables import Variable
-from vrnngp._data.factors import Factor
+from vrnngp._data.given import factors, roles
+from vrnngp._data.given.factors import Factor
+from vrnngp._data.given.problems import Problems
+from vrnngp._data.given.source import Source
+from vrnngp._data.given.target import Class, positions, read_values
 from vrnngp._data.imputation import Imputer
 from vrnngp._data.new_rows import GAP, KNOWN, UNUSABLE
-from vrnngp._data.problems import Problems
-from vrnngp._data.target import as_classes, read_mark
 from vrnngp._support.messages import listing
 
 _SKIP = "or pass unusable='skip' to predict the other rows."
@@ -38,13 +40,15 @@ class Rows(NamedTuple):
 
     @classmethod
     def joined(cls, parts: Sequence[Self]) -> Self:
-        for name in ("gap_noise", "offset"):
-            if any(getattr(part, name) is not None for part in parts):
-                none = [part._replace(**{name: np.zeros(len(part.X))}) for part in parts]
-                pairs = zip(parts, none, strict=True)
-                parts = [b if getattr(a, name) is None else a for a, b in pairs]
-        fields = zip(*parts, strict=True)
-        return cls._make(None if field[0] is None else np.concatenate(field) for field in fields)
+        """Where only some parts have a gap noise or an offset, the others have 0."""
+
+        def stacked(own: Sequence[np.ndarray | None]) -> np.ndarray | None:
+            if all(values is None for values in own):
+                return None
+            pairs = zip(parts, own, strict=True)
+            return np.concatenate([np.zeros(len(p.X)) if v is None else v for p, v in pairs])
+
+        return cls._make(map(stacked, zip(*parts, strict=True)))
 
     def take(self, index: np.ndarray | slice) -> Self:
         return type(self)._make(None if part is None else part[index] for part in self)
@@ -66,7 +70,7 @@ class Encoding:
     target: Variable
     named: bool  # whether the columns came with names, by which new tables are then matched
     outcome: str = "continuous"  # the name of its kind
-    classes: tuple[Any, ...] | None = None
+    classes: tuple[Class, ...] | None = None
     positive: bool = field(default=False, compare=False)  # nearly all of a continuous target
     adjusters: tuple[Variable, ...] = ()
     factors: tuple[Factor, ...] = ()
@@ -78,7 +82,7 @@ class Encoding:
     na_values: tuple[str, ...] = ()
     imputer: Imputer | None = field(default=None, compare=False)  # of the inputs
     draws_gaps: bool = field(default=True, compare=False)  # in prediction; not before format 3
-    facts: tuple[tuple[str, float], ...] = ()  # which the kind of outcome keeps
+    facts: Mapping[str, float] = field(default_factory=dict, hash=False)  # of the outcome
     event_column: Name | None = None
     exposure_column: Name | None = None
     season: Variable | None = None  # the cycles of the time, which enter as an adjuster does
@@ -87,7 +91,13 @@ class Encoding:
     @property
     def exposure(self) -> float | None:
         """The typical one, if the fit has exposures."""
-        return dict(self.facts).get("exposure")
+        return self.facts.get("exposure")
+
+    @property
+    def role_columns(self) -> dict[str, Name | None]:
+        """By keyword. None for a role that was a vector, or was not given."""
+        columns = self.time_column, self.weight_column, self.event_column, self.exposure_column
+        return dict(zip(roles.READERS, columns, strict=True))
 
     @cached_property
     def inputs(self) -> tuple[Variable, ...]:
@@ -137,7 +147,7 @@ class Encoding:
 
     def matched(self, X: Any) -> pd.DataFrame:
         """A new table under the fitted columns' names."""
-        return new_rows.matched(X, self.columns, self.names, self.adjuster_names, self.named)
+        return self._source(X).frame
 
     def read(
         self,
@@ -146,7 +156,7 @@ class Encoding:
         ignore: Collection[Name] = (),
         skip: bool = False,
         average: bool = False,
-        **given_roles: Any,
+        **given: Any,
     ) -> NewTable:
         """A new table, with its ``groups``, ``time``, ``sample_weight`` and ``exposure`` if given.
 
@@ -154,85 +164,54 @@ class Encoding:
         stray text or a gap that is not imputed is an error, unless ``skip`` leaves its row out.
         With ``average``, an unseen level is no fault.
         """
-        frame = self.matched(X)
-        problems, ignore = Problems(), set(ignore)
-        needed = (
-            v.name for v in self.inputs if v.width and v.name not in ignore and v is not self.season
-        )
-        if absent := [name for name in needed if name not in frame]:
-            problems.add(f"The new table lacks the fitted columns {listing(absent)}.")
-
-        known: dict[Name | None, Variable] = {
-            v.name: v for v in (*self.inputs, self.time) if v and v.width
+        source, problems, ignore = self._source(X), Problems(), set(ignore)
+        self._check_columns(source.frame, ignore, problems)
+        columns = {
+            v.name: source.column(v.name) for v in self.inputs if v.width and v.name in source.frame
         }
-        for name in (*known, self.weight_column, self.exposure_column):
-            if (self.units or frame.attrs) and name in frame and name not in ignore:
-                with problems.collect():
-                    written.check_unit(frame[name], self.units.get(str(name), ""), known.get(name))
-
-        if self.season and self.season.name not in frame:
+        if self.season and self.season.name not in columns:
             ignore.add(self.season.name)  # the time answers for its own faults
             with suppress(ValueError):
-                frame = frame.assign(
-                    **{
-                        str(self.season.name): self._cells(
-                            "time", given_roles.get("time"), frame, X
-                        ).array
-                    }
-                )
-        values, unfilled, usable = {}, {}, np.ones(len(frame), bool)
-        cells = np.zeros((len(frame), len(self.inputs)), np.int32, order="F")
+                columns[self.season.name] = self._cells("time", given.get("time"), source)
+
+        index = source.frame.index
+        values, unfilled, usable = {}, {}, np.ones(len(index), bool)
+        cells = np.zeros((len(index), len(self.inputs)), np.int32, order="F")
         for j, variable in enumerate(self.inputs):
             name, is_category = variable.name, variable.levels is not None
-            if not variable.width or name not in frame:
+            if name not in columns:
                 cells[:, j] = GAP if variable.width else KNOWN
                 continue
-            column = gaps.without(frame[name], self.na_values)
-            try:
-                values[name], cells[:, j] = new_rows.read_as(variable, column)
-            except ValueError as error:
-                cells[:, j] = UNUSABLE
-                if name not in ignore:
-                    problems.add(str(error))
-                continue
-            if variable.sentinels and (coded := variable.sentinels.among(values[name])).any():
-                if name not in ignore:
-                    new_rows.warn_of_codes(variable, values[name], coded, frame.index)
-                values[name], cells[coded, j] = np.where(coded, np.nan, values[name]), GAP
-            if name in ignore:
+            cells[:, j] = UNUSABLE
+            with suppress(ValueError) if name in ignore else problems.collect():
+                found, codes = new_rows.read_as(variable, columns[name])
+                values[name] = new_rows.without_codes(
+                    variable, found, None if name in ignore else index
+                )
+                cells[:, j] = np.maximum(codes, GAP * gaps.gaps_in(values[name]))
+            if name in ignore or name not in values:
                 continue
             if (stray := cells[:, j] >= UNUSABLE).any() and not (average and is_category):
                 usable &= ~stray
                 if not skip:
-                    fault = new_rows.fault(variable, column, stray)
+                    fault = new_rows.fault(variable, columns[name], stray)
                     problems.add(f"{fault} Correct those cells, {_SKIP}{_AVERAGE * is_category}")
             if self.imputer is None and (missing := cells[:, j] == GAP).any():
                 usable &= ~missing
                 unfilled[name] = np.where(stray, 0, values[name])
-        if not skip and (report := gaps.report(frame.index, unfilled)):
+        if not skip and (report := gaps.report(index, unfilled)):
             problems.add(f"{report} Fill those cells, fit with missing='impute', {_SKIP}")
-
-        terms = []
-        for role in roles.ROLES:
-            with problems.collect():
-                terms.append(self._role(role, given_roles.get(role), frame, X))
-        with problems.collect():
-            terms += [None, self._offset(given_roles.get("exposure"), frame, X)]
+        terms = self._read_roles(source, given, problems)
         problems.raise_any()
 
         matrix = self.matrix({name: v[usable] for name, v in values.items()}, int(usable.sum()))
         (self.imputer or Imputer(())).fill(matrix)
-        kept = (None if term is None else term[usable] for term in terms)
-        return NewTable(Rows(*self.split(matrix), *kept), usable, cells[usable])
+        kept = {name: term[usable] for name, term in terms.items()}
+        return NewTable(Rows(*self.split(matrix), **kept), usable, cells[usable])
 
     def rows(self, X: Any, **options: Any) -> tuple[Rows, np.ndarray]:
         """As `read`, without the cells."""
         return self.read(X, **options)[:2]
-
-    def encode(self, X: Any, allow_missing: bool) -> tuple[np.ndarray, np.ndarray]:
-        """The candidates' part of `rows`."""
-        rows, usable = self.rows(X, ignore=self.adjuster_names, skip=allow_missing)
-        return rows.X, usable
 
     def read_target(self, y: pd.Series) -> np.ndarray:
         """New values of the target in the user's units, or as 0, 1, ... Gaps are NaN."""
@@ -241,18 +220,14 @@ class Encoding:
         y = gaps.without(y, (*self.na_values, *gaps.spellings(codes)))
         if self.classes is None:
             return as_numbers(limits.as_plain(y, limits.sides(y)))
-        return as_classes(y, self.classes)
+        values = as_labels(y, True) if isinstance(self.classes[0], str) else read_values(y).values
+        return positions(y, values, self.classes)
 
     def read_mark(self, mark: str, given: Any, frame: pd.DataFrame, X: Any) -> np.ndarray | None:
         """New rows' events or exposures: from the keyword, else from the fitted column, or None."""
-        name = {"event": self.event_column, "exposure": self.exposure_column}[mark]
-        if given is None and (name is None or name not in frame):
-            return None
-        given, indexed = name if given is None else given, isinstance(X, pd.DataFrame)
-        values = read_mark(mark, roles.source(given, mark, frame, indexed, self.na_values))
-        if (missing := np.isnan(values)).any():
-            raise ValueError(f"The {mark} is missing in {name_rows(frame.index, missing)}.")
-        return values
+        return self._stated(
+            mark, given, Source(frame, True, isinstance(X, pd.DataFrame), self.na_values)
+        )
 
     def matrix(self, values: Mapping[Name, np.ndarray], rows: int) -> np.ndarray:
         """The inputs side by side. Gaps and absent columns are NaN."""
@@ -269,36 +244,68 @@ class Encoding:
         width = len(self.column_variable)
         return np.ascontiguousarray(matrix[:, :width]), matrix[:, width:].copy()
 
-    def _offset(self, given: Any, frame: pd.DataFrame, X: Any) -> np.ndarray | None:
-        """A row of which no exposure is stated has one unit."""
-        if self.exposure is None:
-            if given is not None:
-                raise ValueError("The fit was made without exposure, so it cannot be given here.")
-            return None
-        stated = self.read_mark("exposure", given, frame, X)
-        exposure = np.ones(len(frame)) if stated is None else stated
-        return np.log((exposure / self.exposure).clip(1e-100))
+    def _source(self, X: Any) -> Source:
+        source = Source.of(X, self.na_values)
+        return new_rows.matched(source, self.columns, self.names, self.adjuster_names, self.named)
 
-    def _role(self, role: str, given: Any, frame: pd.DataFrame, X: Any) -> np.ndarray | None:
-        """Each row's group, time or weight: from the keyword, else from the fitted column."""
-        fitted = {
-            "groups": self.factors or None,
-            "time": self.time,
-            "sample_weight": self.mean_weight,
-        }[role]
-        if fitted is None:
-            if given is not None:
-                raise ValueError(f"The fit was made without {role}, so it cannot be given here.")
-            return None
-        if isinstance(fitted, tuple):
-            indexed = isinstance(X, pd.DataFrame)
-            cells = factors.of_new_rows(fitted, given, frame, indexed, self.na_values)
-            return np.column_stack(list(map(new_rows.read_role, cells, (f.levels for f in fitted))))
-        return new_rows.read_role(self._cells(role, given, frame, X), fitted)
+    def _check_columns(self, frame: pd.DataFrame, ignore: set[Name], problems: Problems) -> None:
+        """That none is absent, or in another unit than it was fitted in."""
+        needed = (v.name for v in (*self.variables, *self.adjusters) if v.width)
+        if absent := [name for name in needed if name not in frame and name not in ignore]:
+            problems.add(f"The new table lacks the fitted columns {listing(absent)}.")
+        known: dict[Name | None, Variable] = {
+            v.name: v for v in (*self.inputs, self.time) if v and v.width
+        }
+        for name in (*known, self.weight_column, self.exposure_column):
+            if (self.units or frame.attrs) and name in frame and name not in ignore:
+                with problems.collect():
+                    written.check_unit(frame[name], self.units.get(str(name), ""), known.get(name))
 
-    def _cells(self, role: str, given: Any, frame: pd.DataFrame, X: Any) -> pd.Series:
-        """Of the time or the weights."""
-        name = self.time_column if role == "time" else self.weight_column
+    def _read_roles(
+        self, source: Source, given: Mapping[str, Any], problems: Problems
+    ) -> dict[str, np.ndarray]:
+        """The fields of `Rows` that the fit has. Without an exposure, a row has one unit."""
+        fitted = {"groups": self.factors, "time": self.time, "sample_weight": self.mean_weight}
+        for keyword, known in (fitted | {"exposure": self.exposure}).items():
+            if not known and given.get(keyword) is not None:
+                problems.add(f"The fit was made without {keyword}, so it cannot be given here.")
+        terms = {}
+        if self.factors:
+            with problems.collect():
+                each = factors.of_new_rows(self.factors, given.get("groups"), source)
+                levels = (factor.levels for factor in self.factors)
+                codes = map(new_rows.level_codes, each, levels, map(as_labels, each))
+                terms["group"] = np.column_stack(list(codes))
+        if self.time:
+            with problems.collect():
+                cells = self._cells("time", given.get("time"), source)
+                terms["time"] = new_rows.read_times(self.time, cells)
+        if self.mean_weight:
+            with problems.collect():
+                cells = self._cells("sample_weight", given.get("sample_weight"), source)
+                weights = roles.read_weights(cells).values
+                terms["weight"] = np.where(weights > 0, weights / self.mean_weight, 1.0)
+        if self.exposure:
+            with problems.collect():
+                stated = self._stated("exposure", given.get("exposure"), source)
+                exposure = np.ones(len(source.frame)) if stated is None else stated
+                terms["offset"] = np.log((exposure / self.exposure).clip(1e-100))
+        return terms
+
+    def _stated(self, keyword: str, given: Any, source: Source) -> np.ndarray | None:
+        """Events and exposures are given for every row or for none."""
+        if given is None and self.role_columns[keyword] not in source.frame:
+            return None
+        values = roles.READERS[keyword](self._cells(keyword, given, source)).values
+        if (missing := np.isnan(values)).any():
+            raise ValueError(
+                f"The {keyword} is missing in {name_rows(source.frame.index, missing)}."
+            )
+        return values
+
+    def _cells(self, keyword: str, given: Any, source: Source) -> pd.Series:
+        """Of a role: from the keyword, else from the fitted column, and else empty."""
         if given is None:
-            given = name if name is not None and name in frame else np.full(len(frame), np.nan)
-        return roles.source(given, role, frame, isinstance(X, pd.DataFrame), self.na_values)
+            name = self.role_columns[keyword]
+            given = name if name in source.frame else np.full(len(source.frame), np.nan)
+        return source.cells(given, keyword)

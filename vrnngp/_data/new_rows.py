@@ -1,18 +1,16 @@
 """Read the columns of a new table as the fitted ones were read."""
 
-from typing import Any
-
 import numpy as np
 import pandas as pd
 from pandas.api import types
 
-from vrnngp._data import roles
 from vrnngp._data.columns import gaps, limits
 from vrnngp._data.columns.cells import number
 from vrnngp._data.columns.codes import is_long, merged
-from vrnngp._data.columns.frames import Name, as_frame, closest_spelling, name_rows
+from vrnngp._data.columns.frames import Name, closest_spelling, name_rows
 from vrnngp._data.columns.kinds import as_labels, find_dates, find_numbers, stray_text
-from vrnngp._data.columns.variables import Variable
+from vrnngp._data.columns.variables import Variable, group_codes
+from vrnngp._data.given.source import Source
 from vrnngp._support.messages import DataWarning, listing, warn
 
 # What a cell holds. Each distinct thing that cannot be used has its own code from UNUSABLE up.
@@ -20,12 +18,15 @@ KNOWN, GAP, UNUSABLE = 0, 1, 2
 
 
 def matched(
-    X: Any, columns: list[Name], candidates: list[Name], adjusters: list[Name], by_name: bool
-) -> pd.DataFrame:
-    """X with the names of the fitted ``columns``, matched by name or else by position."""
-    frame, named = as_frame(X)
-    fitted, given = set(columns), set(frame.columns)
-    if named and (by_name or given >= set(candidates) or given <= fitted):
+    source: Source,
+    columns: list[Name],
+    candidates: list[Name],
+    adjusters: list[Name],
+    by_name: bool,
+) -> Source:
+    """With the names of the fitted ``columns``, matched by name or else by position."""
+    frame, fitted, given = source.frame, set(columns), set(source.frame)
+    if source.named and (by_name or given >= set(candidates) or given <= fitted):
         spare = [name for name in frame.columns if name not in fitted]
         respelled = {closest_spelling(n, spare): n for n in columns if n not in given}
         names = [respelled.get(name, name) for name in frame.columns]
@@ -37,14 +38,14 @@ def matched(
             raise ValueError(
                 f"The new table has {frame.shape[1]} columns, but the fit has {len(names)}."
             )
-    return frame.set_axis(pd.Index(names, dtype=object), axis=1)
+    return source._replace(frame=frame.set_axis(pd.Index(names, dtype=object), axis=1), named=True)
 
 
 def read_as(variable: Variable, column: pd.Series) -> tuple[np.ndarray, np.ndarray]:
     """The values, with gaps for the cells that cannot be used, and each cell's code."""
     if variable.levels is not None:
         if variable.gappy and variable.width == 1 and np.isfinite(number(variable.levels[1])):
-            numbers, text = find_numbers(column)  # one number and gaps: see `reading._ticks`
+            numbers, text = find_numbers(column)  # one number and gaps: see `with_ticks`
             column = column if text.any() else pd.Series(numbers)
         values = as_labels(column)
         codes = level_codes(column, variable.levels, values)
@@ -62,7 +63,8 @@ def read_as(variable: Variable, column: pd.Series) -> tuple[np.ndarray, np.ndarr
         near = variable.calendar.near(numbers)
         values, stray = np.where(near, numbers, np.nan), ~near & ~np.isnan(numbers)
     else:
-        (values, _), stray = find_dates(column, variable.calendar)
+        dates, stray = find_dates(column, variable.calendar)
+        values = dates.values
     return values, np.where(stray, GAP + stray, gaps.gaps_in(values))
 
 
@@ -77,22 +79,23 @@ def _refuse_merged(column: pd.Series, levels: tuple[str, ...]) -> None:
         )
 
 
-def warn_of_codes(
-    variable: Variable, values: np.ndarray, coded: np.ndarray, rows: pd.Index
-) -> None:
-    """Of those for "missing" that the fit has not named."""
-    named = variable.sentinels.codes if variable.sentinels else ()
-    if (new := coded & ~np.isin(values, named)).any():
+def without_codes(variable: Variable, values: np.ndarray, rows: pd.Index | None) -> np.ndarray:
+    """With gaps for codes for "missing". Given the ``rows``, it warns of codes that are new."""
+    if not variable.sentinels:
+        return values
+    coded = variable.sentinels.among(values)
+    if rows is not None and (new := coded & ~np.isin(values, variable.sentinels.codes)).any():
         warn(
             f"Took {values[new][0]:.9g} for a code for 'missing' in column {variable.name!r}, "
             f"{name_rows(rows, new)}.",
             DataWarning,
         )
+    return np.where(coded, np.nan, values)
 
 
 def level_codes(column: pd.Series, levels: tuple[str, ...], labels: np.ndarray) -> np.ndarray:
     """Positions in ``levels``, -1 for a gap, and a code from -2 down for each new label."""
-    codes = roles.group_codes(labels, levels)
+    codes = group_codes(labels, levels)
     new = (codes < 0) & ~gaps.missing_labels(column)
     codes[new] = -2 - pd.factorize(labels[new])[0]
     return codes
@@ -110,14 +113,9 @@ def fault(variable: Variable, column: pd.Series, stray: np.ndarray) -> str:
     )
 
 
-def read_role(column: pd.Series, fitted: tuple[str, ...] | Variable | float) -> np.ndarray:
-    """Each row's group, time or weight, by the fitted levels, time or mean weight."""
-    if isinstance(fitted, tuple):
-        return level_codes(column, fitted, as_labels(column))
-    if isinstance(fitted, Variable):
-        times, cells = read_as(fitted, column)
-        if (stray := cells >= UNUSABLE).any():
-            raise ValueError(f"{fault(fitted, column, stray)} Correct or empty those cells.")
-        return fitted.encode(times)[:, 0]
-    weights = roles.read_weights(column)
-    return np.where(weights > 0, weights / fitted, 1.0)
+def read_times(time: Variable, column: pd.Series) -> np.ndarray:
+    """Standardised, with NaN for gaps."""
+    times, cells = read_as(time, column)
+    if (stray := cells >= UNUSABLE).any():
+        raise ValueError(f"{fault(time, column, stray)} Correct or empty those cells.")
+    return time.encode(times)[:, 0]

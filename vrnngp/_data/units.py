@@ -9,6 +9,7 @@ from vrnngp._data.columns.gaps import GAP_LEVEL
 from vrnngp._data.columns.variables import Variable
 from vrnngp._data.encoding import Encoding
 
+Draws = dict[str, Any]  # of NumPy's arrays or of JAX's
 _UNITLESS = ("tau", "bend", "roughness", "warp", "outlier_weights", "cuts", "gap_ratio")
 
 
@@ -32,7 +33,7 @@ def range_units(encoding: Encoding) -> np.ndarray:
     )
 
 
-def to_user_units(encoding: Encoding, draws: dict[str, Any]) -> dict[str, Any]:
+def to_user_units(encoding: Encoding, draws: Draws) -> Draws:
     """The model's parameters, with the draws' own leading axes.
 
     A shared range stays in standard deviations, since it spans columns of different units. The

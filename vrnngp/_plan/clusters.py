@@ -16,7 +16,7 @@ from scipy.special import ndtri
 from scipy.stats import rankdata
 
 from vrnngp._data.columns.frames import Name
-from vrnngp._data.notes.repeats import tie_chance
+from vrnngp._data.reading.repeats import tie_chance
 from vrnngp._data.table import Table
 
 _FEWEST = 8  # clusters, and values of a column that can tell them apart

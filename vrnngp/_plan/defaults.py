@@ -8,9 +8,9 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from vrnngp._data import factors
-from vrnngp._data.columns.frames import locate
+from vrnngp._data.columns.frames import Name, locate
 from vrnngp._data.encoding import Encoding
+from vrnngp._data.given import factors
 from vrnngp._data.outcomes import KINDS
 from vrnngp._data.table import Table
 from vrnngp._model.solvers.conditionals import MAX_UNROLLED
@@ -42,7 +42,6 @@ _TIERS = (
     _Tier(30_000, 10, 5, 60, 1500, 2),
     _Tier(np.inf, 10, 2, 48, 600, 1),
 )
-_LEAPFROG_STEPS = 3
 
 
 def resolve(settings: Settings, table: Table) -> Settings:
@@ -75,7 +74,6 @@ def resolve(settings: Settings, table: Table) -> Settings:
         "num_warmup": stretch * tier.num_warmup,
         "max_samples": settings.num_samples or max(tier.max_samples, 2 * num_samples),
         "num_set_moves": stretch * tier.num_set_moves,
-        "num_leapfrog_steps": _LEAPFROG_STEPS,
         "max_rank": BOUNDED_LINE,
         "neighbor_search": "exact" if n <= MAX_EXACT_ROWS else "approximate",
     }
@@ -88,6 +86,9 @@ def resolve(settings: Settings, table: Table) -> Settings:
     explicit: dict[str, Any] = {
         name: value for name, value in defaults.items() if getattr(settings, name) is None
     }
+    for keyword, column in encoding.role_columns.items():
+        if getattr(settings, keyword) is not None:  # a vector is kept with the table
+            explicit[keyword] = "a vector" if column is None else column
     return replace(
         settings,
         **explicit,
@@ -97,15 +98,11 @@ def resolve(settings: Settings, table: Table) -> Settings:
         always_include=tuple(encoding.names[j] for j in forced),
         categorical=tuple(encoding.columns[j] for j in categorical),
         cyclic=settings.cyclic and _periods(dict(settings.cyclic), encoding),
-        **KINDS[encoding.outcome].settings(encoding),
-        event=_role(settings.event, encoding.event_column),
-        exposure=_role(settings.exposure, encoding.exposure_column),
+        **KINDS[encoding.outcome].choice(encoding),
         na_values=tuple(float(v) if isinstance(v, Real) else str(v) for v in settings.na_values),
         adjust_for=tuple(encoding.adjuster_names),
         # Groups and times that were found are no settings: the same call finds them again.
         groups=None if settings.groups is None else factors.as_setting(encoding.factors),
-        time=_role(settings.time, encoding.time_column),
-        sample_weight=_role(table.weight, encoding.weight_column),
         column_groups=read_groups(settings.column_groups, encoding),
         prior_weights=_weights(settings.prior_weights, encoding, "prior_weights"),
         proposal_weights=_weights(settings.proposal_weights, encoding, "proposal_weights"),
@@ -113,12 +110,7 @@ def resolve(settings: Settings, table: Table) -> Settings:
     )
 
 
-def _role(values: Any, column: Any) -> Any:
-    """The column's name. A vector is kept with the table, not among the settings."""
-    return None if values is None else "a vector" if column is None else column
-
-
-def _periods(given: Mapping[Any, float], encoding: Encoding) -> tuple[tuple[Any, float], ...]:
+def _periods(given: Mapping[Name, float], encoding: Encoding) -> tuple[tuple[Name, float], ...]:
     placed = zip(locate(given, encoding.columns, "cyclic"), given.values(), strict=True)
     return tuple((encoding.columns[j], period) for j, period in sorted(placed))
 

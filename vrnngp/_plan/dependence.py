@@ -10,10 +10,10 @@ from typing import Any, NamedTuple
 import numpy as np
 from scipy.stats import rankdata
 
-from vrnngp._data import factors, roles
 from vrnngp._data.columns.frames import as_frame
 from vrnngp._data.columns.kinds import as_labels
 from vrnngp._data.columns.variables import Variable, describe
+from vrnngp._data.given import factors, roles
 from vrnngp._data.table import Table
 from vrnngp._plan.clusters import Cluster, as_numbers, find_clusters
 from vrnngp._plan.shared_noise import evidence

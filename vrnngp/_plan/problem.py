@@ -1,12 +1,13 @@
 """From settings and a table to the sampler's problem: the model, priors and proposals."""
 
-from collections.abc import Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
 
+from vrnngp._data.given.source import Source
 from vrnngp._data.outcomes import KINDS
-from vrnngp._data.table import Table, prepare_table
+from vrnngp._data.reading.prepare import prepare_table
+from vrnngp._data.table import Table
 from vrnngp._model.base import Model
 from vrnngp._model.default import DefaultModel
 from vrnngp._model.paper import PaperModel
@@ -19,28 +20,14 @@ from vrnngp._plan.dependence import with_dependence
 from vrnngp._plan.gap_noise import with_gap_noise
 from vrnngp._plan.limits import check_limits
 from vrnngp._plan.set_prior import for_candidates, make_set_prior
-from vrnngp._plan.settings import ROW_SETTINGS, Settings, make_settings
+from vrnngp._plan.settings import Settings, make_settings
 from vrnngp._sampler.problem import Controls, Spec
 from vrnngp._start.assembly import Setup, process_solver
 from vrnngp._start.associations import swap_partners
 from vrnngp._start.warm_start import Wishes
 from vrnngp._support.threads import one_blas_thread
 
-_TABLE_SETTINGS = (
-    "missing",
-    "repeated_rows",
-    "categorical",
-    "na_values",
-    "outcome",
-    "noise",
-    "target_transform",
-    "target_bounds",
-    "input_transform",
-    "adjust_for",
-    "always_include",
-    "cyclic",
-    *ROW_SETTINGS,
-)
+_MOST_SEARCHED = 3  # classes, for drift and clusters
 
 
 class Plan(NamedTuple):
@@ -58,20 +45,22 @@ class Plan(NamedTuple):
 
 
 def prepare(X: Any, y: Any, given: dict[str, Any]) -> Plan:
-    """Raises all the errors that come before any work."""
+    """The plan of a target that takes one fit. Raises all the errors that come before any work."""
     settings = make_settings(given)
-    return planned(searched(read(X, y, settings), X, settings), settings)
+    return planned(read(Source.of(X, settings.na_values), y, settings), settings)
 
 
-def read(X: Any, y: Any, settings: Settings) -> Table:
+def read(source: Source, y: Any, settings: Settings) -> Table:
+    """The table, with any drift or clusters that its rows show."""
     with one_blas_thread():
-        return prepare_table(X, y, **{name: getattr(settings, name) for name in _TABLE_SETTINGS})
-
-
-def searched(table: Table, X: Any, settings: Settings, targets: Sequence[np.ndarray] = ()) -> Table:
-    """With any drift or clusters that the rows show."""
-    with one_blas_thread():
-        return with_dependence(table, X, targets) if settings.dependence == "auto" else table
+        table = prepare_table(source, y, settings)
+        if settings.dependence == "none":
+            return table
+        classes = []
+        if table.encoding.outcome == "multiclass":  # whose codes have no order to follow
+            commonest = np.argsort(-np.bincount(table.y.astype(int)), kind="stable")
+            classes = [1.0 * (table.y == code) for code in commonest[:_MOST_SEARCHED]]
+        return with_dependence(table, source.frame, classes)
 
 
 def planned(table: Table, given: Settings) -> Plan:
@@ -128,7 +117,7 @@ def make_setup(settings: Settings, table: Table, basis: Basis | None = None) -> 
             basis = Basis.of(X, encoding.column_variable, is_number, curves, variances, waves)
     prior = make_set_prior(settings, encoding)
     controls = _controls(settings, table, prior)
-    return Setup(spec, data, prior, controls, basis, settings.linear_probability or 0.0)
+    return Setup(spec, data, prior, controls, basis, settings.linear_probability)
 
 
 def _proposal_weights(settings: Settings, table: Table, prior: SetPrior) -> np.ndarray:
@@ -147,7 +136,7 @@ def _controls(settings: Settings, table: Table, prior: SetPrior) -> Controls:
     arrays: dict[str, Any] = {
         "num_set_moves": np.asarray(settings.num_set_moves, np.int32),
         "move_probability": np.asarray(settings.move_probability, float),
-        "swap_probability": np.asarray(settings.swap_probability or 0.0, float),
+        "swap_probability": np.asarray(settings.swap_probability, float),
         "proposal_weights": _proposal_weights(settings, table, prior),
         "partners": partners[0],
         "partner_weights": partners[1],

@@ -8,47 +8,30 @@ from typing import Any
 
 import numpy as np
 
-from vrnngp._data.outcomes import KINDS
+from vrnngp._data.columns.frames import Name
+from vrnngp._data.given.settings import ROLES, TableSettings
+from vrnngp._data.outcomes import COMPOSED, KINDS
 from vrnngp._model.covariance import CORRELATIONS
 from vrnngp._model.terms.prior import USUAL_LINEAR_PROBABILITY
 from vrnngp._support.messages import listing, suggestion
 
-Weights = Sequence[float] | Mapping[Any, float]
+Weights = Sequence[float] | Mapping[Name, float]
 
 
 @dataclass(frozen=True)
-class Settings:
-    """None leaves a value to the preset and the size of the table."""
+class Settings(TableSettings):
+    """The defaults are those of the default preset. None leaves a value to the table's size."""
 
     preset: str = "default"
-    # The table
-    missing: str = "impute"
-    repeated_rows: str = "auto"
-    categorical: Sequence[Any] = ()
-    na_values: Any = ()
-    input_transform: str = "auto"
-    cyclic: Any = ()  # (column, period) pairs. In the paper preset None: no cycles at all
-    # How y is observed
-    outcome: str = "auto"
-    noise: str = "robust"
+    # The model
     spread: str = "auto"
     dependence: str = "auto"
-    target_transform: str = "auto"
-    target_bounds: Any = "auto"  # here None says that there are none
-    event: Any = None
-    exposure: Any = None
-    groups: Any = None
-    time: Any = None
-    sample_weight: Any = None
-    adjust_for: Sequence[Any] = ()
-    # The model
-    always_include: Sequence[Any] = ()
     expected_size: float | None = None
     prior_weights: Weights | None = None
     column_groups: Any = None
-    size_prior: str | Sequence[float] | Callable[[int], float] | None = None
+    size_prior: str | Sequence[float] | Callable[[int], float] = "geometric"
     max_active: int | None = None
-    linear_probability: float | None = None
+    linear_probability: float = USUAL_LINEAR_PROBABILITY
     remainder: bool | str = "auto"
     covariance: str = "blend"
     num_neighbors: int | None = None
@@ -57,13 +40,13 @@ class Settings:
     reference_prior: str | None = None
     # The sweep
     num_set_moves: int | None = None
-    move_probability: float | None = None
-    swap_probability: float | None = None
+    move_probability: float = 1.0
+    swap_probability: float = 0.3
     proposal_weights: Weights | str | None = None
-    num_leapfrog_steps: int | None = None
+    num_leapfrog_steps: int = 3
     step_size: float | None = None
     target_accept: float = 0.8
-    masses: str | Sequence[float] | None = None
+    masses: str | tuple[float, float] = "adapt"
     # The run
     seed: int = 0
     num_chains: int = 4
@@ -75,41 +58,29 @@ class Settings:
 
 RUN_SETTINGS = ("seed", "num_chains", "num_warmup", "num_samples", "max_samples", "chain_method")
 
-# These four together leave the target and the inputs as they are, and give every term a curve.
-_PLAIN = {
+# Together these leave the target and the inputs as they are, and give every term a curve.
+_AS_THEY_ARE = {
+    "outcome": "continuous",
     "noise": "normal",
     "target_transform": "none",
     "input_transform": "none",
-    "outcome": "continuous",
 }
-EVEN_NOISE = {"spread": "constant", "dependence": "none"}
-PLAIN_MODEL: dict[str, Any] = _PLAIN | EVEN_NOISE | {"linear_probability": 0.0, "max_rank": 0}
-ROW_SETTINGS = ("groups", "time", "sample_weight", "event", "exposure")
-
-PRESETS: dict[str, dict[str, Any]] = {
-    "default": {
-        "size_prior": "geometric",
-        "move_probability": 1.0,
-        "swap_probability": 0.3,
-        "masses": "adapt",
-    },
-    "paper": PLAIN_MODEL
-    | {
-        "size_prior": "inverse",
-        "cyclic": None,
-        "covariance": "matern52",
-        "move_probability": 1.0,
-        "swap_probability": 0.3,
-        "num_leapfrog_steps": 2,
-        "masses": "adapt",
-    },
+_THEN = {"target_bounds": None, "linear_probability": 0.0}
+PLAIN_MODEL: dict[str, Any] = (
+    _AS_THEY_ARE | _THEN | {"spread": "constant", "dependence": "none", "max_rank": 0}
+)
+_PAPER = PLAIN_MODEL | {
+    "size_prior": "inverse",
+    "cyclic": None,
+    "covariance": "matern52",
+    "num_leapfrog_steps": 2,
 }
 
 _CHOICES = {
-    "preset": tuple(PRESETS),
+    "preset": ("default", "paper"),
     "missing": ("error", "drop", "impute"),
     "input_transform": ("auto", "none"),
-    "outcome": ("auto", "multiclass", "two_part"),
+    "outcome": ("auto", *COMPOSED),
     "noise": ("robust", "normal"),
     "spread": ("auto", "constant"),
     "dependence": ("auto", "none"),
@@ -151,13 +122,9 @@ def make_settings(given: Mapping[str, Any]) -> Settings:
     values = {name: _checked(name, value) for name, value in given.items() if value is not None}
     if "target_bounds" in given:
         values["target_bounds"] = _bounds(given["target_bounds"])
-    if values.get("preset") == "paper":
-        values = _for_the_paper(values)
-    plain = all(values.get(name) == value for name, value in _PLAIN.items())
-    defaults: dict[str, Any] = {"linear_probability": 0.0 if plain else USUAL_LINEAR_PROBABILITY}
-    if plain or values.get("preset") == "paper":
-        defaults["target_bounds"] = None
-    settings = Settings(**(defaults | PRESETS[values.get("preset", "default")] | values))
+    if values.items() >= _AS_THEY_ARE.items():
+        values = _THEN | values
+    settings = Settings(**(_for_the_paper(values) if values.get("preset") == "paper" else values))
 
     if settings.preset != "paper" and (settings.reference_prior or settings.masses != "adapt"):
         name = "reference_prior" if settings.reference_prior else "masses"
@@ -175,11 +142,7 @@ def make_settings(given: Mapping[str, Any]) -> Settings:
 
 def _for_the_paper(values: dict[str, Any]) -> dict[str, Any]:
     """Refuse what the published model lacks. There, "auto" has nothing to choose from."""
-    values = {
-        k: v
-        for k, v in values.items()
-        if not (k in (*PLAIN_MODEL, "target_bounds") and v == "auto")
-    }
+    values = {k: v for k, v in values.items() if not (k in PLAIN_MODEL and v == "auto")}
     values["cyclic"] = values.get("cyclic") or None
     if values.get("remainder") is False:
         raise ValueError("remainder=False needs the default preset. The paper's has a process.")
@@ -187,17 +150,13 @@ def _for_the_paper(values: dict[str, Any]) -> dict[str, Any]:
         values.setdefault("masses", (1.0, 1.0))
     for name, value in values.items():
         changed = name in PLAIN_MODEL and value != PLAIN_MODEL[name]
-        if (
-            changed
-            or name in ROW_SETTINGS
-            or (name in ("adjust_for", "target_bounds", "cyclic") and value)
-        ):
+        if changed or name in ROLES or (name in ("adjust_for", "cyclic") and value):
             given = f"{name}={value!r}" if changed else name
             raise ValueError(
                 f"{given} needs the default preset. preset='paper' is the published model: a "
                 "continuous target with independent normal noise of one size."
             )
-    return values
+    return _PAPER | values
 
 
 def whole_number(name: str, value: Any, smallest: int) -> int:
@@ -207,6 +166,10 @@ def whole_number(name: str, value: Any, smallest: int) -> int:
     if int(value) >= (2**63 if name == "seed" else 2**30):
         raise ValueError(f"{name}={value} is too large.")
     return int(value)
+
+
+def _is_number(value: object) -> bool:
+    return isinstance(value, Real) and not isinstance(value, bool)
 
 
 def _bounds(given: Any) -> Any:
@@ -230,7 +193,7 @@ def _bounds(given: Any) -> Any:
     )
 
 
-def _periods(given: Any) -> tuple[tuple[Any, float], ...]:
+def _periods(given: Any) -> tuple[tuple[Name, float], ...]:
     try:
         pairs = dict(given).items()
     except (TypeError, ValueError):
@@ -238,11 +201,7 @@ def _periods(given: Any) -> tuple[tuple[Any, float], ...]:
             f"cyclic must map columns to their periods, such as {{'hour': 24}}, not be {given!r}."
         ) from None
     for name, period in pairs:
-        if (
-            isinstance(period, bool)
-            or not isinstance(period, Real)
-            or not 0 <= float(period) < math.inf
-        ):
+        if not (_is_number(period) and 0 <= period < math.inf):
             raise ValueError(
                 f"cyclic must give {name!r} a period above 0, or 0 for no cycle, not {period!r}."
             )
@@ -265,14 +224,14 @@ def _checked(name: str, value: Any) -> Any:
         return whole_number(name, value, _SMALLEST_COUNT[name])
     if name in _RANGES:
         holds, wording = _RANGES[name]
-        if isinstance(value, bool) or not isinstance(value, Real) or not holds(float(value)):
+        if not (_is_number(value) and holds(value)):
             raise ValueError(f"{name} must be a number {wording}, not {value!r}.")
         return float(value)
     if name in ("always_include", "categorical", "adjust_for", "na_values"):
         return tuple(value) if np.iterable(value) and not isinstance(value, str) else (value,)
     if name == "masses" and not (isinstance(value, str) and value == "adapt"):
         pair = tuple(value) if np.iterable(value) else ()
-        if len(pair) != 2 or not all(isinstance(m, Real) and 0 < float(m) < math.inf for m in pair):
+        if len(pair) != 2 or not all(_is_number(m) and 0 < m < math.inf for m in pair):
             raise ValueError(
                 f"masses must be 'adapt' or two positive numbers (rho, gamma), not {value!r}."
             )

@@ -1,4 +1,4 @@
-"""The file that a run saves itself to, and that the same call resumes from."""
+"""The file that a fit saves itself to, and that the same call resumes from."""
 
 import os
 from collections.abc import Callable, Collection
@@ -6,76 +6,83 @@ from dataclasses import asdict
 from pathlib import Path
 from typing import Any
 
+from vrnngp._data.composition import Composition
+from vrnngp._data.given.source import Source
 from vrnngp._plan.problem import Plan
 from vrnngp._run.run import Run
-from vrnngp._saving import earlier, records, storage
+from vrnngp._saving import composed, earlier, records, storage
+from vrnngp._saving.storage import Record
 from vrnngp._saving.table_schema import same_table
-
-_ADVICE = "Choose another path, or delete it to start again."
 
 
 class Checkpoint:
-    """``views(run, last)`` gives the groups for ArviZ, which make the file a saved fit too."""
+    """``views(run, last)`` gives the groups for ArviZ, which make the file a saved fit too.
+
+    A file of an earlier format is left alone, and another is written beside it.
+    """
 
     def __init__(
         self, path: str | os.PathLike, views: Callable[[Run, bool], storage.Views]
     ) -> None:
-        (self._path, self._found, self._earlier), self._views = opened(path), views
-        self._given = Path(path)
-        if any("parts" in record.description for record in (self._found, self._earlier) if record):
-            raise of_another_outcome(Path(path))
+        if not isinstance(path, str | os.PathLike):
+            raise ValueError(f"checkpoint must be the path of a file, not {path!r}.")
+        self._path = self._given = Path(path).expanduser().absolute()
+        self._views, self._found, self._old = views, _opened(self._path), None
+        if self._found and self._found.version < storage.FORMAT_VERSION:
+            self._path = storage.beside(self._path)
+            self._found, self._old = _opened(self._path), self._found
+        self._composition: Composition | None = None
+        self._parts: list[Record] = []
 
-    def resume(self, plan: Plan, given: Collection[str], X: Any, y: Any) -> Run | None:
-        """The saved run, or None if there is none to go on with. Another run's is an error.
+    def resume(
+        self, made: Composition | None, plans: list[Plan], given: Collection[str], X: Source, y: Any
+    ) -> list[Run]:
+        """The saved runs of the first so many plans. A file of another call is an error.
 
         ``given`` names the call's own keywords.
         """
-        found, old, self._found, self._earlier = self._found, self._earlier, None, None
-        source = self._path if found else self._given
-        if old:
-            plan = earlier.as_it_was_read(records.table_of(old), plan, X, y)
-            plan, old = earlier.taken_over(old, records.settings_of(old), plan, given, self._path)
-        found = found or old
-        return None if found is None else resumed(found, source, plan)
+        found, old, self._found, self._old = self._found, self._old, None, None
+        path = self._path if found else self._given
+        if old and composed.is_composed(old) != bool(made):
+            raise _refusal(self._given, "for another outcome or target")
+        if old and plans[0].settings.preset == "paper":
+            then = records.table_of(old), records.settings_of(old)
+            plans, found = [earlier.as_it_was_planned(*then, plans[0], given, X, y)], found or old
+        elif old:
+            earlier.warn_of_new_file(self._path)
+        saved, parts = composed.split(found) if found else (made, [])
+        if saved != made:
+            raise _refusal(path, "for another outcome or target")
+        self._composition, self._parts = made, parts if made else []
+        return [_resumed(part, plan, path) for part, plan in zip(parts, plans, strict=False)]
 
-    def save(self, run: Run, last: bool) -> None:
-        def views() -> storage.Views:
-            return self._views(run, last) if run.num_draws else {}
+    def save(self, part: int, run: Run, last: bool) -> None:
+        if self._composition is None:
+            records.save(run, self._path, lambda: self._views(run, last) if run.num_draws else {})
+        else:
+            self._parts[part : part + 1] = [records.to_record(run)]
+            record = composed.joined(self._composition, self._parts)
+            storage.write(self._path, storage.to_bytes(record, {}))
 
-        records.save(run, self._path, views)
 
-
-def opened(path: str | os.PathLike) -> tuple[Path, storage.Record | None, storage.Record | None]:
-    """The path to write, what it holds so far, and any file of an earlier format in its place."""
-    if not isinstance(path, str | os.PathLike):
-        raise ValueError(f"checkpoint must be the path of a file, not {path!r}.")
+def _opened(path: Path) -> Record | None:
     storage.check_writable(path)
-    path = Path(path).expanduser().absolute()
-    found = storage.read(path) if path.exists() else None
-    if found and found.version < storage.FORMAT_VERSION:
-        return *opened(storage.beside(path))[:2], found
-    return path, found, None
+    return storage.read(path) if path.exists() else None
 
 
-def resumed(found: storage.Record, path: Path, plan: Plan) -> Run:
+def _resumed(found: Record, plan: Plan, path: Path) -> Run:
+    if not same_table(records.table_of(found), plan.table):
+        raise _refusal(path, "from other data, or with other settings for reading them")
     saved = asdict(records.settings_of(found))
-    _require_table(found, path, plan)
     for name, value in asdict(plan.settings).items():
         if saved[name] != value and repr(saved[name]) != repr(value):  # na_values may hold NaN
-            raise ValueError(
-                f"The checkpoint {path} was made with other settings: {name} was "
-                f"{saved[name]!r} and is now {value!r}. {_ADVICE}"
+            raise _refusal(
+                path, f"with other settings: {name} was {saved[name]!r} and is now {value!r}"
             )
     return records.from_record(found)
 
 
-def _require_table(found: storage.Record, path: Path, plan: Plan) -> None:
-    if not same_table(records.table_of(found), plan.table):
-        raise ValueError(
-            f"The checkpoint {path} was made from other data, or with other settings "
-            f"for reading them. {_ADVICE}"
-        )
-
-
-def of_another_outcome(path: Path) -> ValueError:
-    return ValueError(f"The checkpoint {path} was made for another outcome or target. {_ADVICE}")
+def _refusal(path: Path, how: str) -> ValueError:
+    return ValueError(
+        f"The checkpoint {path} was made {how}. Choose another path, or delete it to start again."
+    )

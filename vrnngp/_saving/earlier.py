@@ -11,7 +11,7 @@ from typing import Any
 
 import numpy as np
 
-from vrnngp._data.composition import target_column
+from vrnngp._data.given.source import Source
 from vrnngp._data.table import Table
 from vrnngp._model.data import padded_length
 from vrnngp._model.observation.base import Gauge, Latent
@@ -29,7 +29,7 @@ from vrnngp._run.verdict import MAX_CRAMPED_SHARE, MAX_DIVERGENT_SHARE
 from vrnngp._sampler.problem import Guide, Position, Tuning
 from vrnngp._sampler.sweep import Chain
 from vrnngp._saving.bends import BentLines
-from vrnngp._saving.storage import Arrays, Record
+from vrnngp._saving.storage import Arrays
 from vrnngp._saving.table_schema import same_table
 from vrnngp._start.assembly import Sizes, Start
 from vrnngp._start.guide import rates
@@ -52,44 +52,35 @@ def with_chains(run: Run, begin: Callable[[Plan], Run]) -> Run:
     return begin(plan).with_note(NEW_MODEL)
 
 
-def taken_over(
-    old: Record,
-    settings: Settings,
-    plan: Plan,
-    given: Collection[str],
-    path: Path,
-) -> tuple[Plan, Record | None]:
-    """What a call that finds this checkpoint samples, and the record if it can go on from it.
+def as_it_was_planned(
+    table: Table, settings: Settings, plan: Plan, given: Collection[str], X: Source, y: Any
+) -> Plan:
+    """A paper-preset plan with a checkpoint's defaults, and its table if that came from X and y.
 
-    ``settings`` are the checkpoint's, and ``given`` names the call's own keywords.
+    ``given`` names the call's own keywords.
     """
-    if plan.settings.preset == "paper":  # whose defaults may have changed since
-        stated = {name: value for name, value in asdict(plan.settings).items() if name in given}
-        return plan._replace(settings=replace(settings, **stated)), old
-    warn_of_new_file(path)
-    return plan, None
-
-
-def as_it_was_read(saved: Table, plan: Plan, X: Any, y: Any) -> Plan:
-    """A paper-preset plan with the saved table, if that is X and y with codes and identifiers."""
-    then, now = saved.encoding, plan.table
-    if plan.settings.preset != "paper" or same_table(saved, now):
-        return plan
-    try:
-        rows, usable = then.rows(X, skip=True)
-        target = then.target.encode(then.read_target(target_column(X, y, ()))[saved.rows])
-        found = np.hstack([rows.X[usable.cumsum()[saved.rows] - 1], target])
-    except (ValueError, IndexError):
-        return plan
-    same = then.names == now.encoding.names and np.isin(now.rows, saved.rows).all()
-    if not (same and np.allclose(found, np.column_stack([saved.X, saved.y]), 0, 1e-8)):
+    stated = {name: value for name, value in asdict(plan.settings).items() if name in given}
+    plan = plan._replace(settings=replace(settings, **stated))
+    if same_table(table, plan.table) or not _was_read_from(table, plan.table, X, y):
         return plan
     warn(
         "The checkpoint is of an earlier version, and goes on with the table as that read it: "
         "codes for 'missing' are numbers, and identifiers are candidates.",
         DataWarning,
     )
-    return plan._replace(table=saved)
+    return plan._replace(table=table)
+
+
+def _was_read_from(saved: Table, now: Table, X: Source, y: Any) -> bool:
+    then = saved.encoding
+    try:
+        rows, usable = then.rows(X, skip=True)
+        target = then.target.encode(then.read_target(X.target(y))[saved.rows])
+        found = np.hstack([rows.X[usable.cumsum()[saved.rows] - 1], target])
+    except (ValueError, IndexError):
+        return False
+    same = then.names == now.encoding.names and np.isin(now.rows, saved.rows).all()
+    return bool(same and np.allclose(found, np.column_stack([saved.X, saved.y]), 0, 1e-8))
 
 
 def warn_of_new_file(path: Path) -> None:

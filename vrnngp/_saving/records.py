@@ -3,27 +3,15 @@
 import os
 from collections.abc import Callable
 from dataclasses import asdict
-from typing import Any
 
 from vrnngp._data.table import Table
 from vrnngp._plan.settings import PLAIN_MODEL, Settings
 from vrnngp._run.run import Run
 from vrnngp._saving import earlier, run_schema, storage, table_schema
+from vrnngp._saving.plain import from_plain
 from vrnngp._saving.storage import Record, Views
-from vrnngp._support.messages import listing, warn
+from vrnngp._support.messages import warn
 from vrnngp._support.version import __version__
-
-
-def check_names(table: Table) -> None:
-    """Refuse before sampling the text that netCDF could not hold afterwards."""
-    variables = (*table.encoding.variables, *table.encoding.adjusters)
-    texts = [str(text) for v in variables for text in (v.name, *(v.levels or ()))]
-    texts += map(str, (table.encoding.target.name, *(table.encoding.classes or ())))
-    if bad := [text for text in texts if any(c == "\0" or "\ud800" <= c <= "\udfff" for c in text)]:
-        raise ValueError(
-            f"A fit cannot be saved with the names or levels {listing(bad)}, which have a NUL or "
-            "a broken character. Rename them, or read the file with its right encoding."
-        )
 
 
 def save(run: Run, path: str | os.PathLike, views: Callable[[], Views]) -> None:
@@ -72,11 +60,7 @@ def table_of(record: Record) -> Table:
 
 
 def settings_of(record: Record) -> Settings:
-    values = {name: _with_tuples(value) for name, value in record.description["settings"].items()}
+    values = {name: from_plain(value) for name, value in record.description["settings"].items()}
     values.setdefault("target_bounds", None)
     values.setdefault("dependence", "none")
     return Settings(**(PLAIN_MODEL | values if record.version == 1 else values))
-
-
-def _with_tuples(value: Any) -> Any:
-    return tuple(map(_with_tuples, value)) if isinstance(value, list) else value

@@ -15,11 +15,11 @@ from vrnngp._run.form import Form
 from vrnngp._run.run import Chains, Run
 from vrnngp._run.trends import Lines, Terms
 from vrnngp._saving.bends import BentLines
-from vrnngp._saving.storage import Arrays
+from vrnngp._saving.storage import Arrays, Description
 from vrnngp._start.assembly import Sizes
 
 
-def to_record(run: Run) -> tuple[dict[str, Any], dict[str, Arrays]]:
+def to_record(run: Run) -> tuple[Description, dict[str, Arrays]]:
     """What JSON can hold, and the groups."""
     form, trend = run.form, run.form.trend
     description = {
@@ -40,7 +40,9 @@ def to_record(run: Run) -> tuple[dict[str, Any], dict[str, Arrays]]:
     }
 
 
-def from_record(table: Table, settings: Settings, given: dict, groups: dict[str, Arrays]) -> Run:
+def from_record(
+    table: Table, settings: Settings, given: Description, groups: dict[str, Arrays]
+) -> Run:
     trend = Terms(_nested(Basis, groups["basis"])) if groups["basis"] else Lines()
     form = Form(
         BentLines(**given["bends"]) if given["bends"] else trend,

@@ -25,6 +25,7 @@ _PREFIX = "vrnngp_"
 _ON_WINDOWS = os.name == "nt"
 _ACL = "system.posix_acl_access"
 Arrays = dict[str, np.ndarray]
+Description = dict[str, Any]  # what JSON can hold
 Views = Mapping[str, "xr.Dataset"]  # groups for other programs, which we never read back
 
 
@@ -32,7 +33,7 @@ Views = Mapping[str, "xr.Dataset"]  # groups for other programs, which we never 
 class Record:
     """The contents of a file."""
 
-    description: dict[str, Any]
+    description: Description
     groups: dict[str, Arrays]
     version: int = FORMAT_VERSION
 

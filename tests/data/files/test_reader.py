@@ -10,8 +10,8 @@ from hypothesis import strategies as st
 
 import vrnngp
 from tests.data.files.reading import columns, read_noted
+from tests.data.helpers import prepare_table
 from vrnngp._data.files.reader import read_raw
-from vrnngp._data.table import prepare_table
 
 CLEAN = "größe,site,y\n1.5,Köln,-2\n1200.25,Graz,3.125\n-0.5,Köln,4\n"
 EXPECTED = {"größe": [1.5, 1200.25, -0.5], "site": ["Köln", "Graz", "Köln"], "y": [-2, 3.125, 4]}

@@ -6,8 +6,8 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from tests.data.files.reading import columns, read_noted
+from tests.data.helpers import prepare_table
 from vrnngp._data.files import numerals
-from vrnngp._data.table import prepare_table
 
 
 def column(cells):

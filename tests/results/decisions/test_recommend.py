@@ -8,8 +8,8 @@ from scipy.special import ndtri
 
 import vrnngp
 from tests import samples
+from tests.data.helpers import prepare_table
 from tests.saved import format2
-from vrnngp._data.table import prepare_table
 from vrnngp._results.decisions import dials, held, recommend
 from vrnngp._results.decisions.support import Support
 

@@ -11,8 +11,8 @@ from scipy.stats import norm
 
 import vrnngp
 from tests import samples
+from tests.data.helpers import prepare_table
 from tests.results.explain import dense
-from vrnngp._data.table import prepare_table
 from vrnngp._results import display
 from vrnngp._results.explain import scenarios
 from vrnngp._run.trends import Lines

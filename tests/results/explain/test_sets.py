@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from vrnngp._data.table import prepare_table
+from tests.data.helpers import prepare_table
 from vrnngp._results.explain import sets
 
 pytestmark = pytest.mark.filterwarnings("ignore::vrnngp.DataWarning")

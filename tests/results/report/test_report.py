@@ -10,7 +10,7 @@ import pandas as pd
 import pytest
 
 from tests import samples
-from vrnngp._data.table import prepare_table
+from tests.data.helpers import prepare_table
 from vrnngp._results import effects
 from vrnngp._results.findings import Findings, Whole
 from vrnngp._results.report import charts, method, page

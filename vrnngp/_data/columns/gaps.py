@@ -1,8 +1,7 @@
 """Which cells are missing, for Python and for files alike, and how gaps are reported."""
 
-from collections.abc import Collection, Iterable, Mapping
+from collections.abc import Callable, Collection, Iterable, Mapping
 from numbers import Real
-from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -20,12 +19,12 @@ GAP_LEVEL = "(missing)"
 _COLUMNS_SHOWN = 5
 
 
-def spellings(na_values: Any) -> tuple[str, ...]:
+def spellings(na_values: object) -> tuple[str, ...]:
     """The user's own spellings of "missing", as text."""
     if na_values is None:
         return ()
     listed = isinstance(na_values, Iterable) and not isinstance(na_values, str | bytes | Mapping)
-    values = list(na_values) if listed else [na_values]
+    values = list(na_values) if listed else [na_values]  # type: ignore[call-overload]
     if not all(isinstance(value, str | Real) for value in values):
         raise ValueError(f"na_values must be a list of numbers or text, not {na_values!r}.")
     return tuple(sorted({label(value) for value in values}))
@@ -103,7 +102,7 @@ def _more(count: int, joint: str) -> str:
     return f"{joint} {rest} more column{'s' * (rest > 1)}" if rest > 0 else ""
 
 
-def _matching(column: pd.Series, known: Collection[str], plain: Any) -> np.ndarray:
+def _matching(column: pd.Series, known: Collection[str], plain: Callable[[str], str]) -> np.ndarray:
     missing = column.isna().to_numpy()
     if column.dtype.kind in "biufcmM":
         return missing

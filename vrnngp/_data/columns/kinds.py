@@ -12,20 +12,34 @@ from pandas.api import types
 from vrnngp._data.columns import codes, dates, gaps
 from vrnngp._data.columns.cells import each_cell, label, number
 from vrnngp._data.columns.dates import Calendar
-from vrnngp._data.columns.frames import name_rows
+from vrnngp._data.columns.frames import Name, name_rows
+from vrnngp._data.columns.sentinels import Sentinels
 
 MAX_LEVELS = 100
 _WRITTEN_NUMBER = re.compile(r"\W{0,2}\d+(?:[, ']\d.*|(?:\.\d+)? ?[^\d.]+)|[$\u00a3\u20ac] ?[\d.]+")
 
 
 class Column(NamedTuple):
+    """A column that has been read, and what is needed to read its new cells alike."""
+
     values: np.ndarray  # floats with NaN for gaps, or an object array of labels with None for them
     calendar: Calendar | None = None
+    sentinels: Sentinels | None = None
+    excess: float | None = None  # how far beyond its limit an input's cell such as <0.5 was put
+    side: np.ndarray | None = None  # of a target's cells: -1 or 1 for such limits, and else 0
+
+    def take(self, keep: np.ndarray) -> "Column":
+        side = None if self.side is None else self.side[keep]
+        return self._replace(values=self.values[keep], side=side)
+
+    @property
+    def is_labels(self) -> bool:
+        return self.values.dtype == object
 
     @property
     def is_plain(self) -> bool:
         """Whether it holds numbers that are no dates or times."""
-        return self.values.dtype != object and self.calendar is None
+        return not self.is_labels and self.calendar is None
 
     @property
     def is_date(self) -> bool:
@@ -130,7 +144,7 @@ def _are_written_numbers(levels: list[str]) -> bool:
     return mostly_numbers(levels, lambda text: bool(_WRITTEN_NUMBER.fullmatch(text)))
 
 
-def check_levels(name: Any, labels: np.ndarray, declared: bool) -> None:
+def check_levels(name: Name, labels: np.ndarray, declared: bool) -> None:
     """Refuse text with too many labels to learn the effect of each."""
     levels = dict.fromkeys(labels)
     levels.pop(None, None)

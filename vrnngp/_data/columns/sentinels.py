@@ -60,11 +60,6 @@ def search(
     return {n: np.isin(columns[n], c) for n, c in found.items() if c}, rules, sorted(known)
 
 
-def note(codes: list[float], where: str) -> str:
-    """The start of a sentence."""
-    return f"The code {', '.join(f'{c:.9g}' for c in codes)} lies far from the values in {where}"
-
-
 def _find(values: np.ndarray, known: Collection[float], target: bool) -> list[float]:
     """The codes among these values. One that is ``known`` from other columns need not repeat.
 

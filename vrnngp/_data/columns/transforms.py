@@ -56,7 +56,7 @@ class Squash:
         return slope
 
 
-Transform = Log | Squash
+Transform = Squash | Log
 
 
 def choose_squash(values: np.ndarray) -> Squash | None:

@@ -49,6 +49,13 @@ class Variable:
         return self.transform is not None
 
     @property
+    def valued(self) -> np.ndarray:
+        """Which of its encoded columns are no gap indicators, and are not faint."""
+        further = np.arange(self.width) > self.gappy
+        further[:1] = not self.cyclic
+        return further | (self.levels is not None)
+
+    @property
     def slope(self) -> float:
         """The encoded value's change for one of the user's units, at the median."""
         if self.transform is None:
@@ -74,7 +81,7 @@ class Variable:
             return np.empty((len(values), 0))
         if self.levels is not None:
             labels = _with_gap_level(values) if self.gappy else values
-            codes = pd.Index(self.levels, dtype=object).get_indexer(pd.Index(labels, dtype=object))
+            codes = group_codes(labels, self.levels)
             return on_grid(np.vstack([self.corners, np.full(self.width, np.nan)]))[codes]
         missing = ~np.isfinite(values)
         mapped = values if self.transform is None else self.transform.apply(values)
@@ -118,8 +125,7 @@ def describe(name: Name, values: np.ndarray) -> Variable:
         levels = tuple(sorted(set(values)))
         if len(levels) == 1:
             return Variable(name, levels, (), 1.0)
-        codes = pd.Index(levels, dtype=object).get_indexer(pd.Index(values, dtype=object))
-        points = _simplex(len(levels))[codes]
+        points = _simplex(len(levels))[group_codes(values, levels)]
         scale = float(np.sqrt(points.var(0, ddof=1).sum()))
         return Variable(name, levels, tuple(points.mean(0).tolist()), scale)
     size = np.abs(values).max()
@@ -135,7 +141,7 @@ def describe_input(name: Name, column: Column, squash: bool) -> Variable:
     values, missing = column.values, gaps_in(column.values)
     if missing.all():
         return Variable(name, None, (), 1.0)
-    if values.dtype == object:
+    if column.is_labels:
         return replace(describe(name, _with_gap_level(values)), gappy=bool(missing.any()))
     given = values[~missing]
     variable = describe(name, given)
@@ -143,7 +149,9 @@ def describe_input(name: Name, column: Column, squash: bool) -> Variable:
         variable = replace(describe(name, transform.apply(given)), transform=transform)
     if variable.width and missing.any():
         variable = replace(variable, center=(*variable.center, float(missing.mean())), gappy=True)
-    return replace(variable, calendar=column.calendar)
+    return replace(
+        variable, calendar=column.calendar, excess=column.excess, sentinels=column.sentinels
+    )
 
 
 def describe_cycles(
@@ -160,6 +168,11 @@ def describe_cycles(
     within = describe(variable.name, variable.wrapped(given))
     center = *within.center, *variable.center[1:]
     return replace(variable, center=center, scale=within.scale / _FAINT, transform=None)
+
+
+def group_codes(labels: np.ndarray, levels: tuple[str, ...]) -> np.ndarray:
+    """-1 for a label that is not among the levels."""
+    return pd.Index(levels, dtype=object).get_indexer(pd.Index(labels, dtype=object))
 
 
 def on_grid(encoded: np.ndarray) -> np.ndarray:

@@ -1,21 +1,25 @@
 """The kinds of outcome. Each is one class, from reading the target to predicting it."""
 
 from collections.abc import Sequence
+from contextlib import suppress
+from dataclasses import replace
 
 import numpy as np
 import pandas as pd
 
-from vrnngp._data.outcomes.base import Outcome, Posterior
+from vrnngp._data.columns.kinds import Column
+from vrnngp._data.given.settings import TableSettings
+from vrnngp._data.given.target import Recorded, Target, stated_order
+from vrnngp._data.outcomes.base import Kind, Outcome, Posterior
 from vrnngp._data.outcomes.binary import Binary
 from vrnngp._data.outcomes.censored import Bounded, Censored, Lifetime
+from vrnngp._data.outcomes.composed import Multiclass, TwoPart
 from vrnngp._data.outcomes.continuous import Continuous
 from vrnngp._data.outcomes.count import Count, Rate
 from vrnngp._data.outcomes.mixture import Draw
 from vrnngp._data.outcomes.ordinal import Ordinal
-from vrnngp._data.target import Asked, Recorded, Target, stated_order, type_of
 from vrnngp._support.messages import listing
 
-__all__ = ["KINDS", "Outcome", "outcome_of", "read_target"]
 _FEW_ROWS = 10
 
 # By the name that a saved fit holds. Of those for one setting, the last that claims a target wins.
@@ -29,39 +33,89 @@ KINDS: dict[str, type[Outcome]] = {
     "count": Count,
     "rate": Rate,
 }
+# These are divided into parts, each of which has one of the kinds above.
+COMPOSED: dict[str, type[Kind]] = {"multiclass": Multiclass, "two_part": TwoPart}
 
 
-def read_target(recorded: Recorded, asked: Asked) -> tuple[str, Target]:
+def read_cells(cells: pd.Series, settings: TableSettings) -> Column:
+    """The target's cells, as the kind that the settings state reads them."""
+    return (KINDS | COMPOSED).get(settings.outcome, Kind).read_cells(cells)
+
+
+def read_target(recorded: Recorded, settings: TableSettings) -> tuple[str, Target]:
     """Settle the kind of outcome, and have it check and encode the target."""
-    name, distinct, needs = recorded.name, recorded.distinct, _needs(recorded, asked)
+    name, distinct, needs = recorded.name, recorded.distinct, _needs(recorded, settings)
     if len(distinct) == 1 and recorded.event is None:
-        only = distinct[0] if recorded.labelled else type_of(recorded.column)(distinct[0])
-        classes = recorded.labelled or asked.outcome == "binary"
+        classes = recorded.labelled or settings.outcome in ("binary", "multiclass")
         raise ValueError(
-            f"The target {name!r} {'has a single class' if classes else 'is constant'}, {only!r} "
-            f"in all {len(recorded.values)} usable rows, so nothing can explain it."
+            f"The target {name!r} {'has a single class' if classes else 'is constant'}, "
+            f"{distinct[0]!r} in all {len(recorded.values)} usable rows, so nothing can explain it."
         )
-    setting = _likeliest(recorded, needs) if asked.outcome == "auto" else asked.outcome
-    key = next(
-        key
-        for key, kind in reversed(KINDS.items())
-        if kind.setting == setting and kind.claims(recorded, asked)
+    setting = _likeliest(recorded, needs) if settings.outcome == "auto" else settings.outcome
+    key, kind = next(
+        (key, kind)
+        for key, kind in reversed((KINDS | COMPOSED).items())
+        if kind.setting == setting and kind.claims(recorded, settings)
     )
-    if recorded.labelled and "labels" not in KINDS[key].accepts:
-        other = "binary" if len(distinct) == 2 else "multiclass"
+    if recorded.labelled and "labels" not in kind.accepts:
         raise ValueError(
             f"The target must be numeric for outcome={setting!r}, but {name!r} has the labels "
-            f"{listing(distinct)}. Set outcome to {other!r}, "
-            "or replace the labels by numbers."
+            f"{listing(distinct)}. Set outcome to {_likeliest(recorded, {})!r}, or replace the "
+            "labels by numbers."
         )
     for need, (what, remedy) in needs.items():
-        if need not in KINDS[key].accepts:
-            able = next(kind.setting for kind in KINDS.values() if need in kind.accepts)
+        if need not in kind.accepts:
+            able = next(other.setting for other in KINDS.values() if need in other.accepts)
             raise ValueError(
-                f"{what} needs a {able} outcome, but {name!r} is fitted as {setting}. {remedy}"
+                f"{what} needs a {able} outcome. It has no meaning for outcome={setting!r}, with "
+                f"which {name!r} is fitted. {remedy}"
             )
-    target = KINDS[key].read(recorded, asked)
-    return key, target._replace(notes=(*target.notes, *_on_rarity(recorded)))
+    target = kind.read(recorded, settings)
+    return key, replace(target, notes=(*target.notes, *_on_rarity(recorded)))
+
+
+def has_unordered_labels(cells: pd.Series) -> bool:
+    """Whether outcome="auto" would take a target for unordered classes."""
+    if cells.dtype.kind in "biuf" or stated_order(cells):
+        return False
+    with suppress(ValueError):  # which reading the table reports, with all else that is wrong
+        found = Kind.read_cells(cells)
+        return found.is_labels and len(set(found.values) - {None}) > 2
+    return False
+
+
+def outcome_of(
+    posterior: Posterior, chosen: Sequence[Draw], offset: np.ndarray | None = None
+) -> Outcome:
+    """How the target is observed under each of the chosen draws, in rows with this offset."""
+    return KINDS[posterior.table.encoding.outcome](posterior, chosen, offset)
+
+
+def _needs(recorded: Recorded, settings: TableSettings) -> dict[str, tuple[str, str]]:
+    """What the call has that only some kinds accept, each with its name and its remedy."""
+    stated = {
+        "log": ("target_transform='log'", "target_transform", settings.target_transform == "log"),
+        "bounds": ("target_bounds", "target_bounds", isinstance(settings.target_bounds, tuple)),
+        "event": ("event", "event", recorded.event is not None),
+        "exposure": ("exposure", "exposure", recorded.exposure is not None),
+    }
+    needs = {k: (what, f"Leave {word} out.") for k, (what, word, has) in stated.items() if has}
+    if (limited := recorded.side != 0).any():
+        what = f"A cell such as {recorded.column[limited].iloc[0]!r} in {recorded.rows(limited)}"
+        needs["limits"] = what, "Replace those cells, or set outcome='continuous'."
+    return needs
+
+
+def _likeliest(recorded: Recorded, needs: dict[str, tuple[str, str]]) -> str:
+    """The setting that outcome="auto" stands for."""
+    several, ordered = len(recorded.distinct) > 2, bool(stated_order(recorded.column))
+    if recorded.labelled and several and not ordered:
+        return "multiclass"
+    if "exposure" in needs:
+        return "count"
+    if needs.keys() - {"log"}:
+        return "continuous"
+    return "binary" if not several else "ordinal" if ordered else "continuous"
 
 
 def _on_rarity(recorded: Recorded) -> list[str]:
@@ -74,35 +128,3 @@ def _on_rarity(recorded: Recorded) -> list[str]:
         f"The target {recorded.name!r} has only {few} of {rows} rows {what}. That is too few to "
         "show any but the strongest driver, so columns that are not selected may well matter."
     ] * bool(few < min(_FEW_ROWS, rows / 5))
-
-
-def outcome_of(
-    posterior: Posterior, chosen: Sequence[Draw], offset: np.ndarray | None = None
-) -> Outcome:
-    """How the target is observed under each of the chosen draws, in rows with this offset."""
-    return KINDS[posterior.table.encoding.outcome](posterior, chosen, offset)
-
-
-def _needs(recorded: Recorded, asked: Asked) -> dict[str, tuple[str, str]]:
-    """What the call has that only some kinds accept, each with its name and its remedy."""
-    stated = {
-        "log": ("target_transform='log'", "target_transform", asked.transform == "log"),
-        "bounds": ("target_bounds", "target_bounds", isinstance(asked.bounds, tuple)),
-        "event": ("event", "event", recorded.event is not None),
-        "exposure": ("exposure", "exposure", recorded.exposure is not None),
-    }
-    needs = {k: (what, f"Leave {word} out.") for k, (what, word, has) in stated.items() if has}
-    if (limited := recorded.side != 0).any():
-        what = f"A cell such as {recorded.column[limited].iloc[0]!r} in {recorded.rows(limited)}"
-        needs["limits"] = what, "Replace those cells, or set outcome='continuous'."
-    return needs
-
-
-def _likeliest(recorded: Recorded, needs: dict) -> str:
-    if "exposure" in needs:
-        return "count"
-    if needs.keys() - {"log"}:
-        return "continuous"
-    if len(recorded.distinct) > 2 and stated_order(recorded.column):
-        return "ordinal"
-    return "binary" if len(recorded.distinct) == 2 or recorded.labelled else "continuous"

@@ -6,15 +6,20 @@ from functools import cached_property
 from typing import Any, ClassVar, Protocol
 
 import numpy as np
+import pandas as pd
 from scipy.special import log_ndtr, logsumexp, ndtri
 
+from vrnngp._data.columns.kinds import Column
 from vrnngp._data.encoding import Encoding
+from vrnngp._data.given.settings import Bounds, TableSettings
+from vrnngp._data.given.target import Recorded, Target, read_values
 from vrnngp._data.outcomes.draws import lenders, stacked
 from vrnngp._data.outcomes.mixture import Components, Draw, Scale, components, quantile
-from vrnngp._data.target import Asked, Recorded, Target
+from vrnngp._data.table import Table
 from vrnngp._model.observation.base import Observation
 from vrnngp._model.observation.response import Response
 
+MOST_CLASSES = 30
 _BAND_SAMPLES = 1000
 
 
@@ -22,7 +27,7 @@ class Posterior(Protocol):
     """What an outcome asks of a fit."""
 
     @property
-    def table(self) -> Any: ...
+    def table(self) -> Table: ...
 
     @property
     def draws(self) -> Draw: ...
@@ -33,7 +38,30 @@ class Posterior(Protocol):
     def scale(self, chosen: Sequence[Draw]) -> Scale: ...
 
 
-class Outcome(ABC):
+class Kind(ABC):
+    """How a kind of target is read."""
+
+    setting: ClassVar[str]  # the value of `outcome` under which it is chosen
+    # Which of "labels", "log", "bounds", "limits", "event" and "exposure" it can read.
+    accepts: ClassVar[tuple[str, ...]] = ()
+
+    @classmethod
+    def read_cells(cls, cells: pd.Series) -> Column:
+        """The whole column as numbers or labels, with its gaps."""
+        return read_values(cells)
+
+    @classmethod
+    def claims(cls, recorded: Recorded, settings: TableSettings) -> bool:
+        """Whether it takes this target from the kinds before it that have its `setting`."""
+        return True
+
+    @classmethod
+    @abstractmethod
+    def read(cls, recorded: Recorded, settings: TableSettings) -> Target:
+        """Check and encode the usable rows."""
+
+
+class Outcome(Kind):
     """A kind of outcome. The class reads a target, and says how the sampler observes it.
 
     An instance is the distribution of an observation whose latent response is N(mean, variance).
@@ -41,10 +69,7 @@ class Outcome(ABC):
     are in the user's units, and an argument ``y`` is encoded as the table's is.
     """
 
-    setting: ClassVar[str]  # the value of `outcome` under which it is chosen
     method: ClassVar[str] = ""  # a sentence for a paper
-    # Which of "labels", "log", "bounds", "limits", "event" and "exposure" it can read.
-    accepts: ClassVar[tuple[str, ...]] = ()
 
     # What the checks may ask of it.
     discrete: ClassVar[bool] = True
@@ -53,25 +78,13 @@ class Outcome(ABC):
     may_warp: ClassVar[bool] = False
     may_be_wild: ClassVar[bool] = False  # whether noise="robust" means anything
 
-    linear = False  # whether the response is the latent mean, up to units
-
-    @classmethod
-    def claims(cls, recorded: Recorded, asked: Asked) -> bool:
-        """Whether it takes this target from the kinds before it that have its `setting`."""
-        return True
-
-    @classmethod
-    @abstractmethod
-    def read(cls, recorded: Recorded, asked: Asked) -> Target:
-        """Check and encode the target."""
-
     @classmethod
     @abstractmethod
     def observation(cls, response: Response, robust: bool, warped: bool) -> Observation: ...
 
     @classmethod
-    def settings(cls, encoding: Encoding) -> dict[str, Any]:
-        """Those that choose it again without a guess."""
+    def choice(cls, encoding: Encoding) -> dict[str, Any]:
+        """The settings that choose it again without a guess."""
         return {"outcome": cls.setting, "target_bounds": None}
 
     def __init__(
@@ -79,12 +92,12 @@ class Outcome(ABC):
     ) -> None:
         """With the rows' ``offset``, a variance holds the noise that goes with it."""
         self._posterior, self._chosen, self._offset = posterior, chosen, offset
-        self._encoding = posterior.table.encoding
+        self._encoding, self._target = posterior.table.encoding, posterior.table.encoding.target
 
     @property
     def label(self) -> str:
         """What `response` is, for an axis."""
-        return str(self._encoding.target.name)
+        return str(self._target.name)
 
     @property
     def description(self) -> list[str]:
@@ -95,6 +108,36 @@ class Outcome(ABC):
     def observed(self) -> np.ndarray:
         """The fitted rows' targets, in the units of `response`."""
         return self.per_unit(self.decode(self._posterior.table.y))
+
+    @property
+    def linear(self) -> bool:
+        """Whether the response is the latent mean, up to units."""
+        return False
+
+    @property
+    def measurements(self) -> np.ndarray | None:
+        """As `observed`, or None if the targets are classes or counts."""
+        return None
+
+    @property
+    def known_rows(self) -> np.ndarray:
+        """The fitted rows whose recorded target is what predictions are of."""
+        return np.ones(len(self._posterior.table.y), bool)
+
+    @property
+    def ignored_ends(self) -> Bounds | None:
+        """Where the fitted rows pile up, or None if predictions keep to the scale in any case."""
+        return None
+
+    @property
+    def least_outlier(self) -> float | None:
+        """The least latent error that can make a row an outlier, or None if no row can be one."""
+        return None
+
+    @property
+    def unused_settings(self) -> dict[str, str]:
+        """The settings that the fit did without, and that could make it fit this target better."""
+        return {}
 
     def per_unit(self, values: np.ndarray) -> np.ndarray:
         """A value for each fitted row, without that row's offset."""
@@ -122,26 +165,25 @@ class Outcome(ABC):
 
     def decode(self, y: np.ndarray) -> np.ndarray:
         """Encoded values in the units of predictions."""
-        return self._encoding.target.decode(y[:, None])
+        return self._target.decode(y[:, None])
 
     def respond(self, values: np.ndarray, side: np.ndarray) -> Response:
         """Encode new values of the target, of which those with a ``side`` are limits."""
         if side.any():
             raise ValueError(f"{self.label!r} was fitted without limits, so y_new can have none.")
-        return Response.exact(self._encoding.target.encode(values)[:, 0])
+        return Response.exact(self._target.encode(values)[:, 0])
 
     def probabilities(self, mean: np.ndarray, variance: np.ndarray) -> np.ndarray:
         """Of the classes, on the first axis."""
         raise ValueError(
             f"predict_proba needs a binary outcome, or ratings or classes, but "
-            f"{self._encoding.target.name!r} was fitted with outcome={self.setting!r}."
+            f"{self._target.name!r} was fitted with outcome={self.setting!r}."
         )
 
     def survival(self, mean: np.ndarray, variance: np.ndarray, times: np.ndarray) -> np.ndarray:
         """That an observation exceeds each time, shape (times, rows)."""
         raise ValueError(
-            f"predict_survival needs lifetimes, but {self._encoding.target.name!r} was fitted "
-            "without event."
+            f"predict_survival needs lifetimes, but {self._target.name!r} was fitted without event."
         )
 
     def extras(self, mean: np.ndarray, variance: np.ndarray) -> dict[str, np.ndarray]:
@@ -203,11 +245,16 @@ class Warped(Outcome):
 
     may_warp = may_be_wild = True
 
-    def __init__(
-        self, posterior: Posterior, chosen: Sequence[Draw], offset: np.ndarray | None = None
-    ) -> None:
-        super().__init__(posterior, chosen, offset)
-        self._scale = posterior.scale(chosen)
+    @property
+    def least_outlier(self) -> float | None:
+        return 0.0
+
+    @property
+    def unused_settings(self) -> dict[str, str]:
+        draws = self._posterior.draws
+        unwarped = self.may_warp and "warp" not in draws and not self._target.transformed
+        unused = {"target_transform": "auto"} if unwarped else {}
+        return unused if "outlier_weights" in draws else unused | {"noise": "robust"}
 
     @abstractmethod
     def _observe(self, unwarped: np.ndarray) -> np.ndarray:
@@ -235,6 +282,10 @@ class Warped(Outcome):
             return terms[0]
         with np.errstate(divide="ignore"):
             return logsumexp(np.log(self._outlier_weights.T[..., None]) + terms, axis=0)
+
+    @cached_property
+    def _scale(self) -> Scale:
+        return self._posterior.scale(self._chosen)
 
     @cached_property
     def _outlier_weights(self) -> np.ndarray:

@@ -5,8 +5,9 @@ import pandas as pd
 from scipy.special import log_ndtr, ndtr
 
 from vrnngp._data.encoding import Encoding
+from vrnngp._data.given.settings import TableSettings
+from vrnngp._data.given.target import Recorded, Target
 from vrnngp._data.outcomes.base import Outcome
-from vrnngp._data.target import Asked, Recorded, Target, as_it_is, type_of
 from vrnngp._model.observation import discrete
 from vrnngp._model.observation.base import Observation
 from vrnngp._model.observation.response import Response
@@ -21,12 +22,10 @@ class Binary(Outcome):
     accepts = ("labels",)
 
     @classmethod
-    def read(cls, recorded: Recorded, asked: Asked) -> Target:
+    def read(cls, recorded: Recorded, settings: TableSettings) -> Target:
         if len(distinct := recorded.distinct) > 2:
             raise ValueError(_too_many_classes(recorded))
-        classes = tuple(map(str if recorded.labelled else type_of(recorded.column), distinct))
-        y = (recorded.values == distinct[1]).astype(float)
-        return Target(as_it_is(recorded.name), y, classes=classes)
+        return Target.as_it_is(recorded.name, recorded.values == distinct[1], tuple(distinct))
 
     @classmethod
     def observation(cls, response: Response, robust: bool, warped: bool) -> Observation:
@@ -34,7 +33,7 @@ class Binary(Outcome):
 
     @property
     def label(self) -> str:
-        return f"P({self._encoding.target.name} = {(self._encoding.classes or (0, 1))[1]})"
+        return f"P({self._target.name} = {(self._encoding.classes or (0, 1))[1]})"
 
     @property
     def description(self) -> list[str]:

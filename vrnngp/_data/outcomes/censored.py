@@ -1,18 +1,19 @@
 """Measurements that stop at the end of a scale, at a detection limit, or when a test ends."""
 
-from collections.abc import Sequence
-from typing import ClassVar
+from collections.abc import Mapping
+from dataclasses import replace
+from functools import cached_property
+from typing import Any, ClassVar
 
 import numpy as np
 from scipy.special import ndtr, ndtri
 
 from vrnngp._data.columns.variables import Variable
 from vrnngp._data.encoding import Encoding
+from vrnngp._data.given.settings import Bounds, TableSettings
+from vrnngp._data.given.target import Recorded, Target
 from vrnngp._data.outcomes import piles
-from vrnngp._data.outcomes.base import Posterior
-from vrnngp._data.outcomes.continuous import Continuous, check_logarithm, remarks
-from vrnngp._data.outcomes.mixture import Draw
-from vrnngp._data.target import Asked, Recorded, Target, is_positive, standardised
+from vrnngp._data.outcomes.continuous import Continuous, is_positive, remarks, standardised
 from vrnngp._model.observation import censored
 from vrnngp._model.observation.base import Observation
 from vrnngp._model.observation.response import Response
@@ -33,18 +34,21 @@ class Bounded(Continuous):
     leaves_scale = False
 
     @classmethod
-    def claims(cls, recorded: Recorded, asked: Asked) -> bool:
-        return not recorded.labelled and _bounds(recorded, asked) != (None, None)
+    def claims(cls, recorded: Recorded, settings: TableSettings) -> bool:
+        return not recorded.labelled and _bounds(recorded, settings) != (None, None)
 
     @classmethod
-    def read(cls, recorded: Recorded, asked: Asked) -> Target:
-        facts, log = _ends(recorded, _bounds(recorded, asked)), asked.transform == "log"
+    def read(cls, recorded: Recorded, settings: TableSettings) -> Target:
+        facts, log = (
+            _ends(recorded, _bounds(recorded, settings)),
+            settings.target_transform == "log",
+        )
         piled = np.isin(recorded.values, list(facts.values()))
-        notes = [_on_piles(recorded, facts)] * (asked.bounds == "auto")
+        notes = [_on_piles(recorded, facts)] * (settings.target_bounds == "auto")
         if piled.any() and not log and (step := piles.coarse_step(recorded.values)):
             facts["step"] = step
-        target = _target(recorded, asked.noise, log, facts, "lies inside its bounds")
-        return target._replace(notes=(*notes, *remarks(recorded, asked)))
+        notes += remarks(recorded, settings)
+        return _target(recorded, settings.noise, log, facts, "lies inside its bounds", notes)
 
     @classmethod
     def observation(cls, response: Response, robust: bool, warped: bool) -> Observation:
@@ -54,26 +58,22 @@ class Bounded(Continuous):
         return (censored.MostlyCensored if mostly else censored.Censored)(robust, warped)
 
     @classmethod
-    def settings(cls, encoding: Encoding) -> dict:
-        bounds = tuple(map(dict(encoding.facts).get, ("low", "high")))
-        return super().settings(encoding) | {
-            "target_bounds": bounds if any(b is not None for b in bounds) else None
-        }
+    def choice(cls, encoding: Encoding) -> dict[str, Any]:
+        bounds = encoding.facts.get("low"), encoding.facts.get("high")
+        return {"outcome": cls.setting, "target_bounds": None if bounds == (None, None) else bounds}
 
-    def __init__(
-        self, posterior: Posterior, chosen: Sequence[Draw], offset: np.ndarray | None = None
-    ) -> None:
-        super().__init__(posterior, chosen, offset)
-        self._facts = dict(self._encoding.facts)
-        self._low = self._facts.get("low", self._facts.get("least", -np.inf))
-        self._high = self._facts.get("high", np.inf)
-        self._clipped = bool(np.isfinite([self._low, self._high]).any())
-        self.linear = self.linear and not self._clipped
+    @cached_property
+    def linear(self) -> bool:
+        return super().linear and not self._clipped
+
+    @property
+    def ignored_ends(self) -> Bounds | None:
+        return None
 
     @property
     def description(self) -> list[str]:
-        words = {"low": "at least", "high": "at most"}
-        ends = [f"{word} {self._facts[end]:g}" for end, word in words.items() if end in self._facts]
+        facts, words = self._encoding.facts, {"low": "at least", "high": "at most"}
+        ends = [f"{word} {facts[end]:g}" for end, word in words.items() if end in facts]
         line = f"{self.label} is {' and '.join(ends)}. Predictions and effects keep to that."
         return [line] * bool(ends) + super().description
 
@@ -109,10 +109,22 @@ class Bounded(Continuous):
         return np.where(exact, density, self._log_mass(mean, variance, y))
 
     def respond(self, values: np.ndarray, side: np.ndarray) -> Response:
-        return _response(self._target, self._facts, values, side)
+        return _response(self._target, self._encoding.facts, values, side)
 
     def decode(self, y: np.ndarray) -> np.ndarray:
         return super().decode(y).clip(self._low, self._high)
+
+    @property
+    def _low(self) -> float:
+        return self._encoding.facts.get("low", self._encoding.facts.get("least", -np.inf))
+
+    @property
+    def _high(self) -> float:
+        return self._encoding.facts.get("high", np.inf)
+
+    @property
+    def _clipped(self) -> bool:
+        return bool(np.isfinite([self._low, self._high]).any())
 
     def _can_be(self, values: np.ndarray) -> np.ndarray:
         return super()._can_be(values) & (self._low <= values) & (values <= self._high)
@@ -122,8 +134,8 @@ class Bounded(Continuous):
 
     def _observe(self, unwarped: np.ndarray) -> np.ndarray:
         values = self._on_scale(unwarped)
-        if step := self._facts.get("step"):
-            origin = self._facts["origin"]
+        if step := self._encoding.facts.get("step"):
+            origin = self._encoding.facts["origin"]
             values = origin + step * np.round((values - origin) / step)
         return values.clip(self._low, self._high)
 
@@ -136,19 +148,18 @@ class Censored(Bounded):
     predicts_recorded = False
 
     @classmethod
-    def claims(cls, recorded: Recorded, asked: Asked) -> bool:
+    def claims(cls, recorded: Recorded, settings: TableSettings) -> bool:
         return bool(recorded.side.any())
 
     @classmethod
-    def read(cls, recorded: Recorded, asked: Asked) -> Target:
+    def read(cls, recorded: Recorded, settings: TableSettings) -> Target:
         """The scale on which the measured values look normal is taken to hold beyond the limits."""
-        facts, values, side = _stated(recorded, asked), recorded.values, recorded.side
-        log = asked.transform == "log"
-        if asked.transform == "auto" and values.min() > 0:
+        facts, values, side = _stated(recorded, settings), recorded.values, recorded.side
+        log = settings.target_transform == "log"
+        if settings.target_transform == "auto" and values.min() > 0:
             scores = ndtri((np.lexsort((side, values)).argsort() + 0.5) / len(values))[side == 0]
-            log = _straightness(np.log(values[side == 0]), scores) >= _straightness(
-                values[side == 0], scores
-            )
+            measured = values[side == 0]
+            log = _straightness(np.log(measured), scores) >= _straightness(measured, scores)
         if (side < 0).any() and values.min() > 0 and not log:
             facts["least"] = 0.0
         note = (
@@ -156,31 +167,31 @@ class Censored(Bounded):
             f"{recorded.column[side != 0].iloc[0]!r}, in {np.count_nonzero(side)} of {len(side)} "
             "rows. They are fitted as that, and predictions are of the true value."
         )
-        return _target(recorded, asked.noise, log, facts, "is measured")._replace(notes=(note,))
+        return _target(recorded, settings.noise, log, facts, "is measured", [note])
 
     @property
     def description(self) -> list[str]:
+        count = np.count_nonzero(~self.known_rows)
+        line = f"{count:,} rows give only a limit of {self.label}."
+        return [f"{line} Predictions are of its true value.", *super().description]
+
+    @property
+    def known_rows(self) -> np.ndarray:
         recorded = self._posterior.table.recorded
-        count = int((recorded.lower < recorded.upper).sum())
-        line = (
-            f"{count:,} rows give only a limit of {self.label}. Predictions are of its true value."
-        )
-        return [line, *super().description]
+        return recorded.lower == recorded.upper
 
     def survival(self, mean: np.ndarray, variance: np.ndarray, times: np.ndarray) -> np.ndarray:
         edges = self._scale.to_latent(_encoded(self._target, times)[None])
         each = [self._components.cdf(-mean, variance, -edge[:, None]) for edge in edges.T]
         left = np.reshape(each, (len(times), mean.shape[1]))
-        return np.where(
-            times[:, None] < self._low, 1, left.clip(0, 1) * (times[:, None] < self._high)
-        )
+        times = times[:, None]
+        return np.where(times < self._low, 1, left.clip(0, 1) * (times < self._high))
 
     def log_score(
         self, mean: np.ndarray, variance: np.ndarray, values: np.ndarray, side: np.ndarray | int = 0
     ) -> np.ndarray:
-        certain = (np.asarray(side) > 0) & (
-            values <= (0 if self._target.transformed else self._low)
-        )
+        least = 0 if self._target.transformed else self._low
+        certain = (np.asarray(side) > 0) & (values <= least)
         return np.where(certain, 0, super().log_score(mean, variance, values, side))
 
 
@@ -191,11 +202,11 @@ class Lifetime(Censored):
     accepts = ("log", "bounds", "limits", "event")
 
     @classmethod
-    def claims(cls, recorded: Recorded, asked: Asked) -> bool:
+    def claims(cls, recorded: Recorded, settings: TableSettings) -> bool:
         return recorded.event is not None
 
     @classmethod
-    def read(cls, recorded: Recorded, asked: Asked) -> Target:
+    def read(cls, recorded: Recorded, settings: TableSettings) -> Target:
         name, times, ended = recorded.name, recorded.values, recorded.event == 1
         if (times < 0).any():
             raise ValueError(
@@ -207,8 +218,11 @@ class Lifetime(Censored):
                 f"There is no event at all: event is false in all {len(times)} usable rows, so "
                 f"nothing shows how long {name!r} lasts. It must be true where a lifetime ended."
             )
-        side, log = np.where(recorded.side == 0, ~ended, recorded.side), asked.transform != "none"
-        facts, notes = _stated(recorded, asked) | ({} if log else {"least": 0.0}), []
+        side, log = (
+            np.where(recorded.side == 0, ~ended, recorded.side),
+            settings.target_transform != "none",
+        )
+        facts, notes = _stated(recorded, settings) | ({} if log else {"least": 0.0}), []
         if (at_once := times == 0).any():
             shortest = times[~at_once].min()
             times, side = np.where(at_once, shortest, times), np.where(at_once, -1, side)
@@ -216,30 +230,26 @@ class Lifetime(Censored):
                 f"The lifetime {name!r} is 0 in {recorded.rows(at_once)}, which is read as shorter "
                 f"than the shortest other, {shortest:g}."
             )
-        read = recorded._replace(values=times, side=side)
-        target = _target(read, asked.noise, log, facts, "ends in an event")
-        return target._replace(notes=tuple(notes))
+        read = replace(recorded, values=times, side=side)
+        return _target(read, settings.noise, log, facts, "ends in an event", notes)
 
 
-def _bounds(recorded: Recorded, asked: Asked) -> piles.Bounds:
-    return (
-        piles.find_bounds(recorded.values)
-        if asked.bounds == "auto"
-        else asked.bounds or (None, None)
-    )
+def _bounds(recorded: Recorded, settings: TableSettings) -> Bounds:
+    stated = settings.target_bounds
+    return piles.find_bounds(recorded.values) if stated == "auto" else stated or (None, None)
 
 
-def _stated(recorded: Recorded, asked: Asked) -> Facts:
+def _stated(recorded: Recorded, settings: TableSettings) -> Facts:
     """Limits and the ends of follow-up are piles too, so no bounds are inferred beside them."""
-    return _ends(recorded, asked.bounds) if isinstance(asked.bounds, tuple) else {}
+    stated = settings.target_bounds
+    return _ends(recorded, stated) if isinstance(stated, tuple) else {}
 
 
-def _ends(recorded: Recorded, bounds: piles.Bounds) -> Facts:
+def _ends(recorded: Recorded, bounds: Bounds) -> Facts:
     facts = {end: at for end, at in zip(("low", "high"), bounds, strict=True) if at is not None}
     values = recorded.values
-    if (
-        outside := (values < facts.get("low", -np.inf)) | (values > facts.get("high", np.inf))
-    ).any():
+    outside = (values < facts.get("low", -np.inf)) | (values > facts.get("high", np.inf))
+    if outside.any():
         raise ValueError(
             f"The target {recorded.name!r} lies outside target_bounds={bounds} in "
             f"{recorded.rows(outside)}, such as {values[outside][0]:g}. Correct those rows, or "
@@ -248,11 +258,11 @@ def _ends(recorded: Recorded, bounds: piles.Bounds) -> Facts:
     return facts
 
 
-def _target(recorded: Recorded, noise: str, log: bool, facts: Facts, inside: str) -> Target:
+def _target(
+    recorded: Recorded, noise: str, log: bool, facts: Facts, inside: str, notes: list[str]
+) -> Target:
     """Scaled by the rows that are not piled up."""
     name, values = recorded.name, recorded.values
-    if log:
-        check_logarithm(recorded)
     inner = _sides(facts, values, recorded.side) == 0
     if "step" in facts:
         facts = facts | {"origin": float(values.min())}
@@ -263,22 +273,26 @@ def _target(recorded: Recorded, noise: str, log: bool, facts: Facts, inside: str
             f"{piles.FEWEST_INSIDE} such rows, with different values. Fit whether it does as a "
             "binary target."
         )
-    variable = standardised(name, values if "step" in facts else values[inner], noise, log)
+    variable = standardised(recorded, values if "step" in facts else values[inner], noise, log)
     return Target(
         variable,
         variable.encode(values)[:, 0],
         None if inner.all() else _response(variable, facts, values, recorded.side),
+        measurements=values,
         positive=is_positive(values) and not facts.keys() & {"low", "least"},
-        facts=tuple(facts.items()),
+        facts=facts,
+        notes=tuple(notes),
     )
 
 
-def _sides(facts: Facts, values: np.ndarray, side: np.ndarray) -> np.ndarray:
+def _sides(facts: Mapping[str, float], values: np.ndarray, side: np.ndarray) -> np.ndarray:
     piled = (values >= facts.get("high", np.inf)) * 1 - (values <= facts.get("low", -np.inf))
     return np.where(side == 0, piled, side)
 
 
-def _response(variable: Variable, facts: Facts, values: np.ndarray, side: np.ndarray) -> Response:
+def _response(
+    variable: Variable, facts: Mapping[str, float], values: np.ndarray, side: np.ndarray
+) -> Response:
     side, half = _sides(facts, values, side), facts.get("step", 0) / 2
     lower = np.where(side < 0, -np.inf, _encoded(variable, values - half))
     upper = np.where(side > 0, np.inf, _encoded(variable, values + half))

@@ -1,17 +1,19 @@
 """A measurement: g(y) = z + e."""
 
-from collections.abc import Sequence
+from dataclasses import replace
+from functools import cached_property
 from typing import ClassVar
 
 import numpy as np
 
-from vrnngp._data.columns.transforms import skewness
-from vrnngp._data.columns.variables import GRID
+from vrnngp._data.columns.transforms import Log, robust_moments, skewness
+from vrnngp._data.columns.variables import GRID, Variable, describe
+from vrnngp._data.given.settings import Bounds, TableSettings
+from vrnngp._data.given.target import Recorded, Target
 from vrnngp._data.outcomes import piles
-from vrnngp._data.outcomes.base import Posterior, Warped, tails
+from vrnngp._data.outcomes.base import Warped, tails
 from vrnngp._data.outcomes.draws import stacked
-from vrnngp._data.outcomes.mixture import Draw, components, quantile
-from vrnngp._data.target import Asked, Recorded, Target, is_positive, standardised
+from vrnngp._data.outcomes.mixture import components, quantile
 from vrnngp._model.observation import continuous
 from vrnngp._model.observation.base import Observation
 from vrnngp._model.observation.response import Response
@@ -30,26 +32,40 @@ class Continuous(Warped):
     leaves_scale = True
 
     @classmethod
-    def read(cls, recorded: Recorded, asked: Asked) -> Target:
-        name, values, log = recorded.name, recorded.values, asked.transform == "log"
-        if log:
-            check_logarithm(recorded)
-        variable, notes = standardised(name, values, asked.noise, log), remarks(recorded, asked)
-        y = variable.encode(values)[:, 0]
-        return Target(variable, y, positive=is_positive(values), notes=tuple(notes))
+    def read(cls, recorded: Recorded, settings: TableSettings) -> Target:
+        values = recorded.values
+        variable = standardised(
+            recorded, values, settings.noise, settings.target_transform == "log"
+        )
+        return Target(
+            variable,
+            variable.encode(values)[:, 0],
+            measurements=values,
+            positive=is_positive(values),
+            notes=tuple(remarks(recorded, settings)),
+        )
 
     @classmethod
     def observation(cls, response: Response, robust: bool, warped: bool) -> Observation:
         return continuous.Continuous(robust, warped)
 
-    def __init__(
-        self, posterior: Posterior, chosen: Sequence[Draw], offset: np.ndarray | None = None
-    ) -> None:
-        super().__init__(posterior, chosen, offset)
-        self._target = self._encoding.target
-        self._knee = self._find_knee()
-        warped = stacked(chosen, "warp", 0.0).any()
-        self.linear = not (warped or self._target.transformed or self._knee)
+    @cached_property
+    def linear(self) -> bool:
+        warped = stacked(self._chosen, "warp", 0.0).any()
+        return not (warped or self._target.transformed or self._knee)
+
+    @property
+    def measurements(self) -> np.ndarray | None:
+        return self.observed
+
+    @property
+    def ignored_ends(self) -> Bounds | None:
+        return piles.find_bounds(self.observed)
+
+    @property
+    def least_outlier(self) -> float | None:
+        """A near miss of a noiseless function is no outlier."""
+        return robust_moments(self._posterior.table.y)[1] / 2
 
     @property
     def description(self) -> list[str]:
@@ -62,9 +78,8 @@ class Continuous(Warped):
     def moments(self, mean: np.ndarray, variance: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """By Gauss-Hermite quadrature, about the median so that a large offset costs no digits."""
         if self.linear:
-            return self._observe(mean), np.broadcast_to(
-                self._target.scale**2 * variance, mean.shape
-            )
+            variance = np.broadcast_to(self._target.scale**2 * variance, mean.shape)
+            return self._observe(mean), variance
         sd, median = np.sqrt(variance), self._observe(self._scale.from_latent(mean))
         first, second = np.zeros((2, *median.shape))
         with np.errstate(over="ignore", invalid="ignore"):
@@ -117,7 +132,8 @@ class Continuous(Warped):
             values = self._target.decode(y.reshape(-1, 1)).reshape(y.shape)
         return values.clip(max=np.finfo(float).max) if self._target.transformed else values
 
-    def _find_knee(self) -> float | None:
+    @cached_property
+    def _knee(self) -> float | None:
         """Where a skewed positive target starts to bend toward 0, in the user's units.
 
         The warp is linear below its lowest knot, so its inverse would cross 0. The exponential
@@ -135,15 +151,30 @@ class Continuous(Warped):
         return float(max(self._decode(np.asarray(self._scale.lowest, float)).max(), regular.min()))
 
 
-def check_logarithm(recorded: Recorded) -> None:
-    if (bad := recorded.values <= 0).any():
+def standardised(recorded: Recorded, values: np.ndarray, noise: str, log: bool) -> Variable:
+    """The target's encoding, from those of its ``values`` that show its scale."""
+    if log and (bad := recorded.values <= 0).any():
         raise ValueError(
             f"The target {recorded.name!r} is zero or negative in {recorded.rows(bad)}, which has "
             "no logarithm. Set target_transform to 'auto', or correct those rows."
         )
+    transform = Log(float(np.median(values))) if log else None
+    values = transform.apply(values) if transform else values
+    variable = replace(describe(recorded.name, values), transform=transform)
+    if variable.width == 0:
+        raise ValueError(f"The target {recorded.name!r} is constant up to rounding.")
+    if noise == "robust":
+        center, spread = robust_moments(values)
+        return replace(variable, center=(center,), scale=spread or variable.scale)
+    return variable
 
 
-def remarks(recorded: Recorded, asked: Asked) -> list[str]:
+def is_positive(values: np.ndarray) -> bool:
+    """A few wild values do not count against it."""
+    return bool((values <= 0).mean() <= 0.02)
+
+
+def remarks(recorded: Recorded, settings: TableSettings) -> list[str]:
     """On numbers that may be no measurements."""
     name, values, distinct, notes = recorded.name, recorded.values, recorded.distinct, []
     if len(distinct) == 2:
@@ -156,13 +187,13 @@ def remarks(recorded: Recorded, asked: Asked) -> list[str]:
             f"The target {name!r} looks like counts, but is fitted as a measurement, so intervals "
             "are rough. If it counts something, set outcome to 'count'."
         )
-    if asked.outcome == "auto" and piles.is_handful(values):
+    if settings.outcome == "auto" and piles.is_handful(values):
         notes.append(
             f"The target {name!r} has only {len(distinct)} whole values, from {distinct[0]:g} to "
             f"{distinct[-1]:g}, and is fitted as a number. If they are ratings, set "
             "outcome='ordinal'. If they are codes of classes, set outcome='multiclass'."
         )
-    if asked.bounds == "auto" and (found := piles.passed_pile(values)):
+    if settings.target_bounds == "auto" and (found := piles.passed_pile(values)):
         notes.append(
             f"The target {name!r} piles up at {found[0]:g} as if its scale ended there, but goes "
             f"beyond in {recorded.rows(found[1])}. If those are errors, correct them, and "

@@ -1,14 +1,15 @@
 """Counts: g(y) <= z + e < g(y + 1), with no lower bound at 0 (Kowal and Canale 2020)."""
 
-from typing import Any
+from dataclasses import replace
 
 import numpy as np
 from scipy.special import ndtr
 
 from vrnngp._data.columns.variables import on_grid
+from vrnngp._data.given.settings import TableSettings
+from vrnngp._data.given.target import Recorded, Target
 from vrnngp._data.outcomes.base import Warped
 from vrnngp._data.outcomes.draws import noise_variance, stacked
-from vrnngp._data.target import Asked, Recorded, Target, as_it_is
 from vrnngp._model.noise import counting_noise
 from vrnngp._model.observation import censored, discrete
 from vrnngp._model.observation.base import Observation
@@ -24,7 +25,7 @@ class Count(Warped):
     method = "The target was modelled as a count, by rounding a latent response."
 
     @classmethod
-    def read(cls, recorded: Recorded, asked: Asked) -> Target:
+    def read(cls, recorded: Recorded, settings: TableSettings) -> Target:
         values = recorded.values
         faults = [
             f"{fault} in {recorded.rows(rows)}"
@@ -36,7 +37,7 @@ class Count(Warped):
                 f"Counts are whole numbers from 0 up, but the target {recorded.name!r} is "
                 f"{', and '.join(faults)}. Correct those rows, or set outcome to 'continuous'."
             )
-        return Target(as_it_is(recorded.name), values)
+        return Target.as_it_is(recorded.name, values)
 
     @classmethod
     def observation(cls, response: Response, robust: bool, warped: bool) -> Observation:
@@ -65,7 +66,7 @@ class Count(Warped):
     def _observe(self, unwarped: np.ndarray) -> np.ndarray:
         return np.floor(np.maximum(self._unrounded(unwarped), 0))
 
-    def _edge(self, count: Any, offset: Any = None) -> np.ndarray:
+    def _edge(self, count: np.ndarray | float, offset: np.ndarray | None = None) -> np.ndarray:
         """The least latent response that gives this count."""
         return self._scale.to_latent(np.reshape(count, (1, -1)))
 
@@ -101,12 +102,12 @@ class Rate(Count):
     accepts = ("exposure",)
 
     @classmethod
-    def claims(cls, recorded: Recorded, asked: Asked) -> bool:
+    def claims(cls, recorded: Recorded, settings: TableSettings) -> bool:
         return recorded.exposure is not None
 
     @classmethod
-    def read(cls, recorded: Recorded, asked: Asked) -> Target:
-        target, exposure = super().read(recorded, asked), np.asarray(recorded.exposure)
+    def read(cls, recorded: Recorded, settings: TableSettings) -> Target:
+        target, exposure = super().read(recorded, settings), np.asarray(recorded.exposure)
         if (exposure == 0).any():
             raise ValueError(
                 f"The exposure is zero in {recorded.rows(exposure == 0)}, where the count "
@@ -114,7 +115,7 @@ class Rate(Count):
             )
         typical = float(exposure.mean())
         response = Response(target.y, target.y, on_grid(np.log(exposure / typical)))
-        return target._replace(response=response, facts=(("exposure", typical),))
+        return replace(target, response=response, facts={"exposure": typical})
 
     @classmethod
     def observation(cls, response: Response, robust: bool, warped: bool) -> Observation:
@@ -137,9 +138,8 @@ class Rate(Count):
             return super().moments(mean, variance)[0] / self._typical
         counting = noise_variance(self._chosen) * stacked(self._chosen, "exposure_share")[:, None]
         own = counting * (counting_noise(self._offset) - 1)
-        rate = type(self)(self._posterior, self._chosen).response(
-            mean, (variance - own).clip(1e-12)
-        )
+        without = type(self)(self._posterior, self._chosen)
+        rate = without.response(mean, (variance - own).clip(1e-12))
         return rate * self._typical * np.exp(self._offset)
 
     def moments(self, mean: np.ndarray, variance: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
@@ -150,13 +150,13 @@ class Rate(Count):
 
     @property
     def _typical(self) -> float:
-        return dict(self._encoding.facts)["exposure"]
+        return self._encoding.facts["exposure"]
 
     @property
-    def _own(self) -> Any:
+    def _own(self) -> np.ndarray | float:
         return 0.0 if self._offset is None else self._offset
 
-    def _edge(self, count: Any, offset: Any = None) -> np.ndarray:
+    def _edge(self, count: np.ndarray | float, offset: np.ndarray | None = None) -> np.ndarray:
         least = censored.root_rate(count, self._own if offset is None else offset)
         return self._scale.to_latent(np.reshape(least, (1, -1)))
 

@@ -1,6 +1,6 @@
 """The mixture of normals over draws and sizes of outlier, and its quantiles through the warp."""
 
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 from scipy.special import ndtr, ndtri
@@ -24,16 +24,16 @@ class Scale(NamedTuple):
         """The knot below which the warp is linear."""
         return float(self.warp.knots[0]) if self.warp.strength.any() else -np.inf
 
-    def to_latent(self, y: Any) -> np.ndarray:
+    def to_latent(self, y: np.ndarray) -> np.ndarray:
         return self._for(y).forward(y)
 
-    def from_latent(self, z: Any) -> np.ndarray:
+    def from_latent(self, z: np.ndarray) -> np.ndarray:
         return self._for(z).inverse(z)
 
-    def log_slope(self, y: Any) -> np.ndarray:
+    def log_slope(self, y: np.ndarray) -> np.ndarray:
         return self._for(y).log_slope(y)
 
-    def _for(self, values: Any) -> Warp:
+    def _for(self, values: np.ndarray) -> Warp:
         shape = -1, *[1] * max(np.ndim(values) - 1, 1)
         return self.warp._replace(strength=self.warp.strength.reshape(shape))
 
@@ -60,7 +60,11 @@ def components(sds: np.ndarray, weights: np.ndarray) -> Components:
 
 
 def quantile(
-    parts: Components, scale: Scale, mean: np.ndarray, variance: np.ndarray, probability: Any
+    parts: Components,
+    scale: Scale,
+    mean: np.ndarray,
+    variance: np.ndarray,
+    probability: np.ndarray | float,
 ) -> np.ndarray:
     """Of g^-1(z + e), where each draw has its own warp g, and each row may have its probability.
 

@@ -1,23 +1,20 @@
 """Ordered ratings: the class is the stretch between learnt cut points in which z + e lies."""
 
-from collections.abc import Sequence
 from functools import cached_property
 
 import numpy as np
 from scipy.special import ndtr
 
 from vrnngp._data.columns.cells import label, number
-from vrnngp._data.outcomes.base import Posterior, Warped
+from vrnngp._data.given.settings import TableSettings
+from vrnngp._data.given.target import Class, Recorded, Target, stated_order
+from vrnngp._data.outcomes.base import MOST_CLASSES, Warped
 from vrnngp._data.outcomes.binary import class_values
 from vrnngp._data.outcomes.draws import stacked
-from vrnngp._data.outcomes.mixture import Draw
-from vrnngp._data.target import Asked, Recorded, Target, as_it_is, stated_order, type_of
 from vrnngp._model.observation import ordinal
 from vrnngp._model.observation.base import Observation
 from vrnngp._model.observation.response import Response
 from vrnngp._support.messages import listing
-
-_MOST_CLASSES = 30
 
 
 class Ordinal(Warped):
@@ -29,12 +26,12 @@ class Ordinal(Warped):
     may_warp = False
 
     @classmethod
-    def read(cls, recorded: Recorded, asked: Asked) -> Target:
+    def read(cls, recorded: Recorded, settings: TableSettings) -> Target:
         name, classes = recorded.name, _in_order(recorded)
-        if not 2 < len(classes) <= _MOST_CLASSES:
+        if not 2 < len(classes) <= MOST_CLASSES:
             other = "binary" if len(classes) == 2 else "continuous"
             raise ValueError(
-                f"An ordinal target has 3 to {_MOST_CLASSES} classes, but {name!r} has "
+                f"An ordinal target has 3 to {MOST_CLASSES} classes, but {name!r} has "
                 f"{len(classes)}: {listing(classes)}. Set outcome={other!r}."
             )
         y = np.argmax([recorded.values == value for value in classes], axis=0)
@@ -44,17 +41,11 @@ class Ordinal(Warped):
                 f"{listing(classes[k] for k in y[lone])} in {recorded.rows(lone)}. Correct it, or "
                 "merge it with the class next to it."
             )
-        return Target(as_it_is(name), np.asarray(y, float), classes=classes)
+        return Target.as_it_is(name, y, classes)
 
     @classmethod
     def observation(cls, response: Response, robust: bool, warped: bool) -> Observation:
         return ordinal.Ordinal(robust)
-
-    def __init__(
-        self, posterior: Posterior, chosen: Sequence[Draw], offset: np.ndarray | None = None
-    ) -> None:
-        super().__init__(posterior, chosen, offset)
-        self._values = np.array(class_values(self._encoding))
 
     @property
     def description(self) -> list[str]:
@@ -93,6 +84,10 @@ class Ordinal(Warped):
         return self._values[(unwarped[..., None] >= self._cuts[:, None]).sum(-1)]
 
     @cached_property
+    def _values(self) -> np.ndarray:
+        return np.array(class_values(self._encoding))
+
+    @cached_property
     def _cuts(self) -> np.ndarray:
         return stacked(self._chosen, "cuts").astype(float)
 
@@ -108,7 +103,7 @@ class Ordinal(Warped):
         return np.diff(below, axis=0, prepend=0, append=1).clip(0)
 
 
-def _in_order(recorded: Recorded) -> tuple:
+def _in_order(recorded: Recorded) -> tuple[Class, ...]:
     """The classes that have rows."""
     present, order = recorded.distinct, stated_order(recorded.column)
     if recorded.labelled and not order and len(present) > 2:
@@ -116,6 +111,5 @@ def _in_order(recorded: Recorded) -> tuple:
             f"The target {recorded.name!r} has the labels {listing(present)}, whose order is not "
             "known. Replace them by numbers, or pass pd.Categorical(y, levels, ordered=True)."
         )
-    levels = list(map(label if recorded.labelled else number, order))
-    classes = [level for level in dict.fromkeys(levels) if level in present] or present
-    return tuple(map(str if recorded.labelled else type_of(recorded.column), classes))
+    levels = dict.fromkeys(map(label if recorded.labelled else number, order))
+    return tuple([value for level in levels for value in present if value == level] or present)

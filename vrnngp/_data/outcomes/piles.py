@@ -4,8 +4,7 @@ import numpy as np
 from scipy.special import bdtrc
 
 from vrnngp._data.columns.transforms import skewness
-
-Bounds = tuple[float | None, float | None]
+from vrnngp._data.given.settings import Bounds
 
 HANDFUL = 11  # values, as on a scale from 0 to 10
 FEWEST_INSIDE = 3  # rows, without which there is nothing to learn a scale from

@@ -6,7 +6,7 @@ no search for those is judged by that search too.
 
 import numpy as np
 
-from vrnngp._data import factors
+from vrnngp._data.given import factors
 from vrnngp._data.table import Table
 from vrnngp._plan.clusters import Cluster, find_clusters
 from vrnngp._plan.dependence import Order, find_dependence, is_sorted

@@ -1,17 +1,47 @@
-"""Find rows, columns and levels that repeat others."""
+"""Find rows that are copies of others."""
 
-import unicodedata
-from collections import defaultdict
+from functools import partial
 
 import numpy as np
 import pandas as pd
 
-from vrnngp._data.columns.frames import Name
+from vrnngp._data.columns.frames import Name, name_rows
 from vrnngp._data.columns.transforms import WILD, robust_moments
-from vrnngp._data.encoding import Encoding
+from vrnngp._data.given.settings import TableSettings
+from vrnngp._data.given.target import Target
+from vrnngp._data.reading.identifiers import counts_rows
+from vrnngp._data.reading.sample import Sample
 
 
-def repeated_rows(
+def copied_rows(
+    sample: Sample, target: Target, left_out: list[Name], settings: TableSettings
+) -> tuple[np.ndarray, str]:
+    """The rows to drop, and a note on them. Columns that number the rows are passed over."""
+    inputs, policy, response = sample.inputs, settings.repeated_rows, target.response
+    passed = [*left_out, *(n for n, c in inputs.items() if c.is_plain and counts_rows(c.values))]
+    columns = [column.values for name, column in inputs.items() if name not in passed]
+    columns += [*sample.groups, *(c.values for key, c in sample.roles.items() if key != "y")]
+    y = target.y if target.measurements is None else target.measurements
+    find = partial(
+        _repeated,
+        discrete=target.measurements is None,
+        identified=bool(passed),
+        robust=settings.noise == "robust",
+    )
+    if response is None or (inner := np.isfinite(response.upper - response.lower)).all():
+        copies = find(columns, y, policy)
+    else:  # rows at one bound agree all the time, so the others decide
+        guilty = policy == "drop" or find([c[inner] for c in columns], y[inner], policy).any()
+        copies = find([*columns, sample.recorded.side], y, "drop" if guilty else "keep")
+    how = f"in all but {passed[0]!r}" if passed else "exactly"
+    return copies, (
+        f"Dropped {copies.sum()} of {len(sample.assigned.target)} rows that repeat an earlier row "
+        f"{how} and would understate the noise: {name_rows(sample.labels, copies)}. Set "
+        "repeated_rows to 'keep' if they are separate measurements."
+    )
+
+
+def _repeated(
     columns: list[np.ndarray],
     y: np.ndarray,
     policy: str,
@@ -44,7 +74,7 @@ def repeated_rows(
     rows = pd.DataFrame({"inputs": inputs, "y": y})
     repeats = rows.duplicated().to_numpy()
     sizes = rows["inputs"].value_counts()
-    y_chance, tied_pairs = tie_chance(pd.factorize(y)[0]), count_pairs(rows.value_counts())
+    y_chance, tied_pairs = tie_chance(pd.factorize(y)[0]), _count_pairs(rows.value_counts())
     if identified and chance_pairs * y_chance >= 0.1 * tied_pairs:
         return none
     if policy == "drop" or not repeats.any():
@@ -52,7 +82,7 @@ def repeated_rows(
     if discrete:
         # Rows with the same inputs agree more often than any two: say halfway to always.
         agreement = (1 + y_chance) / 2
-        varied = chance_pairs < 0.1 * count_pairs(sizes)
+        varied = chance_pairs < 0.1 * _count_pairs(sizes)
         all_agree = len(rows) - repeats.sum() == len(sizes)
         return repeats if varied and all_agree and agreement ** (sizes > 1).sum() < 1e-3 else none
 
@@ -66,39 +96,8 @@ def repeated_rows(
     spread = np.sqrt(squares / (len(rows) - groups.ngroups))
     resolution = np.diff(np.unique(y)).min(initial=np.inf)
     chance = min(1.0, resolution / (2 * np.sqrt(np.pi) * spread))  # of a tie, for normal noise
-    expected = chance * count_pairs(sizes)
+    expected = chance * _count_pairs(sizes)
     return repeats if tied_pairs > 2 * expected + 3 * np.sqrt(expected) else none
-
-
-def copied_columns(X: np.ndarray, y: np.ndarray, encoding: Encoding) -> list[list[Name]]:
-    """Groups of columns, the target among them, that are the same but for their units."""
-    names = [encoding.names[encoding.candidates[j]] for j in encoding.column_variable]
-    names.append(encoding.target.name)
-    single = np.bincount(encoding.column_variable)[encoding.column_variable] == 1
-    y = y / np.abs(y).max()
-    y = (y - y.mean()) / y.std(ddof=1)  # a target's own scaling need not be by its variance
-    probe = np.random.default_rng(0).standard_normal(len(y)) / np.sqrt(len(y))
-    signatures = np.abs(np.append(probe @ X, probe @ y))
-
-    def column(j: int) -> np.ndarray:
-        return X[:, j] if j < X.shape[1] else y
-
-    groups: list[list[int]] = []
-    for j in sorted(np.flatnonzero(np.append(single, True)).tolist(), key=signatures.__getitem__):
-        if groups and abs(column(j) @ column(groups[-1][0])) / (len(y) - 1) > 1 - 1e-9:
-            groups[-1].append(j)
-        else:
-            groups.append([j])
-    return [[names[j] for j in sorted(group)] for group in groups if len(group) > 1]
-
-
-def similar_levels(levels: tuple[str, ...]) -> list[list[str]]:
-    """Groups of labels that differ only in case, spacing, letter width or a full stop."""
-    groups = defaultdict(list)
-    for level in levels:
-        plain = unicodedata.normalize("NFKC", level).casefold()
-        groups["".join(plain.split()).rstrip(".")].append(level)
-    return [group for group in groups.values() if len(group) > 1]
 
 
 def tie_chance(codes: np.ndarray) -> float:
@@ -106,5 +105,5 @@ def tie_chance(codes: np.ndarray) -> float:
     return float(((np.bincount(codes) / len(codes)) ** 2).sum())
 
 
-def count_pairs(counts: pd.Series | np.ndarray) -> float:
+def _count_pairs(counts: pd.Series | np.ndarray) -> float:
     return float((counts * (counts - 1) / 2).sum())

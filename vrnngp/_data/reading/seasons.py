@@ -4,7 +4,7 @@ A candidate's cycles are terms, which the sampler selects. An adjuster's and the
 in the model, so they keep only the waves that the target shows.
 """
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -14,6 +14,7 @@ from scipy.special import ndtri
 from vrnngp._data.columns.cycles import PHASES, Cycle
 from vrnngp._data.columns.frames import Name
 from vrnngp._data.columns.kinds import Column
+from vrnngp._data.columns.variables import Variable, describe_cycles
 
 YEAR = 365.2425
 _WHOLE = 0.9  # the share of a period that dates must span. Less is left to a curve
@@ -23,10 +24,38 @@ _LEAST_NEW = 0.02  # of a wave, beside the earlier ones
 _DRIFT = 4  # twice the log likelihood that drift may gain from the waves of one period
 
 
-def cycles_of(name: Name, column: Column, period: float | None) -> tuple[Cycle, ...]:
+def of_candidate(variable: Variable, column: Column, period: float | None) -> Variable:
+    cycles = _cycles_of(variable.name, column, period)
+    return describe_cycles(variable, column.values, cycles, not column.is_date)
+
+
+def of_adjuster(
+    variable: Variable,
+    column: Column,
+    period: float | None,
+    y: np.ndarray,
+    inputs: Iterable[Column],
+) -> Variable:
+    cycles, sure = _cycles_of(variable.name, column, period), bool(period) or not column.is_date
+    cycles = _shown_by(y, [c for c in inputs if c is not column], column.values, cycles, sure)
+    return describe_cycles(variable, column.values, cycles, not column.is_date)
+
+
+def of_time(
+    time: Variable, column: Column, period: float | None, y: np.ndarray, inputs: Iterable[Column]
+) -> Variable | None:
+    """Its cycles as an input of their own, if it has any."""
+    cycles = _shown_by(
+        y, [*inputs], column.values, _cycles_of(time.name, column, period), bool(period)
+    )
+    season = describe_cycles(time, column.values, cycles, True)
+    return replace(season, name=f"{time.name}[cycle]") if season.cycles else None
+
+
+def _cycles_of(name: Name, column: Column, period: float | None) -> tuple[Cycle, ...]:
     """A stated period comes first. 0 says that the column has no cycle."""
-    values, calendar = column
-    if period and values.dtype == object:
+    values, calendar = column.values, column.calendar
+    if period and column.is_labels:
         raise ValueError(
             f"cyclic names {name!r}, which holds labels. Number them in their order, or leave it "
             "out: each label has its own effect anyway."
@@ -49,7 +78,7 @@ def cycles_of(name: Name, column: Column, period: float | None) -> tuple[Cycle, 
     return tuple(cycle for cycle in cycles if cycle.count)
 
 
-def shown_by(
+def _shown_by(
     y: np.ndarray, others: Sequence[Column], values: np.ndarray, cycles: Sequence[Cycle], sure: bool
 ) -> tuple[Cycle, ...]:
     """The cycles, cut down to the waves that the target shows, by itself or beside other columns.
@@ -81,9 +110,8 @@ def _scores(values: np.ndarray) -> np.ndarray:
 
 def _best_count(times: np.ndarray, y: np.ndarray, cycle: Cycle) -> int:
     """By BIC, on means in short bins of time, with a trend and autoregressive noise."""
-    bins = np.unique(np.round((times - cycle.start) / cycle.period * PHASES), return_inverse=True)[
-        1
-    ]
+    phases = np.round((times - cycle.start) / cycle.period * PHASES)
+    _, bins = np.unique(phases, return_inverse=True)
     times, y = ((np.bincount(bins, v) / np.bincount(bins))[:_MOST_BINS] for v in (times, y))
     m = len(y)
     if (count := min(cycle.count, m // 3)) < 1 or m < 8:

@@ -10,6 +10,7 @@ import numpy as np
 
 from vrnngp._data.columns.frames import Name
 from vrnngp._data.columns.kinds import names_rows
+from vrnngp._data.reading.sample import Sample
 
 _FEWEST_ROWS, _FEWEST_SORTED = 10, 20
 _DISTINCT = 0.9  # the share of values that differ. The others are of copied rows
@@ -29,6 +30,16 @@ _MEASURE = re.compile(
     r"(.* )?(year|yr|month|week|day|hour|date|time|t|period|cycle|age|dose|temp|temperature|conc"
     r"|concentration|distance|depth)s?( .*)?"
 )
+
+
+def among(sample: Sample, y: np.ndarray) -> list[Name]:
+    """The inputs to leave out. No date is one, nor any column that the settings ask for."""
+    return [
+        name
+        for name, column in sample.inputs.items()
+        if not (column.calendar or name in sample.assigned.wanted)
+        and is_identifier(name, column.values, y)
+    ]
 
 
 def counts_rows(values: np.ndarray) -> bool:

@@ -1,1 +1,0 @@
-"""What the owner of a table should look at. Nothing here stops a fit."""

@@ -1,0 +1,1 @@
+"""From what the user passes to a `Table`, in one pass. `prepare.py` has its steps in order."""
