@@ -1,23 +1,21 @@
 """A covariance, an outcome and noise terms that are added from outside the package."""
 
 import pickle
-from dataclasses import dataclass
 
 import jax.numpy as jnp
 import numpy as np
 import pytest
 from scipy.spatial.distance import cdist
-from scipy.special import chdtri, ndtr
-from vrnngp._data.target import Target, as_it_is
+from scipy.special import chdtri
 
 import vrnngp
 from tests import samples
 from tests.results.explain import dense
-from vrnngp._data.outcomes import KINDS, Outcome
+from tests.sign import Sign
+from vrnngp._data.outcomes import KINDS
 from vrnngp._model.covariance import CORRELATIONS, Family
 from vrnngp._model.default import DefaultModel
 from vrnngp._model.noise import OWN, Drift, Group, Term, context_names
-from vrnngp._model.observation.discrete import Interval
 from vrnngp._model.parameters import Parameter
 from vrnngp._model.priors import Normal
 from vrnngp._model.solvers.exact import ExactSolver
@@ -128,61 +126,13 @@ def test_a_second_factor_and_a_variance_for_some_rows_are_one_entry_each():
     dense.assert_normal(np.array([noise.simulate(context, rng) for _ in range(2000)]), 0, expected)
 
 
-@dataclass(frozen=True)
-class DeadZone(Interval):
-    """y is -1 below a latent -1, 1 above a latent 1, and 0 between."""
-
-    def first_values(self, y):
-        return 1.5 * y
-
-    def bounds(self, response, warp, parameters):
-        return edges(response.lower, jnp)
-
-
-def edges(y, xp):
-    return xp.where(y < 0, -xp.inf, 2 * y - 1), xp.where(y > 0, xp.inf, 2 * y + 1)
-
-
-class Sign(Outcome):
-    """Down, unchanged or up."""
-
-    setting = "sign"
-
-    @classmethod
-    def read(cls, recorded, asked):
-        if (other := ~np.isin(recorded.values, (-1, 0, 1))).any():
-            raise ValueError(f"No sign in {recorded.rows(other)}.")
-        return Target(as_it_is(recorded.name), recorded.values)
-
-    @classmethod
-    def observation(cls, response, robust, warped):
-        return DeadZone()
-
-    def moments(self, mean, variance):
-        down, up = (ndtr((side * mean - 1) / variance**0.5) for side in (-1, 1))
-        return up - down, up + down - (up - down) ** 2
-
-    def quantile(self, mean, variance, probability):
-        below = [ndtr((edge - mean) / variance**0.5).mean(0) for edge in (-1, 1)]
-        return (np.array(below) < probability).sum(0) - 1.0
-
-    def simulate(self, latent, rng):
-        return np.sign(latent) * (np.abs(latent) > 1)
-
-    def log_density(self, mean, variance, y):
-        low, high = (ndtr((edge - mean) / variance**0.5) for edge in self.cell(y))
-        return np.log((high - low).clip(1e-300))
-
-    def cell(self, y):
-        return edges(y.lower[None], np)
-
-
 def signs(n, seed):
     X, y = samples.small(n, seed)
     return X, np.sign(y - 20) * (np.abs(y - 20) > 3)
 
 
 def test_a_new_outcome_is_fitted_predicts_explains_and_is_saved(monkeypatch, tmp_path):
+    """tests/sign.py is the new file, and its entry in KINDS the new line."""
     monkeypatch.setitem(KINDS, "sign", Sign)
     with pytest.raises(ValueError, match="No sign in rows 0, 1"):
         vrnngp.fit(*samples.small(), outcome="sign")
@@ -196,6 +146,8 @@ def test_a_new_outcome_is_fitted_predicts_explains_and_is_saved(monkeypatch, tmp
     importance, effect = fit.importance()["mean"], fit.effect("b")["mean"]
     assert importance[["a", "b"]].min() > 0.1 > importance[["c", "d"]].max()
     assert -1 <= effect.iloc[0] < 0 < effect.iloc[-1] <= 1
+    fit.report(tmp_path / "report.html")
+    assert Sign.method in (tmp_path / "report.html").read_text("utf-8")
 
     fit.save(tmp_path / "fit.nc")
     loaded = vrnngp.load(tmp_path / "fit.nc")

@@ -1,7 +1,4 @@
-"""A program written against version 0.1.0: each public name, argument and flag that it had.
-
-Nothing here is ever taken out or changed to suit a later version.
-"""
+"""The public names, settings and flags of the first release, as a program uses them."""
 
 from concurrent.futures import ThreadPoolExecutor
 from importlib.metadata import entry_points

@@ -4,6 +4,7 @@ import copy
 import pickle
 import re
 import shutil
+import sys
 import warnings
 from contextlib import nullcontext
 from functools import partial
@@ -19,6 +20,7 @@ from tests import samples
 from tests.run.faults import failing
 from tests.samples import assert_same_draws
 from tests.saved import format2, format3, format4, untidy
+from vrnngp._sampler.problem import Problem
 from vrnngp._saving import earlier, records
 from vrnngp._saving.bends import BentLines
 
@@ -142,6 +144,19 @@ def test_a_pickled_estimator_opens_and_is_pickled_anew_as_a_record():
     for each in model, pickle.loads(again):
         assert_predicts_as_then(each.fit_, "format1_nngp")
         np.testing.assert_array_equal(each.predict(X), saved.predict(X))
+
+
+@pytest.mark.parametrize("cut", [False, True])
+def test_a_first_pickle_leaves_the_package_as_it_was_even_if_it_is_cut_off(cut):
+    pytest.importorskip("pandas", "3", "the pickle holds frames, which an older pandas cannot read")
+    content = (SAVED / "format1_nngp_estimator.pickle").read_bytes()
+    failure = pytest.raises((pickle.UnpicklingError, EOFError)) if cut else nullcontext()
+    with warnings.catch_warnings(action="ignore"), failure:
+        pickle.loads(content[:-1000] if cut else content)
+    with pytest.raises(TypeError):
+        Problem(1)
+    assert sys.modules["vrnngp._sampler.problem"].Problem is Problem
+    assert "vrnngp._settings" not in sys.modules
 
 
 def assert_predicts_as_format_2(fit, name):

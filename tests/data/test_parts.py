@@ -1,5 +1,7 @@
 """How a table is divided among the parts of a composed outcome. Nothing is sampled."""
 
+from unittest.mock import patch
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -7,6 +9,8 @@ import pytest
 import vrnngp
 from tests import samples
 from tests.data.helpers import completed
+from vrnngp._data.given import source
+from vrnngp._data.reading import sample
 from vrnngp._plan.parts import is_composed, plan_parts
 from vrnngp._plan.problem import prepare
 from vrnngp._plan.settings import make_settings
@@ -155,3 +159,13 @@ def test_a_code_for_missing_is_no_amount_and_no_class(y, outcome, code):
         assert (
             len(plans(X, y.mask(coded, code), outcome=outcome, missing="error")[1][0].table.y) == 40
         )
+
+
+@pytest.mark.parametrize(("y", "settings"), [(Y, {}), (KINDS, {}), (AMOUNTS, TWO)])
+def test_the_table_is_converted_once_and_its_target_read_once(y, settings):
+    with (
+        patch.object(source, "as_frame", wraps=source.as_frame) as converted,
+        patch.object(sample, "read_cells", wraps=sample.read_cells) as read,
+    ):
+        plans(X.assign(y=y).to_dict("list"), "y", **settings)
+    assert (converted.call_count, read.call_count) == (1, 1)

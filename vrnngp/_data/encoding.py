@@ -166,35 +166,31 @@ class Encoding:
         """
         source, problems, ignore = self._source(X), Problems(), set(ignore)
         self._check_columns(source.frame, ignore, problems)
-        columns = {
-            v.name: source.column(v.name) for v in self.inputs if v.width and v.name in source.frame
-        }
-        if self.season and self.season.name not in columns:
+        if self.season and self.season.name not in source.frame:
             ignore.add(self.season.name)  # the time answers for its own faults
             with suppress(ValueError):
-                columns[self.season.name] = self._cells("time", given.get("time"), source)
+                times = {
+                    str(self.season.name): self._cells("time", given.get("time"), source).array
+                }
+                source = source._replace(frame=source.frame.assign(**times))
 
         index = source.frame.index
         values, unfilled, usable = {}, {}, np.ones(len(index), bool)
         cells = np.zeros((len(index), len(self.inputs)), np.int32, order="F")
         for j, variable in enumerate(self.inputs):
             name, is_category = variable.name, variable.levels is not None
-            if name not in columns:
+            if not variable.width or name not in source.frame:
                 cells[:, j] = GAP if variable.width else KNOWN
                 continue
-            cells[:, j] = UNUSABLE
+            column, cells[:, j] = source.column(name), UNUSABLE
             with suppress(ValueError) if name in ignore else problems.collect():
-                found, codes = new_rows.read_as(variable, columns[name])
-                values[name] = new_rows.without_codes(
-                    variable, found, None if name in ignore else index
-                )
-                cells[:, j] = np.maximum(codes, GAP * gaps.gaps_in(values[name]))
+                values[name], cells[:, j] = new_rows.read_input(variable, column, name in ignore)
             if name in ignore or name not in values:
                 continue
             if (stray := cells[:, j] >= UNUSABLE).any() and not (average and is_category):
                 usable &= ~stray
                 if not skip:
-                    fault = new_rows.fault(variable, columns[name], stray)
+                    fault = new_rows.fault(variable, column, stray)
                     problems.add(f"{fault} Correct those cells, {_SKIP}{_AVERAGE * is_category}")
             if self.imputer is None and (missing := cells[:, j] == GAP).any():
                 usable &= ~missing

@@ -79,18 +79,18 @@ def _refuse_merged(column: pd.Series, levels: tuple[str, ...]) -> None:
         )
 
 
-def without_codes(variable: Variable, values: np.ndarray, rows: pd.Index | None) -> np.ndarray:
-    """With gaps for codes for "missing". Given the ``rows``, it warns of codes that are new."""
-    if not variable.sentinels:
-        return values
-    coded = variable.sentinels.among(values)
-    if rows is not None and (new := coded & ~np.isin(values, variable.sentinels.codes)).any():
+def read_input(variable: Variable, column: pd.Series, quiet: bool) -> tuple[np.ndarray, np.ndarray]:
+    """As `read_as`, with gaps for codes for "missing", and a warning of those that are new."""
+    (values, cells), rule = read_as(variable, column), variable.sentinels
+    if not (rule and (coded := rule.among(values)).any()):
+        return values, cells
+    if not quiet and (new := coded & ~np.isin(values, rule.codes)).any():
         warn(
             f"Took {values[new][0]:.9g} for a code for 'missing' in column {variable.name!r}, "
-            f"{name_rows(rows, new)}.",
+            f"{name_rows(column.index, new)}.",
             DataWarning,
         )
-    return np.where(coded, np.nan, values)
+    return np.where(coded, np.nan, values), np.where(coded, GAP, cells)
 
 
 def level_codes(column: pd.Series, levels: tuple[str, ...], labels: np.ndarray) -> np.ndarray:

@@ -5,7 +5,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from vrnngp._data.given.source import Source
-from vrnngp._data.outcomes import KINDS
+from vrnngp._data.outcomes import COMPOSED, KINDS
 from vrnngp._data.reading.prepare import prepare_table
 from vrnngp._data.table import Table
 from vrnngp._model.base import Model
@@ -26,8 +26,6 @@ from vrnngp._start.assembly import Setup, process_solver
 from vrnngp._start.associations import swap_partners
 from vrnngp._start.warm_start import Wishes
 from vrnngp._support.threads import one_blas_thread
-
-_MOST_SEARCHED = 3  # classes, for drift and clusters
 
 
 class Plan(NamedTuple):
@@ -56,11 +54,8 @@ def read(source: Source, y: Any, settings: Settings) -> Table:
         table = prepare_table(source, y, settings)
         if settings.dependence == "none":
             return table
-        classes = []
-        if table.encoding.outcome == "multiclass":  # whose codes have no order to follow
-            commonest = np.argsort(-np.bincount(table.y.astype(int)), kind="stable")
-            classes = [1.0 * (table.y == code) for code in commonest[:_MOST_SEARCHED]]
-        return with_dependence(table, source.frame, classes)
+        kind = (KINDS | COMPOSED)[table.encoding.outcome]
+        return with_dependence(table, source.frame, kind.quantities(table.y))
 
 
 def planned(table: Table, given: Settings) -> Plan:

@@ -12,7 +12,8 @@ _KEYS = {"gappy": "gaps"}  # of the fields that files know by another name
 
 
 def to_plain(value: Any) -> Any:
-    if fields := _fields(type(value)):
+    kind: Any = type(value)
+    if fields := _fields(kind):
         own = {key: getattr(value, field.name) for key, field in fields.items()}
         return {key: to_plain(own[key]) for key in own if own[key] != fields[key].default}
     return list(map(to_plain, value)) if isinstance(value, tuple) else value

@@ -60,6 +60,11 @@ class Kind(ABC):
     def read(cls, recorded: Recorded, settings: TableSettings) -> Target:
         """Check and encode the usable rows."""
 
+    @classmethod
+    def quantities(cls, y: np.ndarray) -> list[np.ndarray]:
+        """The encoded target as numbers with an order, in which to look for drift and clusters."""
+        return [y]
+
 
 class Outcome(Kind):
     """A kind of outcome. The class reads a target, and says how the sampler observes it.

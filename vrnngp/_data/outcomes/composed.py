@@ -49,6 +49,12 @@ class Multiclass(Kind):
             )
         return Target.as_it_is(name, y, classes)
 
+    @classmethod
+    def quantities(cls, y: np.ndarray) -> list[np.ndarray]:
+        """Whether a row is of each of the three commonest classes."""
+        commonest = np.argsort(-np.bincount(y.astype(int)), kind="stable")[:3]
+        return [1.0 * (y == code) for code in commonest]
+
 
 class TwoPart(Kind):
     """Zero, or else a positive amount."""

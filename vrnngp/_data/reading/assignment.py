@@ -31,7 +31,7 @@ class Assignment:
 
 def assign(source: Source, y: Any, settings: TableSettings) -> Assignment:
     """``y`` and each role may name a column. One error lists all the names that are wrong."""
-    sizes.check_readable(*source.frame.shape, 8 * source.frame.size)
+    sizes.check_readable(len(source.frame), source.frame.shape[1], 8 * source.frame.size)
     target, problems = source.target(y), Problems()
     if isinstance(y, str):
         _refuse_other_parts(target.name, settings)

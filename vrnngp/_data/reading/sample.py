@@ -78,7 +78,8 @@ def read_sample(assigned: Assignment, settings: TableSettings, problems: Problem
 
 def without_codes(sample: Sample, missing: str) -> tuple[Sample, list[str]]:
     """With gaps for numbers such as -999, and each column's rule for new rows. Also a note."""
-    columns = {**sample.inputs, None: sample.roles.get("y")}
+    columns: dict[sentinels.Key, Column | None] = dict(sample.inputs.items())
+    columns[None] = sample.roles.get("y")
     numbers = {key: column for key, column in columns.items() if column and column.is_plain}
     coded, rules, codes = sentinels.search({key: column.values for key, column in numbers.items()})
     names = {key: sample.assigned.target.name if key is None else key for key in coded}
