@@ -1,5 +1,4 @@
 import pickle
-import shutil
 from contextlib import suppress
 from unittest import SkipTest
 from unittest.mock import patch
@@ -18,6 +17,7 @@ from sklearn.pipeline import make_pipeline
 from sklearn.preprocessing import FunctionTransformer, StandardScaler
 from sklearn.utils.estimator_checks import estimator_checks_generator
 
+import vrnngp
 from tests import samples
 from tests.saved import format2
 from vrnngp import VRNNGPClassifier, VRNNGPRegressor
@@ -168,11 +168,11 @@ def test_importances_line_up_with_columns_that_are_no_candidates():
 
 
 @pytest.fixture(scope="module")
-def with_lots(tmp_path_factory):
-    """It finds a finished checkpoint, so nothing is sampled."""
-    path = shutil.copy(samples.ROOT / "tests/saved/format2_nngp.nc", tmp_path_factory.mktemp("run"))
-    settings = format2.COMMON | format2.OWN["nngp"]
-    return VRNNGPRegressor(**settings, settings={"checkpoint": path}).fit(*format2.table("nngp"))
+def with_lots():
+    """It is handed a saved fit, so nothing is sampled."""
+    saved = vrnngp.load(samples.ROOT / "tests/saved/format2_nngp.nc")
+    with patch("vrnngp._estimator.fit", return_value=saved):
+        return VRNNGPRegressor(**format2.OWN["nngp"]).fit(*format2.table("nngp"))
 
 
 def test_the_columns_of_groups_time_and_weights_may_be_absent(with_lots):

@@ -44,7 +44,7 @@ def test_default_settings(fit):
 
 
 def test_a_warning_points_at_the_callers_line(tmp_path):
-    path = shutil.copy(SAVED / "format2_exact.nc", tmp_path)
+    path = shutil.copy(SAVED / "format4_labels.nc", tmp_path)
     with pytest.warns(vrnngp.DataWarning) as caught, pytest.raises(ValueError, match="checkpoint"):
         vrnngp.fit(*samples.mixed(), checkpoint=path)
     assert caught[0].filename == __file__
@@ -69,7 +69,7 @@ def test_values_that_would_each_need_compiling_are_accepted(settings, tmp_path):
     X, y = samples.small()
     y = y > 20 if settings.get("outcome") == "binary" else y.round()
     with pytest.raises(ValueError, match="The checkpoint"):
-        vrnngp.fit(X, y, **settings, checkpoint=shutil.copy(SAVED / "format2_exact.nc", tmp_path))
+        vrnngp.fit(X, y, **settings, checkpoint=shutil.copy(SAVED / "format4_labels.nc", tmp_path))
 
 
 def test_explanations():

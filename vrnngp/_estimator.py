@@ -2,7 +2,7 @@
 
 from dataclasses import KW_ONLY, dataclass
 from numbers import Integral
-from typing import Any, Self
+from typing import Any, ClassVar, Self
 
 import numpy as np
 import pandas as pd
@@ -24,6 +24,7 @@ from vrnngp._fit import fit
 from vrnngp._plan.parts import is_composed
 
 _OF_CLASSES = ("binary", "ordinal", "multiclass")
+_ROUTED = dict.fromkeys(["groups", "time", "sample_weight"])  # which a pipeline may pass on
 
 
 @dataclass(repr=False, eq=False)
@@ -142,23 +143,17 @@ class VRNNGPRegressor(RegressorMixin, _Estimator):
         converged_: Whether the chains converged.
     """
 
+    __metadata_request__predict: ClassVar = _ROUTED | {"exposure": None}
+
     def predict(
-        self,
-        X: Any,
-        return_std: bool = False,
-        *,
-        groups: Any = None,
-        time: Any = None,
-        sample_weight: Any = None,
-        exposure: Any = None,
-        **rows: Any,
+        self, X: Any, return_std: bool = False, **rows: Any
     ) -> np.ndarray | tuple[np.ndarray, np.ndarray]:
         """The posterior predictive mean and, if asked, a new observation's standard deviation.
 
-        The keywords are those of `vrnngp.Fit.predict`. scikit-learn can route the named ones.
+        The keywords are those of `vrnngp.Fit.predict`. scikit-learn can route ``groups``,
+        ``time``, ``sample_weight`` and ``exposure``.
         """
         X = self._new_rows(X)
-        rows.update(groups=groups, time=time, sample_weight=sample_weight, exposure=exposure)
         mean = self.fit_.predict(X, **rows)
         return (mean, self.fit_.predict_std(X, **rows)) if return_std else mean
 
@@ -183,33 +178,18 @@ class VRNNGPClassifier(ClassifierMixin, _Estimator):
     "ordinal". It has the arguments and attributes of `VRNNGPRegressor`, and ``classes_``.
     """
 
-    def predict_proba(
-        self,
-        X: Any,
-        *,
-        groups: Any = None,
-        time: Any = None,
-        sample_weight: Any = None,
-        **rows: Any,
-    ) -> np.ndarray:
+    __metadata_request__predict: ClassVar = _ROUTED
+    __metadata_request__predict_proba: ClassVar = _ROUTED
+
+    def predict_proba(self, X: Any, **rows: Any) -> np.ndarray:
         """Shape (rows, ``classes_``). The keywords are `vrnngp.Fit.predict`'s."""
         X = self._new_rows(X)
-        rows.update(groups=groups, time=time, sample_weight=sample_weight)
         found = self.fit_.predict_proba(X, **rows)
         found = np.column_stack([1 - found, found]) if found.ndim == 1 else found
         return found[:, self._positions()]
 
-    def predict(
-        self,
-        X: Any,
-        *,
-        groups: Any = None,
-        time: Any = None,
-        sample_weight: Any = None,
-        **rows: Any,
-    ) -> np.ndarray:
+    def predict(self, X: Any, **rows: Any) -> np.ndarray:
         """The most probable class."""
-        rows.update(groups=groups, time=time, sample_weight=sample_weight)
         probabilities = self.predict_proba(X, **rows)
         if (count := np.isnan(probabilities[:, 0]).sum()) > 0:
             raise ValueError(
