@@ -76,14 +76,14 @@ class _Estimator(BaseEstimator):
         """
         ordered = _ordered(y)
         if _is_frame(X):
-            X = Source.of(X)
-            validate_data(self, X.frame, y, skip_check_array=True)
+            source = Source.of(X)
+            validate_data(self, X if source.indexed else source.frame, y, skip_check_array=True)
             y = y if isinstance(y, pd.Series) else column_or_1d(y, warn=True)
         else:
             numeric = isinstance(self, RegressorMixin) and not _has_text(y)  # such as "<0.5"
             checks = {"y_numeric": numeric, **self._array_checks()}
             X, y = validate_data(self, X, y, ensure_min_samples=MIN_ROWS, **checks)
-            X = Source.of(X)
+            source = Source.of(X)
         arguments = self.get_params()
         seed, further = arguments.pop("random_state"), arguments.pop("settings") or {}
         if not isinstance(seed, Integral):
@@ -91,7 +91,7 @@ class _Estimator(BaseEstimator):
         roles = zip(ROLES, (groups, time, sample_weight, event, exposure), strict=True)
         given = {name: value for name, value in roles if value is not None}
         y = y if ordered is None else ordered
-        self._sample(X, y, arguments | {"seed": seed} | further | given)
+        self._sample(source, y, arguments | {"seed": seed} | further | given)
         return self
 
     def __sklearn_tags__(self) -> Any:
