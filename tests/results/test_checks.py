@@ -12,8 +12,8 @@ import pytest
 from scipy.signal import lfilter
 
 import vrnngp
+from tests.data.helpers import prepare_table
 from vrnngp._cli.advice import in_flags
-from vrnngp._data.table import prepare_table
 from vrnngp._model.observation.warp import Warp
 from vrnngp._plan.dependence import with_dependence
 from vrnngp._plan.settings import EVEN_NOISE, Settings

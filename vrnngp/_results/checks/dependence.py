@@ -7,7 +7,7 @@ no search is judged by that search too.
 
 import numpy as np
 
-from vrnngp._data import factors
+from vrnngp._data.given import factors
 from vrnngp._plan.clusters import Cluster
 from vrnngp._plan.dependence import Order, is_sorted
 from vrnngp._results.checks.evidence import (
