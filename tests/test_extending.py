@@ -21,7 +21,7 @@ from vrnngp._model.observation.discrete import Interval
 from vrnngp._model.parameters import Parameter
 from vrnngp._model.priors import Normal
 from vrnngp._model.solvers.exact import ExactSolver
-from vrnngp._results.explain.paths import draw_paths
+from vrnngp._results.explain.process import draw_paths
 
 pytestmark = pytest.mark.slow
 

@@ -136,9 +136,13 @@ def test_new_rows_are_read_once_for_all_parts(either):
 def test_every_other_method_names_the_parts(classes):
     with pytest.raises(ValueError, match=r"Use fit.parts\['rust'\].effect\(...\) or"):
         classes.effect("a")
-    for name in set(dir(vrnngp.Fit)) - set(vars(vrnngp.ComposedFit)):
-        if not name.startswith("_"):
-            assert name in ("select", "selected", "sensitivity")
+    for name in "top_models", "to_arviz", "plot_trace", "importance", "predict_survival":
+        with pytest.raises(ValueError, match=f"{name} belongs to each part"):
+            getattr(classes, name)()
+    inherited = {name for name in dir(vrnngp.Fit) if name[0] != "_"} - {*vars(vrnngp.ComposedFit)}
+    assert inherited == {"select", "selected", "sensitivity", "plot_inclusion", "predict"} | {
+        f"predict_{what}" for what in ("proba", "std", "interval", "draws")
+    }
     assert classes.parts["rust"].effect("a")["mean"].diff().sum() > 0.5
 
 

@@ -9,9 +9,9 @@ from scipy.special import ndtr
 import vrnngp
 from tests import samples
 from vrnngp._data.outcomes import outcome_of
-from vrnngp._results import prediction
-from vrnngp._results.explain import functions, paths
+from vrnngp._results.explain import functions, process
 from vrnngp._results.explain.links import Link
+from vrnngp._results.predictive import forecast
 
 
 def with_warps(fit, strength):
@@ -60,7 +60,7 @@ def test_the_budget_leaves_a_linear_mean_exact(fit, monkeypatch):
     fit, X = with_warps(fit, 0), samples.small(20, 1)[0]
     asked = [lambda: fit.predict(X), lambda: fit.effect("a", average=True).to_numpy()]
     before, spread = [ask() for ask in asked], fit.predict_std(X)
-    for module in functions, prediction:
+    for module in functions, forecast:
         monkeypatch.setattr(module, "BUDGET", 1)
     for ask, expected in zip(asked, before, strict=True):
         np.testing.assert_array_equal(ask(), expected)
@@ -73,13 +73,23 @@ def test_the_budget_leaves_a_linear_mean_exact(fit, monkeypatch):
 def test_a_tabulated_link_is_as_good_as_exact(exact):
     scales = np.array([[0.5], [1], [2]])
     latent = np.random.default_rng(0).normal(0, 2, (3, 5000))
-    found = Link(lambda z: exact(scales * z), 3, (-4, 4))(latent)
+    found = Link(lambda z, scale: exact(scale * z), scales, (-4, 4), np.ones(1))(latent)
     np.testing.assert_allclose(found, exact(scales * latent), rtol=1e-4, atol=1e-6)
+
+
+def test_a_link_follows_each_points_own_noise():
+    """A lognormal's mean. Between variances v and 1.5 v, a line errs by v^2 / 128 of it."""
+    rng, usual = np.random.default_rng(0), np.array([[0.02], [0.05]])
+    latent, noise = rng.normal(size=(2, 5000)), usual * np.exp(rng.uniform(-4, 4, (2, 5000)))
+    link = Link(lambda z, v: np.exp(z + v / 2), usual, (-4, 4), 1.5 ** np.arange(-5, 6))
+    error = link(latent, noise) / np.exp(latent + noise / 2) - 1
+    assert (abs(error) <= 1.1 * noise**2 / 128 + 1e-6).all()
+    assert np.mean(abs(error) > 1e-12) > 0.4  # which were read from the tables
 
 
 def test_with_a_remainder_a_higher_level_gives_a_wider_interval(nngp_fit, monkeypatch):
     """A normal's ratio is 1.31. From 1,000 paths, its standard error is 0.05."""
-    monkeypatch.setattr(paths, "MAX_DENSE_ROWS", 0)
+    monkeypatch.setattr(process, "MAX_DENSE_ROWS", 0)
     fit = vrnngp.Fit(nngp_fit._run)
     for ask in (
         lambda level: fit.contrast({"b": 280}, {"b": 320}, level=level),

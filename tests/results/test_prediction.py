@@ -15,7 +15,7 @@ from scipy.stats import norm
 import vrnngp
 from tests import plain, samples
 from vrnngp._data.outcomes import outcome_of
-from vrnngp._results import prediction
+from vrnngp._results.predictive import forecast
 from vrnngp._run.arviz_import import import_arviz
 
 FITS = pytest.mark.parametrize("name", ["fit", "paper_fit", "nngp_fit"])
@@ -184,7 +184,7 @@ def test_memory_does_not_grow_with_rows_times_draws(fit):
     tracemalloc.stop()
     assert peak < 40_000 * 100 * 8  # less than one array of all rows and draws
     np.testing.assert_allclose(many[:3000], few)
-    with patch.object(prediction, "_BLOCK_CELLS", 5000):
+    with patch.object(forecast, "_BLOCK_CELLS", 5000):
         np.testing.assert_allclose(fit.predict(X_new[:200], num_draws=100), few[:200])
 
 

@@ -9,12 +9,13 @@ import pandas as pd
 from vrnngp._data.columns.frames import Name
 from vrnngp._data.completion import stratified
 from vrnngp._data.encoding import Rows
-from vrnngp._results import tables, unknowns
-from vrnngp._results.explain import grids, scenarios
+from vrnngp._results import tables
+from vrnngp._results.explain import held, scenarios
 from vrnngp._results.explain.agreement import agreement
-from vrnngp._results.explain.functions import summarize
+from vrnngp._results.explain.functions import MOST_ROWS, few_rows, summarize
 from vrnngp._results.findings import Findings
-from vrnngp._results.prediction import band_of
+from vrnngp._results.predictive import unknowns
+from vrnngp._results.predictive.forecast import band_of
 
 _DIGITS = 6  # of a share: what lies beyond is rounding error, which would be printed
 _SMALL_PAIR, _MOST_PAIRS = 0.002, 10
@@ -51,7 +52,7 @@ def effect(
     average: bool,
     level: float,
 ) -> pd.DataFrame:
-    grid = grids.grid(findings.table, variables, at)
+    grid = held.grid(findings.table, variables, at)
     if average:
         values = averaged(findings, grid.points.rows, grid.names, level)
     else:
@@ -62,9 +63,17 @@ def effect(
 def averaged(
     findings: Findings, rows: Rows, names: Sequence[Name], level: float, effort: int | None = None
 ) -> np.ndarray:
-    """Mean, lower and upper of the table's average response, with ``names`` as in each row."""
-    grid = scenarios.fixing(findings.encoding, rows, names)
-    return summarize(findings.functions.curves(grid, effort), level)
+    """Mean, lower and upper of the table's average response, with ``names`` as in each row.
+
+    The height comes from all rows at one setting, and the shape from a few at all. One of many
+    curves states that number as its ``effort``, and gets the fewest paths.
+    """
+    settings = scenarios.settings_of(findings.encoding, rows, names)
+    few, middle = effort or few_rows(len(settings)), [len(settings) // 2]
+    points = np.inf if effort else len(settings) * few + min(len(findings.table.y), MOST_ROWS)
+    shape = findings.functions.averages(settings, few, points)
+    height = findings.functions.averages(settings[middle], MOST_ROWS, points)
+    return summarize(shape - shape[:, middle] + height, level)
 
 
 def column_rows(findings: Findings, position: int) -> tuple[np.ndarray, np.ndarray]:
@@ -77,18 +86,17 @@ def column_rows(findings: Findings, position: int) -> tuple[np.ndarray, np.ndarr
 
 def contrast(findings: Findings, given: Mapping[str, Any], level: float) -> pd.Series:
     """From the first setting to the second, less the same for any further pair."""
-    settings = scenarios.read(findings.encoding, given)
-    count, completed = unknowns.FEWEST_COMPLETIONS, []
-    for setting in settings:
-        rows = setting.scenarios.rows
-        if setting.cells.any():
-            seed = next(i for i, other in enumerate(settings) if setting.same_row(other))
-            made = findings.table.completer.draw(rows, setting.cells, stratified(count, seed))
+    asked, count, settings = scenarios.read(findings.encoding, given), unknowns.COMPLETIONS, []
+    for scenario in asked:
+        rows = scenario.row
+        if scenario.cells.any():
+            seed = next(i for i, other in enumerate(asked) if scenario.same_row(other))
+            made = findings.table.completer.draw(rows, scenario.cells, stratified(count, seed))
             rows = Rows.joined([r for k in range(count) for r in unknowns.versions(made, k)])
-        completed.append(setting.scenarios._replace(rows=rows))
-    ends = np.cumsum([len(scenario.rows.X) for scenario in completed])
+        settings.append(scenarios.settings_of(findings.encoding, rows, scenario.names))
+    averages = findings.functions.averages(np.vstack(settings))
     responses = []  # each of shape (completions, paths)
-    for values in np.split(findings.functions.averages(completed).T, ends[:-1]):
+    for values in np.split(averages.T, np.cumsum(list(map(len, settings)))[:-1]):
         values = values.reshape(min(count, len(values)), -1, values.shape[1]).swapaxes(0, 1)
         responses.append(values[0] + unknowns.offsets(values))
     first, *others = (b - a for a, b in zip(responses[::2], responses[1::2], strict=True))

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from vrnngp._results.explain.paths import columns_of
+from vrnngp._results.explain.paths import matrix_of, values_at
 from vrnngp._results.findings import Findings
 from vrnngp._support.threads import one_blas_thread
 
@@ -39,10 +39,9 @@ def _of_columns(findings: Findings) -> float:
     rows, recorded = table.as_rows().take(some), findings.outcome.predicts_recorded
     weights = np.ones(len(some)) if rows.weight is None else rows.weight
     with one_blas_thread():
-        batches = findings.functions.batches(np.inf, 1)
-        paths = np.vstack(
-            [(f if recorded else f.paths)(columns_of(rows, f.columns)) for f in batches]
-        )
+        functions = findings.functions
+        batches = functions.batches(np.inf, 1) if recorded else functions.latent
+        paths = values_at(batches, matrix_of(rows))
     observed = evidence.latent[:, some]
     if recorded:
         unit = findings.outcome.per_unit(np.ones(len(table.y)))[some]

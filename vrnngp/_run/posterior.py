@@ -4,10 +4,10 @@ Everything here is NumPy, on the sampler's standardised scale, with fitted rows 
 order.
 """
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property, partial
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import jax
 import jax.numpy as jnp
@@ -15,22 +15,24 @@ import numpy as np
 from jax import Array
 
 from vrnngp._data.encoding import Rows
-from vrnngp._data.outcomes.draws import Chosen, stacked
+from vrnngp._data.outcomes.draws import Chosen, noise_variance, stacked
 from vrnngp._data.outcomes.mixture import Draw, Scale
 from vrnngp._data.table import Table
 from vrnngp._model.base import Model
 from vrnngp._model.data import Data
-from vrnngp._model.noise import lines
+from vrnngp._model.noise import Noise, lines
 from vrnngp._model.observation.warp import Warp
 from vrnngp._model.solvers.base import Points
 from vrnngp._model.solvers.exact import ExactSolver
 from vrnngp._model.solvers.independent import IndependentSolver
 from vrnngp._model.solvers.nngp import NNGPSolver
+from vrnngp._model.spread import features_of
+from vrnngp._model.terms.basis import Basis
 from vrnngp._plan.inputs import RowTerms, make_data
 from vrnngp._plan.problem import make_spec
 from vrnngp._plan.settings import Settings
 from vrnngp._run.form import Form
-from vrnngp._run.trends import Terms, fixed_coefficients, of_fixed
+from vrnngp._run.trends import Terms, alone, fixed_coefficients, of_fixed
 from vrnngp._sampler.sweep import STATISTICS
 from vrnngp._start.assembly import line_neighbors, merged, process_solver, with_solver
 from vrnngp._start.padding import longer
@@ -78,6 +80,25 @@ class Posterior:
         """Whether a draw's coefficients give its whole mean response, with nothing to krige."""
         return not self.form.width
 
+    @property
+    def basis(self) -> Basis:
+        """Of a fit that has terms."""
+        assert isinstance(self.form.trend, Terms)
+        return self.form.trend.basis
+
+    @cached_property
+    def drives_spread(self) -> np.ndarray:
+        """Whether the size of the noise depends on each variable."""
+        if spread := self.form.spread:
+            return np.isin(features_of(self.basis), spread.features).any(1)
+        return np.zeros(len(self.table.encoding.candidates), bool)
+
+    @cached_property
+    def latent_span(self) -> tuple[float, float]:
+        """Of the latent means that are to be expected."""
+        latent = stacked(self.thinned(8, latent=True), "latent")
+        return latent.min() - np.ptp(latent) / 4, latent.max() + np.ptp(latent) / 4
+
     @cached_property
     def terms(self) -> RowTerms:
         return RowTerms.of(self.table, self._groups_in_trend)
@@ -123,10 +144,19 @@ class Posterior:
 
     def context(self, rows: Rows) -> np.ndarray:
         """What the noise terms read of these rows."""
-        known, spread, trend = self.terms.context(rows), self.form.spread, self.form.trend
-        if spread and isinstance(trend, Terms):
-            return spread.context(trend.basis, known, np.nan_to_num(rows.X))
-        return known
+        known, spread = self.terms.context(rows), self.form.spread
+        return spread.context(self.basis, known, np.nan_to_num(rows.X)) if spread else known
+
+    def noise_function(
+        self, chosen: Sequence[Draw], columns: np.ndarray
+    ) -> Callable[[np.ndarray], np.ndarray]:
+        """From the ``columns`` of the drivers of spread to a new row's noise, (draws, rows)."""
+        assert self.form.spread is not None
+        noise, features = self._noise(chosen), self.form.spread.features
+        slopes = np.hstack([noise.values[name] for name in noise.terms[-1].reads[: len(features)]])
+        usual, own = noise_variance(chosen), noise.values["sigma2"] * noise.variances["own"]
+        values = alone(self.basis, features, columns)
+        return lambda X: usual + own * np.expm1(slopes @ values(X))
 
     def means(self, chosen: Sequence[Draw], rows: Rows) -> np.ndarray:
         """Of the trend and the fixed columns, shape (draws, rows)."""
@@ -156,9 +186,8 @@ class Posterior:
         Without ``variances``, the variance of the mean is left at 0.
         """
         mean, context = self.means(chosen, rows), self.context(rows)
-        values = {name: stacked(chosen, name)[:, None] for name in ("sigma2", *self._shared)}
-        variance = np.zeros(mean.shape)
-        noise = variance + values["sigma2"] * self.model.noise(values).unshared(context)
+        variance, of_draws = np.zeros(mean.shape), self._noise(chosen)
+        noise = variance + of_draws.values["sigma2"] * of_draws.unshared(context)
         if self.needs_kriging(rows).any():
             shift, whole = self._kriged(chosen, rows.X, context, num_neighbors, variances)
             mean, variance = mean + shift, (whole - noise).clip(1e-16) * variances
@@ -224,8 +253,8 @@ class Posterior:
         exact_search = self.settings.neighbor_search == "exact"
         solver = process_solver(form.num_neighbors, len(self.table.y), exact_search)
         data = make_data(self.table, self._groups_in_trend)
-        if form.spread and isinstance(form.trend, Terms):
-            model, data = form.spread.added_to(form.trend.basis, model, data)
+        if form.spread:
+            model, data = form.spread.added_to(self.basis, model, data)
         return with_solver(replace(model, solver=solver), data, form.width, form.neighbor_weights)
 
     @cached_property
@@ -250,7 +279,7 @@ class Posterior:
         chains, draws = self.draws["gamma"].shape
         return 1 if self.latents is None else latent_stride(chains, draws, len(self.table.y))
 
-    def _latent(self, chain: Any, index: Any) -> np.ndarray:
+    def _latent(self, chain: np.ndarray | int, index: np.ndarray | int) -> np.ndarray:
         if self.latents is None:
             return np.broadcast_to(self.table.y, (*np.shape(chain), len(self.table.y)))
         return self._latents[chain, index // self._stride]
@@ -262,6 +291,11 @@ class Posterior:
     @property
     def _shared(self) -> list[str]:
         return ["gamma", *(parameter.name for parameter in self.model.layout.shared)]
+
+    def _noise(self, chosen: Sequence[Draw]) -> Noise:
+        """Of all these draws at once, along the first axis."""
+        names = "sigma2", *self._shared
+        return self.model.noise({name: stacked(chosen, name)[:, None] for name in names})
 
     def _of_K(self, draw: Draw) -> tuple[np.ndarray, Draw]:
         """The process's members, and the parameters."""
@@ -279,7 +313,9 @@ class Posterior:
         exact = num_neighbors is None or num_neighbors >= n
         return replace(model, solver=ExactSolver() if exact else NNGPSolver(num_neighbors or 0))
 
-    def _nearest(self, X: np.ndarray, context: np.ndarray, weights: Any, m: int) -> np.ndarray:
+    def _nearest(
+        self, X: np.ndarray, context: np.ndarray, weights: np.ndarray, m: int
+    ) -> np.ndarray:
         from scipy.spatial import KDTree
 
         def search(old: np.ndarray, new: np.ndarray, count: int) -> np.ndarray:

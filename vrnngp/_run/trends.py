@@ -2,16 +2,32 @@
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
-from typing import Any, NamedTuple
+from functools import cached_property
+from typing import TYPE_CHECKING, NamedTuple, Protocol
 
 import numpy as np
 
 from vrnngp._data.outcomes.draws import stacked
 from vrnngp._data.outcomes.mixture import Draw
+from vrnngp._model.base import Model
+from vrnngp._model.default import DefaultModel
 from vrnngp._model.terms.basis import Basis, Products
-from vrnngp._model.terms.index import ZERO
+from vrnngp._model.terms.index import ONE, ZERO
+
+if TYPE_CHECKING:
+    from scipy.sparse import csc_array
 
 _CELLS = 2**21  # of the columns that are held at once
+
+
+class Fitted(Protocol):
+    """What a trend asks of a posterior."""
+
+    @property
+    def model(self) -> Model: ...
+
+    @property
+    def fixed(self) -> np.ndarray: ...
 
 
 class Loose(NamedTuple):
@@ -29,10 +45,10 @@ class Lines:
         """From X to an array of shape (draws, rows)."""
         return lambda X: stacked(chosen, "beta")[:, columns] @ X.T
 
-    def loose(self, posterior: Any, draw: Draw, columns: np.ndarray) -> Loose:
+    def loose(self, posterior: Fitted, draw: Draw, columns: np.ndarray) -> Loose:
         return Loose(lambda X, fixed: X[:, :0], np.zeros(0))
 
-    def completed(self, posterior: Any, draw: Draw, seed: tuple[int, int]) -> Draw:
+    def completed(self, posterior: Fitted, draw: Draw, seed: tuple[int, int]) -> Draw:
         """With any coefficients that the sampler had integrated out."""
         return draw
 
@@ -53,12 +69,21 @@ class Sums:
         used, column = np.unique(which[term] * exists.shape[1] + place, return_inverse=True)
         entries = values[on][term, place].astype(float), (np.nonzero(on)[0][term], column)
         self.matrix = csr_array(entries, shape=(len(chosen), len(used)))
-        self.features = parts.left.ravel()[used], parts.right.ravel()[used]
+        self._basis, self._columns = basis, columns
+        self._features = np.stack([parts.left.ravel()[used], parts.right.ravel()[used]])
         self.ends = parts.ends[:, used // exists.shape[1]]  # each feature's variable
-        self.products = Products(basis, *self.features, columns)
+        self.products = Products(basis, self._features[0], self._features[1], columns)
 
     def __call__(self, X: np.ndarray) -> np.ndarray:
         return np.hstack([self.matrix @ self.products(block) for block in self.blocks(X)])
+
+    @cached_property
+    def by_column(self) -> "csc_array":
+        return self.matrix.tocsc()
+
+    def factors(self, which: np.ndarray | slice = slice(None)) -> list[Products]:
+        """Each of the two features of some columns, alone."""
+        return [alone(self._basis, own[which], self._columns) for own in self._features]
 
     def blocks(self, X: np.ndarray) -> list[np.ndarray]:
         return np.array_split(X, 1 + len(X) * self.matrix.shape[1] // _CELLS)
@@ -71,15 +96,17 @@ class Terms(Lines):
     def function(self, chosen: Sequence[Draw], columns: np.ndarray) -> Sums:
         return Sums(self.basis, chosen, columns)
 
-    def loose(self, posterior: Any, draw: Draw, columns: np.ndarray) -> Loose:
+    def loose(self, posterior: Fitted, draw: Draw, columns: np.ndarray) -> Loose:
         """The whole trend."""
         on = np.flatnonzero(draw["sizes"])
         on = on[np.argsort(draw["terms"][on])]  # the order of the columns
         sums = self.function(
             [{k: draw[k][on] for k in ("terms", "sizes", "coefficients")}], columns
         )
-        of_terms = posterior.model.term_scale(draw) * sums.variances[sums.variances > 0]
-        precision = posterior.model.fixed_precision(posterior.fixed.shape[1], draw, np).clip(1e-6)
+        model = posterior.model
+        assert isinstance(model, DefaultModel)
+        of_terms = model.term_scale(draw) * sums.variances[sums.variances > 0]
+        precision = model.fixed_precision(posterior.fixed.shape[1], draw, np).clip(1e-6)
         sds = np.sqrt(np.append(of_terms, 1 / precision))
 
         def B(X: np.ndarray, fixed: np.ndarray) -> np.ndarray:
@@ -87,6 +114,10 @@ class Terms(Lines):
             return np.column_stack([sums.products(X).T, np.ones(len(X)), fixed, absent]) * sds
 
         return Loose(B, np.append(sums.matrix.toarray(), fixed_coefficients([draw])) / sds)
+
+
+def alone(basis: Basis, features: np.ndarray, columns: np.ndarray) -> Products:
+    return Products(basis, features, np.full_like(features, ONE), columns)
 
 
 def fixed_coefficients(chosen: Sequence[Draw]) -> np.ndarray:

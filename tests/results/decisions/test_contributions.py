@@ -75,6 +75,26 @@ def test_they_add_up_to_the_prediction(saved, name):
     np.testing.assert_allclose(fitted, found.iloc[[4, 1]], atol=1e-4 * abs(found).max(axis=None))
 
 
+@pytest.mark.slow
+def test_a_driver_of_spread_gets_what_it_adds_to_a_skewed_mean():
+    """log y has the mean a and a noise that grows with b, so the mean of y grows with b too."""
+    rng = np.random.default_rng(0)
+    X = pd.DataFrame(rng.uniform(-1, 1, (300, 4)), columns=[*"abcd"])
+    y = np.exp(X["a"] + 0.4 * np.exp(X["b"]) * rng.normal(size=300))
+    fit = vrnngp.fit(X, y, progress=False, num_samples=100)
+    assert fit.selected == ["a"] and fit.summary().loc["b", "spread_probability"] > 0.5
+    new, low, high = X[:2].assign(a=0.0, b=[-0.9, 0.9]), X.assign(b=-0.9), X.assign(b=0.9)
+    change = fit.contrast({"b": -0.9}, {"b": 0.9})
+    averaged, width = (fit.predict(high) - fit.predict(low)).mean(), np.ptp(change)
+    assert change["lower"] > 0 and change["mean"] == pytest.approx(averaged, abs=0.15 * width)
+    # Of two columns, each gets the mean of its change at the row's other value and at all rows'.
+    expected = (np.diff(fit.predict(new))[0] + averaged) / 2
+    assert fit.contributions(new)["b"].diff()[1] == pytest.approx(expected, abs=0.15 * width)
+    curve = fit.effect("b", at={"a": 0, "c": 0, "d": 0})["mean"]
+    rows = pd.DataFrame({"a": 0, "b": curve.index, "c": 0, "d": 0})
+    np.testing.assert_allclose(curve, fit.predict(rows), rtol=1e-6)
+
+
 def test_a_rows_lot_gets_what_stating_it_adds(saved):
     fit, X = saved("nngp")
     added = fit.predict(X.drop(columns=["day", "weight"]))

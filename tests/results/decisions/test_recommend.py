@@ -10,8 +10,9 @@ import vrnngp
 from tests import samples
 from tests.saved import format2
 from vrnngp._data.table import prepare_table
-from vrnngp._results.decisions import dials, held, recommend
+from vrnngp._results.decisions import dials, recommend
 from vrnngp._results.decisions.support import Support
+from vrnngp._results.explain import held
 
 pytestmark = pytest.mark.slow
 
@@ -36,7 +37,7 @@ def proposed(X, surfaces, goal="max", bounds=None, count=1, explore=False):
 
     functions = SimpleNamespace(batches=lambda *effort: list(map(function, surfaces)))
     findings = SimpleNamespace(table=table, encoding=table.encoding, functions=functions)
-    free, base = dials.read(table, list(X), bounds), held.matrix_of(held.typical_row(table))[0]
+    free, base = dials.read(table, list(X), bounds), held.typical_row(table).X[0]
     space = recommend.Space(findings, free, base, range(len(free)), recommend.utility_of(goal))
     places = np.array(list(space.proposals(count, explore, np.random.default_rng(0))))
     return np.column_stack([dial.values(u) for dial, u in zip(free, places.T, strict=True)])

@@ -179,16 +179,17 @@ def test_settings_are_read_as_the_table_was():
     table = prepare_table(X, x[:, 1], "impute", "keep", (), groups="lot")
 
     def read(table, values):
-        return scenarios.read(table.encoding, {"a": values})[0].scenarios
+        [found] = scenarios.read(table.encoding, {"a": values})
+        return scenarios.settings_of(table.encoding, found.row, found.names)[0]
 
     setting = read(table, {"day": "2024-01-08", "gappy": x[7, 0]})
-    np.testing.assert_allclose(setting.rows.X[0], table.X[7])
-    assert read(table, {"gappy": 1}).fixed.tolist() == [False, True, True]
+    np.testing.assert_allclose(setting, table.X[7])
+    assert np.isnan(read(table, {"gappy": 1})).tolist() == [True, False, False]
     with pytest.raises(ValueError, match=r"Groups, time, .* describe the noise"):
         read(table, {"lot": 1})
     unnamed = prepare_table(x, x.sum(1) ** 2, "error", "keep", ())
     setting = read(unnamed, {1: x[3, 1]})
-    assert setting.rows.X[0, setting.fixed] == unnamed.X[3, 1]
+    np.testing.assert_array_equal(setting, [np.nan, unnamed.X[3, 1]])
 
 
 def test_other_bad_arguments(fit):

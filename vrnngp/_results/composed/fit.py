@@ -5,7 +5,7 @@ import os
 from collections.abc import Callable, Mapping, Sequence
 from concurrent.futures import Executor
 from functools import wraps
-from typing import TYPE_CHECKING, Any, Self, Unpack
+from typing import Any, Self, Unpack
 
 import numpy as np
 import pandas as pd
@@ -14,21 +14,21 @@ from vrnngp._data import composition
 from vrnngp._data.composition import Composition
 from vrnngp._data.encoding import Encoding
 from vrnngp._model.solvers.base import Described
-from vrnngp._plan.settings import whole_number
-from vrnngp._results import display, plots, prediction
-from vrnngp._results.composed.forecasts import FORECASTS, WholeForecast
+from vrnngp._results import display, prediction
+from vrnngp._results.composed.forecasts import FORECASTS, Classes, TwoPart
 from vrnngp._results.composed.response import TwoPartFindings
 from vrnngp._results.findings import Whole
 from vrnngp._results.fit import Fit
 from vrnngp._results.methods.answers import fraction
-from vrnngp._results.prediction import Forecast, RowOptions
+from vrnngp._results.prediction import RowOptions
+from vrnngp._results.predictive.forecast import Forecast
 from vrnngp._results.report import page
 from vrnngp._saving import composed, storage
 
-if TYPE_CHECKING:
-    from matplotlib.axes import Axes
-
-_INHERITED = ("selected", "select", "sensitivity")  # which need only probabilities, or the parts
+_INHERITED = (  # which need only the probabilities, the parts or a forecast
+    *("selected", "select", "sensitivity", "plot_inclusion"),
+    *("predict", "predict_proba", "predict_std", "predict_interval", "predict_draws"),
+)
 _OF_THE_MEAN = (  # which classes lack
     *("importance", "interactions", "effect", "contrast", "mixture_effects", "contributions"),
     *("recommend", "plot_effect", "plot_surface", "plot_contributions", "plot_mixture_effects"),
@@ -113,34 +113,18 @@ class ComposedFit(Fit):
     def classes(self) -> tuple[Any, ...] | None:
         return self._composition.classes or None
 
-    def predict(self, X_new: Any, **options: Any) -> np.ndarray:
-        """Each row's likeliest class, or the mean of a two-part target, zeros included."""
-        return self._whole_forecast(X_new, **options).point()
-
-    def predict_proba(self, X_new: Any, **options: Any) -> np.ndarray:
-        """Shape (rows, `classes`), or each row's probability of an amount above zero."""
-        return self._whole_forecast(X_new, **options).probabilities()
-
-    def predict_std(self, X_new: Any, **options: Any) -> np.ndarray:
-        return self._whole_forecast(X_new, **options).std()
-
-    def predict_interval(
-        self, X_new: Any, level: float = 0.9, **options: Any
-    ) -> tuple[np.ndarray, np.ndarray]:
-        lower, upper = self._whole_forecast(X_new, **options).interval(fraction("level", level))
-        return lower, upper
-
-    def predict_draws(
-        self, X_new: Any, num_draws: int = 200, *, seed: int = 0, joint: bool = False, **rows: Any
+    def log_predictive_density(
+        self,
+        X_new: Any,
+        y_new: Any,
+        *,
+        num_draws: int | None = None,
+        num_neighbors: int | None = None,
+        **rows: Unpack[RowOptions],
     ) -> np.ndarray:
-        rng = np.random.default_rng(whole_number("seed", seed, 0))
-        count = whole_number("num_draws", num_draws, 1)
-        return self._whole_forecast(X_new, num_draws=count, **rows).simulate(count, rng, joint)
-
-    def log_predictive_density(self, X_new: Any, y_new: Any, **options: Any) -> np.ndarray:
         """A zero and a class have a log probability, and an amount a log density."""
         y = composition.target_column(X_new, y_new, self._encoding.na_values)
-        return self._whole_forecast(X_new, **options).log_density(y)
+        return self._distribution(X_new, rows, num_draws, num_neighbors).log_density(y)
 
     @property
     def num_rows(self) -> int:
@@ -164,10 +148,6 @@ class ComposedFit(Fit):
         if settings["expected_size"] is not None:
             settings["expected_size"] *= len(self._parts)
         return settings | {"outcome": self._composition.outcome}
-
-    def plot_inclusion(self, top: int = 30, *, ax: "Axes | None" = None) -> "Axes":
-        both = self.inclusion_probabilities, self.inclusion_errors
-        return plots.inclusion(*both, whole_number("top", top, 1), ax)
 
     def report(self, path: str | os.PathLike) -> None:
         page.write(self._whole, path)
@@ -214,12 +194,10 @@ class ComposedFit(Fit):
     def _findings(self) -> TwoPartFindings:  # type: ignore[override]
         """Of the mean response, and made anew once a part has been extended."""
         whether, amount = (part._findings for part in self._parts.values())
-        if not self._response or (self._response.whether, self._response.amount) != (
-            whether,
-            amount,
-        ):
-            self._response = TwoPartFindings(whether, amount)
-        return self._response
+        known = self._response
+        if not (known and known.whether is whether and known.amount is amount):
+            self._response = known = TwoPartFindings(whether, amount)
+        return known
 
     @property
     def _encoding(self) -> Encoding:
@@ -242,23 +220,12 @@ class ComposedFit(Fit):
     def _each(self, ask: Callable[[Fit], pd.Series]) -> pd.DataFrame:
         return pd.concat({name: ask(part) for name, part in self._parts.items()}, axis=1)
 
-    def _whole_forecast(
-        self,
-        X_new: Any,
-        num_draws: int | None = None,
-        num_neighbors: int | None = None,
-        **rows: Unpack[RowOptions],
-    ) -> WholeForecast:
+    def _distribution(self, X_new: Any, rows: RowOptions, *effort: int | None) -> Classes | TwoPart:
         findings = [part._findings for part in self._parts.values()]
         idle = set.intersection(*(set(own.idle) for own in findings))
         new = prediction.read(findings[0], X_new, rows, idle)
-        parts = [Forecast(own, new, num_draws, num_neighbors) for own in findings]
+        parts = [Forecast(own, new, *effort) for own in findings]
         return FORECASTS[self._composition.outcome](self._composition, parts, new.usable)
-
-    def _prediction_table(
-        self, X_new: Any, level: float, **rows: Unpack[RowOptions]
-    ) -> pd.DataFrame:
-        return self._whole_forecast(X_new, **rows).table(fraction("level", level))
 
 
 def _any(probabilities: pd.DataFrame) -> pd.Series:

@@ -1,7 +1,7 @@
-"""The predictive distribution of a whole, from those of its parts, which are independent."""
+"""The `Distribution` of a whole, from those of its parts, which are independent."""
 
-from abc import ABC, abstractmethod
 from collections.abc import Sequence
+from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
@@ -11,39 +11,18 @@ from vrnngp._data.columns.cells import label
 from vrnngp._data.columns.kinds import as_numbers
 from vrnngp._data.composition import Composition
 from vrnngp._data.outcomes.base import tails
-from vrnngp._results.prediction import Forecast, Predictive
+from vrnngp._results.predictive.forecast import Block, Forecast
 from vrnngp._results.tables import ESTIMATE
 
 
-class WholeForecast(ABC):
-    """Results have NaN, or None for a label, in the rows that are not ``usable``."""
-
-    def __init__(self, made: Composition, parts: Sequence[Forecast], usable: np.ndarray) -> None:
-        self._composition, self._parts, self._usable = made, parts, usable
-
-    @abstractmethod
-    def point(self) -> np.ndarray: ...
-
-    @abstractmethod
-    def probabilities(self) -> np.ndarray: ...
-
-    @abstractmethod
-    def std(self) -> np.ndarray: ...
-
-    @abstractmethod
-    def interval(self, level: float) -> np.ndarray: ...
-
-    @abstractmethod
-    def simulate(self, count: int, rng: np.random.Generator, joint: bool) -> np.ndarray: ...
-
-    @abstractmethod
-    def log_density(self, y: pd.Series) -> np.ndarray: ...
-
-    @abstractmethod
-    def table(self, level: float) -> pd.DataFrame: ...
+@dataclass
+class _Parts:
+    _composition: Composition
+    _parts: Sequence[Forecast]
+    _usable: np.ndarray
 
 
-class Classes(WholeForecast):
+class Classes(_Parts):
     def point(self) -> np.ndarray:
         return self._labels(self._probabilities.argmax(1))
 
@@ -77,7 +56,7 @@ class Classes(WholeForecast):
     def _probabilities(self) -> np.ndarray:
         """Each class takes its share of what the commoner ones leave."""
         ones = np.ones((1, len(self._usable)))
-        yes = np.array([part.of(Predictive.response) for part in self._parts])
+        yes = np.array([part.of(Block.response) for part in self._parts])
         left = np.vstack([ones, np.cumprod(1 - yes, axis=0)])
         return (left * np.vstack([yes, ones]))[np.argsort(self._composition.chain)].T
 
@@ -89,7 +68,7 @@ class Classes(WholeForecast):
         return np.where(self._usable, labels, np.array(None) if labels.dtype == object else np.nan)
 
 
-class TwoPart(WholeForecast):
+class TwoPart(_Parts):
     """Zero, or else an amount. Whatever the amount's fit puts below zero counts as zero."""
 
     def point(self) -> np.ndarray:
@@ -99,7 +78,7 @@ class TwoPart(WholeForecast):
         return self._chance
 
     def std(self) -> np.ndarray:
-        chance, sd = self._chance, self._parts[1].of(Predictive.std)
+        chance, sd = self._chance, self._parts[1].std()
         return np.sqrt(chance * (sd**2 + (1 - chance) * self._mean**2))
 
     def interval(self, level: float) -> np.ndarray:
@@ -107,7 +86,7 @@ class TwoPart(WholeForecast):
         of_amount = 1 - above / self._chance.clip(1e-300)  # its own probabilities at the two ends
         usable = of_amount[:, self._usable].clip(1e-9)
 
-        def ends(block: Predictive) -> np.ndarray:
+        def ends(block: Block) -> np.ndarray:
             return np.stack([block.outcome.quantile(*block.latent, p[block.rows]) for p in usable])
 
         return self._parts[1].of(ends).clip(0) * (of_amount > 0)
@@ -129,14 +108,14 @@ class TwoPart(WholeForecast):
 
     @cached_property
     def _chance(self) -> np.ndarray:
-        return self._parts[0].of(Predictive.response)
+        return self._parts[0].of(Block.response)
 
     @cached_property
     def _mean(self) -> np.ndarray:
-        return self._parts[1].mean().clip(0)
+        return self._parts[1].point().clip(0)
 
 
-FORECASTS: dict[str, type[WholeForecast]] = {"multiclass": Classes, "two_part": TwoPart}
+FORECASTS: dict[str, type[Classes | TwoPart]] = {"multiclass": Classes, "two_part": TwoPart}
 
 
 def _unordered(what: str) -> ValueError:

@@ -2,7 +2,6 @@
 
 from collections.abc import Sequence
 from functools import cached_property
-from typing import Any, NamedTuple, Self
 
 import numpy as np
 
@@ -10,49 +9,31 @@ from vrnngp._data.columns.frames import Name
 from vrnngp._data.encoding import NewTable
 from vrnngp._data.new_rows import KNOWN
 from vrnngp._data.outcomes.draws import Chosen
-from vrnngp._results import prediction
-from vrnngp._results.explain.functions import BATCHES, Function, Functions, summarize
+from vrnngp._results.explain.functions import BATCHES, Functions, summarize
+from vrnngp._results.explain.paths import Paths, combined, matrix_of
 from vrnngp._results.findings import Findings
+from vrnngp._results.predictive.forecast import band_of, mean_of
 
 
-class _Product(NamedTuple):
-    """As a `Function`, of the columns that either factor reads."""
-
-    factors: tuple[Function, Function]
-    columns: np.ndarray
-    active: np.ndarray
-    size: int
-
-    @classmethod
-    def of(cls, whether: Function, amount: Function) -> Self:
-        size, columns = min(whether.size, amount.size), np.union1d(whether.columns, amount.columns)
-        return cls((whether, amount), columns, whether.active[:size] | amount.active[:size], size)
-
-    def __call__(self, points: np.ndarray) -> np.ndarray:
-        chance, amount = (f(points[:, self.columns.searchsorted(f.columns)]) for f in self.factors)
-        return chance[: self.size] * amount[: self.size].clip(0)
-
-    def mean(self, points: np.ndarray) -> np.ndarray:
-        return self(points).mean(0)
+def _product(chance: np.ndarray, amount: np.ndarray) -> np.ndarray:
+    return chance * amount.clip(0)
 
 
 class _Products(Functions):
     """Each path of whether, which has all the rows, times one of the amount."""
 
-    linear = None
-
     def __init__(self, whether: Functions, amount: Functions) -> None:
         super().__init__(whether.posterior)
-        self._whether, self._amount = whether, amount
+        self._parts, self.linear = (whether, amount), None
+        self.presence = np.maximum(whether.presence, amount.presence)
 
     def batches(
         self, points: float, count: int = BATCHES, chosen: Chosen | None = None
-    ) -> Sequence[Any]:
-        """Batches of one number share their seed, and would not be independent."""
-        count = max(count, BATCHES)
-        whether, amount = (part.batches(points, count) for part in (self._whether, self._amount))
+    ) -> Sequence[Paths]:
+        """Batches of one number may share their random numbers, so each gets the next."""
+        whether, amount = (part.batches(points, max(count, BATCHES)) for part in self._parts)
         others = ((i * len(amount) // len(whether) + 1) % len(amount) for i in range(len(whether)))
-        return [_Product.of(own, amount[i]) for own, i in zip(whether, others, strict=True)]
+        return [combined(_product, own, amount[i]) for own, i in zip(whether, others, strict=True)]
 
 
 class TwoPartFindings(Findings):
@@ -89,18 +70,16 @@ class TwoPartFindings(Findings):
         observed, positive = np.zeros(len(self.table.y)), self.table.y > 0
         rows, cells = self.table.as_rows()._replace(gap_noise=None), KNOWN * self.table.gaps
         new = NewTable(rows, np.ones(len(observed), bool), cells)
-        amounts = prediction.mean_of(self.amount, new, 20)
+        amounts = mean_of(self.amount, new, 20)
         observed[positive], amounts[positive] = self.amount.observed, self.amount.evidence.response
-        return observed - self.whether.evidence.response * amounts.clip(0)
+        return observed - _product(self.whether.evidence.response, amounts)
 
 
-@prediction.mean_of.register
+@mean_of.register
 def _mean(findings: TwoPartFindings, new: NewTable, num_draws: int | None = None) -> np.ndarray:
-    parts = findings.whether, findings.amount
-    chance, amount = (prediction.mean_of(part, new, num_draws) for part in parts)
-    return chance * amount.clip(0)
+    return _product(*(mean_of(p, new, num_draws) for p in (findings.whether, findings.amount)))
 
 
-@prediction.band_of.register
+@band_of.register
 def _band(findings: TwoPartFindings, new: NewTable, level: float) -> np.ndarray:
-    return summarize(findings.functions.at(new.rows), level)
+    return summarize(findings.functions.averages(matrix_of(new.rows)), level)

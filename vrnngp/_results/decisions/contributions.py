@@ -6,6 +6,7 @@ time, weight and exposure each get what stating it adds to the prediction.
 """
 
 from collections.abc import Iterator
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -14,11 +15,14 @@ import pandas as pd
 from vrnngp._data.columns.frames import Name, as_frame
 from vrnngp._data.encoding import Encoding, NewTable, Rows
 from vrnngp._data.new_rows import GAP
+from vrnngp._data.outcomes.binary import class_values
 from vrnngp._results import prediction
-from vrnngp._results.decisions import held, shapley
-from vrnngp._results.explain.paths import columns_of
+from vrnngp._results.decisions import shapley
+from vrnngp._results.explain import held
+from vrnngp._results.explain.paths import Paths, fitted_points, matrix_of
 from vrnngp._results.findings import Findings
 from vrnngp._results.prediction import RowOptions
+from vrnngp._results.predictive.forecast import mean_of
 from vrnngp._support.threads import one_blas_thread
 
 _TERMS = {"time": "time", "weight": "weight", "offset": "exposure"}  # by their fields of `Rows`
@@ -36,7 +40,7 @@ def contributions(
     means = _predictions(findings, fitted, num_draws)[1].mean(1, keepdims=True)
     stages = stages - means
     values, doubt = _shapley_values(findings, new.rows)
-    values *= encoding.exposure or 1  # the functions are rates
+    values *= _unit(encoding)
     # The rest is Monte Carlo error, and in a row with unknown values what averaging them changes.
     unknown = doubt * (new.cells > 0)
     doubt = np.where(unknown.sum(1, keepdims=True) > 0.1 * doubt.sum(1)[:, None], unknown, doubt)
@@ -72,23 +76,27 @@ def _fitted(findings: Findings, positions: np.ndarray) -> NewTable:
     """As if they had been given to `predict`."""
     table = findings.table
     rows = table.as_rows()._replace(gap_noise=None).take(positions)
-    return held.as_new(table, rows, GAP * table.gaps[positions])
+    return NewTable(rows, np.ones(len(positions), bool), GAP * table.gaps[positions])
+
+
+def _unit(encoding: Encoding) -> float:
+    """A prediction's change for one of the response, which may be a rate or a probability."""
+    first, *others = class_values(encoding)
+    return (others[0] - first if len(others) == 1 else 1) * (encoding.exposure or 1)
 
 
 def _predictions(
     findings: Findings, new: NewTable, num_draws: int | None
 ) -> tuple[list[Name], np.ndarray]:
     """From the inputs alone, and after each term."""
-    table, (rows, _, cells) = findings.table, new
-    bare = held.rows_at(table, held.matrix_of(rows))
+    bare = held.rows_at(findings.table, matrix_of(new.rows)).rows
     if bare.offset is not None:  # the average exposure, since one unit may be next to nothing
         bare = bare._replace(offset=np.zeros_like(bare.offset))
-    terms = dict(_stated(findings.encoding, bare, rows))
-    stages = [
-        prediction.mean_of(findings, held.as_new(table, stage, cells), num_draws)
-        for stage in (bare, *terms.values())
-    ]
-    return list(terms), np.array(stages)
+    terms = dict(_stated(findings.encoding, bare, new.rows))
+    stages = (
+        NewTable(rows, np.ones(len(rows.X), bool), new.cells) for rows in (bare, *terms.values())
+    )
+    return list(terms), np.array([mean_of(findings, stage, num_draws) for stage in stages])
 
 
 def _stated(encoding: Encoding, bare: Rows, rows: Rows) -> Iterator[tuple[Name, Rows]]:
@@ -108,6 +116,10 @@ def _stated(encoding: Encoding, bare: Rows, rows: Rows) -> Iterator[tuple[Name, 
             yield label(name, _TERMS[field]), bare
 
 
+def _mean(paths: Paths, points: np.ndarray) -> np.ndarray:
+    return paths(points).mean(0)
+
+
 def _shapley_values(findings: Findings, rows: Rows) -> tuple[np.ndarray, np.ndarray]:
     """The mean over the functions, shape (rows, inputs), and a measure of its error.
 
@@ -115,20 +127,20 @@ def _shapley_values(findings: Findings, rows: Rows) -> tuple[np.ndarray, np.ndar
     those, and their mean is subtracted, which cancels the luck of its few backgrounds.
     """
     table, encoding, rng = findings.table, findings.encoding, np.random.default_rng(0)
-    functions, fitted = findings.functions.sample, table.as_rows()
+    functions, matrix = findings.functions.sample, matrix_of(rows)
     backgrounds, controls = (
         np.resize(rng.permutation(len(table.y)), (len(functions), -(-total // len(functions))))
         for total in (_BACKGROUNDS, _CONTROLS)
     )
     first, second = np.zeros((2, len(rows.X), len(encoding.inputs)))
     with one_blas_thread():
-        for function, background, control in zip(functions, backgrounds, controls, strict=True):
-            if len(columns := function.columns) == 0:
+        for paths, background, control in zip(functions, backgrounds, controls, strict=True):
+            if len(columns := paths.columns) == 0:
                 continue
             inputs, owner = np.unique(encoding.column_input[columns], return_inverse=True)
-            points = np.vstack([columns_of(r, columns) for r in (fitted.take(control), rows)])
-            starts = columns_of(fitted.take(background), columns)
-            steps = shapley.walks(function.mean, points, starts, owner, rng)
+            points = np.vstack([fitted_points(table, control, columns), matrix[:, columns]])
+            starts = fitted_points(table, background, columns)
+            steps = shapley.walks(partial(_mean, paths), points, starts, owner, rng)
             steps = (steps[len(control) :] - steps[: len(control)].mean(0)) / len(functions)
             first[:, inputs] += steps
             second[:, inputs] += steps**2

@@ -12,9 +12,7 @@ import pandas as pd
 
 from vrnngp._data.columns.frames import locate
 from vrnngp._data.encoding import Encoding
-from vrnngp._results.decisions import held
-from vrnngp._results.explain import scenarios
-from vrnngp._results.explain.functions import summarize
+from vrnngp._results.explain.functions import few_rows, summarize
 from vrnngp._results.findings import Findings
 from vrnngp._results.tables import ESTIMATE
 
@@ -27,16 +25,17 @@ def mixture_effects(findings: Findings, columns: Any, level: float) -> pd.DataFr
     table, encoding = findings.table, findings.encoding
     exposures = _exposures(encoding, columns)
     names = [encoding.names[j] for j in exposures]
-    together = np.tile(held.matrix_of(held.typical_row(table)), (len(_QUANTILES), 1))
+    together = np.full((len(_QUANTILES), len(encoding.column_input)), np.nan)
     for j in exposures:
         variable, block = encoding.variables[j], table.block(j)
         values = np.quantile(variable.decode(block[~variable.gaps(block)]), _QUANTILES)
         together[:, encoding.columns_of(j)] = variable.encode(values)
     own = np.equal.outer(exposures, encoding.column_input)[:, None, None]
     apart = np.where(own, together[[_LOW, _HIGH]], together[list(_QUARTILES), None])
-    rows = held.rows_at(table, np.vstack([together, apart.reshape(-1, together.shape[1])]))
+    settings = np.vstack([together, apart.reshape(-1, together.shape[1])])
 
-    responses = findings.functions.comparisons(scenarios.fixing(encoding, rows, names))
+    held = min(len(exposures), round(findings.probabilities.sum()))  # by a typical draw
+    responses = findings.functions.averages(settings, few_rows(len(together) + 6 * held))
     overall, steps = np.hsplit(responses, [len(_QUANTILES)])
     single = np.diff(steps.reshape(-1, *apart.shape[:3]))[..., 0]  # (paths, exposures, quartiles)
     contrasts = [

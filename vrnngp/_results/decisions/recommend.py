@@ -16,13 +16,14 @@ import pandas as pd
 from scipy.special import ndtr, ndtri
 
 from vrnngp._data.table import Table
-from vrnngp._results.decisions import dials, held
+from vrnngp._results.decisions import dials
 from vrnngp._results.decisions.dials import Dial
 from vrnngp._results.decisions.search import Search
 from vrnngp._results.decisions.support import Support
-from vrnngp._results.explain import scenarios
+from vrnngp._results.explain import held, scenarios
+from vrnngp._results.explain.paths import fitted_points, matrix_of, values_at
 from vrnngp._results.findings import Findings
-from vrnngp._results.prediction import band_of
+from vrnngp._results.predictive.forecast import band_of
 from vrnngp._results.tables import ESTIMATE
 from vrnngp._support.messages import DataWarning, listing, warn
 from vrnngp._support.threads import one_blas_thread
@@ -71,7 +72,7 @@ def recommend(
             columns = encoding.columns_of(dial.position)
             points[:, columns] = dial.variable.encode(values[dial.position])
 
-    new = held.as_new(table, held.rows_at(table, points))
+    new = held.rows_at(table, points)
     found = dict(zip(ESTIMATE, band_of(findings, new, level), strict=True))
     if goal in ("max", "min") and not explore and (wider := flattered(space.values, level)) > level:
         side = "lower" if goal == "max" else "upper"
@@ -121,7 +122,7 @@ class Space:
         search.begin(np.vstack([tried, rng.random((_RANDOM, len(listed)))]))
         record = None
         if explore:  # a row that the bounds moved was not tried there
-            own = held.matrix_of(table.as_rows().take(rows))[:, self._columns]
+            own = fitted_points(table, rows, self._columns)
             same = np.isclose(self.encode(tried), own, atol=_EDGE).all(1) & self._allowed(own)
             record = self._evaluate(own[same]).max(0) if same.any() else search.values.mean(0)
         taken: list[np.ndarray] = []
@@ -151,10 +152,8 @@ class Space:
 
     def _evaluate(self, points: np.ndarray) -> np.ndarray:
         """The utility under each function, shape (points, functions)."""
-        matrix = self.whole(points)
         with np.errstate(all="ignore"):
-            responses = [function(matrix[:, function.columns]) for function in self._functions]
-            values = self._utility(np.vstack(responses).T)
+            values = self._utility(values_at(self._functions, self.whole(points)).T)
         if not np.isfinite(values).all():
             raise ValueError(
                 "The goal, the bounds or at lie so far beyond the data that the response cannot "
@@ -206,9 +205,10 @@ def _held(table: Table, at: Any, free: Sequence[Dial]) -> np.ndarray:
     """[X adjust] of the typical row, changed as ``at`` says."""
     encoding = table.encoding
     setting = scenarios.partial(encoding, {} if at is None else at, "at")
-    if both := [d.variable.name for d in free if setting.fixed[encoding.columns_of(d.position)][0]]:
+    is_set = set(encoding.column_input[~np.isnan(setting)])
+    if both := [dial.variable.name for dial in free if dial.position in is_set]:
         raise ValueError(f"{listing(both)} cannot be both fixed by at and free in over.")
-    return held.with_setting(held.typical_row(table), setting)
+    return np.where(np.isnan(setting), matrix_of(held.typical_row(table))[0], setting)
 
 
 def _companion(

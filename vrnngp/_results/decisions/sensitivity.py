@@ -151,20 +151,10 @@ class _Draws:
             return np.full(active.shape[1], np.nan), np.full(active.shape[1], np.inf)
         log_means = []
         for sign, side in ((1, active), (-1, ~active)):
-            guess = np.logaddexp(
-                *(
-                    np.log((weights @ part).clip(1e-300) / count) + shift
-                    for part, shift in (
-                        (self._alone & ~side, sign * tilt),
-                        (~self._alone | side, 0),
-                    )
-                )
-            )
-            total, number = (
-                self._leaving_out(weights[:, None] * side),
-                self._leaving_out(1.0 * side),
-            )
-            log_means.append(np.logaddexp(np.log(total.clip(1e-300)), guess) - np.log1p(number))
+            moved = weights @ (self._alone & ~side) / count  # where the size would change
+            guess = 1 - moved.clip(max=1) + moved * np.exp(np.clip(sign * tilt, -500, 500))
+            total = self._leaving_out(weights[:, None] * side).clip(0)
+            log_means.append(np.log(total + guess) - np.log1p(self._leaving_out(1.0 * side)))
         chances = run.draws["inclusion"][:, :: self._step].reshape(active.shape).astype(float)
         fitted = self._leaving_out(chances) / self._leaving_out(np.ones((count, 1)))
         fitted += run.probabilities - fitted[0]
@@ -189,10 +179,8 @@ class _Draws:
             for name in ("sizes", "rho")
             if name in run.draws
         }
-        return (
-            cramped(run.form, members, np.bincount(run.table.encoding.column_variable))
-            > _MOST_CRAMPED
-        )
+        widths = np.bincount(run.table.encoding.column_variable)
+        return cramped(run.form, members, widths) > _MOST_CRAMPED
 
 
 def _keywords(run: Run, tilt: float, expected: float) -> dict[str, Any]:

@@ -8,7 +8,7 @@ another interaction, and their mean is small beside their spread.
 import numpy as np
 
 from vrnngp._results.explain.functions import Functions
-from vrnngp._results.explain.paths import columns_of
+from vrnngp._results.explain.paths import fitted_points
 from vrnngp._support.threads import one_blas_thread
 
 _POINTS, _PATHS = 96, 30
@@ -17,15 +17,13 @@ _POINTS, _PATHS = 96, 30
 def agreement(functions: Functions, first: int, second: int) -> float:
     """The part of two inputs' squared interaction that all paths have in common, from 0 to 1."""
     table, rng = functions.posterior.table, np.random.default_rng(0)
-    rows, owner = table.as_rows(), table.encoding.column_input
-    ends = [rows.take(rng.integers(len(table.y), size=_POINTS)) for _ in range(2)]
-    paths, twists = functions.sample, []
+    ends, sample, twists = rng.integers(len(table.y), size=(2, _POINTS)), functions.sample, []
     with one_blas_thread():
-        for function in paths[:: max(len(paths) // _PATHS, 1)]:
-            start, end = (columns_of(part, function.columns) for part in ends)
-            a, b = (owner[function.columns] == position for position in (first, second))
+        for paths in sample[:: max(len(sample) // _PATHS, 1)]:
+            start, end = (fitted_points(table, rows, paths.columns) for rows in ends)
+            a, b = np.equal.outer([first, second], table.encoding.column_input[paths.columns])
             corners = np.vstack([np.where(moved, end, start) for moved in (a & b, a, b, a | b)])
-            twists.append([1, -1, -1, 1] @ function(corners)[0].reshape(4, -1))
+            twists.append([1, -1, -1, 1] @ paths(corners)[0].reshape(4, -1))
     whole = np.mean(np.square(twists))
     if len(twists) < 2 or not whole > 0:
         return 0.0

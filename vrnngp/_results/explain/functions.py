@@ -1,230 +1,177 @@
-"""Posterior draws of the mean response as whole functions, and what is computed from each."""
+"""The posterior of the mean response, as batches of `Paths`, and its averages over the table.
 
-from collections import defaultdict
-from collections.abc import Callable, Iterator, Sequence
-from functools import cached_property, partial
-from typing import NamedTuple
+A setting is a row of [X adjust] with NaN in the columns that keep each fitted row's own value. Each
+batch averages over rows of its own, so that their errors cancel.
+"""
+
+from collections.abc import Callable, Sequence
+from functools import cached_property
 
 import numpy as np
 
-from vrnngp._data.encoding import Rows
-from vrnngp._data.outcomes import outcome_of
-from vrnngp._data.outcomes.draws import Chosen, noise_variance, stacked
+from vrnngp._data.outcomes.draws import Chosen, stacked
 from vrnngp._results.explain import sobol
 from vrnngp._results.explain.linear import Linear
-from vrnngp._results.explain.links import Link
-from vrnngp._results.explain.paths import Paths, columns_of, draw_paths
-from vrnngp._results.explain.scenarios import Scenarios
+from vrnngp._results.explain.links import responses
+from vrnngp._results.explain.paths import Paths, fitted_points, of_trends
+from vrnngp._results.explain.process import draw_paths
 from vrnngp._run.posterior import Draw, Posterior
 from vrnngp._support.threads import one_blas_thread
 
 BUDGET = 2**19  # draws times the points at which each is evaluated
-_FEWEST_DRAWS, BATCHES = 100, 20  # without a process
+_WITH_SPREAD = 4  # a point then costs about so many, as its link depends on its noise
+BATCHES, _FEWEST_DRAWS = 20, 100  # without a process
 _DRAWS, _PATHS = 40, 1000  # of a process, and all that they serve
-_AVERAGED_ROWS = 1200
-_GRID_POINTS = 1600  # settings times the rows on which they are compared
-
-
-class Function(NamedTuple):
-    """A batch of mean responses in the user's units, shape (paths, points)."""
-
-    paths: Paths
-    active: np.ndarray  # (draws, variables). The paths have a draw each, or all the same one
-    response: Callable[[np.ndarray], np.ndarray]
-    prediction: Callable[[np.ndarray], np.ndarray]  # where numeric classes stand for themselves
-
-    @property
-    def columns(self) -> np.ndarray:
-        """Those of [X adjust] that the points hold."""
-        return self.paths.columns
-
-    @property
-    def size(self) -> int:
-        return self.paths.size
-
-    def __call__(self, points: np.ndarray) -> np.ndarray:
-        return self.response(self.paths(points))
-
-    def mean(self, points: np.ndarray) -> np.ndarray:
-        """Over one draw's paths, as `predict` has it."""
-        latent = self.paths(points)
-        return self.prediction(latent.reshape(1, -1)).reshape(latent.shape).mean(0)
-
-
-Estimate = Callable[[Sequence[Function]], np.ndarray]
+MOST_ROWS = 1200  # that a batch averages over
+_GRID_POINTS, _FEWEST_ROWS = 1600, 16  # many settings times the rows on which they are compared
+_FEWEST_BATCHES = 5  # that hold a column, for their further rows to say anything
 
 
 class Functions:
-    """Each batch is computed on rows or points of its own, so that their errors average out."""
+    """A response that is made of others overrides `linear`, `presence` and `batches`."""
 
     def __init__(self, posterior: Posterior) -> None:
-        self.posterior = posterior
-        self._made: dict[tuple[int, bytes], list[Function]] = {}
+        self.posterior, self.table = posterior, posterior.table
+        self._batches: dict[tuple[int, bytes], list[Paths]] = {}
+        self._shared: dict[int, np.ndarray] = {}
 
     @cached_property
     def linear(self) -> Linear | None:
-        return Linear(self.posterior) if self.posterior.is_direct else None
+        """The draws whose averages are exact, if there are any."""
+        return Linear.of(self.posterior)
+
+    @cached_property
+    def presence(self) -> np.ndarray:
+        """For each variable, the share of the draws whose response may depend on it."""
+        return np.maximum(self.posterior.draws["active"].mean((0, 1)), self.posterior.drives_spread)
 
     def batches(
         self, points: float, count: int = BATCHES, chosen: Chosen | None = None
-    ) -> Sequence[Function]:
+    ) -> Sequence[Paths]:
         """As many paths as the budget allows, if each is evaluated at so many points.
 
-        Some ``chosen`` draws get their share of it.
+        Some ``chosen`` draws get their share of it. A process always has the same batches.
         """
-        if not self.posterior.is_direct:
+        posterior = self.posterior
+        if not posterior.is_direct:
             return self._of_process
-        every = self.posterior.thinned()
+        every = posterior.thinned()
         chosen = every if chosen is None else chosen
+        points *= _WITH_SPREAD if posterior.drives_spread.any() else 1
         wanted = max(BUDGET / points, _FEWEST_DRAWS) * len(chosen) / len(every)
         chosen = chosen.thinned(int(np.ceil(wanted)))
-        if (key := (count, chosen.places.tobytes())) not in self._made:
-            parts = np.array_split(np.arange(len(chosen)), min(count, len(chosen)))
-            self._made[key] = [self._function(chosen[part]) for part in parts]
-        return self._made[key]
+        if (key := (count, chosen.places.tobytes())) not in self._batches:
+            parts = [chosen[i] for i in np.array_split(range(len(chosen)), min(count, len(chosen)))]
+            self._batches[key] = [responses(posterior, p, of_trends(posterior, p)) for p in parts]
+        return self._batches[key]
 
     @cached_property
-    def sample(self) -> Sequence[Function]:
+    def sample(self) -> Sequence[Paths]:
         """Batches of one draw each, for work that is dear."""
         return self.batches(np.inf, _FEWEST_DRAWS)
 
     @cached_property
+    def latent(self) -> list[Paths]:
+        """As many paths, of the mean on the model's own scale."""
+        posterior, rng = self.posterior, np.random.default_rng(1)
+        if posterior.is_direct:
+            return [of_trends(posterior, posterior.thinned(_FEWEST_DRAWS))]
+        count = _PATHS // len(self._process_draws)
+        with one_blas_thread():
+            return [draw_paths(posterior, draw, count, rng) for draw in self._process_draws]
+
+    @cached_property
     def shares(self) -> tuple[np.ndarray, dict[tuple[int, int], np.ndarray]]:
         """Total shares, shape (paths, variables), and those of each pair that ever occurs."""
-        table, found = self.posterior.table, []
-        owner = table.encoding.column_variable
-        marginals: dict[int, np.ndarray] = {}
-        season = [table.block(len(table.encoding.inputs) - 1)] if table.encoding.season else []
         with one_blas_thread():
-            for function, rng in _with_seeds(self.sample):
-                active = np.flatnonzero(function.active.any(0)).tolist()
-                for j in set(active) - set(marginals):
-                    values = table.X[:, owner == j]
-                    marginals[j] = values[np.lexsort(values.T)]
-                own = _shares(function, [marginals[j] for j in active], season, rng)
-                found.append((active, own))
-        shape = len(found), len(found[0][1].totals)
-        totals = np.zeros((*shape, len(table.encoding.candidates)))
-        pairs: dict[tuple[int, int], np.ndarray] = defaultdict(lambda: np.zeros(shape))
-        for i, (active, own) in enumerate(found):
-            totals[i][:, active] = own.totals[:, : len(active)]
-            for a, b in zip(*np.triu_indices(len(active), 1), strict=True):
-                pairs[active[a], active[b]][i] = own.pairs[:, a, b]
-        return np.vstack(list(totals)), {pair: values.ravel() for pair, values in pairs.items()}
+            return sobol.of_variables(self.table, self.sample)
 
-    def estimates(self, scenarios: Sequence[Scenarios], points: float, of: Estimate) -> np.ndarray:
-        """The response averaged over the rows under each scenario, shape (paths, settings).
+    def averages(
+        self, settings: np.ndarray, rows: int = MOST_ROWS, points: float | None = None
+    ) -> np.ndarray:
+        """The response under each setting, over so many of the rows. Shape (paths, settings).
 
-        Linear draws give it exactly. For the others, ``of`` estimates it from so many points, and
-        if the budget leaves some of them out, those before stand in for them.
+        A few rows tell the settings' differences exactly, unless set columns interact with others.
+        Calls with the same ``points``, as in `batches`, get the same paths.
         """
-        linear, parts = self.linear, []
+        table, rng, free = self.table, np.random.default_rng(0), np.isnan(settings)
+        pool, telling = min(len(table.y), MOST_ROWS), self._likely & free.any(0)
+
+        def average(paths: Paths) -> np.ndarray:
+            some = fitted_points(table, rng.choice(len(table.y), pool, False), paths.columns)
+            return _average(paths, settings, some[_spanning(some[:, telling[paths.columns]], rows)])
+
+        points = points or max(np.where(free.any(1), min(rows, pool), 1).sum(), 1)
+        return self._estimates(settings, points, lambda some: np.vstack(list(map(average, some))))
+
+    def changes(self, settings: np.ndarray, rows: int, further: int, points: float) -> np.ndarray:
+        """As `averages` less the first, for settings of one variable, and 0 in paths without it.
+
+        Rows that differed between batches would widen the interval, and all rows are too slow. So
+        the paths share a few ``rows``, and ``further`` ones in all take turns to set their mean.
+        """
+        table, column = self.table, np.isnan(settings[0]).argmin()
+
+        def change(paths: Paths, some: np.ndarray) -> np.ndarray:
+            if column not in paths.columns:
+                return np.zeros((paths.size, len(settings)))
+            return _from_first(_average(paths, settings, fitted_points(table, some, paths.columns)))
+
+        def estimate(batches: Sequence[Paths]) -> np.ndarray:
+            shared = np.vstack([change(paths, self._shared_rows(rows)) for paths in batches])
+            holds, holding = shared.any(1), sum(column in paths.columns for paths in batches)
+            if len(table.y) > rows and holding >= _FEWEST_BATCHES and holds.any():
+                turns = np.resize(table.order, (len(batches), max(further // len(batches), 1)))
+                shared[holds] += (np.vstack(list(map(change, batches, turns))) - shared)[
+                    holds
+                ].mean(0)
+            return shared
+
+        return _from_first(self._estimates(settings, points, estimate))
+
+    def _estimates(
+        self, settings: np.ndarray, points: float, estimate: Callable[[Sequence[Paths]], np.ndarray]
+    ) -> np.ndarray:
+        """Exact for linear draws. Other draws that the budget leaves out repeat those before."""
         with one_blas_thread():
-            if linear and linear.chosen:
-                parts.append(np.hstack([linear.averages(scenario) for scenario in scenarios]))
-            if not linear or linear.others:
-                values = of(self.batches(points, chosen=linear.others if linear else None))
-                count = len(linear.others if linear and linear.chosen else values)
-                parts.append(values[np.arange(count) * len(values) // count])
-        return np.vstack(parts)
+            if not (linear := self.linear):
+                return estimate(self.batches(points))
+            if not (count := len(linear.others)):
+                return linear.averages(settings)
+            others = estimate(self.batches(points, chosen=linear.others))
+            others = others[np.arange(count) * len(others) // count]
+            return np.vstack([linear.averages(settings), others])
 
-    def averages(self, scenarios: Sequence[Scenarios]) -> np.ndarray:
-        """`estimates` from the same rows under each scenario."""
-
-        def estimate(function: Function, rng: np.random.Generator) -> np.ndarray:
-            points = self._some_rows(function, rng)
-            return np.hstack([average(function, points, scenario) for scenario in scenarios])
-
-        points = sum(len(s.rows.X) * (1 if s.fixed.all() else self._num_rows) for s in scenarios)
-        return self.estimates(scenarios, max(points, 1), _each(estimate))
-
-    def at(self, rows: Rows) -> np.ndarray:
-        """The response at whole rows, shape (paths, rows)."""
-        return self.averages([Scenarios(rows, np.ones(np.hstack(rows[:2]).shape[1], bool))])
-
-    def comparisons(self, settings: Scenarios) -> np.ndarray:
-        """As `averages`, for the differences among many settings, of which a path tells few apart.
-
-        They are compared on a few rows, which is exact unless the set columns interact with others.
-        """
-
-        def estimate(function: Function, rng: np.random.Generator) -> np.ndarray:
-            own = columns_of(settings.rows, function.columns)
-            _, first, which = np.unique(own, True, True, axis=0)
-            points, fixed = self._some_rows(function, rng), settings.fixed[function.columns]
-            few = _spread(points, fixed, max(_GRID_POINTS // len(first), 16), rng)
-            return average(function, few, settings, first)[:, which.ravel()]
-
-        points = len(settings.rows.X) if settings.fixed.all() else _GRID_POINTS
-        return self.estimates([settings], points, _each(estimate))
-
-    def curves(self, grid: Scenarios, rows: int | None = None) -> np.ndarray:
-        """As `averages`, for many settings.
-
-        The height comes from all rows at one setting, and the shape from a few ``rows`` at all,
-        which is exact unless the set columns interact with the others.
-        """
-        count = len(grid.rows.X)
-        most, middle = rows or max(_GRID_POINTS // count, 16), slice(count // 2, count // 2 + 1)
-
-        def estimate(function: Function, rng: np.random.Generator) -> np.ndarray:
-            points = self._some_rows(function, rng)
-            few = _spread(points, grid.fixed[function.columns], most, rng)
-            shape = average(function, few, grid)
-            return shape - shape[:, middle] + average(function, points, grid, middle)
-
-        points = np.inf if rows else count * most + self._num_rows  # or it is one of many curves
-        return self.estimates([grid], points, _each(estimate))
+    def _shared_rows(self, count: int) -> np.ndarray:
+        if count not in self._shared:
+            pool = self.table.order[: 100 * count]
+            points = fitted_points(self.table, pool, np.flatnonzero(self._likely))
+            self._shared[count] = pool[_spanning(points, count)]
+        return self._shared[count]
 
     @cached_property
-    def _of_process(self) -> list[Function]:
-        """The draws are spread over the sets, so that each set has its share of so few."""
-        every, made = self.posterior.thinned(latent=True), []
-        active = stacked(every, "active")
+    def _likely(self) -> np.ndarray:
+        """Which columns of [X adjust] most paths read."""
+        likely = self.presence[self.table.encoding.column_variable] > 0.5
+        return np.pad(likely, (0, self.table.adjust.shape[1]), constant_values=True)
+
+    @cached_property
+    def _of_process(self) -> list[Paths]:
+        pairs = zip(self._process_draws, self.latent, strict=True)
+        return [responses(self.posterior, [draw], paths) for draw, paths in pairs]
+
+    @cached_property
+    def _process_draws(self) -> Sequence[Draw]:
+        """They are spread over the sets, so that each set has its share of so few."""
+        every = self.posterior.thinned(latent=True)
+        active, count = stacked(every, "active"), min(_DRAWS, len(every))
         ranked = every[np.lexsort(active.T[np.argsort(active.var(0), kind="stable")])]
-        count = min(_DRAWS, len(every))
-        with one_blas_thread():
-            for i, draw in enumerate(
-                ranked[(2 * np.arange(count) + 1) * len(every) // (2 * count)]
-            ):
-                rng = np.random.default_rng(i).spawn(2)[0]
-                paths = draw_paths(self.posterior, draw, _PATHS // count, rng)
-                made.append(self._function([draw], paths))
-        return made
-
-    def _function(self, chosen: Sequence[Draw], paths: Paths | None = None) -> Function:
-        outcome, noise = outcome_of(self.posterior, chosen), noise_variance(chosen)
-        links: list[Callable] = [
-            partial(outcome.response, variance=noise),
-            lambda latent: outcome.mean(latent, noise)[None],
-        ]
-        if not outcome.linear:
-            links = [Link(link, len(chosen), self._span) for link in links]
-        paths = paths or Paths.of_trends(self.posterior, chosen)
-        return Function(paths, stacked(chosen, "active") > 0, *links)
-
-    @cached_property
-    def _span(self) -> tuple[float, float]:
-        """Of the latent means that are to be expected."""
-        latent = stacked(self.posterior.thinned(8, latent=True), "latent")
-        return latent.min() - np.ptp(latent) / 4, latent.max() + np.ptp(latent) / 4
-
-    @property
-    def _num_rows(self) -> int:
-        return min(len(self.posterior.table.y), _AVERAGED_ROWS)
-
-    def _some_rows(self, function: Function, rng: np.random.Generator) -> np.ndarray:
-        table = self.posterior.table
-        some = rng.choice(len(table.y), self._num_rows, replace=False)
-        return columns_of(table.as_rows().take(some), function.columns)
+        return ranked[(2 * np.arange(count) + 1) * len(every) // (2 * count)]
 
 
-def _each(estimate: Callable[[Function, np.random.Generator], np.ndarray]) -> Estimate:
-    return lambda batches: np.vstack([estimate(*both) for both in _with_seeds(batches)])
-
-
-def _with_seeds(batches: Sequence[Function]) -> Iterator[tuple[Function, np.random.Generator]]:
-    return ((batch, np.random.default_rng(i).spawn(2)[1]) for i, batch in enumerate(batches))
+def few_rows(num_settings: int) -> int:
+    """On which so many settings are compared."""
+    return max(_GRID_POINTS // num_settings, _FEWEST_ROWS)
 
 
 def summarize(values: np.ndarray, level: float) -> np.ndarray:
@@ -233,47 +180,28 @@ def summarize(values: np.ndarray, level: float) -> np.ndarray:
     return np.stack([values.mean(0), *bounds])
 
 
-def _shares(
-    function: Function,
-    marginals: list[np.ndarray],
-    season: list[np.ndarray],
-    rng: np.random.Generator,
-) -> sobol.Shares:
-    """Adjusters are held at their means, which are 0. A season varies, and takes its share."""
-    width = sum(m.shape[1] for m in marginals)
-    held = np.full(len(function.columns) - width - sum(s.shape[1] for s in season), width)
-    return sobol.shares(lambda x: function(np.insert(x, held, 0, 1)), marginals + season, rng)
+def _average(paths: Paths, settings: np.ndarray, points: np.ndarray) -> np.ndarray:
+    """Over the points. Settings that the paths cannot tell apart are evaluated once."""
+    own = settings[:, paths.columns]
+    _, first, which = np.unique(np.nan_to_num(own, nan=np.inf), True, True, axis=0)
+    own = own[first]
+    counts = np.where(np.isnan(own).any(1), len(points), 1)
+    starts, own = counts.cumsum() - counts, own.repeat(counts, 0)
+    moved = np.where(np.isnan(own), points[np.arange(len(own)) - starts.repeat(counts)], own)
+    return (np.add.reduceat(paths(moved), starts, axis=1) / counts)[:, which.ravel()]
 
 
-def average(
-    function: Function,
-    points: np.ndarray,
-    scenarios: Scenarios,
-    which: np.ndarray | slice = slice(None),
-) -> np.ndarray:
-    """Over the points, shape (paths, settings)."""
-    columns = function.columns
-    fixed, settings = scenarios.fixed[columns], columns_of(scenarios.rows, columns)[which]
-    if fixed.all():
-        return function(settings)
-    if not fixed.any():
-        return np.repeat(function(points).mean(1, keepdims=True), len(settings), axis=1)
-    moved = np.where(fixed, settings[:, None], points).reshape(-1, len(columns))
-    return function(moved).reshape(-1, len(settings), len(points)).mean(2)
+def _from_first(values: np.ndarray) -> np.ndarray:
+    """Exactly 0 in a path whose values differ by rounding alone."""
+    moves = np.ptp(values, axis=1) > 1e-13 * np.abs(values).max(1)
+    return np.where(moves[:, None], values - values[:, :1], 0)
 
 
-def _spread(
-    points: np.ndarray, fixed: np.ndarray, most: int, rng: np.random.Generator
-) -> np.ndarray:
-    """A few rows that span the free columns: one from each cell of a k-d tree."""
-    if len(points) <= most:
-        return points
-    cells = [points]
-    while 2 * len(cells) <= most and not fixed.all():
-        cells = [half for cell in cells for half in _halves(cell, fixed)]
-    return np.array([cell[rng.integers(len(cell))] for cell in cells])
+def _spanning(points: np.ndarray, count: int) -> np.ndarray:
+    """Which few shuffled points stand for all: the first in each cell of a k-d tree."""
+    from scipy.spatial import KDTree
 
-
-def _halves(cell: np.ndarray, fixed: np.ndarray) -> list[np.ndarray]:
-    widest = np.argmax(cell.var(0) * ~fixed)
-    return np.array_split(cell[np.argsort(cell[:, widest], kind="stable")], 2)
+    if len(points) <= count or points.shape[1] == 0:
+        return np.arange(min(count, len(points)))
+    order = KDTree(points, leafsize=max(len(points) // count // 2, 1)).indices
+    return np.minimum.reduceat(order, np.arange(count) * len(points) // count)

@@ -1,193 +1,63 @@
-"""Whole functions drawn from the posterior, by Matheron's rule (Wilson et al. 2020).
+"""Posterior draws as whole functions. Every result about the mean response is computed on these.
 
-    f(x) = trend(x) + f0(x) + k(x, X) K^-1 (z - trend(X) - f0(X) - e0)
-
-for a prior path f0 and simulated noise e0, or the trend alone where the model has no process. One
-draw's K is dear, so it serves many paths, each with its own f0, e0 and coefficients of the terms.
-Paths hold the active columns alone, so inert ones cost nothing. On long tables the last term is
-regressed on inducing points, not on each point's neighbours: neighbours change abruptly, and the
-jumps would read as interactions.
+A point is a row of the encoded matrix [X adjust]. Paths read only the columns that their draws
+hold, so inert ones cost nothing.
 """
 
-from collections.abc import Callable, Iterator, Sequence
-from typing import NamedTuple, Self
+from collections.abc import Callable, Sequence
+from functools import reduce
+from typing import NamedTuple
 
 import numpy as np
-from scipy.linalg import lapack, solve_triangular
 
 from vrnngp._data.encoding import Rows
 from vrnngp._data.outcomes.draws import stacked
 from vrnngp._data.table import Table
-from vrnngp._model.base import Model
-from vrnngp._model.noise import Noise
-from vrnngp._model.signal import Signal, Waves
-from vrnngp._run.posterior import MAX_DENSE_ROWS, Draw, Posterior
+from vrnngp._run.posterior import Draw, Posterior
 from vrnngp._run.trends import fixed_coefficients, of_fixed
-
-_MOST_ROWS = 20_000  # a path is conditioned on a random part of a longer table
-_INDUCING = 512
-_NOISE_CHUNK = 256
 
 
 class Paths(NamedTuple):
-    """Latent means, shape (paths, points), at points that hold the ``columns`` of [X adjust]."""
+    """So many draws of a function, which maps points with these columns to (draws, points)."""
 
     size: int
-    columns: np.ndarray
-    width: int  # so many of them are X's
-    trend: Callable[[np.ndarray], np.ndarray]
-    fixed: np.ndarray  # the coefficients of the intercept and the adjusters
-    process: Callable[[np.ndarray, np.ndarray], np.ndarray] | None = None
-
-    @classmethod
-    def of_trends(cls, posterior: Posterior, chosen: Sequence[Draw]) -> Self:
-        """One for each draw. Without a process, that is all."""
-        table = posterior.table
-        active = np.flatnonzero(stacked(chosen, "active").max(0)[table.encoding.column_variable])
-        columns = np.append(active, table.X.shape[1] + np.arange(table.adjust.shape[1]))
-        trend = posterior.form.trend.function(chosen, active)
-        return cls(len(chosen), columns, len(active), trend, fixed_coefficients(chosen))
+    columns: np.ndarray  # in ascending order
+    function: Callable[[np.ndarray], np.ndarray]
 
     def __call__(self, points: np.ndarray) -> np.ndarray:
-        X, adjust = np.hsplit(points, [self.width])
-        mean = self.trend(X) + of_fixed(self.fixed, adjust)
-        return mean + self.process(X, adjust) if self.process else mean
+        return self.function(points)
 
 
-def draw_paths(posterior: Posterior, draw: Draw, count: int, rng: np.random.Generator) -> Paths:
-    """So many of one draw with a process."""
-    table, model, paths = posterior.table, posterior.model, Paths.of_trends(posterior, [draw])
-    active, used = paths.columns[: paths.width], _conditioning_rows(table, rng)
-    signal, noise, rows = model.signal(draw), model.noise(draw), table.as_rows().take(used)
-    ranges, context = posterior.column_ranges(draw)[active], posterior.context(rows)
-    points = scaled(rows.X[:, active], ranges)
-    waves, errors = from_prior(model, draw, points, context, rng, count)
-    loose = posterior.form.trend.loose(posterior, draw, active)
-    B = loose.columns(rows.X[:, active], posterior.fixed[used])
-    left = (draw["latent"][used] - posterior.means([draw], rows)).T - errors - waves(points)
-    regress = _on_all_rows if len(used) <= MAX_DENSE_ROWS else _on_inducing_points
-    centers, weights, gram = regress(signal, points, noise, context, np.hstack([B, left]), rng)
-
-    # The coefficients move to a draw from their own posterior. With a share of the rows they go
-    # that share of the way, and keep the rest of this draw's values, which know all the rows.
-    k, share = B.shape[1], len(used) / len(table.y)
-    sd = np.sqrt(draw["sigma2"] * share * (2 - share))
-    prior = rng.normal(-share * loose.coefficients[:, None], sd, (k, count))
-    precision = _raised(gram[:k, :k] / share + np.eye(k))
-    shifts = np.linalg.solve(precision, gram[:k, k:] + prior)
-    weights = weights[:, k:] - weights[:, :k] @ shifts
-
-    def process(X: np.ndarray, adjust: np.ndarray) -> np.ndarray:
-        new = scaled(X, ranges)
-        kriged = signal.covariance(new, centers, weights)
-        return (loose.columns(X, adjust) @ shifts + waves(new) + kriged).T
-
-    return paths._replace(size=count, process=process)
+def combined(operation: Callable[..., np.ndarray], *parts: Paths) -> Paths:
+    """The paths of ``operation(*values)``, for the values of each part."""
+    columns = reduce(np.union1d, (part.columns for part in parts))
+    pairs = [(part, columns.searchsorted(part.columns)) for part in parts]
+    size = min(part.size for part in parts)
+    return Paths(size, columns, lambda X: operation(*(f(X[:, own])[:size] for f, own in pairs)))
 
 
-def from_prior(
-    model: Model,
-    draw: Draw,
-    fitted: np.ndarray,
-    context: np.ndarray,
-    rng: np.random.Generator,
-    count: int = 1,
-) -> tuple[Waves, np.ndarray]:
-    """f0, as fine as the ``fitted`` points can resolve, and e0 at the context's rows.
-
-    Both have ``count`` columns. Those of f0 are sums of the same waves, with signs of their own.
-    """
-    noise = model.noise(draw)
-    waves = model.signal(draw).path(fitted.shape[1], noise.variances["own"] / len(fitted), rng)
-    signs = rng.choice(np.array([-1, 1], np.int8), (len(waves.phases), count))
-    errors = np.column_stack([noise.simulate(context, rng) for _ in range(count)])
-    waves = waves._replace(amplitudes=waves.amplitudes[:, None] * signs)
-    return waves, np.sqrt(draw["sigma2"]) * errors
+def of_trends(posterior: Posterior, chosen: Sequence[Draw]) -> Paths:
+    """The latent mean of each draw, but for any process."""
+    table, fixed = posterior.table, fixed_coefficients(chosen)
+    active = np.flatnonzero(stacked(chosen, "active").max(0)[table.encoding.column_variable])
+    trend, width = posterior.form.trend.function(chosen, active), len(active)
+    columns = np.append(active, table.X.shape[1] + np.arange(table.adjust.shape[1]))
+    return Paths(
+        len(chosen), columns, lambda X: trend(X[:, :width]) + of_fixed(fixed, X[:, width:])
+    )
 
 
-def columns_of(rows: Rows, columns: np.ndarray) -> np.ndarray:
-    """Some columns of [X adjust], in ascending order."""
-    width = rows.X.shape[1]
-    own, adjusters = columns[columns < width], columns[columns >= width] - width
-    return np.hstack([rows.X[:, own], rows.adjust[:, adjusters]])
+def values_at(batches: Sequence[Paths], matrix: np.ndarray) -> np.ndarray:
+    """Of all the batches' paths at rows of [X adjust], shape (paths, rows)."""
+    return np.vstack([paths(matrix[:, paths.columns]) for paths in batches])
 
 
-def scaled(points: np.ndarray, ranges: np.ndarray) -> np.ndarray:
-    curved = np.isfinite(ranges)
-    return points[:, curved] / ranges[curved]
+def matrix_of(rows: Rows) -> np.ndarray:
+    """[X adjust]."""
+    return np.hstack([rows.X, rows.adjust])
 
 
-def _conditioning_rows(table: Table, rng: np.random.Generator) -> np.ndarray:
-    """Rows that share noise come together."""
-    used = rng.permutation(len(table.y))[:_MOST_ROWS]
-    factors = () if table.group is None else table.group.T[::-1]
-    keys = [key[used] for key in (table.time, *factors) if key is not None]
-    return used[np.lexsort(keys)] if keys else used
-
-
-def _on_all_rows(
-    signal: Signal,
-    points: np.ndarray,
-    noise: Noise,
-    context: np.ndarray,
-    values: np.ndarray,
-    rng: np.random.Generator,
-) -> tuple[np.ndarray, ...]:
-    """The centers, the weights that krige each column V of the values from them, and V' K^-1 V."""
-    root = np.linalg.cholesky(_raised(signal.covariance(points, points) + noise.matrix(context)))
-    white = solve_triangular(root, values, lower=True)
-    return points, solve_triangular(root, white, lower=True, trans=1), white.T @ white
-
-
-def _on_inducing_points(
-    signal: Signal,
-    points: np.ndarray,
-    noise: Noise,
-    context: np.ndarray,
-    values: np.ndarray,
-    rng: np.random.Generator,
-) -> tuple[np.ndarray, ...]:
-    """Ridge regression on the kernel at the rows that a pivoted Cholesky finds most telling.
-
-    f0 and e0 pass through the same regression as the data, so whatever it misses widens the
-    spread of the paths by as much as it adds to their error.
-    """
-    pool = points[rng.permutation(len(points))[: 2 * _INDUCING]]
-    own, gamma = noise.variances["own"], float(signal.values["gamma"])
-    tolerance = max(0.1 * own / len(points), 1e-13 * gamma)
-    factor, pivots, rank, _ = lapack.dpstrf(signal.covariance(pool, pool), tolerance, lower=1)
-    rank = min(rank, _INDUCING)
-    centers = pool[pivots[:rank] - 1]
-    to_features = solve_triangular(factor[:rank, :rank], np.eye(rank), lower=True).T
-    gram = np.diag(np.arange(rank + values.shape[1]) < rank).astype(float)
-    for chunk in _chunks(context):
-        features = signal.covariance(points[chunk], centers) @ to_features
-        both = np.column_stack([features, values[chunk]])
-        white = _whitened(noise.matrix(context[:, chunk]), both)
-        gram += white.T @ white
-    root = np.linalg.cholesky(_raised(gram)[:rank, :rank])
-    told = solve_triangular(root, gram[:rank, rank:], lower=True)
-    weights = to_features @ solve_triangular(root, told, lower=True, trans=1)
-    return centers, weights, gram[rank:, rank:] - told.T @ told
-
-
-def _chunks(context: np.ndarray) -> Iterator[slice]:
-    """The regression ignores noise that chunks share, so they end with a group where they can."""
-    low = 0
-    while low < context.shape[1]:
-        changes = np.flatnonzero(np.diff(context[:1, low : low + _NOISE_CHUNK + 1]))
-        high = low + (changes[-1] + 1 if len(changes) else _NOISE_CHUNK)
-        yield slice(low, high)
-        low = high
-
-
-def _whitened(covariance: np.ndarray, values: np.ndarray) -> np.ndarray:
-    if np.count_nonzero(covariance) == len(covariance):
-        return values / np.sqrt(covariance.diagonal())[:, None]
-    return solve_triangular(np.linalg.cholesky(covariance), values, lower=True)
-
-
-def _raised(matrix: np.ndarray) -> np.ndarray:
-    """In place. A noiseless target leaves the matrix positive definite only up to rounding."""
-    matrix[np.diag_indices_from(matrix)] *= 1 + len(matrix) * np.finfo(float).eps
-    return matrix
+def fitted_points(table: Table, rows: np.ndarray, columns: np.ndarray) -> np.ndarray:
+    """A part of the table's [X adjust], without a copy of the whole."""
+    own, adjusters = np.split(columns, [columns.searchsorted(width := table.X.shape[1])])
+    return np.hstack([table.X[np.ix_(rows, own)], table.adjust[np.ix_(rows, adjusters - width)]])

@@ -1,29 +1,21 @@
 """Each column's effect as one number with an interval, and its shape in a word or two.
 
 The effect is a contrast: the change in the mean response between two values of the column, while
-the others keep each row's own, averaged over the rows. Where that is not exact, all rows in all
-paths would be too slow for a printed fit. So its mean comes from slices of the rows that take turns
-among the batches, and its spread about that mean from a few rows that every path shares.
+the others keep each row's own, averaged over the rows.
 """
 
-from collections.abc import Mapping, Sequence
-from functools import partial
+from collections.abc import Mapping
 from typing import NamedTuple
 
 import numpy as np
 
 from vrnngp._data.columns.variables import Variable
-from vrnngp._data.encoding import Rows
-from vrnngp._data.table import Table
-from vrnngp._results.explain.functions import BATCHES, Function, Functions, average, summarize
-from vrnngp._results.explain.paths import columns_of
-from vrnngp._results.explain.scenarios import Scenarios
+from vrnngp._results.explain.functions import BATCHES, Functions, summarize
 
-_SHARED_ROWS, _CURVE_ROWS = 48, 6
-_SLICE_ROWS = 24, 512  # the fewest and the most
+_EFFECT_ROWS, _CURVE_ROWS = 48, 6  # that all paths share
+_FURTHER_ROWS = 480, 10_240  # the fewest and the most that take turns for an effect
 _QUANTILES = np.array([0.05, 0.15, 0.3, 0.5, 0.7, 0.85, 0.95])  # at which a shape is judged
 _MOST_LEVELS = 12
-_FEWEST_BATCHES = 5  # that hold the column, to average over further rows
 _SURE = 0.9  # the share of the paths that hold it in which a rise or a fall must show
 _FEWEST_FOR_A_SHAPE = 20  # fewer paths often agree by chance
 _SLIGHT = 0.1  # of a curve's whole height: a turn this small is none
@@ -41,14 +33,6 @@ class Profile(NamedTuple):
         return summarize(np.pad(self.changes, (0, self.num_others)), level)
 
 
-class _Probe(NamedTuple):
-    """The values that one variable is set to."""
-
-    variable: Variable
-    compared: np.ndarray
-    grid: np.ndarray  # of a number's curve
-
-
 def profiles(
     functions: Functions, probabilities: np.ndarray, steps: Mapping[int, float]
 ) -> dict[int, Profile]:
@@ -56,27 +40,36 @@ def profiles(
 
     ``steps`` has the share of the values below the step, for each variable whose effect is one.
     """
-    table, found = functions.posterior.table, {}
-    owner = table.encoding.column_variable
-    likely = np.flatnonzero(probabilities[owner] > 0.5)
-    shared = _spanning(np.hstack([table.X[:, likely], table.adjust]), table.order)
-    each = 2 * (len(shared) + _slice_rows(table, BATCHES) + len(_QUANTILES) * _CURVE_ROWS)
-    points = each * max(probabilities.sum(), 1)
-    for j in np.flatnonzero(functions.posterior.draws["active"].any((0, 1))).tolist():
-        probe, fixed = (
-            _probe(table, j, steps.get(j, 0.5)),
-            np.pad(owner == j, (0, table.adjust.shape[1])),
-        )
-        scenarios = []
-        for values in filter(len, probe[1:]):
-            matrix = np.zeros((len(values), len(fixed)))
-            matrix[:, fixed] = probe.variable.encode(values)
-            scenarios.append(Scenarios(Rows(*table.encoding.split(matrix)), fixed))
-        estimate = partial(_estimate, table, j, scenarios, shared)
-        responses = functions.estimates(scenarios, points, estimate)
-        holds = np.ptp(responses, axis=1) > 1e-13 * np.abs(responses).max(1)
-        if holds.any():
-            found[j] = _profile(probe, responses[holds], int((~holds).sum()), j in steps)
+    table, encoding, found = functions.table, functions.table.encoding, {}
+    further = int(np.clip(len(table.y), *_FURTHER_ROWS))
+    points = 2 * (_EFFECT_ROWS + further // BATCHES + len(_QUANTILES) * _CURVE_ROWS)
+    points *= max(probabilities.sum(), 1)
+
+    def changes(position: int, values: np.ndarray, rows: int, further: int) -> np.ndarray:
+        settings = np.full((len(values), len(encoding.column_input)), np.nan)
+        settings[:, encoding.columns_of(position)] = encoding.variables[position].encode(values)
+        return functions.changes(settings, rows, further, points)
+
+    for j in np.flatnonzero(functions.presence).tolist():
+        position = encoding.candidates[j]
+        variable = encoding.variables[position]
+        values, grid = _probes(variable, table.block(position), steps.get(j, 0.5))
+        compared = changes(position, values, _EFFECT_ROWS, further)
+        if not (holds := compared.any(1)).any():
+            continue
+        low, high = (0, 1) if len(grid) else np.argsort(compared.mean(0))[[0, -1]]
+        effects, ends = compared[holds, high] - compared[holds, low], tuple(values[[low, high]])
+        if variable.cyclic:
+            shape = "cyclic"
+        elif j in steps and np.mean(effects * effects.mean() > 0) >= _SURE:
+            shape = f"{'rising' if effects.mean() > 0 else 'falling'}, in a step"
+        elif len(grid):
+            curves = changes(position, grid, _CURVE_ROWS, _CURVE_ROWS * BATCHES)
+            shape = beside(shape_of(grid, curves[holds]), effects)
+        else:
+            sure = np.mean(effects > 0) >= _SURE and len(effects) >= _FEWEST_FOR_A_SHAPE
+            shape = f"{ends[1]} > {ends[0]}" if sure else "unclear"
+        found[j] = Profile(effects, int((~holds).sum()), ends, shape)
     return found
 
 
@@ -121,94 +114,24 @@ def beside(shape: str, changes: np.ndarray) -> str:
     return "wavy" if np.mean(against > 0) >= _SURE else "flat in the middle"
 
 
-def _probe(table: Table, number: int, middle: float) -> _Probe:
-    """The ends are the medians of the values below and above the quantile ``middle``.
+def _probes(variable: Variable, block: np.ndarray, middle: float) -> tuple[np.ndarray, np.ndarray]:
+    """The values to compare, and for a number those at which its shape is judged.
 
-    Where they are equal, as for a rare yes, quantiles further out take their place.
+    A number's ends are the medians of the values below and above the quantile ``middle``. Where
+    they are equal, as for a rare yes, quantiles further out take their place.
     """
-    position = table.encoding.candidates[number]
-    variable, block = table.encoding.variables[position], table.block(position)
     values = variable.decode(block)
     if variable.levels is not None:
         levels, counts = np.unique(values, return_counts=True)
-        levels = levels[np.argsort(-counts, kind="stable")[:_MOST_LEVELS]]
-        return _Probe(variable, levels, levels[:0])
+        return levels[np.argsort(-counts, kind="stable")[:_MOST_LEVELS]], values[:0]
     values = values[~variable.gaps(block)]
     if variable.cyclic:  # whose effect is from its trough to its peak
-        grid = np.unique(np.quantile(values, (np.arange(24) + 0.5) / 24, method="nearest"))
-        return _Probe(variable, grid, grid[:0])
+        hours = np.quantile(values, (np.arange(24) + 0.5) / 24, method="nearest")
+        return np.unique(hours), values[:0]
     if len(distinct := np.unique(values)) <= 2:
-        return _Probe(variable, distinct[[0, -1]], distinct[[0, -1]])
+        return distinct[[0, -1]], distinct[[0, -1]]
     sides = np.array([0.5, -0.5] if abs(middle - 0.5) <= _CENTRAL else [middle, middle - 1])
     pairs = (np.quantile(values, [0, 1] + sides * tail) for tail in (0.5, 0.2, 0.05, 0))
     ends = next(pair for pair in pairs if pair[0] < pair[1])
     grid = np.unique(np.quantile(values, _QUANTILES, method="nearest"))
-    return _Probe(variable, ends, grid if len(grid) > 1 else ends)
-
-
-def _estimate(
-    table: Table,
-    number: int,
-    scenarios: Sequence[Scenarios],
-    shared: np.ndarray,
-    batches: Sequence[Function],
-) -> np.ndarray:
-    """The responses at the compared values, and then along the curve. 0 without the variable."""
-    holding = [i for i, function in enumerate(batches) if function.active[:, number].any()]
-    rows, curve = table.as_rows(), shared[:: max(len(shared) // _CURVE_ROWS, 1)]
-    counts = [function.size for function in batches]
-    result = np.zeros((sum(counts), sum(len(scenario.rows.X) for scenario in scenarios)))
-    corrections, holds, size = [], np.zeros(len(result), bool), _slice_rows(table, len(batches))
-    for i in holding:
-        function, own = batches[i], slice(sum(counts[:i]), sum(counts[: i + 1]))
-        turn = table.order.take(i * size + np.arange(size), mode="wrap")
-        result[own], sliced = (
-            np.hstack(
-                [
-                    average(function, columns_of(rows.take(some), function.columns), scenario)
-                    for scenario, some in zip(scenarios, both, strict=False)
-                ]
-            )
-            for both in ((shared, curve), (turn, turn[:_CURVE_ROWS]))
-        )
-        holds[own] = function.active[:, number]
-        corrections.append((sliced - result[own])[holds[own]])
-    if len(holding) >= _FEWEST_BATCHES:
-        result += np.vstack(corrections).mean(0)
-    return result * holds[:, None]
-
-
-def _slice_rows(table: Table, count: int) -> int:
-    return int(np.clip(len(table.y) // count, *_SLICE_ROWS))
-
-
-def _profile(probe: _Probe, responses: np.ndarray, num_others: int, is_step: bool) -> Profile:
-    compared, curves = np.hsplit(responses, [len(probe.compared)])
-    low, high = (0, 1) if len(probe.grid) else np.argsort(compared.mean(0))[[0, -1]]
-    changes, ends = compared[:, high] - compared[:, low], tuple(probe.compared[[low, high]])
-    if probe.variable.cyclic:
-        shape = "cyclic"
-    elif is_step and np.mean(changes * changes.mean() > 0) >= _SURE:
-        shape = f"{'rising' if changes.mean() > 0 else 'falling'}, in a step"
-    elif len(probe.grid):
-        shape = beside(shape_of(probe.grid, curves), changes)
-    else:
-        sure = np.mean(changes > 0) >= _SURE and len(changes) >= _FEWEST_FOR_A_SHAPE
-        shape = f"{ends[1]} > {ends[0]}" if sure else "unclear"
-    return Profile(changes, num_others, ends, shape)
-
-
-def _spanning(points: np.ndarray, order: np.ndarray) -> np.ndarray:
-    """Rows that stand for all: one at random from each cell of a k-d tree, in the tree's order."""
-
-    def leaves(rows: np.ndarray, count: int) -> list[int]:
-        if count == 1:
-            return [rows.min()]
-        cell = points[order[rows]]
-        ranked = rows[np.argsort(cell[:, cell.var(0).argmax()], kind="stable")]
-        first, second = np.split(ranked, [len(rows) * (count // 2) // count])
-        return leaves(first, count // 2) + leaves(second, count - count // 2)
-
-    if len(order) <= _SHARED_ROWS or points.shape[1] == 0:
-        return order[:_SHARED_ROWS]
-    return order[leaves(np.arange(min(len(order), 100 * _SHARED_ROWS)), _SHARED_ROWS)]
+    return ends, grid if len(grid) > 1 else ends

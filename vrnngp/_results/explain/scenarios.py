@@ -1,4 +1,4 @@
-"""Values that some columns are set to, while the others keep each row's own."""
+"""The values that a user sets some columns to, while the others keep each row's own."""
 
 from collections.abc import Iterable, Mapping
 from typing import Any, NamedTuple
@@ -9,36 +9,30 @@ import pandas as pd
 from vrnngp._data.columns.frames import Name, locate
 from vrnngp._data.encoding import Encoding, Rows
 from vrnngp._data.new_rows import GAP, KNOWN
+from vrnngp._results.explain.paths import matrix_of
 from vrnngp._support.messages import listing
 
 
-class Scenarios(NamedTuple):
-    """Several settings of the same columns."""
-
-    rows: Rows  # one for each setting
-    fixed: np.ndarray  # which columns of [X adjust] are set
-
-
-class Setting(NamedTuple):
-    """One that the user gave."""
-
-    scenarios: Scenarios
+class Scenario(NamedTuple):
+    row: Rows
+    names: list[Name]  # the inputs that it sets
     cells: np.ndarray  # (1, inputs): the gaps of a whole row
     label: Any  # of that row, if it came with one
 
-    def same_row(self, other: "Setting") -> bool:
+    def same_row(self, other: "Scenario") -> bool:
         """Whether a gap in both is one unknown, as when a row is compared with itself changed."""
-        first, second = (np.hstack(s.scenarios.rows[:2]) for s in (self, other))
-        return str(self.label) == str(other.label) and np.mean(first == second) >= 0.5
+        alike = np.mean(matrix_of(self.row) == matrix_of(other.row)) >= 0.5
+        return str(self.label) == str(other.label) and alike
 
 
-def fixing(encoding: Encoding, rows: Rows, names: Iterable[Name]) -> Scenarios:
+def settings_of(encoding: Encoding, rows: Rows, names: Iterable[Name]) -> np.ndarray:
+    """The rows' [X adjust] in these inputs, and NaN in the others."""
     wanted = set(names)
-    fixed = np.array([name in wanted for name in encoding.input_names])
-    return Scenarios(rows, fixed[encoding.column_input])
+    is_set = np.array([name in wanted for name in encoding.input_names])
+    return np.where(is_set[encoding.column_input], matrix_of(rows), np.nan)
 
 
-def read(encoding: Encoding, given: Mapping[str, Any]) -> list[Setting]:
+def read(encoding: Encoding, given: Mapping[str, Any]) -> list[Scenario]:
     """Each argument maps columns to values in the user's units, or is a whole row of the table.
 
     What all whole rows hold besides the inputs, such as the target, is passed over.
@@ -49,27 +43,28 @@ def read(encoding: Encoding, given: Mapping[str, Any]) -> list[Setting]:
     }
     rows = [set(values) for values, _ in found.values() if needed <= set(values)]
     spare = set.intersection(*rows or [set()]) - set(encoding.input_names)
-    settings = []
+    scenarios = []
     for argument, (values, label) in found.items():
         if needed <= set(values):
             values = {name: value for name, value in values.items() if name not in spare}
         named = _by_name(encoding, values, argument)
-        settings.append(_setting(encoding, named, needed <= set(named), label, argument))
-    return settings
+        scenarios.append(_scenario(encoding, named, needed <= set(named), label, argument))
+    return scenarios
 
 
-def partial(encoding: Encoding, values: Any, argument: str) -> Scenarios:
+def partial(encoding: Encoding, values: Any, argument: str) -> np.ndarray:
     """One setting of some columns. What a row of the table holds besides inputs is passed over."""
     given = _mapping(encoding, values, argument)[0]
     if not isinstance(values, Mapping):
         spare = {encoding.target.name, *encoding.columns} - set(encoding.input_names)
         given = {name: value for name, value in given.items() if name not in spare}
-    return _setting(encoding, _by_name(encoding, given, argument), False, None, argument).scenarios
+    found = _scenario(encoding, _by_name(encoding, given, argument), False, None, argument)
+    return settings_of(encoding, found.row, found.names)[0]
 
 
-def _setting(
+def _scenario(
     encoding: Encoding, given: dict[Name, Any], whole: bool, label: Any, argument: str
-) -> Setting:
+) -> Scenario:
     """Outside a whole row, a gap leaves its column unset. Nothing but unexpected gaps is a slip."""
     inputs = encoding.input_names
     single = {name: value for name, value in given.items() if np.ndim(value) == 0}
@@ -85,7 +80,7 @@ def _setting(
             raise ValueError(f"{argument} sets {name!r} to {given[name]!r}, but it takes {wanted}.")
     stated = np.array([whole and name in given for name in inputs])  # no row states a season
     names = [inputs[j] for j in np.flatnonzero(stated | (cells[0] == KNOWN))]
-    return Setting(fixing(encoding, rows, names), cells * stated, label)
+    return Scenario(rows, names, cells * stated, label)
 
 
 def _mapping(encoding: Encoding, values: Any, argument: str) -> tuple[dict[Any, Any], Any]:

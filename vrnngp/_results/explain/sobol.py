@@ -8,11 +8,16 @@ A and B are two sets of points, and A_j is A with input j taken from B:
 Both are means of squares, so a share that is 0 comes out as 0, with no Monte Carlo error.
 """
 
+from collections import defaultdict
 from collections.abc import Callable, Sequence
-from functools import lru_cache
+from functools import cache, lru_cache, partial
+from itertools import combinations
 from typing import NamedTuple
 
 import numpy as np
+
+from vrnngp._data.table import Table
+from vrnngp._results.explain.paths import Paths
 
 _BITS = 30
 _MOST_POINTS, _FEWEST_POINTS = 1024, 16
@@ -22,6 +27,28 @@ _TOTALS_BUDGET, _PAIRS_BUDGET = 6144, 2048  # evaluations of the function
 class Shares(NamedTuple):
     totals: np.ndarray  # (paths, inputs)
     pairs: np.ndarray  # (paths, inputs, inputs), above the diagonal
+
+
+def of_variables(
+    table: Table, batches: Sequence[Paths]
+) -> tuple[np.ndarray, dict[tuple[int, int], np.ndarray]]:
+    """Adjusters are held at their means, which are 0. A season varies, and takes its share."""
+    encoding, rng = table.encoding, np.random.default_rng(0)
+    season = len(encoding.inputs) - 1 if encoding.season else -1
+    marginal = cache(lambda j: table.block(j)[np.lexsort(table.block(j).T)])
+    ends = np.cumsum([paths.size for paths in batches])
+    totals = np.zeros((ends[-1], len(encoding.candidates)))
+    pairs: dict[tuple[int, int], np.ndarray] = defaultdict(lambda: np.zeros(ends[-1]))
+    for paths, end in zip(batches, ends, strict=True):
+        owner, own = encoding.column_input[paths.columns], slice(end - paths.size, end)
+        varied = (owner < len(encoding.variables)) | (owner == season)
+        inputs = np.unique(owner[varied])
+        found = shares(partial(_with_zeros, paths, varied), list(map(marginal, inputs)), rng)
+        active = encoding.candidates.searchsorted(inputs[inputs != season]).tolist()
+        totals[own, active] = found.totals[:, : len(active)]
+        for a, b in combinations(range(len(active)), 2):
+            pairs[active[a], active[b]][own] = found.pairs[:, a, b]
+    return totals, dict(pairs)
 
 
 def shares(
@@ -62,6 +89,12 @@ def shares(
         pairs[:, i, j] = np.mean(twists**2, axis=1)
     pairs[:, first, second] = np.minimum(pairs[:, first, second] / (4 * variance), bounds)
     return Shares(totals, pairs)
+
+
+def _with_zeros(paths: Paths, varied: np.ndarray, values: np.ndarray) -> np.ndarray:
+    points = np.zeros((len(values), len(varied)))
+    points[:, varied] = values
+    return paths(points)
 
 
 def _power_of_two(wanted: np.ndarray | float, low: int, high: int) -> np.ndarray:

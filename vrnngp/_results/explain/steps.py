@@ -6,7 +6,7 @@ import numpy as np
 
 from vrnngp._results.checks import Evidence
 from vrnngp._results.explain.functions import Functions
-from vrnngp._results.explain.paths import columns_of
+from vrnngp._results.explain.paths import matrix_of, values_at
 from vrnngp._support.threads import one_blas_thread
 
 _MOST_ROWS, _FUNCTIONS = 2000, 8
@@ -15,11 +15,13 @@ _CLEAR = 4  # the fall in chi-square from the curve to a step, whose place is fi
 _STRONG = 60  # and from a constant to it: a step often fits a faint line best, by chance
 
 
-def steps(functions: Functions, evidence: Evidence, numbers: np.ndarray) -> Iterator[tuple]:
+def steps(
+    functions: Functions, evidence: Evidence, numbers: np.ndarray
+) -> Iterator[tuple[int, float]]:
     """Each of these variables whose partial residuals a step fits clearly better than its curve,
     with the share of its values that are below the step.
     """
-    table, sample = evidence.table, functions.batches(np.inf, 1)
+    table, sample = evidence.table, functions.latent
     rows, sample = table.order[:_MOST_ROWS], sample[:: max(len(sample) // _FUNCTIONS, 1)]
     errors, weights = (evidence.latent - evidence.mean).mean(0), 1 / evidence.variance.mean(0)
     for j in numbers:
@@ -27,18 +29,16 @@ def steps(functions: Functions, evidence: Evidence, numbers: np.ndarray) -> Iter
         variable, block = table.encoding.variables[position], table.block(position)
         own = rows[~variable.gaps(block[rows])]
         own = own[np.argsort(block[own, 0], kind="stable")]
-        holding, x = [f for f in sample if f.active[:, j].any()], block[own, 0]
+        columns, x = table.encoding.columns_of(position), block[own, 0]
+        holding = [paths for paths in sample if columns.start in paths.columns]
         if variable.levels is not None or not holding or len(np.unique(x)) < _FEWEST_VALUES:
             continue
-        given, column = table.as_rows().take(own), table.encoding.columns_of(position)
-        held = given._replace(X=given.X.copy())
-        held.X[:, column] = block[own[len(own) // 2]]
+        given = matrix_of(table.as_rows().take(own))
+        held = given.copy()
+        held[:, columns] = block[own[len(own) // 2]]
         with one_blas_thread():
-            curve = [
-                (f.paths(columns_of(given, f.columns)) - f.paths(columns_of(held, f.columns)))
-                for f in holding
-            ]
-        below, gain, misfit = _best_step(x, np.vstack(curve).mean(0) + errors[own], weights[own])
+            curve = (values_at(holding, given) - values_at(holding, held)).mean(0)
+        below, gain, misfit = _best_step(x, curve + errors[own], weights[own])
         if gain > _STRONG and weights[own] @ errors[own] ** 2 - misfit > _CLEAR:
             yield int(j), below / len(own)
 

@@ -8,7 +8,8 @@ import pandas as pd
 from vrnngp._plan.settings import whole_number
 from vrnngp._results import prediction
 from vrnngp._results.methods.answers import Answers, fraction
-from vrnngp._results.prediction import Forecast, Predictive, RowOptions
+from vrnngp._results.prediction import RowOptions
+from vrnngp._results.predictive.forecast import Distribution, Forecast
 
 
 class Predictions(Answers):
@@ -20,8 +21,11 @@ class Predictions(Answers):
         num_neighbors: int | None = None,
         **rows: Unpack[RowOptions],
     ) -> np.ndarray:
-        """The mean of a new observation at each row, outliers aside. Labels count as 0 and 1."""
-        return self._forecast(X_new, rows, num_draws, num_neighbors).mean()
+        """The mean of a new observation at each row, outliers aside. Labels count as 0 and 1.
+
+        For unordered classes it is the likeliest class.
+        """
+        return self._distribution(X_new, rows, num_draws, num_neighbors).point()
 
     def predict_proba(
         self,
@@ -33,9 +37,10 @@ class Predictions(Answers):
     ) -> np.ndarray:
         """For a binary outcome, each row's probability of the second of `classes`.
 
-        For an ordinal one, that of each of them: shape (rows, classes).
+        For ratings or more classes, that of each: shape (rows, classes). For a two-part target,
+        that of an amount above zero.
         """
-        return self._forecast(X_new, rows, num_draws, num_neighbors).of(Predictive.probabilities).T
+        return self._distribution(X_new, rows, num_draws, num_neighbors).probabilities()
 
     def predict_survival(
         self,
@@ -59,7 +64,7 @@ class Predictions(Answers):
         **rows: Unpack[RowOptions],
     ) -> np.ndarray:
         """The standard deviation of a new observation at each row, outliers aside."""
-        return self._forecast(X_new, rows, num_draws, num_neighbors).of(Predictive.std)
+        return self._distribution(X_new, rows, num_draws, num_neighbors).std()
 
     def predict_interval(
         self,
@@ -71,11 +76,8 @@ class Predictions(Answers):
         **rows: Unpack[RowOptions],
     ) -> tuple[np.ndarray, np.ndarray]:
         """(lower, upper) for a new observation, which may be an outlier."""
-        level, forecast = (
-            fraction("level", level),
-            self._forecast(X_new, rows, num_draws, num_neighbors),
-        )
-        lower, upper = forecast.of(lambda block: block.interval(level))
+        level = fraction("level", level)
+        lower, upper = self._distribution(X_new, rows, num_draws, num_neighbors).interval(level)
         return lower, upper
 
     def predict_draws(
@@ -95,7 +97,7 @@ class Predictions(Answers):
         """
         rng = np.random.default_rng(whole_number("seed", seed, 0))
         count = whole_number("num_draws", num_draws, 1)
-        return self._forecast(X_new, rows, num_draws, num_neighbors).simulate(count, rng, joint)
+        return self._distribution(X_new, rows, num_draws, num_neighbors).simulate(count, rng, joint)
 
     def log_predictive_density(
         self,
@@ -120,8 +122,12 @@ class Predictions(Answers):
     def _forecast(self, X_new: Any, rows: RowOptions, *effort: int | None) -> Forecast:
         return Forecast(self._findings, prediction.read(self._findings, X_new, rows), *effort)
 
+    def _distribution(self, X_new: Any, rows: RowOptions, *effort: int | None) -> Distribution:
+        """A fit that is made of others has its own."""
+        return self._forecast(X_new, rows, *effort)
+
     def _prediction_table(
         self, X_new: Any, level: float, **rows: Unpack[RowOptions]
     ) -> pd.DataFrame:
         level = fraction("level", level)
-        return self._forecast(X_new, rows).table(level)
+        return self._distribution(X_new, rows).table(level)

@@ -1,4 +1,4 @@
-"""Grids over one or two variables, with the other columns held still."""
+"""Rows that are typical but for what a question sets: of a new group, at an unstated time."""
 
 from collections.abc import Mapping, Sequence
 from typing import Any, NamedTuple
@@ -8,7 +8,7 @@ import pandas as pd
 
 from vrnngp._data.columns.frames import Name, locate
 from vrnngp._data.columns.variables import Variable
-from vrnngp._data.encoding import NewTable
+from vrnngp._data.encoding import NewTable, Rows
 from vrnngp._data.table import Table
 
 
@@ -18,28 +18,52 @@ class Grid(NamedTuple):
     names: list[Name]  # the columns that the user set
 
 
+def typical_row(table: Table) -> Rows:
+    """Medians and commonest levels."""
+    return _typical_but(table, {}, 1).rows
+
+
+def rows_at(table: Table, matrix: np.ndarray) -> NewTable:
+    """Complete rows with this [X adjust]."""
+    X, adjust = table.encoding.split(matrix)
+    rows = typical_row(table).take(np.zeros(len(X), int))._replace(X=X, adjust=adjust)
+    cells = np.zeros((len(X), len(table.encoding.inputs)), np.int32)
+    return NewTable(rows, np.ones(len(X), bool), cells)
+
+
 def grid(table: Table, variables: Sequence[Name], at: Mapping[Name, Any]) -> Grid:
-    """Adjusters count as columns. The rows are of a new group, at an unstated time."""
+    """Over one or two variables. Adjusters count as columns."""
     every, names = table.encoding.inputs, table.encoding.input_names
     positions, held = locate(variables, names, "The effect"), locate(at, names, "at")
     if len(positions) not in (1, 2) or len(set(positions)) < len(positions):
         raise ValueError("An effect needs one variable, or two different ones.")
     axes = [_span(every[j], table.block(j), 100 if len(positions) == 1 else 32) for j in positions]
-    points = pd.MultiIndex.from_product(axes)
-
-    values = {j: typical(v, table.block(j)) for j, v in enumerate(every) if v.width}
-    values |= dict(zip(held, at.values(), strict=True))
+    points, values = pd.MultiIndex.from_product(axes), dict(zip(held, at.values(), strict=True))
     values |= {j: points.get_level_values(i).to_numpy() for i, j in enumerate(positions)}
-    frame = pd.DataFrame({name: values.get(j, 0.0) for j, name in enumerate(names)})
-    index = pd.MultiIndex.from_product(
-        [_shown(every[j], axis) for j, axis in zip(positions, axes, strict=True)],
-        names=[names[j] for j in positions],
-    )
+    shown = [_shown(every[j], axis) for j, axis in zip(positions, axes, strict=True)]
+    index = pd.MultiIndex.from_product(shown, names=[names[j] for j in positions])
     return Grid(
         index if len(positions) == 2 else index.get_level_values(0),
-        table.encoding.read(frame),
-        [names[j] for j in {*positions, *held}],
+        _typical_but(table, values, len(points)),
+        [names[j] for j in values],
     )
+
+
+def _typical_but(table: Table, given: Mapping[int, Any], count: int) -> NewTable:
+    """``given`` has values in the user's units, by the inputs' positions."""
+    values = {
+        variable.name: given[j] if j in given else _typical(variable, table.block(j))
+        for j, variable in enumerate(table.encoding.inputs)
+    }
+    return table.encoding.read(pd.DataFrame(values, range(count)))
+
+
+def _typical(variable: Variable, block: np.ndarray) -> Any:
+    if variable.width == 0:
+        return 0.0
+    if variable.levels is not None:
+        return pd.Series(variable.decode(block)).mode()[0]
+    return np.median(variable.decode(block)[~variable.gaps(block)])
 
 
 def _span(variable: Variable, block: np.ndarray, count: int) -> np.ndarray:
@@ -56,11 +80,3 @@ def _shown(variable: Variable, values: np.ndarray) -> np.ndarray:
     """Dates as dates. Durations stay in days, which an axis can show."""
     shown = variable.shown(values)
     return values if shown.dtype.kind == "m" else shown
-
-
-def typical(variable: Variable, block: np.ndarray) -> Any:
-    """The median, or the commonest level."""
-    values = variable.decode(block)
-    if variable.levels is not None:
-        return pd.Series(values).mode()[0]
-    return np.median(values[~variable.gaps(block)])

@@ -8,7 +8,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from vrnngp._data.encoding import Rows
-from vrnngp._results.explain.paths import from_prior, scaled
+from vrnngp._results.explain.process import from_prior, scaled
 from vrnngp._run.posterior import Draw, Posterior
 from vrnngp._support.threads import one_blas_thread
 
@@ -41,8 +41,7 @@ def latent_draws(
                 fitted, result[i] = np.split(errors, [len(table.y)])
                 shifted.append(draw | {"latent": draw["latent"] - fitted})
             for low in range(0, count, _CHUNK):
-                # A short last chunk repeats a row, so that no second shape is compiled.
-                index = np.minimum(low + np.arange(min(count, _CHUNK)), count - 1)
-                moments = posterior.krige(shifted, rows.take(index), num_neighbors, False)
-                result[first : first + batch, low : low + _CHUNK] += moments.mean[:, : count - low]
+                chunk = slice(low, low + _CHUNK)
+                moments = posterior.krige(shifted, rows.take(chunk), num_neighbors, False)
+                result[first : first + batch, chunk] += moments.mean
     return result

@@ -16,7 +16,7 @@ from vrnngp._data.completion import Completions
 from vrnngp._data.encoding import Rows
 from vrnngp._run.posterior import Draw, Moments, Posterior
 
-FEWEST_COMPLETIONS = 120  # where there are fewer draws, each sees several
+COMPLETIONS = 120  # the fewest. Where there are fewer draws, each sees several
 VERSIONS = 3
 
 
