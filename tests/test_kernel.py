@@ -1,5 +1,6 @@
 """The kernel in NumPyro's MCMC, and the ways of running chains."""
 
+import arviz
 import jax
 import numpy as np
 import pytest
@@ -7,7 +8,6 @@ from numpyro.infer import MCMC
 
 import vrnngp
 from tests import samples
-from vrnngp._run.arviz_import import import_arviz
 
 
 @pytest.fixture(scope="module")
@@ -38,7 +38,7 @@ def test_vmapped_chains_equal_chains_run_one_by_one(x64, kernel):
     assert vmapped.get_extra_fields()["accept_prob"].mean() > 0.3
     # The slope of b is 7 / 50 in the table's units.
     assert np.median(together["beta"][..., 1]) == pytest.approx(0.14, abs=0.05)
-    assert import_arviz().from_numpyro(vmapped).posterior["active"].shape == (2, 8, 4)
+    assert arviz.from_numpyro(vmapped).posterior["active"].shape == (2, 8, 4)
 
 
 @pytest.mark.slow

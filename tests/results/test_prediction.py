@@ -5,6 +5,7 @@ import pickle
 import tracemalloc
 from unittest.mock import patch
 
+import arviz
 import numpy as np
 import pandas as pd
 import pytest
@@ -16,7 +17,6 @@ import vrnngp
 from tests import plain, samples
 from vrnngp._data.outcomes import outcome_of
 from vrnngp._results.predictive import forecast
-from vrnngp._run.arviz_import import import_arviz
 
 FITS = pytest.mark.parametrize("name", ["fit", "paper_fit", "nngp_fit"])
 
@@ -135,7 +135,7 @@ def test_log_likelihood_is_that_of_each_row_given_all_others(name, request):
 
 @pytest.mark.filterwarnings("ignore")
 def test_arviz_reads_the_draws(fit):
-    arviz, tree = import_arviz(), fit.to_arviz()
+    tree = fit.to_arviz()
     assert tree.posterior["active"].dims == ("chain", "draw", "column")
     assert {"diverging", "lp", "step_size", "failed_factorizations"} <= set(tree.sample_stats)
     assert "rho[a]" in arviz.summary(tree).index
@@ -149,7 +149,7 @@ def test_arviz_reads_the_draws(fit):
 def test_loo_gets_the_efficiency_of_the_draws_that_have_a_log_likelihood():
     with patch("vrnngp._run.posterior._LATENT_VALUES", 4 * 50 * 40):
         fit = vrnngp.fit(*samples.small(), **samples.SHORT | {"num_samples": 400})
-        arviz, tree = import_arviz(), fit.to_arviz(log_likelihood=True)
+        tree = fit.to_arviz(log_likelihood=True)
     every = fit.to_arviz(log_likelihood=False).posterior.data_vars.values()
     thinned = np.dstack([a.values[:, ::8] for a in every])
     sizes = [arviz.ess(draws, method="mean") for draws in np.moveaxis(thinned, 2, 0)]
@@ -256,8 +256,8 @@ def test_a_pickle_names_nothing_private(fit):
         np.testing.assert_array_equal(again.predict(X), fit.predict(X))
 
 
-def test_the_summary_says_how_often_an_effect_is_straight(fit):
-    summary, posterior = fit.summary(), fit.to_arviz(False).posterior.sel(column="b")
+def test_the_summary_says_how_often_an_effect_is_straight(terms_fit):
+    summary, posterior = terms_fit.summary(), terms_fit.to_arviz(False).posterior.sel(column="b")
     assert summary.loc["a", "linear"] == 0
     assert summary.loc["b", "linear"] == pytest.approx(1 - float(posterior["curved"].mean()))
     assert 0 < summary.loc["b", "linear"] < 1

@@ -111,9 +111,10 @@ def test_an_error_or_ctrl_c_in_the_checks_keeps_the_draws():
 
 
 @pytest.mark.slow
-def test_arviz_loads_without_a_cache_folder(tmp_path):
+def test_a_verdict_needs_neither_arviz_nor_its_cache_folder(tmp_path):
     (tmp_path / "file").touch()
-    code = "from vrnngp._run.arviz_import import import_arviz; print(import_arviz().rhat.__name__)"
-    folders = {"XDG_CACHE_HOME": str(tmp_path / "file")}
-    folders["MPLCONFIGDIR"] = pytest.importorskip("matplotlib").get_cachedir()
-    assert samples.python(code, **folders).strip() == "rhat"
+    code = (
+        "import sys, vrnngp; fit = vrnngp.load('tests/saved/format2_paper.nc');"
+        "print(fit.diagnostics().notna().all(axis=None), 'arviz' in sys.modules)"
+    )
+    assert samples.python(code, XDG_CACHE_HOME=str(tmp_path / "file")).strip() == "True False"

@@ -9,6 +9,7 @@ from dataclasses import asdict
 from pathlib import Path
 from unittest.mock import patch
 
+import arviz
 import h5py
 import numpy as np
 import pandas as pd
@@ -19,7 +20,6 @@ import vrnngp
 from tests import samples
 from tests.samples import SHORT, assert_same_draws
 from vrnngp._plan.problem import prepare
-from vrnngp._run.arviz_import import import_arviz
 from vrnngp._saving import records, storage
 
 pytestmark = [
@@ -38,7 +38,7 @@ def test_a_loaded_fit_is_the_same_fit(name, request, tmp_path):
     assert_same_draws(fit, loaded)
     assert (repr(loaded), loaded.settings) == (repr(fit), fit.settings)
     np.testing.assert_array_equal(loaded.predict_interval(X), fit.predict_interval(X))
-    opened = import_arviz().from_netcdf(tmp_path / "fit.nc")
+    opened = arviz.from_netcdf(tmp_path / "fit.nc")
     assert opened.posterior["active"].equals(fit.to_arviz(False).posterior["active"])
     shares = opened.posterior["active"].mean(("chain", "draw"))  # rougher than conditional odds
     np.testing.assert_array_equal(shares > 0.5, fit.inclusion_probabilities > 0.5)

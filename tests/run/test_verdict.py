@@ -3,7 +3,6 @@
 import numpy as np
 import pytest
 
-from vrnngp._run.arviz_import import import_arviz
 from vrnngp._run.verdict import judge
 
 
@@ -109,14 +108,6 @@ def test_failed_factorisations_are_told_and_fail_nothing(fit, draws):
     result = verdict(fit, draws)
     assert result.converged
     assert "14 proposals were rejected" in str(result)
-
-
-def test_the_users_setting_of_arviz_changes_nothing(fit, draws):
-    arviz, usual = import_arviz(), verdict(fit, draws)
-    if "data.sample_dims" not in arviz.rcParams:
-        pytest.skip("this ArviZ has no such setting")
-    with arviz.rc_context({"data.sample_dims": ["sample"]}):
-        assert verdict(fit, draws).parameters.equals(usual.parameters)
 
 
 def test_draws_without_a_free_slot(fit, draws):

@@ -9,7 +9,6 @@ from vrnngp._data import units
 from vrnngp._plan.inputs import RowTerms
 from vrnngp._plan.limits import require_memory
 from vrnngp._results.findings import Findings
-from vrnngp._run.arviz_import import import_arviz
 from vrnngp._sampler.sweep import STATISTICS
 
 if TYPE_CHECKING:
@@ -74,7 +73,8 @@ def arviz_groups(findings: Findings, log_likelihood: bool | None) -> "dict[str, 
 
 def to_arviz(groups: "Mapping[str, xr.Dataset]") -> Any:
     """A DataTree for ArviZ 1.x, an InferenceData for 0.x."""
+    import arviz
     import xarray as xr
 
-    arviz, tree = import_arviz(), xr.DataTree.from_dict(groups)
+    tree = xr.DataTree.from_dict(groups)
     return arviz.InferenceData.from_datatree(tree) if arviz.__version__.startswith("0.") else tree

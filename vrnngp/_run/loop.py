@@ -10,7 +10,6 @@ from time import monotonic
 from tqdm import tqdm
 
 from vrnngp._plan.problem import Plan
-from vrnngp._run.arviz_import import import_in_background
 from vrnngp._run.executors import RemoteChains, check_executor
 from vrnngp._run.interrupts import Interrupts
 from vrnngp._run.progress import progress_bar as progress_bar
@@ -48,7 +47,6 @@ def begin(plan: Plan, options: Options, bar: tqdm) -> Run:
     deadline = now + _PILOT_SHARE * (options.deadline - now) - seconds_waited()
 
     def tick() -> bool:
-        import_in_background()
         bar.update()
         return monotonic() - seconds_waited() > deadline
 
@@ -109,7 +107,6 @@ class _Loop:
         if options.save:
             options.save(run, False)  # a checkpoint that cannot be written at all is an error
         self._last_save = monotonic()
-        self._import = import_in_background()
 
     def sample(self) -> None:
         self._bar.set_description("compiling", refresh=False)
@@ -122,13 +119,11 @@ class _Loop:
 
     def save(self, last: bool) -> None:
         if self._options.save:
-            self._import.join()
             with warn_if_fails("Saving the checkpoint"):
                 self._options.save(self.run, last)
             self._last_save = monotonic()
 
     def complaints(self) -> list[str]:
-        self._import.join()
         run, reasons = self.run, []
         if self._out_of_time:
             reasons.append(f"max_seconds ran out after {run.num_draws} draws a chain.")
@@ -153,7 +148,6 @@ class _Loop:
 
     def _wants_more(self) -> bool:
         if self.run.num_draws >= self._goal:
-            self._import.join()
             if (
                 self._goal >= self._most
                 or not self.run.verdict.more_draws_help

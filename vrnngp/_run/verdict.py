@@ -1,6 +1,5 @@
-"""The verdict on a run, from ArviZ's R-hat and effective sample size."""
+"""The verdict on a run, from R-hat and effective sample size."""
 
-import warnings
 from collections.abc import Iterator
 from dataclasses import dataclass
 
@@ -12,8 +11,8 @@ from vrnngp._data.table import Table
 from vrnngp._model.default import ENDLESS_RANGE, in_remainder
 from vrnngp._plan.set_prior import for_candidates
 from vrnngp._plan.settings import Settings
-from vrnngp._run.arviz_import import import_arviz
 from vrnngp._run.form import Form
+from vrnngp._run.mixing import r_hat_and_ess
 from vrnngp._sampler.chains import Draws
 from vrnngp._sampler.sweep import STATISTICS
 from vrnngp._support.messages import listing
@@ -195,7 +194,7 @@ def _quantities(encoding: Encoding, draws: Draws) -> dict[str, np.ndarray]:
 def _statistics(values: np.ndarray, labels: list, method: str, still: float) -> pd.DataFrame:
     """R-hat and ESS of each quantity in an array of shape (chain, draw, quantity).
 
-    ArviZ's NaN would hide a quantity from a check. So one that spans no more than ``still`` has
+    A NaN would hide a quantity from a check. So one that spans no more than ``still`` has
     R-hat 1 and all its draws, and one that is not all numbers has the worst of both.
     """
     num_chains, num_draws, _ = values.shape
@@ -208,16 +207,5 @@ def _statistics(values: np.ndarray, labels: list, method: str, still: float) -> 
         moving = values[..., moves].astype(float)
         if num_chains == 1:
             moving = moving[0, num_draws % 2 :].reshape(2, num_draws // 2, -1)
-        import xarray as xr
-
-        arviz, dims = import_arviz(), ["chain", "draw"]
-        dataset = xr.Dataset({"v": ((*dims, "quantity"), moving)})
-        # ArviZ 1 takes the dimensions from a setting of the user's, unless it is told.
-        told = {} if arviz.__version__.startswith("0.") else {"sample_dims": dims}
-        with warnings.catch_warnings(), np.errstate(all="ignore"):
-            warnings.simplefilter("ignore")
-            kind = "split" if method == "mean" else "rank"
-            found = arviz.rhat(dataset.copy(), method=kind, **told)["v"]
-            r_hat[moves] = np.nan_to_num(found, nan=np.inf)
-            ess[moves] = np.nan_to_num(arviz.ess(dataset.copy(), method=method, **told)["v"], nan=1)
+        r_hat[moves], ess[moves] = r_hat_and_ess(moving, ranked=method != "mean")
     return pd.DataFrame({"r_hat": r_hat, "ess": ess}, index=pd.Index(labels, dtype=object))
