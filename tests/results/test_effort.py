@@ -37,8 +37,8 @@ def estimate(values):
 
 
 @pytest.mark.parametrize("strength", [0, 0.5])
-def test_predictions_and_effects_are_of_all_draws(fit, strength):
-    fit, X = with_warps(fit, strength), samples.small(100, 1)[0]
+def test_predictions_and_effects_are_of_all_draws(terms_fit, strength):
+    fit, X = with_warps(terms_fit, strength), samples.small(100, 1)[0]
     np.testing.assert_allclose(fit.predict(X), responses(fit, X).mean(0), rtol=1e-7)
     count = fit.num_draws * 4
     np.testing.assert_allclose(fit.predict_std(X[:5]), fit.predict_std(X[:5], num_draws=count))
@@ -49,15 +49,15 @@ def test_predictions_and_effects_are_of_all_draws(fit, strength):
 
 
 @pytest.mark.parametrize("strength", [0, 0.5])
-def test_a_contrast_is_of_all_draws_and_all_rows(mixed_fit, strength):
-    fit, X = with_warps(mixed_fit, strength), samples.mixed()[0]
+def test_a_contrast_is_of_all_draws_and_all_rows(mixed_terms_fit, strength):
+    fit, X = with_warps(mixed_terms_fit, strength), samples.mixed()[0]
     a, b = {"dose": 1.0}, {"site": "south", "age": 30}
     changes = (responses(fit, X.assign(**b)) - responses(fit, X.assign(**a))).mean(1)
     np.testing.assert_allclose(fit.contrast(a, b, level=0.99), estimate(changes), rtol=1e-5)
 
 
-def test_the_budget_leaves_a_linear_mean_exact(fit, monkeypatch):
-    fit, X = with_warps(fit, 0), samples.small(20, 1)[0]
+def test_the_budget_leaves_a_linear_mean_exact(terms_fit, monkeypatch):
+    fit, X = with_warps(terms_fit, 0), samples.small(20, 1)[0]
     asked = [lambda: fit.predict(X), lambda: fit.effect("a", average=True).to_numpy()]
     before, spread = [ask() for ask in asked], fit.predict_std(X)
     for module in functions, forecast:

@@ -90,7 +90,7 @@ class Posterior:
     def drives_spread(self) -> np.ndarray:
         """Whether the size of the noise depends on each variable."""
         if spread := self.form.spread:
-            return np.isin(features_of(self.basis), spread.features).any(1)
+            return np.isin(features_of(self.basis), spread.features).sum(1) > 0
         return np.zeros(len(self.table.encoding.candidates), bool)
 
     @cached_property

@@ -3,7 +3,7 @@
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from functools import cached_property
-from typing import TYPE_CHECKING, NamedTuple, Protocol
+from typing import TYPE_CHECKING, NamedTuple, Protocol, cast
 
 import numpy as np
 
@@ -11,6 +11,7 @@ from vrnngp._data.outcomes.draws import stacked
 from vrnngp._data.outcomes.mixture import Draw
 from vrnngp._model.base import Model
 from vrnngp._model.default import DefaultModel
+from vrnngp._model.parameters import Values
 from vrnngp._model.terms.basis import Basis, Products
 from vrnngp._model.terms.index import ONE, ZERO
 
@@ -103,10 +104,10 @@ class Terms(Lines):
         sums = self.function(
             [{k: draw[k][on] for k in ("terms", "sizes", "coefficients")}], columns
         )
-        model = posterior.model
+        model, values = posterior.model, cast(Values, draw)
         assert isinstance(model, DefaultModel)
-        of_terms = model.term_scale(draw) * sums.variances[sums.variances > 0]
-        precision = model.fixed_precision(posterior.fixed.shape[1], draw, np).clip(1e-6)
+        of_terms = model.term_scale(values) * sums.variances[sums.variances > 0]
+        precision = model.fixed_precision(posterior.fixed.shape[1], values, np).clip(1e-6)
         sds = np.sqrt(np.append(of_terms, 1 / precision))
 
         def B(X: np.ndarray, fixed: np.ndarray) -> np.ndarray:

@@ -5,7 +5,7 @@ import os
 from collections.abc import Callable, Mapping, Sequence
 from concurrent.futures import Executor
 from functools import wraps
-from typing import Any, Self, Unpack
+from typing import Any, Self, cast
 
 import numpy as np
 import pandas as pd
@@ -113,18 +113,11 @@ class ComposedFit(Fit):
     def classes(self) -> tuple[Any, ...] | None:
         return self._composition.classes or None
 
-    def log_predictive_density(
-        self,
-        X_new: Any,
-        y_new: Any,
-        *,
-        num_draws: int | None = None,
-        num_neighbors: int | None = None,
-        **rows: Unpack[RowOptions],
-    ) -> np.ndarray:
+    def log_predictive_density(self, X_new: Any, y_new: Any, **options: Any) -> np.ndarray:
         """A zero and a class have a log probability, and an amount a log density."""
         y = composition.target_column(X_new, y_new, self._encoding.na_values)
-        return self._distribution(X_new, rows, num_draws, num_neighbors).log_density(y)
+        effort = options.pop("num_draws", None), options.pop("num_neighbors", None)
+        return self._distribution(X_new, cast(RowOptions, options), *effort).log_density(y)
 
     @property
     def num_rows(self) -> int:
