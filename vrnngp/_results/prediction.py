@@ -12,7 +12,7 @@ from vrnngp._data.encoding import Encoding, NewTable
 from vrnngp._results.findings import Findings
 from vrnngp._support.messages import DataWarning, listing, warn
 
-_FAR = 2.0  # sds beyond a column's range
+_FAR = 1.0  # sds beyond a column's range
 
 
 class RowOptions(TypedDict, total=False):

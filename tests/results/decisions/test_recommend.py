@@ -153,15 +153,15 @@ def test_the_best_is_that_of_a_grid_of_the_effect(request, name, goal, sign):
     assert not best["outside"]
 
 
-def test_levels_whole_numbers_and_inert_columns(mixed_fit):
+def test_levels_whole_numbers_and_inert_columns(mixed_terms_fit):
     X = samples.mixed()[0]
-    found = mixed_fit.recommend("max", ["site", "dose", "age", "smoker"], count=3)
+    found = mixed_terms_fit.recommend("max", ["site", "dose", "age", "smoker"], count=3)
     assert list(found) == ["site", "dose", "age", "smoker", "mean", "lower", "upper", "outside"]
     assert (found["site"] == "south").all() and found["mean"].is_monotonic_decreasing
     assert found["age"].dtype == np.int64 and found["age"].between(30, 60).all()
     assert np.diff(np.sort(found["dose"])).min() > 0.49 * X["dose"].std()
-    np.testing.assert_allclose(mixed_fit.predict(found, num_draws=4000), found["mean"])
-    others = mixed_fit.recommend("max", "site", bounds={"site": ["west", "north"]}, count=5)
+    np.testing.assert_allclose(mixed_terms_fit.predict(found, num_draws=4000), found["mean"])
+    others = mixed_terms_fit.recommend("max", "site", bounds={"site": ["west", "north"]}, count=5)
     assert sorted(others["site"]) == ["north", "west"]
 
 
