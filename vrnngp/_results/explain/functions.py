@@ -182,13 +182,14 @@ def summarize(values: np.ndarray, level: float) -> np.ndarray:
 
 def _average(paths: Paths, settings: np.ndarray, points: np.ndarray) -> np.ndarray:
     """Over the points. Settings that the paths cannot tell apart are evaluated once."""
-    own = settings[:, paths.columns]
-    _, first, which = np.unique(np.nan_to_num(own, nan=np.inf), True, True, axis=0)
-    own = own[first]
+    own, firsts = settings[:, paths.columns], dict[bytes, int]()
+    alike = [firsts.setdefault(setting.tobytes(), i) for i, setting in enumerate(own)]
+    distinct = np.array(list(firsts.values()))
+    own, which = own[distinct], distinct.searchsorted(alike)
     counts = np.where(np.isnan(own).any(1), len(points), 1)
     starts, own = counts.cumsum() - counts, own.repeat(counts, 0)
     moved = np.where(np.isnan(own), points[np.arange(len(own)) - starts.repeat(counts)], own)
-    return (np.add.reduceat(paths(moved), starts, axis=1) / counts)[:, which.ravel()]
+    return (np.add.reduceat(paths(moved), starts, axis=1) / counts)[:, which]
 
 
 def _from_first(values: np.ndarray) -> np.ndarray:

@@ -65,8 +65,8 @@ class Link:
         return low + (place - level) * (high - low)
 
     def _read(self, latent: np.ndarray, level: np.ndarray | int) -> np.ndarray:
-        place = np.nan_to_num((latent - self.span[0]) * _STEPS / np.ptp(self.span))
-        place = place.clip(0, _STEPS + 1)
+        low, high = self.span
+        place = np.fmax((latent - low) * (_STEPS / (high - low)), 0).clip(max=_STEPS + 1)
         cell = place.astype(np.intp)
         place -= cell
         cell += (_STEPS + 2) * (len(self.levels) * np.arange(len(latent))[:, None] + level)
