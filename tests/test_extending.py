@@ -19,7 +19,7 @@ from vrnngp._model.noise import OWN, Drift, Group, Term, context_names
 from vrnngp._model.parameters import Parameter
 from vrnngp._model.priors import Normal
 from vrnngp._model.solvers.exact import ExactSolver
-from vrnngp._results.explain.paths import draw_paths
+from vrnngp._results.explain.process import draw_paths
 
 pytestmark = pytest.mark.slow
 

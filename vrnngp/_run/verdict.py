@@ -1,18 +1,17 @@
 """The verdict on a run, from ArviZ's R-hat and effective sample size."""
 
-import warnings
 from collections.abc import Iterator
 from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
+from arviz_stats.base import array_stats
 
 from vrnngp._data.encoding import Encoding
 from vrnngp._data.table import Table
 from vrnngp._model.default import ENDLESS_RANGE, in_remainder
 from vrnngp._plan.set_prior import for_candidates
 from vrnngp._plan.settings import Settings
-from vrnngp._run.arviz_import import import_arviz
 from vrnngp._run.form import Form
 from vrnngp._sampler.chains import Draws
 from vrnngp._sampler.sweep import STATISTICS
@@ -205,16 +204,8 @@ def _statistics(values: np.ndarray, labels: list, method: str, still: float) -> 
         moving = values[..., moves].astype(float)
         if num_chains == 1:
             moving = moving[0, num_draws % 2 :].reshape(2, num_draws // 2, -1)
-        import xarray as xr
-
-        arviz, dims = import_arviz(), ["chain", "draw"]
-        dataset = xr.Dataset({"v": ((*dims, "quantity"), moving)})
-        # ArviZ 1 takes the dimensions from a setting of the user's, unless it is told.
-        told = {} if arviz.__version__.startswith("0.") else {"sample_dims": dims}
-        with warnings.catch_warnings(), np.errstate(all="ignore"):
-            warnings.simplefilter("ignore")
-            kind = "split" if method == "mean" else "rank"
-            found = arviz.rhat(dataset.copy(), method=kind, **told)["v"]
-            r_hat[moves] = np.nan_to_num(found, nan=np.inf)
-            ess[moves] = np.nan_to_num(arviz.ess(dataset.copy(), method=method, **told)["v"], nan=1)
+        axes, kind = {"chain_axis": 0, "draw_axis": 1}, "split" if method == "mean" else "rank"
+        with np.errstate(all="ignore"):
+            r_hat[moves] = np.nan_to_num(array_stats.rhat(moving, method=kind, **axes), nan=np.inf)
+            ess[moves] = np.nan_to_num(array_stats.ess(moving, method=method, **axes), nan=1)
     return pd.DataFrame({"r_hat": r_hat, "ess": ess}, index=pd.Index(labels, dtype=object))
