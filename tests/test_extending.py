@@ -1,6 +1,7 @@
-"""A covariance, an outcome and noise terms that are added from outside the package."""
+"""A covariance, a term, noise terms and an outcome that are added from outside the package."""
 
 import pickle
+from contextlib import contextmanager
 
 import jax.numpy as jnp
 import numpy as np
@@ -10,8 +11,10 @@ from scipy.special import chdtri
 
 import vrnngp
 from tests import samples
+from tests.extensions.heat import Heat
+from tests.extensions.notch import Notch
+from tests.extensions.sign import Sign
 from tests.results.explain import dense
-from tests.sign import Sign
 from vrnngp._data.outcomes import KINDS
 from vrnngp._model.covariance import CORRELATIONS, Family
 from vrnngp._model.default import DefaultModel
@@ -19,6 +22,8 @@ from vrnngp._model.noise import OWN, Drift, Group, Term, context_names
 from vrnngp._model.parameters import Parameter
 from vrnngp._model.priors import Normal
 from vrnngp._model.solvers.exact import ExactSolver
+from vrnngp._model.terms.makers import MAKERS
+from vrnngp._plan.noise_sources import SOURCES
 from vrnngp._results.explain.process import draw_paths
 
 pytestmark = pytest.mark.slow
@@ -126,13 +131,51 @@ def test_a_second_factor_and_a_variance_for_some_rows_are_one_entry_each():
     dense.assert_normal(np.array([noise.simulate(context, rng) for _ in range(2000)]), 0, expected)
 
 
+@contextmanager
+def listed(kinds, new):
+    kinds.append(new)
+    try:
+        yield
+    finally:
+        kinds.remove(new)
+
+
+def test_a_new_kind_of_term_is_chosen_and_saved(tmp_path):
+    """extensions/notch.py is the new file, and its entry in MAKERS the new line."""
+    rng = np.random.default_rng(0)
+    X = rng.permuted(np.tile(np.r_[-1.2:-0.05:50j, 0.05:1.2:50j], (3, 1)), axis=1).T
+    y, settings = np.sign(X[:, 0]) + 0.05 * rng.normal(size=100), {"remainder": False}
+    settings |= samples.SHORT | {"noise": "normal", "spread": "constant"}
+    with listed(MAKERS, Notch()):
+        fit = vrnngp.fit(X, y, **settings)
+    fit.save(tmp_path / "fit.nc")
+    errors = [
+        np.abs(each.predict(X) - np.sign(X[:, 0])).max()
+        for each in (fit, vrnngp.load(tmp_path / "fit.nc"), vrnngp.fit(X, y, **settings))
+    ]
+    assert fit.selected == ["x0"] and errors[0] == errors[1] < 0.05 < errors[2]
+
+
+def test_a_new_kind_of_noise_term_is_learnt_and_widens_intervals():
+    """extensions/heat.py is the new file, and its entry in SOURCES the new line."""
+    X, y = samples.small(200)
+    X["oven"] = np.tile([0.0, 1.0], 100)
+    y += 3 * X["oven"] * np.random.default_rng(1).normal(size=200)
+    with listed(SOURCES, Heat()):
+        fit = vrnngp.fit(X, y, adjust_for=["oven"], spread="constant", **samples.SHORT)
+        lower, upper = fit.predict_interval(X)
+    # The noise is 0.7 or 3.1. On 100 rows each, the log of their ratio errs by 0.1.
+    assert fit.selected == ["a", "b"]
+    assert abs(np.log((upper - lower)[1::2].mean() / (upper - lower)[::2].mean() / 4.4)) < 0.4
+
+
 def signs(n, seed):
     X, y = samples.small(n, seed)
     return X, np.sign(y - 20) * (np.abs(y - 20) > 3)
 
 
 def test_a_new_outcome_is_fitted_predicts_explains_and_is_saved(monkeypatch, tmp_path):
-    """tests/sign.py is the new file, and its entry in KINDS the new line."""
+    """extensions/sign.py is the new file, and its entry in KINDS the new line."""
     monkeypatch.setitem(KINDS, "sign", Sign)
     with pytest.raises(ValueError, match="No sign in rows 0, 1"):
         vrnngp.fit(*samples.small(), outcome="sign")

@@ -6,8 +6,8 @@ import pytest
 import vrnngp
 from tests import plain
 from tests.samples import oracle
-from vrnngp._model import reference_prior
 from vrnngp._model.covariance import Covariance
+from vrnngp._model.paper import reference_prior
 from vrnngp._model.solvers.base import Points
 
 pytestmark = pytest.mark.usefixtures("x64")

@@ -13,7 +13,7 @@ from scipy.stats import t
 import vrnngp
 from tests import plain
 from tests.samples import oracle
-from vrnngp._model.paper import PaperModel
+from vrnngp._model.paper.model import PaperModel
 from vrnngp._sampler.process import metropolis
 from vrnngp._sampler.pytrees import take
 from vrnngp._sampler.sweep import chains_at, sweep

@@ -10,7 +10,7 @@ from jax.typing import ArrayLike
 
 from vrnngp._model.covariance import Covariance, matern52
 from vrnngp._model.linalg import unfused
-from vrnngp._model.reference_prior import exact_information, half_log_det
+from vrnngp._model.paper.reference_prior import exact_information, half_log_det
 from vrnngp._model.solvers.base import Points
 from vrnngp._model.solvers.conditionals import conditional, inner
 from vrnngp._model.solvers.distances import squared_distances

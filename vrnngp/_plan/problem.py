@@ -10,7 +10,7 @@ from vrnngp._data.reading.prepare import prepare_table
 from vrnngp._data.table import Table
 from vrnngp._model.base import Model
 from vrnngp._model.default import DefaultModel
-from vrnngp._model.paper import PaperModel
+from vrnngp._model.paper.model import PaperModel
 from vrnngp._model.priors import SetPrior
 from vrnngp._model.terms import prior as term_prior
 from vrnngp._model.terms.basis import Basis

@@ -10,7 +10,7 @@ from vrnngp._data import units
 from vrnngp._data.columns.frames import locate
 from vrnngp._data.encoding import Encoding
 from vrnngp._data.outcomes.base import tails
-from vrnngp._plan.inputs import group_name
+from vrnngp._plan.noise_sources import group_name
 from vrnngp._results.explain import sets
 from vrnngp._run.run import Run
 

@@ -6,8 +6,8 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from vrnngp._data import units
-from vrnngp._plan.inputs import RowTerms
 from vrnngp._plan.limits import require_memory
+from vrnngp._plan.noise_sources import time_unit
 from vrnngp._results.findings import Findings
 from vrnngp._sampler.sweep import STATISTICS
 
@@ -37,7 +37,7 @@ def arviz_groups(findings: Findings, log_likelihood: bool | None) -> "dict[str, 
     labels["term"] = units.terms(encoding.variables)
     parameters = units.to_user_units(encoding, draws)
     if encoding.time is not None:
-        unit = RowTerms.of(table).time_unit * encoding.time.scale
+        unit = time_unit(table) * encoding.time.scale
         parameters["time_range"] = draws["time_range"] * unit
     posterior = {
         name: ((*_SAMPLE, _DIMENSIONS.get(name, "column"))[: values.ndim], values)

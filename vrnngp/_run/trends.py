@@ -14,6 +14,7 @@ from vrnngp._model.default import DefaultModel
 from vrnngp._model.parameters import Values
 from vrnngp._model.terms.basis import Basis, Products
 from vrnngp._model.terms.index import ONE, ZERO
+from vrnngp._model.terms.prior import blurred
 
 if TYPE_CHECKING:
     from scipy.sparse import csc_array
@@ -65,7 +66,8 @@ class Sums:
         distinct, which = np.unique(terms[on], return_inverse=True)
         parts = basis.makeup.parts(distinct)
         exists = (parts.left != ZERO) & (parts.right != ZERO)
-        self.variances = basis.variances[parts.kind[which], sizes[on]] * exists[which]
+        scale = exists * blurred(basis.blur, parts)[:, None]
+        self.variances = basis.variances[parts.kind[which], sizes[on]] * scale[which]
         term, place = np.nonzero(self.variances)
         used, column = np.unique(which[term] * exists.shape[1] + place, return_inverse=True)
         entries = values[on][term, place].astype(float), (np.nonzero(on)[0][term], column)

@@ -6,7 +6,7 @@ import jax.numpy as jnp
 from jax import Array
 
 from vrnngp._model.linalg import solve_lower
-from vrnngp._model.paper import PaperModel
+from vrnngp._model.paper.model import PaperModel
 from vrnngp._sampler import chance
 from vrnngp._sampler.problem import Position, Problem, Spec, Step
 from vrnngp._sampler.process.metropolis import ProcessInfo, update_process

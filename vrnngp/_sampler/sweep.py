@@ -9,7 +9,7 @@ import numpy as np
 from jax import Array
 
 from vrnngp._model.default import DefaultModel
-from vrnngp._model.paper import PaperModel
+from vrnngp._model.paper.model import PaperModel
 from vrnngp._sampler import default, paper
 from vrnngp._sampler.problem import Position, Problem, Spec
 

@@ -13,7 +13,7 @@ from numpy.polynomial.chebyshev import chebvander
 
 from vrnngp._data.outcomes.mixture import Draw
 from vrnngp._run.posterior import Posterior
-from vrnngp._run.trends import Lines, Loose
+from vrnngp._run.trends import Fitted, Lines, Loose
 
 
 @dataclass(frozen=True)
@@ -25,10 +25,11 @@ class BentLines(Lines):
         lines = super().function(chosen, columns)
         return lambda X: lines(X) + [self._columns(d, X, columns) @ d["of_bends"] for d in chosen]
 
-    def loose(self, posterior: Posterior, draw: Draw, columns: np.ndarray) -> Loose:
+    def loose(self, posterior: Fitted, draw: Draw, columns: np.ndarray) -> Loose:
         return Loose(lambda X, fixed: self._columns(draw, X, columns), draw["of_bends"])
 
-    def completed(self, posterior: Posterior, draw: Draw, seed: tuple[int, int]) -> Draw:
+    def completed(self, posterior: Fitted, draw: Draw, seed: tuple[int, int]) -> Draw:
+        assert isinstance(posterior, Posterior)
         curved = np.flatnonzero(draw["curved"])[: self.places]
         draw = draw | {
             "bent_columns": posterior.table.encoding.column_variable.searchsorted(curved)

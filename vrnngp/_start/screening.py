@@ -115,7 +115,7 @@ def _fit(
         used, inverse[chosen] = used * (clear | (turn == 0)), (scales * clear)[: len(chosen)]
         evidence = _Evidence(data, explained, inverse, np.exp(2 * theta[-1]), cost)
         on, last = evidence.pruned(on), found.gain
-        needless = ~explained.holders[on].any(0)
+        needless = explained.holders[on].sum(0) == 0
         found = Found(evidence.log_posterior(on) - alone, inverse, 2 * theta[-1], needless)
         if found.gain + max(found.gain - last, 0) * (_ROUNDS - turn) / 2 < needed:
             break

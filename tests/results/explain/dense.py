@@ -69,7 +69,7 @@ def noise(posterior, draw, rows):
     matrix = np.eye(len(rows.X)) * (1 - group - time) / (1 if rows.weight is None else rows.weight)
     if rows.group is not None:
         same = (rows.group == rows.group.T) & (rows.group != -1) | np.eye(len(matrix), dtype=bool)
-        unit = RowTerms.of(posterior.table).time_unit
+        unit = RowTerms.of(posterior.table).fitted.time_unit
         decay = np.nan_to_num(
             np.exp(-abs(rows.time[:, None] - rows.time) / unit / draw["time_range"])
         )

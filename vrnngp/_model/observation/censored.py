@@ -108,7 +108,7 @@ class Censored(Interval):
 class MostlyCensored(Censored):
     """Where most rows have an open end, they tell about as little as labels."""
 
-    information = 0.125
+    information, largest_size = 0.125, 8.0
 
 
 @dataclass(frozen=True)

@@ -15,11 +15,11 @@ from jax import Array, lax
 
 from vrnngp._model.covariance import Covariance
 from vrnngp._model.linalg import gram_matrix
-from vrnngp._model.row_blocks import sum_over_rows
 from vrnngp._model.solvers.base import Described, Points, Redraw
 from vrnngp._model.solvers.colouring import Batches
 from vrnngp._model.solvers.conditionals import MAX_UNROLLED, block_size, row_conditionals
 from vrnngp._model.solvers.neighbors import search
+from vrnngp._model.solvers.row_blocks import sum_over_rows
 
 
 class SparseFactor(NamedTuple):

@@ -8,8 +8,8 @@ from jax import Array, lax
 from vrnngp._model.data import Data
 from vrnngp._model.linalg import whitening_matrix
 from vrnngp._model.marginal import TrendPrior
-from vrnngp._model.row_blocks import gram_of_present
 from vrnngp._model.solvers.base import Factor
+from vrnngp._model.solvers.row_blocks import gram_of_present
 from vrnngp._sampler.terms.tableau import Tableau
 from vrnngp._sampler.terms.working_set import WorkingSet
 

@@ -16,10 +16,11 @@ import jax
 import jax.numpy as jnp
 from jax import Array
 
-from vrnngp._model import marginal, priors, reference_prior
+from vrnngp._model import marginal, priors
 from vrnngp._model.base import Model
 from vrnngp._model.data import Block, Data
 from vrnngp._model.marginal import Conjugate, TrendPrior
+from vrnngp._model.paper import reference_prior
 from vrnngp._model.parameters import Layout, Parameter, Values, share
 from vrnngp._model.priors import SetPrior
 from vrnngp._model.solvers.base import Points

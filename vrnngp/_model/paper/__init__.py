@@ -1,0 +1,1 @@
+"""The model as published, with its reference prior."""
