@@ -7,7 +7,7 @@ import pytest
 from tests import samples
 from tests.data.helpers import prepare
 from vrnngp._model.noise import Noise, lines
-from vrnngp._plan import inputs
+from vrnngp._plan import noise_sources
 from vrnngp._plan.inputs import RowTerms
 from vrnngp._plan.problem import prepare as plan
 from vrnngp._saving.table_schema import from_record, same_table, to_record
@@ -81,7 +81,7 @@ def test_faults_are_named(groups, message):
 def test_trend_and_kernel_together_give_each_factor_its_variance(
     monkeypatch, room, num_columns, num_lines
 ):
-    monkeypatch.setattr(inputs, "_MOST_LARGE_GROUPS", room)
+    monkeypatch.setattr(noise_sources, "_MOST_LARGE_GROUPS", room)
     table = prepare(X, Y, groups=["day", "tool"])
     terms, rows = RowTerms.of(table), table.as_rows()
     noise = Noise.of(terms.noise, {"gamma": 0.2, "group_ratio": 5.0, "group2_ratio": 2.0})

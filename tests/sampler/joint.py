@@ -63,7 +63,7 @@ class Joint:
                 "adjust_for": ["age"],
             }
         y = np.arange(n) % {"binary": 2, "ordinal": len(CUTS) + 1}.get(settings.get("outcome"), n)
-        settings.setdefault("target_bounds", None)
+        y = y.clip(*settings.setdefault("target_bounds", None) or (0, n))
         table, setup = blank_setup(frame, y, categorical=["kind"], **settings)
         self.outcome, spec, basis = table.encoding.outcome, setup.spec, setup.basis
         self.proper = spec.observation.has_scale

@@ -55,7 +55,7 @@ def blank_problem(setup, remainder, slots=SLOTS, spread=None):
     guide = Guide(np.float64(0.4), gradients, center + 0.3, births, deaths)
     tuning = Tuning(guide, np.float64(2), setup.basis and uneven_catalog(setup.basis, rng))
     gauge = Gauge(KNOTS, LADDER[: 8 if spec.observation.robust else 1])
-    if spec.model.fixes_neighbors and not spec.observation.has_scale:
+    if spec.model.fixes_neighbors and spec.observation.information < 1:
         y = setup.data.y
         tuning = tuning._replace(
             stand_ins=np.stack([rng.normal(size=len(y)), rng.uniform(0.1, 0.7, len(y))])

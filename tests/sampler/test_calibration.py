@@ -18,7 +18,7 @@ from vrnngp._model.observation import ordinal
 from vrnngp._model.observation.base import Observation
 from vrnngp._model.observation.censored import Censored
 from vrnngp._model.observation.response import Response
-from vrnngp._plan import inputs
+from vrnngp._plan import noise_sources
 from vrnngp._plan.settings import PLAIN_MODEL
 from vrnngp._sampler.observed import latent
 from vrnngp._sampler.process import metropolis
@@ -35,6 +35,7 @@ OBSERVATIONS = {
     "binary": {"outcome": "binary"},
     "count": {"outcome": "count"},
     "censored": {"target_bounds": (0, 11)},
+    "mostly censored": {"target_bounds": (4, 7)},
     "ordinal": {"outcome": "ordinal"},
     "rate": {"exposure": np.geomspace(0.1, 5, ROWS)},
 }
@@ -57,6 +58,7 @@ IN_CI = {
     "binary": ("alone", "weights", "remainder and all noise"),
     "count": ("lots", "remainder"),
     "censored": ("drift", "remainder"),
+    "mostly censored": ("weights",),
     "ordinal": ("alone", "remainder"),
     "rate": ("alone", "remainder"),
 }
@@ -65,7 +67,7 @@ IN_CI = {
 @pytest.fixture(autouse=True)
 def large_groups_and_warps_are_common():
     with (
-        patch.object(inputs, "_LARGE_GROUP", 4),
+        patch.object(noise_sources, "_LARGE_GROUP", 4),
         patch.object(latent, "IDENTITY_PROBABILITY", IDENTITY),
     ):
         yield

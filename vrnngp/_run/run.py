@@ -23,7 +23,7 @@ from vrnngp._start.padding import unpadded_draws
 from vrnngp._start.pilot import Tick
 from vrnngp._start.warm_start import warm_start
 
-_FOR_TUNING = ("theta", "gradient", "warp_surplus", "pull", "surprise", "latent")
+_FOR_TUNING = ("theta", "gradient", "warp_surplus", "pull", "surprise", "margins", "latent")
 _HURRIED = (
     "max_seconds cut the pilot run short, so even chains that agree may have missed a "
     "driver or a rival explanation. Fit again with more time."

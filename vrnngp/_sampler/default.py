@@ -16,7 +16,7 @@ from vrnngp._sampler import chance
 from vrnngp._sampler.problem import Library, Position, Problem, Spec, Step
 from vrnngp._sampler.process.metropolis import ProcessInfo, update_process
 from vrnngp._sampler.process.proposal import Target
-from vrnngp._sampler.terms.labels import scan_labels
+from vrnngp._sampler.terms.labels import scan_labels, sides
 from vrnngp._sampler.terms.scan import Scan, held_by, scan
 
 _LOOSE_COLUMNS = 40
@@ -43,7 +43,7 @@ def transition(
     births = problem.tuning.guide.births + _OF_HELD * held
     target = Target(partial(model.log_conditional, data, left), log_prior, births)
     position, info = update_process(key, spec, problem, target, position)
-    if spec.has_stand_ins and position.theta.size:  # whose scans begin at the coefficients
+    if spec.has_stand_ins and not model.has_scale and position.theta.size:  # see `one_scan`
         fixed = model.likelihood(data, left, model.gather(data, position.members), position.theta)[
             1
         ]
@@ -57,9 +57,16 @@ def transition(
     given = spec, problem, factor, prior, model.term_scale(values)
 
     def one_scan(i: Array, last: Scan) -> Scan:
-        return (scan_labels if spec.has_stand_ins else scan)(
-            chance.stream(key, (i + 1) << 16), *given, last
-        )
+        """The scan of labels begins at the coefficients, and leaves any warp to the usual one."""
+        own_key = chance.stream(key, (i + 1) << 17)
+        if not spec.has_stand_ins:
+            return scan(own_key, *given, last)
+        if not model.has_scale:
+            return scan_labels(own_key, *given, last)
+        usual = scan(chance.stream(own_key, 1 << 16), *given, last)
+        new = scan_labels(own_key, *given, usual._replace(inclusion=last.inclusion))
+        inclusion = (usual.inclusion + new.inclusion) / 2
+        return usual._replace(position=new.position, sigma2=new.sigma2, inclusion=inclusion)
 
     drawn = lax.fori_loop(0, catalog.num_scans, one_scan, Scan.before(position))
     position, count = drawn.position, catalog.num_scans
@@ -72,7 +79,11 @@ def transition(
     errors, variances = factor.leave_one_out((position.latent.z - mean) * data.present)
     surprise = jnp.abs(errors) * lax.rsqrt(drawn.sigma2 * variances) + 9 * position.latent.outlying
     notes = drawn.outlier_chances, drawn.warp_surplus / count, errors / variances, surprise
-    return position, Step(draw, drawn.inclusion / count, log_density, *notes), info
+    margins = mean[:0]
+    if spec.has_stand_ins:
+        side, edge = sides(spec, problem, position.latent)
+        margins = side * (mean - edge) * lax.rsqrt(drawn.sigma2)
+    return position, Step(draw, drawn.inclusion / count, log_density, *notes, margins), info
 
 
 def _left(spec: Spec, problem: Problem, library: Library, position: Position) -> Left:

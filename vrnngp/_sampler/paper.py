@@ -42,6 +42,6 @@ def transition(
     log_density, rows = info.log_density + log_prior(members), position.fitted
     return (
         position,
-        Step(draw, zero + members, log_density, rows, zero, rows, rows),
+        Step(draw, zero + members, log_density, rows, zero, rows, rows, rows[:0]),
         info,
     )

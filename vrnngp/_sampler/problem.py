@@ -25,8 +25,8 @@ class Spec:
 
     @property
     def has_stand_ins(self) -> bool:
-        """Whether the scans integrate z out, which they can for labels in independent rows."""
-        return not self.observation.has_scale and self.model.solver == IndependentSolver()
+        """Whether a scan integrates z out, as where most rows are labels, and all independent."""
+        return self.observation.information < 1 and self.model.solver == IndependentSolver()
 
     @property
     def can_move_to_rows(self) -> bool:
@@ -85,7 +85,7 @@ class Tuning(NamedTuple):
     guide: Guide
     warp_step: Array
     catalog: Catalog | None = None
-    stand_ins: Array | None = None  # (2, padded rows): for each label, a measurement and its weight
+    stand_ins: Array | None = None  # (2, padded rows): how far past its edge, and its weight
 
 
 class Problem(NamedTuple):
@@ -122,3 +122,4 @@ class Step(NamedTuple):
     warp_surplus: Array  # how much more often than they should the warp's steps were accepted
     pull: Array  # K^-1 times the residual
     surprise: Array  # the size of that, on an equal footing in all rows. Outliers have the largest
+    margins: Array  # how far past its edge each label's mean lies, where there are stand-ins

@@ -60,6 +60,7 @@ def sweep(
         "warp_surplus": step.warp_surplus,
         "pull": step.pull,
         "surprise": step.surprise,
+        "margins": step.margins,
     }
     after = Chain(key, chain.iteration + 1, chain.num_warmup, position, chain.outlier_sums + kept)
     return after, step.draw, notes

@@ -44,7 +44,7 @@ class Pilot:
         self.guess, self.hurried, self._turn = Guess(setup.spec.observation, setup.data), False, 0
         self.seen: Draws = {}  # the latest stage's sweeps
         self._pulls = np.tile(self.guess.z, (NUM_CHAINS, 1))
-        self._means = np.zeros((1, len(self.guess.z)))
+        self._margins = np.zeros((1, len(self.guess.z)))
 
     def begin(
         self, sizes: Sizes, held: np.ndarray, members: np.ndarray, theta: dict, weights: np.ndarray
@@ -131,7 +131,8 @@ class Pilot:
         with closing(LocalChains(self.spec, self.problem, "auto", NUM_CHAINS)) as runner:
             while len(legs) * size < sweeps and not (self.hurried and legs):
                 chains, draws = runner.advance(chains, size)
-                self._rows(draws.pop("latent"), draws.pop("pull"), len(legs))
+                del draws["latent"]
+                self._rows(draws.pop("margins"), draws.pop("pull"), len(legs))
                 self.surprises = np.concatenate(draws.pop("surprise")[:, -4:])
                 legs.append(draws)
                 self.positions, self.seen = chains.position, concatenate(legs, axis=1)
@@ -186,13 +187,13 @@ class Pilot:
         priors = longer(holders, count), longer(odds[term] / used.sum(1)[term], count)
         return Explained(self.positions.latent.z[chain, :rows], columns, model.noise(draw), *priors)
 
-    def _rows(self, z: np.ndarray, pulls: np.ndarray, earlier_legs: int) -> None:
-        """Note each chain's mean pull on each row, and some of the rows' means."""
+    def _rows(self, margins: np.ndarray, pulls: np.ndarray, earlier_legs: int) -> None:
+        """Note each chain's mean pull on each row, and some of the labels' margins."""
         self._pulls = (pulls.mean(1) + (earlier_legs and earlier_legs * self._pulls)) / (
             earlier_legs + 1
         )
         if self.spec.has_stand_ins:
-            self._means = (z - pulls)[:, :: -(-z.shape[1] // 16)].reshape(-1, z.shape[-1])
+            self._margins = np.concatenate(margins[:, :: -(-margins.shape[1] // 16)])
 
     def _tune_steps(self, leg: Draws) -> None:
         step = self.start.tuning.warp_step * np.exp(2 * leg["warp_surplus"].mean())
@@ -225,7 +226,9 @@ class Pilot:
         effort = _SCANS_BESIDE_A_KERNEL if dear else 1, _ROUNDS * -(-slots // 32)
         given = Seen(terms, probabilities, longer(self._pulls[:, :n], NUM_CHAINS, rows))
         self._retune(catalog=tuned_catalog(self.problem, given, slots, effort))
-        stand_ins = _stand_ins(self.problem.data, self._means) if self.spec.has_stand_ins else None
+        stand_ins = (
+            _stand_ins(self.problem.data, self._margins) if self.spec.has_stand_ins else None
+        )
         self._retune(stand_ins=stand_ins)
 
     def _retune(self, **changes: Any) -> None:
@@ -233,13 +236,12 @@ class Pilot:
         self.problem = self.problem._replace(gauge=self.start.gauge, tuning=self.start.tuning)
 
 
-def _stand_ins(data: Data, means: np.ndarray) -> np.ndarray:
-    """The parabolas that have each label's mean slope and curvature over these means of its row."""
-    n = int(data.num_rows)
-    sign, means = 2 * np.asarray(data.y[:n]) - 1, means[:, :n]
-    slopes = np.sqrt(2 / np.pi) / erfcx(-sign * means / np.sqrt(2))
-    weights = (slopes * (slopes + sign * means)).mean(0) + 1e-4
-    values = means.mean(0) + sign * slopes.mean(0) / weights
+def _stand_ins(data: Data, margins: np.ndarray) -> np.ndarray:
+    """The parabolas that have each label's mean slope and curvature over these margins."""
+    margins = margins[:, : int(data.num_rows)]
+    slopes = np.sqrt(2 / np.pi) / erfcx(-margins / np.sqrt(2))
+    weights = (slopes * (slopes + margins)).mean(0) + 1e-4
+    values = margins.mean(0) + slopes.mean(0) / weights
     return np.stack([longer(values, len(data.y)), longer(weights, len(data.y), fill=1)])
 
 

@@ -53,10 +53,6 @@ class Binary(Interval):
         y = response.lower
         return jnp.where(y > 0, 0.0, -jnp.inf), jnp.where(y > 0, jnp.inf, 0.0)
 
-    def log_evidence(self, lower: Array, upper: Array, mean: Array, sd: Array) -> Array:
-        chance = lax.optimization_barrier(normal_cdf(jnp.where(upper > 0, mean, -mean) / sd))
-        return jnp.log(jnp.maximum(chance, jnp.finfo(chance.dtype).tiny))
-
 
 @dataclass(frozen=True)
 class Count(Interval):

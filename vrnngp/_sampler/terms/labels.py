@@ -1,5 +1,8 @@
 """A scan for labels in independent rows, with z integrated out.
 
+A label says on which side of an edge z lies: it is a yes or no, or a value beyond a limit. Any
+other row keeps its z, and the warp stays as it is. All is in units of sigma.
+
 z is drawn under the present terms, so given z they look far surer than they are given the labels.
 Here each label has a stand-in: a fixed normal measurement of its row's mean that tells about as
 much. The Gibbs steps run on the stand-ins and are taken as proposals. The coefficients are carried
@@ -14,6 +17,9 @@ import jax.numpy as jnp
 from jax import Array, lax
 
 from vrnngp._model.marginal import TrendPrior
+from vrnngp._model.observation.base import Latent
+from vrnngp._model.observation.discrete import normal_cdf
+from vrnngp._model.observation.warp import Warp
 from vrnngp._model.solvers.base import Factor
 from vrnngp._model.solvers.independent import DiagonalFactor
 from vrnngp._model.terms.index import WIDTH
@@ -58,13 +64,16 @@ def scan_labels(
         last.position,
     )
     assert isinstance(factor, DiagonalFactor) and stand_ins is not None and catalog is not None
-    values, weights = stand_ins
+    sigma, (side, edge) = jnp.sqrt(last.sigma2), sides(spec, problem, start.latent)
+    side *= ~start.latent.outlying
+    edge = jnp.where(side == 0, start.latent.z, edge) / sigma
+    values = (edge + side * stand_ins[0]) * data.present
+    weights = jnp.where(side == 0, 1 / factor.variances, stand_ins[1])
     certain = prior._replace(scatter=_KNOWN, dof=_KNOWN)
     judge, design, choice = begin_scan(
         key, problem, DiagonalFactor(1 / weights), certain, scale, start
     )
     work, sd = judge.work, jnp.sqrt(factor.variances)
-    bounds = spec.observation.bounds(data.recorded, None, None)  # type: ignore[arg-type]
     first = Regression(design, choice.tableau, work.precisions(choice.sizes).ravel())
     choice, center = choice._replace(tableau=first.of(values)), first.fixed_mean(values)
 
@@ -74,8 +83,11 @@ def scan_labels(
     def mean_of(fit: _Fit) -> Array:
         return fit.terms @ design.columns[0] + fixed_of(fit) @ design.columns[1]
 
-    def log_evidence(mean: Array) -> Array:
-        return jnp.where(data.present, spec.observation.log_evidence(*bounds, mean, sd), 0)
+    def log_evidence(mean: Array, factor: Array | float = 1.0) -> Array:
+        margin = factor * (mean - edge) / sd
+        chance = lax.optimization_barrier(normal_cdf(side * margin))
+        of_label = jnp.log(jnp.maximum(chance, jnp.finfo(chance.dtype).tiny))
+        return jnp.where(data.present, jnp.where(side == 0, -(margin**2) / 2, of_label), 0)
 
     def misfit(mean: Array) -> Array:
         return (log_evidence(mean) + data.present * weights * (mean - values) ** 2 / 2).sum()
@@ -124,41 +136,52 @@ def scan_labels(
             carry[3] + held_by(work.parts.ends, choice.sizes > 0, start.members),
         )
 
-    terms = (start.coefficients.T * (first.precisions > 0).reshape(WIDTH, -1)).ravel()
-    fit = _Fit(terms, start.fixed - fixed_of(_Fit(terms, 0 * center)))
+    terms = (start.coefficients.T * (first.precisions > 0).reshape(WIDTH, -1)).ravel() / sigma
+    fit = _Fit(terms, start.fixed / sigma - fixed_of(_Fit(terms, 0 * center)))
     carry = choice, fit, misfit(mean_of(fit)), jnp.zeros_like(last.inclusion)
     choice, fit, _, held = lax.fori_loop(0, catalog.num_rounds, one_round, carry)
     for_stretch, for_sizes = chance.uniforms(
         chance.stream(key, 1 << 15), scale.dtype, (_STRETCHES, 3), choice.sizes.shape
     )
     mean, fixed, precisions = mean_of(fit), fixed_of(fit), work.precisions(choice.sizes).ravel()
-    squares = precisions @ fit.terms**2 + prior.precision @ fixed**2
-    count = (precisions > 0).sum() + len(fixed)
+    squares = precisions @ fit.terms**2 + prior.precision @ fixed**2 + prior.scatter / sigma**2
+    count = sum(a.sum() for a in (precisions > 0, prior.precision > 0, (side == 0) & data.present))
+    count += prior.dof
 
     def stretch(i: Array, carry: tuple[Array, Array]) -> tuple[Array, Array]:
-        """Labels allow far larger coefficients than their stand-ins do."""
+        """Of all but sigma. Labels allow it to be far smaller than their stand-ins do."""
         factor = carry[0] * jnp.exp(_STRETCH * jnp.sign(i) * chance.normal(for_stretch[i]))
-        new = log_evidence(factor * mean).sum() - factor**2 * squares / 2 + count * jnp.log(factor)
+        new = log_evidence(mean, factor).sum() - factor**2 * squares / 2 + count * jnp.log(factor)
         return select(jnp.log(for_stretch[i, 2]) < new - carry[1], (factor, new), carry)
 
     larger, _ = lax.fori_loop(0, _STRETCHES, stretch, (1 + 0 * scale, scale - jnp.inf))
+    sigma /= larger if spec.observation.has_scale else 1
     mean, fixed, terms = larger * mean, larger * fixed, larger * fit.terms.reshape(WIDTH, -1)
     latent, _ = update_rows(
-        chance.stream(key, 1), spec, problem, factor, start.latent, mean, jnp.ones_like(scale)
+        chance.stream(key, 1), spec, problem, factor, start.latent, sigma * mean, sigma**2
     )
     position = start._replace(
         terms=work.terms,
         sizes=_resized(for_sizes, work, choice.sizes, terms),
-        coefficients=terms.T,
-        fitted=mean - fixed @ design.columns[1],
-        fixed=fixed,
+        coefficients=sigma * terms.T,
+        fitted=sigma * (mean - fixed @ design.columns[1]),
+        fixed=sigma * fixed,
         latent=latent,
     )
     return last._replace(
         position=position,
+        sigma2=sigma**2,
         log_likelihood=log_evidence(mean).sum() + factor.log_det() / 2,
         inclusion=last.inclusion + held / catalog.num_rounds,
     )
+
+
+def sides(spec: Spec, problem: Problem, latent: Latent) -> tuple[Array, Array]:
+    """1 for a row that lies above its edge, -1 for one below, and 0 for no label. And the edges."""
+    warp = Warp(latent.warp, problem.gauge.knots, jnp)
+    lower, upper = spec.observation.bounds(problem.data.recorded, warp, latent.parameters)
+    side = jnp.isinf(upper).astype(lower.dtype) - jnp.isinf(lower)
+    return side, jnp.where(side < 0, upper, lower)
 
 
 def _carried(
