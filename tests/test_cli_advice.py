@@ -1,16 +1,21 @@
 """Advice on the command line is in flags, and those flags do what the advice meant."""
 
+import json
 import shlex
 from functools import partial
 from pathlib import Path
 
+import numpy as np
+import pandas as pd
 import pytest
 
+from tests.data.helpers import prepare
 from tests.samples import ROOT
 from vrnngp._cli.advice import in_flags
 from vrnngp._cli.parser import parse
 from vrnngp._cli.settings import SETTINGS, from_flags
-from vrnngp._support.messages import Action, Message, Setting, worded, wording
+from vrnngp._saving import table_schema
+from vrnngp._support.messages import Action, Message, Setting, wording
 
 
 def keywords(flags, names=()):
@@ -63,20 +68,31 @@ def test_a_fit_that_was_not_saved_is_told_to_be(action):
 
 
 @pytest.mark.parametrize(
-    ("python", "shell"),
+    ("advice", "python", "shell"),
     [
-        ("a larger num_samples or num_warmup.", "a larger --num-samples or --num-warmup."),
-        ("set na_values to [-999].", "set --na-values=-999."),
-        ("outside target_bounds=(0.0, None) in", "outside --target-bounds 0.0 none in"),
-        ("If they come in lots, set groups.", "If they come in lots, set --groups."),
-        ("Use fit.parts['a b'].recommend(...).", "Use --part 'a b'."),
-        ("The row's noise in 'max_active' and \"it's seed=3\" has time to 5 groups", None),
-        ("max_rank.csv", None),
+        (
+            Setting("target_bounds", (0.0, None)),
+            "target_bounds=(0.0, None)",
+            "--target-bounds 0.0 none",
+        ),
+        (Setting("text_columns"), "text_columns", "--categorical"),
+        (Setting("size_prior", "uniform"), "size_prior='uniform'", "size_prior='uniform'"),
+        (Action("ask a part", ("a b", "f(...)")), "fit.parts['a b'].f(...)", "--part 'a b'"),
     ],
 )
-def test_advice_in_plain_text(python, shell):
+def test_advice_with_words_of_its_own(advice, python, shell):
+    assert (str(advice), in_flags(advice)) == (python, shell)
+
+
+def test_a_saved_note_is_worded_for_its_reader_and_keeps_the_users_names():
+    rng = np.random.default_rng(0)
+    X = pd.DataFrame({"a": rng.normal(size=40), "set seed=3": [f"s{i}" for i in range(40)]})
+    description, arrays = table_schema.to_record(prepare(X, rng.normal(size=40)))
+    (note,) = table_schema.from_record(json.loads(json.dumps(description)), arrays, 4).notes
+    assert str(note).endswith("name it in always_include.")
     with wording(in_flags):
-        assert worded(python) == (shell or python)
+        assert str(note).startswith("Left out 'set seed=3':")
+        assert str(note).endswith("name it in --always-include.")
 
 
 def test_a_columns_own_name_is_not_split():

@@ -69,7 +69,7 @@ def test_a_regressions_score_is_that_of_its_sizes_however_they_were_reached():
 def test_the_term_is_added_unless_it_is_turned_off_or_stated(name, term):
     table = case(name)
     assert found(table) == term
-    assert "dependence='none'" in prepare(table, "y", {}).table.notes[-1]
+    assert "dependence='none'" in str(prepare(table, "y", {}).table.notes[-1])
     assert found(table, dependence="none") == found(table, preset="paper") == ""
     assert found(table, time=np.arange(200) % 7) == "time"
     assert found(table, groups=np.arange(200) % 7) == "groups"

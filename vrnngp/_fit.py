@@ -21,8 +21,9 @@ from vrnngp._run.progress import progress_bar
 from vrnngp._run.run import Run
 from vrnngp._saving import composed, storage
 from vrnngp._saving.checkpoints import Checkpoint
+from vrnngp._support.messages import Message, Setting
 
-_GO_ON = "Pass it as `checkpoint` to the same fit to go on."
+_GO_ON = Message("Pass it as `", Setting("checkpoint"), "` to the same fit to go on.")
 
 
 def fit(
@@ -60,7 +61,7 @@ def fit(
     """
     began, limit = monotonic(), math.inf if max_seconds is None else max_seconds
     if isinstance(limit, bool) or not isinstance(limit, Real) or not limit > 0:
-        raise ValueError(f"max_seconds must be a number above 0, not {max_seconds!r}.")
+        raise ValueError(f"{Setting('max_seconds')} must be a number above 0, not {max_seconds!r}.")
     if not isinstance(checkpoint_seconds, Real) or not checkpoint_seconds >= 0:
         raise ValueError(f"checkpoint_seconds must be 0 or more, not {checkpoint_seconds!r}.")
     chains_per_task = whole_number("chains_per_task", chains_per_task, 1)

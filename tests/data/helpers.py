@@ -34,7 +34,7 @@ def prepare(*arguments, **options):
 
 
 def notes(*arguments, **options):
-    return " ".join(prepare(*arguments, **options).notes)
+    return " ".join(map(str, prepare(*arguments, **options).notes))
 
 
 def completed(table, rng):

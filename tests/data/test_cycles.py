@@ -110,7 +110,7 @@ def test_new_rows_take_their_season_from_their_time():
     table = plan(DAYS, SEASON + NOISE, time="c", missing="error").table
     encoding, X = restored(table).encoding, pd.DataFrame({"a": A})
     assert (encoding.names, encoding.adjuster_names) == (["a"], [])
-    assert "a yearly cycle" in table.notes[-1]
+    assert "a yearly cycle" in str(table.notes[-1])
     for new in (encoding.read(X.assign(c=DAYS)), encoding.read(X, time=DAYS.astype(str))):
         np.testing.assert_array_equal(new.rows.adjust, table.adjust)
     later = encoding.read(X.assign(c=DAYS + pd.Timedelta(days=4 * YEAR)))

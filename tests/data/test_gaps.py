@@ -34,7 +34,7 @@ def test_fewer_spellings_are_gaps_among_labels():
     assert len(prepare(X, Y0, "drop").y) == 38
     assert len(prepare(X.astype({"site": "category"}), Y0, "drop").y) == 40
     kept = prepare(X, Y0)
-    assert "'NA' is fitted as a level" in kept.notes[0]
+    assert "'NA' is fitted as a level" in str(kept.notes[0])
     np.testing.assert_array_equal(kept.encoding.rows(X)[0].X, kept.X)
 
 
@@ -78,7 +78,7 @@ def test_a_gappy_column_stays_one_candidate():
     decoded = encoding.variables[0].decode(table.X[:, :2])
     np.testing.assert_allclose(decoded[9:], X0["dose"][9:39], atol=1e-8)
     for text in ("1 of 40 rows without a target", "Empty columns", "'dose' (2)", "'(missing)'"):
-        assert text in " ".join(table.notes)
+        assert text in " ".join(map(str, table.notes))
     for new in (X[:39], X[:39].astype({"tick": str})):
         np.testing.assert_allclose(encoding.rows(new)[0].X, table.X, atol=1e-9)
 

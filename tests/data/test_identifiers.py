@@ -17,7 +17,7 @@ Y0, ROW = X0["a"].to_numpy() + RNG.normal(size=N), np.arange(N)
 def left_out(name, values, y=Y0, **options):
     table = prepare(X0.assign(**{name: values}), y, "impute", outcome="auto", **options)
     absent = table.encoding.inputs[-1].width == 0
-    assert absent == any(f"Left out {name!r}" in note for note in table.notes)
+    assert absent == any(f"Left out {name!r}" in str(note) for note in table.notes)
     return absent
 
 

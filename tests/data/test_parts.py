@@ -81,7 +81,7 @@ def test_amounts_keep_their_rows_terms_and_units():
         np.testing.assert_array_equal(own, all_rows[whether.y == 1])
     new = X.assign(c=X["c"] + 1)
     np.testing.assert_array_equal(*(t.encoding.rows(new)[0].X for t in (whether, amount)))
-    assert "weight is zero" in whether.notes[0]
+    assert "weight is zero" in str(whether.notes[0])
     assert not amount.notes
 
 
@@ -154,7 +154,7 @@ def test_a_code_for_missing_is_no_amount_and_no_class(y, outcome, code):
     assert made == expected[0]
     for plan, other in zip(found, expected[1], strict=True):
         np.testing.assert_array_equal(plan.table.y, other.table.y)
-    assert f"The code {code} lies far" in found[0].table.notes[0]
+    assert f"The code {code} lies far" in str(found[0].table.notes[0])
     if code > 0:
         assert (
             len(plans(X, y.mask(coded, code), outcome=outcome, missing="error")[1][0].table.y) == 40

@@ -98,7 +98,7 @@ def test_limits_differ_by_row_and_side():
     lower, upper = in_units(table)
     np.testing.assert_allclose(lower, np.where(y < low, 0, y.clip(max=high)), rtol=1e-8)
     np.testing.assert_allclose(upper, np.where(y > high, np.inf, y.clip(low)), rtol=1e-8)
-    assert f"in {((y < low) | (y > high)).sum()} of 200 rows" in table.notes[0]
+    assert f"in {((y < low) | (y > high)).sum()} of 200 rows" in str(table.notes[0])
 
 
 def test_the_logarithm_is_taken_where_the_measured_values_call_for_it():
@@ -124,7 +124,7 @@ def test_limits_in_an_input_are_filled_alike_in_old_and_new_rows():
     assert len(table.y) == 200 and age.levels == ("30-50", "<30", ">50")
     assert ((filled >= 0.3 - 1e-8) & (filled < 0.6))[np.exp(Z) < 0.6].all()
     assert (filled[np.exp(Z) > 5] > 5).all()
-    assert "only a limit in 'lead'" in table.notes[0]
+    assert "only a limit in 'lead'" in str(table.notes[0])
     np.testing.assert_array_equal(table.encoding.rows(frame)[0].X, table.X)
 
 
@@ -142,7 +142,9 @@ def test_lifetimes(spelling):
     np.testing.assert_array_equal(np.isinf(upper), ~ended[1:])
     np.testing.assert_allclose(lower, y[1:], rtol=1e-8)
     assert upper[0] == pytest.approx(y[2:].min())
-    assert "followed for no time: row 0" in table.notes[0] and "is 0 in row 1" in table.notes[1]
+    assert "followed for no time: row 0" in str(table.notes[0]) and "is 0 in row 1" in str(
+        table.notes[1]
+    )
 
 
 def test_an_ordered_categorical_is_ordinal_in_its_own_order():
@@ -159,7 +161,7 @@ def test_exposures_of_old_and_new_rows():
     table = prepare(X.assign(years=years), COUNTS, exposure="years", **AUTO)
     encoding, kept = table.encoding, years[years > 0]
     np.testing.assert_allclose(encoding.exposure * np.exp(table.offset), kept)
-    assert f"Dropped {200 - len(kept)} of 200 rows whose exposure is zero" in table.notes[0]
+    assert f"Dropped {200 - len(kept)} of 200 rows whose exposure is zero" in str(table.notes[0])
     for rows, given, expected in [
         (X.assign(years=3), {}, 3),
         (X, {"exposure": ROW + 1}, ROW + 1),

@@ -89,5 +89,5 @@ def test_faults_are_named(X, options, message):
 def test_a_row_is_dropped_with_a_note(column, value, missing):
     table = prepare(changed(column, value), Y0, missing, **ROLES)
     assert_same_rows(table.as_rows(), prepare(X1.drop(103), Y0.drop(3), **ROLES).as_rows())
-    assert "row 103" in table.notes[0]
+    assert "row 103" in str(table.notes[0])
     assert 103 not in table.labels

@@ -41,7 +41,7 @@ def assert_same_as_gaps(X, empty, y=Y, y_empty=Y):
 def test_a_code_is_a_gap_in_fitting_and_predicting(values, code):
     X = pd.DataFrame({"a": np.where(CODED, code, values), "b": Y + NORMAL})
     table = assert_same_as_gaps(X, X.assign(a=X["a"].mask(CODED)))
-    assert "far from the values in 'a' (10), and is taken for missing" in table.notes[0]
+    assert "far from the values in 'a' (10), and is taken for missing" in str(table.notes[0])
 
 
 @pytest.mark.parametrize(
@@ -102,6 +102,6 @@ def test_the_other_policies_drop_a_code_or_keep_it_as_a_number():
     X = pd.DataFrame({"a": np.where(CODED, -999, NORMAL)})
     assert prepare(X, Y, "drop").rows.tolist() == np.flatnonzero(~CODED).tolist()
     table = prepare(X, Y, "error")
-    assert "is a number" in table.notes[0]
+    assert "is a number" in str(table.notes[0])
     np.testing.assert_allclose(table.encoding.variables[0].decode(table.X), X["a"], atol=1e-6)
     np.testing.assert_array_equal(table.encoding.rows(X)[0].X, table.X)

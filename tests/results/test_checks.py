@@ -14,6 +14,7 @@ from scipy.signal import lfilter
 import vrnngp
 from tests.data.helpers import prepare_table
 from vrnngp._cli.advice import in_flags
+from vrnngp._data.given.source import Source
 from vrnngp._model.observation.warp import Warp
 from vrnngp._plan.dependence import with_dependence
 from vrnngp._plan.settings import EVEN_NOISE, Settings
@@ -30,7 +31,7 @@ def failed(X, y, errors, selected=("a", "b"), model=EVEN_NOISE, **settings):
     with warnings.catch_warnings(action="ignore"):
         table = prepare_table(X, np.asarray(y), "error", "keep", (), **settings)
         if model.get("dependence", "auto") == "auto":
-            table = with_dependence(table, X)
+            table = with_dependence(table, Source.of(X))
     unit, active = table.encoding.target.scale, np.isin(table.encoding.names, selected)
     posterior = SimpleNamespace(
         table=table,

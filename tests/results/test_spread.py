@@ -1,5 +1,7 @@
 """Noise whose size depends on a column: the search alone, and whole fits."""
 
+import warnings
+
 import numpy as np
 import pytest
 from scipy import stats
@@ -57,6 +59,23 @@ def test_a_driver_of_spread_is_told_apart_and_saved(tmp_path):
 
     even = vrnngp.fit(table, "y", progress=False, spread="constant", num_samples=20)
     assert even.summary()["spread_probability"].isna().all() and "of spread" not in str(even)
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("gaps", [0, 10])
+def test_rows_that_lack_a_driver_of_spread_average_over_it(gaps):
+    table = vrnngp.read_table(ROOT / "tests" / "cases" / "uneven_noise.csv")
+    table.loc[table.index[:gaps], "x4"] = np.nan
+    with warnings.catch_warnings(action="ignore"):
+        fit = vrnngp.fit(table, "y", progress=False, num_samples=20)
+    assert "x4" not in fit.selected
+    row = table[-1:]
+    each = fit.predict_std(
+        row.loc[row.index.repeat(len(table) - gaps)].assign(x4=table["x4"][gaps:].to_numpy())
+    )
+    for lacking in (row.drop(columns="x4"), row.assign(x4="pending")):
+        with pytest.warns(vrnngp.DataWarning, match="'x4', on which the size of the noise"):
+            np.testing.assert_allclose(fit.predict_std(lacking), np.mean(each**2) ** 0.5, rtol=0.1)
 
 
 @pytest.mark.slow

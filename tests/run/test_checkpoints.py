@@ -17,6 +17,7 @@ from tests.run.faults import failing
 from tests.samples import SHORT, assert_same_draws
 from vrnngp._run.interrupts import Interrupts
 from vrnngp._saving import storage
+from vrnngp._support import writing
 
 pytestmark = [
     pytest.mark.slow,
@@ -47,7 +48,7 @@ def terminal():
 
 
 def test_ctrl_c_inside_a_finaliser_during_a_save_is_not_lost(terminal, tmp_path):
-    path, write = tmp_path / "run.nc", storage.write
+    path, write = tmp_path / "run.nc", writing.write
 
     def interrupted_write(path, content):
         if storage.from_bytes(content, "").groups["draws"] and not has_draws(path):
@@ -55,7 +56,7 @@ def test_ctrl_c_inside_a_finaliser_during_a_save_is_not_lost(terminal, tmp_path)
         write(path, content)
 
     settings = SHORT | {"num_samples": 3000, "checkpoint_seconds": 0}
-    with patch.object(storage, "write", interrupted_write):
+    with patch.object(writing, "write", interrupted_write):
         fit = vrnngp.fit(*samples.small(), **settings, checkpoint=path)
     assert fit.interrupted
     assert 0 < fit.num_draws == vrnngp.load(path).num_draws < 3000
@@ -131,7 +132,7 @@ def test_ctrl_c_keeps_the_draws(tmp_path):
 def test_a_full_disk_is_an_error_before_sampling_and_a_warning_after(tmp_path):
     def fit_with_room_for(saves, name):
         results = chain([None] * saves, repeat(OSError("disk full")))
-        with patch.object(storage.os, "fsync", side_effect=results):
+        with patch.object(writing.os, "fsync", side_effect=results):
             return vrnngp.fit(*samples.small(), **SHORT, checkpoint=tmp_path / name)
 
     with pytest.raises(OSError, match="disk full"):

@@ -21,6 +21,7 @@ from tests import samples
 from tests.samples import SHORT, assert_same_draws
 from vrnngp._plan.problem import prepare
 from vrnngp._saving import records, storage
+from vrnngp._support import writing
 
 pytestmark = [
     pytest.mark.filterwarnings("ignore::vrnngp.DataWarning"),
@@ -88,7 +89,7 @@ def test_a_failed_save_leaves_the_old_file(fit, tmp_path):
     path = tmp_path / "fit.nc"
     path.write_bytes(b"old")
     with (
-        patch.object(storage.os, "fsync", side_effect=OSError("disk full")),
+        patch.object(writing.os, "fsync", side_effect=OSError("disk full")),
         pytest.raises(OSError),
     ):
         fit.save(path)
@@ -98,12 +99,12 @@ def test_a_failed_save_leaves_the_old_file(fit, tmp_path):
 def test_the_next_save_removes_what_a_killed_one_left(tmp_path):
     path = tmp_path / "fit [1].nc"
     samples.python(
-        "import os; from vrnngp._saving import storage; os.fsync = lambda _: os._exit(0); "
-        f"storage.write({str(path)!r}, b'lost')"
+        "import os; from vrnngp._support import writing; os.fsync = lambda _: os._exit(0); "
+        f"writing.write({str(path)!r}, b'lost')"
     )
     (left,) = tmp_path.iterdir()
-    living = storage._new_file_beside(path, 0o600)
-    storage.write(path, b"new")
+    living = writing._new_file_beside(path, 0o600)
+    writing.write(path, b"new")
     assert set(tmp_path.iterdir()) == {path, living} - {left}
 
 
@@ -119,7 +120,7 @@ def test_saving_over_a_file_keeps_its_permissions(mode, tmp_path):
     path, link = tmp_path / "fit.nc", tmp_path / "link.nc"
     path.touch(mode)
     link.symlink_to(path)
-    storage.write(link, b"new")
+    writing.write(link, b"new")
     assert (path.read_bytes(), stat.S_IMODE(path.stat().st_mode)) == (b"new", mode)
     assert link.is_symlink()
 
@@ -139,10 +140,10 @@ def test_saving_over_a_file_keeps_its_acl_or_else_shuts_the_group_out(tmp_path):
     path = tmp_path / "fit.nc"
     path.touch()
     acl = share_with_one_user(path)
-    storage.write(path, b"new")
+    writing.write(path, b"new")
     assert os.getxattr(path, "system.posix_acl_access") == acl
     with patch.object(os, "setxattr", side_effect=OSError(errno.ENOSPC, "No space")):
-        storage.write(path, b"newer")
+        writing.write(path, b"newer")
     assert (path.read_bytes(), stat.S_IMODE(path.stat().st_mode)) == (b"newer", 0o600)
 
 
@@ -150,7 +151,7 @@ def test_saving_over_a_file_does_not_give_it_the_folders_acl(tmp_path):
     path = tmp_path / "fit.nc"
     path.touch(0o640)
     share_with_one_user(tmp_path, "default")
-    storage.write(path, b"new")
+    writing.write(path, b"new")
     assert "system.posix_acl_access" not in os.listxattr(path)
     assert stat.S_IMODE(path.stat().st_mode) == 0o640
 
@@ -164,15 +165,15 @@ def test_a_folder_is_tried_and_not_taken_at_its_word(tmp_path):
 
 
 def test_on_windows_the_file_itself_is_tried_and_left_as_it_was(tmp_path, monkeypatch):
-    monkeypatch.setattr(storage, "_ON_WINDOWS", True)
+    monkeypatch.setattr(writing, "_ON_WINDOWS", True)
     (tmp_path / "old.nc").write_bytes(b"old")
     for path in tmp_path / "old.nc", tmp_path / "new.nc":
-        storage.check_writable(path)
+        writing.check_writable(path)
         with (
             patch.object(Path, "open", side_effect=PermissionError(errno.EACCES, "In use")),
             pytest.raises(ValueError, match="open in another program"),
         ):
-            storage.check_writable(path)
+            writing.check_writable(path)
     assert [(p.name, p.read_bytes()) for p in tmp_path.iterdir()] == [("old.nc", b"old")]
 
 

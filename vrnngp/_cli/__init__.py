@@ -11,7 +11,7 @@ from vrnngp._cli.advice import in_flags
 from vrnngp._cli.parser import parse
 from vrnngp._cli.terminal import BAD_INPUT, INTERRUPTED, say
 from vrnngp._run.interrupts import Interrupts
-from vrnngp._support.messages import ConvergenceWarning, DataWarning, ModelWarning, worded, wording
+from vrnngp._support.messages import ConvergenceWarning, DataWarning, ModelWarning, wording
 
 
 def main(arguments: list[str] | None = None) -> int:
@@ -43,11 +43,11 @@ def _run(options: Namespace) -> int:
     prints_them = options.command in ("fit", "extend")
     for doubt in (ConvergenceWarning, ModelWarning):
         warnings.simplefilter("ignore" if prints_them else "always", doubt)
-    warnings.showwarning = lambda message, *_, **__: say(f"note: {worded(str(message))}")
+    warnings.showwarning = lambda message, *_, **__: say(f"note: {message}")
     try:
         return getattr(commands, options.command)(options) or 0
     except ValueError as error:
-        say(f"error: {worded(str(error))}")
+        say(f"error: {error}")
         return BAD_INPUT
 
 

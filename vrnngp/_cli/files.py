@@ -18,8 +18,8 @@ from vrnngp._data.files.values import interpret
 from vrnngp._data.files.writer import as_csv, writer_for
 from vrnngp._plan.settings import Settings
 from vrnngp._results.fit import Fit
-from vrnngp._saving.storage import check_writable, write
 from vrnngp._support.messages import suggestion
+from vrnngp._support.writing import check_writable, write
 
 _RUN_OPTIONS = ("progress", "checkpoint", "checkpoint_seconds", "max_seconds")
 

@@ -5,7 +5,6 @@ among those that are left. A two-part target is whether it is above zero, and ho
 """
 
 from dataclasses import dataclass, replace
-from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -13,11 +12,10 @@ import pandas as pd
 from vrnngp._data.columns.cells import label
 from vrnngp._data.columns.kinds import as_labels
 from vrnngp._data.given.settings import TableSettings
-from vrnngp._data.given.source import Source
 from vrnngp._data.given.target import Class, Recorded, Target, positions, without_rounding
 from vrnngp._data.outcomes import read_target
 from vrnngp._data.table import Table
-from vrnngp._support.messages import DataWarning, warn
+from vrnngp._support.messages import DataWarning, Message, Note, Setting, warn
 
 
 @dataclass(frozen=True)
@@ -35,10 +33,6 @@ class Composition:
         """Of new labels among the classes, with -1 for a gap."""
         found = positions(column, as_labels(column, expect_gaps=True), self.classes)
         return np.nan_to_num(found, nan=-1).astype(int)
-
-
-def target_column(X: Any, y: Any, na_values: tuple[str, ...]) -> pd.Series:
-    return Source.of(X, na_values).target(y)
 
 
 def divide(whole: Table, settings: TableSettings) -> tuple[Composition, list[Table]]:
@@ -74,7 +68,11 @@ def _amount(table: Table, amounts: np.ndarray, settings: TableSettings) -> Table
     cells = pd.Series(amounts, table.labels, name=table.encoding.target.name)
     recorded = Recorded(cells, without_rounding(amounts, cells), np.zeros(len(cells), np.int8))
     outcome, target = read_target(recorded, replace(settings, outcome="continuous"))
-    notes = tuple(note for note in target.notes if "outcome" not in note)
+    notes = tuple(note for note in target.notes if not _advises_outcome(note))
     for note in notes:
         warn(note, DataWarning)
     return replace(table.with_target(outcome, target), notes=notes)
+
+
+def _advises_outcome(note: Note) -> bool:
+    return any(isinstance(p, Setting) and p.name == "outcome" for p in Message(note).pieces)

@@ -21,10 +21,12 @@ from vrnngp._data.given.source import Source
 from vrnngp._data.given.target import Class, positions, read_values
 from vrnngp._data.imputation import Imputer
 from vrnngp._data.new_rows import GAP, KNOWN, UNUSABLE
-from vrnngp._support.messages import listing
+from vrnngp._support.messages import Message, Setting, listing
 
-_SKIP = "or pass unusable='skip' to predict the other rows."
-_AVERAGE = " With unusable='average', a new level is averaged over the known ones."
+_SKIP = Message("or pass ", Setting("unusable", "skip"), " to predict the other rows.")
+_AVERAGE = Message(
+    " With ", Setting("unusable", "average"), ", a new level is averaged over the known ones."
+)
 
 
 class Rows(NamedTuple):
@@ -145,9 +147,10 @@ class Encoding:
         """The columns of a `matrix` that stand for one input."""
         return slice(*self.column_input.searchsorted([position, position + 1]).tolist())
 
-    def matched(self, X: Any) -> pd.DataFrame:
+    def matched(self, X: Any) -> Source:
         """A new table under the fitted columns' names."""
-        return self._source(X).frame
+        source = Source.of(X, self.na_values)
+        return new_rows.matched(source, self.columns, self.names, self.adjuster_names, self.named)
 
     def read(
         self,
@@ -164,7 +167,7 @@ class Encoding:
         stray text or a gap that is not imputed is an error, unless ``skip`` leaves its row out.
         With ``average``, an unseen level is no fault.
         """
-        source, problems, ignore = self._source(X), Problems(), set(ignore)
+        source, problems, ignore = self.matched(X), Problems(), set(ignore)
         self._check_columns(source.frame, ignore, problems)
         if self.season and self.season.name not in source.frame:
             ignore.add(self.season.name)  # the time answers for its own faults
@@ -191,12 +194,15 @@ class Encoding:
                 usable &= ~stray
                 if not skip:
                     fault = new_rows.fault(variable, column, stray)
-                    problems.add(f"{fault} Correct those cells, {_SKIP}{_AVERAGE * is_category}")
+                    other = _AVERAGE if is_category else ""
+                    problems.add(f"{fault} Correct those cells, {_SKIP}{other}")
             if self.imputer is None and (missing := cells[:, j] == GAP).any():
                 usable &= ~missing
                 unfilled[name] = np.where(stray, 0, values[name])
         if not skip and (report := gaps.report(index, unfilled)):
-            problems.add(f"{report} Fill those cells, fit with missing='impute', {_SKIP}")
+            problems.add(
+                f"{report} Fill those cells, fit with {Setting('missing', 'impute')}, {_SKIP}"
+            )
         terms = self._read_roles(source, given, problems)
         problems.raise_any()
 
@@ -219,11 +225,16 @@ class Encoding:
         values = as_labels(y, True) if isinstance(self.classes[0], str) else read_values(y).values
         return positions(y, values, self.classes)
 
-    def read_mark(self, mark: str, given: Any, frame: pd.DataFrame, X: Any) -> np.ndarray | None:
-        """New rows' events or exposures: from the keyword, else from the fitted column, or None."""
-        return self._stated(
-            mark, given, Source(frame, True, isinstance(X, pd.DataFrame), self.na_values)
-        )
+    def stated(self, keyword: str, given: Any, source: Source) -> np.ndarray | None:
+        """New rows' events or exposures, which are given for every row or for none."""
+        if given is None and self.role_columns[keyword] not in source.frame:
+            return None
+        values = roles.READERS[keyword](self._cells(keyword, given, source)).values
+        if (missing := np.isnan(values)).any():
+            raise ValueError(
+                f"The {keyword} is missing in {name_rows(source.frame.index, missing)}."
+            )
+        return values
 
     def matrix(self, values: Mapping[Name, np.ndarray], rows: int) -> np.ndarray:
         """The inputs side by side. Gaps and absent columns are NaN."""
@@ -239,10 +250,6 @@ class Encoding:
         """The variables' and the adjusters' part of a `matrix`."""
         width = len(self.column_variable)
         return np.ascontiguousarray(matrix[:, :width]), matrix[:, width:].copy()
-
-    def _source(self, X: Any) -> Source:
-        source = Source.of(X, self.na_values)
-        return new_rows.matched(source, self.columns, self.names, self.adjuster_names, self.named)
 
     def _check_columns(self, frame: pd.DataFrame, ignore: set[Name], problems: Problems) -> None:
         """That none is absent, or in another unit than it was fitted in."""
@@ -264,7 +271,9 @@ class Encoding:
         fitted = {"groups": self.factors, "time": self.time, "sample_weight": self.mean_weight}
         for keyword, known in (fitted | {"exposure": self.exposure}).items():
             if not known and given.get(keyword) is not None:
-                problems.add(f"The fit was made without {keyword}, so it cannot be given here.")
+                problems.add(
+                    f"The fit was made without {Setting(keyword)}, so it cannot be given here."
+                )
         terms = {}
         if self.factors:
             with problems.collect():
@@ -283,21 +292,10 @@ class Encoding:
                 terms["weight"] = np.where(weights > 0, weights / self.mean_weight, 1.0)
         if self.exposure:
             with problems.collect():
-                stated = self._stated("exposure", given.get("exposure"), source)
+                stated = self.stated("exposure", given.get("exposure"), source)
                 exposure = np.ones(len(source.frame)) if stated is None else stated
                 terms["offset"] = np.log((exposure / self.exposure).clip(1e-100))
         return terms
-
-    def _stated(self, keyword: str, given: Any, source: Source) -> np.ndarray | None:
-        """Events and exposures are given for every row or for none."""
-        if given is None and self.role_columns[keyword] not in source.frame:
-            return None
-        values = roles.READERS[keyword](self._cells(keyword, given, source)).values
-        if (missing := np.isnan(values)).any():
-            raise ValueError(
-                f"The {keyword} is missing in {name_rows(source.frame.index, missing)}."
-            )
-        return values
 
     def _cells(self, keyword: str, given: Any, source: Source) -> pd.Series:
         """Of a role: from the keyword, else from the fitted column, and else empty."""

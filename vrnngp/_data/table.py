@@ -11,6 +11,7 @@ from vrnngp._data.completion import Completer
 from vrnngp._data.encoding import Encoding, Rows
 from vrnngp._data.given.target import Target
 from vrnngp._model.observation.response import Response
+from vrnngp._support.messages import Note
 
 _OF_EACH_ROW = "X", "y", "rows", "labels", "adjust", "group", "time", "weight", "gap_noise"
 
@@ -24,7 +25,7 @@ class Table:
     y: np.ndarray  # measurements standardised, classes as 0, 1, ..., and counts as they are
     rows: np.ndarray  # their positions in the user's table
     order: np.ndarray  # the fixed shuffle in which the NNGP conditions on them
-    notes: tuple[str, ...]  # what was left out, or deserves a look
+    notes: tuple[Note, ...]  # what was left out, or deserves a look
     labels: pd.Index  # their labels in the user's table
     adjust: np.ndarray  # the encoded adjusters, shape (rows, 0) if there are none
     group: np.ndarray | None  # (rows, factors): positions in each factor's levels

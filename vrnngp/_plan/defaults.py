@@ -18,7 +18,7 @@ from vrnngp._model.solvers.neighbors import MAX_EXACT_ROWS
 from vrnngp._model.terms.makers import BOUNDED_LINE
 from vrnngp._plan.set_prior import for_candidates, read_groups
 from vrnngp._plan.settings import Settings
-from vrnngp._support.messages import suggestion
+from vrnngp._support.messages import Setting, suggestion
 
 MAX_EXACT_GP_ROWS = 320
 MAX_EXACT_PRIOR_ROWS = 256
@@ -62,13 +62,15 @@ def resolve(settings: Settings, table: Table) -> Settings:
     )
     forced = sorted(set(locate(settings.always_include, encoding.names, "always_include")))
     for j in set(forced) - set(encoding.candidates):
-        raise ValueError(f"always_include names {encoding.names[j]!r}, which is constant.")
+        raise ValueError(
+            f"{Setting('always_include')} names {encoding.names[j]!r}, which is constant."
+        )
     usual = max(MAX_ACTIVE * (1 if paper else 2), len(forced) + 16)
     max_active = min(settings.max_active or usual, d, n - 3 if paper else n - 1)
     if len(forced) > max_active:
         raise ValueError(
-            f"always_include names {len(forced)} variables, but max_active and the {n} rows "
-            f"allow a set of {max_active} at most."
+            f"{Setting('always_include')} names {len(forced)} variables, but "
+            f"{Setting('max_active')} and the {n} rows allow a set of {max_active} at most."
         )
     defaults = {
         "num_warmup": stretch * tier.num_warmup,
@@ -81,7 +83,9 @@ def resolve(settings: Settings, table: Table) -> Settings:
         exact = n <= MAX_EXACT_PRIOR_ROWS or m == n - 1
         defaults["reference_prior"] = "exact" if exact else "approximate"
     if settings.reference_prior == "approximate" and m == n - 1:
-        raise ValueError(f"reference_prior='approximate' needs num_neighbors below {n - 1}.")
+        raise ValueError(
+            f"reference_prior='approximate' needs {Setting('num_neighbors')} below {n - 1}."
+        )
     categorical = locate(settings.categorical, encoding.columns, "categorical")
     explicit: dict[str, Any] = {
         name: value for name, value in defaults.items() if getattr(settings, name) is None

@@ -5,26 +5,26 @@ The columns say which clusters and orders there are, and the target which one, i
 
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 from scipy.stats import rankdata
 
-from vrnngp._data.columns.frames import as_frame
 from vrnngp._data.columns.kinds import as_labels
-from vrnngp._data.columns.variables import Variable, describe
-from vrnngp._data.given import factors, roles
+from vrnngp._data.columns.variables import Variable, describe, group_codes
+from vrnngp._data.given import factors
+from vrnngp._data.given.source import Source
 from vrnngp._data.table import Table
 from vrnngp._plan.clusters import Cluster, as_numbers, find_clusters
 from vrnngp._plan.shared_noise import evidence
-from vrnngp._support.messages import listing
+from vrnngp._support.messages import Message, Setting, listing
 
 # The log odds against shared noise: where the columns show the same pattern, and where not.
 _SHOWN, _UNSHOWN = 2.0, 6.0
 _FEWEST_ROWS, _MOST_ROWS, _MOST_TRIED = 20, 5000, 4
 _FEWEST_VALUES = 12  # of a column that can wander. A design's factors have fewer
 _LONG_LAGS = 3, 4, 5, 7
-_OFF = "Set dependence='none' to take the rows as independent."
+_OFF = Message("Set ", Setting("dependence", "none"), " to take the rows as independent.")
 
 
 class Order(NamedTuple):
@@ -34,11 +34,11 @@ class Order(NamedTuple):
     date: Variable | None = None  # None for the rows' own order
 
 
-def with_dependence(table: Table, X: Any, targets: Sequence[np.ndarray] = ()) -> Table:
-    """The table as it is, unless its rows share noise. ``X`` is what it was read from."""
+def with_dependence(table: Table, source: Source, targets: Sequence[np.ndarray] = ()) -> Table:
+    """The table as it is, unless its rows share noise. ``source`` is what it was read from."""
     found = find_dependence(table, targets)
     if isinstance(found, Cluster):
-        return _with_groups(table, found, X)
+        return _with_groups(table, found, source)
     return table if found is None else _with_time(table, found)
 
 
@@ -138,25 +138,23 @@ def _wander(ranks: np.ndarray, arranged: np.ndarray) -> bool:
     return bool((near < (1 - np.clip(by_chance, 0.25, 0.7)) * np.mean(far, 0)).any())
 
 
-def _with_groups(table: Table, cluster: Cluster, X: Any) -> Table:
+def _with_groups(table: Table, cluster: Cluster, source: Source) -> Table:
     factor, labels = factors.Factor("clusters", ()), cluster.codes.astype(str).astype(object)
     if cluster.exact:  # so that a new row finds its cluster
-        frame = as_frame(X)[0]
-        ((factor, cells),) = factors.find(
-            (cluster.columns,), frame, True, False, table.encoding.na_values
-        )
+        ((factor, cells),) = factors.find((cluster.columns,), source)
         labels = as_labels(cells.iloc[table.rows], expect_gaps=True)
         labels = np.where(labels.astype(bool), labels, "")
     factor = replace(factor, levels=tuple(sorted(set(labels))))
-    note = (
+    note = Message(
         f"The rows come in {len(factor.levels)} clusters that are alike in "
         f"{listing(cluster.columns)}, such as lots or subjects. Each was given its own level, so "
-        f"that no inert column stands in for it. {_OFF}"
+        f"that no inert column stands in for it. ",
+        _OFF,
     )
     return replace(
         table,
         encoding=replace(table.encoding, factors=(factor,)),
-        group=roles.group_codes(labels, factor.levels)[:, None],
+        group=group_codes(labels, factor.levels)[:, None],
         notes=(*table.notes, note),
     )
 
@@ -166,9 +164,10 @@ def _with_time(table: Table, order: Order) -> Table:
     time = describe("time" if name is None else name, order.times)
     time = replace(time, calendar=order.date.calendar if order.date else None)
     along = "the order of the rows" if name is None else repr(name)
-    note = (
+    note = Message(
         f"The noise drifts along {along}. The drift was modelled, so that no inert column "
-        f"stands in for it. {_OFF}"
+        f"stands in for it. ",
+        _OFF,
     )
     return replace(
         table,

@@ -6,6 +6,7 @@ from vrnngp._model.base import Model
 from vrnngp._plan.settings import Settings
 from vrnngp._sampler.chains import resolve_method
 from vrnngp._support.machine import available_cores, available_memory
+from vrnngp._support.messages import Setting
 
 MAX_NEIGHBORS = 200
 _RUNTIME_BYTES = 700e6  # JAX, its compiler and the pilot run
@@ -18,7 +19,8 @@ def check_limits(settings: Settings, model: Model, table: Table) -> None:
     require_memory(memory_needs(settings, model, table), _RUNTIME_BYTES)
     if (model.solver.num_neighbors or 0) > MAX_NEIGHBORS:
         raise ValueError(
-            f"num_neighbors can be at most {MAX_NEIGHBORS}, or {len(table.y) - 1} for the exact GP."
+            f"{Setting('num_neighbors')} can be at most {MAX_NEIGHBORS}, or {len(table.y) - 1} for "
+            "the exact GP."
         )
 
 
@@ -32,14 +34,17 @@ def memory_needs(settings: Settings, model: Model, table: Table) -> dict[str, fl
     per_chain = 8 * n * n if m is None else 4 * n * (m + min(model.width, 32) + 10) + 640 * m * m
     of_terms = settings.preset != "paper"
     per_chain += of_terms * _TERM_VALUES * n
+    of_draws = f"{Setting('num_samples')}, {Setting('max_samples')}"
     needs = {
         "Use fewer rows or columns": table_bytes(n, columns)
         + of_terms * _FEATURE_BYTES * n * columns,
-        "Lower num_neighbors, max_active or num_chains": 8.0 * at_once * per_chain,
-        "Lower num_samples, max_samples or num_chains": draw_bytes(
+        f"Lower {Setting('num_neighbors')}, {Setting('max_active')} or {Setting('num_chains')}": 8.0
+        * at_once
+        * per_chain,
+        f"Lower {of_draws} or {Setting('num_chains')}": draw_bytes(
             chains * (settings.max_samples or 0), columns
         ),
-        "Lower num_chains": 8.0 * 3 * 24 * chains * n,  # the thinned latent responses
+        f"Lower {Setting('num_chains')}": 8.0 * 3 * 24 * chains * n,  # the thinned latent responses
     }
     if settings.reference_prior == "exact":
         needs["Use reference_prior='approximate' with few neighbours"] = 8.0 * at_once * 30 * n * n

@@ -25,6 +25,7 @@ from vrnngp._sampler.problem import Controls, Spec
 from vrnngp._start.assembly import Setup, process_solver
 from vrnngp._start.associations import swap_partners
 from vrnngp._start.warm_start import Wishes
+from vrnngp._support.messages import Setting
 from vrnngp._support.threads import one_blas_thread
 
 
@@ -55,7 +56,7 @@ def read(source: Source, y: Any, settings: Settings) -> Table:
         if settings.dependence == "none":
             return table
         kind = (KINDS | COMPOSED)[table.encoding.outcome]
-        return with_dependence(table, source.frame, kind.quantities(table.y))
+        return with_dependence(table, source, kind.quantities(table.y))
 
 
 def planned(table: Table, given: Settings) -> Plan:
@@ -65,7 +66,8 @@ def planned(table: Table, given: Settings) -> Plan:
     if given.preset == "paper" and table.response is not None:
         raise ValueError(
             f"The target {table.encoding.target.name!r} has cells that give only a limit, which "
-            "needs the default preset. preset='paper' is the published model, for exact values."
+            f"needs the default preset. {Setting('preset', 'paper')} is the published model, for "
+            "exact values."
         )
     settings = resolve(given, table)
     check_limits(settings, make_spec(settings, table).model, table)

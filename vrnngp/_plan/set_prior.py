@@ -14,6 +14,7 @@ from vrnngp._data.encoding import Encoding
 from vrnngp._model import size_priors
 from vrnngp._model.priors import SetPrior
 from vrnngp._plan.settings import Settings
+from vrnngp._support.messages import Setting
 
 Groups = tuple[tuple[Name, tuple[Name, ...]], ...]
 
@@ -24,7 +25,8 @@ def read_groups(given: Any, encoding: Encoding) -> Groups | None:
         return None
     if not isinstance(given, Mapping) and not _are_pairs(given):
         raise ValueError(
-            "column_groups must map a name to its columns, such as {'oven': ['zone 1', 'zone 2']}, "
+            f"{Setting('column_groups')} must map a name to its columns, such as "
+            "{'oven': ['zone 1', 'zone 2']}, "
             f"not be {given!r}."
         )
     owners: dict[int, Name] = {}
@@ -32,18 +34,23 @@ def read_groups(given: Any, encoding: Encoding) -> Groups | None:
     for key, columns in given.items() if isinstance(given, Mapping) else given:
         name = key if type(key) is int else str(key)
         single = isinstance(columns, str) or not isinstance(columns, Iterable)
-        columns, setting = [columns] if single else list(columns), f"column_groups[{name!r}]"
+        columns, setting = (
+            [columns] if single else list(columns),
+            f"{Setting('column_groups')}[{name!r}]",
+        )
         if name in groups or not columns:
             raise ValueError(f"{setting} is {'given twice' if columns else 'empty'}.")
         for column in columns:
             if column in encoding.adjuster_names:
-                raise ValueError(f"{setting} names {column!r}, which is in adjust_for.")
+                raise ValueError(
+                    f"{setting} names {column!r}, which is in {Setting('adjust_for')}."
+                )
         positions = sorted(set(locate(columns, encoding.names, setting)))
         for j in positions:
             if owners.setdefault(j, name) != name:
                 raise ValueError(
-                    f"column_groups has {encoding.names[j]!r} in both {owners[j]!r} and {name!r}, "
-                    "but a column can be in one group only."
+                    f"{Setting('column_groups')} has {encoding.names[j]!r} in both {owners[j]!r} "
+                    f"and {name!r}, but a column can be in one group only."
                 )
         groups[name] = tuple(encoding.names[j] for j in positions)
     return tuple(groups.items()) or None

@@ -13,7 +13,7 @@ from vrnngp._data.given.settings import ROLES, TableSettings
 from vrnngp._data.outcomes import COMPOSED, KINDS
 from vrnngp._model.covariance import CORRELATIONS
 from vrnngp._model.terms.prior import USUAL_LINEAR_PROBABILITY
-from vrnngp._support.messages import listing, suggestion
+from vrnngp._support.messages import Setting, listing, suggestion
 
 Weights = Sequence[float] | Mapping[Name, float]
 
@@ -128,15 +128,17 @@ def make_settings(given: Mapping[str, Any]) -> Settings:
 
     if settings.preset != "paper" and (settings.reference_prior or settings.masses != "adapt"):
         name = "reference_prior" if settings.reference_prior else "masses"
-        raise ValueError(f"{name} is a setting of preset='paper' only.")
+        raise ValueError(f"{name} is a setting of {Setting('preset', 'paper')} only.")
     if settings.preset == "paper" and CORRELATIONS[settings.covariance].parameters:
         raise ValueError(
             f"covariance={settings.covariance!r} needs the default preset, for its priors."
         )
     if settings.expected_size is not None and settings.size_prior != "geometric":
-        raise ValueError("expected_size needs size_prior='geometric', the default preset's.")
+        raise ValueError(
+            f"{Setting('expected_size')} needs size_prior='geometric', the default preset's."
+        )
     if (settings.max_samples or math.inf) < (settings.num_samples or 0):
-        raise ValueError("max_samples must be at least num_samples.")
+        raise ValueError(f"{Setting('max_samples')} must be at least {Setting('num_samples')}.")
     return settings
 
 
@@ -145,16 +147,18 @@ def _for_the_paper(values: dict[str, Any]) -> dict[str, Any]:
     values = {k: v for k, v in values.items() if not (k in PLAIN_MODEL and v == "auto")}
     values["cyclic"] = values.get("cyclic") or None
     if values.get("remainder") is False:
-        raise ValueError("remainder=False needs the default preset. The paper's has a process.")
+        raise ValueError(
+            f"{Setting('remainder', False)} needs the default preset. The paper's has a process."
+        )
     if "step_size" in values:  # which is meant for the published masses
         values.setdefault("masses", (1.0, 1.0))
     for name, value in values.items():
         changed = name in PLAIN_MODEL and value != PLAIN_MODEL[name]
         if changed or name in ROLES or (name in ("adjust_for", "cyclic") and value):
-            given = f"{name}={value!r}" if changed else name
+            given = Setting(name, value) if changed else Setting(name)
             raise ValueError(
-                f"{given} needs the default preset. preset='paper' is the published model: a "
-                "continuous target with independent normal noise of one size."
+                f"{given} needs the default preset. {Setting('preset', 'paper')} is the published "
+                "model: a continuous target with independent normal noise of one size."
             )
     return _PAPER | values
 
@@ -162,9 +166,11 @@ def _for_the_paper(values: dict[str, Any]) -> dict[str, Any]:
 def whole_number(name: str, value: Any, smallest: int) -> int:
     """``value`` as an int, or an error that names it."""
     if isinstance(value, bool) or not isinstance(value, Integral) or int(value) < smallest:
-        raise ValueError(f"{name} must be a whole number of at least {smallest}, not {value!r}.")
+        raise ValueError(
+            f"{Setting(name)} must be a whole number of at least {smallest}, not {value!r}."
+        )
     if int(value) >= (2**63 if name == "seed" else 2**30):
-        raise ValueError(f"{name}={value} is too large.")
+        raise ValueError(f"{Setting(name, int(value))} is too large.")
     return int(value)
 
 
@@ -188,8 +194,8 @@ def _bounds(given: Any) -> Any:
             bounds = tuple(end if math.isfinite(end) else None for end in (low, high))
             return None if bounds == (None, None) else bounds
     raise ValueError(
-        "target_bounds must be 'auto', None, or (low, high) with low below high and None for an "
-        f"open end, not {given!r}."
+        f"{Setting('target_bounds')} must be 'auto', None, or (low, high) with low below high and "
+        f"None for an open end, not {given!r}."
     )
 
 
@@ -203,7 +209,8 @@ def _periods(given: Any) -> tuple[tuple[Name, float], ...]:
     for name, period in pairs:
         if not (_is_number(period) and 0 <= period < math.inf):
             raise ValueError(
-                f"cyclic must give {name!r} a period above 0, or 0 for no cycle, not {period!r}."
+                f"{Setting('cyclic')} must give {name!r} a period above 0, or 0 for no cycle, not "
+                f"{period!r}."
             )
     return tuple((name, float(period)) for name, period in pairs)
 
@@ -213,10 +220,14 @@ def _checked(name: str, value: Any) -> Any:
         kinds = [kind.setting for kind in KINDS.values()] * (name == "outcome")
         choices = dict.fromkeys([*_CHOICES[name], *kinds])
         if not (isinstance(value, str) and value in choices):
-            raise ValueError(f"{name} must be one of {listing(choices, 9)}, not {value!r}.")
+            raise ValueError(
+                f"{Setting(name)} must be one of {listing(choices, 9)}, not {value!r}."
+            )
     if name == "remainder":
         if not (isinstance(value, bool | np.bool_) or (isinstance(value, str) and value == "auto")):
-            raise ValueError(f"remainder must be 'auto', True or False, not {value!r}.")
+            raise ValueError(
+                f"{Setting('remainder')} must be 'auto', True or False, not {value!r}."
+            )
         return value if isinstance(value, str) else bool(value)
     if name == "cyclic":
         return _periods(value)
@@ -225,7 +236,7 @@ def _checked(name: str, value: Any) -> Any:
     if name in _RANGES:
         holds, wording = _RANGES[name]
         if not (_is_number(value) and holds(value)):
-            raise ValueError(f"{name} must be a number {wording}, not {value!r}.")
+            raise ValueError(f"{Setting(name)} must be a number {wording}, not {value!r}.")
         return float(value)
     if name in ("always_include", "categorical", "adjust_for", "na_values"):
         return tuple(value) if np.iterable(value) and not isinstance(value, str) else (value,)

@@ -36,7 +36,7 @@ def _of_columns(findings: Findings) -> float:
     """
     table, evidence = findings.table, findings.evidence
     some = table.order[evidence.regular[table.order]][:_MOST_ROWS]
-    rows, recorded = table.as_rows().take(some), findings.outcome.predicts_recorded
+    rows, recorded = table.as_rows().take(some), findings.outcome.known_rows.all()
     weights = np.ones(len(some)) if rows.weight is None else rows.weight
     with one_blas_thread():
         functions = findings.functions

@@ -17,7 +17,7 @@ from vrnngp._results.explain.profiles import Profile, profiles
 from vrnngp._results.explain.steps import steps
 from vrnngp._results.influence import idle_columns
 from vrnngp._run.run import Run
-from vrnngp._support.messages import Action, worded
+from vrnngp._support.messages import Action
 
 LEVEL = 0.9  # of the intervals that come unasked
 POSSIBLE = 0.1  # a probability that is worth a mention
@@ -57,7 +57,13 @@ class Findings:
 
     @cached_property
     def idle(self) -> list[Name]:
+        """The columns that the mean response can do without."""
         return idle_columns(self.run)
+
+    @property
+    def spread_drivers(self) -> tuple[Name, ...]:
+        """The columns on which the size of the noise depends. They may be `idle` too."""
+        return self.encoding.candidate_names(np.flatnonzero(self.run.posterior.drives_spread))
 
     @cached_property
     def shared_evidence(self) -> list[tuple[tuple[Name, ...], float]]:
@@ -100,7 +106,7 @@ class Findings:
     def residuals(self) -> np.ndarray:
         """In those units, from each row's prediction by the other rows. A mere limit gives NaN."""
         errors = self.observed - self.outcome.per_unit(self.evidence.response)
-        return np.where(self.outcome.predicts_recorded | self.evidence.exact, errors, np.nan)
+        return np.where(self.outcome.known_rows, errors, np.nan)
 
     @property
     def pooled(self) -> bool:
@@ -137,7 +143,7 @@ class Findings:
             return [f"The checks of the model could not be run: {error!r}"]
 
     def notes(self) -> list[str]:
-        return [*map(worded, self.table.notes), *self.outlier_notes()]
+        return [*map(str, self.table.notes), *self.outlier_notes()]
 
     def outlier_notes(self) -> list[str]:
         probabilities = self.run.posterior.outlier_probabilities

@@ -19,7 +19,7 @@ from vrnngp._run.loop import Options, begin, drive, progress_bar
 from vrnngp._run.run import Run
 from vrnngp._saving import earlier, records
 from vrnngp._saving.storage import Views
-from vrnngp._support.messages import DataWarning, ModelWarning, warn
+from vrnngp._support.messages import DataWarning, ModelWarning, Setting, warn
 
 
 class Fit(Plots):
@@ -111,7 +111,7 @@ class Fit(Plots):
         run = self._run
         total = run.num_draws + whole_number("num_samples", num_samples, 1)
         size = draw_bytes(total * run.settings.num_chains, run.table.X.shape[1])
-        require_memory({"Lower num_samples": size})
+        require_memory({f"Lower {Setting('num_samples')}": size})
         run = replace(run, settings=replace(run.settings, num_samples=total, max_samples=total))
         with progress_bar(progress, "sampling") as bar:
             run = earlier.with_chains(run, lambda plan: begin(plan, Options(), bar))

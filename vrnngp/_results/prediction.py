@@ -1,6 +1,6 @@
 """New rows and their targets, read for a fit, with warnings of what it says little about."""
 
-from collections.abc import Collection
+from collections.abc import Sequence
 from typing import Any, TypedDict
 
 import numpy as np
@@ -9,8 +9,10 @@ import pandas as pd
 from vrnngp._data.columns import limits
 from vrnngp._data.columns.frames import Name, as_frame, as_target, name_rows
 from vrnngp._data.encoding import Encoding, NewTable
+from vrnngp._data.given.source import Source
+from vrnngp._data.new_rows import UNUSABLE
 from vrnngp._results.findings import Findings
-from vrnngp._support.messages import DataWarning, listing, warn
+from vrnngp._support.messages import DataWarning, Setting, listing, warn
 
 _FAR = 1.0  # sds beyond a column's range
 
@@ -26,27 +28,29 @@ class RowOptions(TypedDict, total=False):
 
 
 def read(
-    findings: Findings, X_new: Any, options: RowOptions, idle: Collection[Name] | None = None
+    findings: Findings, X_new: Any, options: RowOptions, parts: Sequence[Findings] = ()
 ) -> NewTable:
-    """``idle`` columns may hold anything. By default they are those that play no part."""
-    idle = findings.idle if idle is None else idle
+    """Columns that play no part in the mean, of this fit or of any ``parts``, may hold anything."""
     if unknown := [name for name in options if name not in RowOptions.__annotations__]:
         raise TypeError(f"Unexpected keyword argument {listing(unknown)}.")
     roles: dict[str, Any] = dict(options)
     if (unusable := roles.pop("unusable", "error")) not in ("error", "skip", "average"):
         raise ValueError(f"unusable must be 'error', 'skip' or 'average', not {unusable!r}.")
-    encoding = findings.encoding
+    encoding, source = findings.encoding, Source.of(X_new)
+    idle = set.intersection(*(set(part.idle) for part in parts or [findings]))
+    of_spread = idle & {name for part in parts or [findings] for name in part.spread_drivers}
     dropping = findings.run.settings.missing == "drop"  # then a gap counts in any column
     new = encoding.read(
-        X_new,
+        source,
         ignore=() if dropping and unusable != "skip" else idle,
         skip=dropping or unusable == "skip",
         average=unusable == "average",
         **roles,
     )
+    frame = encoding.matched(source).frame
 
     def lacks(role: str, column: Name | None) -> bool:
-        return roles.get(role) is None and column not in encoding.matched(X_new)
+        return roles.get(role) is None and column not in frame
 
     if encoding.exposure and lacks("exposure", encoding.exposure_column):
         warn("The new rows have no exposure, so predictions are for one unit of it.", DataWarning)
@@ -56,20 +60,28 @@ def read(
             "all fitted times. Add it for predictions at their own times.",
             DataWarning,
         )
+    for name, cells in zip(encoding.input_names, new.cells.T, strict=True):
+        if name in of_spread and (name not in frame or (cells >= UNUSABLE).any()):
+            warn(
+                f"The new rows lack {'usable values in ' * (name in frame)}the column {name!r}, "
+                "on which the size of the noise depends, so their intervals average over its "
+                "fitted values. Give it for each row's own interval.",
+                DataWarning,
+            )
     far = findings.table.beyond(new.rows) > _FAR
-    far[:, pd.Index(encoding.input_names, object).isin(idle)] = False
+    far[:, pd.Index(encoding.input_names, object).isin(idle - of_spread)] = False
     if far.any():
         names = listing(encoding.input_names[j] for j in np.flatnonzero(far.any(0)))
         warn(
             f"The values of {names} lie far outside the fitted ones in "
-            f"{name_rows(as_frame(X_new)[0].index[new.usable], far.sum(1) > 0)}, so the data say "
+            f"{name_rows(frame.index[new.usable], far.sum(1) > 0)}, so the data say "
             "little about those predictions. Check their units.",
             DataWarning,
         )
     if not new.usable.all():
         warn(
             f"{(~new.usable).sum()} rows with missing values, unseen levels or stray text get no "
-            f"prediction: {name_rows(as_frame(X_new)[0].index, ~new.usable)}.",
+            f"prediction: {name_rows(frame.index, ~new.usable)}.",
             DataWarning,
         )
     return new
@@ -86,9 +98,11 @@ def sides(findings: Findings, X_new: Any, y_new: Any, event: Any) -> np.ndarray:
     side = limits.sides(cells) * (encoding.classes is None)
     if findings.run.settings.event is None:
         if event is not None:
-            raise ValueError("The fit was made without event, so it cannot be given here.")
+            raise ValueError(
+                f"The fit was made without {Setting('event')}, so it cannot be given here."
+            )
         return side
-    if (ended := encoding.read_mark("event", event, encoding.matched(X_new), X_new)) is None:
+    if (ended := encoding.stated("event", event, encoding.matched(X_new))) is None:
         raise ValueError("Pass event, to say which of the new lifetimes have ended.")
     return np.where(side == 0, ended == 0, side)
 

@@ -18,7 +18,7 @@ from vrnngp._run.run import Run
 from vrnngp._run.verdict import Verdict
 from vrnngp._sampler.chains import LocalChains, longest_leg
 from vrnngp._support.compiled import seconds_waited
-from vrnngp._support.messages import ConvergenceWarning, warn
+from vrnngp._support.messages import ConvergenceWarning, Message, Setting, warn
 from vrnngp._support.threads import one_blas_thread
 
 _DISTANT = 1000  # draws
@@ -126,7 +126,7 @@ class _Loop:
     def complaints(self) -> list[str]:
         run, reasons = self.run, []
         if self._out_of_time:
-            reasons.append(f"max_seconds ran out after {run.num_draws} draws a chain.")
+            reasons.append(f"{Setting('max_seconds')} ran out after {run.num_draws} draws a chain.")
         with warn_if_fails("Checking convergence"):
             if not run.verdict.converged:
                 return [" ".join([*reasons, str(run.verdict)])]
@@ -176,8 +176,8 @@ class _Loop:
         if warming and began >= self._end_of_warmup:
             states = states._replace(num_warmup=states.iteration + 1)
             if (done := run.num_sweeps + 1) < self._num_warmup:
-                note = f"max_seconds cut warm-up to {done} of {self._num_warmup} sweeps."
-                run = run.with_note(note)
+                cut = f" cut warm-up to {done} of {self._num_warmup} sweeps."
+                run = run.with_note(Message(Setting("max_seconds"), cut))
         end = int(states.num_warmup[0]) + (0 if warming else self._goal)
         count = min(self._leg, end - run.num_sweeps, longest_leg(states))
         with self._interrupts.allowed():

@@ -22,11 +22,13 @@ from vrnngp._start.assembly import Setup, Start, has_simple_noise
 from vrnngp._start.padding import unpadded_draws
 from vrnngp._start.pilot import Tick
 from vrnngp._start.warm_start import warm_start
+from vrnngp._support.messages import Message, Note, Setting
 
 _FOR_TUNING = ("theta", "gradient", "warp_surplus", "pull", "surprise", "latent")
-_HURRIED = (
-    "max_seconds cut the pilot run short, so even chains that agree may have missed a "
-    "driver or a rival explanation. Fit again with more time."
+_HURRIED = Message(
+    Setting("max_seconds"),
+    " cut the pilot run short, so even chains that agree may have missed a "
+    "driver or a rival explanation. Fit again with more time.",
 )
 
 
@@ -97,7 +99,7 @@ class Run:
         basis = getattr(self.form.trend, "basis", None)
         return make_setup(self.settings, self.table, basis).assemble(self.chains.start)
 
-    def with_note(self, note: str) -> Self:
+    def with_note(self, note: Note) -> Self:
         """A note stays with the fit, in print and in its file."""
         return replace(self, table=replace(self.table, notes=(*self.table.notes, note)))
 
@@ -109,9 +111,10 @@ class Run:
         """The run after a further leg of draws."""
         if not np.isfinite(new["log_density"]).any(1).all():
             raise ValueError(
-                "The posterior cannot be evaluated at the start. With preset='paper' this happens "
-                "when the target is exactly linear in some columns, or a set has too few distinct "
-                "rows to tell the range from the noise. The default preset handles both."
+                "The posterior cannot be evaluated at the start. With "
+                f"{Setting('preset', 'paper')} this happens when the target is exactly linear in "
+                "some columns, or a set has too few distinct rows to tell the range from the "
+                "noise. The default preset handles both."
             )
         draws = {name: values for name, values in new.items() if name not in _FOR_TUNING}
         draws = unpadded_draws(self.table.encoding.column_variable, draws)

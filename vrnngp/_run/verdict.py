@@ -15,7 +15,7 @@ from vrnngp._plan.settings import Settings
 from vrnngp._run.form import Form
 from vrnngp._sampler.chains import Draws
 from vrnngp._sampler.sweep import STATISTICS
-from vrnngp._support.messages import Action, Message, Setting, listing
+from vrnngp._support.messages import Action, Message, Note, Setting, listing
 
 MAX_R_HAT = 1.05
 MIN_ESS = 100
@@ -35,7 +35,7 @@ class Verdict:
 
     indicators: pd.DataFrame
     parameters: pd.DataFrame
-    complaints: tuple[Message | str, ...]
+    complaints: tuple[Note, ...]
     remarks: tuple[str, ...]  # what happened on the way, and leaves the draws valid
     more_draws_help: bool
     waiting_for: str  # the quantity furthest from its limit
@@ -61,7 +61,7 @@ def judge(table: Table, settings: Settings, form: Form, draws: Draws) -> Verdict
     parameters = _statistics(np.stack(list(quantities.values()), -1), list(quantities), "bulk", 0)
     gaps = _chain_gaps(names, draws)
 
-    mixing: list[Message | str] = list(_mixing(indicators, parameters, gaps, num_draws))
+    mixing: list[Note] = list(_mixing(indicators, parameters, gaps, num_draws))
     if mixing:
         more = Action("extend", max(2 * num_draws, 500))
         larger = Message("a larger ", Setting("num_samples"), " or ", Setting("num_warmup"))

@@ -13,6 +13,8 @@ from vrnngp._run.run import Run
 from vrnngp._saving import composed, earlier, records, storage
 from vrnngp._saving.storage import Record
 from vrnngp._saving.table_schema import same_table
+from vrnngp._support import writing
+from vrnngp._support.messages import Setting
 
 
 class Checkpoint:
@@ -62,11 +64,11 @@ class Checkpoint:
         else:
             self._parts[part : part + 1] = [records.to_record(run)]
             record = composed.joined(self._composition, self._parts)
-            storage.write(self._path, storage.to_bytes(record, {}))
+            writing.write(self._path, storage.to_bytes(record, {}))
 
 
 def _opened(path: Path) -> Record | None:
-    storage.check_writable(path)
+    writing.check_writable(path)
     return storage.read(path) if path.exists() else None
 
 
@@ -77,7 +79,8 @@ def _resumed(found: Record, plan: Plan, path: Path) -> Run:
     for name, value in asdict(plan.settings).items():
         if saved[name] != value and repr(saved[name]) != repr(value):  # na_values may hold NaN
             raise _refusal(
-                path, f"with other settings: {name} was {saved[name]!r} and is now {value!r}"
+                path,
+                f"with other settings: {Setting(name)} was {saved[name]!r} and is now {value!r}",
             )
     return records.from_record(found)
 

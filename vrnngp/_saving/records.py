@@ -10,21 +10,22 @@ from vrnngp._run.run import Run
 from vrnngp._saving import earlier, run_schema, storage, table_schema
 from vrnngp._saving.plain import from_plain
 from vrnngp._saving.storage import Record, Views
+from vrnngp._support import writing
 from vrnngp._support.messages import warn
 from vrnngp._support.version import __version__
 
 
 def save(run: Run, path: str | os.PathLike, views: Callable[[], Views]) -> None:
     """Write a file. It does without the groups for ArviZ if those cannot be made."""
-    storage.check_writable(path)
+    writing.check_writable(path)
     record = to_record(run)
     try:
         content = storage.to_bytes(record, views())
     except Exception as error:
-        storage.write(path, storage.to_bytes(record, {}))
+        writing.write(path, storage.to_bytes(record, {}))
         warn(f"{path} holds the fit, but no groups for ArviZ. The cause: {error!r}", RuntimeWarning)
     else:
-        storage.write(path, content)
+        writing.write(path, content)
 
 
 def to_bytes(run: Run) -> bytes:

@@ -15,6 +15,7 @@ from vrnngp._model.observation.response import Response
 from vrnngp._saving import row_labels
 from vrnngp._saving.plain import from_plain, to_plain
 from vrnngp._saving.storage import Arrays, Description
+from vrnngp._support.messages import Advice, Message
 
 _FITTED = "X", "y", "order", "adjust", "group", "time", "weight", "response"
 _ARRAYS = *_FITTED, "rows", "gap_noise"  # the last is an estimate, which a resumed run keeps
@@ -28,7 +29,8 @@ def to_record(table: Table) -> tuple[Description, Arrays]:
         encoding["imputer_blocks"] = len(imputer.blocks)
         for i, block in enumerate(imputer.blocks):
             arrays |= {f"imputer_{i}_{key}": values for key, values in block._asdict().items()}
-    description = {"encoding": encoding, "labels": labels, "notes": table.notes}
+    notes = [note if isinstance(note, str) else to_plain(note.pieces) for note in table.notes]
+    description = {"encoding": encoding, "labels": labels, "notes": notes}
     return description, arrays | _arrays(table, _ARRAYS)
 
 
@@ -44,7 +46,9 @@ def from_record(description: Description, arrays: Arrays, version: int) -> Table
     if "response" in arrays:
         found["response"] = Response(*arrays["response"])
     labels = row_labels.from_record(description["labels"], arrays)
-    return Table(encoding, notes=tuple(description["notes"]), labels=labels, **found)
+    notes = from_plain(list(description["notes"]), Advice)
+    notes = tuple(note if isinstance(note, str) else Message(*note) for note in notes)
+    return Table(encoding, notes=notes, labels=labels, **found)
 
 
 def same_table(a: Table, b: Table) -> bool:

@@ -14,7 +14,7 @@ from contextlib import contextmanager
 from contextvars import ContextVar
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Literal
+from typing import Any, Literal
 
 
 class DataWarning(UserWarning):
@@ -29,13 +29,13 @@ class ModelWarning(UserWarning):
     """A check of the model failed, so the answer may be wrong though the chains agree."""
 
 
-class Advice:
+class _Worded:
     def __str__(self) -> str:
-        return worded(self)
+        return _WORDS.get()(self)
 
 
 @dataclass(frozen=True)
-class Setting(Advice):
+class Setting(_Worded):
     """A keyword, and the value to give it if there is one."""
 
     name: str
@@ -43,47 +43,55 @@ class Setting(Advice):
 
 
 @dataclass(frozen=True)
-class Action(Advice):
+class Action(_Worded):
     """A remedy that no keyword and value can state."""
 
-    kind: Literal["extend", "see residuals", "see outliers", "time by row"]
-    value: object = None
+    kind: Literal[
+        "extend", "draw more", "ask a part", "see residuals", "see outliers", "time by row"
+    ]
+    value: Any = None
 
 
+Advice = Setting | Action
+
+
+@dataclass(init=False, unsafe_hash=True)
 class Message:
     """A sentence with advice in it, which is put into words each time that it is shown."""
 
-    def __init__(self, *pieces: "str | Advice | Message") -> None:
-        self.pieces = pieces
+    pieces: tuple[str | Advice, ...]
+
+    def __init__(self, *parts: "str | Advice | Message") -> None:
+        nested = (part.pieces if isinstance(part, Message) else [part] for part in parts)
+        self.pieces = tuple(piece for pieces in nested for piece in pieces)
 
     def __str__(self) -> str:
         return "".join(map(str, self.pieces))
 
 
+Note = Message | str  # which is plain text where it holds no advice
+
 _ACTIONS = {
     "extend": "fit.extend({})",
+    "draw more": "extend",
+    "ask a part": "fit.parts[{0[0]!r}].{0[1]}",
     "see residuals": "plot_residuals()",
     "see outliers": "outlier_probabilities",
     "time by row": "time=numpy.arange(len(X))",
 }
 
 
-def _in_python(advice: Advice | str) -> str:
-    if isinstance(advice, Setting):
-        return advice.name if advice.value is ... else f"{advice.name}={advice.value!r}"
-    return _ACTIONS[advice.kind].format(advice.value) if isinstance(advice, Action) else str(advice)
+def in_python(advice: Advice) -> str:
+    if isinstance(advice, Action):
+        return _ACTIONS[advice.kind].format(advice.value)
+    return advice.name if advice.value is ... else f"{advice.name}={advice.value!r}"
 
 
-_WORDS: ContextVar[Callable[[Advice | str], str]] = ContextVar("words", default=_in_python)
-
-
-def worded(advice: Advice | str) -> str:
-    """In the reader's words. Plain text is taken to hold advice that is written as Python."""
-    return _WORDS.get()(advice)
+_WORDS: ContextVar[Callable[[Any], str]] = ContextVar("words", default=in_python)
 
 
 @contextmanager
-def wording(words: Callable[[Advice | str], str]) -> Iterator[None]:
+def wording(words: Callable[[Advice], str]) -> Iterator[None]:
     """Within this, ``words`` puts all advice into words."""
     token = _WORDS.set(words)
     try:
@@ -92,13 +100,13 @@ def wording(words: Callable[[Advice | str], str]) -> Iterator[None]:
         _WORDS.reset(token)
 
 
-def warn(message: str, category: type[Warning]) -> None:
+def warn(message: Note, category: type[Warning]) -> None:
     """Warn, pointing at the caller's own line."""
     package = str(Path(__file__).parents[1]) + os.sep
     level, frame = 1, sys._getframe()
     while frame.f_back is not None and frame.f_code.co_filename.startswith(package):
         level, frame = level + 1, frame.f_back
-    warnings.warn(message, category, stacklevel=level)
+    warnings.warn(str(message), category, stacklevel=level)
 
 
 def listing(items: Iterable[object], most: int = 5, word: Callable[[object], str] = repr) -> str:

@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 
 from vrnngp._data.columns.cells import EXACT, label
+from vrnngp._support.messages import Message, Note, Setting
 
 _MOST_CODES = 1000  # a column of more values holds measurements
 _LONGEST = 1e21  # larger numbers are quantities
@@ -33,16 +34,15 @@ def is_long(numbers: np.ndarray) -> np.ndarray:
     return np.abs(numbers) >= EXACT
 
 
-def on_merged(name: Any, pair: tuple[str, str] | None, remedy: str) -> list[str]:
+def on_merged(name: Any, pair: tuple[str, str] | None, keyword: str) -> list[Note]:
     if pair is None:
         return []
-    return [
-        f"In column {name!r}, {pair[0]!r} and {pair[1]!r} are read as the same number. If they "
-        f"are different codes, list the column under {remedy}."
-    ]
+    fault = f"In column {name!r}, {pair[0]!r} and {pair[1]!r} are read as the same number. "
+    remedy = "If they are different codes, list the column under `", Setting(keyword), "`."
+    return [Message(fault, *remedy)]
 
 
-def on_rounded(name: Any, labels: Any) -> list[str]:
+def on_rounded(name: Any, labels: Any) -> list[Note]:
     """A note if labels came as floats that may have lost digits."""
     floats = (cell for cell in labels if isinstance(cell, float))
     first = next((cell for cell in floats if EXACT <= abs(cell) < _LONGEST), None)

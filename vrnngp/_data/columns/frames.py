@@ -9,7 +9,7 @@ import pandas as pd
 
 from vrnngp._data.columns.cells import EXACT, has_long_integers
 from vrnngp._data.columns.foreign import from_foreign
-from vrnngp._support.messages import listing, suggestion
+from vrnngp._support.messages import Setting, listing, suggestion
 
 Name = str | int
 
@@ -58,7 +58,7 @@ def as_vector(values: Any, X: pd.DataFrame, X_has_index: bool, what: str) -> pd.
             raise ValueError(f"{what} must be one column of values, but has shape {array.shape}.")
         values, X_has_index = pd.Series(array.reshape(-1)), False
     if len(values) != len(X):
-        raise ValueError(f"X has {len(X)} rows, but {what} has {len(values)}.")
+        raise ValueError(f"X has {len(X)} rows, but {Setting(what)} has {len(values)}.")
     if X_has_index and not values.index.equals(X.index) and set(values.index) == set(X.index):
         raise ValueError(
             f"X and {what} have the same row labels in different orders. Pass {what}.loc[X.index] "
@@ -80,7 +80,8 @@ def locate(wanted: Iterable[object], names: Sequence[Name], setting: str) -> lis
             found.append(name)
         else:
             raise ValueError(
-                f"{setting} names {item!r}, which is not a column. {suggestion(item, names)}"
+                f"{Setting(setting)} names {item!r}, which is not a column. "
+                f"{suggestion(item, names)}"
             )
     return found
 

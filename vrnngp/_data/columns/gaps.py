@@ -9,6 +9,7 @@ from pandas.api import types
 
 from vrnngp._data.columns.cells import each_cell, has_long_integers, label, number
 from vrnngp._data.columns.frames import Name, name_rows
+from vrnngp._support.messages import Setting
 
 # Among numbers and dates, in any case.
 _DASHES = ("-", "--", "\u2013", "\u2014")
@@ -26,7 +27,9 @@ def spellings(na_values: object) -> tuple[str, ...]:
     listed = isinstance(na_values, Iterable) and not isinstance(na_values, str | bytes | Mapping)
     values = list(na_values) if listed else [na_values]  # type: ignore[call-overload]
     if not all(isinstance(value, str | Real) for value in values):
-        raise ValueError(f"na_values must be a list of numbers or text, not {na_values!r}.")
+        raise ValueError(
+            f"{Setting('na_values')} must be a list of numbers or text, not {na_values!r}."
+        )
     return tuple(sorted({label(value) for value in values}))
 
 

@@ -14,6 +14,7 @@ from vrnngp._data.columns.cells import each_cell, label, number
 from vrnngp._data.columns.dates import Calendar
 from vrnngp._data.columns.frames import Name, name_rows
 from vrnngp._data.columns.sentinels import Sentinels
+from vrnngp._support.messages import Setting
 
 MAX_LEVELS = 100
 _WRITTEN_NUMBER = re.compile(r"\W{0,2}\d+(?:[, ']\d.*|(?:\.\d+)? ?[^\d.]+)|[$\u00a3\u20ac] ?[\d.]+")
@@ -85,8 +86,10 @@ def as_numbers(column: pd.Series, offer_categories: bool = False) -> np.ndarray:
     """The column as floats, or an error that names the first value that is not a number."""
     numbers, stray = find_numbers(column)
     if stray.any():
-        option = ", or list the column under `categorical`" * offer_categories
-        remedy = f"Correct or empty those cells, name that text in `na_values`{option}."
+        option = f", or list the column under `{Setting('categorical')}`" * offer_categories
+        remedy = (
+            f"Correct or empty those cells, name that text in `{Setting('na_values')}`{option}."
+        )
         raise ValueError(f"{stray_text(column, stray, None)} {remedy}")
     return numbers
 
@@ -94,7 +97,9 @@ def as_numbers(column: pd.Series, offer_categories: bool = False) -> np.ndarray:
 def as_dates(column: pd.Series, calendar: Calendar) -> Column:
     found, stray = find_dates(column, calendar)
     if stray.any():
-        remedy = "Correct or empty those cells, or list the column under `categorical`."
+        remedy = (
+            f"Correct or empty those cells, or list the column under `{Setting('categorical')}`."
+        )
         raise ValueError(f"{stray_text(column, stray, found.calendar)} {remedy}")
     return found
 
@@ -150,7 +155,9 @@ def check_levels(name: Name, labels: np.ndarray, declared: bool) -> None:
     levels.pop(None, None)
     count, usual = len(levels), max(4, len(labels) // 2)
     if count > MAX_LEVELS or (count > usual and not declared):
-        option = " If it names lots or subjects, pass it as `groups`." * (count < 0.9 * len(labels))
+        option = f" If it names lots or subjects, pass it as `{Setting('groups')}`." * (
+            count < 0.9 * len(labels)
+        )
         if _are_written_numbers(list(levels)):
             option += " vrnngp.read_table reads numbers with commas, percent signs or units."
         raise ValueError(

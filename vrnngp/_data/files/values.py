@@ -15,14 +15,13 @@ from vrnngp._data.columns.kinds import mostly_numbers
 from vrnngp._data.files import quantities
 from vrnngp._data.files.quantities import Cell, any_quantity, is_missing, looks_numeric, quantity
 from vrnngp._data.files.raw import RawTable
-from vrnngp._support.messages import DataWarning, listing, warn
+from vrnngp._support.messages import DataWarning, Note, Setting, listing, warn
 
 _WHOLE = re.compile(r"([+-]?\d+)(?:[.,]0{1,2})?")
 _MONTH = re.compile(r"(0?[1-9]|1[0-2])\.(19|20)\d\d")
 _PADDED = re.compile(r"0\d\.\d+")
 _DATE_NAME = re.compile(r"(?<![a-z])(date|datum|fecha)(?![a-z])|日期|日付", re.IGNORECASE)
 _SAMPLE = 2000  # cells from which a column's kind and unit are judged
-_AS_TEXT = "`text_columns` (--categorical)"
 
 
 def interpret(
@@ -132,7 +131,7 @@ def _decimal_marks(
         if ambiguous and not settled and ("," in ambiguous or table.delimiter == ";" or commas):
             raise ValueError(
                 f"Column {name!r} has numbers such as {ambiguous!r}, where the mark could be a "
-                f"decimal point or separate thousands. Give `decimal` (--decimal) as '.' or ','."
+                f"decimal point or separate thousands. Give `{Setting('decimal')}` as '.' or ','."
             )
         if (
             commas
@@ -142,12 +141,12 @@ def _decimal_marks(
             raise ValueError(
                 f"Column {name!r} has cells such as {cell!r} in a file with decimal commas. Write "
                 "dates as 2024-01-31, times as 14:30 and numbers with a comma, or list codes "
-                f"under {_AS_TEXT}."
+                f"under `{Setting('text_columns')}`."
             )
     if commas and dotted:
         warn(
             f"Read {listing(dotted)} with a decimal point, though other columns have a comma. If "
-            f"those are codes, list them under {_AS_TEXT}.",
+            f"those are codes, list them under `{Setting('text_columns')}`.",
             DataWarning,
         )
     return {name: shown[name][0] or ("," if commas and not dotted else ".") for name in names}
@@ -207,10 +206,10 @@ def _note_percentages(name: str, unit: str, strays: Collection[Cell]) -> None:
         )
 
 
-def _on_numbers(name: str, cells: np.ndarray, numbers: np.ndarray, decimal: str) -> list[str]:
+def _on_numbers(name: str, cells: np.ndarray, numbers: np.ndarray, decimal: str) -> list[Note]:
     """Notes on numbers that may be codes or dates."""
     pair = codes.merged(cells, np.where(codes.is_long(numbers), np.nan, numbers), decimal)
-    notes = codes.on_merged(name, pair, _AS_TEXT)
+    notes = codes.on_merged(name, pair, "text_columns")
     days = numbers[np.isfinite(numbers)] if _DATE_NAME.search(name) else numbers[:0]
     if len(days) and days.min() > 30_000 and days.max() < 60_000:  # from 1982 to 2064
         notes.append(

@@ -28,7 +28,7 @@ from vrnngp._data.files.outline import check_xlsx_sheet, ods_outlines
 from vrnngp._data.files.quantities import is_missing
 from vrnngp._data.files.raw import RawTable
 from vrnngp._data.files.source import ZIP
-from vrnngp._support.messages import DataWarning, listing, suggestion, warn
+from vrnngp._support.messages import DataWarning, Setting, listing, suggestion, warn
 
 Stored = str | float | datetime.date | datetime.time | datetime.timedelta
 Grid = dict[int, list[Stored]]  # the rows that are not empty, by their position from 0
@@ -52,11 +52,11 @@ def read_workbook(content: bytes, sheet: str | int | None) -> RawTable:
     try:
         table = _table(rows)
     except ValueError as error:
-        choice = f" The sheets are {listing(book.shown, 8)}; choose with `sheet` (--sheet)."
+        choice = f" The sheets are {listing(book.shown, 8)}; choose with `{Setting('sheet')}`."
         raise ValueError(f"Sheet {name!r}: {error}{choice * (len(book.shown) > 1)}") from None
     if sheet is None and (others := listing(other for other in book.shown if other != name)):
         warn(
-            f"Read the sheet {name!r}, and not {others}. For another, give `sheet` (--sheet).",
+            f"Read the sheet {name!r}, and not {others}. For another, give `{Setting('sheet')}`.",
             DataWarning,
         )
     return table

@@ -11,7 +11,7 @@ import pandas as pd
 from vrnngp._data.columns.frames import Name, as_frame
 from vrnngp._data.columns.kinds import as_labels
 from vrnngp._data.given.source import Source
-from vrnngp._support.messages import listing
+from vrnngp._support.messages import Setting, listing
 
 Entry = Name | tuple[Name, ...]
 
@@ -38,11 +38,8 @@ class Factor:
         return pd.Series(labels, source.frame.index, object, self.name)
 
 
-def find(
-    given: Any, frame: pd.DataFrame, named: bool, indexed: bool, na_values: tuple[str, ...]
-) -> list[tuple[Factor, pd.Series]]:
+def find(given: Any, source: Source) -> list[tuple[Factor, pd.Series]]:
     """Each factor with its cells, from a name, a list of names, a vector or a table of vectors."""
-    source = Source(frame, named, indexed, na_values)
     if isinstance(given, str | Integral):
         given = [given]
     elif not _lists_columns(given, source):
@@ -50,7 +47,7 @@ def find(
     found = []
     for item in given:
         if not (columns := tuple(source.names(_listed(item), "groups"))):
-            raise ValueError("groups has an empty list where it should name columns.")
+            raise ValueError(f"{Setting('groups')} has an empty list where it should name columns.")
         factor = Factor(":".join(map(str, columns)) if columns[1:] else columns[0], columns)
         found.append((factor, factor.cells(source)))
     return found
@@ -61,7 +58,7 @@ def of_new_rows(fitted: Sequence[Factor], given: Any, source: Source) -> list[pd
     one_a_row = isinstance(given, list | tuple) and len(given) == len(source.frame)
     if len(fitted) == 1 and one_a_row and not any(isinstance(g, list | tuple) for g in given):
         given = pd.Index(given, object)  # labels, even if they are the names of columns too
-    found = {} if given is None else {f.name: cells for f, cells in find(given, *source)}
+    found = {} if given is None else {f.name: cells for f, cells in find(given, source)}
     names = [factor.name for factor in fitted]
     if found.keys() <= set(names):
         return [found[f.name] if f.name in found else f.cells(source) for f in fitted]
@@ -82,17 +79,18 @@ def faults(factors: Sequence[Factor], labels: Sequence[np.ndarray]) -> list[str]
         if rows > len(levels) == 1:
             found.append(
                 f"{name!r} puts all {rows} rows in a single group, {levels[0]!r}, whose effect "
-                "cannot be told from the mean. Leave groups out."
+                f"cannot be told from the mean. Leave {Setting('groups')} out."
             )
         if rows == len(levels) > 1:
             found.append(
                 f"{name!r} has one row in every group, such as {levels[0]!r}, so a group's effect "
-                "cannot be told from the noise. Pass a column that rows share, or leave groups out."
+                "cannot be told from the noise. Pass a column that rows share, or leave "
+                f"{Setting('groups')} out."
             )
         if (division := codes.tobytes()) in seen:
             found.append(
                 f"{seen[division]!r} and {name!r} divide the rows into the same groups, so their "
-                "shares of the noise cannot be told apart. Leave one out of groups."
+                f"shares of the noise cannot be told apart. Leave one out of {Setting('groups')}."
             )
         seen[division] = name
     return found
@@ -136,6 +134,6 @@ def _vectors(given: Any, source: Source) -> dict[Name, pd.Series]:
     elif not isinstance(given, Mapping):
         given = {"groups": given}
     if not given:
-        raise ValueError("groups is empty. Leave it out, or name the columns.")
+        raise ValueError(f"{Setting('groups')} is empty. Leave it out, or name the columns.")
     named = {key if isinstance(key, int) else str(key): vector for key, vector in given.items()}
     return {name: source.vector(vector, "groups").rename(name) for name, vector in named.items()}

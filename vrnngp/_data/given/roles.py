@@ -9,9 +9,8 @@ from vrnngp._data.columns import gaps
 from vrnngp._data.columns.cells import each_cell, label, number
 from vrnngp._data.columns.frames import name_rows
 from vrnngp._data.columns.kinds import Column, as_numbers, read_column
-from vrnngp._data.columns.variables import group_codes
+from vrnngp._support.messages import Setting
 
-__all__ = ["READERS", "group_codes"]
 _TRUTHS = {"true": 1.0, "yes": 1.0, "false": 0.0, "no": 0.0}
 
 
@@ -21,7 +20,7 @@ def read_times(cells: pd.Series) -> Column:
     time = read_column(cells, categorical=False)
     if time.is_labels:
         raise ValueError(
-            f"time must be numbers or dates, but {cells.name!r} has labels such as "
+            f"{Setting('time')} must be numbers or dates, but {cells.name!r} has labels such as "
             f"{time.values[~gaps.gaps_in(time.values)][0]!r}. Number them in their order."
         )
     return time

@@ -14,7 +14,7 @@ from vrnngp._data.columns.frames import name_rows
 from vrnngp._data.columns.kinds import MAX_LEVELS, Column, as_labels, as_numbers, read_column
 from vrnngp._data.columns.variables import Variable
 from vrnngp._model.observation.response import Response
-from vrnngp._support.messages import listing
+from vrnngp._support.messages import Note, Setting, listing
 
 Class = str | float  # which covers whole numbers and booleans
 
@@ -59,7 +59,7 @@ class Target:
     measurements: np.ndarray | None = None  # in the user's units. None for classes and counts
     positive: bool = False
     facts: Mapping[str, float] = field(default_factory=dict)  # what else a saved fit must hold
-    notes: tuple[str, ...] = ()
+    notes: tuple[Note, ...] = ()
 
     @classmethod
     def as_it_is(
@@ -84,7 +84,7 @@ def read_values(column: pd.Series) -> Column:
         labels = as_labels(column, expect_gaps=True)
         if len(set(labels) - {None}) == 2 and types.is_string_dtype(column.dtype):
             return Column(labels)  # such as "0" and "fail"
-        advice = str(error).replace(", or list the column under `categorical`", "")
+        advice = str(error).replace(f", or list the column under `{Setting('categorical')}`", "")
         raise ValueError(f"The target must be numeric, or have two labels. {advice}") from None
     if found.calendar:
         raise ValueError(

@@ -18,7 +18,7 @@ from vrnngp._data.outcomes.continuous import Continuous
 from vrnngp._data.outcomes.count import Count, Rate
 from vrnngp._data.outcomes.mixture import Draw
 from vrnngp._data.outcomes.ordinal import Ordinal
-from vrnngp._support.messages import listing
+from vrnngp._support.messages import Setting, listing
 
 _FEW_ROWS = 10
 
@@ -59,16 +59,16 @@ def read_target(recorded: Recorded, settings: TableSettings) -> tuple[str, Targe
     )
     if recorded.labelled and "labels" not in kind.accepts:
         raise ValueError(
-            f"The target must be numeric for outcome={setting!r}, but {name!r} has the labels "
-            f"{listing(distinct)}. Set outcome to {_likeliest(recorded, {})!r}, or replace the "
-            "labels by numbers."
+            f"The target must be numeric for {Setting('outcome', setting)}, but {name!r} has the "
+            f"labels {listing(distinct)}. Set {Setting('outcome')} to "
+            f"{_likeliest(recorded, {})!r}, or replace the labels by numbers."
         )
     for need, (what, remedy) in needs.items():
         if need not in kind.accepts:
             able = next(other.setting for other in KINDS.values() if need in other.accepts)
             raise ValueError(
-                f"{what} needs a {able} outcome. It has no meaning for outcome={setting!r}, with "
-                f"which {name!r} is fitted. {remedy}"
+                f"{what} needs a {able} outcome. It has no meaning for "
+                f"{Setting('outcome', setting)}, with which {name!r} is fitted. {remedy}"
             )
     target = kind.read(recorded, settings)
     return key, replace(target, notes=(*target.notes, *_on_rarity(recorded)))
@@ -94,15 +94,19 @@ def outcome_of(
 def _needs(recorded: Recorded, settings: TableSettings) -> dict[str, tuple[str, str]]:
     """What the call has that only some kinds accept, each with its name and its remedy."""
     stated = {
-        "log": ("target_transform='log'", "target_transform", settings.target_transform == "log"),
-        "bounds": ("target_bounds", "target_bounds", isinstance(settings.target_bounds, tuple)),
-        "event": ("event", "event", recorded.event is not None),
-        "exposure": ("exposure", "exposure", recorded.exposure is not None),
+        "log": (Setting("target_transform", "log"), settings.target_transform == "log"),
+        "bounds": (Setting("target_bounds"), isinstance(settings.target_bounds, tuple)),
+        "event": (Setting("event"), recorded.event is not None),
+        "exposure": (Setting("exposure"), recorded.exposure is not None),
     }
-    needs = {k: (what, f"Leave {word} out.") for k, (what, word, has) in stated.items() if has}
+    needs = {
+        need: (str(given), f"Leave {Setting(given.name)} out.")
+        for need, (given, has) in stated.items()
+        if has
+    }
     if (limited := recorded.side != 0).any():
         what = f"A cell such as {recorded.column[limited].iloc[0]!r} in {recorded.rows(limited)}"
-        needs["limits"] = what, "Replace those cells, or set outcome='continuous'."
+        needs["limits"] = what, f"Replace those cells, or set {Setting('outcome', 'continuous')}."
     return needs
 
 

@@ -18,6 +18,7 @@ from vrnngp._data.outcomes.mixture import Components, Draw, Scale, components, q
 from vrnngp._data.table import Table
 from vrnngp._model.observation.base import Observation
 from vrnngp._model.observation.response import Response
+from vrnngp._support.messages import Setting
 
 MOST_CLASSES = 30
 _BAND_SAMPLES = 1000
@@ -75,13 +76,6 @@ class Outcome(Kind):
     """
 
     method: ClassVar[str] = ""  # a sentence for a paper
-
-    # What the checks may ask of it.
-    discrete: ClassVar[bool] = True
-    leaves_scale: ClassVar[bool] = False  # whether predictions can be what is never recorded
-    predicts_recorded: ClassVar[bool] = True  # or a true value, of which some rows hold a limit
-    may_warp: ClassVar[bool] = False
-    may_be_wild: ClassVar[bool] = False  # whether noise="robust" means anything
 
     @classmethod
     @abstractmethod
@@ -182,7 +176,7 @@ class Outcome(Kind):
         """Of the classes, on the first axis."""
         raise ValueError(
             f"predict_proba needs a binary outcome, or ratings or classes, but "
-            f"{self._target.name!r} was fitted with outcome={self.setting!r}."
+            f"{self._target.name!r} was fitted with {Setting('outcome', self.setting)}."
         )
 
     def survival(self, mean: np.ndarray, variance: np.ndarray, times: np.ndarray) -> np.ndarray:
@@ -248,8 +242,6 @@ class Outcome(Kind):
 class Warped(Outcome):
     """An outcome read off g^-1(z + e), for the warp g and an outlier's error e."""
 
-    may_warp = may_be_wild = True
-
     @property
     def least_outlier(self) -> float | None:
         return 0.0
@@ -257,7 +249,7 @@ class Warped(Outcome):
     @property
     def unused_settings(self) -> dict[str, str]:
         draws = self._posterior.draws
-        unwarped = self.may_warp and "warp" not in draws and not self._target.transformed
+        unwarped = "warp" not in draws and not self._target.transformed
         unused = {"target_transform": "auto"} if unwarped else {}
         return unused if "outlier_weights" in draws else unused | {"noise": "robust"}
 

@@ -11,7 +11,7 @@ from vrnngp._data.outcomes.base import Outcome
 from vrnngp._model.observation import discrete
 from vrnngp._model.observation.base import Observation
 from vrnngp._model.observation.response import Response
-from vrnngp._support.messages import listing
+from vrnngp._support.messages import Setting, listing
 
 
 class Binary(Outcome):
@@ -97,10 +97,11 @@ def _too_many_classes(recorded: Recorded) -> str:
     )
     if not recorded.labelled:
         return (
-            f"A binary target has two values, but {found} Merge them into two, or set outcome to "
-            "'continuous', 'count', 'ordinal' or 'multiclass'."
+            f"A binary target has two values, but {found} Merge them into two, or set "
+            f"{Setting('outcome')} to 'continuous', 'count', 'ordinal' or 'multiclass'."
         )
     return (
         f"The target must be numeric, or have two labels, but {found} Merge them into two, pass "
-        "an ordered categorical, or fit each against the rest, as outcome='multiclass' does."
+        "an ordered categorical, or fit each against the rest, as "
+        f"{Setting('outcome', 'multiclass')} does."
     )

@@ -1,6 +1,6 @@
 """Measurements that stop at the end of a scale, at a detection limit, or when a test ends."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from functools import cached_property
 from typing import Any, ClassVar
@@ -17,6 +17,7 @@ from vrnngp._data.outcomes.continuous import Continuous, is_positive, remarks, s
 from vrnngp._model.observation import censored
 from vrnngp._model.observation.base import Observation
 from vrnngp._model.observation.response import Response
+from vrnngp._support.messages import Message, Note, Setting
 
 _NODES, _WEIGHTS = np.polynomial.legendre.leggauss(24)
 _FARTHEST = 6.0  # normal score
@@ -31,7 +32,6 @@ class Bounded(Continuous):
 
     method = "Values at an end of the target's scale were modelled as censored there (Tobit)."
     accepts: ClassVar[tuple[str, ...]] = ("log", "bounds")
-    leaves_scale = False
 
     @classmethod
     def claims(cls, recorded: Recorded, settings: TableSettings) -> bool:
@@ -44,7 +44,7 @@ class Bounded(Continuous):
             settings.target_transform == "log",
         )
         piled = np.isin(recorded.values, list(facts.values()))
-        notes = [_on_piles(recorded, facts)] * (settings.target_bounds == "auto")
+        notes: list[Note] = [_on_piles(recorded, facts)] * (settings.target_bounds == "auto")
         if piled.any() and not log and (step := piles.coarse_step(recorded.values)):
             facts["step"] = step
         notes += remarks(recorded, settings)
@@ -145,7 +145,6 @@ class Censored(Bounded):
 
     method = "Values beyond a detection limit were modelled as censored at that limit."
     accepts: ClassVar[tuple[str, ...]] = ("log", "bounds", "limits")
-    predicts_recorded = False
 
     @classmethod
     def claims(cls, recorded: Recorded, settings: TableSettings) -> bool:
@@ -251,7 +250,7 @@ def _ends(recorded: Recorded, bounds: Bounds) -> Facts:
     outside = (values < facts.get("low", -np.inf)) | (values > facts.get("high", np.inf))
     if outside.any():
         raise ValueError(
-            f"The target {recorded.name!r} lies outside target_bounds={bounds} in "
+            f"The target {recorded.name!r} lies outside {Setting('target_bounds', bounds)} in "
             f"{recorded.rows(outside)}, such as {values[outside][0]:g}. Correct those rows, or "
             "widen the bounds."
         )
@@ -259,7 +258,7 @@ def _ends(recorded: Recorded, bounds: Bounds) -> Facts:
 
 
 def _target(
-    recorded: Recorded, noise: str, log: bool, facts: Facts, inside: str, notes: list[str]
+    recorded: Recorded, noise: str, log: bool, facts: Facts, inside: str, notes: Sequence[Note]
 ) -> Target:
     """Scaled by the rows that are not piled up."""
     name, values = recorded.name, recorded.values
@@ -315,17 +314,17 @@ def _straightness(values: np.ndarray, scores: np.ndarray) -> float:
     return float(np.corrcoef(values[kept], scores[kept])[0, 1]) if np.ptp(values[kept]) else 0.0
 
 
-def _on_piles(recorded: Recorded, ends: Facts) -> str:
+def _on_piles(recorded: Recorded, ends: Facts) -> Message:
     values, words = recorded.values, {"low": "least", "high": "greatest"}
     shares = [
         f"{(values == at).sum()} rows at its {words[end]} value, {at:g}" for end, at in ends.items()
     ]
-    note = (
+    note = Message(
         f"The target {recorded.name!r} has {', and '.join(shares)}. Its scale is taken to end "
-        "there, and predictions stay on it. If it does not, set target_bounds=None."
+        "there, and predictions stay on it. ",
+        Message("If it does not, set ", Setting("target_bounds", None), "."),
     )
     if ends.get("low") == 0 and "high" not in ends and not piles.looks_like_counts(values):
-        note += (
-            " If some columns decide whether it is 0 and others how large, set outcome='two_part'."
-        )
+        hint = " If some columns decide whether it is 0 and others how large, set "
+        return Message(note, hint, Setting("outcome", "two_part"), ".")
     return note

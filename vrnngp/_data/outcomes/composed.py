@@ -9,7 +9,7 @@ from vrnngp._data.columns.kinds import Column, as_labels, as_numbers
 from vrnngp._data.given.settings import MIN_ROWS, TableSettings
 from vrnngp._data.given.target import Recorded, Target, without_rounding
 from vrnngp._data.outcomes.base import MOST_CLASSES, Kind
-from vrnngp._support.messages import listing
+from vrnngp._support.messages import Setting, listing
 
 
 class Multiclass(Kind):
@@ -67,7 +67,9 @@ class TwoPart(Kind):
         try:
             return Column(as_numbers(cells))
         except ValueError as error:
-            raise ValueError(f"outcome='two_part' needs a target of numbers. {error}") from None
+            raise ValueError(
+                f"{Setting('outcome', 'two_part')} needs a target of numbers. {error}"
+            ) from None
 
     @classmethod
     def read(cls, recorded: Recorded, settings: TableSettings) -> Target:
@@ -76,18 +78,18 @@ class TwoPart(Kind):
             raise ValueError(
                 f"A two-part target is zero or a positive amount, but {name!r} is negative in "
                 f"{recorded.rows(amounts < 0)}. Correct those rows, name a code for 'missing' in "
-                "`na_values`, or leave outcome out."
+                f"`{Setting('na_values')}`, or leave {Setting('outcome')} out."
             )
         if (zeros := int((~positive).sum())) < 2:
             where = f"only in {recorded.rows(~positive)}" if zeros else "nowhere"
             raise ValueError(
-                f"outcome='two_part' needs several zeros, but {name!r} is zero {where}. Leave "
-                "outcome out."
+                f"{Setting('outcome', 'two_part')} needs several zeros, but {name!r} is zero "
+                f"{where}. Leave {Setting('outcome')} out."
             )
         if positive.sum() < MIN_ROWS or np.ptp(amounts[positive]) == 0:
             raise ValueError(
-                f"outcome='two_part' needs at least {MIN_ROWS} amounts that are not all the same, "
-                f"but {name!r} has {listing(amounts[positive].tolist())} in "
+                f"{Setting('outcome', 'two_part')} needs at least {MIN_ROWS} amounts that are not "
+                f"all the same, but {name!r} has {listing(amounts[positive].tolist())} in "
                 f"{recorded.rows(positive)}. Fit whether it is above zero as a binary outcome."
             )
         y, values = pd.factorize(amounts, sort=True)

@@ -17,6 +17,7 @@ from vrnngp._data.outcomes.mixture import components, quantile
 from vrnngp._model.observation import continuous
 from vrnngp._model.observation.base import Observation
 from vrnngp._model.observation.response import Response
+from vrnngp._support.messages import Message, Note, Setting
 
 _NODES, _WEIGHTS = np.polynomial.hermite_e.hermegauss(16)
 _WEIGHTS = _WEIGHTS / _WEIGHTS.sum()
@@ -28,8 +29,6 @@ _WARPED = 0.9  # the same, for saying so
 class Continuous(Warped):
     setting = "continuous"
     accepts: ClassVar[tuple[str, ...]] = ("log",)
-    discrete = False
-    leaves_scale = True
 
     @classmethod
     def read(cls, recorded: Recorded, settings: TableSettings) -> Target:
@@ -156,7 +155,7 @@ def standardised(recorded: Recorded, values: np.ndarray, noise: str, log: bool) 
     if log and (bad := recorded.values <= 0).any():
         raise ValueError(
             f"The target {recorded.name!r} is zero or negative in {recorded.rows(bad)}, which has "
-            "no logarithm. Set target_transform to 'auto', or correct those rows."
+            f"no logarithm. Set {Setting('target_transform')} to 'auto', or correct those rows."
         )
     transform = Log(float(np.median(values))) if log else None
     values = transform.apply(values) if transform else values
@@ -174,24 +173,34 @@ def is_positive(values: np.ndarray) -> bool:
     return bool((values <= 0).mean() <= 0.02)
 
 
-def remarks(recorded: Recorded, settings: TableSettings) -> list[str]:
+def remarks(recorded: Recorded, settings: TableSettings) -> list[Note]:
     """On numbers that may be no measurements."""
-    name, values, distinct, notes = recorded.name, recorded.values, recorded.distinct, []
+    name, values, distinct = recorded.name, recorded.values, recorded.distinct
+    notes: list[Note] = []
     if len(distinct) == 2:
-        return [
+        fault = (
             f"The target {name!r} has only two values. It is fitted as a number, so probabilities "
-            "and intervals are rough. Set outcome to 'binary' to fit two classes."
-        ]
+            "and intervals are rough. "
+        )
+        return [Message(fault, "Set ", Setting("outcome"), " to 'binary' to fit two classes.")]
     if piles.looks_like_counts(values):
-        notes.append(
+        fault = (
             f"The target {name!r} looks like counts, but is fitted as a measurement, so intervals "
-            "are rough. If it counts something, set outcome to 'count'."
+            "are rough. "
+        )
+        notes.append(
+            Message(fault, "If it counts something, set ", Setting("outcome"), " to 'count'.")
         )
     if settings.outcome == "auto" and piles.is_handful(values):
         notes.append(
-            f"The target {name!r} has only {len(distinct)} whole values, from {distinct[0]:g} to "
-            f"{distinct[-1]:g}, and is fitted as a number. If they are ratings, set "
-            "outcome='ordinal'. If they are codes of classes, set outcome='multiclass'."
+            Message(
+                f"The target {name!r} has only {len(distinct)} whole values, from {distinct[0]:g} "
+                f"to {distinct[-1]:g}, and is fitted as a number. ",
+                Message("If they are ratings, set ", Setting("outcome", "ordinal"), ". "),
+                Message(
+                    "If they are codes of classes, set ", Setting("outcome", "multiclass"), "."
+                ),
+            )
         )
     if settings.target_bounds == "auto" and (found := piles.passed_pile(values)):
         notes.append(

@@ -14,6 +14,7 @@ from vrnngp._model.noise import counting_noise
 from vrnngp._model.observation import censored, discrete
 from vrnngp._model.observation.base import Observation
 from vrnngp._model.observation.response import Response
+from vrnngp._support.messages import Setting
 
 _SUMMED = 12  # counts up to here are summed one by one, and the rest are integrated
 _NODES, _WEIGHTS = np.polynomial.legendre.leggauss(20)
@@ -35,7 +36,8 @@ class Count(Warped):
         if faults:
             raise ValueError(
                 f"Counts are whole numbers from 0 up, but the target {recorded.name!r} is "
-                f"{', and '.join(faults)}. Correct those rows, or set outcome to 'continuous'."
+                f"{', and '.join(faults)}. Correct those rows, or set {Setting('outcome')} to "
+                "'continuous'."
             )
         return Target.as_it_is(recorded.name, values)
 

@@ -14,7 +14,7 @@ from vrnngp._data.outcomes.draws import stacked
 from vrnngp._model.observation import ordinal
 from vrnngp._model.observation.base import Observation
 from vrnngp._model.observation.response import Response
-from vrnngp._support.messages import listing
+from vrnngp._support.messages import Setting, listing
 
 
 class Ordinal(Warped):
@@ -23,7 +23,6 @@ class Ordinal(Warped):
     setting = "ordinal"
     method = "The target was modelled as ordered, with a probit link and learnt cut points."
     accepts = ("labels",)
-    may_warp = False
 
     @classmethod
     def read(cls, recorded: Recorded, settings: TableSettings) -> Target:
@@ -32,7 +31,7 @@ class Ordinal(Warped):
             other = "binary" if len(classes) == 2 else "continuous"
             raise ValueError(
                 f"An ordinal target has 3 to {MOST_CLASSES} classes, but {name!r} has "
-                f"{len(classes)}: {listing(classes)}. Set outcome={other!r}."
+                f"{len(classes)}: {listing(classes)}. Set {Setting('outcome', other)}."
             )
         y = np.argmax([recorded.values == value for value in classes], axis=0)
         if (lone := np.bincount(y)[y] == 1).any():
@@ -46,6 +45,11 @@ class Ordinal(Warped):
     @classmethod
     def observation(cls, response: Response, robust: bool, warped: bool) -> Observation:
         return ordinal.Ordinal(robust)
+
+    @property
+    def unused_settings(self) -> dict[str, str]:
+        """The cut points do the work of a warp."""
+        return {k: v for k, v in super().unused_settings.items() if k != "target_transform"}
 
     @property
     def description(self) -> list[str]:

@@ -12,6 +12,7 @@ from vrnngp._data.given import factors, roles
 from vrnngp._data.given.problems import Problems
 from vrnngp._data.given.settings import MIN_ROWS, ROLES, TableSettings
 from vrnngp._data.given.source import Source
+from vrnngp._support.messages import Setting
 
 
 @dataclass(frozen=True)
@@ -46,7 +47,7 @@ def assign(source: Source, y: Any, settings: TableSettings) -> Assignment:
     adjusted = find(settings.adjust_for, "adjust_for")
     grouping, cells, columns = [], {}, {}
     with problems.collect():
-        grouping = [] if settings.groups is None else factors.find(settings.groups, *source)
+        grouping = [] if settings.groups is None else factors.find(settings.groups, source)
     for keyword in roles.READERS:
         if (given := getattr(settings, keyword)) is not None:
             with problems.collect():
@@ -59,7 +60,9 @@ def assign(source: Source, y: Any, settings: TableSettings) -> Assignment:
         name: period for given, period in settings.cyclic or () for name in find([given], "cyclic")
     }
     if spare := [n for n in periods if n not in (*candidates, *adjusted, columns.get("time"))]:
-        problems.add(f"cyclic names {spare[0]!r}, which is no candidate, adjuster or time.")
+        problems.add(
+            f"{Setting('cyclic')} names {spare[0]!r}, which is no candidate, adjuster or time."
+        )
     problems.raise_any()
     forced = (candidates[j] for j in locate(settings.always_include, candidates, "always_include"))
     return Assignment(
@@ -82,4 +85,4 @@ def _refuse_other_parts(target: str, settings: TableSettings) -> None:
         given = getattr(settings, keyword)
         few = isinstance(given, list | tuple) and (len(given) < MIN_ROWS or keyword not in ROLES)
         if any(isinstance(item, str) and item == target for item in (given if few else [given])):
-            raise ValueError(f"{keyword} names the target, {target!r}.")
+            raise ValueError(f"{Setting(keyword)} names the target, {target!r}.")

@@ -12,20 +12,21 @@ from vrnngp._data.given.settings import MIN_ROWS, TableSettings
 from vrnngp._data.given.target import Target
 from vrnngp._data.outcomes import read_target
 from vrnngp._data.reading.sample import Sample
+from vrnngp._support.messages import Message, Note, Setting
 
 _IMPUTE = "'impute' to keep their rows"
 _OF_THE_TARGET = "y", "event", "exposure"
 
 
-def usable_rows(sample: Sample, missing: str, problems: Problems) -> tuple[np.ndarray, list[str]]:
+def usable_rows(sample: Sample, missing: str, problems: Problems) -> tuple[np.ndarray, list[Note]]:
     """Which rows stay, and notes on the others. Gaps that may not be dropped are problems."""
-    index, total, notes = sample.labels, len(sample.rows), []
+    index, total, notes = sample.labels, len(sample.rows), list[Note]()
     keep = np.ones(total, bool)
 
-    def drop(rows: np.ndarray, cause: str, more: str = "") -> None:
+    def drop(rows: np.ndarray, cause: str, *more: Note) -> None:
         if (rows := rows & keep).any():
             where = name_rows(index, rows)
-            notes.append(f"Dropped {rows.sum()} of {total} rows {cause}: {where}.{more}")
+            notes.append(Message(f"Dropped {rows.sum()} of {total} rows {cause}: {where}.", *more))
             keep[rows] = False
 
     def kept(columns: dict[Name, np.ndarray]) -> dict[Name, np.ndarray]:
@@ -46,18 +47,19 @@ def usable_rows(sample: Sample, missing: str, problems: Problems) -> tuple[np.nd
         drop(gaps.any_gap(response.values(), total), "without a target")
     elif missing == "drop":
         every = inputs | noise | response
-        more = f" The gaps are in {gaps.tally(kept(every))}."
+        more: list[Note] = [f" The gaps are in {gaps.tally(kept(every))}."]
         if (keep & gaps.any_gap(inputs.values(), total)).sum() > total / 10:
-            more += f" Leave out the worst columns, or set missing to {_IMPUTE}."
-        drop(gaps.any_gap(every.values(), total), "for missing or infinite values", more)
+            remedy = Message("or set ", Setting("missing"), f" to {_IMPUTE}.")
+            more += [" Leave out the worst columns, ", remedy]
+        drop(gaps.any_gap(every.values(), total), "for missing or infinite values", *more)
 
-    for columns, remedy in [
+    for columns, choices in [
         (inputs if missing == "error" else {}, f"{_IMPUTE} or to 'drop' to leave them out"),
         (noise, "'drop' to leave their rows out: groups, times and weights are not imputed"),
         (response, "'drop' or 'impute', both of which leave out rows without a target"),
     ]:
         if report := gaps.report(index[keep], kept(columns)):
-            problems.add(f"{report} Fill them in, or set missing to {remedy}.")
+            problems.add(f"{report} Fill them in, or set {Setting('missing')} to {choices}.")
     return keep, notes
 
 
@@ -79,7 +81,7 @@ def check_inputs(sample: Sample, problems: Problems) -> int:
 
 
 def checked_target(
-    sample: Sample, settings: TableSettings, notes: list[str], problems: Problems
+    sample: Sample, settings: TableSettings, notes: list[Note], problems: Problems
 ) -> tuple[str, Target]:
     """The kind of outcome and its target, or one error with all the table's problems.
 
@@ -88,7 +90,7 @@ def checked_target(
     assigned, count = sample.assigned, len(sample.rows)
     if count < MIN_ROWS:
         too_few = f"A fit needs at least {MIN_ROWS} rows, but there are {count}."
-        problems.add(" ".join([too_few, *notes]))
+        problems.add(" ".join([too_few, *map(str, notes)]))
     if count < 2:
         problems.raise_any()
     problems.check_text(set().union(*sample.groups), "The group")
@@ -96,7 +98,9 @@ def checked_target(
         problems.add(fault)
     for name, times in sample.by_name("time").items():
         if len(times := times[np.isfinite(times)]) > 1 and describe(name, times).width == 0:
-            problems.add(f"The time {name!r} is the same in every row. Leave time out.")
+            problems.add(
+                f"The time {name!r} is the same in every row. Leave {Setting('time')} out."
+            )
 
     known = ~gaps.any_gap(sample.by_name(*_OF_THE_TARGET).values(), count)
     unread = {"y", *assigned.roles}.intersection(_OF_THE_TARGET) - sample.roles.keys()

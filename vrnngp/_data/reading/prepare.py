@@ -32,7 +32,7 @@ def prepare_table(source: Source, y: Any, settings: TableSettings) -> Table:
     width = checks.check_inputs(sample, problems)
     outcome, target = checks.checked_target(sample, settings, notes + dropped, problems)
     sizes.check_fittable(len(sample.rows), width)
-    notes += dropped + remarks.on_merged_codes(whole) + remarks.on_limits(whole)
+    notes += [*dropped, *remarks.on_merged_codes(whole), *remarks.on_limits(whole)]
 
     left_out = identifiers.among(sample, target.y)
     copies, on_copies = repeats.copied_rows(sample, target, left_out, settings)
@@ -43,8 +43,8 @@ def prepare_table(source: Source, y: Any, settings: TableSettings) -> Table:
     encoding = _encoding(sample, target, left_out, settings)
     values = {name: c.values for name, c in sample.inputs.items() if name not in left_out}
     table = _encoded(sample, encoding, values, settings).with_target(outcome, target)
-    notes += remarks.on_gaps(values) + remarks.on_identifiers(left_out)
-    notes += remarks.on_columns(encoding, values) + remarks.on_copies(table) + [*target.notes]
+    notes += [*remarks.on_gaps(values), *remarks.on_identifiers(left_out)]
+    notes += [*remarks.on_columns(encoding, values), *remarks.on_copies(table), *target.notes]
     for note in notes:
         warn(note, DataWarning)
     return replace(table, notes=tuple(notes))

@@ -15,19 +15,19 @@ from vrnngp._data.encoding import Encoding
 from vrnngp._data.reading.sample import Sample
 from vrnngp._data.reading.seasons import YEAR
 from vrnngp._data.table import Table
-from vrnngp._support.messages import listing
+from vrnngp._support.messages import Message, Note, Setting, listing
 
 
-def on_merged_codes(whole: Sample) -> list[str]:
+def on_merged_codes(whole: Sample) -> list[Note]:
     """Codes that may not be told apart, in a sample that still has all the rows."""
-    notes, labelled = [], list(whole.assigned.groups)
+    notes, labelled = list[Note](), list(whole.assigned.groups)
     for name, column in whole.inputs.items():
         cells = whole.assigned.source.frame[name]
         written = cells.dtype.kind == "O" or has_long_integers(cells)
         if column.is_labels:
             labelled.append(cells)
         elif written and column.is_plain and column.excess is None:
-            notes += codes.on_merged(name, codes.merged(cells, column.values), "`categorical`")
+            notes += codes.on_merged(name, codes.merged(cells, column.values), "categorical")
     for cells in labelled:
         if cells.dtype.kind == "f":
             notes += codes.on_rounded(cells.name, cells.unique())
@@ -42,11 +42,10 @@ def on_limits(sample: Sample) -> list[str]:
     ] * bool(names)
 
 
-def on_identifiers(names: list[Name]) -> list[str]:
-    return [
-        f"Left out {listing(names)}: an identifier or a row number says nothing of new rows. If "
-        "it holds a measurement, name it in always_include."
-    ] * bool(names)
+def on_identifiers(names: list[Name]) -> list[Note]:
+    fault = f"Left out {listing(names)}: an identifier or a row number says nothing of new rows. "
+    remedy = "If it holds a measurement, name it in ", Setting("always_include"), "."
+    return [Message(fault, *remedy)] if names else []
 
 
 def on_gaps(columns: Mapping[Name, np.ndarray]) -> list[str]:

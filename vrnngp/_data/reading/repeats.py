@@ -11,11 +11,12 @@ from vrnngp._data.given.settings import TableSettings
 from vrnngp._data.given.target import Target
 from vrnngp._data.reading.identifiers import counts_rows
 from vrnngp._data.reading.sample import Sample
+from vrnngp._support.messages import Message, Setting
 
 
 def copied_rows(
     sample: Sample, target: Target, left_out: list[Name], settings: TableSettings
-) -> tuple[np.ndarray, str]:
+) -> tuple[np.ndarray, Message]:
     """The rows to drop, and a note on them. Columns that number the rows are passed over."""
     inputs, policy, response = sample.inputs, settings.repeated_rows, target.response
     passed = [*left_out, *(n for n, c in inputs.items() if c.is_plain and counts_rows(c.values))]
@@ -34,10 +35,10 @@ def copied_rows(
         guilty = policy == "drop" or find([c[inner] for c in columns], y[inner], policy).any()
         copies = find([*columns, sample.recorded.side], y, "drop" if guilty else "keep")
     how = f"in all but {passed[0]!r}" if passed else "exactly"
-    return copies, (
+    return copies, Message(
         f"Dropped {copies.sum()} of {len(sample.assigned.target)} rows that repeat an earlier row "
-        f"{how} and would understate the noise: {name_rows(sample.labels, copies)}. Set "
-        "repeated_rows to 'keep' if they are separate measurements."
+        f"{how} and would understate the noise: {name_rows(sample.labels, copies)}. ",
+        Message("Set ", Setting("repeated_rows"), " to 'keep' if they are separate measurements."),
     )
 
 

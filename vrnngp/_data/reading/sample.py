@@ -17,6 +17,7 @@ from vrnngp._data.given.settings import TableSettings
 from vrnngp._data.given.target import Recorded
 from vrnngp._data.outcomes import read_cells
 from vrnngp._data.reading.assignment import Assignment
+from vrnngp._support.messages import Message, Note, Setting
 
 
 @dataclass(frozen=True)
@@ -76,7 +77,7 @@ def read_sample(assigned: Assignment, settings: TableSettings, problems: Problem
     return Sample(assigned, np.arange(len(assigned.target)), inputs, groups, others)
 
 
-def without_codes(sample: Sample, missing: str) -> tuple[Sample, list[str]]:
+def without_codes(sample: Sample, missing: str) -> tuple[Sample, list[Note]]:
     """With gaps for numbers such as -999, and each column's rule for new rows. Also a note."""
     columns: dict[sentinels.Key, Column | None] = dict(sample.inputs.items())
     columns[None] = sample.roles.get("y")
@@ -86,7 +87,8 @@ def without_codes(sample: Sample, missing: str) -> tuple[Sample, list[str]]:
     where = tally({names[key]: np.full(cells.sum(), np.nan) for key, cells in coded.items()})
     note = f"The code {', '.join(f'{c:.9g}' for c in codes)} lies far from the values in {where}"
     if missing == "error":
-        return sample, [f"{note}, but is a number with missing='error'."] * bool(codes)
+        kept = Message(note, ", but is a number with ", Setting("missing", "error"), ".")
+        return sample, [kept] if codes else []
     inputs, others = dict(sample.inputs), dict(sample.roles)
     for key, rule in rules.items():
         column = numbers[key]._replace(sentinels=rule)
@@ -96,7 +98,7 @@ def without_codes(sample: Sample, missing: str) -> tuple[Sample, list[str]]:
             others["y"] = column
         else:
             inputs[key] = column
-    notes = [f"{note}, and is taken for missing."] * bool(codes)
+    notes: list[Note] = [f"{note}, and is taken for missing."] if codes else []
     return replace(sample, inputs=inputs, roles=others), notes
 
 

@@ -18,7 +18,7 @@ from vrnngp._results.checks.evidence import (
     correlation,
     normal_scores,
 )
-from vrnngp._support.messages import Action, Message, Setting, listing
+from vrnngp._support.messages import Action, Message, Note, Setting, listing
 
 _SCORE = 3.1
 _IN_ORDER, _IN_CLUSTERS = 0.15, 0.05  # the least correlations that matter
@@ -87,7 +87,7 @@ def _cluster_advice(evidence: Evidence, cluster: Cluster) -> Message:
     )
 
 
-def _on_the_search(evidence: Evidence) -> Message | str:
+def _on_the_search(evidence: Evidence) -> Note:
     """That the search would find shared noise, or that it has found other such noise."""
     table, settings = evidence.table, evidence.posterior.settings
     if evidence.ignored:

@@ -14,7 +14,7 @@ from vrnngp._plan.clusters import Cluster, find_clusters
 from vrnngp._plan.dependence import Order, find_dependence
 from vrnngp._results import likelihood
 from vrnngp._run.posterior import Posterior
-from vrnngp._support.messages import Advice, Message, Setting
+from vrnngp._support.messages import Advice, Message, Note, Setting
 
 LEVEL = 0.002  # of each check's tests together
 
@@ -22,7 +22,7 @@ LEVEL = 0.002  # of each check's tests together
 class Check(NamedTuple):
     name: str
     value: float
-    advice: Message | str = ""  # what is wrong and what mends it; empty if it passed
+    advice: Note = ""  # what is wrong and what mends it; empty if it passed
 
 
 class Evidence:

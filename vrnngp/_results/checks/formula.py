@@ -29,7 +29,7 @@ class Formula(NamedTuple):
 
 def exact_function(evidence: Evidence) -> Check | None:
     """The least error that a few likely columns leave: in a sum, a product or the model's curve."""
-    if evidence.outcome.discrete or len(np.unique(evidence.table.y)) < _FEWEST_VALUES:
+    if evidence.outcome.measurements is None or len(np.unique(evidence.table.y)) < _FEWEST_VALUES:
         return None
     likely = evidence.suspects[evidence.suspects > 0.5].nlargest(_MOST_SUSPECTS).index.tolist()
     found = [*_formulas(evidence, likely), *_curve(evidence, likely)]

@@ -4,8 +4,6 @@ import numpy as np
 from scipy.special import ndtri
 
 from vrnngp._data.columns.frames import name_rows
-from vrnngp._data.columns.transforms import robust_moments
-from vrnngp._data.outcomes.piles import find_bounds
 from vrnngp._results.checks.evidence import LEVEL, Check, Evidence
 from vrnngp._support.messages import Action, Message, Setting
 
@@ -27,16 +25,17 @@ def r_squared(evidence: Evidence) -> Check:
     table, outcome = evidence.table, evidence.outcome
     weight = evidence.regular * (1.0 if table.weight is None else table.weight)
     value = own = _explained(evidence.errors + evidence.mean, evidence.mean, weight)
-    if outcome.predicts_recorded:
+    measured = outcome.measurements is not None
+    if outcome.known_rows.all():
         observed = table.y if table.offset is not None else outcome.observed
         value = _explained(observed[None], evidence.response[None], weight)
-        own = value if outcome.discrete else own
+        own = own if measured else value
     if value <= 0 and own <= 0 and (evidence.suspects > _SURE).any():
         fault = Message(
             "Columns are selected, yet rows that are left out are predicted no better than by the "
             "mean. The selection may rest on a few rows. "
         )
-    elif value < _WORST and not outcome.discrete:
+    elif value < _WORST and measured:
         fault = Message(
             f"In the target's own units, rows that are left out are predicted far worse than by "
             f"the mean: R² is {value:.2g}. ",
@@ -50,10 +49,10 @@ def r_squared(evidence: Evidence) -> Check:
 
 def off_scale(evidence: Evidence) -> Check | None:
     """The share of the rows that are predicted beyond an end at which the target piles up."""
-    if not evidence.outcome.leaves_scale:
+    if (piled := evidence.outcome.ignored_ends) is None:
         return None
     values = evidence.outcome.observed
-    if np.isnan(ends := np.array(find_bounds(values), float)).all():
+    if np.isnan(ends := np.array(piled, float)).all():
         return Check("off_scale", 0.0)
     lower, upper = evidence.outcome.interval(evidence.mean, evidence.variance, _NOMINAL)
     slack = 0.02 * np.ptp(values[evidence.regular]) if evidence.regular.any() else 0.0
@@ -102,12 +101,11 @@ def outliers(evidence: Evidence) -> Check | None:
             Message("a code to list in ", Setting("na_values"), ", or a column that is lacking."),
         )
         return Check("outliers", count, advice if count > _MOST_OUTLIERS * len(table.y) else "")
-    if not evidence.outcome.may_be_wild:
+    if (least := evidence.outcome.least_outlier) is None:
         return None
     residuals = np.abs(evidence.residuals)
     wild = residuals > max(_WILD, -ndtri(LEVEL / 2 / len(residuals)))
-    if not evidence.outcome.discrete:  # a near miss of a noiseless function is no outlier
-        wild &= np.abs(evidence.errors.mean(0)) > robust_moments(table.y)[1] / 2
+    wild &= np.abs(evidence.errors.mean(0)) > least
     advice = Message(
         f"The target is far from its prediction in {name_rows(table.labels, wild)}, which can "
         "hide drivers and bring in inert columns. ",
@@ -118,13 +116,7 @@ def outliers(evidence: Evidence) -> Check | None:
 
 def unused_settings(evidence: Evidence) -> Message | None:
     """The advice to switch on what the default models, and this fit did without."""
-    draws, outcome = evidence.posterior.draws, evidence.outcome
-    unwarped = "warp" not in draws and not evidence.table.encoding.target.transformed
-    even = evidence.posterior.settings.spread == "constant"
-    unused = {
-        Setting("spread", "auto"): even and evidence.exact.all(),
-        Setting("target_transform", "auto"): outcome.may_warp and unwarped,
-        Setting("noise", "robust"): outcome.may_be_wild and "outlier_weights" not in draws,
-    }
-    wanted = [setting for setting, applies in unused.items() if applies]
+    even = evidence.posterior.settings.spread == "constant" and evidence.exact.all()
+    unused = ({"spread": "auto"} if even else {}) | evidence.outcome.unused_settings
+    wanted = [Setting(name, value) for name, value in unused.items()]
     return Message("Set ", evidence.remedy(*wanted)) if wanted else None

@@ -41,7 +41,7 @@ def uneven_noise(evidence: Evidence) -> Check | None:
     Where none is clear, it is the greatest between the outer thirds of the prediction or of a
     selected column.
     """
-    if evidence.outcome.discrete:
+    if evidence.outcome.measurements is None:
         return None
     sizes = np.abs(evidence.residuals)
     scores = normal_scores(sizes)

@@ -10,9 +10,9 @@ from typing import Any, Self, cast
 import numpy as np
 import pandas as pd
 
-from vrnngp._data import composition
 from vrnngp._data.composition import Composition
 from vrnngp._data.encoding import Encoding
+from vrnngp._data.given.source import Source
 from vrnngp._model.solvers.base import Described
 from vrnngp._results import display, prediction
 from vrnngp._results.composed.forecasts import FORECASTS, Classes, TwoPart
@@ -24,6 +24,8 @@ from vrnngp._results.prediction import RowOptions
 from vrnngp._results.predictive.forecast import Forecast
 from vrnngp._results.report import page
 from vrnngp._saving import composed, storage
+from vrnngp._support import writing
+from vrnngp._support.messages import Action, Setting
 
 _INHERITED = (  # which need only the probabilities, the parts or a forecast
     *("selected", "select", "sensitivity", "plot_inclusion"),
@@ -115,7 +117,7 @@ class ComposedFit(Fit):
 
     def log_predictive_density(self, X_new: Any, y_new: Any, **options: Any) -> np.ndarray:
         """A zero and a class have a log probability, and an amount a log density."""
-        y = composition.target_column(X_new, y_new, self._encoding.na_values)
+        y = Source.of(X_new, self._encoding.na_values).target(y_new)
         effort = options.pop("num_draws", None), options.pop("num_neighbors", None)
         return self._distribution(X_new, cast(RowOptions, options), *effort).log_density(y)
 
@@ -158,8 +160,8 @@ class ComposedFit(Fit):
 
     def save(self, path: str | os.PathLike) -> None:
         """Write one file with all the parts, for `vrnngp.load`. It contains the table."""
-        storage.check_writable(path)
-        storage.write(path, self._to_bytes())
+        writing.check_writable(path)
+        writing.write(path, self._to_bytes())
 
     def __getstate__(self) -> dict[str, Any]:
         return {"saved": self._to_bytes(), "interrupted": self.interrupted}
@@ -215,8 +217,7 @@ class ComposedFit(Fit):
 
     def _distribution(self, X_new: Any, rows: RowOptions, *effort: int | None) -> Classes | TwoPart:
         findings = [part._findings for part in self._parts.values()]
-        idle = set.intersection(*(set(own.idle) for own in findings))
-        new = prediction.read(findings[0], X_new, rows, idle)
+        new = prediction.read(findings[0], X_new, rows, findings)
         parts = [Forecast(own, new, *effort) for own in findings]
         return FORECASTS[self._composition.outcome](self._composition, parts, new.usable)
 
@@ -232,10 +233,11 @@ def _only_of_parts(name: str, member: Any) -> Any:
     def method(self: ComposedFit, *arguments: Any, **keywords: Any) -> Any:
         if name in _OF_THE_MEAN and self._has_mean:
             return member(self, *arguments, **keywords)
-        calls = [f"fit.parts[{part!r}].{name}{'(...)' * (not is_property)}" for part in self._parts]
+        call = name if is_property else f"{name}(...)"
+        calls = [str(Action("ask a part", (part, call))) for part in self._parts]
         raise (AttributeError if is_property else ValueError)(
-            f"With outcome={self._composition.outcome!r}, {name} belongs to each part. Use "
-            f"{' or '.join(calls[:3])}{', and so on' * (len(calls) > 3)}."
+            f"With {Setting('outcome', self._composition.outcome)}, {name} belongs to each part. "
+            f"Use {' or '.join(calls[:3])}{', and so on' * (len(calls) > 3)}."
         )
 
     return property(method) if is_property else method

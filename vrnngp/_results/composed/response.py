@@ -51,6 +51,10 @@ class TwoPartFindings(Findings):
     def idle(self) -> list[Name]:
         return [name for name in self.whether.idle if name in set(self.amount.idle)]
 
+    @property
+    def spread_drivers(self) -> tuple[Name, ...]:
+        return self.amount.spread_drivers
+
     @cached_property
     def steps(self) -> dict[int, float]:
         """Those that the other part adds nothing to."""

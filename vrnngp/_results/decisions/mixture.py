@@ -15,6 +15,7 @@ from vrnngp._data.encoding import Encoding
 from vrnngp._results.explain.functions import few_rows, summarize
 from vrnngp._results.findings import Findings
 from vrnngp._results.tables import ESTIMATE
+from vrnngp._support.messages import Setting
 
 _QUANTILES = np.arange(25, 76, 5) / 100
 _LOW, _MEDIAN, _HIGH = _QUARTILES = 0, 5, 10  # their positions
@@ -66,7 +67,7 @@ def _exposures(encoding: Encoding, columns: Any) -> list[int]:
     for j in positions:
         variable = encoding.inputs[j]
         faults = {
-            "is in adjust_for, and so no part of the mixture": j >= len(variables),
+            f"is in {Setting('adjust_for')}, and so no part of the mixture": j >= len(variables),
             "is constant": variable.width == 0,
             "is a category, and has no quantiles": variable.levels is not None,
         }

@@ -18,7 +18,7 @@ from vrnngp._results import tables
 from vrnngp._results.findings import Findings
 from vrnngp._run.run import Run
 from vrnngp._run.verdict import cramped
-from vrnngp._support.messages import ConvergenceWarning, warn
+from vrnngp._support.messages import Action, ConvergenceWarning, Setting, warn
 
 FITTED = "fitted"
 _FACTORS = 0.25, 0.5, 2.0, 4.0  # of the expected size, where that is far from the largest possible
@@ -105,11 +105,13 @@ def doubts(table: pd.DataFrame) -> str:
     if not lacking:
         return ""
     keyword, value = next(iter(table.attrs["settings"][next(iter(lacking))].items()))
-    refit = f"{keyword}={value:g}" if keyword == "expected_size" else "its attrs['settings']"
+    refit = (
+        f"{Setting(keyword)}={value:g}" if keyword == "expected_size" else "its attrs['settings']"
+    )
     where = ", ".join(f"{count} under {label}" for label, count in lacking.items())
     return (
         f"The draws cannot tell some of the probabilities, which are left as NaN: {where}. Draw "
-        f"more with extend, or fit again under such a prior, as with {refit}."
+        f"more with {Action('draw more')}, or fit again under such a prior, as with {refit}."
     )
 
 

@@ -26,7 +26,7 @@ from vrnngp._results.predictive.joint import latent_draws
 from vrnngp._results.tables import ESTIMATE
 from vrnngp._run.posterior import MAX_DENSE_ROWS, Draw, Moments
 from vrnngp._run.trends import Terms
-from vrnngp._support.messages import DataWarning, warn
+from vrnngp._support.messages import DataWarning, Setting, warn
 from vrnngp._support.threads import one_blas_thread
 
 _BLOCK_CELLS = 2**18  # rows of a block times draws
@@ -96,9 +96,11 @@ class Forecast:
             whole_number("num_draws", num_draws, 1)
         if num_neighbors is not None:
             if whole_number("num_neighbors", num_neighbors, 1) >= n:
-                require_memory({"Lower num_neighbors": 32.0 * n**2})
+                require_memory({f"Lower {Setting('num_neighbors')}": 32.0 * n**2})
             elif num_neighbors > MAX_NEIGHBORS:
-                raise ValueError(f"num_neighbors can be at most {MAX_NEIGHBORS}, or all rows.")
+                raise ValueError(
+                    f"{Setting('num_neighbors')} can be at most {MAX_NEIGHBORS}, or all rows."
+                )
         self._findings, self._posterior, self._new = findings, posterior, new
         self._num_draws, self._num_neighbors = num_draws, num_neighbors
         self._doubt, self._incomplete = _doubt(findings, new), _incomplete(findings, new.cells)
@@ -268,7 +270,7 @@ def _doubt(findings: Findings, new: NewTable) -> np.ndarray:
 
 def _incomplete(findings: Findings, cells: np.ndarray) -> np.ndarray:
     """The rows whose unknown values are drawn: those that lack one which counts."""
-    idle = set(findings.idle)
+    idle = set(findings.idle).difference(findings.spread_drivers)
     counts = np.array([name not in idle for name in findings.encoding.input_names])
     worst = cells.max(1, initial=KNOWN, where=counts)
     lacking, unseen = worst > KNOWN, worst >= UNUSABLE

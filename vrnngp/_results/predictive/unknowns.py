@@ -65,5 +65,5 @@ def krige(
         moments = posterior.krige([draw], rows, num_neighbors)
         found.append(np.reshape(moments, (3, len(own), -1, size)))
     mean, variance, noise = np.stack(found, 2).reshape(3, count, -1, size).swapaxes(1, 2)
-    base = Moments(mean[0], variance[0], noise[0])
+    base = Moments(mean[0], variance[0], noise[:2][-1])  # the noise is that of the completed row
     return Uncertain(base, offsets(mean), variance[:2].max(0) - variance[0])

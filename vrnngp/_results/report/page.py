@@ -15,7 +15,7 @@ from vrnngp._model.size_priors import DEFAULT_RATIO
 from vrnngp._results.findings import LEVEL, Findings, Whole
 from vrnngp._results.report.answer import Answer, WholeAnswer, answer_of
 from vrnngp._results.report.phrases import rounded
-from vrnngp._saving import storage
+from vrnngp._support import writing
 from vrnngp._support.messages import listing, printable, shortened
 from vrnngp._support.version import __version__
 
@@ -26,8 +26,8 @@ _LIST_LENGTH = 160  # characters, within which a list of names stops
 
 
 def write(found: Findings | Whole, path: str | os.PathLike) -> None:
-    storage.check_writable(path)
-    storage.write(path, render(answer_of(found)).encode())
+    writing.check_writable(path)
+    writing.write(path, render(answer_of(found)).encode())
 
 
 def render(answer: Answer | WholeAnswer) -> str:

@@ -5,14 +5,14 @@ from itertools import filterfalse, islice
 
 import chardet
 
-from vrnngp._support.messages import DataWarning, warn
+from vrnngp._support.messages import DataWarning, Message, Setting, warn
 
 _UNICODE = ["utf-8", *(f"utf-{bits}{end}" for bits in (16, 32) for end in ("", "-le", "-be"))]
 _CODE_PAGES = [*(f"cp{n}" for n in (*range(1250, 1258), 932, 949)), "gb18030", "big5hkscs"]
 _WESTERN, _WESTERN_LEAD = "cp1252", 0.01  # in confidence, to settle near ties
 # Words that tell of no language, as the sign in a unit such as µg or °C does not.
 _NEUTRAL = re.compile("[@-~]*[€£§©®°±µ·²¼½]?[@-~]*|[a-z]?m³".encode(_WESTERN))
-_OPTION = "`encoding` (--encoding)"
+_OPTION = Message("`", Setting("encoding"), "`")
 
 
 def decode(name: str, content: bytes, encoding: str | None) -> str:

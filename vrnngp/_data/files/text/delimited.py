@@ -13,6 +13,7 @@ from vrnngp._data.files.raw import RawTable
 from vrnngp._data.files.source import COPIES
 from vrnngp._data.files.text.aligned import aligned_rows
 from vrnngp._data.sizes import MAX_READ_COLUMNS, check_readable
+from vrnngp._support.messages import Setting
 
 _DELIMITERS = "\t;|,"  # commas last: they are also the decimal mark of semicolon files
 _LINE = re.compile(r"[^\r\n]*(?:\r\n?|\n)|[^\r\n]+")
@@ -27,7 +28,7 @@ def read_text(text: str, delimiter: str | None) -> RawTable:
         raise ValueError("It is not a text file.")
     text = unicodedata.normalize("NFC", text).lstrip("\ufeff").rstrip("\x1a")
     rows, delimiter = _split(text, delimiter)
-    advice = f"Look for a missing or stray {delimiter!r}, or give `delimiter` (--delimiter)."
+    advice = f"Look for a missing or stray {delimiter!r}, or give `{Setting('delimiter')}`."
     positions, cells, lines, units = find_layout(rows, "line", advice)
     return RawTable({name: cells[:, j] for name, j in positions.items()}, lines, delimiter, units)
 
