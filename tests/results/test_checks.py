@@ -17,13 +17,14 @@ from vrnngp._cli.advice import in_flags
 from vrnngp._data.given.source import Source
 from vrnngp._model.observation.warp import Warp
 from vrnngp._plan.dependence import with_dependence
-from vrnngp._plan.settings import EVEN_NOISE, Settings
+from vrnngp._plan.settings import Settings
 from vrnngp._results import findings
 from vrnngp._results.checks import Evidence, run_checks
 from vrnngp._run.posterior import Scale
 from vrnngp._support.messages import wording
 
 N, NAMES = 96, ["a", "b", "c", "d"]
+EVEN_NOISE = {"spread": "constant", "dependence": "none"}
 
 
 def failed(X, y, errors, selected=("a", "b"), model=EVEN_NOISE, **settings):

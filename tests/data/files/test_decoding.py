@@ -25,7 +25,7 @@ def test_a_header_is_enough(page, header):
     text = header + ("\n" + ",".join(["1.5"] * len(names))) * 20
     table, notes = read_noted(text.encode(page))
     assert table.columns.tolist() == names
-    assert "--encoding" in notes
+    assert "`encoding`" in notes
 
 
 @pytest.mark.parametrize(("page", "levels"), [("gbk", "男女"), ("cp932", "男女")])

@@ -83,7 +83,7 @@ def test_each_form_gives_the_clean_table(tmp_path, form):
 def test_a_guessed_code_page_is_announced(tmp_path):
     text = "температура воздуха,давление\n1,2\n3,4\n"
     (tmp_path / "t.csv").write_bytes(text.encode("cp1251"))
-    with pytest.warns(vrnngp.DataWarning, match="cp1251.*--encoding"):
+    with pytest.warns(vrnngp.DataWarning, match="cp1251.*`encoding`"):
         assert list(read_raw(tmp_path / "t.csv").columns)[1] == "давление"
 
 
@@ -97,7 +97,7 @@ def test_a_guessed_code_page_is_announced(tmp_path):
         ("a,b,c\n1,2,3\n4,5\n6,7,8\n", "Line 3 has 2 fields"),
         ("a,a\n1,2\n", "named 'a'"),
         ("a,,c\n1,2,3\n", "column 2 has no name"),
-        ("a;b\n1,234;2\n5,678;3\n", "'1,234'.*--decimal"),
+        ("a;b\n1,234;2\n5,678;3\n", "'1,234'.*`decimal`"),
         ('a,b\n1,"x\n2,y\n3,z\n4,w\n5,v\n', "quotation mark"),
         ('a,b\n1,x\n2,"y\n3,z\n', "Line 3.*quotation mark"),
         ("a,b\nx,2\ny,3\nTotal,5\n", "Line 4 looks like a row of totals"),

@@ -52,7 +52,7 @@ def interpret(
         warn(f"Read as numbers, without their unit: {listing(stated, 10)}.", DataWarning)
     marks = _decimal_marks(table, list(units), decimal, wanted)
 
-    values, notes = {}, []
+    values, notes = {}, list[Note]()
     for name, cells in columns.items():
         if name in marks:
             given = cells.tolist()
