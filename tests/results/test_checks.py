@@ -14,15 +14,17 @@ from scipy.signal import lfilter
 import vrnngp
 from tests.data.helpers import prepare_table
 from vrnngp._cli.advice import in_flags
+from vrnngp._data.given.source import Source
 from vrnngp._model.observation.warp import Warp
 from vrnngp._plan.dependence import with_dependence
-from vrnngp._plan.settings import EVEN_NOISE, Settings
+from vrnngp._plan.settings import Settings
 from vrnngp._results import findings
 from vrnngp._results.checks import Evidence, run_checks
 from vrnngp._run.posterior import Scale
 from vrnngp._support.messages import wording
 
 N, NAMES = 96, ["a", "b", "c", "d"]
+EVEN_NOISE = {"spread": "constant", "dependence": "none"}
 
 
 def failed(X, y, errors, selected=("a", "b"), model=EVEN_NOISE, **settings):
@@ -30,7 +32,7 @@ def failed(X, y, errors, selected=("a", "b"), model=EVEN_NOISE, **settings):
     with warnings.catch_warnings(action="ignore"):
         table = prepare_table(X, np.asarray(y), "error", "keep", (), **settings)
         if model.get("dependence", "auto") == "auto":
-            table = with_dependence(table, X)
+            table = with_dependence(table, Source.of(X))
     unit, active = table.encoding.target.scale, np.isin(table.encoding.names, selected)
     posterior = SimpleNamespace(
         table=table,
