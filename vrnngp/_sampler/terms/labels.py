@@ -145,8 +145,8 @@ def scan_labels(
     )
     mean, fixed, precisions = mean_of(fit), fixed_of(fit), work.precisions(choice.sizes).ravel()
     squares = precisions @ fit.terms**2 + prior.precision @ fixed**2 + prior.scatter / sigma**2
-    count = sum(a.sum() for a in (precisions > 0, prior.precision > 0, (side == 0) & data.present))
-    count += prior.dof
+    normals = precisions > 0, prior.precision > 0, (side == 0) & data.present
+    count = jnp.concatenate(normals).sum() + prior.dof
 
     def stretch(i: Array, carry: tuple[Array, Array]) -> tuple[Array, Array]:
         """Of all but sigma. Labels allow it to be far smaller than their stand-ins do."""
