@@ -131,6 +131,7 @@ def test_ctrl_c_is_not_lost_in_a_library_that_is_loading(calls, monkeypatch):
             signal.raise_signal(signal.SIGINT)
 
     monkeypatch.setattr("vrnngp._cli.import_module", swallowing)
+    signal.signal(signal.SIGINT, signal.default_int_handler)  # which a background job lacks
     assert (run("fit data.csv --target response"), calls) == (130, [])
 
 

@@ -20,6 +20,7 @@ if TYPE_CHECKING:
     from vrnngp._model.densities import nngp_log_density as nngp_log_density
     from vrnngp._model.solvers.neighbors import find_neighbors as find_neighbors
     from vrnngp._results.composed.fit import ComposedFit as ComposedFit
+    from vrnngp._results.composed.targets import TargetsFit as TargetsFit
     from vrnngp._results.fit import Fit as Fit
     from vrnngp._support.messages import ConvergenceWarning as ConvergenceWarning
     from vrnngp._support.messages import DataWarning as DataWarning
@@ -31,6 +32,7 @@ _HOMES = {
     "read_table": "_data.files.reader",
     "Fit": "_results.fit",
     "ComposedFit": "_results.composed.fit",
+    "TargetsFit": "_results.composed.targets",
     "VRNNGPKernel": "_kernel",
     "VRNNGPRegressor": "_estimator",
     "VRNNGPClassifier": "_estimator",

@@ -22,6 +22,7 @@ from vrnngp._data.given.source import Source
 from vrnngp._data.given.target import stated_order
 from vrnngp._fit import fit
 from vrnngp._plan.parts import is_composed
+from vrnngp._plan.targets import named_targets
 
 _OF_CLASSES = ("binary", "ordinal", "multiclass")
 _ROUTED = dict.fromkeys(["groups", "time", "sample_weight"])  # which a pipeline may pass on
@@ -42,6 +43,9 @@ class _Estimator(BaseEstimator):
     time: Any = None
     sample_weight: Any = None
     adjust_for: Any = None
+    location: Any = None
+    varying: Any = None
+    monotone: Any = None
     missing: str | None = None
     na_values: Any = None
     cyclic: Any = None
@@ -74,11 +78,15 @@ class _Estimator(BaseEstimator):
         ``sample_weight`` (precision weights), ``groups``, ``time``, ``event`` and ``exposure`` are
         vectors or names of columns, and take the place of the constructor's.
         """
-        ordered = _ordered(y)
+        several = isinstance(self, RegressorMixin) and _has_columns(y)
+        ordered = None if several else _ordered(y)
         if _is_frame(X):
             source = Source.of(X)
             validate_data(self, X if source.indexed else source.frame, y, skip_check_array=True)
-            y = y if isinstance(y, pd.Series) else column_or_1d(y, warn=True)
+            y = y if several or isinstance(y, pd.Series) else column_or_1d(y, warn=True)
+        elif several:
+            checks = {"ensure_min_samples": MIN_ROWS, **self._array_checks()}
+            source = Source.of(validate_data(self, X, **checks))
         else:
             numeric = isinstance(self, RegressorMixin) and not _has_text(y)  # such as "<0.5"
             checks = {"y_numeric": numeric, **self._array_checks()}
@@ -90,7 +98,7 @@ class _Estimator(BaseEstimator):
             seed = check_random_state(seed).randint(2**31 - 1)
         roles = zip(ROLES, (groups, time, sample_weight, event, exposure), strict=True)
         given = {name: value for name, value in roles if value is not None}
-        y = y if ordered is None else ordered
+        y = np.asarray(y) if several and not _is_frame(y) else y if ordered is None else ordered
         self._sample(source, y, arguments | {"seed": seed} | further | given)
         return self
 
@@ -104,7 +112,8 @@ class _Estimator(BaseEstimator):
         if result.interrupted:  # or Ctrl-C would only move a cross-validation to its next fold
             raise KeyboardInterrupt
         encoding = result._encoding
-        known = dict.fromkeys(encoding.adjuster_names, 1.0) | dict(result.inclusion_probabilities)
+        known = {name: 1.0 for name in encoding.adjuster_names if name not in encoding.location}
+        known |= dict(result.inclusion_probabilities)
         self.fit_, self.converged_ = result, result.converged
         self.feature_importances_ = np.array([known.get(name, 0.0) for name in encoding.columns])
 
@@ -128,7 +137,8 @@ class _Estimator(BaseEstimator):
 class VRNNGPRegressor(RegressorMixin, _Estimator):
     """`vrnngp.fit` as a scikit-learn regressor.
 
-    With ``SelectFromModel``, ``threshold=0.5`` gives the median model.
+    With ``SelectFromModel``, ``threshold=0.5`` gives the median model. If y has several columns,
+    predictions have as many, and ``fit_`` is a `vrnngp.TargetsFit`.
 
     Args:
         random_state: The seed. None draws one from NumPy's global generator.
@@ -139,7 +149,7 @@ class VRNNGPRegressor(RegressorMixin, _Estimator):
     Attributes:
         fit_: The `vrnngp.Fit`.
         feature_importances_: The inclusion probabilities, with 1 for the columns of
-            ``adjust_for`` and 0 for those of groups, time, weights, events and exposures.
+            ``adjust_for`` and 0 for those that describe the noise or the target.
         converged_: Whether the chains converged.
     """
 
@@ -154,8 +164,13 @@ class VRNNGPRegressor(RegressorMixin, _Estimator):
         ``time``, ``sample_weight`` and ``exposure``.
         """
         X = self._new_rows(X)
-        mean = self.fit_.predict(X, **rows)
-        return (mean, self.fit_.predict_std(X, **rows)) if return_std else mean
+        mean = np.asarray(self.fit_.predict(X, **rows))
+        return (mean, np.asarray(self.fit_.predict_std(X, **rows))) if return_std else mean
+
+    def __sklearn_tags__(self) -> Any:
+        tags = super().__sklearn_tags__()
+        tags.target_tags.multi_output = True
+        return tags
 
     def predict_survival(self, X: Any, times: Any, **rows: Any) -> np.ndarray:
         """For a fit with ``event``, as `vrnngp.Fit.predict_survival`."""
@@ -163,11 +178,12 @@ class VRNNGPRegressor(RegressorMixin, _Estimator):
         return self.fit_.predict_survival(X, times, **rows)
 
     def _sample(self, X: Source, y: Any, settings: dict[str, Any]) -> None:
-        asked = TableSettings(
-            outcome=settings["outcome"] or "auto", na_values=settings["na_values"]
-        )
-        if asked.outcome != "two_part" and is_composed(X, y, asked):
-            raise ValueError("Unordered classes have no mean to predict. Use VRNNGPClassifier.")
+        for name, cells in (named_targets(X, y) or {"": y}).items():
+            outcome = settings["outcome"]
+            outcome = (outcome.get(name) if isinstance(outcome, dict) else outcome) or "auto"
+            asked = TableSettings(outcome=outcome, na_values=settings["na_values"])
+            if outcome != "two_part" and is_composed(X, cells, asked):
+                raise ValueError("Unordered classes have no mean to predict. Use VRNNGPClassifier.")
         super()._sample(X, y, settings)
 
 
@@ -234,6 +250,11 @@ def _ordered(y: Any) -> pd.Series | pd.Categorical | None:
 def _has_text(y: Any) -> bool:
     cells = np.asarray(y)
     return cells.dtype == object and any(isinstance(cell, str) for cell in cells.ravel())
+
+
+def _has_columns(y: Any) -> bool:
+    shape = getattr(y, "shape", None) or np.asarray(y, object).shape
+    return len(shape) == 2 and shape[1] > 1
 
 
 def _is_frame(X: Any) -> bool:

@@ -9,12 +9,12 @@ from numbers import Real
 from time import monotonic
 from typing import Any
 
-from vrnngp._data.composition import Composition
+from vrnngp._data.composition import Parts
 from vrnngp._data.given.source import Source
-from vrnngp._plan.parts import plan_parts
 from vrnngp._plan.problem import Plan
 from vrnngp._plan.settings import make_settings, whole_number
-from vrnngp._results.composed.fit import ComposedFit
+from vrnngp._plan.targets import common, plan_targets
+from vrnngp._results.composed.targets import joined
 from vrnngp._results.fit import Fit
 from vrnngp._run.loop import Options, begin, drive, warn_if_fails
 from vrnngp._run.progress import progress_bar
@@ -46,7 +46,8 @@ def fit(
 
     Args:
         X: A pandas or polars data frame, or an array of shape (rows, columns).
-        y: The target, or the name of the column of X that holds it.
+        y: The target, or the name of the column of X that holds it. A list of names or a frame
+            gives several targets, and a `TargetsFit`.
         preset: "default", or "paper" for the published method.
         progress: Whether to show a progress bar.
         max_seconds: Return the answer so far after about this long, converged or not. Warm-up
@@ -67,10 +68,10 @@ def fit(
     chains_per_task = whole_number("chains_per_task", chains_per_task, 1)
     options = Options(executor, chains_per_task, None, checkpoint_seconds, began + limit)
     given = settings | {"preset": preset}
-    checked = make_settings(given)
+    checked = make_settings(common(given))
     file = None if checkpoint is None or checkpoint == "" else Checkpoint(checkpoint, _views)
     source = Source.of(X, checked.na_values)
-    made, plans = plan_parts(source, y, checked)
+    made, plans = plan_targets(source, y, given)
     runs = file.resume(made, plans, given, source, y) if file else []
     result = _sample(made, plans, runs, file, options, progress)
     try:
@@ -93,11 +94,11 @@ def load(path: str | os.PathLike) -> Fit:
         )
     if runs[0].num_draws == 0:
         raise ValueError(f"{path} is a checkpoint from warm-up and holds no draws yet. {_GO_ON}")
-    return _joined(made, list(map(Fit, runs)))
+    return joined(made, list(map(Fit, runs)))
 
 
 def _sample(
-    made: Composition | None,
+    made: Parts | None,
     plans: list[Plan],
     runs: list[Run],
     file: Checkpoint | None,
@@ -126,13 +127,9 @@ def _sample(
             if stopped or not fits:
                 raise
             stopped = True
-    result = _joined(made, fits)
+    result = joined(made, fits)
     result.interrupted = stopped
     return result
-
-
-def _joined(made: Composition | None, fits: list[Fit]) -> Fit:
-    return ComposedFit(made, fits) if made else fits[0]
 
 
 def _views(run: Run, last: bool) -> storage.Views:

@@ -9,10 +9,12 @@ from jax import Array
 from numpyro.infer.mcmc import MCMCKernel
 from numpyro.util import is_prng_key
 
+from vrnngp._data.given.source import Source
 from vrnngp._data.units import to_user_units
 from vrnngp._plan.parts import is_composed
 from vrnngp._plan.problem import make_setup, prepare
 from vrnngp._plan.settings import RUN_SETTINGS, make_settings
+from vrnngp._plan.targets import named_targets
 from vrnngp._sampler.problem import Position, Problem, Spec
 from vrnngp._sampler.pytrees import take
 from vrnngp._sampler.sweep import STATISTICS, Chain, sweep
@@ -79,6 +81,9 @@ class VRNNGPKernel(MCMCKernel):
         for name in set(settings) & set(RUN_SETTINGS):
             raise ValueError(f"{name} is not a setting of the kernel: the MCMC object runs it.")
         given = settings | {"preset": preset}
+        X = Source.of(X)
+        if named_targets(X, y):
+            raise ValueError("A kernel has one target. Use vrnngp.fit, or make a kernel for each.")
         if is_composed(X, y, make_settings(given)):
             raise ValueError(
                 "Unordered classes and two-part targets take several fits, and a kernel is one. "

@@ -1,6 +1,5 @@
 """The printed answer: effects, shapes, and where they are drawn."""
 
-from types import SimpleNamespace
 from unittest.mock import patch
 
 import matplotlib.pyplot as plt
@@ -166,5 +165,4 @@ def test_agreement_is_the_part_of_an_interaction_that_paths_share(fit, common, e
         return function
 
     paths = [path(common + own) for own in (-1, 1) * 15]
-    functions = SimpleNamespace(posterior=fit._run.posterior, sample=paths)
-    assert agreement(functions, 0, 1) == pytest.approx(expected, abs=0.02)
+    assert agreement(fit._run.table, paths, 0, 1) == pytest.approx(expected, abs=0.02)

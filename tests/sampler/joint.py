@@ -25,6 +25,8 @@ DOF, SCATTER, PRECISION = 8, 12, 0.25
 LARGEST = 3  # a term's size. Larger ones would pin the terms, and leave the test little to see
 PRIORS = {"roughness": (0, 3), "time_range": (2, 2.5), "rho": (np.log(3), 1.25)}
 PRIORS |= {f"{name}_ratio": (0, 2.5) for name in ("group", "group2", "time", "exposure", "gap")}
+PRIORS |= dict.fromkeys(["slope1_ratio", "slope2_ratio", "place_ratio"], (0, 2.5))
+PRIORS |= dict.fromkeys(["place1_range", "place2_range"], (-0.5, 1.25))
 PRIORS |= {f"spread_{k}": (0, 1) for k in range(4)}
 GAMMA_PRIORS = {"continuous": (2, 4), "bounded": (1.5, 2.5), "binary": (0.5, 1)}
 GAMMA_PRIORS |= dict.fromkeys(["count", "rate", "ordinal"], (1, 1.5))
@@ -62,10 +64,14 @@ class Joint:
                 "gap_noise": rng.uniform(0, 2, n) * (np.arange(n) % 3 == 0),
                 "adjust_for": ["age"],
             }
+        if "location" in settings:
+            frame = frame.assign(east=rng.normal(size=n), north=rng.random(n))
+            frame.loc[n - 1, "north"] = np.nan
         y = np.arange(n) % {"binary": 2, "ordinal": len(CUTS) + 1}.get(settings.get("outcome"), n)
         y = y.clip(*settings.setdefault("target_bounds", None) or (0, n))
         table, setup = blank_setup(frame, y, categorical=["kind"], **settings)
         self.outcome, spec, basis = table.encoding.outcome, setup.spec, setup.basis
+        self.monotone = list(settings.get("monotone", ()))
         self.proper = spec.observation.has_scale
         if self.proper:
             model = ProperModel(**vars(spec.model) | {"intercept_precision": PRECISION})
@@ -90,7 +96,9 @@ class Joint:
         sizes = rng.choice(self.d + 1, 2 * count, p=chances / chances.sum())
         active = rng.random((2 * count, self.d)).argsort(1) < sizes[:, None]
         states, members = self.stated.draw(active, rng)
-        kept = np.flatnonzero((states > 0).sum(1) <= SLOTS)[:count]
+        paired = (states[:, self.stated.is_pair] > 0) @ self.stated.holds[self.stated.is_pair]
+        allowed = ~(paired | members)[:, self.monotone].any(1)
+        kept = np.flatnonzero(allowed & ((states > 0).sum(1) <= SLOTS))[:count]
         draw = {
             "states": states[kept],
             "members": members[kept],
@@ -109,7 +117,7 @@ class Joint:
         """theta by name, gamma, and each noise term's variance as a share of 1 - gamma."""
         named = self.spec.model.layout.unflatten(draw["theta"])
         absent = np.full(len(draw["theta"]), -np.inf)
-        names = "group", "group2", "time", "exposure", "gap"
+        names = "group", "group2", "slope1", "slope2", "place", "time", "exposure", "gap"
         ratios = {name: np.exp(named.get(f"{name}_ratio", absent)) for name in names}
         own = 1 / (1 + sum(ratios[name] for name in names[:-1]))
         shares = {name: own * ratio for name, ratio in ratios.items()} | {"own": own}
@@ -143,6 +151,16 @@ class Joint:
             lags = np.abs(rows["time"][:, None] - rows["time"])
             drift = np.exp(-lags / np.exp(named["time_range"])[:, None, None])
             noise = noise + share["time"] * drift * (rows["group"][:, None] == rows["group"])
+        for name in {"slope1", "slope2"} & set(rows):
+            same = rows["group"][:, None] == rows["group"]
+            noise = noise + share[name] * same * np.outer(rows[name], rows[name])
+        if "place1" in rows:
+            steps = [
+                (rows[k][:, None] - rows[k]) / np.exp(named[f"{k}_range"])[:, None, None]
+                for k in ("place1", "place2")
+            ]
+            distance = np.sqrt(3) * np.hypot(*steps)
+            noise = noise + share["place"] * (1 + distance) * np.exp(-distance)
         K = (1 - gamma)[:, None, None] * noise
         if "rho" in named:
             rho = np.where(draw["members"], np.exp(named["rho"]), 1e100)[:, self.data.variable]

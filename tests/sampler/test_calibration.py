@@ -47,14 +47,21 @@ REST = {
     "two factors": {"groups": pd.DataFrame({"lot": LOT, "tool": np.arange(ROWS) % 2})},
     "drift": {"extras": True},
     "drift by neighbors": {"extras": True, "num_neighbors": 3},
+    "slopes": {"groups": LOT, "varying": [0, 2]},
+    "map": {"location": ["east", "north"]},
+    "monotone": {"monotone": {0: "rising"}},
+    "remainder and structure": {
+        **{"remainder": True, "num_neighbors": 3, "groups": LOT, "varying": [2]},
+        **{"location": ["east", "north"], "monotone": {0: "falling"}},
+    },
     "remainder": {"remainder": True},
     "remainder and all noise": {"remainder": True, "extras": True},
     "nngp and all noise": {"remainder": True, "extras": True, "num_neighbors": 3},
 }
 # Each kind of observation and each noise term, with a remainder and without.
 IN_CI = {
-    "plain": ("two factors", "remainder"),
-    "continuous": ("alone", "drift by neighbors", "nngp and all noise"),
+    "plain": ("two factors", "map", "remainder", "remainder and structure"),
+    "continuous": ("alone", "slopes", "drift by neighbors", "nngp and all noise"),
     "binary": ("alone", "weights", "remainder and all noise"),
     "count": ("lots", "remainder"),
     "censored": ("drift", "remainder"),

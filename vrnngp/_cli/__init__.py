@@ -3,7 +3,7 @@
 import sys
 import warnings
 from argparse import Namespace
-from functools import partial
+from functools import cache, partial
 from importlib import import_module
 from pathlib import Path
 
@@ -43,7 +43,8 @@ def _run(options: Namespace) -> int:
     prints_them = options.command in ("fit", "extend")
     for doubt in (ConvergenceWarning, ModelWarning):
         warnings.simplefilter("ignore" if prints_them else "always", doubt)
-    warnings.showwarning = lambda message, *_, **__: say(f"note: {message}")
+    once = cache(say)  # several targets share their table's notes
+    warnings.showwarning = lambda message, *_, **__: once(f"note: {message}")
     try:
         return getattr(commands, options.command)(options) or 0
     except ValueError as error:

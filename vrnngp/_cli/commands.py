@@ -8,9 +8,9 @@ import pandas as pd
 
 import vrnngp
 from vrnngp._cli import files
-from vrnngp._cli.settings import assignments, from_flags, number
+from vrnngp._cli.settings import assignments, from_flags, number, spec_of
 from vrnngp._cli.terminal import BAD_INPUT, INTERRUPTED, NOT_CONVERGED, say
-from vrnngp._data.columns.frames import closest_spelling, locate, name_rows
+from vrnngp._data.columns.frames import Name, closest_spelling, locate, name_rows
 from vrnngp._data.files.reader import read_raw
 from vrnngp._data.files.values import interpret
 from vrnngp._fit import load
@@ -26,8 +26,10 @@ def fit(options: Namespace) -> int:
     checkpoint = options.checkpoint or settings.get("checkpoint")
     files.check_output("--output", options.output, options.data, options.config)
     files.check_report(options.report, [options.data, options.config], [options.output, checkpoint])
-    if options.target in options.drop:
-        raise ValueError(f"--drop names the target, {options.target!r}.")
+    for name in set(targets := options.target) & set(options.drop):
+        raise ValueError(f"--drop names the target, {name!r}.")
+    if options.levels and targets[1:]:
+        raise ValueError("--levels needs a single target. Number the ratings, and use a config.")
     if options.in_time_order and options.time:
         raise ValueError("Give --time or --in-time-order, not both.")
 
@@ -36,19 +38,20 @@ def fit(options: Namespace) -> int:
     settings |= from_flags(vars(options), names)
     dropped = {names[j] for j in locate(options.drop, names, "--drop")}
     raw = raw._replace(columns={n: c for n, c in raw.columns.items() if n not in dropped})
-    labels = [*_listed(settings.get("categorical", [])), *[options.target] * bool(options.levels)]
+    labels = [*_listed(settings.get("categorical", [])), *targets * bool(options.levels)]
     labels += [factor for factor in _listed(settings.get("groups")) if isinstance(factor, str)]
     table = interpret(raw, options.decimal, labels, na_values=settings.get("na_values", ()))
     del raw  # several times the table's size
     if options.levels:
-        _put_in_order(table, options.target, options.levels)
+        _put_in_order(table, targets[0], options.levels)
     if settings.get("groups") == "*" and "*" not in table:  # rows that agree in all their inputs
-        given = [options.target, *(settings.get(role) for role in _ROLES)]
+        given = [*targets, *(settings.get(role) for role in _ROLES)]
         others = {closest_spelling(name, names) for name in given if isinstance(name, str)}
         settings["groups"] = [tuple(name for name in table if name not in others)]
     if options.in_time_order:
         settings["time"] = np.arange(len(table))
-    return _deliver(vrnngp.fit(table, options.target, **settings), options.output, options.report)
+    result = vrnngp.fit(table, targets if targets[1:] else targets[0], **settings)
+    return _deliver(result, options.output, options.report)
 
 
 def extend(options: Namespace) -> int:
@@ -58,7 +61,7 @@ def extend(options: Namespace) -> int:
     if options.draws < 1:
         raise ValueError(f"The number of draws must be at least 1, not {options.draws}.")
     saved = load(options.fit)
-    if not options.output and any(p._run.chains is None for p in saved.parts.values() or [saved]):
+    if not options.output and any(leaf._run.chains is None for leaf in saved._leaves):
         if (output := beside(options.fit)).exists():
             raise ValueError(f"{output} would be replaced. Extend that file, or give --output.")
         say(f"{options.fit} is of an earlier model and stays as it is; writing {output}")
@@ -73,6 +76,9 @@ def predict(options: Namespace) -> None:
     if options.times:
         survival = saved.predict_survival(table, options.times, unusable=unusable)
         predicted[[f"survival_{time:.15g}" for time in options.times]] = survival
+    if options.spec:
+        spec = spec_of(options.spec, saved.parts)
+        predicted["within_spec"] = saved.probability_within(table, spec, unusable=unusable)
     files.write_rows(kept, predicted, options.output)
 
 
@@ -90,32 +96,32 @@ def explain(options: Namespace) -> None:
     if options.table == "outliers":
         found = saved.outlier_probabilities.rename_axis("row")
     else:
-        found = getattr(saved, (options.table or "summary").replace("-", "_"))()
+        name = (options.table or "summary").replace("-", "_")
+        if not hasattr(type(saved), name):
+            raise ValueError(f"--table {options.table} needs a fit of several targets.")
+        found = member() if callable(member := getattr(saved, name)) else member
     files.write_table(found.reset_index(drop=not any(found.index.names)), options.output)
 
 
 def recommend(options: Namespace) -> None:
     files.check_table_output(options)
     saved, goal = _part(options), options.goal
-    names, numeric = list(map(str, saved.inclusion_probabilities.index)), saved._numeric_columns
-
-    def value(flag: str, name: str, text: str) -> float | str:
-        if closest_spelling(name, numeric) not in numeric:
-            return text
-        return number(text, f"{flag} must give {name!r} a number")
 
     def limits(name: str, texts: list[str]) -> tuple | set:
         """Two numbers are a range, and more or fewer are the allowed values."""
         if len(texts) == 2:
-            return tuple(value("--bounds", name, text) if text else None for text in texts)
-        return {value("--bounds", name, text) for text in texts if text}
+            return tuple(_value(saved, "--bounds", name, text) if text else None for text in texts)
+        return {_value(saved, "--bounds", name, text) for text in texts if text}
 
-    at = assignments(options.at, "--at", "dose=2.5", names)
-    bounds = assignments(options.bounds, "--bounds", "dose=0,4", names)
+    if options.spec:
+        goal = spec_of(options.spec, saved.parts)
+    elif goal not in ("max", "min"):
+        goal = number(goal, "--goal must be max, min or a number")
+    bounds = assignments(options.bounds, "--bounds", "dose=0,4", _names(saved))
     proposals = saved.recommend(
-        goal if goal in ("max", "min") else number(goal, "--goal must be max, min or a number"),
+        goal,
         options.over,
-        at={name: value("--at", name, text) for name, text in at.items()},
+        at=_held(saved, options.at),
         bounds={name: limits(name, text.split(",")) for name, text in bounds.items()},
         count=options.count,
         explore=options.explore,
@@ -123,9 +129,32 @@ def recommend(options: Namespace) -> None:
     files.write_table(proposals, options.output)
 
 
+def window(options: Namespace) -> None:
+    files.check_table_output(options)
+    saved = _part(options)
+    spec, at = spec_of(options.spec, saved.parts), _held(saved, options.at)
+    found = saved.window(spec, options.over, at, options.probability)
+    files.write_table(found.reset_index(), options.output)
+
+
 def report(options: Namespace) -> None:
     files.check_output("--output", options.output, options.fit)
     load(options.fit).report(options.output)
+
+
+def _names(saved: Fit) -> list[str]:
+    return list(map(str, saved._encoding.input_names))
+
+
+def _value(saved: Fit, flag: str, name: str, text: str) -> float | str:
+    if closest_spelling(name, numeric := saved._numeric_columns) not in numeric:
+        return text
+    return number(text, f"{flag} must give {name!r} a number")
+
+
+def _held(saved: Fit, items: list[str]) -> dict[Name, float | str]:
+    pairs = assignments(items, "--at", "dose=2.5", _names(saved)).items()
+    return {name: _value(saved, "--at", name, text) for name, text in pairs}
 
 
 def _put_in_order(table: pd.DataFrame, target: str, levels: list[str]) -> None:
@@ -164,7 +193,9 @@ def _part(options: Namespace) -> Fit:
         return saved
     if not (parts := {str(name): part for name, part in saved.parts.items()}):
         kinds = Setting("outcome", "multiclass"), Setting("outcome", "two_part")
-        raise ValueError(f"--part needs a fit with {kinds[0]} or {kinds[1]}.")
+        raise ValueError(
+            f"--part needs a fit with {kinds[0]} or {kinds[1]}, or of several targets."
+        )
     if options.part not in parts:
         raise ValueError(f"The fit has no part {options.part!r}. {suggestion(options.part, parts)}")
     return parts[options.part]

@@ -16,6 +16,10 @@ _OUTPUT: dict[str, Any] = _FILE | {"help": "as CSV, .tsv, .xlsx or .parquet"}
 _VALUES: dict[str, Any] = COLUMNS | {"metavar": "VALUE"}
 _QUIET: dict[str, Any] = {"dest": "progress", "action": "store_false", "help": "no progress bar"}
 _TABLES = "summary importance interactions sensitivity mixture-effects outliers checks"
+_TABLES += " group-effects by-target residual-correlation"
+_PAIRS: dict[str, Any] = {"action": "extend", "nargs": "+", "default": []}
+_SPEC: dict[str, Any] = _PAIRS | {"metavar": "TARGET=LOW,HIGH"}
+_PART: dict[str, Any] = {"metavar": "NAME", "help": "one target, or a part of a composed one"}
 
 
 class _Parser(argparse.ArgumentParser):
@@ -33,14 +37,20 @@ def parse(arguments: list[str] | None) -> argparse.Namespace:
     _add_predict(add("predict", help="write means and intervals as CSV"))
     _add_explain(add("explain", help="write effects, or why rows differ from the average, as CSV"))
     _add_recommend(add("recommend", help="write the best settings or next experiments as CSV"))
+    _add_window(add("window", help="write the box of settings that meets a spec as CSV"))
     _add_report(add("report", help="write a saved fit's report as one HTML file"))
-    return parser.parse_args(arguments)
+    options = parser.parse_args(arguments)
+    if options.command == "fit" and options.data is None:  # it may follow the targets
+        if len(options.target) < 2:
+            parser.error("the following arguments are required: data")
+        options.data = options.target.pop()
+    return options
 
 
 def _add_fit(command: argparse.ArgumentParser) -> None:
     add = command.add_argument
-    add("data", help=_TABLE)
-    add("--target", required=True, metavar="COLUMN", help="the column to explain")
+    add("data", nargs="?", help=_TABLE)
+    add("--target", required=True, help="the column to explain, or several", **COLUMNS)
     add("--drop", default=[], help="columns to leave out", **COLUMNS)
     add("--config", help="settings as TOML, which flags override", **_FILE)
     add("--output", help="save the fit to this netCDF file", **_FILE)
@@ -70,6 +80,7 @@ def _add_predict(command: argparse.ArgumentParser) -> None:
     add("data", help=_TABLE)
     add("--level", type=float, default=0.9, help="of the intervals (default 0.9)")
     add("--times", type=float, nargs="+", metavar="T", help="add the chance to outlast each")
+    add("--spec", help="add the chance to meet these limits", **_SPEC)
     _add_rows(command)
 
 
@@ -78,21 +89,36 @@ def _add_explain(command: argparse.ArgumentParser) -> None:
     add("fit", type=Path, help=_FIT)
     add("data", nargs="?", help="rows whose contributions to write")
     add("--table", choices=_TABLES.split(), help="what to write without rows (default summary)")
-    add("--part", metavar="NAME", help="of a multiclass or two-part fit")
+    add("--part", **_PART)
     _add_rows(command)
 
 
 def _add_recommend(command: argparse.ArgumentParser) -> None:
     add = command.add_argument
     add("fit", type=Path, help=_FIT)
-    add("--goal", required=True, help="max, min, or a value of the target")
-    add("--over", required=True, help="the columns that you control", **COLUMNS)
-    pairs: dict[str, Any] = {"action": "extend", "nargs": "+", "default": []}
-    add("--at", help="values of other columns", metavar="COLUMN=VALUE", **pairs)
-    add("--bounds", help="or COLUMN=A,B for levels", metavar="COLUMN=LOW,HIGH", **pairs)
+    either = command.add_mutually_exclusive_group(required=True).add_argument
+    either("--goal", help="max, min, or a value of the target")
+    either("--spec", help="limits to meet. One target may have max or min", **_SPEC)
+    add("--bounds", help="or COLUMN=A,B for levels", metavar="COLUMN=LOW,HIGH", **_PAIRS)
     add("--count", type=int, default=1, metavar="N", help="how many proposals")
     add("--explore", action="store_true", help="propose the next experiments")
-    add("--part", metavar="NAME", help="of a multiclass or two-part fit")
+    _add_settings(command)
+
+
+def _add_window(command: argparse.ArgumentParser) -> None:
+    add = command.add_argument
+    add("fit", type=Path, help=_FIT)
+    add("--spec", required=True, help="limits to meet. An end may be empty", **_SPEC)
+    add("--probability", type=float, default=0.9, metavar="P", help="to meet them (default 0.9)")
+    _add_settings(command)
+
+
+def _add_settings(command: argparse.ArgumentParser) -> None:
+    """For the commands that search for settings."""
+    add = command.add_argument
+    add("--over", required=True, help="the columns that you control", **COLUMNS)
+    add("--at", help="values of other columns", metavar="COLUMN=VALUE", **_PAIRS)
+    add("--part", **_PART)
     add("--output", **_OUTPUT)
 
 

@@ -41,12 +41,15 @@ SECTIONS: dict[str, dict[str, dict[str, Any]]] = {
         "dependence": {"choices": ["auto", "none"], "help": "auto looks for drift and clusters"},
         "groups": {"help": "lots or subjects; A:B is one factor made of two columns", **COLUMNS},
         "time": {"metavar": "COLUMN", "help": "along which the noise drifts"},
+        "location": {"help": "two or three coordinates; near rows share their noise", **COLUMNS},
+        "varying": {"help": "columns whose slope differs between the groups", **COLUMNS},
         "sample_weight": {"metavar": "COLUMN", "help": "divides each row's noise variance"},
     },
     "the model": {
         "preset": {"choices": ["default", "paper"]},
         "adjust_for": {"help": "columns that always enter, as a linear trend", **COLUMNS},
         "always_include": {"help": "columns that are drivers for certain", **COLUMNS},
+        "monotone": COLUMNS | {"metavar": "COLUMN=WAY", "help": "rising or falling"},
         "column_groups": COLUMNS | {"metavar": "NAME=A,B", "help": "which the prior takes as one"},
         "expected_size": {"help": "the number of drivers that you expect", **_NUMBER},
         "max_active": {"help": "the most drivers", **_COUNT},
@@ -86,11 +89,30 @@ def from_flags(given: Mapping[str, Any], names: Collection[str]) -> dict[str, An
     if periods := settings.get("cyclic"):
         pairs = assignments(periods, "--cyclic", "hour=24", names).items()
         settings["cyclic"] = {n: number(p, f"--cyclic must give {n!r} a number") for n, p in pairs}
+    if ways := settings.get("monotone"):
+        settings["monotone"] = assignments(ways, "--monotone", "dose=rising", names)
     if "remainder" in settings:
         settings["remainder"] = {"true": True, "false": False}.get(settings["remainder"], "auto")
     if ends := settings.get("target_bounds"):
         settings["target_bounds"] = _bounds(ends)
     return settings
+
+
+def spec_of(items: list[str], targets: Collection[str]) -> Any:
+    """From LOW,HIGH for a single target, and otherwise from TARGET=LOW,HIGH or TARGET=max."""
+
+    def end(text: str) -> float | str | None:
+        with suppress(ValueError):
+            return float(text)
+        return text or None
+
+    def limits(text: str) -> Any:
+        return tuple(map(end, text.split(","))) if "," in text else text
+
+    if len(items) == 1 and "=" not in items[0]:
+        return limits(items[0])
+    pairs = assignments(items, "--spec", "width=4.5,5.5", targets)
+    return {name: limits(text) for name, text in pairs.items()}
 
 
 def assignments(

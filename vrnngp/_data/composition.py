@@ -4,7 +4,10 @@ Unordered classes are a chain of yes/no questions: the commonest against the res
 among those that are left. A two-part target is whether it is above zero, and how much where it is.
 """
 
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from itertools import pairwise
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -33,6 +36,29 @@ class Composition:
         """Of new labels among the classes, with -1 for a gap."""
         found = positions(column, as_labels(column, expect_gaps=True), self.classes)
         return np.nan_to_num(found, nan=-1).astype(int)
+
+
+@dataclass(frozen=True)
+class Targets:
+    """Several targets, each of which takes one fit or is itself composed."""
+
+    targets: tuple[str, ...]
+    compositions: tuple[Composition | None, ...]
+
+    @property
+    def names(self) -> list[str]:
+        """Of all their fits."""
+        pairs = zip(self.targets, self.compositions, strict=True)
+        each = ([f"{name}: {part}" for part in own.names] if own else [name] for name, own in pairs)
+        return [name for own in each for name in own]
+
+    def divided(self, fits: Sequence[Any]) -> list[Sequence[Any]]:
+        """Those of each target."""
+        ends = np.cumsum([len(own.names) if own else 1 for own in self.compositions]).tolist()
+        return [fits[start:end] for start, end in pairwise([0, *ends])]
+
+
+Parts = Composition | Targets
 
 
 def divide(whole: Table, settings: TableSettings) -> tuple[Composition, list[Table]]:

@@ -39,6 +39,7 @@ class Rows(NamedTuple):
     weight: np.ndarray | None = None  # 1 where unstated
     gap_noise: np.ndarray | None = None  # of fitted rows only: new rows' gaps are drawn instead
     offset: np.ndarray | None = None  # as in a `Response`. Without it, means are rates
+    place: np.ndarray | None = None  # (rows, coordinates): NaN where unstated
 
     @classmethod
     def joined(cls, parts: Sequence[Self]) -> Self:
@@ -89,6 +90,9 @@ class Encoding:
     exposure_column: Name | None = None
     season: Variable | None = None  # the cycles of the time, which enter as an adjuster does
     units: Mapping[str, str] = field(default_factory=dict, compare=False)  # that a file stated
+    location: tuple[Name, ...] = ()  # the coordinates, which are among the adjusters
+    varying: tuple[Name, ...] = ()  # the inputs whose slope differs between groups
+    monotone: tuple[tuple[Name, int], ...] = ()  # 1 for rising, and -1 for falling
 
     @property
     def exposure(self) -> float | None:
@@ -209,7 +213,17 @@ class Encoding:
         matrix = self.matrix({name: v[usable] for name, v in values.items()}, int(usable.sum()))
         (self.imputer or Imputer(())).fill(matrix)
         kept = {name: term[usable] for name, term in terms.items()}
-        return NewTable(Rows(*self.split(matrix), **kept), usable, cells[usable])
+        X, adjust = self.split(matrix)
+        rows = Rows(X, adjust, **kept, place=self.places(adjust, cells[usable] > KNOWN))
+        return NewTable(rows, usable, cells[usable])
+
+    def places(self, adjust: np.ndarray, unknown: np.ndarray) -> np.ndarray | None:
+        """`Rows.place`. ``unknown`` has shape (rows, inputs)."""
+        if not self.location:
+            return None
+        inputs = [self.input_names.index(name) for name in self.location]
+        columns = self.column_input.searchsorted(inputs) - len(self.column_variable)
+        return np.where(unknown[:, inputs].any(1, keepdims=True), np.nan, adjust[:, columns])
 
     def rows(self, X: Any, **options: Any) -> tuple[Rows, np.ndarray]:
         """As `read`, without the cells."""

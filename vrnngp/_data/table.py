@@ -43,8 +43,16 @@ class Table:
         """None without exposures."""
         return None if self.encoding.exposure is None else self.recorded.offset
 
+    @cached_property
+    def place(self) -> np.ndarray | None:
+        return self.encoding.places(self.adjust, self.gaps) if self.encoding.location else None
+
+    @property
+    def shares_noise(self) -> bool:
+        return any(role is not None for role in (self.group, self.time, self.place))
+
     def as_rows(self) -> Rows:
-        terms = self.group, self.time, self.weight, self.gap_noise, self.offset
+        terms = self.group, self.time, self.weight, self.gap_noise, self.offset, self.place
         return Rows(self.X, self.adjust, *terms)
 
     def block(self, position: int) -> np.ndarray:

@@ -32,6 +32,14 @@ class Term:
         return (self.name,)
 
     @property
+    def factor(self) -> str | None:
+        """The labels, if the term is one effect for each, which rows take by their `loading`."""
+        return None
+
+    def loading(self, rows: Known) -> Any:
+        return 0.0
+
+    @property
     def parameters(self) -> tuple[Parameter, ...]:
         return () if self == OWN else (Parameter(f"{self.name}_ratio", Normal(0.0, 2.5)),)
 
@@ -58,7 +66,7 @@ class Term:
         return np.sqrt(self.variance(rows)) * normal
 
     def line(self, rows: Known) -> np.ndarray | None:
-        """A coordinate along which rows that share this noise lie together, if any do."""
+        """One coordinate or several, in which rows that share this noise lie together."""
         return None
 
 
@@ -90,8 +98,15 @@ class Group(Term):
     def reads(self) -> tuple[str, ...]:
         return self.name, f"{self.name}_in_kernel"
 
-    def variance(self, rows: Known) -> Any:
+    @property
+    def factor(self) -> str:
+        return self.name
+
+    def loading(self, rows: Known) -> Any:
         return rows[f"{self.name}_in_kernel"]
+
+    def variance(self, rows: Known) -> Any:
+        return self.loading(rows)
 
     def unshared(self, rows: Known) -> Any:
         return rows[self.name] < 0
@@ -103,7 +118,42 @@ class Group(Term):
         return self.variance(rows) * normal[np.unique(rows[self.name], return_inverse=True)[1]]
 
     def line(self, rows: Known) -> np.ndarray | None:
-        return rows[self.name].copy() if self.variance(rows).any() else None
+        return rows[self.name] if self.variance(rows).any() else None
+
+
+@dataclass(frozen=True)
+class Slope(Term):
+    """A slope in one column for each label ``within``."""
+
+    within: str
+
+    has_share = True
+
+    @property
+    def reads(self) -> tuple[str, ...]:
+        return self.within, self.name
+
+    @property
+    def factor(self) -> str:
+        return self.within
+
+    def loading(self, rows: Known) -> Any:
+        return rows[self.name]
+
+    def variance(self, rows: Known) -> Any:
+        return rows[self.name] ** 2
+
+    def unshared(self, rows: Known) -> Any:
+        return (rows[self.within] < 0) * self.variance(rows)
+
+    def between(self, first: Known, second: Known, values: Values) -> Any:
+        return (first[self.within] == second[self.within]) * first[self.name] * second[self.name]
+
+    def simulate(self, rows: Known, values: Values, normal: np.ndarray) -> np.ndarray:
+        return rows[self.name] * normal[np.unique(rows[self.within], return_inverse=True)[1]]
+
+    def line(self, rows: Known) -> np.ndarray | None:
+        return rows[self.within]
 
 
 @dataclass(frozen=True)
@@ -154,21 +204,21 @@ def by_name(terms: tuple[Term, ...], context: Any) -> Known:
 
 
 def lines(terms: tuple[Term, ...], context: np.ndarray) -> list[np.ndarray]:
-    """Each shared term's `Term.line`. That of a drift serves the groups that it is within too."""
+    """Each `Term.line` as (rows, coordinates). That of a drift serves its groups too."""
     rows = by_name(terms, context)
     found = {
         getattr(t, "within", t.name): line for t in terms if (line := t.line(rows)) is not None
     }
-    return list(found.values())
+    return [line.reshape(len(line), -1) for line in found.values()]
 
 
 def only_groups(terms: tuple[Term, ...], context: np.ndarray) -> tuple[str, int] | None:
     """If one factor is all that rows share in the kernel: its name, and room for its labels."""
     rows = by_name(terms, context)
-    shared = [term for term in terms if term.line(rows) is not None]
-    if len(shared) != 1 or not isinstance(shared[0], Group):
+    shared = {term.factor for term in terms if term.line(rows) is not None}
+    if len(shared) != 1 or (name := shared.pop()) is None:
         return None
-    return shared[0].name, max(_FEWEST_LABELS, 1 << int(rows[shared[0].name].max()).bit_length())
+    return name, max(_FEWEST_LABELS, 1 << int(rows[name].max()).bit_length())
 
 
 class Noise(NamedTuple):
@@ -198,7 +248,7 @@ class Noise(NamedTuple):
         return xp.concatenate([xp.full(n, self.variances[name]) for name, n in sizes.items()])
 
     def variance(self, context: Any) -> Any:
-        rows = self._rows(context)
+        rows = self.rows(context)
         return sum(self.variances[t.name] * t.variance(rows) for t in self.terms)
 
     def labels(self, name: str, context: Any) -> Any:
@@ -206,8 +256,14 @@ class Noise(NamedTuple):
         rows = by_name(self.terms, context)
         return jnp.where(rows[f"{name}_in_kernel"] > 0, rows[name], -1)
 
+    def loadings(self, name: str, context: Any) -> tuple[Any, Any]:
+        """Each row's group in this factor, and its loadings on standard effects of that group."""
+        rows, terms = by_name(self.terms, context), (t for t in self.terms if t.factor == name)
+        each = [jnp.sqrt(self.variances[term.name]) * term.loading(rows) for term in terms]
+        return rows[name], jnp.column_stack(each)
+
     def unshared(self, context: Any) -> Any:
-        rows = self._rows(context)
+        rows = self.rows(context)
         return sum(self.variances[t.name] * t.unshared(rows) for t in self.terms)
 
     def between(self, first: Any, second: Any) -> Any:
@@ -220,14 +276,17 @@ class Noise(NamedTuple):
         return matrix
 
     def simulate(self, context: np.ndarray, rng: np.random.Generator) -> Any:
-        rows = self._rows(context)
-        normals = rng.standard_normal((len(self.terms), context.shape[1]))
-        return sum(
-            np.sqrt(self.variances[term.name]) * term.simulate(rows, self.values, normal)
-            for term, normal in zip(self.terms, normals, strict=True)
-        )
+        return sum(self.simulate_each(context, rng).values())
 
-    def _rows(self, context: Any) -> Known:
+    def simulate_each(self, context: np.ndarray, rng: np.random.Generator) -> dict[str, np.ndarray]:
+        rows = self.rows(context)
+        normals = rng.standard_normal((len(self.terms), context.shape[1]))
+        return {
+            term.name: np.sqrt(self.variances[term.name]) * term.simulate(rows, self.values, normal)
+            for term, normal in zip(self.terms, normals, strict=True)
+        }
+
+    def rows(self, context: Any) -> Known:
         rows = by_name(self.terms, context)
         for term in self.terms:
             rows = term.adjusted(rows, self.values)

@@ -52,8 +52,7 @@ def resolve(settings: Settings, table: Table) -> Settings:
     paper = settings.preset == "paper"
     stretch = 2 if paper else 1
     m = 10 if paper else tier.num_neighbors
-    dependent = table.group is not None or table.time is not None
-    if dependent:  # a third of them serve the noise
+    if table.shares_noise:  # a third of them serve the noise
         m = max(m, min(m + 4, MAX_UNROLLED))
     exact = not paper and n <= MAX_EXACT_GP_ROWS
     m = min(settings.num_neighbors or (n if exact else m), n - 1)
@@ -104,7 +103,10 @@ def resolve(settings: Settings, table: Table) -> Settings:
         cyclic=settings.cyclic and _periods(dict(settings.cyclic), encoding),
         **KINDS[encoding.outcome].choice(encoding),
         na_values=tuple(float(v) if isinstance(v, Real) else str(v) for v in settings.na_values),
-        adjust_for=tuple(encoding.adjuster_names),
+        adjust_for=tuple(n for n in encoding.adjuster_names if n not in encoding.location),
+        location=encoding.location,
+        varying=encoding.varying,
+        monotone=tuple(zip(dict(encoding.monotone), dict(settings.monotone).values(), strict=True)),
         # Groups and times that were found are no settings: the same call finds them again.
         groups=None if settings.groups is None else factors.as_setting(encoding.factors),
         column_groups=read_groups(settings.column_groups, encoding),

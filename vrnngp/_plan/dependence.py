@@ -44,7 +44,7 @@ def with_dependence(table: Table, source: Source, targets: Sequence[np.ndarray] 
 
 def find_dependence(table: Table, targets: Sequence[np.ndarray] = ()) -> Cluster | Order | None:
     """The likeliest, for the table's target or any of ``targets``. Stated ones end the search."""
-    if table.group is not None or table.time is not None or len(table.y) < _FEWEST_ROWS:
+    if table.shares_noise or len(table.y) < _FEWEST_ROWS:
         return None
     exposure = [] if table.offset is None else [table.offset]
     X, owner = np.column_stack([table.X, table.adjust, *exposure]), table.encoding.column_input

@@ -23,7 +23,10 @@ class RowTerms(NamedTuple):
     @classmethod
     def of(cls, table: Table, groups_in_trend: bool = True) -> Self:
         in_trend = noise_sources.groups_in_trend(table, groups_in_trend)
-        return cls(noise_terms(table), Fitted(in_trend, noise_sources.time_unit(table)))
+        encoding, unit = table.encoding, noise_sources.time_unit(table)
+        inputs = [encoding.input_names.index(name) for name in encoding.varying]
+        varying = encoding.column_input.searchsorted(inputs)
+        return cls(noise_terms(table), Fitted(in_trend, unit, varying))
 
     def fixed(self, rows: Rows) -> np.ndarray:
         """The columns that are always in the trend."""

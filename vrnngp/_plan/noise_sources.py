@@ -7,7 +7,18 @@ import numpy as np
 
 from vrnngp._data.encoding import Rows
 from vrnngp._data.table import Table
-from vrnngp._model.noise import GAP, NEVER, Counting, Drift, Group, Known, Term, counting_noise
+from vrnngp._model.noise import (
+    GAP,
+    NEVER,
+    Counting,
+    Drift,
+    Group,
+    Known,
+    Slope,
+    Term,
+    counting_noise,
+)
+from vrnngp._model.places import Place
 
 # A few neighbours cannot tell the NNGP a large group's effect, and what is left of it would pass
 # for the effect of columns that are set once a group. So large groups get a column in the trend.
@@ -20,6 +31,7 @@ class Fitted(NamedTuple):
 
     in_trend: tuple[np.ndarray, ...]  # for each factor, the groups that have a column there
     time_unit: float
+    varying: np.ndarray  # the columns of [X adjust] whose slopes differ between groups
 
 
 class NoiseSource(ABC):
@@ -43,6 +55,27 @@ class Groups(NoiseSource):
         for k, groups in enumerate(fitted.in_trend):
             known[f"{group_name(k)}_in_kernel"] = ~np.isin(labels[:, k], groups)
         return known
+
+
+class Slopes(NoiseSource):
+    def terms(self, table: Table) -> list[Term]:
+        return [Slope(slope_name(k), within="group") for k in range(len(table.encoding.varying))]
+
+    def known(self, rows: Rows, fitted: Fitted) -> Known:
+        columns = [*rows.X.T, *rows.adjust.T] if len(fitted.varying) else []
+        return {slope_name(k): np.nan_to_num(columns[j]) for k, j in enumerate(fitted.varying)}
+
+
+class Places(NoiseSource):
+    def terms(self, table: Table) -> list[Term]:
+        return [Place("place", len(table.encoding.location))] * bool(table.encoding.location)
+
+    def known(self, rows: Rows, fitted: Fitted) -> Known:
+        if (place := rows.place) is None:
+            return {}
+        first = np.where(np.isnan(place[:, 0]), NEVER * _apart(rows), place[:, 0])
+        names = Place("place", place.shape[1]).reads
+        return dict(zip(names, [first, *np.nan_to_num(place.T[1:])], strict=True))
 
 
 class Times(NoiseSource):
@@ -72,12 +105,16 @@ class Exposures(NoiseSource):
         return {"exposure": counting_noise(offset)}
 
 
-SOURCES: list[NoiseSource] = [Groups(), Times(), Gaps(), Exposures()]
+SOURCES: list[NoiseSource] = [Groups(), Slopes(), Places(), Times(), Gaps(), Exposures()]
 
 
 def group_name(factor: int) -> str:
     """Of its noise term: group, group2, ..."""
     return f"group{factor + 1}" if factor else "group"
+
+
+def slope_name(number: int) -> str:
+    return f"slope{number + 1}"
 
 
 def groups_in_trend(table: Table, even_for_one: bool) -> tuple[np.ndarray, ...]:

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Callable, Mapping, Sequence
+from contextlib import suppress
 from dataclasses import dataclass, fields
 from numbers import Integral, Real
 from typing import Any
@@ -9,7 +10,7 @@ from typing import Any
 import numpy as np
 
 from vrnngp._data.columns.frames import Name
-from vrnngp._data.given.settings import ROLES, TableSettings
+from vrnngp._data.given.settings import DIRECTIONS, ROLES, TableSettings
 from vrnngp._data.outcomes import COMPOSED, KINDS
 from vrnngp._model.covariance import CORRELATIONS
 from vrnngp._model.terms.prior import USUAL_LINEAR_PROBABILITY
@@ -76,6 +77,7 @@ _PAPER = PLAIN_MODEL | {
     "num_leapfrog_steps": 2,
 }
 
+_OF_COLUMNS = "adjust_for", "cyclic", "location", "varying", "monotone"
 _CHOICES = {
     "preset": ("default", "paper"),
     "missing": ("error", "drop", "impute"),
@@ -154,7 +156,7 @@ def _for_the_paper(values: dict[str, Any]) -> dict[str, Any]:
         values.setdefault("masses", (1.0, 1.0))
     for name, value in values.items():
         changed = name in PLAIN_MODEL and value != PLAIN_MODEL[name]
-        if changed or name in ROLES or (name in ("adjust_for", "cyclic") and value):
+        if changed or name in ROLES or (name in _OF_COLUMNS and value):
             given = Setting(name, value) if changed else Setting(name)
             raise ValueError(
                 f"{given} needs the default preset. {Setting('preset', 'paper')} is the published "
@@ -215,6 +217,15 @@ def _periods(given: Any) -> tuple[tuple[Name, float], ...]:
     return tuple((name, float(period)) for name, period in pairs)
 
 
+def _directions(given: Any) -> tuple[tuple[Name, str], ...]:
+    with suppress(TypeError, ValueError):
+        if set(dict(given).values()) <= set(DIRECTIONS):
+            return tuple(dict(given).items())
+    raise ValueError(
+        f"{Setting('monotone')} must map columns to 'rising' or 'falling', not be {given!r}."
+    )
+
+
 def _checked(name: str, value: Any) -> Any:
     if name in _CHOICES:
         kinds = [kind.setting for kind in KINDS.values()] * (name == "outcome")
@@ -231,6 +242,8 @@ def _checked(name: str, value: Any) -> Any:
         return value if isinstance(value, str) else bool(value)
     if name == "cyclic":
         return _periods(value)
+    if name == "monotone":
+        return _directions(value)
     if name in _SMALLEST_COUNT:
         return whole_number(name, value, _SMALLEST_COUNT[name])
     if name in _RANGES:
@@ -238,7 +251,7 @@ def _checked(name: str, value: Any) -> Any:
         if not (_is_number(value) and holds(value)):
             raise ValueError(f"{Setting(name)} must be a number {wording}, not {value!r}.")
         return float(value)
-    if name in ("always_include", "categorical", "adjust_for", "na_values"):
+    if name in ("always_include", "categorical", "adjust_for", "location", "varying", "na_values"):
         return tuple(value) if np.iterable(value) and not isinstance(value, str) else (value,)
     if name == "masses" and not (isinstance(value, str) and value == "adapt"):
         pair = tuple(value) if np.iterable(value) else ()

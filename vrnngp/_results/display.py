@@ -55,13 +55,17 @@ def _sections(found: Findings | Whole) -> list[Section]:
 
 
 def _of_whole(whole: WholeAnswer) -> Iterator[str | pd.DataFrame]:
-    yield f"vrnngp fit of {whole.target}: a {whole.kind} outcome, in {len(whole.parts)} parts"
+    kind = f": a {whole.kind} outcome, in {len(whole.parts)} parts" * bool(whole.kind)
+    yield f"vrnngp fit of {whole.target}{kind}"
     yield from _selection(whole)
-    yield "The probability of driving any part, and each one:"
+    yield f"The probability of driving any {'part' if kind else 'target'}, and each one:"
     shown = _shown(whole)
     cells = [[each.chance(name, 3) for each in (whole, *whole.parts.values())] for name in shown]
     yield pd.DataFrame(cells, list(map(str, shown)), ["any", *whole.parts])
     yield from _not_shown(whole)
+    if whole.correlation is not None:
+        yield "The correlation of the targets' errors:"
+        yield whole.correlation.map("{:z.2f}".format).rename_axis(index=None, columns=None)
 
 
 def _of_one(answer: Answer, title: str) -> Iterator[str | pd.DataFrame]:

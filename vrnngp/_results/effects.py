@@ -6,20 +6,19 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from vrnngp._data.columns.frames import Name
+from vrnngp._data.columns.frames import Name, locate
 from vrnngp._data.completion import stratified
 from vrnngp._data.encoding import Rows
 from vrnngp._results import tables
 from vrnngp._results.explain import held, scenarios
-from vrnngp._results.explain.agreement import agreement
+from vrnngp._results.explain.agreement import AGREED, SMALL_PAIR, agreement
 from vrnngp._results.explain.functions import MOST_ROWS, few_rows, summarize
 from vrnngp._results.findings import Findings
 from vrnngp._results.predictive import unknowns
 from vrnngp._results.predictive.forecast import band_of
 
 _DIGITS = 6  # of a share: what lies beyond is rounding error, which would be printed
-_SMALL_PAIR, _MOST_PAIRS = 0.002, 10
-_AGREED = 0.7  # the part of an interaction that the paths must have in common
+_MOST_PAIRS = 10
 
 
 def importance(findings: Findings, level: float) -> pd.DataFrame:
@@ -34,15 +33,17 @@ def interactions(findings: Findings, level: float) -> pd.DataFrame:
     table = pd.DataFrame(list(names), columns=["first", "second"])
     values = np.reshape(list(pairs.values()), (len(pairs), len(totals)))
     table[tables.ESTIMATE] = summarize(values.T, level).T.round(_DIGITS)
+    table["probability"] = np.array([findings.pairs.get(pair, 0.0) for pair in pairs], float)
     return table.sort_values("mean", ascending=False, kind="stable", ignore_index=True)
 
 
 def clear_pairs(findings: Findings, pairs: pd.DataFrame) -> pd.DataFrame:
     """Those of `interactions` whose share is surely no mere doubt about the function."""
-    found = pairs[pairs["lower"] > _SMALL_PAIR].head(_MOST_PAIRS)
+    found = pairs[pairs["lower"] > SMALL_PAIR].head(_MOST_PAIRS)
     places = (map(findings.encoding.names.index, found[side]) for side in ("first", "second"))
-    common = [agreement(findings.functions, *pair) for pair in zip(*places, strict=True)]
-    return found[np.array(common) > _AGREED]
+    sample = findings.functions.sample
+    common = [agreement(findings.table, sample, *pair) for pair in zip(*places, strict=True)]
+    return found[np.array(common) > AGREED]
 
 
 def effect(
@@ -58,6 +59,24 @@ def effect(
     else:
         values = band_of(findings, grid.points, level)
     return pd.DataFrame(values.T, grid.index, tables.ESTIMATE)
+
+
+def effect_by(
+    findings: Findings,
+    variables: Sequence[Name],
+    by: Name,
+    at: Mapping[Name, Any],
+    average: bool,
+    level: float,
+) -> pd.DataFrame:
+    """The `effect` at each of the `held.strata` of one more column, which ends the index."""
+    strata, names = held.strata(findings.table, by), findings.encoding.input_names
+    others = locate(variables, names, "The effect") + locate(at, names, "at")
+    if names.index(strata.name) in others:
+        raise ValueError(f"by names {strata.name!r}, which is already varied or held.")
+    each = [effect(findings, variables, {**at, by: value}, average, level) for value in strata]
+    table = pd.concat(each, keys=strata, names=[strata.name])
+    return table.reorder_levels([*range(1, table.index.nlevels), 0])
 
 
 def averaged(

@@ -24,6 +24,7 @@ def explained(findings: Findings) -> Explained:
     whole = next(check.value for check in findings.checks if check.name == "r_squared")
     others = ["other rows of the same group"] * (table.group is not None)
     others += ["neighbours in time"] * (table.time is not None)
+    others += ["neighbouring places"] * (table.place is not None)
     columns = min(_of_columns(findings), whole) if others and np.isfinite(whole) else whole
     return Explained(whole, columns, " and ".join(others))
 

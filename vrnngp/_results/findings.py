@@ -8,11 +8,14 @@ import numpy as np
 import pandas as pd
 
 from vrnngp._data.columns.frames import Name, locate, name_rows
+from vrnngp._data.given.target import Class
 from vrnngp._data.outcomes import Outcome, outcome_of
+from vrnngp._data.outcomes.binary import class_values
 from vrnngp._results import likelihood, tables
 from vrnngp._results.checks import Check, Evidence, run_checks
 from vrnngp._results.explain import sets
 from vrnngp._results.explain.functions import Functions
+from vrnngp._results.explain.pairs import pair_probabilities
 from vrnngp._results.explain.profiles import Profile, profiles
 from vrnngp._results.explain.steps import steps
 from vrnngp._results.influence import idle_columns
@@ -72,6 +75,16 @@ class Findings:
         return [(self.encoding.candidate_names(s.members), s.probability) for s in found]
 
     @cached_property
+    def pairs(self) -> dict[tuple[int, int], float]:
+        """The probability that two candidates act together, where that is above 0."""
+        return pair_probabilities(self.functions)
+
+    @property
+    def ranks(self) -> np.ndarray:
+        """For each fitted row, the predicted chance of a lower target, and of one up to its own."""
+        return np.array(self.evidence.ranks)
+
+    @cached_property
     def effects(self) -> pd.DataFrame:
         return self.effects_at(LEVEL)
 
@@ -129,6 +142,11 @@ class Findings:
         return outcome_of(self.run.posterior, self.run.posterior.thinned(1))
 
     @property
+    def class_values(self) -> dict[Class, float]:
+        """The number that stands for each of the target's classes in predictions."""
+        return dict(zip(self.encoding.classes or (), class_values(self.encoding), strict=False))
+
+    @property
     def response_label(self) -> str:
         return self.outcome.label
 
@@ -158,12 +176,13 @@ class Findings:
 
 
 class Whole(NamedTuple):
-    """What several fits say of one target."""
+    """What several fits say together."""
 
     target: Name
-    outcome: str
+    outcome: str  # empty for several targets
     probabilities: pd.Series  # that a column drives any part
     parts: Mapping[str, Findings]
+    correlation: pd.DataFrame | None = None  # of several targets' errors
 
     @property
     def forced(self) -> list[Name]:

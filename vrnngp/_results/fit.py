@@ -49,7 +49,7 @@ class Fit(Plots):
 
     @property
     def parts(self) -> "dict[str, Fit]":
-        """The fit of each part of a multiclass or two-part outcome, by name. Otherwise empty."""
+        """The fit of each target, or each part of a multiclass or two-part one. Else empty."""
         return {}
 
     def sensitivity(self, expected_sizes: Any = None) -> pd.DataFrame:
@@ -58,7 +58,7 @@ class Fit(Plots):
         The draws are reweighted. Where that is not reliable, it gives NaN and a warning.
         ``attrs["settings"]`` has the keywords that would fit each prior.
         """
-        runs = [part._run for part in self.parts.values()] or [self._run]
+        runs = [leaf._run for leaf in self._leaves]
         return sensitivity.announced(sensitivity.of_parts(runs, expected_sizes))
 
     # The run
@@ -137,6 +137,11 @@ class Fit(Plots):
         return display.as_html(self._findings)
 
     # For `fit`, the estimators and the command line
+
+    @property
+    def _leaves(self) -> "list[Fit]":
+        """The fits of single runs that make this one up."""
+        return [self]
 
     @property
     def _numeric_columns(self) -> list[str]:

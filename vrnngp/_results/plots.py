@@ -98,6 +98,27 @@ def effect(findings: Findings, table: pd.DataFrame, level: float, ax: "Axes | No
     return legible(ax)
 
 
+def effect_by(findings: Findings, table: pd.DataFrame, level: float, ax: "Axes | None") -> "Axes":
+    """A colour for each value of the index's last level."""
+    ax, (name, by) = ax or figure(5.8, 3.8), table.index.names
+    strata = table.index.unique(1)
+    for k, value in enumerate(strata):
+        own = table[table.index.get_level_values(1) == value].droplevel(1)
+        x, (mean, lower, upper) = _positions(ax.xaxis, own.index), own.to_numpy().T
+        style = {"color": f"C{k}", "linestyle": ("-", "--", ":")[k // 10 % 3]}
+        text = label(f"{value:.4g}" if isinstance(value, float) else value)
+        if _is_continuous(own.index):
+            ax.fill_between(x, lower, upper, color=style["color"], alpha=0.18, linewidth=0)
+        else:
+            x = x + 0.5 * ((k + 0.5) / len(strata) - 0.5)
+            ax.vlines(x, lower, upper, style["color"])
+            style |= {"marker": "o", "linestyle": "none"}
+        ax.plot(x, mean, label=text, **style)  # type: ignore[arg-type]
+    ax.set(xlabel=label(name), ylabel=label(findings.response_label))
+    ax.legend(title=f"{label(by)}, with {100 * level:g}% bands", title_fontsize="small", **LEGEND)
+    return legible(ax)
+
+
 def draw_effect(ax: "Axes", findings: Findings, table: pd.DataFrame, level: float) -> None:
     """A line over each stretch of data, a point for a shorter one or a level, and the rows."""
     position = findings.encoding.input_names.index(table.index.name)

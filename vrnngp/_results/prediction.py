@@ -87,6 +87,14 @@ def read(
     return new
 
 
+def options_for(encoding: Encoding, every: Sequence[Encoding], options: Any) -> Any:
+    """For one of several targets: without the roles that only the others have."""
+    roles = {"groups": "factors", "time": "time", "exposure": "exposure"}
+    lacking = (name for name, field in roles.items() if not getattr(encoding, field))
+    spare = [name for name in lacking if any(getattr(own, roles[name]) for own in every)]
+    return {name: value for name, value in options.items() if name not in spare}
+
+
 def observed(encoding: Encoding, X_new: Any, y_new: Any) -> np.ndarray:
     """New values of the target, as `Encoding.read_target` gives them."""
     return encoding.read_target(_target_cells(X_new, y_new))

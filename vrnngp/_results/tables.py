@@ -10,7 +10,7 @@ from vrnngp._data import units
 from vrnngp._data.columns.frames import locate
 from vrnngp._data.encoding import Encoding
 from vrnngp._data.outcomes.base import tails
-from vrnngp._plan.noise_sources import group_name
+from vrnngp._plan.noise_sources import group_name, slope_name
 from vrnngp._results.explain import sets
 from vrnngp._run.run import Run
 
@@ -82,7 +82,8 @@ def adjustments(run: Run, level: float) -> pd.DataFrame:
     if any(variable.width for variable in encoding.adjusters):
         beta, _ = units.slopes(encoding.adjusters, draws["adjust_beta"], encoding.target.scale)
         values = dict(zip(units.terms(encoding.adjusters), np.moveaxis(beta, -1, 0), strict=True))
-    return _described(values, level).rename_axis("term")
+    of_map = units.terms([v for v in encoding.adjusters if v.name in encoding.location])
+    return described(values, level).drop(of_map).rename_axis("term")
 
 
 def noise_shares(run: Run, level: float) -> pd.DataFrame:
@@ -90,11 +91,12 @@ def noise_shares(run: Run, level: float) -> pd.DataFrame:
     factors = run.table.encoding.factors
     labels = [f"groups[{factor.name}]" if factors[1:] else "groups" for factor in factors]
     parts = {label: group_name(k) for k, label in enumerate(labels)}
-    parts |= {"time": "time", "counting": "exposure"}
+    parts |= {f"slope[{name}]": slope_name(k) for k, name in enumerate(run.table.encoding.varying)}
+    parts |= {"location": "place", "time": "time", "counting": "exposure"}
     found = {label: run.draws.get(f"{term}_share") for label, term in parts.items()}
     shares = {label: values for label, values in found.items() if values is not None}
     shares["rows"] = np.ones(run.draws["gamma"].shape) - sum(shares.values())
-    return _described(shares, level).rename_axis("part")
+    return described(shares, level).rename_axis("part")
 
 
 def top_models(run: Run, count: int) -> pd.DataFrame:
@@ -142,7 +144,7 @@ def within_false_discovery_rate(probabilities: pd.Series, rate: float) -> np.nda
     return chosen
 
 
-def _described(values: dict[str, np.ndarray], level: float) -> pd.DataFrame:
+def described(values: dict[str, np.ndarray], level: float) -> pd.DataFrame:
     rows = [[v.mean(), *np.quantile(v, tails(level))] for v in values.values()]
     return pd.DataFrame(rows, list(values), ESTIMATE, float)
 

@@ -330,7 +330,7 @@ class Posterior:
             )
         shared = lines(model.noise_terms, np.hstack([data.context, context]))
         for line in shared:
-            old, new = np.split(line[:, None], [len(data.y)])
+            old, new = np.split(line, [len(data.y)])
             found = merged(
                 search(old, new, line_neighbors(m, len(shared), model.width > 0)), found, m
             )

@@ -11,8 +11,9 @@ from vrnngp._model.solvers.base import Described
 from vrnngp._plan.problem import Plan, make_setup
 from vrnngp._plan.settings import Settings
 from vrnngp._run.form import Form
+from vrnngp._run.monotone import trend_of
 from vrnngp._run.posterior import Posterior, latent_stride
-from vrnngp._run.trends import Lines, Terms
+from vrnngp._run.trends import Lines
 from vrnngp._run.verdict import Verdict, judge
 from vrnngp._sampler.chains import Draws
 from vrnngp._sampler.problem import Problem, Spec
@@ -56,7 +57,7 @@ class Run:
         setup = make_setup(settings, table)
         start, positions, hurried = warm_start(setup, plan.wishes, tick)
         states = chains_at(positions, settings.seed, settings.num_chains, settings.num_warmup or 0)
-        run = cls(table, settings, form_of(setup, start), Chains(start, states))
+        run = cls(table, settings, form_of(table, setup, start), Chains(start, states))
         return run.with_note(_HURRIED) if hurried else run
 
     @property
@@ -130,13 +131,13 @@ class Run:
         return replace(run, latents=latents, outlier_chances=chances)
 
 
-def form_of(setup: Setup, start: Start) -> Form:
+def form_of(table: Table, setup: Setup, start: Start) -> Form:
     solver, n, width = setup.spec.model.solver, int(setup.data.num_rows), start.sizes.width
     described = solver.described()
     if setup.basis:
         beside = described._replace(name=f"terms and {described.name}")
         simple = has_simple_noise(setup.spec.model, setup.data)
         described = Described("terms", 0, 0) if simple and not width else beside
-    trend = Terms(basis) if (basis := setup.basis_at(start)) else Lines()
+    trend = trend_of(basis, table) if (basis := setup.basis_at(start)) else Lines()
     neighbors = solver.num_neighbors or n - 1, start.neighbor_weights
     return Form(trend, start.gauge, width, *neighbors, described, spread=start.spread)

@@ -43,6 +43,8 @@ class Loose(NamedTuple):
 class Lines:
     """X beta. X holds the encoded ``columns``, among which are the active ones."""
 
+    linear = True  # in the draws' coefficients
+
     def function(self, chosen: Sequence[Draw], columns: np.ndarray) -> Callable:
         """From X to an array of shape (draws, rows)."""
         return lambda X: stacked(chosen, "beta")[:, columns] @ X.T
@@ -96,16 +98,15 @@ class Sums:
 class Terms(Lines):
     basis: Basis
 
-    def function(self, chosen: Sequence[Draw], columns: np.ndarray) -> Sums:
+    def function(self, chosen: Sequence[Draw], columns: np.ndarray) -> Callable:
         return Sums(self.basis, chosen, columns)
 
     def loose(self, posterior: Fitted, draw: Draw, columns: np.ndarray) -> Loose:
         """The whole trend."""
         on = np.flatnonzero(draw["sizes"])
         on = on[np.argsort(draw["terms"][on])]  # the order of the columns
-        sums = self.function(
-            [{k: draw[k][on] for k in ("terms", "sizes", "coefficients")}], columns
-        )
+        own = {name: draw[name][on] for name in ("terms", "sizes", "coefficients")}
+        sums = Sums(self.basis, [own], columns)
         model, values = posterior.model, cast(Values, draw)
         assert isinstance(model, DefaultModel)
         of_terms = model.term_scale(values) * sums.variances[sums.variances > 0]

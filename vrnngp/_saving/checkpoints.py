@@ -6,7 +6,7 @@ from dataclasses import asdict
 from pathlib import Path
 from typing import Any
 
-from vrnngp._data.composition import Composition
+from vrnngp._data.composition import Parts
 from vrnngp._data.given.source import Source
 from vrnngp._plan.problem import Plan
 from vrnngp._run.run import Run
@@ -33,11 +33,11 @@ class Checkpoint:
         if self._found and self._found.version < storage.FORMAT_VERSION:
             self._path = storage.beside(self._path)
             self._found, self._old = _opened(self._path), self._found
-        self._composition: Composition | None = None
+        self._composition: Parts | None = None
         self._parts: list[Record] = []
 
     def resume(
-        self, made: Composition | None, plans: list[Plan], given: Collection[str], X: Source, y: Any
+        self, made: Parts | None, plans: list[Plan], given: Collection[str], X: Source, y: Any
     ) -> list[Run]:
         """The saved runs of the first so many plans. A file of another call is an error.
 

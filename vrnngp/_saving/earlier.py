@@ -174,7 +174,7 @@ def _of_the_paper(
         Latent(*latent),
     )
     clock: Any = states["rng_key"], states["iteration"], states["num_warmup"]
-    return form_of(setup, new), Chains(new, Chain(*clock, position, rows))  # type: ignore[call-arg]
+    return form_of(table, setup, new), Chains(new, Chain(*clock, position, rows))  # type: ignore[call-arg]
 
 
 def _faults(

@@ -12,6 +12,7 @@ from vrnngp._model.spread import Spread
 from vrnngp._model.terms.basis import Basis
 from vrnngp._plan.settings import Settings
 from vrnngp._run.form import Form
+from vrnngp._run.monotone import trend_of
 from vrnngp._run.run import Chains, Run
 from vrnngp._run.trends import Lines, Terms
 from vrnngp._saving.bends import BentLines
@@ -43,7 +44,7 @@ def to_record(run: Run) -> tuple[Description, dict[str, Arrays]]:
 def from_record(
     table: Table, settings: Settings, given: Description, groups: dict[str, Arrays]
 ) -> Run:
-    trend = Terms(_nested(Basis, groups["basis"])) if groups["basis"] else Lines()
+    trend = trend_of(_nested(Basis, groups["basis"]), table) if groups["basis"] else Lines()
     form = Form(
         BentLines(**given["bends"]) if given["bends"] else trend,
         _nested(Gauge, groups["model"]),

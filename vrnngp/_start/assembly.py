@@ -10,7 +10,7 @@ from jax import Array
 
 from vrnngp._model.base import Model
 from vrnngp._model.data import Data, gather, padded_length
-from vrnngp._model.noise import lines, only_groups
+from vrnngp._model.noise import Slope, lines, only_groups
 from vrnngp._model.observation.base import Gauge
 from vrnngp._model.priors import SetPrior
 from vrnngp._model.solvers.base import Solver
@@ -18,6 +18,7 @@ from vrnngp._model.solvers.colouring import make_batches
 from vrnngp._model.solvers.exact import ExactSolver
 from vrnngp._model.solvers.independent import IndependentSolver
 from vrnngp._model.solvers.nngp import NNGPSolver
+from vrnngp._model.solvers.sloped import SlopedSolver
 from vrnngp._model.spread import Spread
 from vrnngp._model.terms.basis import Basis, all_features
 from vrnngp._model.terms.prior import TermPrior
@@ -55,6 +56,7 @@ class Setup:
     controls: Controls
     basis: Basis | None
     linear_probability: float
+    unpaired: tuple[int, ...] = ()  # the variables that are in no pair
 
     @cached_property
     def num_variables(self) -> int:
@@ -90,6 +92,7 @@ class Setup:
             return None
         index, count, most = basis.makeup, basis.num_features, int(self.set_prior.max_active)
         prior = TermPrior.of(basis, self.linear_probability, most, start.sizes.width > 0)
+        prior = prior._replace(unpaired=np.isin(range(len(basis.blur)), self.unpaired))  # type: ignore[arg-type]
         if self._columns:
             index, prior = padding.with_terms(index, prior, self._columns)
             count = padding.num_features(self._columns, basis.curves.num_tables)
@@ -104,7 +107,9 @@ def with_solver(model: Model, data: Data, width: int, weights: np.ndarray) -> tu
     """
     n, context, solver = int(data.num_rows), np.asarray(data.context), model.solver
     if independent := not width and has_simple_noise(model, data):
-        solver = IndependentSolver(only_groups(model.noise_terms, context))
+        sloped = any(isinstance(term, Slope) for term in model.noise_terms)
+        kind = SlopedSolver if sloped else IndependentSolver
+        solver = kind(only_groups(model.noise_terms, context))
     rows = padding.standard_rows(n, independent) if model.fixes_neighbors else padded_length(n)
     data = (data if width else data._replace(columns=data.columns[:0])).head(n, rows)
     model = replace(model, solver=solver, width=width)
@@ -143,11 +148,9 @@ def _fixed_neighbors(model: Model, data: Data, weights: np.ndarray) -> Any:
     if model.width:
         neighbors = np.asarray(_weighted_neighbors(model.solver, model.width, data, weights))
     for line in shared:
-        line += 1e-9 * np.arange(len(line)) / len(line)  # among ties, the latest rows
+        later = 1e-9 * np.arange(len(line))[:, None] / len(line)  # among ties, the latest rows
         along = NNGPSolver(line_neighbors(m, len(shared), model.width > 0), len(line) < 2048)
-        neighbors = merged(
-            np.asarray(_neighbors(along, line[:, None], data.num_rows)), neighbors, m
-        )
+        neighbors = merged(np.asarray(_neighbors(along, line + later, data.num_rows)), neighbors, m)
     return neighbors
 
 

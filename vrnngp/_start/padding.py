@@ -67,6 +67,7 @@ def with_terms(index: TermIndex, prior: TermPrior, count: int) -> tuple[TermInde
     lengths = own, own, own, count, count
     return TermIndex(*map(longer, index, lengths)), prior._replace(
         blur=longer(prior.blur, count, fill=1),
+        unpaired=longer(prior.unpaired, count),
         own_log_odds=longer(prior.own_log_odds, own),
         pair_log_odds=longer(prior.pair_log_odds, count + 1),
         log_norm=longer(prior.log_norm, count + 1),

@@ -100,6 +100,8 @@ def _try_remainder(pilot: Pilot, wishes: Wishes) -> None:
     rows, d = screening.num_rows(data), len(setup.set_prior.weights)
     p, explained = pilot.seen["inclusion"].mean((0, 1))[:d], pilot.explained(rows, False)
     ranking = _ranking(setup, explained.z)
+    if not len(ranking := ranking[~np.isin(ranking, setup.unpaired)]):
+        return
     ranking = ranking[np.argsort(-p[ranking].round(1), kind="stable")]
     likely = ranking[p[ranking] > 0.3]
     attempts = [(explained, ranking), (pilot.explained(rows, True), likely)]
@@ -178,4 +180,5 @@ def _ranking(setup: Setup, z: np.ndarray) -> np.ndarray:
     X, z = np.asarray(setup.data.columns)[:, :rows], z[:rows] - z[:rows].mean()
     scores = sum((a @ z) ** 2 / (a.var(1) + 1e-9) for a in (X, X**2))
     order = np.argsort(-np.bincount(setup.data.variable, scores) / setup.data.sizes, kind="stable")
-    return order[(prior.forced | (setup.controls.proposal_weights > 0))[order]]
+    possible = prior.forced | (prior.weights > 0) | (setup.controls.proposal_weights > 0)
+    return order[possible[order]]

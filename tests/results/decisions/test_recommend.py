@@ -36,9 +36,9 @@ def proposed(X, surfaces, goal="max", bounds=None, count=1, explore=False):
         return call
 
     functions = SimpleNamespace(batches=lambda *effort: list(map(function, surfaces)))
-    findings = SimpleNamespace(table=table, encoding=table.encoding, functions=functions)
+    findings = SimpleNamespace(table=table, encoding=table.encoding, functions=functions, idle=[])
     free, base = dials.read(table, list(X), bounds), held.typical_row(table).X[0]
-    space = recommend.Space(findings, free, base, range(len(free)), recommend.utility_of(goal))
+    space = recommend.Space(recommend.MeanAim(findings, goal), free, base, range(len(free)))
     places = np.array(list(space.proposals(count, explore, np.random.default_rng(0))))
     return np.column_stack([dial.values(u) for dial, u in zip(free, places.T, strict=True)])
 

@@ -8,6 +8,7 @@ from vrnngp._data.columns.frames import Name
 
 Bounds = tuple[float | None, float | None]
 MIN_ROWS = 5
+DIRECTIONS = {"rising": 1, "falling": -1}
 
 # The keywords that take a column's name, or else a vector with a value for each row.
 ROLES = ("groups", "time", "sample_weight", "event", "exposure")
@@ -24,6 +25,9 @@ class TableSettings:
     cyclic: Sequence[tuple[Name, float]] | None = ()  # periods. With None not even dates have any
     adjust_for: Sequence[Name] = ()
     always_include: Sequence[Name] = ()
+    location: Sequence[Name] = ()
+    varying: Sequence[Name] = ()
+    monotone: Sequence[tuple[Name, str]] = ()
     # The target
     outcome: str = "auto"
     noise: str = "robust"

@@ -22,6 +22,8 @@ from vrnngp._support.messages import Setting
 
 MOST_CLASSES = 30
 _BAND_SAMPLES = 1000
+_ROUNDING = 1e-13  # a value that is so near a limit is on it
+_FARTHEST, _HALVINGS = 24.0, 32  # of asinh(z)
 
 
 class Posterior(Protocol):
@@ -231,6 +233,26 @@ class Outcome(Kind):
         """That the latent response, with any outlier's error, is below ``edge``. Shape (rows,)."""
         return self._components.cdf(mean, variance, edge)
 
+    def between(
+        self, mean: np.ndarray, variance: np.ndarray, low: float, high: float
+    ) -> np.ndarray:
+        """That an observation is below ``low``, and that it is up to ``high``. Shape (2, rows)."""
+        ends = low - _ROUNDING * abs(low), high + max(_ROUNDING * abs(high), 1e-300)
+        return np.stack([self.probability_below(mean, variance, self._reaching(e)) for e in ends])
+
+    def _reaching(self, value: float) -> np.ndarray:
+        """Each draw's least latent response that is observed as this value or more."""
+        if np.isinf(value):
+            return np.array([[value]])
+        place = np.zeros((len(self._chosen), 1))
+        for step in _FARTHEST / 2.0 ** np.arange(1, _HALVINGS):
+            place = place + np.where(self._recorded(np.sinh(place)) < value, step, -step)
+        return np.sinh(place)
+
+    def _recorded(self, latent: np.ndarray) -> np.ndarray:
+        """The observation of a latent response that holds all its errors. It never falls."""
+        return self.simulate(latent, np.random.default_rng(0))
+
     def _can_be(self, values: np.ndarray) -> np.ndarray:
         return np.ones(len(values), bool)
 
@@ -265,6 +287,9 @@ class Warped(Outcome):
             edges = self._outlier_weights.cumsum(1)[:, None, :-1]
             sizes = (rng.random(latent.shape)[..., None] > edges).sum(-1)
             latent = rng.normal(latent, np.take_along_axis(self._outlier_sds, sizes, 1))
+        return self._recorded(latent)
+
+    def _recorded(self, latent: np.ndarray) -> np.ndarray:
         return self._observe(self._scale.from_latent(latent))
 
     def _log_mass(self, mean: np.ndarray, variance: np.ndarray, y: Response) -> np.ndarray:

@@ -44,7 +44,8 @@ def assign(source: Source, y: Any, settings: TableSettings) -> Assignment:
         return set()
 
     declared = find(settings.categorical, "categorical")
-    adjusted = find(settings.adjust_for, "adjust_for")
+    adjusted = find(settings.adjust_for, "adjust_for") | find(settings.location, "location")
+    shaped = find(settings.varying, "varying") | find(dict(settings.monotone), "monotone")
     grouping, cells, columns = [], {}, {}
     with problems.collect():
         grouping = [] if settings.groups is None else factors.find(settings.groups, source)
@@ -71,7 +72,7 @@ def assign(source: Source, y: Any, settings: TableSettings) -> Assignment:
         candidates,
         [name for name in source.frame if name in adjusted],
         declared,
-        {*declared, *adjusted, *forced, *(name for name in candidates if name in periods)},
+        {*declared, *adjusted, *forced, *shaped, *(name for name in candidates if name in periods)},
         periods,
         [factor for factor, _ in grouping],
         [own for _, own in grouping],
@@ -81,7 +82,7 @@ def assign(source: Source, y: Any, settings: TableSettings) -> Assignment:
 
 
 def _refuse_other_parts(target: str, settings: TableSettings) -> None:
-    for keyword in (*ROLES, "adjust_for"):
+    for keyword in (*ROLES, "adjust_for", "location", "varying"):
         given = getattr(settings, keyword)
         few = isinstance(given, list | tuple) and (len(given) < MIN_ROWS or keyword not in ROLES)
         if any(isinstance(item, str) and item == target for item in (given if few else [given])):

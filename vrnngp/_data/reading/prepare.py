@@ -18,6 +18,7 @@ from vrnngp._data.imputation import Imputer, fit_imputer
 from vrnngp._data.reading import checks, identifiers, remarks, repeats, seasons
 from vrnngp._data.reading.assignment import assign
 from vrnngp._data.reading.sample import Sample, read_sample, with_ticks, without_codes
+from vrnngp._data.reading.structure import with_structure
 from vrnngp._data.table import Table
 from vrnngp._support.messages import DataWarning, warn
 
@@ -40,7 +41,7 @@ def prepare_table(source: Source, y: Any, settings: TableSettings) -> Table:
         sample, notes = sample.take(~copies), [*notes, on_copies]
         outcome, target = checks.checked_target(sample, settings, notes, problems)
 
-    encoding = _encoding(sample, target, left_out, settings)
+    encoding = with_structure(_encoding(sample, target, left_out, settings), settings)
     values = {name: c.values for name, c in sample.inputs.items() if name not in left_out}
     table = _encoded(sample, encoding, values, settings).with_target(outcome, target)
     notes += [*remarks.on_gaps(values), *remarks.on_identifiers(left_out)]

@@ -67,6 +67,7 @@ def blurred(blur: Any, parts: Parts) -> Any:
 class TermPrior(NamedTuple):
     variances: Array
     blur: Array  # (variables,)
+    unpaired: Array  # (variables,). The prior is conditioned on none of these being in a pair
     log_shares: Array  # (typical sizes, kinds, sizes): of each size, in a term that is on
     own_log_odds: Array  # (own terms,)
     pair_log_odds: Array  # by the number of active variables
@@ -91,7 +92,8 @@ class TermPrior(NamedTuple):
         ]
         with np.errstate(divide="ignore"):
             logs = np.log(shares), np.log(own), np.log(pair), np.log(kernel or 1.0)
-        return cls(basis.variances, basis.blur, *logs, np.array(log_norm))  # type: ignore[arg-type]
+        unpaired = np.zeros(len(basis.blur), bool)
+        return cls(basis.variances, basis.blur, unpaired, *logs, np.array(log_norm))  # type: ignore[arg-type]
 
     def of_sizes(self, kinds: Array, sizes: Array) -> Array:
         """log p(these terms' sizes), under each typical size. In NumPy or JAX."""

@@ -4,7 +4,7 @@ Each test is at a level of about 1 in 500, and also asks for a fault large enoug
 that together they seldom fire on a clean table of any size.
 """
 
-from vrnngp._results.checks import adjusters, dependence, formula, leak, noise, spread
+from vrnngp._results.checks import adjusters, dependence, formula, leak, monotone, noise, spread
 from vrnngp._results.checks.evidence import Check, Evidence
 
 __all__ = ["Check", "Evidence", "run_checks"]
@@ -19,6 +19,7 @@ CHECKS = (
     dependence.clusters,
     dependence.row_order,
     adjusters.changed_effects,
+    monotone.wrong_direction,
     leak.likely_leak,
     formula.exact_function,
 )

@@ -46,7 +46,8 @@ def changed_effects(evidence: Evidence) -> Check | None:
 def _terms(evidence: Evidence, rows: np.ndarray) -> list[tuple[Name, np.ndarray]]:
     encoding = evidence.table.encoding
     positions = range(len(encoding.variables), len(encoding.variables) + len(encoding.adjusters))
-    found = [(encoding.input_names[j], s) for j in positions for s in _scores(evidence, j, rows)]
+    stated = (j for j in positions if encoding.input_names[j] not in encoding.location)
+    found = [(encoding.input_names[j], s) for j in stated for s in _scores(evidence, j, rows)]
     return found[:_MOST_TERMS]
 
 

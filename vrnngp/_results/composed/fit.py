@@ -1,6 +1,5 @@
 """The `Fit` of a composed outcome. A method that has no meaning for the whole names the parts."""
 
-import inspect
 import os
 from collections.abc import Callable, Mapping, Sequence
 from concurrent.futures import Executor
@@ -10,7 +9,7 @@ from typing import Any, Self, cast
 import numpy as np
 import pandas as pd
 
-from vrnngp._data.composition import Composition
+from vrnngp._data.composition import Composition, Parts
 from vrnngp._data.encoding import Encoding
 from vrnngp._data.given.source import Source
 from vrnngp._model.solvers.base import Described
@@ -23,6 +22,7 @@ from vrnngp._results.methods.answers import fraction
 from vrnngp._results.prediction import RowOptions
 from vrnngp._results.predictive.forecast import Forecast
 from vrnngp._results.report import page
+from vrnngp._results.specs.spec import Responses
 from vrnngp._saving import composed, storage
 from vrnngp._support import writing
 from vrnngp._support.messages import Action, Setting
@@ -30,10 +30,11 @@ from vrnngp._support.messages import Action, Setting
 _INHERITED = (  # which need only the probabilities, the parts or a forecast
     *("selected", "select", "sensitivity", "plot_inclusion"),
     *("predict", "predict_proba", "predict_std", "predict_interval", "predict_draws"),
+    *("probability_within", "recommend", "window", "plot_window"),
 )
 _OF_THE_MEAN = (  # which classes lack
     *("importance", "interactions", "effect", "contrast", "mixture_effects", "contributions"),
-    *("recommend", "plot_effect", "plot_surface", "plot_contributions", "plot_mixture_effects"),
+    *("plot_effect", "plot_surface", "plot_contributions", "plot_mixture_effects"),
 )
 
 
@@ -44,10 +45,11 @@ class ComposedFit(Fit):
     """
 
     __module__ = "vrnngp"
+    _made: Parts
 
     def __init__(self, made: Composition, parts: Sequence[Fit]) -> None:
         self._composition, self._parts = made, dict(zip(made.names, parts, strict=True))
-        self.interrupted = any(part.interrupted for part in parts)
+        self._made, self.interrupted = made, any(part.interrupted for part in parts)
         self._response: TwoPartFindings | None = None
 
     @property
@@ -56,7 +58,7 @@ class ComposedFit(Fit):
 
     @property
     def inclusion_probabilities(self) -> pd.Series:
-        return _any(self._each(lambda part: part.inclusion_probabilities))
+        return self._any(self._each(lambda part: part.inclusion_probabilities))
 
     @property
     def inclusion_errors(self) -> pd.Series:
@@ -73,13 +75,15 @@ class ComposedFit(Fit):
         if self._has_mean:
             table = table.join(self._findings.effect_table(fraction("level", level)))
         own = (
-            part.summary(level).filter(regex="^(probability$|effect|shape)").add_suffix(f"[{name}]")
+            part.summary(level)
+            .filter(regex=r"^(probability|effect\w*|shape)$")
+            .add_suffix(f"[{name}]")
             for name, part in self._parts.items()
         )
         return pd.concat([table, *own], axis=1)
 
     def group_probabilities(self, groups: Mapping[Any, Any] | None = None) -> pd.Series:
-        return _any(self._each(lambda part: part.group_probabilities(groups)))
+        return self._any(self._each(lambda part: part.group_probabilities(groups)))
 
     @property
     def converged(self) -> bool:
@@ -94,10 +98,12 @@ class ComposedFit(Fit):
         return " ".join([outcome, *(f"Part {name!r}: {text}" for name, text in verdicts.items())])
 
     def diagnostics(self) -> pd.DataFrame:
-        return pd.concat({n: part.diagnostics() for n, part in self._parts.items()}, names=["part"])
+        each = [leaf.diagnostics() for leaf in self._leaves]
+        return pd.concat(each, keys=self._made.names, names=["part"])
 
     def checks(self) -> pd.DataFrame:
-        return pd.concat({n: part.checks() for n, part in self._parts.items()}, names=["part"])
+        each = [leaf.checks() for leaf in self._leaves]
+        return pd.concat(each, keys=self._made.names, names=["part"])
 
     @property
     def notes(self) -> list[str]:
@@ -168,7 +174,7 @@ class ComposedFit(Fit):
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         made, runs = composed.from_record(storage.from_bytes(state["saved"], "The pickle"))
-        ComposedFit.__init__(self, made, list(map(Fit, runs)))
+        type(self).__init__(self, made, list(map(Fit, runs)))
         self.interrupted = state["interrupted"]
 
     def __repr__(self) -> str:
@@ -184,6 +190,19 @@ class ComposedFit(Fit):
     @property
     def _has_mean(self) -> bool:
         return self._composition.outcome == "two_part"
+
+    @property
+    def _kind(self) -> str:
+        return str(Setting("outcome", self._composition.outcome))
+
+    @property
+    def _leaves(self) -> list[Fit]:
+        return [leaf for part in self._parts.values() for leaf in part._leaves]
+
+    @property
+    def _responses(self) -> Responses:
+        name = str(self._encoding.target.name)
+        return Responses({name: self._findings if self._has_mean else None})
 
     @property
     def _findings(self) -> TwoPartFindings:  # type: ignore[override]
@@ -206,14 +225,23 @@ class ComposedFit(Fit):
         return Whole(name, outcome, self.inclusion_probabilities, findings)
 
     def _to_bytes(self) -> bytes:
-        return composed.to_bytes(self._composition, [part._run for part in self._parts.values()])
+        return composed.to_bytes(self._made, [leaf._run for leaf in self._leaves])
 
     def _announce(self, prefix: str = "") -> None:
         for name, part in self._parts.items():
             part._announce(f"{prefix}Part {name!r}: ")
 
+    def _any(self, probabilities: pd.DataFrame) -> pd.Series:
+        return (1 - (1 - probabilities).prod(axis=1)).rename("probability")
+
     def _each(self, ask: Callable[[Fit], pd.Series]) -> pd.DataFrame:
         return pd.concat({name: ask(part) for name, part in self._parts.items()}, axis=1)
+
+    def _mean_response(self) -> TwoPartFindings:
+        """For a goal that is no spec."""
+        if not self._has_mean:
+            raise _left_to_parts(self, "recommend", False)
+        return self._findings
 
     def _distribution(self, X_new: Any, rows: RowOptions, *effort: int | None) -> Classes | TwoPart:
         findings = [part._findings for part in self._parts.values()]
@@ -222,8 +250,10 @@ class ComposedFit(Fit):
         return FORECASTS[self._composition.outcome](self._composition, parts, new.usable)
 
 
-def _any(probabilities: pd.DataFrame) -> pd.Series:
-    return (1 - (1 - probabilities).prod(axis=1)).rename("probability")
+def leave_to_parts(kind: type[ComposedFit], *names: str) -> None:
+    """Make these members of `Fit` raise an error that names the parts."""
+    for name in names:
+        setattr(kind, name, _only_of_parts(name, getattr(Fit, name)))
 
 
 def _only_of_parts(name: str, member: Any) -> Any:
@@ -233,16 +263,19 @@ def _only_of_parts(name: str, member: Any) -> Any:
     def method(self: ComposedFit, *arguments: Any, **keywords: Any) -> Any:
         if name in _OF_THE_MEAN and self._has_mean:
             return member(self, *arguments, **keywords)
-        call = name if is_property else f"{name}(...)"
-        calls = [str(Action("ask a part", (part, call))) for part in self._parts]
-        raise (AttributeError if is_property else ValueError)(
-            f"With {Setting('outcome', self._composition.outcome)}, {name} belongs to each part. "
-            f"Use {' or '.join(calls[:3])}{', and so on' * (len(calls) > 3)}."
-        )
+        raise _left_to_parts(self, name, is_property)
 
     return property(method) if is_property else method
 
 
-for _name, _member in inspect.getmembers(Fit):
-    if not _name.startswith("_") and _name not in (*vars(ComposedFit), *_INHERITED):
-        setattr(ComposedFit, _name, _only_of_parts(_name, _member))
+def _left_to_parts(fit: ComposedFit, name: str, is_property: bool) -> Exception:
+    call = name if is_property else f"{name}(...)"
+    calls = [str(Action("ask a part", (part, call))) for part in fit.parts]
+    return (AttributeError if is_property else ValueError)(
+        f"With {fit._kind}, {name} belongs to each part. "
+        f"Use {' or '.join(calls[:3])}{', and so on' * (len(calls) > 3)}."
+    )
+
+
+_OWN = *vars(ComposedFit), *_INHERITED
+leave_to_parts(ComposedFit, *(n for n in dir(Fit) if not n.startswith("_") and n not in _OWN))

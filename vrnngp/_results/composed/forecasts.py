@@ -35,6 +35,9 @@ class Classes(_Parts):
     def interval(self, level: float) -> np.ndarray:
         raise _unordered("interval")
 
+    def between(self, low: float, high: float) -> np.ndarray:
+        raise _unordered("limits")
+
     def simulate(self, count: int, rng: np.random.Generator, joint: bool) -> np.ndarray:
         yes = np.array([part.simulate(count, rng, joint) > 0 for part in self._parts])
         first = np.where(yes.any(0), yes.argmax(0), len(yes))
@@ -90,6 +93,10 @@ class TwoPart(_Parts):
             return np.stack([block.outcome.quantile(*block.latent, p[block.rows]) for p in usable])
 
         return self._parts[1].of(ends).clip(0) * (of_amount > 0)
+
+    def between(self, low: float, high: float) -> np.ndarray:
+        cell = 1 - self._chance + self._chance * self._parts[1].between(low, high)
+        return cell * [[low > 0], [high >= 0]]
 
     def simulate(self, count: int, rng: np.random.Generator, joint: bool) -> np.ndarray:
         whether, amount = (part.simulate(count, rng, joint) for part in self._parts)

@@ -6,13 +6,16 @@ from functools import cached_property
 import numpy as np
 
 from vrnngp._data.columns.frames import Name
+from vrnngp._data.composition import Composition
 from vrnngp._data.encoding import NewTable
+from vrnngp._data.given.target import Class
 from vrnngp._data.new_rows import KNOWN
 from vrnngp._data.outcomes.draws import Chosen
+from vrnngp._results.composed.forecasts import TwoPart
 from vrnngp._results.explain.functions import BATCHES, Functions, summarize
 from vrnngp._results.explain.paths import Paths, combined, matrix_of
 from vrnngp._results.findings import Findings
-from vrnngp._results.predictive.forecast import band_of, mean_of
+from vrnngp._results.predictive.forecast import Forecast, band_of, distribution_of, mean_of
 
 
 def _product(chance: np.ndarray, amount: np.ndarray) -> np.ndarray:
@@ -25,6 +28,7 @@ class _Products(Functions):
     def __init__(self, whether: Functions, amount: Functions) -> None:
         super().__init__(whether.posterior)
         self._parts, self.linear = (whether, amount), None
+        self.is_direct = whether.is_direct and amount.is_direct
         self.presence = np.maximum(whether.presence, amount.presence)
 
     def batches(
@@ -69,14 +73,40 @@ class TwoPartFindings(Findings):
     def response_label(self) -> str:
         return str(self.encoding.target.name)
 
+    @property
+    def class_values(self) -> dict[Class, float]:
+        return {}
+
+    @cached_property
+    def pairs(self) -> dict[tuple[int, int], float]:
+        a, b = self.whether.pairs, self.amount.pairs
+        return {pair: 1 - (1 - a.get(pair, 0)) * (1 - b.get(pair, 0)) for pair in a | b}
+
+    @property
+    def ranks(self) -> np.ndarray:
+        ranks, positive = self.whether.ranks, self.table.y > 0
+        ranks[:, positive] = ranks[0, positive] + (1 - ranks[0, positive]) * self.amount.ranks
+        return ranks
+
+    @cached_property
+    def observed(self) -> np.ndarray:
+        observed = np.zeros(len(self.table.y))
+        observed[self.table.y > 0] = self.amount.observed
+        return observed
+
     @cached_property
     def residuals(self) -> np.ndarray:
-        observed, positive = np.zeros(len(self.table.y)), self.table.y > 0
         rows, cells = self.table.as_rows()._replace(gap_noise=None), KNOWN * self.table.gaps
-        new = NewTable(rows, np.ones(len(observed), bool), cells)
+        new = NewTable(rows, np.ones(len(cells), bool), cells)
         amounts = mean_of(self.amount, new, 20)
-        observed[positive], amounts[positive] = self.amount.observed, self.amount.evidence.response
-        return observed - _product(self.whether.evidence.response, amounts)
+        amounts[self.table.y > 0] = self.amount.evidence.response
+        return self.observed - _product(self.whether.evidence.response, amounts)
+
+
+@distribution_of.register
+def _whole(findings: TwoPartFindings, new: NewTable, num_draws: int | None = None) -> TwoPart:
+    parts = [Forecast(part, new, num_draws) for part in (findings.whether, findings.amount)]
+    return TwoPart(Composition("two_part"), parts, new.usable)
 
 
 @mean_of.register

@@ -2,7 +2,7 @@
 
 The inputs get the Shapley values of the mean response, with the fitted rows as the background.
 They come from whole functions, and are then made to add up to what `predict` gives. A row's group,
-time, weight and exposure each get what stating it adds to the prediction.
+time, weight, exposure and place each get what stating it adds to the prediction.
 """
 
 from collections.abc import Iterator
@@ -25,7 +25,8 @@ from vrnngp._results.prediction import RowOptions
 from vrnngp._results.predictive.forecast import mean_of
 from vrnngp._support.threads import one_blas_thread
 
-_TERMS = {"time": "time", "weight": "weight", "offset": "exposure"}  # by their fields of `Rows`
+# By their fields of `Rows`.
+_TERMS = {"time": "time", "weight": "weight", "offset": "exposure", "place": "location"}
 _BACKGROUNDS = 120  # over all functions
 _CONTROLS = 1800  # the same
 _AVERAGED_ROWS = 10_000  # the mean prediction of a longer table is that of so many
@@ -109,7 +110,7 @@ def _stated(encoding: Encoding, bare: Rows, rows: Rows) -> Iterator[tuple[Name, 
         stated = np.arange(len(encoding.factors)) <= i
         bare = bare._replace(group=np.where(stated, rows.group, bare.group))  # type: ignore[arg-type]
         yield label(factor.name, f"groups: {factor.name}"), bare
-    columns = encoding.time_column, encoding.weight_column, encoding.exposure_column
+    columns = encoding.time_column, encoding.weight_column, encoding.exposure_column, None
     for field, name in zip(_TERMS, columns, strict=True):
         if (values := getattr(rows, field)) is not None:
             bare = bare._replace(**{field: values})

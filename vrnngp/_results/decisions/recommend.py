@@ -9,12 +9,13 @@ posterior itself, with room for the luck that makes one of many near-equal setti
 from collections.abc import Callable, Iterator, Sequence
 from functools import partial
 from numbers import Real
-from typing import Any
+from typing import Any, NamedTuple, Protocol
 
 import numpy as np
 import pandas as pd
 from scipy.special import ndtr, ndtri
 
+from vrnngp._data.columns.frames import Name
 from vrnngp._data.table import Table
 from vrnngp._results.decisions import dials
 from vrnngp._results.decisions.dials import Dial
@@ -37,23 +38,64 @@ _MOST_LUCK = 5  # standard deviations
 _EDGE = 1e-6  # beyond a column's range by no more is rounding
 
 
+class Aim(Protocol):
+    """What settings are chosen for. They are rows of its table's [X adjust]."""
+
+    table: Table
+    idle: set[Name]  # the columns that make no difference to it
+
+    def utility(self, matrix: np.ndarray) -> np.ndarray:
+        """Shape (settings, functions)."""
+
+    def report(self, matrix: np.ndarray, level: float, tried: np.ndarray) -> dict[str, np.ndarray]:
+        """The result's columns. ``tried`` has the `utility` of all the settings that were."""
+
+
+class MeanAim:
+    """A mean response that is as high as can be, as low, or as near to a value."""
+
+    def __init__(self, findings: Findings, goal: Any, explore: bool = False) -> None:
+        self._findings, self._of_response = findings, _utility_of(goal)
+        self._flattered = None if explore else {"max": "lower", "min": "upper"}.get(goal)
+        self.table, self.idle = findings.table, set(findings.idle)
+
+    def utility(self, matrix: np.ndarray) -> np.ndarray:
+        return self._of_response(values_at(self._findings.functions.batches(np.inf, 1), matrix).T)
+
+    def report(self, matrix: np.ndarray, level: float, tried: np.ndarray) -> dict[str, np.ndarray]:
+        new = held.rows_at(self.table, matrix)
+        found = dict(zip(ESTIMATE, band_of(self._findings, new, level), strict=True))
+        if (side := self._flattered) and (wider := flattered(tried, level)) > level:
+            found[side] = band_of(self._findings, new, wider)[ESTIMATE.index(side)]
+        return found
+
+
+class Proposals(NamedTuple):
+    free: list[Dial]
+    values: dict[int, np.ndarray]  # of each, by its position and in the user's units
+    points: np.ndarray  # [X adjust]
+    outside: np.ndarray
+    tried: np.ndarray
+
+
 def recommend(
-    findings: Findings,
-    goal: Any,
-    over: Any,
-    at: Any,
-    bounds: Any,
-    count: int,
-    explore: bool,
-    level: float,
+    aim: Aim, over: Any, at: Any, bounds: Any, count: int, explore: bool, level: float
 ) -> pd.DataFrame:
-    """A row for each proposal: the settings, mean, lower, upper and outside."""
-    table, encoding, rng = findings.table, findings.encoding, np.random.default_rng(0)
-    utility, free = utility_of(goal), dials.read(table, over, bounds)
-    if not isinstance(explore, bool | np.bool_):
-        raise ValueError(f"explore must be True or False, not {explore!r}.")
-    base, idle = _held(table, at, free), set(findings.idle)
-    drivers = [j for j, v in enumerate(encoding.inputs) if v.width and v.name not in idle]
+    """A row for each proposal: the settings, what the aim reports, and outside."""
+    free, values, points, outside, tried = propose(aim, over, at, bounds, count, explore)
+    result = pd.DataFrame({dial.variable.name: dial.shown(values[dial.position]) for dial in free})
+    for name, column in (aim.report(points, level, tried) | {"outside": outside}).items():
+        while name in result:  # a column of the user's keeps its name
+            name += "_"
+        result[name] = column
+    return result.rename_axis("proposal")
+
+
+def propose(aim: Aim, over: Any, at: Any, bounds: Any, count: int, explore: bool) -> Proposals:
+    table, encoding, rng = aim.table, aim.table.encoding, np.random.default_rng(0)
+    free = dials.read(table, over, bounds)
+    base = _held(table, at, free)
+    drivers = [j for j, v in enumerate(encoding.inputs) if v.width and v.name not in aim.idle]
     searched = [dial for dial in free if dial.position in drivers or (explore and dial.bounded)]
     if not searched and not explore:
         warn(
@@ -62,7 +104,7 @@ def recommend(
             DataWarning,
         )
     with one_blas_thread():
-        space = Space(findings, searched or free, base, drivers, utility)
+        space = Space(aim, searched or free, base, drivers)
         places = np.array(list(space.proposals(count, explore, rng)))
     values = {d.position: d.values(u) for d, u in zip(space.dials, places.T, strict=True)}
     points, support = space.whole(space.encode(places)), Support(table, drivers)
@@ -71,37 +113,20 @@ def recommend(
             values[dial.position] = _companion(table, dial, support, points, explore, rng)
             columns = encoding.columns_of(dial.position)
             points[:, columns] = dial.variable.encode(values[dial.position])
-
-    new = held.rows_at(table, points)
-    found = dict(zip(ESTIMATE, band_of(findings, new, level), strict=True))
-    if goal in ("max", "min") and not explore and (wider := flattered(space.values, level)) > level:
-        side = "lower" if goal == "max" else "upper"
-        found[side] = band_of(findings, new, wider)[ESTIMATE.index(side)]
-    found["outside"] = (support.distances(points) > support.reach) | _beyond_range(table, points)
-    result = pd.DataFrame({dial.variable.name: dial.shown(values[dial.position]) for dial in free})
-    for name, column in found.items():
-        while name in result:  # a column of the user's keeps its name
-            name += "_"
-        result[name] = column
-    return result.rename_axis("proposal")
+    outside = (support.distances(points) > support.reach) | _beyond_range(table, points)
+    return Proposals(free, values, points, outside, space.values)
 
 
 class Space:
     """The settings of some dials, with everything else as in ``base``."""
 
     def __init__(
-        self,
-        findings: Findings,
-        searched: Sequence[Dial],
-        base: np.ndarray,
-        drivers: Sequence[int],
-        utility: Utility,
+        self, aim: Aim, searched: Sequence[Dial], base: np.ndarray, drivers: Sequence[int]
     ) -> None:
         self.dials = sorted(searched, key=lambda dial: dial.position)
-        self._table, self._base, self._utility = findings.table, base, utility
-        self._functions = findings.functions.batches(np.inf, 1)
+        self._table, self._base, self._utility = aim.table, base, aim.utility
         positions = [dial.position for dial in self.dials]
-        self._columns = np.flatnonzero(np.isin(findings.encoding.column_input, positions))
+        self._columns = np.flatnonzero(np.isin(aim.table.encoding.column_input, positions))
         bounded = {dial.position for dial in self.dials if dial.bounded}
         self._support = Support(self._table, [j for j in drivers if j not in bounded])
         others = Support(self._table, [j for j in drivers if j not in positions])
@@ -153,7 +178,7 @@ class Space:
     def _evaluate(self, points: np.ndarray) -> np.ndarray:
         """The utility under each function, shape (points, functions)."""
         with np.errstate(all="ignore"):
-            values = self._utility(values_at(self._functions, self.whole(points)).T)
+            values = self._utility(self.whole(points))
         if not np.isfinite(values).all():
             raise ValueError(
                 "The goal, the bounds or at lie so far beyond the data that the response cannot "
@@ -193,11 +218,11 @@ def flattered(values: np.ndarray, level: float) -> float:
     return float(2 * ndtr(score) - 1)
 
 
-def utility_of(goal: Any) -> Utility:
+def _utility_of(goal: Any) -> Utility:
     if isinstance(goal, str) and goal in ("max", "min"):
         return np.positive if goal == "max" else np.negative
     if isinstance(goal, bool) or not isinstance(goal, Real) or not np.isfinite(float(goal)):
-        raise ValueError(f"goal must be 'max', 'min' or a finite number, not {goal!r}.")
+        raise ValueError(f"goal must be 'max', 'min', a finite number or a spec, not {goal!r}.")
     return lambda response: -((response - float(goal)) ** 2)
 
 

@@ -32,6 +32,7 @@ class Functions:
 
     def __init__(self, posterior: Posterior) -> None:
         self.posterior, self.table = posterior, posterior.table
+        self.is_direct = posterior.is_direct
         self._batches: dict[tuple[int, bytes], list[Paths]] = {}
         self._shared: dict[int, np.ndarray] = {}
 

@@ -1,4 +1,4 @@
-"""Rows that are typical but for what a question sets: of a new group, at an unstated time."""
+"""Rows that are typical but for what a question sets: of a new group, at no time or place."""
 
 from collections.abc import Mapping, Sequence
 from typing import Any, NamedTuple
@@ -10,6 +10,8 @@ from vrnngp._data.columns.frames import Name, locate
 from vrnngp._data.columns.variables import Variable
 from vrnngp._data.encoding import NewTable, Rows
 from vrnngp._data.table import Table
+
+_FEW_VALUES = 5
 
 
 class Grid(NamedTuple):
@@ -23,10 +25,10 @@ def typical_row(table: Table) -> Rows:
     return _typical_but(table, {}, 1).rows
 
 
-def rows_at(table: Table, matrix: np.ndarray) -> NewTable:
-    """Complete rows with this [X adjust]."""
+def rows_at(table: Table, matrix: np.ndarray, typical: Rows | None = None) -> NewTable:
+    """Complete rows with this [X adjust]. Giving the `typical_row` saves finding it."""
     X, adjust = table.encoding.split(matrix)
-    rows = typical_row(table).take(np.zeros(len(X), int))._replace(X=X, adjust=adjust)
+    rows = (typical or typical_row(table)).take(np.zeros(len(X), int))._replace(X=X, adjust=adjust)
     cells = np.zeros((len(X), len(table.encoding.inputs)), np.int32)
     return NewTable(rows, np.ones(len(X), bool), cells)
 
@@ -49,13 +51,29 @@ def grid(table: Table, variables: Sequence[Name], at: Mapping[Name, Any]) -> Gri
     )
 
 
+def strata(table: Table, by: Name) -> pd.Index:
+    """A column's levels or its few values, or else its three quartiles. It has its name."""
+    (position,) = locate([by], table.encoding.input_names, "by")
+    variable, block = table.encoding.inputs[position], table.block(position)
+    values = _span(variable, block, 2)
+    if variable.levels is None:
+        given = variable.decode(block)[~variable.gaps(block)]
+        few = len(values := np.unique(given)) <= _FEW_VALUES
+        values = values if few else np.unique(np.quantile(given, [0.25, 0.5, 0.75]))
+        if variable.calendar is None:  # without the rounding errors of encoding
+            values = values.round(6 - int(np.log10(np.ptp(given))))
+    return pd.Index(variable.shown(values), name=variable.name)
+
+
 def _typical_but(table: Table, given: Mapping[int, Any], count: int) -> NewTable:
     """``given`` has values in the user's units, by the inputs' positions."""
     values = {
         variable.name: given[j] if j in given else _typical(variable, table.block(j))
         for j, variable in enumerate(table.encoding.inputs)
     }
-    return table.encoding.read(pd.DataFrame(values, range(count)))
+    new = table.encoding.read(pd.DataFrame(values, range(count)))
+    nowhere = None if new.rows.place is None else new.rows.place * np.nan
+    return new._replace(rows=new.rows._replace(place=nowhere))
 
 
 def _typical(variable: Variable, block: np.ndarray) -> Any:

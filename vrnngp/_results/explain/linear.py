@@ -28,7 +28,8 @@ class Linear:
         """None with a process or a link. Its ``others`` are the draws that are warped."""
         every = posterior.thinned()
         own = stacked(every, "warp", 0.0) == 0
-        if posterior.is_direct and own.any() and outcome_of(posterior, every[own][:1]).linear:
+        is_sum = posterior.is_direct and posterior.form.trend.linear
+        if is_sum and own.any() and outcome_of(posterior, every[own][:1]).linear:
             return cls(posterior, every[own], every[~own])
         return None
 

@@ -4,6 +4,7 @@ from collections.abc import Mapping
 from numbers import Real
 from typing import Any, Unpack
 
+import numpy as np
 import pandas as pd
 
 from vrnngp._data.columns.frames import Name
@@ -12,7 +13,11 @@ from vrnngp._plan.settings import whole_number
 from vrnngp._results import effects, tables
 from vrnngp._results.decisions import contributions, mixture, recommend
 from vrnngp._results.findings import Findings
+from vrnngp._results.groups import group_effects
 from vrnngp._results.prediction import RowOptions
+from vrnngp._results.specs.aim import SpecAim
+from vrnngp._results.specs.spec import Responses, Spec
+from vrnngp._results.specs.window import Window, find_window
 from vrnngp._run.run import Run
 
 
@@ -92,8 +97,8 @@ class Answers:
     def interactions(self, level: float = 0.9) -> pd.DataFrame:
         """The share of that variance which needs both columns of a pair, the largest first.
 
-        Returns the columns first, second, mean, lower and upper. A pair that is not listed was
-        active together in none of the draws used, and has the share 0.
+        Returns the columns first, second, mean, lower and upper, and the ``probability`` that the
+        two act together. A pair that is not listed was active together in none of the draws used.
         """
         return effects.interactions(self._findings, fraction("level", level))
 
@@ -103,15 +108,20 @@ class Answers:
         level: float = 0.9,
         at: Mapping[Name, Any] | None = None,
         average: bool = False,
+        by: Name | None = None,
     ) -> pd.DataFrame:
         """The mean response, or a binary outcome's probability, over one or two variables.
 
         The other columns are held at their median or commonest level, or as ``at`` says. With
         ``average``, those that ``at`` leaves out keep each fitted row's values, and the response
         is averaged over the rows. Returns the grid as the index, and mean, lower and upper.
+
+        With ``by``, it is repeated at each level or quartile of that column, which ends the index.
         """
-        held = {} if at is None else dict(at)
-        return effects.effect(self._findings, variables, held, average, fraction("level", level))
+        how = {} if at is None else dict(at), average, fraction("level", level)
+        if by is None:
+            return effects.effect(self._findings, variables, *how)
+        return effects.effect_by(self._findings, variables, by, *how)
 
     def contrast(
         self,
@@ -159,7 +169,7 @@ class Answers:
 
     def recommend(
         self,
-        goal: str | float,
+        goal: Any,
         over: Any,
         at: Mapping[Name, Any] | None = None,
         bounds: Mapping[Name, Any] | None = None,
@@ -171,7 +181,10 @@ class Answers:
         """The best settings: a row for each, with mean, lower, upper and ``outside`` the data.
 
         Args:
-            goal: "max", "min", or a value that the mean response should have.
+            goal: "max", "min", a value that the mean response should have, or a spec as for
+                `probability_within`. A spec gets the settings that are likeliest to meet it, and
+                their ``probability``. One of several targets may have "max" or "min" there, which
+                is sought among the settings that meet the rest with the probability ``level``.
             over: The columns that you can set.
             at: Values of other columns. The rest are at their median or commonest level.
             bounds: For columns of ``over``, (low, high) or a set of values or levels. Columns
@@ -181,7 +194,26 @@ class Answers:
             level: The probability of the mean response's interval.
         """
         count, level = whole_number("count", count, 1), fraction("level", level)
-        return recommend.recommend(self._findings, goal, over, at, bounds, count, explore, level)
+        if not isinstance(explore, bool | np.bool_):
+            raise ValueError(f"explore must be True or False, not {explore!r}.")
+        if not isinstance(goal, Mapping | tuple | list):
+            aim: recommend.Aim = recommend.MeanAim(self._mean_response(), goal, explore)
+        elif explore:
+            raise ValueError("explore needs the goal 'max', 'min' or a number, and not a spec.")
+        else:
+            aim = SpecAim(Spec.read(goal, self._responses, extreme=True), level)
+        return recommend.recommend(aim, over, at, bounds, count, explore, level)
+
+    def window(
+        self, spec: Any, over: Any, at: Mapping[Name, Any] | None = None, probability: float = 0.9
+    ) -> pd.DataFrame:
+        """``low`` and ``high`` for each column of ``over``, around the best setting.
+
+        Every setting in that box meets the spec with at least this probability. The least that was
+        found is ``attrs["probability"]``. A category stays at its best level, and ``at`` is as for
+        `recommend`. If no setting is good enough, the ends are NaN and there is a warning.
+        """
+        return self._window(spec, over, at, probability).table()
 
     # Whether to trust it
 
@@ -222,6 +254,14 @@ class Answers:
         """How the noise variance divides among groups, time and single rows: mean, lower, upper."""
         return tables.noise_shares(self._run, fraction("level", level))
 
+    def group_effects(self, level: float = 0.9) -> pd.DataFrame:
+        """How each level of ``groups`` differs from the common model.
+
+        Returns factor, level, effect, mean, lower and upper. The effect is "shift", or the name of
+        a column of ``varying`` for what the level adds to that column's slope.
+        """
+        return group_effects(self._run, fraction("level", level))
+
     def adjustments(self, level: float = 0.9) -> pd.DataFrame:
         """The coefficients of the ``adjust_for`` columns: mean, lower and upper."""
         return tables.adjustments(self._run, fraction("level", level))
@@ -234,6 +274,17 @@ class Answers:
     @property
     def _run(self) -> Run:
         return self._findings.run
+
+    @property
+    def _responses(self) -> Responses:
+        return Responses({str(self._encoding.target.name): self._findings})
+
+    def _mean_response(self) -> Findings:
+        return self._findings
+
+    def _window(self, spec: Any, over: Any, at: Any, probability: float) -> Window:
+        wanted = fraction("probability", probability)
+        return find_window(Spec.read(spec, self._responses), over, at, wanted)
 
     @property
     def _encoding(self) -> Encoding:

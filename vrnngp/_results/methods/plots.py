@@ -12,6 +12,7 @@ from vrnngp._results import plots, prediction
 from vrnngp._results.decisions import plots as decision_plots
 from vrnngp._results.methods.predictions import Predictions
 from vrnngp._results.prediction import RowOptions
+from vrnngp._results.specs.plot import draw_window
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -38,11 +39,30 @@ class Plots(Predictions):
         level: float = 0.9,
         at: Mapping[Name, Any] | None = None,
         average: bool = False,
+        by: Name | None = None,
         ax: "Axes | None" = None,
     ) -> "Axes":
-        """One variable's `effect` where it has data, with its band, over partial residuals."""
-        effect = self.effect(variable, level=level, at=at, average=average)
-        return plots.effect(self._findings, effect, level, ax)
+        """One variable's `effect` where it has data, with its band, over partial residuals.
+
+        With ``by``, it shows a curve for each level or quartile of that column instead.
+        """
+        effect = self.effect(variable, level=level, at=at, average=average, by=by)
+        return (plots.effect if by is None else plots.effect_by)(self._findings, effect, level, ax)
+
+    def plot_window(
+        self,
+        spec: Any,
+        over: Any,
+        at: Mapping[Name, Any] | None = None,
+        probability: float = 0.9,
+        *,
+        ax: "Axes | None" = None,
+    ) -> "Axes":
+        """The `window` and the probability to meet the spec, over two columns.
+
+        They are the first two of ``over`` that hold numbers. The others are at the best setting.
+        """
+        return draw_window(self._window(spec, over, at, probability), probability, ax)
 
     def plot_surface(
         self,

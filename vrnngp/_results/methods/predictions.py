@@ -10,6 +10,7 @@ from vrnngp._results import prediction
 from vrnngp._results.methods.answers import Answers, fraction
 from vrnngp._results.prediction import RowOptions
 from vrnngp._results.predictive.forecast import Distribution, Forecast
+from vrnngp._results.specs.spec import Spec
 
 
 class Predictions(Answers):
@@ -98,6 +99,20 @@ class Predictions(Answers):
         rng = np.random.default_rng(whole_number("seed", seed, 0))
         count = whole_number("num_draws", num_draws, 1)
         return self._distribution(X_new, rows, num_draws, num_neighbors).simulate(count, rng, joint)
+
+    def probability_within(self, X_new: Any, spec: Any, **rows: Unpack[RowOptions]) -> np.ndarray:
+        """For each row, the probability that a new measurement meets the spec.
+
+        A spec is ``(low, high)``, or ``{target: (low, high)}`` for several that must all be met.
+        The ends belong to it, and None leaves one open. Classes are given by their labels.
+        """
+        wanted = Spec.read(spec, self._responses)
+        every = [own.encoding for own in self._responses.findings.values() if own]
+        new = {
+            name: prediction.read(own, X_new, prediction.options_for(own.encoding, every, rows))
+            for name, own in wanted.findings.items()
+        }
+        return wanted.probability(new)
 
     def log_predictive_density(
         self,

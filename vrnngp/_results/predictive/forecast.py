@@ -32,7 +32,7 @@ from vrnngp._support.threads import one_blas_thread
 _BLOCK_CELLS = 2**18  # rows of a block times draws
 _MOST_POINTS = 2048  # that are kriged at once
 _DRAWS = 200  # that rows are kriged from, and the fewest that others have
-_FEW_DRAWS, _FEW_ROWS = 40, 128  # more new rows than this get so many from a long table's process
+_FEW_DRAWS, _FEW_ROWS = 40, 128  # more new rows than this get so many from a long table's kernel
 _NEAR = 0.5  # sds beyond a column's range, from where intervals widen
 
 
@@ -43,6 +43,7 @@ class Distribution(Protocol):
     def probabilities(self) -> np.ndarray: ...
     def std(self) -> np.ndarray: ...
     def interval(self, level: float) -> np.ndarray: ...
+    def between(self, low: float, high: float) -> np.ndarray: ...
     def simulate(self, count: int, rng: np.random.Generator, joint: bool) -> np.ndarray: ...
     def table(self, level: float) -> pd.DataFrame: ...
 
@@ -106,7 +107,8 @@ class Forecast:
         self._doubt, self._incomplete = _doubt(findings, new), _incomplete(findings, new.cells)
         kriged = posterior.needs_kriging(new.rows)
         self._plain, self._kriged = ~self._incomplete & ~kriged, ~self._incomplete & kriged
-        cheap = posterior.is_direct or n <= MAX_DENSE_ROWS or len(kriged) <= _FEW_ROWS
+        cheap = not posterior.model.solver.num_neighbors and posterior.is_direct
+        cheap = cheap or n <= MAX_DENSE_ROWS or len(kriged) <= _FEW_ROWS
         count = num_draws or (_DRAWS if cheap else _FEW_DRAWS)
         self._chosen = posterior.thinned(count, latent=bool(kriged.any()))  # for the dearer rows
 
@@ -131,6 +133,9 @@ class Forecast:
 
     def interval(self, level: float) -> np.ndarray:
         return self.of(lambda block: block.outcome.interval(*block.latent, level))
+
+    def between(self, low: float, high: float) -> np.ndarray:
+        return self.of(lambda block: block.outcome.between(*block.latent, low, high))
 
     def survival(self, times: np.ndarray) -> np.ndarray:
         return self.of(lambda block: block.outcome.survival(*block.latent, times)).T
@@ -237,6 +242,13 @@ class Forecast:
         for index, (_, offset, added) in self._uncertain(rng) if made.fitted.any() else ():
             latent[:, index] += rng.normal(offset, np.sqrt(added))[: len(chosen)]
         return latent
+
+
+@singledispatch
+def distribution_of(
+    findings: Findings, new: NewTable, num_draws: int | None = None
+) -> Distribution:
+    return Forecast(findings, new, num_draws)
 
 
 @singledispatch

@@ -26,8 +26,8 @@ def latent_draws(
     """z with its regular noise, shape (draws, rows). A draw may be chosen more than once."""
     table, model, count = posterior.table, posterior.model, len(rows.X)
     result, batch = np.empty((len(chosen), count)), max(_LATENT_CELLS // len(table.y), 1)
-    old, new = (part._replace(X=part.X[:, :0]) for part in (table.as_rows(), rows))
-    context = posterior.context(Rows.joined([old, new]))  # so unlabelled rows stay apart
+    both = Rows.joined([table.as_rows(), rows])
+    context = posterior.context(both)  # so that unlabelled rows stay apart
     with one_blas_thread():
         for first in range(0, len(chosen), batch):
             shifted = []

@@ -61,11 +61,11 @@ class Selection:
 
 
 class WholeAnswer(Selection):
-    """Of a target that is fitted in parts."""
+    """Of several targets, or of one that is fitted in parts."""
 
     def __init__(self, whole: Whole) -> None:
         super().__init__(whole.target, whole.probabilities, whole.forced)
-        self.kind = whole.outcome.replace("_", "-")
+        self.kind, self.correlation = whole.outcome.replace("_", "-"), whole.correlation
         self.parts = {name: Answer(findings) for name, findings in whole.parts.items()}
 
 

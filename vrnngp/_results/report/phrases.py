@@ -11,6 +11,7 @@ from vrnngp._data.columns.frames import Name
 from vrnngp._data.columns.variables import Variable
 from vrnngp._results import tables
 from vrnngp._results.findings import LEVEL, POSSIBLE, Findings
+from vrnngp._results.groups import slope_spreads
 from vrnngp._run.run import Run
 from vrnngp._support.messages import listing
 
@@ -53,6 +54,7 @@ def model_lines(findings: Findings) -> Iterator[str]:
     run, encoding = findings.run, findings.encoding
     if run.form.spread and len(run.form.spread.features):
         yield _spread(run)
+    yield from _structure(findings)
     yield from findings.outcome.description
     if skewed := [v.name for v in encoding.variables if v.transformed]:
         yield f"Skewed columns, fitted on a compressed scale: {listing(skewed)}."
@@ -85,6 +87,23 @@ def _ends(variable: Variable, low: object, high: object) -> list[str]:
     if np.allclose(ends, ends.round(), 0, 1e-6 * np.ptp(ends)) and np.abs(ends).max() < 1e9:
         return [f"{value:z.0f}" for value in ends]
     return rounded(ends.tolist(), np.ptp(ends) / 3)
+
+
+def _structure(findings: Findings) -> Iterator[str]:
+    encoding = findings.encoding
+    pairs = {
+        " and ".join(map(str, encoding.candidate_names(k))): p for k, p in findings.pairs.items()
+    }
+    if together := {names: p for names, p in pairs.items() if p > 0.5}:
+        yield f"Columns that act together: {chances(pd.Series(together))}."
+    if encoding.varying:
+        spreads = _estimates(tables.described(slope_spreads(findings.run), LEVEL), ".3g")
+        yield (
+            f"Slopes that vary by {encoding.factors[0].name}, with their standard deviation "
+            f"({LEVEL:.0%} interval): {spreads}. Their probabilities above are of a common effect."
+        )
+    if stated := findings.run.settings.monotone:
+        yield f"Directions that were stated: {', '.join(f'{n} {way}' for n, way in stated)}."
 
 
 def _spread(run: Run) -> str:

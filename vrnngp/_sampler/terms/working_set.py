@@ -63,7 +63,8 @@ def draw_working_set(
     of_pair = 2 * (1 - catalog.own_chances.sum()) * catalog.pair_weights[parts.ends].prod(0)
     chances = jnp.where(listed, rates, jnp.where(is_pair, of_pair, catalog.own_chances[own]))
     typical = chance.choose(for_size, jax.nn.softmax(prior.of_sizes(parts.kind, sizes)))
-    usable = on | invited | (sound & ~listed)
+    allowed = ~(is_pair & prior.unpaired[parts.ends].any(0))
+    usable = on | (allowed & (invited | (sound & ~listed)))
     return WorkingSet(
         terms,
         parts,

@@ -1,0 +1,1 @@
+"""Limits on one target or several: how likely they are met, and at which settings."""
