@@ -9,7 +9,7 @@ theme:
 
 nav:
   - index.md
-  - Using it: [data.md, files.md, outcomes.md, drivers.md, saving.md, scaling.md, cli.md]
+  - Using it: [data.md, files.md, outcomes.md, drivers.md, specs.md, saving.md, scaling.md, cli.md]
   - Looking up: [settings.md, api.md]
   - Background: [method.md, benchmarks.md, architecture.md]
 

@@ -234,6 +234,14 @@ _SUITES: dict[str, dict[str, Case]] = {
         "contributions": _work("decisions.contributions", 1),
         "sensitivity": _work("decisions.sensitivity", 2),
     },
+    "structure": {
+        "specs": _work("structure.specs", 6),
+        "modifier": _work("structure.modifier", 20, "0.7"),
+        "no_modifier": _work("structure.modifier", 20, "0"),
+        **{f"map_{k}": _work("structure.places", 3, k, "500") for k in ("straight", "curved")},
+        "map_10000": _work("structure.places", 1, "curved", "10000", processes=1),
+        "schools": _work("structure.schools", 1, processes=1),
+    },
     "studies": _published_studies(),
     "held_out": {
         **{k: _held_out(k, SCORERS, m.log_score, folds=5) for k in ("pima", "biochemists")},

@@ -182,7 +182,8 @@ def test_the_regressor_takes_several_targets(data):
 def test_the_command_line_takes_targets_and_specs(data, three, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     data.to_csv("t.csv", index=False)
-    assert main(["fit", "--remainder", "false", "--output", "f.nc", "--target", "width", "depth", "grade", "t.csv"]) == 0
+    command = "fit --remainder false --output f.nc --target width depth grade t.csv"
+    assert main(command.split()) == 0
     spec = "--spec width=-0.5,0.5 depth=,0.3"
     for name, command in {
         "rows": f"predict f.nc t.csv {spec}",
