@@ -6,6 +6,7 @@ import pytest
 
 from tests import samples
 from tests.data.helpers import prepare
+from vrnngp._plan import problem
 
 X0, Y0 = samples.small()
 DAYS = np.repeat(np.arange(20) ** 2, 2)
@@ -91,3 +92,8 @@ def test_a_row_is_dropped_with_a_note(column, value, missing):
     assert_same_rows(table.as_rows(), prepare(X1.drop(103), Y0.drop(3), **ROLES).as_rows())
     assert "row 103" in str(table.notes[0])
     assert 103 not in table.labels
+
+
+def test_an_adjuster_can_hold_text():
+    table = problem.prepare(X1, Y0, {"adjust_for": ["lot", "sex"]}).table
+    assert table.adjust.shape == (40, 3)

@@ -35,7 +35,7 @@ OBSERVATIONS = {
     "binary": {"outcome": "binary"},
     "count": {"outcome": "count"},
     "censored": {"target_bounds": (0, 11)},
-    "mostly censored": {"target_bounds": (4, 7)},
+    "mostly censored": {"target_bounds": (4, 8)},
     "ordinal": {"outcome": "ordinal"},
     "rate": {"exposure": np.geomspace(0.1, 5, ROWS)},
 }

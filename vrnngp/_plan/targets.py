@@ -8,7 +8,7 @@ import pandas as pd
 
 from vrnngp._data.columns.foreign import from_foreign
 from vrnngp._data.columns.frames import Name, as_frame, locate
-from vrnngp._data.composition import Parts, Targets
+from vrnngp._data.composition import Composition, Parts, Targets
 from vrnngp._data.given.source import Source
 from vrnngp._plan.parts import plan_parts
 from vrnngp._plan.problem import Plan
@@ -34,7 +34,7 @@ def plan_targets(source: Source, y: Any, given: dict[str, Any]) -> tuple[Parts |
     each = [common(given) | _own(given, names, k) for k in range(len(names))]
     events = [source.name_of(own.get("event"), "event") for own in each]
     taken = {*events, *(n for n, cells in targets.items() if _is_column(source, n, cells))}
-    made, plans = [], []
+    made, plans = list[Composition | None](), list[Plan]()
     for k, ((name, cells), own) in enumerate(zip(targets.items(), each, strict=True)):
         own["seed"] = (make_settings(own).seed + k * _SEED_STEP) % 2**63
         others = taken - {events[k], name if isinstance(cells, str) else None, None}
@@ -55,9 +55,7 @@ def named_targets(source: Source, y: Any) -> dict[Name, str | pd.Series]:
             raise ValueError(f"The targets {listing(y)} name a column twice.")
         return {name: str(name) for name in names}
     y = from_foreign(y)
-    if not (
-        isinstance(y, Mapping) or (len(shape := getattr(y, "shape", ())) == 2 and shape[1] > 1)
-    ):
+    if not (isinstance(y, Mapping) or (getattr(y, "ndim", 0) == 2 and y.shape[1] > 1)):
         return {}
     frame, named = as_frame(y)
     if len(frame) != len(source.frame):

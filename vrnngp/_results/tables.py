@@ -144,7 +144,7 @@ def within_false_discovery_rate(probabilities: pd.Series, rate: float) -> np.nda
     return chosen
 
 
-def described(values: dict[str, np.ndarray], level: float) -> pd.DataFrame:
+def described(values: Mapping[Any, np.ndarray], level: float) -> pd.DataFrame:
     rows = [[v.mean(), *np.quantile(v, tails(level))] for v in values.values()]
     return pd.DataFrame(rows, list(values), ESTIMATE, float)
 

@@ -150,13 +150,27 @@ class Posterior:
     def noise_function(
         self, chosen: Sequence[Draw], columns: np.ndarray
     ) -> Callable[[np.ndarray], np.ndarray]:
-        """From the ``columns`` of the drivers of spread to a new row's noise, (draws, rows)."""
+        """From the ``columns`` of the drivers of spread to a new row's noise, (draws, rows).
+
+        That is for its mean response, so it has the `levelling`.
+        """
         assert self.form.spread is not None
         noise, features = self._noise(chosen), self.form.spread.features
         slopes = np.hstack([noise.values[name] for name in noise.terms[-1].reads[: len(features)]])
         usual, own = noise_variance(chosen), noise.values["sigma2"] * noise.variances["own"]
         values = alone(self.basis, features, columns)
-        return lambda X: usual + own * np.expm1(slopes @ values(X))
+        return lambda X: usual + own * np.expm1(slopes @ values(X * self._undirected[columns]))
+
+    def levelling(self, chosen: Sequence[Draw], rows: Rows) -> np.ndarray | float:
+        """The change in the rows' noise if the columns of ``monotone`` are put at their means.
+
+        Through a link the noise moves the mean response, and could turn it round.
+        """
+        if self._undirected[self.drives_spread[self.table.encoding.column_variable]].all():
+            return 0.0
+        noise, levelled = self._noise(chosen), rows._replace(X=rows.X * self._undirected)
+        after, before = (noise.unshared(self.context(own)) for own in (levelled, rows))
+        return noise.values["sigma2"] * (after - before)
 
     def means(self, chosen: Sequence[Draw], rows: Rows) -> np.ndarray:
         """Of the trend and the fixed columns, shape (draws, rows)."""
@@ -261,6 +275,13 @@ class Posterior:
     def _data(self) -> Data:
         with x64():
             return jax.device_put(self._of_rows[1])
+
+    @cached_property
+    def _undirected(self) -> np.ndarray:
+        """The columns of X that are not of ``monotone``."""
+        encoding = self.table.encoding
+        stated = [encoding.names.index(name) for name, _ in encoding.monotone]
+        return ~np.isin(encoding.candidates[encoding.column_variable], stated)
 
     @property
     def _is_diagonal(self) -> bool:

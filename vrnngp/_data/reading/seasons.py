@@ -85,8 +85,10 @@ def _shown_by(
 
     If the first cycle is ``sure``, it keeps at least two.
     """
+    if not cycles:
+        return ()
     given, found = np.isfinite(values), []
-    responses = [response[given] for response in _responses(y, others)] if cycles else []
+    responses = [response[given] for response in _responses(y, others)]
     for place, cycle in enumerate(cycles):
         counts = [_best_count(values[given], response, cycle) for response in responses]
         found.append(replace(cycle, count=max(*counts, min(2, cycle.count) * (sure and not place))))

@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from vrnngp._data.columns.frames import Name
 from vrnngp._results.checks.evidence import Check, Evidence
 from vrnngp._run.monotone import Monotone
 from vrnngp._run.trends import Sums
@@ -17,7 +18,8 @@ def wrong_direction(evidence: Evidence) -> Check | None:
     if not isinstance(trend, Monotone):
         return None
     columns = np.arange(evidence.table.X.shape[1])
-    sums, shares, wrong = Sums(trend.basis, evidence.posterior.thinned(_DRAWS), columns), [], []
+    sums = Sums(trend.basis, evidence.posterior.thinned(_DRAWS), columns)
+    shares, wrong = list[float](), list[Name]()
     for constraint in trend.constraints:
         curves = constraint.sign * constraint.drawn(sums, columns)[:, constraint.weights > 1e-6]
         mean = curves.mean(0)

@@ -55,6 +55,7 @@ class Block(NamedTuple):
     moments: Moments
     rows: np.ndarray  # their positions among the usable ones
     doubt: np.ndarray  # variance for what a curve may do beyond the data
+    levelling: np.ndarray | float = 0.0  # see `Posterior.levelling`
 
     @property
     def latent(self) -> tuple[np.ndarray, np.ndarray]:
@@ -64,7 +65,7 @@ class Block(NamedTuple):
     @property
     def modelled(self) -> tuple[np.ndarray, np.ndarray]:
         """Without the doubt, which would move the mean of a count or a skewed target."""
-        return self.moments.mean, self.moments.variance + self.moments.noise
+        return self.moments.mean, self.moments.variance + self.moments.noise + self.levelling
 
     def mean(self) -> np.ndarray:
         return self.outcome.mean(*self.modelled)
@@ -75,7 +76,7 @@ class Block(NamedTuple):
     def band(self, level: float) -> np.ndarray:
         """The response, and its credible interval."""
         mean, variance, noise = self.moments
-        ends = self.outcome.band(mean, variance + self.doubt, noise, level)
+        ends = self.outcome.band(mean, variance + self.doubt, noise + self.levelling, level)
         return np.vstack([self.response(), ends])
 
 
@@ -210,7 +211,8 @@ class Forecast:
             moments = self._posterior.krige(chosen, rows, self._num_neighbors, variances)
             if outcome is None or rows.offset is not None:
                 outcome = self._outcome(chosen, index)
-            yield Block(outcome, moments, index, self._doubt[index])
+            levelling = self._posterior.levelling(chosen, rows)
+            yield Block(outcome, moments, index, self._doubt[index], levelling)
 
     def _outcome(self, chosen: Sequence[Draw], index: np.ndarray) -> Outcome:
         return outcome_of(self._posterior, chosen, self._new.rows.take(index).offset)

@@ -42,7 +42,7 @@ class SpecAim:
         return chance[:, None]
 
     def report(self, matrix: np.ndarray, level: float, tried: np.ndarray) -> dict[str, np.ndarray]:
-        rows, found = self._rows(matrix), {}
+        rows, found = self._rows(matrix), dict[str, np.ndarray]()
         for name, findings in self._spec.findings.items():
             labels = (f"{what}[{name}]" if self._spec.several else what for what in ESTIMATE)
             found |= dict(zip(labels, band_of(findings, rows[name], level), strict=True))

@@ -80,7 +80,7 @@ def _limits(name: str, given: Any, known: Mapping[Any, float]) -> tuple[float, f
     ends = list(given) if np.iterable(given) and not isinstance(given, str | Mapping) else []
     with suppress(TypeError, ValueError):
         low, high = (
-            far if end is None else known.get(end, end if isinstance(end, Real) else np.nan)
+            far if end is None else known.get(end, float(end) if isinstance(end, Real) else np.nan)
             for end, far in zip(ends, (-np.inf, np.inf), strict=True)
         )
         if low <= high:

@@ -66,7 +66,7 @@ def find_window(spec: Spec, over: Any, at: Any, probability: float) -> Window:
     idle = ranged & np.array([dial.variable.name in aim.idle for dial in free])
     box = np.where(idle, [[0.0], [1.0]], center)
     for part in _PARTS:
-        for j in np.flatnonzero(ranged & ~idle):
+        for j in np.flatnonzero(ranged & ~idle).tolist():
             room = _room(lambda places: chance(places, aim.draws), box, j, probability, rng)
             box[:, j] += part * room
     for scale in _SHRINKING:  # the growth saw few draws and few points
