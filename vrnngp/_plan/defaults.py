@@ -52,7 +52,8 @@ def resolve(settings: Settings, table: Table) -> Settings:
     paper = settings.preset == "paper"
     stretch = 2 if paper else 1
     m = 10 if paper else tier.num_neighbors
-    if table.shares_noise:  # a third of them serve the noise
+    only_a_map = table.group is None and table.time is None and tier is not _TIERS[0]
+    if table.shares_noise and not only_a_map:  # a third of them serve the noise
         m = max(m, min(m + 4, MAX_UNROLLED))
     exact = not paper and n <= MAX_EXACT_GP_ROWS
     m = min(settings.num_neighbors or (n if exact else m), n - 1)

@@ -12,6 +12,7 @@ from vrnngp._plan import noise_sources
 from vrnngp._plan.noise_sources import SOURCES, Fitted
 
 _GROUPS_FOR_A_CURVE = 6
+_CHEAP_COLUMNS = 24
 
 
 class RowTerms(NamedTuple):
@@ -59,6 +60,13 @@ def most_curves(table: Table) -> np.ndarray:
         constant = (values == values[first[which]]).all(0)
         most[constant] = np.minimum(most[constant], max(len(first) // _GROUPS_FOR_A_CURVE, 1))
     return most
+
+
+def pools_groups(table: Table) -> bool:
+    """Whether the closed form for one factor is cheaper than a column for each large group."""
+    large = noise_sources.groups_in_trend(table, True)
+    alone = len(large) == 1 and table.time is None and table.place is None
+    return alone and len(large[0]) > _CHEAP_COLUMNS
 
 
 def make_data(table: Table, groups_in_trend: bool = True) -> Data:

@@ -1,5 +1,6 @@
 """From settings and a table to the sampler's problem: the model, priors and proposals."""
 
+from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -101,7 +102,8 @@ def make_spec(settings: Settings, table: Table) -> Spec:
 
 def make_setup(settings: Settings, table: Table, basis: Basis | None = None) -> Setup:
     """A run that goes on gives the basis that it began with."""
-    spec, encoding, data = make_spec(settings, table), table.encoding, inputs.make_data(table)
+    spec, encoding, pooled = make_spec(settings, table), table.encoding, inputs.pools_groups(table)
+    data = inputs.make_data(table, not pooled)
     if basis is None and settings.preset != "paper":
         variables = [encoding.variables[j] for j in encoding.candidates]
         is_number = np.array([v.levels is None and not v.cyclic for v in variables])
@@ -114,7 +116,8 @@ def make_setup(settings: Settings, table: Table, basis: Basis | None = None) -> 
             basis = Basis.of(X, encoding.column_variable, is_number, curves, variances, waves)
     prior = make_set_prior(settings, encoding)
     controls = _controls(settings, table, prior)
-    return Setup(spec, data, prior, controls, basis, settings.linear_probability, _monotone(table))
+    rest = _monotone(table), partial(inputs.make_data, table) if pooled else None
+    return Setup(spec, data, prior, controls, basis, settings.linear_probability, *rest)
 
 
 def _monotone(table: Table) -> tuple[int, ...]:

@@ -1,5 +1,6 @@
 """The sampler's problem at given `Sizes`: its solver, neighbours, terms and padding."""
 
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import cached_property, partial
 from typing import Any, NamedTuple
@@ -57,6 +58,8 @@ class Setup:
     basis: Basis | None
     linear_probability: float
     unpaired: tuple[int, ...] = ()  # the variables that are in no pair
+    # The data with large groups in the trend, where only a process would need them there.
+    for_neighbors: Callable[[], Data] | None = None
 
     @cached_property
     def num_variables(self) -> int:
@@ -64,7 +67,7 @@ class Setup:
         return self._columns or len(self.set_prior.weights)
 
     def assemble(self, start: Start) -> tuple[Spec, Problem]:
-        model, data = self.spec.model, self.data
+        model, data = self.spec.model, self.data_at(start)
         if start.spread and self.basis:
             model, data = start.spread.added_to(self.basis, model, data)
         model, data = with_solver(model, data, start.sizes.width, start.neighbor_weights)
@@ -81,6 +84,13 @@ class Setup:
     @cached_property
     def _columns(self) -> int:
         return padding.standard_columns(self.data) if self.basis else 0
+
+    def data_at(self, start: Start) -> Data:
+        return self._with_groups if start.sizes.width else self.data
+
+    @cached_property
+    def _with_groups(self) -> Data:
+        return self.for_neighbors() if self.for_neighbors else self.data
 
     def basis_at(self, start: Start) -> Basis | None:
         if self.basis is None or start.blur is None:

@@ -33,19 +33,27 @@ def tuned_guide(spec: Spec, problem: Problem, seen: Draws, accepted: float, aim:
     step = old.step_size * np.exp(1.5 * (accepted - aim))
     step = problem.controls.step_size or min(step, _LONGEST_STEP if spec.tuned_masses else np.inf)
     theta, gradients = (seen[name].reshape(-1, len(old.center)) for name in ("theta", "gradient"))
-    gradients = gradients[np.isfinite(gradients).all(1)]
-    if len(gradients):
-        gradients = gradients[np.linspace(0, len(gradients) - 1, _MEMORY).astype(int)]
-        # Chains on their way to the posterior all feel one pull, which is no sign of curvature.
-        used, most = gradients != 0, _information(problem) ** 0.5
-        pull = gradients.sum(0) / used.sum(0).clip(1)
-        gradients -= used * (pull - pull.clip(-most, most))
+    if len(sound := np.flatnonzero(np.isfinite(gradients).all(1))):
+        kept = sound[np.linspace(0, len(sound) - 1, _MEMORY).astype(int)]
+        gradients = _without_pull(theta[kept], gradients[kept], _information(problem))
     members = spec.model.members(seen).reshape(len(theta), -1)
     free = np.array([layout.free(each, np) for each in members])
     center = ((theta * free).sum(0) + old.center) / (free.sum(0) + 1)
-    arrays: Any = np.float64(step), gradients if len(gradients) else old.gradients, center
+    arrays: Any = np.float64(step), gradients if len(sound) else old.gradients, center
     arrays += rates(problem.controls.proposal_weights, members.mean(0))
     return Guide(*arrays)
+
+
+def _without_pull(theta: np.ndarray, gradients: np.ndarray, most: float) -> np.ndarray:
+    """Chains on their way to the posterior all feel one pull, which is no sign of curvature.
+
+    It is cut down to the curvature that they have met on that way, and to the ``most`` that is
+    likely. Any more would slow them, and so keep the pull.
+    """
+    used = gradients != 0
+    places, pulls = (np.ma.array(values, mask=~used) for values in (theta, gradients))
+    limit, pull = np.sqrt((pulls.std(0) / places.std(0)).filled(most).clip(max=most)), pulls.mean(0)
+    return gradients - used * (pull - pull.clip(-limit, limit)).filled(0)
 
 
 def rates(weights: Any, shares: np.ndarray) -> tuple[Any, Any]:

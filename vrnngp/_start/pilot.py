@@ -81,7 +81,8 @@ class Pilot:
             theta = theta | {"rho": longer(theta["rho"], count, fill=layout.each.prior.mean)}
         flat = layout.flatten(theta, count)
         both = stack([(members, flat)] * NUM_CHAINS)
-        self.positions = self.positions._replace(members=both[0], theta=both[1])
+        fixed = longer(self.positions.fixed, NUM_CHAINS, 1 + len(self.problem.data.fixed))
+        self.positions = self.positions._replace(members=both[0], theta=both[1], fixed=fixed)
         self._retune(guide=guide.first_guide(self.spec, self.problem, members, flat))
         self.with_slots(self.start.sizes.slots)
 
@@ -112,7 +113,7 @@ class Pilot:
         model = self.spec.model
         assert isinstance(model, DefaultModel)
         draws = [{k: v[chain, -1] for k, v in self.seen.items()} for chain in range(NUM_CHAINS)]
-        blur = measure_blur(model, self.setup.data, self.problem.data.context, draws)
+        blur = measure_blur(model, self.setup.data_at(self.start), self.problem.data.context, draws)
         self.start = self.start._replace(blur=blur)
         self.spec, self.problem = self.setup.assemble(self.start)
 

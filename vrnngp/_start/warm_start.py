@@ -52,7 +52,7 @@ def _of_terms(pilot: Pilot, wishes: Wishes) -> None:
     least = max(_slots_for(max(held.sum(), wishes.least_room)), _USUAL_SLOTS * (n <= _LONG_ROWS))
     pilot.begin(Sizes(0, least), held, held & False, {}, 0.0 * held)
     for sweeps in _FIRST_STAGES:
-        _stage(pilot, sweeps)
+        _stage(pilot, sweeps, settled=sweeps >= _FIRST_STAGES[-1] or n <= _LONG_ROWS)
     if pilot.shares_noise:
         pilot.with_blur()
         _stage(pilot, _FIRST_STAGES[-2])
@@ -66,12 +66,16 @@ def _of_terms(pilot: Pilot, wishes: Wishes) -> None:
         _stage(pilot, sweeps)
 
 
-def _stage(pilot: Pilot, sweeps: int) -> None:
-    """It is repeated with more slots while the chains come near to filling them."""
+def _stage(pilot: Pilot, sweeps: int, settled: bool = True) -> None:
+    """It is repeated with more slots while the chains come near to filling them.
+
+    Until they have ``settled``, they hold terms that they will drop, and must come nearer.
+    """
     pilot.stage(sweeps)
     while not pilot.hurried:
         counts = pilot.num_terms
-        if _slots_for(counts.mean(1).max()) <= pilot.start.sizes.slots:
+        held = counts.mean(1).max() if settled else 0.65 * counts[:, -1].mean()
+        if _slots_for(held) <= pilot.start.sizes.slots:
             return
         growth = max(counts[:, -1].mean() - counts[:, 0].mean(), 0)  # each size has to be compiled
         pilot.with_slots(_slots_for(counts.mean(1).max() + 4 * growth))
