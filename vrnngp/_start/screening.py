@@ -94,6 +94,10 @@ def screen(
     first = attempts[0][0]
     every, nothing = np.ones(len(first.holders), bool), np.zeros(len(data.sizes))
     alone = _Evidence(data, first, nothing, 0.0, cost).log_posterior(every)
+    # Terms that only the whole table bears out are better left out here, with a process or not.
+    for explained, _ in attempts[:2] if num_rows(data) < data.num_rows else ():
+        bare = _Evidence(data, explained, nothing, 0.0, cost)
+        alone = max(alone, bare.log_posterior(bare.pruned(np.ones(len(explained.holders), bool))))
     with ThreadPoolExecutor(2, thread_name_prefix="vrnngp") as pool:
         fits = pool.map(as_here(partial(_fit, data, cost, alone, needed)), attempts)
         return max(fits, key=lambda found: found.gain)
@@ -114,7 +118,7 @@ def _fit(
         clear = scales > _SLIGHT * min(scales.max(), 1)
         used, inverse[chosen] = used * (clear | (turn == 0)), (scales * clear)[: len(chosen)]
         evidence = _Evidence(data, explained, inverse, np.exp(2 * theta[-1]), cost)
-        on, last = evidence.pruned(on), found.gain
+        on, last = evidence.pruned(on) if inverse.any() else on, found.gain
         needless = explained.holders[on].sum(0) == 0
         found = Found(evidence.log_posterior(on) - alone, inverse, 2 * theta[-1], needless)
         if found.gain + max(found.gain - last, 0) * (_ROUNDS - turn) / 2 < needed:
@@ -151,7 +155,7 @@ class _Evidence:
     def pruned(self, on: np.ndarray) -> np.ndarray:
         """Without the terms of each variable in turn, if that is better."""
         holders, best = self._explained.holders, self.log_posterior(on)
-        for j in np.flatnonzero(holders[on].any(0) & self._members.any()):
+        for j in np.flatnonzero(holders[on].any(0)):
             if (value := self.log_posterior(fewer := on & ~holders[:, j])) > best:
                 on, best = fewer, value
         return on

@@ -75,6 +75,7 @@ def _stage(pilot: Pilot, sweeps: int, settled: bool = True) -> None:
     while not pilot.hurried:
         counts = pilot.num_terms
         held = counts.mean(1).max() if settled else 0.65 * counts[:, -1].mean()
+        held -= 2 * (pilot.setup.data.num_rows > _LONG_ROWS)  # where spare slots are dear
         if _slots_for(held) <= pilot.start.sizes.slots:
             return
         growth = max(counts[:, -1].mean() - counts[:, 0].mean(), 0)  # each size has to be compiled
