@@ -11,7 +11,7 @@ from vrnngp._model.noise import OWN, Term, context_names
 from vrnngp._plan import noise_sources
 from vrnngp._plan.noise_sources import SOURCES, Fitted
 
-_GROUPS_FOR_A_CURVE = 6
+_GROUPS_FOR_A_CURVE = 10
 _CHEAP_COLUMNS = 24
 
 
