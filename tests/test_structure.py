@@ -9,7 +9,7 @@ import vrnngp
 from tests import samples
 from tests.results.explain import dense
 from vrnngp._model.noise import OWN, Group, Noise, Slope, context_names
-from vrnngp._model.places import Place
+from vrnngp._model.noise.places import Place
 from vrnngp._model.solvers.sloped import SlopedFactor
 from vrnngp._plan.problem import prepare
 

@@ -44,8 +44,6 @@ def make(seed: int) -> Problem:
 
 def truthfulness(fit: "vrnngp.Fit", problem: Problem) -> Record:
     """Counts. An effect is the mean change from a column's lower quartile to its upper."""
-    from vrnngp._results.effects import clear_pairs  # which loads JAX
-
     X, summary, effects = problem.X, fit.summary(), []
     for name in summary.index:
         low, high = (problem.mean(X.assign(**{name: q})) for q in X[name].quantile([0.25, 0.75]))
@@ -53,7 +51,7 @@ def truthfulness(fit: "vrnngp.Fit", problem: Problem) -> Record:
     true, lower, upper = np.array(effects), summary["effect_lower"], summary["effect_upper"]
     covered, signed = (lower <= true) & (true <= upper), (lower > 0) | (upper < 0)
     said = summary["shape"][DRIVERS].str.split(",").str[0]
-    pairs = clear_pairs(fit._findings, fit.interactions())
+    pairs = fit.interactions().query("probability > 0.5")
     claimed = [set(pair) for pair in zip(pairs["first"], pairs["second"], strict=True)]
     found = set(problem.pair or ()) in claimed
     tallies = {

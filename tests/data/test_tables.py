@@ -73,7 +73,7 @@ X0, Y0 = samples.small()
         (with_column(pd.Series(["u", "\udcff"] * 20, dtype=object)), "'extra'.*broken Unicode"),
         ((X0, Y0[:39]), "40 rows, but y has 39"),
         ((X0, Y0[::-1]), "different orders"),
-        ((X0, X0), "one column"),
+        ((X0, np.ones((40, 2, 2))), "one column"),
         ((X0, "e"), "not a column"),
         ((X0[:4], Y0[:4]), "at least 5 rows"),
         ((X0[:0], Y0[:0]), "at least 5 rows"),

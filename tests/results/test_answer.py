@@ -11,7 +11,7 @@ import vrnngp
 from tests import samples
 from vrnngp._results import display, findings
 from vrnngp._results.explain import partial
-from vrnngp._results.explain.agreement import agreement
+from vrnngp._results.explain.pairs import agreement
 from vrnngp._results.explain.profiles import beside, shape_of
 from vrnngp._results.report.phrases import rounded
 

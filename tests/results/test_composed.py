@@ -140,6 +140,9 @@ def test_every_other_method_names_the_parts(classes):
         with pytest.raises(ValueError, match=f"{name} belongs to each part"):
             getattr(classes, name)()
     inherited = {name for name in dir(vrnngp.Fit) if name[0] != "_"} - {*vars(vrnngp.ComposedFit)}
+    inherited -= {"probability_within", "recommend", "window", "plot_window"}
+    with pytest.raises(ValueError, match="recommend belongs to each part"):
+        classes.recommend("max", "a")
     assert inherited == {"select", "selected", "sensitivity", "plot_inclusion", "predict"} | {
         f"predict_{what}" for what in ("proba", "std", "interval", "draws")
     }

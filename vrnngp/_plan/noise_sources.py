@@ -18,7 +18,7 @@ from vrnngp._model.noise import (
     Term,
     counting_noise,
 )
-from vrnngp._model.places import Place
+from vrnngp._model.noise.places import Place
 
 # A few neighbours cannot tell the NNGP a large group's effect, and what is left of it would pass
 # for the effect of columns that are set once a group. So large groups get a column in the trend.

@@ -11,14 +11,12 @@ from vrnngp._data.completion import stratified
 from vrnngp._data.encoding import Rows
 from vrnngp._results import tables
 from vrnngp._results.explain import held, scenarios
-from vrnngp._results.explain.agreement import AGREED, SMALL_PAIR, agreement
 from vrnngp._results.explain.functions import MOST_ROWS, few_rows, summarize
 from vrnngp._results.findings import Findings
 from vrnngp._results.predictive import unknowns
 from vrnngp._results.predictive.forecast import band_of
 
 _DIGITS = 6  # of a share: what lies beyond is rounding error, which would be printed
-_MOST_PAIRS = 10
 
 
 def importance(findings: Findings, level: float) -> pd.DataFrame:
@@ -35,15 +33,6 @@ def interactions(findings: Findings, level: float) -> pd.DataFrame:
     table[tables.ESTIMATE] = summarize(values.T, level).T.round(_DIGITS)
     table["probability"] = np.array([findings.pairs.get(pair, 0.0) for pair in pairs], float)
     return table.sort_values("mean", ascending=False, kind="stable", ignore_index=True)
-
-
-def clear_pairs(findings: Findings, pairs: pd.DataFrame) -> pd.DataFrame:
-    """Those of `interactions` whose share is surely no mere doubt about the function."""
-    found = pairs[pairs["lower"] > SMALL_PAIR].head(_MOST_PAIRS)
-    places = (map(findings.encoding.names.index, found[side]) for side in ("first", "second"))
-    sample = findings.functions.sample
-    common = [agreement(findings.table, sample, *pair) for pair in zip(*places, strict=True)]
-    return found[np.array(common) > AGREED]
 
 
 def effect(

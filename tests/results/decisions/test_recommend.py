@@ -217,7 +217,7 @@ def test_bounds_may_be_dates(saved):
 @pytest.mark.parametrize(
     ("given", "message"),
     [
-        ({"goal": "best"}, "goal must be 'max', 'min' or a finite number, not 'best'"),
+        ({"goal": "best"}, "goal must be 'max', 'min', a finite number or a spec, not 'best'"),
         ({"goal": np.nan}, "goal must be"),
         ({"over": ["dose", "dosage"]}, "over names 'dosage', which is not a column"),
         ({"over": []}, "over is empty"),

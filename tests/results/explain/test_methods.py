@@ -81,7 +81,7 @@ def test_contrasts_are_of_probabilities_and_expected_counts(outcome):
     found = fit.contrast({}, {"age": 7})["mean"]
     assert found == pytest.approx(expected(age=7) - expected(), abs=1e-3)
     assert fit.importance()["mean"].to_dict() == {"dose": 1}
-    assert fit.interactions().shape == (0, 5)
+    assert fit.interactions().shape == (0, 6)
 
 
 def test_shares_follow_the_draws():

@@ -115,7 +115,7 @@ def test_findings_stay_text(answer):
         answer,
         drivers=[answer.drivers[0]._replace(names=(ODD, 3))],
         effect_charts=[answer.effect_charts[0]._replace(names=(ODD, ODD))],
-        pairs=pd.DataFrame([[ODD, ODD, 0.2, 0.1, 0.3, True]], columns=answer.pairs.columns),
+        pairs=pd.DataFrame([[ODD, ODD, 0.2, 0.1, 0.3, 1.0]], columns=answer.pairs.columns),
         verdict=ODD,
         checks=answer.checks.assign(passed=False, advice=ODD),
         notes=[ODD],
@@ -146,9 +146,9 @@ def test_the_report_counts_the_selected_columns_whatever_stands_in_for_them(mixe
 
 
 def test_a_small_but_clear_pair_is_named_and_none_is_denied(answer):
-    pairs = pd.DataFrame([["dose", "site", 0.009, 0.004, 0.03, True]], columns=answer.pairs.columns)
+    pairs = pd.DataFrame([["dose", "site", 0.009, 0.004, 0.03, 0.95]], columns=answer.pairs.columns)
     assert "other: dose with site (0.9%)." in text_of(answer, pairs=pairs)
-    assert "unlikely to exceed 3%" in text_of(answer, pairs=pairs.assign(clear=False))
+    assert "unlikely to exceed 3%" in text_of(answer, pairs=pairs.assign(probability=0.2))
 
 
 def test_a_driver_that_depends_on_the_prior_is_marked(answer):

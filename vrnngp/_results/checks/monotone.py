@@ -14,9 +14,10 @@ _MATTERS = 0.2  # of a curve's height. One that follows a sharp step overshoots 
 
 def wrong_direction(evidence: Evidence) -> Check | None:
     """The largest move of a free curve the wrong way, as a share of its whole height."""
-    trend, encoding = evidence.posterior.form.trend, evidence.table.encoding
-    if not isinstance(trend, Monotone):
+    if not (encoding := evidence.table.encoding).monotone:
         return None
+    trend = evidence.posterior.form.trend
+    assert isinstance(trend, Monotone)
     columns = np.arange(evidence.table.X.shape[1])
     sums = Sums(trend.basis, evidence.posterior.thinned(_DRAWS), columns)
     shares, wrong = list[float](), list[Name]()

@@ -123,9 +123,7 @@ class Answer(Selection):
 
     @cached_property
     def pairs(self) -> pd.DataFrame:
-        """`Fit.interactions`, and whether each is ``clear``."""
-        pairs = effects.interactions(self.findings, LEVEL)
-        return pairs.assign(clear=pairs.index.isin(effects.clear_pairs(self.findings, pairs).index))
+        return effects.interactions(self.findings, LEVEL)
 
     @cached_property
     def priors(self) -> pd.DataFrame:
