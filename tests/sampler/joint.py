@@ -13,9 +13,9 @@ from tests.sampler.problems import CUTS, KNOTS, SLOTS, blank_problem, blank_setu
 from tests.sampler.stated import SIZES, StatedPrior
 from vrnngp._model.default import DefaultModel
 from vrnngp._model.noise import by_name
-from vrnngp._model.noise.spread import Spread, features_of
 from vrnngp._model.observation.base import Latent
 from vrnngp._model.observation.response import Response
+from vrnngp._model.spread import Spread, features_of
 from vrnngp._sampler.problem import Position
 
 ALPHA = 1e-3  # for a whole test, shared among its checks

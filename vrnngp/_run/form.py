@@ -4,9 +4,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from vrnngp._model.noise.spread import Spread
 from vrnngp._model.observation.base import Gauge
 from vrnngp._model.solvers.base import Described
+from vrnngp._model.spread import Spread
 from vrnngp._run.trends import Lines
 
 

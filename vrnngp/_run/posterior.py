@@ -21,12 +21,12 @@ from vrnngp._data.table import Table
 from vrnngp._model.base import Model
 from vrnngp._model.data import Data
 from vrnngp._model.noise import Noise, lines
-from vrnngp._model.noise.spread import features_of
 from vrnngp._model.observation.warp import Warp
 from vrnngp._model.solvers.base import Points
 from vrnngp._model.solvers.exact import ExactSolver
 from vrnngp._model.solvers.independent import IndependentSolver
 from vrnngp._model.solvers.nngp import NNGPSolver
+from vrnngp._model.spread import features_of
 from vrnngp._model.terms.basis import Basis
 from vrnngp._plan.inputs import RowTerms, make_data
 from vrnngp._plan.problem import make_spec

@@ -6,9 +6,9 @@ from typing import Any, get_args, get_type_hints
 import numpy as np
 
 from vrnngp._data.table import Table
-from vrnngp._model.noise.spread import Spread
 from vrnngp._model.observation.base import Gauge
 from vrnngp._model.solvers.base import Described
+from vrnngp._model.spread import Spread
 from vrnngp._model.terms.basis import Basis
 from vrnngp._plan.settings import Settings
 from vrnngp._run.form import Form

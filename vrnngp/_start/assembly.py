@@ -12,7 +12,6 @@ from jax import Array
 from vrnngp._model.base import Model
 from vrnngp._model.data import Data, gather, padded_length
 from vrnngp._model.noise import Slope, lines, only_groups
-from vrnngp._model.noise.spread import Spread
 from vrnngp._model.observation.base import Gauge
 from vrnngp._model.priors import SetPrior
 from vrnngp._model.solvers.base import Solver
@@ -21,6 +20,7 @@ from vrnngp._model.solvers.exact import ExactSolver
 from vrnngp._model.solvers.independent import IndependentSolver
 from vrnngp._model.solvers.nngp import NNGPSolver
 from vrnngp._model.solvers.sloped import SlopedSolver
+from vrnngp._model.spread import Spread
 from vrnngp._model.terms.basis import Basis, all_features
 from vrnngp._model.terms.prior import TermPrior
 from vrnngp._sampler.problem import Controls, Library, Problem, Spec, Tuning

@@ -9,7 +9,7 @@ from scipy.special import erfcx
 
 from vrnngp._model.data import Data
 from vrnngp._model.default import DefaultModel
-from vrnngp._model.noise.spread import Spread
+from vrnngp._model.spread import Spread
 from vrnngp._model.terms.basis import Products
 from vrnngp._model.terms.index import PAIRS, WIDTH, Kind
 from vrnngp._model.terms.prior import BENDS, LEAST_CURVE, blurred

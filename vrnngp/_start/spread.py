@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 from scipy.special import ndtri, softmax
 
-from vrnngp._model.noise.spread import Spread
+from vrnngp._model.spread import Spread
 
 _ODDS = 0.1  # a priori, that one more variable changes the noise
 _SLOPES = np.array([0.25, 0.5])  # prior sizes, in normal scores. 0.6 is about 1 in log variance

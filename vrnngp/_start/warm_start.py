@@ -5,7 +5,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from vrnngp._model.noise import Noise
-from vrnngp._model.noise.spread import features_of
+from vrnngp._model.spread import features_of
 from vrnngp._sampler.problem import Position
 from vrnngp._start import screening
 from vrnngp._start.assembly import Setup, Sizes, Start
