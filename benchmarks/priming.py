@@ -12,7 +12,7 @@ from vrnngp import datasets
 
 
 def tables() -> Iterator[tuple[pd.DataFrame, pd.Series, dict[str, Any]]]:
-    """Plain numbers, categories and gaps, a remainder, and yes or no."""
+    """Plain numbers, categories and gaps, a remainder, uneven noise, and yes or no."""
     yield *datasets.friedman(130, 12, seed=0), {}
 
     rng, (X, y) = np.random.default_rng(0), datasets.friedman(270, 9, seed=1)
@@ -22,6 +22,9 @@ def tables() -> Iterator[tuple[pd.DataFrame, pd.Series, dict[str, Any]]]:
     yield X, y + shift * y.std() / 2, {}
 
     yield *datasets.friedman(210, 14, seed=2), {"remainder": True}
+
+    X, y = datasets.friedman(290, 11, seed=4)
+    yield X, y + y.std() * X["x6"] ** 2 * rng.normal(size=len(y)), {}
 
     X, y = datasets.friedman(330, 17, seed=3)
     yield X, (y > y.median()).astype(int), {"outcome": "binary"}

@@ -86,16 +86,13 @@ def prepare() -> None:
 def screen(
     data: Data, attempts: Sequence[tuple[Explained, np.ndarray]], cost: float, needed: float
 ) -> Found:
-    """The best fit, with its gain over the first attempt's terms alone.
+    """The best fit, with its gain over the first two attempts' terms alone.
 
     An attempt begins on as many of its ranked variables as have room, and is given up if it will
     not gain what is ``needed``. ``cost`` is that of making a variable active, in nats.
     """
-    first = attempts[0][0]
-    every, nothing = np.ones(len(first.holders), bool), np.zeros(len(data.sizes))
-    alone = _Evidence(data, first, nothing, 0.0, cost).log_posterior(every)
-    # Terms that only the whole table bears out are better left out here, with a process or not.
-    for explained, _ in attempts[:2] if num_rows(data) < data.num_rows else ():
+    nothing, alone = np.zeros(len(data.sizes)), -np.inf
+    for explained, _ in attempts[:2]:  # or a process would get the credit for dropping idle terms
         bare = _Evidence(data, explained, nothing, 0.0, cost)
         alone = max(alone, bare.log_posterior(bare.pruned(np.ones(len(explained.holders), bool))))
     with ThreadPoolExecutor(2, thread_name_prefix="vrnngp") as pool:
