@@ -143,6 +143,12 @@ class Encoding:
         widths = [self.variables[j].width for j in self.candidates]
         return np.repeat(np.arange(len(widths)), widths)
 
+    @cached_property
+    def directed(self) -> tuple[int, ...]:
+        """The sampler's numbers of the variables of `monotone`."""
+        positions = [self.names.index(name) for name, _ in self.monotone]
+        return tuple(self.candidates.searchsorted(positions).tolist())
+
     def candidate_names(self, numbers: Iterable[int]) -> tuple[Name, ...]:
         """Of variables as the sampler numbers them."""
         return tuple(self.names[self.candidates[number]] for number in numbers)

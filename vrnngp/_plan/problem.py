@@ -116,21 +116,15 @@ def make_setup(settings: Settings, table: Table, basis: Basis | None = None) -> 
             basis = Basis.of(X, encoding.column_variable, is_number, curves, variances, waves)
     prior = make_set_prior(settings, encoding)
     controls = _controls(settings, table, prior)
-    rest = _monotone(table), partial(inputs.make_data, table) if pooled else None
+    rest = encoding.directed, partial(inputs.make_data, table) if pooled else None
     return Setup(spec, data, prior, controls, basis, settings.linear_probability, *rest)
-
-
-def _monotone(table: Table) -> tuple[int, ...]:
-    """Those variables. An interaction could turn their effect round, so they have none."""
-    encoding = table.encoding
-    positions = [encoding.names.index(name) for name, _ in encoding.monotone]
-    return tuple(encoding.candidates.searchsorted(positions).tolist())
 
 
 def _proposal_weights(settings: Settings, table: Table, prior: SetPrior) -> np.ndarray:
     """0 for the variables that cannot enter the process or leave it."""
     movable = ~prior.forced if settings.preset == "paper" else (prior.weights > 0) | prior.forced
-    movable = movable & ~np.isin(range(len(movable)), _monotone(table))
+    # An interaction could turn a monotone effect round.
+    movable = movable & ~np.isin(range(len(movable)), table.encoding.directed)
     weights = for_candidates(settings.proposal_weights, table.encoding)
     for j in np.flatnonzero(movable & ~prior.forced & (weights == 0)):
         (name,) = table.encoding.candidate_names([int(j)])

@@ -279,9 +279,7 @@ class Posterior:
     @cached_property
     def _undirected(self) -> np.ndarray:
         """The columns of X that are not of ``monotone``."""
-        encoding = self.table.encoding
-        stated = [encoding.names.index(name) for name, _ in encoding.monotone]
-        return ~np.isin(encoding.candidates[encoding.column_variable], stated)
+        return ~np.isin(self.table.encoding.column_variable, self.table.encoding.directed)
 
     @property
     def _is_diagonal(self) -> bool:

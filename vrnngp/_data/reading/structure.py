@@ -34,9 +34,8 @@ def with_structure(encoding: Encoding, settings: TableSettings) -> Encoding:
 
 
 def _numbers(encoding: Encoding, given: Iterable[Name], keyword: str) -> tuple[Name, ...]:
-    names, inputs = [encoding.columns[j] for j in locate(given, encoding.columns, keyword)], {}
-    for variable in encoding.inputs:
-        inputs[variable.name] = variable
+    names = [encoding.columns[j] for j in locate(given, encoding.columns, keyword)]
+    inputs = {variable.name: variable for variable in encoding.inputs}
     for name in names:
         if fault := " twice" if names.count(name) > 1 else _fault(inputs.get(name), keyword):
             raise ValueError(f"{Setting(keyword)} names {name!r}{fault}.")
