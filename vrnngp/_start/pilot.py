@@ -8,7 +8,7 @@ import numpy as np
 from scipy.special import erfcx
 
 from vrnngp._model.data import Data
-from vrnngp._model.default import DefaultModel
+from vrnngp._model.default import DefaultModel, in_remainder
 from vrnngp._model.spread import Spread
 from vrnngp._model.terms.basis import Products
 from vrnngp._model.terms.index import PAIRS, WIDTH, Kind
@@ -29,7 +29,9 @@ Tick = Callable[[], bool]  # shows progress, and says whether time has run out
 NUM_CHAINS = 4
 _LEG = 4  # sweeps between tunings of HMC
 _SCANS_BESIDE_A_KERNEL = 2
-_ROUNDS = 2  # in a scan, for every 32 slots
+_HELD = 0.3  # less than a half, which each of two near copies has
+_ROUNDS = 2  # in a scan, for every 32 slots,
+_TERMS_A_ROUND = 3  # or one for so many terms that are on
 
 
 class Pilot:
@@ -85,6 +87,21 @@ class Pilot:
         self.positions = self.positions._replace(members=both[0], theta=both[1], fixed=fixed)
         self._retune(guide=guide.first_guide(self.spec, self.problem, members, flat))
         self.with_slots(self.start.sizes.slots)
+
+    def with_own_neighbors(self) -> bool:
+        """Choose the neighbours anew, if the chains have dropped a variable that chose them.
+
+        Rows that are near in a variable tell of its effect, so it could stay out at no loss.
+        """
+        count = len(weights := self.start.neighbor_weights)
+        is_held = self.seen["inclusion"][:, -_LEG:, :count].mean((0, 1)) > _HELD
+        if not self.spec.model.solver.num_neighbors or is_held[weights > 0].all():
+            return False
+        rho = self.seen["rho"][..., :count]
+        weights = is_held * np.divide(1, rho, np.zeros_like(rho), where=in_remainder(rho))
+        self.start = self.start._replace(neighbor_weights=weights.mean((0, 1)))
+        self.spec, self.problem = self.setup.assemble(self.start)
+        return True
 
     def with_spread(self, spread: Spread) -> None:
         """The chains stay where they are, with an even noise."""
@@ -224,7 +241,8 @@ class Pilot:
             )
             probabilities = np.nan_to_num(seen["inclusion"]).mean((0, 1))
         slots, dear = self.start.sizes.slots, self.spec.model.solver.described().name
-        effort = _SCANS_BESIDE_A_KERNEL if dear else 1, _ROUNDS * -(-slots // 32)
+        rounds = max(_ROUNDS * -(-slots // 32), (terms >= 0).sum(1).mean() // _TERMS_A_ROUND)
+        effort = _SCANS_BESIDE_A_KERNEL if dear else 1, int(rounds)
         given = Seen(terms, probabilities, longer(self._pulls[:, :n], NUM_CHAINS, rows))
         self._retune(catalog=tuned_catalog(self.problem, given, slots, effort))
         stand_ins = (

@@ -73,6 +73,9 @@ def _stage(pilot: Pilot, sweeps: int, settled: bool = True) -> None:
     """
     pilot.stage(sweeps)
     while not pilot.hurried:
+        if pilot.with_own_neighbors():
+            pilot.stage(sweeps)
+            continue
         counts = pilot.num_terms
         held = counts.mean(1).max() if settled else 0.65 * counts[:, -1].mean()
         held -= 2 * (pilot.setup.data.num_rows > _LONG_ROWS)  # where spare slots are dear
@@ -117,6 +120,11 @@ def _try_remainder(pilot: Pilot, wishes: Wishes) -> None:
     found = screening.screen(data, attempts, np.log(2 * d / (1 + p.sum())), needed)
     # Curves and pairs that use up about as many rows as they leave, leave too few to judge by.
     crowded = rows - explained.freedom < 12 + explained.freedom - attempts[1][0].freedom
+    # An NNGP pools the noise of only m rows, which loses up to 1 / 2m nats a row. That is worth
+    # it for a variable that the terms lack or wrongly hold, but not for a slightly closer fit.
+    is_member = found.inverse_ranges > 0
+    if not np.where(p > 0.5, found.needless & ~is_member, is_member).any():
+        needed += rows / 2 / (setup.spec.model.solver.num_neighbors or np.inf)
     if not (wishes.remainder is True or crowded or found.gain > needed):
         return
     members = _members(pilot, found)
@@ -129,6 +137,9 @@ def _try_remainder(pilot: Pilot, wishes: Wishes) -> None:
     pilot.without(maps[found.needless[maps]])
     for sweeps in _PROCESS_STAGES:
         _stage(pilot, sweeps)
+        if wishes.remainder == "auto" and not pilot.start.neighbor_weights.any() and members.any():
+            pilot.with_process(0, members & False, {}, 0.0 * members)
+            return _stage(pilot, sweeps)
         pilot.with_blur()
 
 
