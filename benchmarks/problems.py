@@ -298,6 +298,19 @@ def faint(s: Sample, share: float = 0.001) -> Problem:
     return s.problem(y, truth=[f"x{j}" for j in range(1, 9)])
 
 
+def three_way(s: Sample) -> Problem:
+    """x1 x2 x3, which no curve or pair shows. x4 to x6 are inert twins, correlated at 0.9."""
+    for j in range(3):
+        _correlate(s.X, j + 3, j, 0.9)
+    return s.problem(s.X[:, :3].prod(1) + s.noise, truth=DRIVERS[:3])
+
+
+def hidden_pair(s: Sample, columns: int = 5000) -> Problem:
+    """Among thousands of columns, x1 and x2 act only through their product."""
+    s.X = s.rng.standard_normal((s.size, columns))
+    return s.problem(s.X[:, 0] * s.X[:, 1] + s.noise, truth=DRIVERS[:2])
+
+
 def _with_shares(totals: np.ndarray) -> dict[str, Any]:
     shares = dict(zip(DRIVERS, totals.tolist(), strict=False))
     return {"truth": list(shares), "shares": shares}
@@ -342,7 +355,10 @@ KINDS: dict[str, tuple[Callable[[Sample], Problem], int]] = {
     "outliers_10000": (slipped_decimals, 10_000),
     "binary_10000": (binary, 10_000),
     "lots_10000": (partial(lots, lot_size=20), 10_000),
+    "faint_10000": (partial(faint, share=0.003), 10_000),
     "faint_100000": (faint, 100_000),
+    "three_way_100000": (three_way, 100_000),
+    "hidden_pair": (hidden_pair, 500),
 }
 
 

@@ -91,7 +91,7 @@ class VRNNGPKernel(MCMCKernel):
             )
         plan = prepare(X, y, given)
         setup, self._encoding = make_setup(plan.settings, plan.table), plan.table.encoding
-        start, self._origins, _ = warm_start(setup, plan.wishes, lambda: False)
+        start, self._origins, *_ = warm_start(setup, plan.wishes, lambda: False)
         self.spec, self.problem = setup.assemble(start)
 
     @property

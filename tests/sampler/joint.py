@@ -15,7 +15,7 @@ from vrnngp._model.default import DefaultModel
 from vrnngp._model.noise import by_name
 from vrnngp._model.observation.base import Latent
 from vrnngp._model.observation.response import Response
-from vrnngp._model.spread import Spread, features_of
+from vrnngp._model.spread import Spread
 from vrnngp._sampler.problem import Position
 
 ALPHA = 1e-3  # for a whole test, shared among its checks
@@ -79,7 +79,7 @@ class Joint:
         basis = basis._replace(
             variances=basis.variances.clip(max=LARGEST**2), blur=0.5 ** np.arange(d) * 1.5
         )
-        spread = Spread(np.zeros(d), features_of(basis)[1, :3]) if extras else None
+        spread = Spread(np.zeros(d), basis.makeup.factors[1, :3]) if extras else None
         setup = replace(setup, spec=spec, basis=basis)
         self.spec, self.problem = blank_problem(setup, remainder, spread=spread)
         self.stated = StatedPrior(basis, setup.linear_probability, remainder)

@@ -61,7 +61,7 @@ def blank_problem(setup, remainder, slots=SLOTS, spread=None):
             stand_ins=np.stack([rng.normal(size=len(y)), rng.uniform(0.1, 0.7, len(y))])
         )
     with (
-        patch.object(padding, "standard_columns", lambda _: 0),
+        patch.object(padding, "standard_columns", lambda *_: 0),
         patch.object(padding, "standard_rows", lambda n, _: padded_length(n)),
     ):
         return setup.assemble(Start(sizes, np.ones(d), gauge, tuning, spread))

@@ -51,10 +51,16 @@ def events(stated, states):
     return np.concatenate([sets.all(-1), sizes.reshape(*states.shape[:-1], -1)], -1)
 
 
-def test_the_draws_have_the_enumerated_sets_terms_and_sizes():
-    X, y = table()
-    stated, states, probabilities = exact(X, y)
-    fit = vrnngp.fit(X, y, **SETTINGS, num_chains=CHAINS, num_samples=400, progress=False)
+@pytest.fixture(scope="module")
+def enumerated():
+    return exact(*table())
+
+
+@pytest.mark.parametrize("condense", [False, True])
+def test_the_draws_have_the_enumerated_sets_terms_and_sizes(enumerated, condense):
+    stated, states, probabilities = enumerated
+    run = {"num_chains": CHAINS, "num_samples": 400, "progress": False}
+    fit = vrnngp.fit(*table(), **SETTINGS, **run, condense=condense)
     draws = fit._run.draws
     terms, sizes = (draws[name].reshape(CHAINS * 400, -1) for name in ("terms", "sizes"))
     drawn = stated.from_slots(terms, sizes, sizes).reshape(CHAINS, 400, -1)

@@ -45,18 +45,17 @@ class Data(NamedTuple):
 
         The padding repeats them, which leaves the approximate search undisturbed.
         """
-        rows = np.arange(length)
-        repeated: Any = {
-            name: np.ascontiguousarray(np.asarray(getattr(self, name))[:, rows % n])
-            for name in ("columns", "fixed", "context")
-        }
-        arrays: Any = {
-            "y": np.pad(np.asarray(self.y)[:n], (0, length - n)),
-            "response": self.response and Response(*np.array(self.response)[:, rows % n]),
-            "num_rows": np.int32(n),
-            "neighbors": np.zeros((0, 0), np.int32),
-        }
-        return self._replace(**repeated, **arrays, batches=None)
+        padded = self.take(np.arange(length) % n)
+        y: Any = np.where(np.arange(length) < n, padded.y, 0)
+        return padded._replace(y=y, num_rows=np.int32(n))  # type: ignore[arg-type]
+
+    def take(self, rows: np.ndarray) -> "Data":
+        """Likewise these rows, without padding."""
+        names = "columns", "y", "fixed", "context"
+        arrays: Any = {name: np.take(getattr(self, name), rows, -1) for name in names}
+        arrays |= {"num_rows": np.int32(len(rows)), "neighbors": np.zeros((0, 0), np.int32)}
+        response = self.response and Response(*np.array(self.response)[:, rows])
+        return self._replace(**arrays, response=response, batches=None)
 
 
 class Block(NamedTuple):

@@ -12,7 +12,7 @@ from vrnngp._model.noise import OWN, Known, Term
 from vrnngp._model.parameters import Parameter, Values
 from vrnngp._model.priors import Normal
 from vrnngp._model.terms.basis import Basis, Products
-from vrnngp._model.terms.index import ONE, ZERO, Kind
+from vrnngp._model.terms.index import ONE
 
 SLOPE = Normal(0.0, 1.0)  # of the log variance in one feature
 _STEP = 4  # features come in multiples of this, so that tables share compiled code
@@ -63,11 +63,3 @@ class Spread(NamedTuple):
         terms = *(model.noise_terms or (OWN,)), SpreadTerm("spread", count + -count % _STEP)
         context: Any = self.context(basis, np.asarray(data.context), np.asarray(data.columns).T)
         return replace(model, noise_terms=terms), data._replace(context=context)
-
-
-def features_of(basis: Basis) -> np.ndarray:
-    """Each variable's factors for pairs, and for a number one more curve. Some are `ZERO`."""
-    index, features = basis.makeup, basis.makeup.factors.copy()
-    curved = (index.own_kind[: len(features)] == Kind.CURVE) & (features[:, 3] == ZERO)
-    features[curved, 3] = index.own_features[: len(features)][curved, 3]
-    return features

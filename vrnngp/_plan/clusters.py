@@ -4,6 +4,7 @@ Columns are compared by their ranks, with ties broken at random. That spreads a 
 a design's levels evenly, so only what several columns have in common stands out.
 """
 
+import math
 import re
 from collections.abc import Iterator
 from typing import NamedTuple
@@ -85,9 +86,16 @@ def _divides(codes: np.ndarray) -> bool:
     return bool(many and shared.sum() >= len(codes) / 2 and sizes.max() <= len(codes) / 3)
 
 
+def _order(values: np.ndarray, rng: np.random.Generator) -> np.ndarray:
+    """With ties broken at random. Two plain sorts take a third of the time of `np.lexsort`."""
+    order, luck = values.argsort(), rng.random(len(values))
+    runs = np.append(0, np.cumsum(np.diff(values[order]) != 0))
+    return order[np.argsort(runs + luck[order], kind="stable")]
+
+
 def _neighbours(values: np.ndarray, lags: tuple[int, ...]) -> np.ndarray:
     """Pairs of rows that lie so many places apart in a column's order, shape (2, pairs)."""
-    order = np.lexsort((np.random.default_rng(0).random(len(values)), values))
+    order = _order(values, np.random.default_rng(0))
     return np.hstack([[order[:-lag], order[lag:]] for lag in lags])
 
 
@@ -139,7 +147,7 @@ def _clouds(numbers: pd.DataFrame) -> Iterator[Cluster]:
     (n, d), rng, taken = numbers.shape, np.random.default_rng(0), set[int]()
     if d < 2 or n < 3 * _FEWEST:
         return
-    ranks = np.array([np.lexsort((rng.random(n), x)).argsort() / n for x in numbers.to_numpy().T])
+    ranks = np.array([_order(x, rng).argsort() / n for x in numbers.to_numpy().T])
     for seeds in _near_together(ranks):
         members, points = _refined(ranks, seeds)
         apart: list[int] = []
@@ -154,10 +162,10 @@ def _near_together(ranks: np.ndarray) -> Iterator[np.ndarray]:
     """Sets of columns in which rows are near if they are neighbours in one of them."""
     (d, n), chance = ranks.shape, 2 * _NEAR
     anchors = np.unique(np.linspace(0, d - 1, _MOST_ANCHORS).astype(int))
-    scores = np.zeros((len(anchors), d))
+    scores, places = np.zeros((len(anchors), d)), (n * ranks.T).round().astype(np.int32, order="C")
     for row, anchor in zip(scores, anchors, strict=True):
         first, second = _some(_neighbours(ranks[anchor], (1, 2, 3)))
-        near = (np.abs(ranks[:, first] - ranks[:, second]) < _NEAR).mean(1)
+        near = (np.abs(places[first] - places[second]) < math.ceil(_NEAR * n)).mean(0)
         row[:] = (near - chance) * np.sqrt(len(first) / chance / (1 - chance))
     if n > _CELL / 2:  # where there may be too many clusters for one column to tell apart
         yield np.argsort(-np.sort(scores, 0)[:-1].sum(0))[:_MOST_MEMBERS]

@@ -48,8 +48,8 @@ def resolve(settings: Settings, table: Table) -> Settings:
     """Settings with every default made explicit, as plain values that can be saved."""
     n, encoding = len(table.y), table.encoding
     d = len(encoding.candidates)
-    tier = next(tier for tier in _TIERS if n <= tier.rows)
-    paper = settings.preset == "paper"
+    paper, condense = settings.preset == "paper", _condenses(settings, table)
+    tier = next(tier for tier in _TIERS if n <= tier.rows or condense)
     stretch = 2 if paper else 1
     m = 10 if paper else tier.num_neighbors
     only_a_map = table.group is None and table.time is None and tier is not _TIERS[0]
@@ -96,6 +96,7 @@ def resolve(settings: Settings, table: Table) -> Settings:
     return replace(
         settings,
         **explicit,
+        condense=condense,
         num_neighbors=m,
         num_samples=num_samples,
         max_active=max_active,
@@ -115,6 +116,18 @@ def resolve(settings: Settings, table: Table) -> Settings:
         proposal_weights=_weights(settings.proposal_weights, encoding, "proposal_weights"),
         size_prior=_size_prior(settings.size_prior, len(encoding.names)),
     )
+
+
+def _condenses(settings: Settings, table: Table) -> bool:
+    """A z that is hidden in any row cannot be held still."""
+    is_exact = KINDS[table.encoding.outcome].observation(table.recorded, False, False).exact
+    can = is_exact and settings.preset != "paper"
+    if settings.condense and not can:
+        raise ValueError(
+            f"{Setting('condense', True)} needs the default preset, and a target that is measured "
+            "exactly in every row."
+        )
+    return can and len(table.y) > _TIERS[0].rows if settings.condense is None else settings.condense
 
 
 def _periods(given: Mapping[Name, float], encoding: Encoding) -> tuple[tuple[Name, float], ...]:

@@ -117,7 +117,16 @@ def make_setup(settings: Settings, table: Table, basis: Basis | None = None) -> 
     prior = make_set_prior(settings, encoding)
     controls = _controls(settings, table, prior)
     rest = encoding.directed, partial(inputs.make_data, table) if pooled else None
-    return Setup(spec, data, prior, controls, basis, settings.linear_probability, *rest)
+    return Setup(
+        spec,
+        data,
+        prior,
+        controls,
+        basis,
+        settings.linear_probability,
+        *rest,
+        bool(settings.condense),
+    )
 
 
 def _proposal_weights(settings: Settings, table: Table, prior: SetPrior) -> np.ndarray:

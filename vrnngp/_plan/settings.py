@@ -34,6 +34,7 @@ class Settings(TableSettings):
     max_active: int | None = None
     linear_probability: float = USUAL_LINEAR_PROBABILITY
     remainder: bool | str = "auto"
+    condense: bool | None = None
     covariance: str = "blend"
     num_neighbors: int | None = None
     max_rank: int | None = None
@@ -240,6 +241,10 @@ def _checked(name: str, value: Any) -> Any:
                 f"{Setting('remainder')} must be 'auto', True or False, not {value!r}."
             )
         return value if isinstance(value, str) else bool(value)
+    if name == "condense":
+        if not isinstance(value, bool | np.bool_):
+            raise ValueError(f"{Setting(name)} must be True or False, not {value!r}.")
+        return bool(value)
     if name == "cyclic":
         return _periods(value)
     if name == "monotone":

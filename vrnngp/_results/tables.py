@@ -87,7 +87,10 @@ def adjustments(run: Run, level: float) -> pd.DataFrame:
 
 
 def noise_shares(run: Run, level: float) -> pd.DataFrame:
-    """The parts of the noise variance that the fit has, and what is left to each row."""
+    """The parts of the noise variance that the fit has, and what is left to each row.
+
+    A condensed fit holds them still, and so has no intervals.
+    """
     factors = run.table.encoding.factors
     labels = [f"groups[{factor.name}]" if factors[1:] else "groups" for factor in factors]
     parts = {label: group_name(k) for k, label in enumerate(labels)}
@@ -96,7 +99,8 @@ def noise_shares(run: Run, level: float) -> pd.DataFrame:
     found = {label: run.draws.get(f"{term}_share") for label, term in parts.items()}
     shares = {label: values for label, values in found.items() if values is not None}
     shares["rows"] = np.ones(run.draws["gamma"].shape) - sum(shares.values())
-    return described(shares, level).rename_axis("part")
+    table = described(shares, level).rename_axis("part")
+    return table.assign(lower=np.nan, upper=np.nan) if run.settings.condense else table
 
 
 def top_models(run: Run, count: int) -> pd.DataFrame:

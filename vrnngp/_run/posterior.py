@@ -26,13 +26,12 @@ from vrnngp._model.solvers.base import Points
 from vrnngp._model.solvers.exact import ExactSolver
 from vrnngp._model.solvers.independent import IndependentSolver
 from vrnngp._model.solvers.nngp import NNGPSolver
-from vrnngp._model.spread import features_of
 from vrnngp._model.terms.basis import Basis
 from vrnngp._plan.inputs import RowTerms, make_data
 from vrnngp._plan.problem import make_spec
 from vrnngp._plan.settings import Settings
 from vrnngp._run.form import Form
-from vrnngp._run.trends import Terms, alone, fixed_coefficients, of_fixed
+from vrnngp._run.trends import Lines, Terms, alone, fixed_coefficients, of_fixed
 from vrnngp._sampler.sweep import STATISTICS
 from vrnngp._start.assembly import line_neighbors, merged, process_solver, with_solver
 from vrnngp._start.padding import longer
@@ -43,6 +42,7 @@ MAX_DENSE_ROWS = 1200  # the default preset predicts from all rows up to here,
 DEFAULT_NEIGHBORS = 60  # and from this many above
 _LATENT_VALUES = 1e6  # beyond this, z is kept for some draws only,
 _FEWEST_LATENTS = 6  # but for at least about this many a chain
+NO_LEVERAGE = 50_000  # rows, from which leaving one out is taken not to change the coefficients
 
 
 class Moments(NamedTuple):
@@ -90,7 +90,7 @@ class Posterior:
     def drives_spread(self) -> np.ndarray:
         """Whether the size of the noise depends on each variable."""
         if spread := self.form.spread:
-            return np.isin(features_of(self.basis), spread.features).sum(1) > 0
+            return np.isin(self.basis.makeup.factors, spread.features).sum(1) > 0
         return np.zeros(len(self.table.encoding.candidates), bool)
 
     @cached_property
@@ -209,7 +209,8 @@ class Posterior:
 
     def leave_one_out(self, draw: Draw) -> tuple[np.ndarray, np.ndarray]:
         """The mean and variance of each fitted row's latent response, given all other rows."""
-        loose = self.form.trend.loose(self, draw, np.arange(self.table.X.shape[1]))
+        trend = self.form.trend if len(self.table.y) < NO_LEVERAGE else Lines()
+        loose = trend.loose(self, draw, np.arange(self.table.X.shape[1]))
         B = loose.columns(self.table.X, self.fixed)
         residual = self.residuals([draw])[0] + B @ loose.coefficients
         solved, diagonal = self.solve(draw, np.column_stack([B, residual]))
@@ -305,7 +306,8 @@ class Posterior:
 
     @cached_property
     def _latents(self) -> np.ndarray:
-        return np.asarray(self.latents)[..., self._places]
+        shape = len(self.draws["gamma"]), len(self.kept), len(self.table.y)
+        return np.broadcast_to(np.asarray(self.latents)[..., self._places], shape)
 
     @property
     def _shared(self) -> list[str]:

@@ -47,7 +47,7 @@ class Run:
     form: Form
     chains: Chains | None  # None if the sampler that made the draws is gone
     pieces: tuple[Draws, ...] = ()  # the draws after warm-up, in order
-    latents: np.ndarray | None = None  # (chain, draw, row): z for the draws in `Posterior.kept`
+    latents: np.ndarray | None = None  # (chain, draw, row): z of `Posterior.kept`, or one for all
     outlier_chances: np.ndarray | None = None  # of each row, in the sampler's order
 
     @classmethod
@@ -55,9 +55,10 @@ class Run:
         """Make the pilot run, and place the chains."""
         table, settings, _ = plan
         setup = make_setup(settings, table)
-        start, positions, hurried = warm_start(setup, plan.wishes, tick)
+        start, positions, hurried, z, chances = warm_start(setup, plan.wishes, tick)
         states = chains_at(positions, settings.seed, settings.num_chains, settings.num_warmup or 0)
-        run = cls(table, settings, form_of(table, setup, start), Chains(start, states))
+        form, latents = form_of(table, setup, start), None if z is None else z[None, None]
+        run = cls(table, settings, form, Chains(start, states), (), latents, chances)
         return run.with_note(_HURRIED) if hurried else run
 
     @property
@@ -120,7 +121,7 @@ class Run:
         draws = {name: values for name, values in new.items() if name not in _FOR_TUNING}
         draws = unpadded_draws(self.table.encoding.column_variable, draws)
         run = replace(self.moved(states), pieces=(*self.pieces, draws))
-        if self.settings.preset == "paper":  # where z is y
+        if self.settings.preset == "paper" or self.settings.condense:  # where z stays as it is
             return run
         done, z = self.num_draws, new["latent"][..., : len(self.table.y)]
         num_chains, count, n = z.shape
@@ -135,9 +136,10 @@ def form_of(table: Table, setup: Setup, start: Start) -> Form:
     solver, n, width = setup.spec.model.solver, int(setup.data.num_rows), start.sizes.width
     described = solver.described()
     if setup.basis:
-        beside = described._replace(name=f"terms and {described.name}")
+        terms = "condensed terms" if setup.condenses else "terms"
+        beside = described._replace(name=f"{terms} and {described.name}")
         simple = has_simple_noise(setup.spec.model, setup.data)
-        described = Described("terms", 0, 0) if simple and not width else beside
+        described = Described(terms, 0, 0) if simple and not width else beside
     trend = trend_of(basis, table) if (basis := setup.basis_at(start)) else Lines()
     neighbors = solver.num_neighbors or n - 1, start.neighbor_weights
     return Form(trend, start.gauge, width, *neighbors, described, spread=start.spread)

@@ -33,15 +33,13 @@ def transition(
         problem.tuning.catalog,
     )
     assert isinstance(model, DefaultModel) and library is not None and catalog is not None
-    left, log_prior = (
-        _left(spec, problem, library, position),
-        _members_prior(model, problem, library, position),
-    )
+    left = _left(spec, problem, library, position)
     held = held_by(
         library.makeup.parts(position.terms, jnp).ends, position.sizes > 0, position.members & False
     )
     births = problem.tuning.guide.births + _OF_HELD * held
-    target = Target(partial(model.log_conditional, data, left), log_prior, births)
+    of_members = _members_prior(model, problem, library, position)
+    target = Target(partial(model.log_conditional, data, left), of_members, births)
     position, info = update_process(key, spec, problem, target, position)
     if spec.has_stand_ins and not model.has_scale and position.theta.size:  # see `one_scan`
         fixed = model.likelihood(data, left, model.gather(data, position.members), position.theta)[
@@ -71,10 +69,9 @@ def transition(
     drawn = lax.fori_loop(0, catalog.num_scans, one_scan, Scan.before(position))
     position, count = drawn.position, catalog.num_scans
     log_density = (
-        drawn.log_likelihood - factor.log_det() / 2 + _log_prior(model, problem, library, position)
+        drawn.log_likelihood - factor.log_det() / 2 + log_prior(model, problem, library, position)
     )
-    draw = values | model.noise(values).shares | _draw(model, problem, library, drawn)
-    draw |= spec.observation.reported(position.latent)
+    draw = as_draw(spec, problem, position, drawn.sigma2)
     mean = position.fitted + position.fixed[0] + position.fixed[1:] @ data.fixed
     errors, variances = factor.leave_one_out((position.latent.z - mean) * data.present)
     surprise = jnp.abs(errors) * lax.rsqrt(drawn.sigma2 * variances) + 9 * position.latent.outlying
@@ -111,16 +108,14 @@ def _members_prior(
     ends, on = library.makeup.parts(position.terms, jnp).ends, position.sizes > 0
     pairs = (on & (position.terms >= PAIRS)).sum()
 
-    def log_prior(members: Array) -> Array:
+    def of_members(members: Array) -> Array:
         total = library.prior.of_set(problem.set_prior, held_by(ends, on, members), members, pairs)
         return jnp.where(model.has_room(problem.data, members), total, -jnp.inf)
 
-    return log_prior
+    return of_members
 
 
-def _log_prior(
-    model: DefaultModel, problem: Problem, library: Library, position: Position
-) -> Array:
+def log_prior(model: DefaultModel, problem: Problem, library: Library, position: Position) -> Array:
     prior, terms, sizes = library.prior, position.terms, position.sizes
     own = prior.own_log_odds.at[terms].get(mode="fill", fill_value=0)
     total = logsumexp(prior.of_sizes(library.makeup.parts(terms, jnp).kind, sizes))
@@ -129,24 +124,31 @@ def _log_prior(
     return total + _members_prior(model, problem, library, position)(position.members)
 
 
-def _draw(model: DefaultModel, problem: Problem, library: Library, drawn: Scan) -> dict[str, Array]:
+def as_draw(spec: Spec, problem: Problem, position: Position, sigma2: Array) -> dict[str, Array]:
     """beta holds the coefficients of the encoded columns themselves."""
-    terms, sizes, coefficients, _, fixed, members, theta, _ = drawn.position
+    model, library = spec.model, problem.library
+    assert isinstance(model, DefaultModel) and library is not None
+    terms, sizes, coefficients, _, fixed, members, theta, latent = position
     parts = library.makeup.parts(terms, jnp)
     active = held_by(parts.ends, sizes > 0, members)
     curved = held_by(parts.ends, jnp.asarray(BENDS)[parts.kind, sizes], members)
     beta = jnp.zeros(FIRST_COLUMN + len(problem.data.variable), coefficients.dtype)
     beta = beta.at[parts.left].add(coefficients * (terms < PAIRS)[:, None], mode="drop")
-    rho = model.values(theta).get("rho", 0.0)
+    values = model.values(theta)
     return {
+        **values,
+        **model.noise(values).shares,
+        **spec.observation.reported(latent),
         "active": active.astype(jnp.int8),
         "curved": curved.astype(jnp.int8),
-        "rho": jnp.where(members, rho, ENDLESS_RANGE * active.astype(beta.dtype)),
+        "rho": jnp.where(
+            members, values.get("rho", 0.0), ENDLESS_RANGE * active.astype(beta.dtype)
+        ),
         "beta": beta[FIRST_COLUMN:],
         "intercept": fixed[0],
         "adjust_beta": fixed[1 : 1 + model.num_adjusters],
         "group_effects": fixed[1 + model.num_adjusters :],
-        "sigma2": drawn.sigma2,
+        "sigma2": sigma2,
         "terms": terms,
         "sizes": sizes.astype(jnp.int8),
         "coefficients": coefficients,

@@ -88,6 +88,22 @@ class Tuning(NamedTuple):
     stand_ins: Array | None = None  # (2, padded rows): how far past its edge, and its weight
 
 
+class Sums(NamedTuple):
+    """A condensed table: products under K^-1 of z and of the columns of some terms.
+
+    The intercept and the fixed columns are taken out of them, as `regression.Design` does it.
+    """
+
+    terms: Any  # and -1 in the padding. No other term can be on
+    gram: Any  # column i of the m-th term has the place m * WIDTH + i
+    cross: Any  # with z
+    scatter: Any
+    dof: Any
+    whitener: Any
+    shared: Any
+    center: Any  # the whitener times the fixed columns' products with z
+
+
 class Problem(NamedTuple):
     """Everything that a chain reads and never changes."""
 
@@ -97,6 +113,7 @@ class Problem(NamedTuple):
     library: Library | None  # the paper's model has no terms
     gauge: Gauge
     tuning: Tuning
+    sums: Sums | None = None  # with them, the data and the library have no rows
 
 
 class Position(NamedTuple):

@@ -10,7 +10,7 @@ from jax import Array
 
 from vrnngp._model.default import DefaultModel
 from vrnngp._model.paper.model import PaperModel
-from vrnngp._sampler import default, paper
+from vrnngp._sampler import condensed, default, paper
 from vrnngp._sampler.problem import Position, Problem, Spec
 
 STATISTICS = (
@@ -51,6 +51,7 @@ def sweep(
     """The chain after it, its draw on the standardised scale, and what it notes of itself."""
     key, own_key = jax.random.split(chain.rng_key)
     transition = next(f for kind, f in _TRANSITIONS.items() if isinstance(spec.model, kind))
+    transition = condensed.transition if problem.sums else transition
     position, step, info = transition(own_key, spec, problem, chain.position)
     kept = jnp.where(chain.iteration < chain.num_warmup, 0, step.outlier_chances)
     notes = info._asdict() | {

@@ -23,7 +23,7 @@ from vrnngp._model.solvers.sloped import SlopedSolver
 from vrnngp._model.spread import Spread
 from vrnngp._model.terms.basis import Basis, all_features
 from vrnngp._model.terms.prior import TermPrior
-from vrnngp._sampler.problem import Controls, Library, Problem, Spec, Tuning
+from vrnngp._sampler.problem import Controls, Library, Position, Problem, Spec, Sums, Tuning
 from vrnngp._start import padding
 from vrnngp._support.compiled import kept
 from vrnngp._support.device import x64
@@ -45,6 +45,18 @@ class Start(NamedTuple):
     tuning: Tuning
     spread: Spread | None = None
     blur: np.ndarray | None = None  # in place of that of the basis
+    sums: Sums | None = None
+
+
+class Begun(NamedTuple):
+    """What the pilot run hands on."""
+
+    start: Start
+    positions: Position
+    hurried: bool  # whether time cut it short
+    # Of a condensed table, whose chains draw neither:
+    z: np.ndarray | None = None
+    outlier_chances: np.ndarray | None = None
 
 
 @dataclass(frozen=True)
@@ -60,6 +72,8 @@ class Setup:
     unpaired: tuple[int, ...] = ()  # the variables that are in no pair
     # The data with large groups in the trend, where only a process would need them there.
     for_neighbors: Callable[[], Data] | None = None
+    condenses: bool = False
+    is_sample: bool = False  # of a table that does
 
     @cached_property
     def num_variables(self) -> int:
@@ -67,10 +81,7 @@ class Setup:
         return self._columns or len(self.set_prior.weights)
 
     def assemble(self, start: Start) -> tuple[Spec, Problem]:
-        model, data = self.spec.model, self.data_at(start)
-        if start.spread and self.basis:
-            model, data = start.spread.added_to(self.basis, model, data)
-        model, data = with_solver(model, data, start.sizes.width, start.neighbor_weights)
+        model, data = self.without_rows(start) if self.condenses else self.with_rows(start)
         if model.solver.num_neighbors and self.spec.observation.redraws_rows:
             data = data._replace(
                 batches=make_batches(np.asarray(data.neighbors), int(data.num_rows))
@@ -78,12 +89,28 @@ class Setup:
         prior, controls, library = self.set_prior, self.controls, self._library(start, len(data.y))
         if self._columns:
             data, prior, controls = padding.with_variables(data, prior, controls, self._columns)
-        problem = Problem(data, prior, controls, library, start.gauge, start.tuning)
+        problem = Problem(data, prior, controls, library, start.gauge, start.tuning, start.sums)
         return replace(self.spec, model=model), problem
+
+    def with_rows(self, start: Start) -> tuple[Model, Data]:
+        model, data = self._with_spread(start, self.data_at(start))
+        return with_solver(model, data, start.sizes.width, start.neighbor_weights)
+
+    def without_rows(self, start: Start) -> tuple[Model, Data]:
+        """All long tables can then share a program."""
+        model, data = self._with_spread(start, self.data_at(start).take(np.arange(0)))
+        model = replace(model, solver=IndependentSolver(), width=start.sizes.width)
+        return model, data._replace(columns=data.columns[:0])
+
+    def _with_spread(self, start: Start, data: Data) -> tuple[Model, Data]:
+        if start.spread and self.basis:
+            return start.spread.added_to(self.basis, self.spec.model, data)
+        return self.spec.model, data
 
     @cached_property
     def _columns(self) -> int:
-        return padding.standard_columns(self.data) if self.basis else 0
+        rows = 0 if self.condenses else int(self.data.num_rows)
+        return padding.standard_columns(len(self.data.variable), rows) if self.basis else 0
 
     def data_at(self, start: Start) -> Data:
         return self._with_groups if start.sizes.width else self.data
@@ -106,7 +133,7 @@ class Setup:
         if self._columns:
             index, prior = padding.with_terms(index, prior, self._columns)
             count = padding.num_features(self._columns, basis.curves.num_tables)
-        X = np.asarray(self.data.columns).T[: int(self.data.num_rows)]
+        X = np.asarray(self.data.columns).T[: min(int(self.data.num_rows), rows)]
         return Library(all_features(basis, X, (count, rows)), index, prior)  # type: ignore[arg-type]
 
 

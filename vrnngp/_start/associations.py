@@ -12,11 +12,11 @@ def swap_partners(X: np.ndarray, variable: np.ndarray) -> tuple[np.ndarray, np.n
     first_columns = np.flatnonzero(np.diff(variable, prepend=-1))
     Z = X[:2000, first_columns] - X[:2000, first_columns].mean(0)
     Z /= np.linalg.norm(Z, axis=0) + 1e-12
-    partners, weights = [], []
+    partners, weights, count = [], [], min(NUM_PARTNERS, Z.shape[1])
     for low in range(0, Z.shape[1], _BLOCK):
-        affinity = (Z[:, low : low + _BLOCK].T @ Z) ** 4 + 1e-12
+        affinity = np.square(np.square(Z[:, low : low + _BLOCK].T @ Z)) + 1e-12
         np.fill_diagonal(affinity[:, low:], 1e-24)
-        closest = np.argsort(-affinity, axis=1, kind="stable")[:, :NUM_PARTNERS]
+        closest = np.argpartition(-affinity, range(count), axis=1)[:, :count]
         partners.append(closest)
         weights.append(np.take_along_axis(affinity, closest, axis=1))
     stacked = np.concatenate(weights)

@@ -20,9 +20,8 @@ class Guess:
         self._observation = observation
         self._values, self._warp, self._parameters = observation.first(response)
         self._seen = self.z = observation.seen(response, self._values, self._warp)[0]
-        low, high = np.quantile(self._seen, [0.05, 0.95])
-        if observation.robust and low < high:  # gross values are pulled in, and begin as outliers
-            self.z = np.clip(self._seen, low - (high - low), high + (high - low))
+        if observation.robust:
+            self.z = pulled_in(self._seen)
         self._distances = np.abs(self._seen - np.median(self.z))
         # Were many rows to share one value exactly, the rest could all pass for outliers.
         self._tied = np.unique(self._values, return_counts=True)[1].max() > _MOST_TIES * len(self.z)
@@ -43,6 +42,12 @@ class Guess:
         parts: Any = self.z, self._values, gross, np.float64(self._warp.strength)
         parts += weights / weights.sum(), self._parameters
         return Latent(*parts)
+
+
+def pulled_in(values: np.ndarray) -> np.ndarray:
+    """Gross values begin as outliers."""
+    low, high = np.quantile(values, [0.05, 0.95])
+    return values.clip(low - (high - low), high + (high - low)) if low < high else values
 
 
 def smallest_set(prior: SetPrior, ranking: np.ndarray) -> np.ndarray:

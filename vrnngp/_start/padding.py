@@ -12,23 +12,28 @@ from vrnngp._model.data import Data, padded_length
 from vrnngp._model.priors import SetPrior
 from vrnngp._model.terms.index import FIRST_COLUMN, TermIndex
 from vrnngp._model.terms.prior import TermPrior
-from vrnngp._sampler.problem import Controls
+from vrnngp._sampler.problem import Controls, Position
 
 _COLUMNS = 192, 384, 768
 _ROWS = 640, 1280, 2560, 5120  # beyond, the zeros would cost more than compiling
+_SLOTS = np.array([16, 24, 32, 48, 72, 104, 144, 216, 324, 486])
 NUM_PARTNERS = 8
 
 
-def standard_columns(data: Data) -> int:
+def standard_columns(columns: int, rows: int) -> int:
     """The number of columns and of variables with the padding, or 0 for a table without any."""
-    roomy = [count for count in _COLUMNS if count > len(data.variable)]
-    return min(roomy, default=0) if data.num_rows <= _ROWS[-1] else 0
+    roomy = [count for count in _COLUMNS if count > columns]
+    return min(roomy, default=0) if rows <= _ROWS[-1] else 0
 
 
 def standard_rows(n: int, independent: bool) -> int:
     """Independent rows skip most of their padding, so their steps are coarse."""
     roomy = [rows for rows in _ROWS if rows >= n and independent]
     return min(roomy, default=padded_length(n, coarse=n <= _ROWS[-1]))
+
+
+def slots_for(terms: float) -> int:
+    return int(_SLOTS[_SLOTS.searchsorted(1.3 * terms + 5).clip(max=len(_SLOTS) - 1)])
 
 
 def num_features(count: int, num_tables: int) -> int:
@@ -72,6 +77,19 @@ def with_terms(index: TermIndex, prior: TermPrior, count: int) -> tuple[TermInde
         pair_log_odds=longer(prior.pair_log_odds, count + 1),
         log_norm=longer(prior.log_norm, count + 1),
     )
+
+
+def resized(positions: Position, slots: int, rows: int) -> Position:
+    """With this many slots, which hold the terms that are on, and this many rows with padding."""
+
+    def cut(values: Any, length: int) -> Any:
+        return longer(values[:, :length], len(values), length)
+
+    order = np.argsort(positions.sizes == 0, axis=1, kind="stable")
+    chain, latent = np.arange(len(order))[:, None], positions.latent
+    terms = {k: cut(getattr(positions, k)[chain, order], slots) for k in Position._fields[:3]}
+    latent = latent._replace(**{k: cut(getattr(latent, k), rows) for k in latent._fields[:3]})
+    return positions._replace(**terms, fitted=cut(positions.fitted, rows), latent=latent)
 
 
 def unpadded_draws(column_variable: np.ndarray, draws: dict[str, Any]) -> dict[str, Any]:

@@ -17,12 +17,12 @@ from vrnngp._sampler.chains import Draws, LocalChains, longest_leg
 from vrnngp._sampler.problem import Position, Problem, Spec, Tuning
 from vrnngp._sampler.pytrees import concatenate, stack
 from vrnngp._sampler.sweep import chains_at
-from vrnngp._start import guide
+from vrnngp._start import guide, promise
 from vrnngp._start.assembly import Setup, Sizes, Start
 from vrnngp._start.blur import measure_blur
 from vrnngp._start.catalog import Seen, tuned_catalog
 from vrnngp._start.first_guess import Guess
-from vrnngp._start.padding import longer
+from vrnngp._start.padding import longer, resized
 from vrnngp._start.screening import Explained
 
 Tick = Callable[[], bool]  # shows progress, and says whether time has run out
@@ -30,8 +30,6 @@ NUM_CHAINS = 4
 _LEG = 4  # sweeps between tunings of HMC
 _SCANS_BESIDE_A_KERNEL = 2
 _HELD = 0.3  # less than a half, which each of two near copies has
-_ROUNDS = 2  # in a scan, for every 32 slots,
-_TERMS_A_ROUND = 3  # or one for so many terms that are on
 
 
 class Pilot:
@@ -83,7 +81,8 @@ class Pilot:
             theta = theta | {"rho": longer(theta["rho"], count, fill=layout.each.prior.mean)}
         flat = layout.flatten(theta, count)
         both = stack([(members, flat)] * NUM_CHAINS)
-        fixed = longer(self.positions.fixed, NUM_CHAINS, 1 + len(self.problem.data.fixed))
+        num_fixed = 1 + len(self.problem.data.fixed)
+        fixed = longer(self.positions.fixed[:, :num_fixed], NUM_CHAINS, num_fixed)
         self.positions = self.positions._replace(members=both[0], theta=both[1], fixed=fixed)
         self._retune(guide=guide.first_guide(self.spec, self.problem, members, flat))
         self.with_slots(self.start.sizes.slots)
@@ -136,7 +135,7 @@ class Pilot:
 
     def with_slots(self, slots: int) -> None:
         self.start = self.start._replace(sizes=self.start.sizes._replace(slots=slots))
-        self.positions = _resized(self.positions, slots, len(self.problem.data.y))
+        self.positions = resized(self.positions, slots, len(self.problem.data.y))
         self._list_terms()
 
     def stage(self, sweeps: int) -> None:
@@ -231,20 +230,20 @@ class Pilot:
     def _list_terms(self) -> None:
         if self.setup.basis is None:
             return
-        positions, seen = self.positions, self.seen
-        n, rows = int(self.setup.data.num_rows), len(self.problem.data.y)
-        terms = np.where(positions.sizes > 0, positions.terms, -1)
-        probabilities = np.asarray(self.problem.set_prior.forced, float)
-        if seen:
-            terms = np.where(seen["sizes"] > 0, seen["terms"], -1).reshape(
-                -1, seen["terms"].shape[-1]
-            )
-            probabilities = np.nan_to_num(seen["inclusion"]).mean((0, 1))
-        slots, dear = self.start.sizes.slots, self.spec.model.solver.described().name
-        rounds = max(_ROUNDS * -(-slots // 32), (terms >= 0).sum(1).mean() // _TERMS_A_ROUND)
-        effort = _SCANS_BESIDE_A_KERNEL if dear else 1, int(rounds)
-        given = Seen(terms, probabilities, longer(self._pulls[:, :n], NUM_CHAINS, rows))
-        self._retune(catalog=tuned_catalog(self.problem, given, slots, effort))
+        assert self.problem.library is not None
+        first = np.where(self.positions.sizes > 0, self.positions.terms, -1)
+        forced = np.asarray(self.problem.set_prior.forced, float)
+        seen = Seen.of(self.seen) if self.seen else Seen(first, forced)
+        n = min(int(self.setup.data.num_rows), promise.MOST_ROWS)
+        rows = (
+            np.asarray(self.problem.library.features)[:, :n],
+            promise.standard(self._pulls[:, :n]),
+        )
+        found = promise.find_promise(self.problem, seen.probabilities, *rows)
+        scans = _SCANS_BESIDE_A_KERNEL if self.spec.model.solver.described().name else 1
+        self._retune(
+            catalog=tuned_catalog(self.problem, seen, found, self.start.sizes.slots, scans)
+        )
         stand_ins = (
             _stand_ins(self.problem.data, self._margins) if self.spec.has_stand_ins else None
         )
@@ -262,16 +261,3 @@ def _stand_ins(data: Data, margins: np.ndarray) -> np.ndarray:
     weights = (slopes * (slopes + margins)).mean(0) + 1e-4
     values = margins.mean(0) + slopes.mean(0) / weights
     return np.stack([longer(values, len(data.y)), longer(weights, len(data.y), fill=1)])
-
-
-def _resized(positions: Position, slots: int, rows: int) -> Position:
-    """With this many slots, which hold the terms that are on, and this many rows with padding."""
-
-    def cut(values: Any, length: int) -> Any:
-        return longer(values[:, :length], len(values), length)
-
-    order = np.argsort(positions.sizes == 0, axis=1, kind="stable")
-    chain, latent = np.arange(len(order))[:, None], positions.latent
-    terms = {k: cut(getattr(positions, k)[chain, order], slots) for k in Position._fields[:3]}
-    latent = latent._replace(**{k: cut(getattr(latent, k), rows) for k in latent._fields[:3]})
-    return positions._replace(**terms, fitted=cut(positions.fitted, rows), latent=latent)

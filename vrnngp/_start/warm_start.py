@@ -5,19 +5,17 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from vrnngp._model.noise import Noise
-from vrnngp._model.spread import features_of
-from vrnngp._sampler.problem import Position
-from vrnngp._start import screening
-from vrnngp._start.assembly import Setup, Sizes, Start
+from vrnngp._start import condensing, screening
+from vrnngp._start.assembly import Begun, Setup, Sizes
 from vrnngp._start.first_guess import smallest_set
 from vrnngp._start.maps import find_maps
+from vrnngp._start.padding import slots_for
 from vrnngp._start.pilot import Pilot, Tick
 from vrnngp._start.screening import Explained, Found
 from vrnngp._start.spread import find_spread
 from vrnngp._support.device import x64
 from vrnngp._support.threads import one_blas_thread
 
-_SLOTS = np.array([16, 24, 32, 48, 72, 104, 144, 216, 324, 486])
 _USUAL_SLOTS, _LONG_ROWS = 32, 5120  # on a longer table, spare slots cost more than compiling
 _WIDTHS = np.array([8, 16, 24, 32, 48, 64])
 _FIRST_STAGES, _LATER_STAGES = (2, 2, 4, 8, 16), (24, 48, 96, 192)  # sweeps
@@ -36,21 +34,34 @@ class Wishes(NamedTuple):
     least_room: int  # the number of active variables that must fit, whatever the pilot sees
 
 
-def warm_start(setup: Setup, wishes: Wishes, tick: Tick) -> tuple[Start, Position, bool]:
-    """Also returns the positions of its chains, and whether time cut it short."""
-    pilot = Pilot(setup, wishes.target_accept, tick)
+def warm_start(setup: Setup, wishes: Wishes, tick: Tick) -> Begun:
     with x64(), one_blas_thread():
-        (_of_the_paper if setup.basis is None else _of_terms)(pilot, wishes)
-    return pilot.start, pilot.positions, pilot.hurried
+        rows = condensing.sampled(setup) if setup.condenses else setup
+        pilot = Pilot(rows, wishes.target_accept, tick)
+        if setup.basis is None:
+            _of_the_paper(pilot)
+            return Begun(pilot.start, pilot.positions, pilot.hurried)
+        _begin(pilot, wishes)
+        if setup.condenses:
+            condensing.prepare(setup, pilot)
+        _find_form(pilot, wishes)
+        if setup.condenses:
+            return condensing.condensed(setup, pilot, tick)
+        _tune(pilot)
+    return Begun(pilot.start, pilot.positions, pilot.hurried)
 
 
-def _of_terms(pilot: Pilot, wishes: Wishes) -> None:
+def _begin(pilot: Pilot, wishes: Wishes) -> None:
     setup, n = pilot.setup, int(pilot.setup.data.num_rows)
     if wishes.remainder:
         screening.prepare()
     held = smallest_set(setup.set_prior, _ranking(setup, pilot.guess.z))
-    least = max(_slots_for(max(held.sum(), wishes.least_room)), _USUAL_SLOTS * (n <= _LONG_ROWS))
+    least = max(slots_for(max(held.sum(), wishes.least_room)), _USUAL_SLOTS * (n <= _LONG_ROWS))
     pilot.begin(Sizes(0, least), held, held & False, {}, 0.0 * held)
+
+
+def _find_form(pilot: Pilot, wishes: Wishes) -> None:
+    n = int(pilot.setup.data.num_rows)
     for sweeps in _FIRST_STAGES:
         _stage(pilot, sweeps, settled=sweeps >= _FIRST_STAGES[-1] or n <= _LONG_ROWS)
     if pilot.shares_noise:
@@ -60,7 +71,10 @@ def _of_terms(pilot: Pilot, wishes: Wishes) -> None:
         _try_remainder(pilot, wishes)
     if wishes.spread and not pilot.hurried:
         _try_spread(pilot)
-    for sweeps in _LATER_STAGES[: 4 if n <= _LONG_ROWS else 0]:
+
+
+def _tune(pilot: Pilot) -> None:
+    for sweeps in _LATER_STAGES if pilot.setup.data.num_rows <= _LONG_ROWS else ():
         if _is_tuned(pilot) and sweeps > _LATER_STAGES[0]:
             break
         _stage(pilot, sweeps)
@@ -79,15 +93,12 @@ def _stage(pilot: Pilot, sweeps: int, settled: bool = True) -> None:
         counts = pilot.num_terms
         held = counts.mean(1).max() if settled else 0.65 * counts[:, -1].mean()
         held -= 2 * (pilot.setup.data.num_rows > _LONG_ROWS)  # where spare slots are dear
-        if _slots_for(held) <= pilot.start.sizes.slots:
+        held *= 0.75 if pilot.setup.is_sample else 1  # whose terms need not mix well
+        if slots_for(held) <= pilot.start.sizes.slots:
             return
         growth = max(counts[:, -1].mean() - counts[:, 0].mean(), 0)  # each size has to be compiled
-        pilot.with_slots(_slots_for(counts.mean(1).max() + 4 * growth))
+        pilot.with_slots(slots_for(counts.mean(1).max() + 4 * growth))
         pilot.stage(sweeps)
-
-
-def _slots_for(terms: float) -> int:
-    return int(_SLOTS[_SLOTS.searchsorted(1.3 * terms + 5).clip(max=len(_SLOTS) - 1)])
 
 
 def _is_tuned(pilot: Pilot) -> bool:
@@ -147,7 +158,7 @@ def _try_spread(pilot: Pilot) -> None:
     basis, library = pilot.setup.basis, pilot.problem.library
     assert basis is not None and library is not None
     sizes = pilot.surprises[:, : min(int(pilot.setup.data.num_rows), _SPREAD_ROWS)]
-    found = find_spread(sizes, np.asarray(library.features), features_of(basis))
+    found = find_spread(sizes, np.asarray(library.features), basis.makeup.factors)
     pilot.with_spread(found)
     for sweeps in _PROCESS_STAGES * bool(len(found.features)):
         _stage(pilot, sweeps)
@@ -163,7 +174,7 @@ def _members(pilot: Pilot, found: Found) -> np.ndarray:
     return members
 
 
-def _of_the_paper(pilot: Pilot, wishes: Wishes) -> None:
+def _of_the_paper(pilot: Pilot) -> None:
     """From the variables that a process with a range for each would keep."""
     setup, data, z = pilot.setup, pilot.setup.data, pilot.guess.z
     d, ranking, rows = len(setup.set_prior.weights), _ranking(setup, z), screening.num_rows(data)

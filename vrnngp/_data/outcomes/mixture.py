@@ -25,10 +25,10 @@ class Scale(NamedTuple):
         return float(self.warp.knots[0]) if self.warp.strength.any() else -np.inf
 
     def to_latent(self, y: np.ndarray) -> np.ndarray:
-        return self._for(y).forward(y)
+        return self._for(y).forward(y) if self.warp.strength.any() else y + self._for(y).strength
 
     def from_latent(self, z: np.ndarray) -> np.ndarray:
-        return self._for(z).inverse(z)
+        return self._for(z).inverse(z) if self.warp.strength.any() else z + self._for(z).strength
 
     def log_slope(self, y: np.ndarray) -> np.ndarray:
         return self._for(y).log_slope(y)

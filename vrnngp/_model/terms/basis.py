@@ -52,7 +52,7 @@ class Basis(NamedTuple):
             own += [(place > 0, j, kind, _filled(f)) for place, (kind, f) in enumerate(terms)]
             shapes = cycles[0] if cycles else tables[j] if number else plain
             factors.append(
-                _filled(np.append(tables[j, BOUNDED_LINE], shapes[:2]) if number else shapes)
+                _filled(np.append(tables[j, BOUNDED_LINE], shapes[:3]) if number else shapes)
             )
         _, variable, kind, features = zip(*sorted(own, key=lambda term: term[0]), strict=True)
         is_category = ~is_number & (np.bincount(column_variable) > 1)

@@ -3,6 +3,7 @@
 A term has `WIDTH` columns, and each is the product of two features. The features are numbered:
 zero, one, the encoded columns, and then each variable's tables of curves. A variable's own terms
 are numbered from 0, and the pair of the variables a < b has the number `pair_number(a, b)`.
+`pair_number(b, a)` is the fine detail of two numbers' pair, which only a condensed table offers.
 """
 
 from enum import IntEnum
@@ -16,7 +17,8 @@ PAIRS = 2**16  # the numbers of pairs begin here
 # Which factor of each variable a pair's columns take: of two alike, and of a category with a
 # number in either order. A number's factors are its line and curves, a category's its columns.
 _ALIKE = [0, 0, 1, 1, 0, 2], [0, 1, 0, 1, 2, 0]
-_PATTERNS = np.array([_ALIKE, (range(WIDTH), [0] * WIDTH), ([0] * WIDTH, range(WIDTH)), _ALIKE])
+_MIXED, _FINE = (range(WIDTH), [0] * WIDTH), ([1, 2, 0, 3, 1, 3], [2, 1, 3, 0, 3, 1])
+_PATTERNS = np.array([_ALIKE, _MIXED, _MIXED[::-1], _ALIKE, _FINE])
 
 
 class Kind(IntEnum):
@@ -26,7 +28,7 @@ class Kind(IntEnum):
     FLAT = 1  # columns that are all alike: a category's, a yes or no, or the mark of a gap
     FINE = 2  # a number's fine curves
     PAIR = 3  # of two numbers
-    FLAT_PAIR = 4  # with a category
+    FLAT_PAIR = 4  # with a category, or the fine detail of two numbers
 
 
 class Parts(NamedTuple):
@@ -50,6 +52,7 @@ class TermIndex(NamedTuple):
         own = xp.where(is_pair, 0, terms)
         ends = xp.where(is_pair, xp.stack(pair_ends(terms)), self.own_variable[own])
         pattern = self.is_category[ends[0]] + 2 * self.is_category[ends[1]]
+        pattern = xp.where(ends[0] > ends[1], len(_PATTERNS) - 1, pattern)
         left, right = (
             self.factors[ends[i][:, None], xp.asarray(_PATTERNS[:, i])[pattern]] for i in (0, 1)
         )

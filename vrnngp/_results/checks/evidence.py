@@ -13,7 +13,7 @@ from vrnngp._data.outcomes import outcome_of
 from vrnngp._plan.clusters import Cluster, find_clusters
 from vrnngp._plan.dependence import Order, find_dependence
 from vrnngp._results import likelihood
-from vrnngp._run.posterior import Posterior
+from vrnngp._run.posterior import NO_LEVERAGE, Posterior
 from vrnngp._support.messages import Advice, Message, Note, Setting
 
 LEVEL = 0.002  # of each check's tests together
@@ -33,7 +33,8 @@ class Evidence:
     ) -> None:
         self.posterior, self.table, self.probabilities = posterior, posterior.table, probabilities
         self.suspects = probabilities.drop(list(forced))  # the columns that were in question
-        self.chosen = posterior.thinned(int(np.clip(8000 // len(self.table.y), 4, 24)), latent=True)
+        fewest = 4 if (n := len(self.table.y)) < NO_LEVERAGE else 1
+        self.chosen = posterior.thinned(int(np.clip(8000 // n, fewest, 24)), latent=True)
         self.outcome = outcome_of(posterior, self.chosen, self.table.offset)
         self.mean, self.variance = likelihood.leave_one_out(posterior, self.chosen)
 

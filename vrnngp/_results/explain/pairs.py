@@ -29,7 +29,9 @@ def pair_probabilities(functions: Functions) -> dict[tuple[int, int], float]:
     posterior, draws = functions.posterior, functions.posterior.draws
     count = draws["gamma"].size
     on = (draws.get("terms", 0) * (draws.get("sizes", 0 * draws["active"]) > 0)).reshape(count, -1)
-    numbers, times = np.unique(on[on >= PAIRS], return_counts=True)
+    on = np.where(on >= PAIRS, pair_number(*np.sort(pair_ends(on), 0)), 0)  # with its fine detail
+    held = np.unique(np.c_[np.nonzero(on)[0], on[on > 0]], axis=0)[:, 1]
+    numbers, times = np.unique(held, return_counts=True)
     found = dict(zip(map(pair_ends, numbers.tolist()), (times / count).tolist(), strict=True))
     if posterior.is_direct:
         return found

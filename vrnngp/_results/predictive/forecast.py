@@ -31,7 +31,7 @@ from vrnngp._support.threads import one_blas_thread
 
 _BLOCK_CELLS = 2**18  # rows of a block times draws
 _MOST_POINTS = 2048  # that are kriged at once
-_DRAWS = 200  # that rows are kriged from, and the fewest that others have
+_DRAWS = 200  # that rows are kriged from, and the fewest that others have from a short table
 _FEW_DRAWS, _FEW_ROWS = 40, 128  # more new rows than this get so many from a long table's kernel
 _NEAR = 0.5  # sds beyond a column's range, from where intervals widen
 
@@ -195,7 +195,8 @@ class Forecast:
     ) -> Iterator[Block]:
         """With ``rng``, the rows' unknown values are drawn independently of each other."""
         if of_plain:
-            most = self._num_draws or max(BUDGET // max(self._plain.sum(), 1), _DRAWS)
+            fewest = _DRAWS if len(self._findings.table.y) <= MAX_DENSE_ROWS else _FEW_DRAWS
+            most = self._num_draws or max(BUDGET // max(self._plain.sum(), 1), fewest)
             yield from self._complete(self._plain, of_plain.thinned(most), variances)
         yield from self._complete(self._kriged, self._chosen, variances)
         for index, uncertain in self._uncertain(rng):

@@ -66,7 +66,8 @@ def model_lines(findings: Findings) -> Iterator[str]:
     if telling := [name for name, slopes in marks.items() if abs(np.sign(slopes).mean()) > LEVEL]:
         yield f"A gap itself tells of the target in {listing(telling)}."
     if len(shares := tables.noise_shares(run, LEVEL).drop("rows")):
-        yield f"Share of the noise ({LEVEL:.0%} interval): {_estimates(shares, '.0%')}."
+        interval = f" ({LEVEL:.0%} interval)" * (not run.settings.condense)
+        yield f"Share of the noise{interval}: {_estimates(shares, '.0%')}."
     if len(slopes := tables.adjustments(run, LEVEL)):
         yield f"Adjusted for ({LEVEL:.0%} interval): {_estimates(slopes, '.3g')}."
 
@@ -118,5 +119,8 @@ def _spread(run: Run) -> str:
 
 
 def _estimates(table: pd.DataFrame, form: str) -> str:
-    each = (f"{n} {x:{form}} ({a:{form}} to {b:{form}})" for n, x, a, b in table.itertuples())
+    each = (
+        f"{name} {mean:{form}}" + f" ({low:{form}} to {high:{form}})" * pd.notna(low)
+        for name, mean, low, high in table.itertuples()
+    )
     return listing(each, _MOST_TERMS, str)

@@ -5,13 +5,14 @@ from functools import reduce
 import jax.numpy as jnp
 from jax import Array, lax
 
+from vrnngp._model.data import Data
 from vrnngp._model.observation import outliers
-from vrnngp._model.observation.base import Latent
+from vrnngp._model.observation.base import Gauge, Latent
 from vrnngp._model.observation.warp import Warp
 from vrnngp._model.solvers.base import Factor
 from vrnngp._model.solvers.independent import DiagonalFactor
 from vrnngp._sampler import chance
-from vrnngp._sampler.problem import Problem, Spec
+from vrnngp._sampler.problem import Spec
 from vrnngp._sampler.pytrees import select
 from vrnngp._support import device
 
@@ -21,14 +22,15 @@ _WEIGHT_STEPS = 3.0, 1.5, 1.5, 0.5, 0.1  # in log odds
 def update_rows(
     key: Array,
     spec: Spec,
-    problem: Problem,
+    data: Data,
+    gauge: Gauge,
     factor: Factor,
     latent: Latent,
     trend: Array,
     sigma2: Array,
 ) -> tuple[Latent, Array]:
     """A Gibbs pass over z, then the classes' weights. Also each row's chance to be an outlier."""
-    observation, data, gauge, n = spec.observation, problem.data, problem.gauge, len(trend)
+    observation, n = spec.observation, len(trend)
     ties = 0 if device.on_cpu() else 1 + (spec.model.solver.num_neighbors or 0)
     shapes = (4, n), (len(_WEIGHT_STEPS), 3), (chance.GAMMA_UNIFORMS, len(latent.weights))
     u, for_steps, for_weights, for_groups, for_ties = chance.uniforms(

@@ -158,7 +158,14 @@ def scan_labels(
     sigma /= larger if spec.observation.has_scale else 1
     mean, fixed, terms = larger * mean, larger * fixed, larger * fit.terms.reshape(WIDTH, -1)
     latent, _ = update_rows(
-        chance.stream(key, 1), spec, problem, factor, start.latent, sigma * mean, sigma**2
+        chance.stream(key, 1),
+        spec,
+        data,
+        problem.gauge,
+        factor,
+        start.latent,
+        sigma * mean,
+        sigma**2,
     )
     position = start._replace(
         terms=work.terms,

@@ -63,9 +63,7 @@ class Regression(NamedTuple):
         cross = self.tableau.regress(on := self.precisions > 0, products)
         explained = (fixed * fixed).sum() + jnp.where(on, products * cross, 0).sum()
         scatter = (white * white).sum() - explained + self.design.prior.scatter
-        margins = self.tableau.margins
-        margins = margins._replace(cross=cross.reshape(margins.cross.shape), scatter=scatter)
-        return self.tableau._replace(margins=margins)
+        return self.tableau.with_response(cross, scatter)
 
     def log_likelihood(self, z: Array) -> Array:
         """With all coefficients and sigma2 integrated out, up to what does not depend on z."""

@@ -21,9 +21,10 @@ from vrnngp._sampler.terms.leverage import move_to_row
 from vrnngp._sampler.terms.regression import Design, Regression
 from vrnngp._sampler.terms.steps import Choice
 from vrnngp._sampler.terms.tableau import Tableau
-from vrnngp._sampler.terms.working_set import draw_working_set
+from vrnngp._sampler.terms.working_set import WorkingSet, draw_working_set
 
 SINGLE_STEPS = 16  # in a round
+STEP_UNIFORMS = (SINGLE_STEPS, 3), (5,)
 
 
 class Scan(NamedTuple):
@@ -57,22 +58,16 @@ def scan(
     judge, design, choice = begin_scan(key, problem, factor, prior, scale, start)
     work, dof = judge.work, design.dof
 
-    def step(u: Array, j: Array, choice: Choice) -> Choice:
-        return steps.changed(judge, choice, steps.draw_change(u[j], judge, dof, choice))
-
     def regression(choice: Choice) -> Regression:
         return Regression(design, choice.tableau, work.precisions(choice.sizes).ravel())
 
     def one_round(i: Array, carry: tuple[Choice, Scan]) -> tuple[Choice, Scan]:
         (choice, drawn), keys = carry, [chance.stream(key, 4 * i + part) for part in (1, 2, 3)]
         latent, count = drawn.position.latent, sum(map(len, design.columns))
-        shapes = (SINGLE_STEPS, 3), (5,), (chance.GAMMA_UNIFORMS,), (2, count + len(data.y)), (5,)
-        single, double, for_sigma, for_noise, for_row = chance.uniforms(
-            keys[0], scale.dtype, *shapes
-        )
+        shapes = *STEP_UNIFORMS, (chance.GAMMA_UNIFORMS,), (2, count + len(data.y)), (5,)
+        *for_steps, for_sigma, for_noise, for_row = chance.uniforms(keys[0], scale.dtype, *shapes)
         choice = choice._replace(tableau=regression(choice).of(latent.z))
-        choice = steps.replace_two(double, judge, dof, choice, work.has_room & (i == 0))
-        choice = lax.fori_loop(0, len(single) * work.has_room, partial(step, single), choice)
+        choice = take_steps(for_steps, judge, dof, choice, i == 0)
         given = regression(choice)
         latent, likelihood, surplus = update_scale(
             keys[1],
@@ -94,11 +89,10 @@ def scan(
         fitted, chances = own @ design.columns[0], drawn.outlier_chances
         trend = fitted + fixed @ design.columns[1]
         if spec.observation.redraws_rows:
-            redrawn = partial(update_rows, keys[2], spec, problem, factor, latent, trend, sigma**2)
-            wanted = (i == 0) | isinstance(
-                spec.model.solver, IndependentSolver
-            )  # or else it is dear
-            latent, chances = lax.cond(wanted, redrawn, lambda: (latent, chances))
+            table = keys[2], spec, data, problem.gauge
+            redrawn = partial(update_rows, *table, factor, latent, trend, sigma**2)
+            is_cheap = isinstance(spec.model.solver, IndependentSolver)
+            latent, chances = lax.cond((i == 0) | is_cheap, redrawn, lambda: (latent, chances))
         position = start._replace(
             terms=work.terms,
             sizes=choice.sizes,
@@ -112,7 +106,7 @@ def scan(
 
     choice, new = lax.fori_loop(0, catalog.num_rounds, one_round, (choice, last))
     new = new._replace(
-        inclusion=new.inclusion + _inclusion(judge, dof, choice, start.members),
+        inclusion=new.inclusion + inclusion(judge, dof, choice, start.members),
         log_likelihood=new.log_likelihood + jnp.log(design.whitener.diagonal()).sum(),
     )
     # A failed factorisation must not cost the chain its place.
@@ -124,26 +118,39 @@ def begin_scan(
     key: Array, problem: Problem, factor: Factor, prior: TrendPrior, scale: Array, start: Position
 ) -> tuple[Judge, Design, Choice]:
     """Draw a working set, form its Gram matrix, and turn on the terms that the chain has."""
-    library, catalog, sets, on = (
-        problem.library,
-        problem.tuning.catalog,
-        problem.set_prior,
-        start.sizes > 0,
-    )
+    library, catalog = problem.library, problem.tuning.catalog
     assert library is not None and catalog is not None
     work = draw_working_set(key, library, catalog, start.terms, start.sizes, scale)
     design, tableau = Design.of(problem.data, library.features, work, factor, prior)
+    judge, choice = resumed(problem, work, tableau, start)
+    return judge, design, choice
+
+
+def resumed(
+    problem: Problem, work: WorkingSet, empty: Tableau, start: Position
+) -> tuple[Judge, Choice]:
+    assert problem.library is not None
+    on = start.sizes > 0
     turns = jnp.cumsum(on)
 
     def add(i: Array, tableau: Tableau) -> Tableau:
         slot = (turns <= i).sum()
         return tableau.toggled(slot, work.precision(slot, start.sizes[slot]), 1)
 
-    tableau, census = (
-        lax.fori_loop(0, turns[-1], add, tableau),
-        Census.of(work, sets, start.members, on),
-    )
-    return Judge.of(work, sets, library.prior), design, Choice(start.sizes, tableau, census)
+    census = Census.of(work, problem.set_prior, start.members, on)
+    choice = Choice(start.sizes, lax.fori_loop(0, turns[-1], add, empty), census)
+    return Judge.of(work, problem.set_prior, problem.library.prior), choice
+
+
+def take_steps(u: list[Array], judge: Judge, dof: Array, choice: Choice, first: Array) -> Choice:
+    """The steps of one round, from `STEP_UNIFORMS`."""
+    (single, double), has_room = u, judge.work.has_room
+
+    def step(j: Array, choice: Choice) -> Choice:
+        return steps.changed(judge, choice, steps.draw_change(single[j], judge, dof, choice))
+
+    choice = steps.replace_two(double, judge, dof, choice, has_room & first)
+    return lax.fori_loop(0, len(single) * has_room, step, choice)
 
 
 def held_by(ends: Array, on: Array, members: Array) -> Array:
@@ -152,7 +159,7 @@ def held_by(ends: Array, on: Array, members: Array) -> Array:
     return members | (((ends[0] == variable) | (ends[1] == variable)) & on).any(1)
 
 
-def _inclusion(judge: Judge, dof: Array, choice: Choice, members: Array) -> Array:
+def inclusion(judge: Judge, dof: Array, choice: Choice, members: Array) -> Array:
     """Each variable's probability given all but its first term, which errs less than 0 or 1."""
     work, on = judge.work, choice.sizes > 0
     variable = jnp.arange(len(members))[:, None]

@@ -77,6 +77,10 @@ class Tableau(NamedTuple):
         blocks = jnp.einsum("ambm->abm", gram.reshape(WIDTH, slots, WIDTH, slots))
         return cls(gram, Margins(blocks, 0 * blocks[0], zero, zero))
 
+    def with_response(self, cross: Array, scatter: Array) -> "Tableau":
+        margins = self.margins._replace(cross=cross.reshape(WIDTH, -1), scatter=scatter)
+        return self._replace(margins=margins)
+
     def peek(self, slot: Array, precision: Array, sign: Array | int) -> Margins:
         """The margins of `toggled`, without the cost of the whole matrix."""
         return self._change(slot, precision, sign)[0]

@@ -1,0 +1,192 @@
+"""Condense a long table into `Sums`, after a pilot run on a sample of its rows.
+
+What the pilot has found of K and of the warp is then held still. A few passes over all the rows
+follow. Each redraws the outliers, lists the terms that promise most, and lets chains try them.
+"""
+
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from vrnngp._model.data import Data
+from vrnngp._model.noise import context_names, lines
+from vrnngp._model.observation.base import Latent
+from vrnngp._model.observation.warp import Warp
+from vrnngp._model.terms import prior
+from vrnngp._model.terms.index import WIDTH
+from vrnngp._sampler.chains import Draws, advance
+from vrnngp._sampler.chunks import run_one
+from vrnngp._sampler.problem import Position, Sums
+from vrnngp._sampler.pytrees import stack, take
+from vrnngp._sampler.sweep import chains_at
+from vrnngp._start.assembly import Begun, Setup, Sizes, Start
+from vrnngp._start.catalog import Seen, tuned_catalog, wanted_terms
+from vrnngp._start.first_guess import pulled_in
+from vrnngp._start.padding import longer, resized, slots_for
+from vrnngp._start.pilot import NUM_CHAINS, Pilot, Tick
+from vrnngp._start.promise import Promise
+from vrnngp._start.whole import SAMPLE_ROWS, Whole
+
+_CLUMP = 8
+_LISTED = 3  # terms for each slot
+_STAGES, _MOST_PASSES = (16, 32), 8
+_SURE = 0.95
+
+
+def sampled(setup: Setup) -> Setup:
+    """Rows that share noise are taken in clumps, or the sample would not show that they do."""
+    from scipy.spatial import KDTree
+
+    data, basis, terms = setup.data, setup.basis, setup.spec.model.noise_terms
+    assert basis is not None
+    n = int(data.num_rows)
+    y, shared = np.asarray(data.y)[:n], lines(terms, np.asarray(data.context)[:, :n])
+    wanted = [np.array([y.argmin(), y.argmax()])]  # which set the scales of the warp and outliers
+    for line in shared:
+        line = line + 1e-9 * np.arange(n)[:, None] / n
+        seeds = line[:: max(n * _CLUMP * len(shared) // SAMPLE_ROWS, 1)]
+        wanted.append(KDTree(line).query(seeds, min(_CLUMP, n))[1].ravel())
+    rows = np.sort(
+        _first_distinct(np.concatenate([*wanted, range(min(n, SAMPLE_ROWS))]), SAMPLE_ROWS)
+    )
+    labelled = {term.factor for term in terms}
+
+    def taken(whole: Data) -> Data:
+        some = whole.take(rows)
+        for name, values in zip(context_names(terms), np.asarray(some.context), strict=True):
+            if name in labelled:  # as room is kept for every label up to the greatest
+                values[values >= 0] = np.unique(values[values >= 0], return_inverse=True)[1]
+        return some
+
+    variances = prior.variances(len(rows), setup.spec.observation.largest_size)
+    further = setup.for_neighbors
+    return replace(
+        setup,
+        data=taken(data),
+        basis=basis._replace(variances=variances),
+        for_neighbors=further and (lambda: taken(further())),
+        condenses=False,
+        is_sample=True,
+    )
+
+
+def prepare(setup: Setup, pilot: Pilot) -> None:
+    """Begin to compile the sweep of a condensed table, as it is without a process or a spread."""
+    count, slots = 1 + len(setup.data.fixed), pilot.start.sizes.slots
+    shapes = (0, 0), 0, (), (), (count, count), (count, 0), count
+    sums = _padded(Sums(np.zeros(0, np.int32), *map(np.zeros, shapes)), _LISTED * slots)
+    chain = take(chains_at(resized(pilot.positions, slots, 0), 0, 1, 0), 0)
+    run_one.prepare(*setup.assemble(pilot.start._replace(sums=sums)), chain, np.int32(0))
+
+
+def condensed(setup: Setup, pilot: Pilot, tick: Tick) -> Begun:
+    """``pilot`` has run on the `sampled` rows."""
+    start, positions = _held(setup, pilot)
+    held = take(positions, 0)
+    whole, seen = Whole(setup, start, held.members, held.theta), pilot.seen
+    latent, listed, hurried = _first_latent(setup, start, held.latent), np.zeros(0), pilot.hurried
+    problem = setup.assemble(start)[1]
+    for turn in range(_MOST_PASSES):
+        sigma2 = float(np.nanmedian(seen["sigma2"] * (1 - seen["gamma"])))
+        sigma2 /= 1 - float(setup.without_rows(start)[0].values(held.theta)["gamma"])
+        redrawn, chances, pulls, precision = whole.redrawn(latent, _trend(whole, seen), sigma2)
+        # A driver that the sample lacks would make outliers of its rows, and then never enter.
+        latent = redrawn if turn or hurried else latent
+        promise = whole.promise(problem, Seen.of(seen), pulls)
+        slots, before = start.sizes.slots, listed
+        terms, _, wanted = wanted_terms(problem, Seen.of(seen), promise)
+        on = positions.terms[positions.sizes > 0]
+        listed = _first_distinct(
+            np.r_[on, terms[np.argsort(-wanted, kind="stable")]], _LISTED * slots
+        )
+        sums = whole.sums(listed, np.asarray(latent.z))
+        if pilot.shares_noise or start.sizes.width:
+            start = start._replace(blur=_blur(setup, sums, precision, held.members))
+        start = start._replace(sums=_padded(sums, _LISTED * slots))
+        weights = np.tile(latent.weights, (NUM_CHAINS, 1))
+        positions = positions._replace(latent=positions.latent._replace(weights=weights))
+        for stage, sweeps in enumerate(_STAGES):
+            spec, problem = setup.assemble(start := _tuned(setup, start, seen, promise))
+            chains = chains_at(positions, 2**62 + 2 * turn + stage, NUM_CHAINS, 0)
+            chains, seen = advance(spec, problem, chains, sweeps, "auto")
+            positions = chains.position
+        start, terms = _tuned(setup, start, seen, promise), Seen.of(seen).terms
+        needed = slots_for((terms >= 0).sum(1).mean())
+        is_new = (terms >= 0) & ~np.isin(terms, before)
+        if hurried := hurried or tick():
+            break
+        if needed > slots and turn + 1 < _MOST_PASSES:
+            start = start._replace(sizes=start.sizes._replace(slots=needed))
+            positions = resized(positions, needed, 0)
+        elif is_new.sum(1).mean() < 0.5 and abs(np.log(seen["sigma2"].mean() / sigma2)) < 0.05:
+            break
+    return Begun(start, positions, hurried, np.asarray(latent.z)[: whole.num_rows], chances)
+
+
+def _held(setup: Setup, pilot: Pilot) -> tuple[Start, Position]:
+    """The process keeps only the variables that are sure to be active, as it cannot drop them."""
+    seen, positions, start = pilot.seen, pilot.positions, pilot.start
+    members = (pilot.spec.model.members(seen).mean((0, 1)) > 0.5) & (
+        Seen.of(seen).probabilities > _SURE
+    )
+    named = pilot.spec.model.layout.unflatten(start.tuning.guide.center)
+    weights = (members * np.exp(-named.get("rho", 0.0)))[: len(start.neighbor_weights)]
+    slots = max(start.sizes.slots, slots_for(pilot.num_terms.mean()))
+    sizes = Sizes(start.sizes.width * bool(members.any()), slots)
+    start = start._replace(sizes=sizes, neighbor_weights=weights, blur=None)
+    theta = setup.without_rows(start)[0].layout.flatten(named, len(members))
+    warp = np.median(seen["warp"]) if "warp" in seen else np.float64(0)
+    one = take(positions := resized(positions, slots, 0), 0)
+    one = one._replace(members=members, theta=theta, latent=one.latent._replace(warp=warp))
+    fixed = longer(one.fixed[:0], 1 + len(setup.data_at(start).fixed))
+    every = stack([one._replace(fixed=fixed)] * NUM_CHAINS)
+    return start, every._replace(**{k: getattr(positions, k) for k in Position._fields[:3]})
+
+
+def _first_latent(setup: Setup, start: Start, held: Latent) -> Latent:
+    y = np.asarray(setup.data.y)[: int(setup.data.num_rows)]
+    seen = Warp(held.warp, start.gauge.knots).forward(y)
+    z: Any = pulled_in(seen) if setup.spec.observation.robust else seen
+    return held._replace(z=z, value=y, outlying=z != seen)  # type: ignore[arg-type]
+
+
+def _trend(whole: Whole, seen: Draws) -> np.ndarray:
+    """The mean of the later half of these draws."""
+    later = {name: a[:, a.shape[1] // 2 :] for name, a in seen.items()}
+    on = later["sizes"] > 0
+    terms, which = np.unique(later["terms"][on], return_inverse=True)
+    totals = np.zeros((len(terms), WIDTH))
+    np.add.at(totals, which, later["coefficients"][on])
+    parts = later["intercept"][..., None], later["adjust_beta"], later["group_effects"]
+    return whole.trend(terms, totals / on[..., 0].size, np.concatenate(parts, -1).mean((0, 1)))
+
+
+def _tuned(setup: Setup, start: Start, seen: Draws, promise: Promise) -> Start:
+    problem = setup.assemble(start)[1]
+    catalog = tuned_catalog(problem, Seen.of(seen), promise, start.sizes.slots, 1)
+    return start._replace(tuning=start.tuning._replace(catalog=catalog))
+
+
+def _blur(setup: Setup, sums: Sums, precision: float, members: np.ndarray) -> np.ndarray:
+    """As `measure_blur`, but from all the rows. It is 1 for a variable that is not listed."""
+    n, sizes = int(setup.data.num_rows), setup.data.sizes
+    first = np.asarray(setup.data.columns)[sizes.cumsum() - sizes, :n]
+    blur, own = np.ones(len(sizes)), np.flatnonzero(sums.terms < len(sizes))
+    told = np.asarray(sums.gram).diagonal()[WIDTH * own].clip(1e-9)
+    blur[sums.terms[own]] = (precision * n * first.var(1)[sums.terms[own]] / told).clip(1, n / 5)
+    return np.where(members[: len(sizes)], 1, blur)
+
+
+def _padded(sums: Sums, count: int) -> Sums:
+    size = WIDTH * count
+    return sums._replace(
+        terms=longer(sums.terms, count, fill=-1),
+        gram=longer(sums.gram, size, size),
+        cross=longer(sums.cross, size),
+        shared=longer(sums.shared, len(sums.shared), size),
+    )
+
+
+def _first_distinct(values: np.ndarray, count: int) -> np.ndarray:
+    return values[np.sort(np.unique(values, return_index=True)[1])[:count]]
