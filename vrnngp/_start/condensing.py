@@ -23,6 +23,7 @@ from vrnngp._sampler.sweep import chains_at
 from vrnngp._start.assembly import Begun, Setup, Sizes, Start
 from vrnngp._start.catalog import Seen, tuned_catalog, wanted_terms
 from vrnngp._start.first_guess import pulled_in
+from vrnngp._start.misfit import misfit
 from vrnngp._start.padding import longer, resized, slots_for
 from vrnngp._start.pilot import NUM_CHAINS, Pilot, Tick
 from vrnngp._start.promise import Promise
@@ -31,7 +32,7 @@ from vrnngp._start.whole import SAMPLE_ROWS, Whole
 _CLUMP = 8
 _LISTED = 3  # terms for each slot
 _STAGES, _MOST_PASSES = (16, 32), 8
-_SURE = 0.95
+_SURE, _LIKELY, _AT_TIMES = 0.95, 0.3, 0.05
 
 
 def sampled(setup: Setup) -> Setup:
@@ -74,7 +75,7 @@ def sampled(setup: Setup) -> Setup:
 def prepare(setup: Setup, pilot: Pilot) -> None:
     """Begin to compile the sweep of a condensed table, as it is without a process or a spread."""
     count, slots = 1 + len(setup.data.fixed), pilot.start.sizes.slots
-    shapes = (0, 0), 0, (), (), (count, count), (count, 0), count
+    shapes: Any = (0, 0), 0, (), (), (count, count), (count, 0), count
     sums = _padded(Sums(np.zeros(0, np.int32), *map(np.zeros, shapes)), _LISTED * slots)
     chain = take(chains_at(resized(pilot.positions, slots, 0), 0, 1, 0), 0)
     run_one.prepare(*setup.assemble(pilot.start._replace(sums=sums)), chain, np.int32(0))
@@ -82,46 +83,97 @@ def prepare(setup: Setup, pilot: Pilot) -> None:
 
 def condensed(setup: Setup, pilot: Pilot, tick: Tick) -> Begun:
     """``pilot`` has run on the `sampled` rows."""
-    start, positions = _held(setup, pilot)
-    held = take(positions, 0)
-    whole, seen = Whole(setup, start, held.members, held.theta), pilot.seen
-    latent, listed, hurried = _first_latent(setup, start, held.latent), np.zeros(0), pilot.hurried
-    problem = setup.assemble(start)[1]
+    passes, hurried = _Passes(setup, pilot), pilot.hurried
+    passes.of_drivers()
     for turn in range(_MOST_PASSES):
-        sigma2 = float(np.nanmedian(seen["sigma2"] * (1 - seen["gamma"])))
-        sigma2 /= 1 - float(setup.without_rows(start)[0].values(held.theta)["gamma"])
-        redrawn, chances, pulls, precision = whole.redrawn(latent, _trend(whole, seen), sigma2)
         # A driver that the sample lacks would make outliers of its rows, and then never enter.
-        latent = redrawn if turn or hurried else latent
-        promise = whole.promise(problem, Seen.of(seen), pulls)
-        slots, before = start.sizes.slots, listed
-        terms, _, wanted = wanted_terms(problem, Seen.of(seen), promise)
-        on = positions.terms[positions.sizes > 0]
-        listed = _first_distinct(
-            np.r_[on, terms[np.argsort(-wanted, kind="stable")]], _LISTED * slots
-        )
-        sums = whole.sums(listed, np.asarray(latent.z))
-        if pilot.shares_noise or start.sizes.width:
-            start = start._replace(blur=_blur(setup, sums, precision, held.members))
-        start = start._replace(sums=_padded(sums, _LISTED * slots))
-        weights = np.tile(latent.weights, (NUM_CHAINS, 1))
-        positions = positions._replace(latent=positions.latent._replace(weights=weights))
-        for stage, sweeps in enumerate(_STAGES):
-            spec, problem = setup.assemble(start := _tuned(setup, start, seen, promise))
-            chains = chains_at(positions, 2**62 + 2 * turn + stage, NUM_CHAINS, 0)
-            chains, seen = advance(spec, problem, chains, sweeps, "auto")
-            positions = chains.position
-        start, terms = _tuned(setup, start, seen, promise), Seen.of(seen).terms
-        needed = slots_for((terms >= 0).sum(1).mean())
-        is_new = (terms >= 0) & ~np.isin(terms, before)
-        if hurried := hurried or tick():
+        is_settled = passes.of_all(redraw=turn > 0 or hurried)
+        if (hurried := hurried or tick()) or (turn > 0 and is_settled):
             break
-        if needed > slots and turn + 1 < _MOST_PASSES:
-            start = start._replace(sizes=start.sizes._replace(slots=needed))
-            positions = resized(positions, needed, 0)
-        elif is_new.sum(1).mean() < 0.5 and abs(np.log(seen["sigma2"].mean() / sigma2)) < 0.05:
-            break
-    return Begun(start, positions, hurried, np.asarray(latent.z)[: whole.num_rows], chances)
+    z = np.asarray(passes.latent.z)[: int(setup.data.num_rows)]
+    return Begun(passes.start, passes.positions, hurried, z, passes.chances)
+
+
+class _Passes:
+    """The sure drivers' terms are chosen first, so that their `misfit` is known to the others."""
+
+    chances: np.ndarray  # that each row is an outlier
+
+    def __init__(self, setup: Setup, pilot: Pilot) -> None:
+        self._setup, self._draws, self._turn = setup, pilot.seen, 0
+        p = Seen.of(pilot.seen).probabilities
+        leads = p >= p[np.asarray(pilot.problem.controls.partners)[:, 0]]  # of two near copies
+        likely = (p > _SURE) | (leads & (p > _LIKELY))
+        pilot.without(np.flatnonzero(~likely))
+        self._drivers = np.argsort(-p * likely, kind="stable")[: likely.sum()]
+        self.start, self.positions = _held(setup, pilot)
+        held = take(self.positions, 0)
+        self._whole = Whole(setup, self.start, held.members, held.theta)
+        self._blurs = pilot.shares_noise or self.start.sizes.width > 0
+        self.latent, self._theirs = _first_latent(setup, self.start, held.latent), np.zeros(0)
+
+    def of_drivers(self) -> None:
+        promise, errors, precision = self._look(redraw=False)
+        self._try(promise, 0 * errors, precision, among=self._drivers)
+        terms, visits = np.unique(seen := Seen.of(self._draws).terms, return_counts=True)
+        self._theirs = terms[(terms >= 0) & (visits > _AT_TIMES * len(seen))]
+
+    def of_all(self, redraw: bool) -> bool:
+        """Whether the pass has brought nothing new."""
+        before, sigma2 = Seen.of(self._draws).terms, self._draws["sigma2"].mean()
+        promise, errors, precision = self._look(redraw)
+        values = [self._whole.values(j) for j in self._drivers]
+        self._try(promise, misfit(values, errors), precision, np.arange(self._setup.num_variables))
+        terms, change = Seen.of(self._draws).terms, np.log(self._draws["sigma2"].mean() / sigma2)
+        is_new = ~np.isin(terms, before) & (terms >= 0)
+        roomy = self._slots() == self.start.sizes.slots
+        return bool(roomy and is_new.sum(1).mean() < 0.5 and abs(change) < 0.05)
+
+    def _look(self, redraw: bool) -> tuple[Promise, np.ndarray, float]:
+        """At what the latest draws leave. Also each row's error given the rest, and its precision."""
+        draws, (spec, problem) = self._draws, self._setup.assemble(self.start)
+        noise = np.nanmedian(draws["sigma2"] * (1 - draws["gamma"]))
+        sigma2 = float(noise / (1 - spec.model.values(self.positions.theta[0])["gamma"]))
+        trend = _trend(self._whole, draws)
+        latent, self.chances, pulls, precision = self._whole.redrawn(self.latent, trend, sigma2)
+        self.latent = latent if redraw else self.latent
+        weights: Any = np.tile(latent.weights, (NUM_CHAINS, 1))
+        held = self.positions.latent._replace(weights=weights)
+        self.positions = self.positions._replace(latent=held)
+        return self._whole.promise(problem, Seen.of(draws), pulls), pulls / precision, precision
+
+    def _try(
+        self, promise: Promise, misfit: np.ndarray, precision: float, among: np.ndarray
+    ) -> None:
+        """Form the sums of the likeliest terms of these variables, and run chains on them."""
+        setup, slots, problem = self._setup, self._slots(), self._setup.assemble(self.start)[1]
+        assert problem.library is not None
+        terms, _, wanted = wanted_terms(problem, Seen.of(self._draws), promise)
+        terms = terms[np.argsort(-wanted, kind="stable")]
+        terms = terms[np.isin(problem.library.makeup.parts(terms).ends, among).all(0)]
+        on = self.positions.terms[self.positions.sizes > 0]
+        listed = _first_distinct(np.r_[on, self._theirs, terms].astype(int), _LISTED * slots)
+        sums = self._whole.sums(listed, np.asarray(self.latent.z), misfit, self._theirs)
+        blur = _blur(setup, sums, precision, self.positions.members[0]) if self._blurs else None
+        sizes, sums = self.start.sizes._replace(slots=slots), _padded(sums, _LISTED * slots)
+        self.start = self.start._replace(sizes=sizes, sums=sums, blur=blur)
+        self.positions = resized(self.positions, slots, 0)
+        self._retune(promise)
+        for sweeps in _STAGES:
+            self._turn += 1
+            chains = chains_at(self.positions, 2**62 + self._turn, NUM_CHAINS, 0)
+            chains, self._draws = advance(*setup.assemble(self.start), chains, sweeps, "auto")
+            self.positions = chains.position
+            self._retune(promise)
+
+    def _slots(self) -> int:
+        terms = np.count_nonzero(self._draws["sizes"], axis=-1).mean()
+        return max(self.start.sizes.slots, slots_for(terms))
+
+    def _retune(self, promise: Promise) -> None:
+        problem, seen = self._setup.assemble(self.start)[1], Seen.of(self._draws)
+        catalog = tuned_catalog(problem, seen, promise, self.start.sizes.slots, 1)
+        self.start = self.start._replace(tuning=self.start.tuning._replace(catalog=catalog))
 
 
 def _held(setup: Setup, pilot: Pilot) -> tuple[Start, Position]:
@@ -132,7 +184,7 @@ def _held(setup: Setup, pilot: Pilot) -> tuple[Start, Position]:
     )
     named = pilot.spec.model.layout.unflatten(start.tuning.guide.center)
     weights = (members * np.exp(-named.get("rho", 0.0)))[: len(start.neighbor_weights)]
-    slots = max(start.sizes.slots, slots_for(pilot.num_terms.mean()))
+    slots = start.sizes.slots
     sizes = Sizes(start.sizes.width * bool(members.any()), slots)
     start = start._replace(sizes=sizes, neighbor_weights=weights, blur=None)
     theta = setup.without_rows(start)[0].layout.flatten(named, len(members))
@@ -160,12 +212,6 @@ def _trend(whole: Whole, seen: Draws) -> np.ndarray:
     np.add.at(totals, which, later["coefficients"][on])
     parts = later["intercept"][..., None], later["adjust_beta"], later["group_effects"]
     return whole.trend(terms, totals / on[..., 0].size, np.concatenate(parts, -1).mean((0, 1)))
-
-
-def _tuned(setup: Setup, start: Start, seen: Draws, promise: Promise) -> Start:
-    problem = setup.assemble(start)[1]
-    catalog = tuned_catalog(problem, Seen.of(seen), promise, start.sizes.slots, 1)
-    return start._replace(tuning=start.tuning._replace(catalog=catalog))
 
 
 def _blur(setup: Setup, sums: Sums, precision: float, members: np.ndarray) -> np.ndarray:

@@ -8,6 +8,7 @@ from concurrent.futures import ThreadPoolExecutor
 from functools import partial
 
 import jax
+import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
 from scipy.linalg import solve_triangular
@@ -88,42 +89,48 @@ class Whole:
         features, first = map(np.hstack, zip(*self._each(block, promise.MOST_ROWS), strict=True))
         return promise.find_promise(problem, seen.probabilities, features, first, over_rows, fine)
 
-    def sums(self, terms: np.ndarray, z: np.ndarray) -> Sums:
+    def sums(
+        self, terms: np.ndarray, z: np.ndarray, misfit: np.ndarray, theirs: np.ndarray
+    ) -> Sums:
+        """No term sees the ``misfit``, but for the part that the terms ``theirs`` can hold."""
         parts, count = self._basis.makeup.parts(terms), 1 + len(self._fixed)
         used = (parts.left != ZERO) & (parts.right != ZERO)
         own = self._products(parts.left[used], parts.right[used])
-        white = self._whitened(
-            lambda rows: np.vstack(
-                [np.ones_like(z[rows]), self._fixed[:, rows], own(rows), z[rows]]
-            )
-        )
+        ends = np.stack([misfit, z[: self.num_rows]])
+
+        def columns(rows: slice) -> np.ndarray:
+            ones = np.ones(rows.stop - rows.start)
+            return np.vstack([ones, self._fixed[:, rows], own(rows), ends[:, rows]])
+
+        white = self._whitened(columns)
         gram = self._total(lambda rows: (block := white(rows)) @ block.T)
         precision = np.asarray(self._prior.precision)
         root = np.linalg.cholesky(gram[:count, :count] + np.diag(precision))
         whitener = solve_triangular(root, np.eye(count), lower=True)
-        places, size = np.append(np.flatnonzero(used), -1), WIDTH * len(terms) + 1
+        places, size = np.append(np.flatnonzero(used), [-2, -1]), WIDTH * len(terms) + 2
         shared, left = np.zeros((count, size)), np.zeros((size, size))
         shared[:, places] = whitener @ gram[:count, count:]
         left[np.ix_(places, places)] = gram[count:, count:]
         left -= shared.T @ shared
+        theirs = np.flatnonzero(used & np.isin(terms, theirs)[:, None])
+        held = np.linalg.lstsq(left[np.ix_(theirs, theirs)], left[theirs, -2])[0]
+        cross = left[-1] - left[-2] + held @ left[theirs]
         scatter, dof = left[-1, -1] + self._prior.scatter, self.num_rows - (precision == 0).sum()
-        arrays = (
-            left[:-1, :-1],
-            left[-1, :-1],
-            scatter,
-            dof,
-            whitener,
-            shared[:, :-1],
-            shared[:, -1],
-        )
-        return Sums(terms.astype(np.int32), *(np.array(a, float) for a in arrays))  # type: ignore[arg-type]
+        arrays = left[:-2, :-2], cross[:-2], scatter, dof, whitener, shared[:, :-2], shared[:, -1]
+        return Sums(terms.astype(np.int32), *(np.array(a, float) for a in arrays))
+
+    def values(self, variable: int) -> np.ndarray:
+        """Of a number, or a different one for each level of a category."""
+        own = self._columns[self._basis.column_variable == variable, : self.num_rows]
+        is_category = self._basis.makeup.is_category[variable]
+        return np.arange(1, 1 + len(own)) @ own if is_category else own[0].copy()
 
     def _whitened(self, columns: Callable[[slice], np.ndarray]) -> Callable[[slice], np.ndarray]:
         """Where rows share noise, whitening ties the blocks together, and so all must be held."""
         if isinstance(self._factor, DiagonalFactor):
             scale = np.asarray(self._factor.variances) ** -0.5
             return lambda rows: columns(rows) * scale[rows]
-        count = len(columns(slice(1)))
+        count = len(columns(slice(0, 1)))
         held = np.zeros((count + -count % _COLUMNS, len(self._data.y)), np.float32)
         list(self._each(lambda rows: np.copyto(held[:count, rows], columns(rows), "same_kind")))
         for some in held.reshape(-1, _COLUMNS, held.shape[1]):
@@ -172,7 +179,7 @@ def _redrawn(
     def redraw(i: Array, carry: tuple) -> tuple:
         latent, _, sigma2 = carry
         errors, variances = factor.leave_one_out((latent.z - trend) * data.present)
-        key, alone = chance.stream(np.zeros(2, np.uint32), i), DiagonalFactor(variances)
+        key, alone = chance.stream(jnp.zeros(2, jnp.uint32), i), DiagonalFactor(variances)
         latent, chances = update_rows(
             key, spec, data, gauge, alone, latent, latent.z - errors, sigma2
         )

@@ -8,6 +8,7 @@ import numpy as np
 _KNOTS = 48
 _EDGE = 10  # knots over which a table's slope at an end is taken
 _BATCH_CELLS = 2**21
+_FEW = 8  # rows
 
 
 class Grid(NamedTuple):
@@ -15,6 +16,7 @@ class Grid(NamedTuple):
 
     knots: np.ndarray  # (variables, knots), in standard deviations
     overlaps: np.ndarray  # H, such that a' H b is the mean over the rows of two tables' product
+    inner: np.ndarray  # the knots, but no further out than all but a few of the rows
 
     @property
     def ranks(self) -> np.ndarray:
@@ -48,9 +50,10 @@ class Curves(NamedTuple):
         for low in range(0, len(values), size):
             batch = np.arange(low, min(low + size, len(values)))
             knots = np.sinh(first[batch, None] + step[batch, None] * np.arange(_KNOTS))
-            curves.tables[batch] = make(
-                Grid(knots, _overlaps(*curves._places(batch, values[batch])))
-            )
+            tail = min(_FEW / values.shape[1], 0.25)
+            inner = knots.clip(*np.quantile(values[batch], [tail, 1 - tail], 1, keepdims=True))
+            overlaps = _overlaps(*curves._places(batch, values[batch]))
+            curves.tables[batch] = make(Grid(knots, overlaps, inner))
             slopes = np.diff(curves.tables[batch][..., ends]) / np.diff(knots[:, None, ends])
             curves.slopes[batch] = slopes[..., ::2] * go_on[:, None]
         return curves

@@ -1,9 +1,10 @@
 """The kinds of term that a variable can have of its own. `MAKERS` lists them.
 
 The curves are the leading principal components, over the table's own rows, of a Matern-3/2 process
-once the line is taken out. The process of the broad curves runs halfway between the values and
-their ranks, and that of the fine ones along the ranks. Along the values, curves would single out a
-few far rows, and pass outliers off as a driver.
+once the line is taken out. It runs halfway between the values and their ranks. Along the values,
+curves would single out a few far rows, and pass outliers off as a driver, so for the fine curves
+the outermost rows count by their ranks alone. Along the ranks, they would miss what happens in the
+tails, and a column that resembles the driver would enter to mend that.
 """
 
 from collections.abc import Iterator
@@ -64,7 +65,7 @@ class Fine(Maker):
     num_tables = NUM_FINE
 
     def tables(self, grid: Grid, earlier: np.ndarray) -> np.ndarray:
-        return _components(grid.ranks, grid.overlaps, earlier, NUM_FINE)
+        return _components((grid.inner + grid.ranks) / 2, grid.overlaps, earlier, NUM_FINE)
 
     def terms(self, variable: Features) -> Terms:
         return ((Kind.FINE, features) for _, features in super().terms(variable))
