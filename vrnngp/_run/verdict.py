@@ -176,7 +176,8 @@ def _quantities(encoding: Encoding, draws: Draws) -> dict[str, np.ndarray]:
     unchecked = {*STATISTICS, "intercept", "warp"}
     quantities = {k: v for k, v in draws.items() if v.ndim == 2 and k not in unchecked}
     quantities["the noise variance"] = draws["sigma2"] * (1 - draws["gamma"])
-    quantities["the log density"] = draws["log_density"]
+    # It can have few values, whose last digits differ between chains and would split their ranks.
+    quantities["the log density"] = draws["log_density"].round(3)
     if "warp" in draws and (draws["warp"] != 0).mean() > 0.5:
         quantities["warp"] = draws["warp"]
     for j in np.flatnonzero(draws["active"].all((0, 1))):

@@ -4,7 +4,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from vrnngp._model.noise import Noise
+from vrnngp._model.noise import Noise, by_name
 from vrnngp._start import condensing, screening
 from vrnngp._start.assembly import Begun, Setup, Sizes
 from vrnngp._start.first_guess import smallest_set
@@ -57,7 +57,10 @@ def _begin(pilot: Pilot, wishes: Wishes) -> None:
         screening.prepare()
     held = smallest_set(setup.set_prior, _ranking(setup, pilot.guess.z))
     least = max(slots_for(max(held.sum(), wishes.least_room)), _USUAL_SLOTS * (n <= _LONG_ROWS))
-    pilot.begin(Sizes(0, least), held, held & False, {}, 0.0 * held)
+    terms = setup.spec.model.noise_terms
+    rows = by_name(terms, np.asarray(setup.data.context))
+    theta = {name: value for term in terms for name, value in term.first(rows).items()}
+    pilot.begin(Sizes(0, least), held, held & False, theta, 0.0 * held)
 
 
 def _find_form(pilot: Pilot, wishes: Wishes) -> None:

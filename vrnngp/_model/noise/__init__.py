@@ -47,6 +47,10 @@ class Term:
         """Of its variance to that of a row's own noise."""
         return 1.0 if self == OWN else values[f"{self.name}_ratio"]
 
+    def first(self, rows: Known) -> dict[str, float]:
+        """Where the pilot run begins, unconstrained, if not at the prior's mean."""
+        return {}
+
     def adjusted(self, rows: Known, values: Values) -> Known:
         """The rows as the other terms are to see them."""
         return rows
@@ -171,6 +175,11 @@ class Drift(Term):
     @property
     def parameters(self) -> tuple[Parameter, ...]:
         return *super().parameters, Parameter(f"{self.name}_range", Normal(2.0, 2.5))
+
+    def first(self, rows: Known) -> dict[str, float]:
+        """Large and slow. From a brief drift, columns that wander would take its slow part."""
+        span = np.ptp(rows[self.name][rows[self.name] > -NEVER])
+        return {f"{self.name}_ratio": 1.5, f"{self.name}_range": np.log(1 + span / 3)}
 
     def variance(self, rows: Known) -> Any:
         return 1.0
