@@ -14,7 +14,12 @@ from vrnngp._run.run import Run
 from vrnngp._sampler.chains import LocalChains, advance
 from vrnngp._sampler.sweep import chains_at
 
-MODELS = {"remainder": False}, {"remainder": True}, {"remainder": True, "num_neighbors": 12}
+MODELS: tuple[dict, ...] = (
+    {"remainder": False},
+    {"remainder": True},
+    {"remainder": True, "num_neighbors": 12},
+)
+MODELS += ({"remainder": False, "condense": True},)
 SWEEP_TOLERANCE = 1e-6  # relative
 MOST_ERRORS, LEAST_ERROR = 4, 0.005  # Monte Carlo errors between two probabilities
 SWEEPS = 10
@@ -46,10 +51,10 @@ def probabilities_agree(first: vrnngp.Fit, second: vrnngp.Fit) -> bool:
     return bool((gaps / errors).max() < MOST_ERRORS and first.converged and second.converged)
 
 
-def sweeps_a_second(run: Run, count: int) -> float:
+def sweeps_a_second(run: Run, count: int, method: str = "vectorized") -> float:
     """Of all chains together, once compiled and warmed up."""
     states = chains_at(run.states.position, 0, count, SWEEPS)
-    with closing(LocalChains(*run.sampler(), "vectorized", count)) as chains:
+    with closing(LocalChains(*run.sampler(), method, count)) as chains:
         states, _ = chains.advance(states, SWEEPS)
         began = time.perf_counter()
         chains.advance(states, SWEEPS)

@@ -1,5 +1,6 @@
 """Fit vrnngp, and measure the fit. Each measure adds a few fields to the fit's record."""
 
+import time
 from collections.abc import Callable
 from dataclasses import replace
 from typing import TYPE_CHECKING, Any
@@ -50,6 +51,13 @@ def errors(fit: "Fit", problem: Problem) -> Record:
 def coverage(fit: "Fit", problem: Problem) -> Record:
     lower, upper = fit.predict_interval(problem.X_test, 0.9)
     return {"coverage": np.mean((lower <= problem.y_test) & (problem.y_test <= upper))}
+
+
+def new_rows(fit: "Fit", problem: Problem) -> Record:
+    """The time for the held-out rows' means and intervals."""
+    began = time.perf_counter()
+    fit.predict(problem.X_test)
+    return coverage(fit, problem) | {"predicting": time.perf_counter() - began}
 
 
 def spread(fit: "Fit", problem: Problem) -> Record:

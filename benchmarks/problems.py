@@ -298,6 +298,24 @@ def faint(s: Sample, share: float = 0.001) -> Problem:
     return s.problem(y, truth=[f"x{j}" for j in range(1, 9)])
 
 
+def straight(s: Sample, columns: int = 100, count: int = 12) -> Problem:
+    """Lines of 0.2 to 0.5 times the noise. Neighbouring columns are correlated at 0.5."""
+    s.X = s.rng.standard_normal((s.size, columns))
+    for j in range(1, columns):
+        _correlate(s.X, j, j - 1, 0.5)
+    drivers = np.sort(s.rng.choice(columns, count, replace=False))
+    slopes = s.rng.choice([-1, 1], count) * s.rng.uniform(0.2, 0.5, count)
+    y = s.X[:, drivers] @ slopes + s.noise / NOISE
+    return s.problem(y, truth=[f"x{j + 1}" for j in drivers])
+
+
+def surface(s: Sample) -> Problem:
+    """A smooth hill and a ripple in four of eight uniform columns, with little noise."""
+    s.X = s.rng.uniform(-1, 1, (s.size, 8))
+    a, b, c, d = (s.X[:, :4] - s.shifts).T
+    return s.problem(3 * np.exp(-(a**2) - b**2 - c**2) + np.sin(2 * (c + d)) + s.noise / 2)
+
+
 def three_way(s: Sample) -> Problem:
     """x1 x2 x3, which no curve or pair shows. x4 to x6 are inert twins, correlated at 0.9."""
     for j in range(3):
@@ -358,6 +376,9 @@ KINDS: dict[str, tuple[Callable[[Sample], Problem], int]] = {
     "faint_10000": (partial(faint, share=0.003), 10_000),
     "faint_100000": (faint, 100_000),
     "three_way_100000": (three_way, 100_000),
+    "peers_straight": (straight, 400),
+    "peers_curves": (clean, 600),
+    "peers_surface": (surface, 300),
     "hidden_pair": (hidden_pair, 500),
 }
 

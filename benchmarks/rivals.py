@@ -46,10 +46,17 @@ def dart(problem: Problem, seed: int, draws: int = 2500) -> Scorer:
         seed=seed,
     )
     used = pd.Series((np.asarray(model.varcount) > 0).mean(0), X.columns)
-    return lambda: {
+    answer = {
         "selected": used.index[used > 0.5].tolist(),
-        "probabilities": used[used >= 0.1].round(2).to_dict(),
+        "probabilities": used[used >= 0.01].round(2).to_dict(),
+        "columns": len(used),
     }
+
+    def score() -> Record:
+        new = problem.untold().X_test.to_numpy(np.float32).T
+        return answer | (errors(np.asarray(model.predict(new)), problem) if new.size else {})
+
+    return score
 
 
 def lasso(problem: Problem, seed: int) -> Scorer:
@@ -141,6 +148,24 @@ def bayesian_linear(problem: Problem, seed: int) -> Scorer:
     return lambda: errors(predict_susie(model, X_test), problem) | selected
 
 
+def knockoffs(problem: Problem, seed: int) -> Scorer:
+    """hidimstat's Gaussian model-X knockoffs with a lasso, at a false discovery rate of 0.2."""
+    from hidimstat import ModelXKnockoff
+
+    model = ModelXKnockoff(random_state=seed)
+    model.fit_importance(problem.numbers()[0], problem.y.to_numpy())
+    return lambda: {"selected": problem.X.columns[model.fdr_selection(0.2)].tolist()}
+
+
+def ebm(problem: Problem, seed: int) -> Scorer:
+    """InterpretML's explainable boosting machine, at its defaults."""
+    from interpret.glassbox import ExplainableBoostingRegressor
+
+    X, X_test = problem.numbers()
+    model = ExplainableBoostingRegressor(random_state=seed, n_jobs=1)
+    return _scorer(model.fit(X, problem.y), X_test, problem)
+
+
 def gpboost(problem: Problem, seed: int) -> Scorer:
     """GPBoost's Vecchia GP by maximum likelihood: Matern-5/2, one range a column, m = 20."""
     from gpboost import GPModel
@@ -193,6 +218,8 @@ METHODS: dict[str, Callable[[Problem, int], Scorer]] = {
     "gaussian_process": gaussian_process,
     "bart": bart,
     "bayesian_linear": bayesian_linear,
+    "knockoffs": knockoffs,
+    "ebm": ebm,
     "gpboost": gpboost,
     "gpboost_short": gpboost_short,
     "glm": log_scores.glm,

@@ -117,7 +117,12 @@ def _timed(make: Callable[[int], Any], limit: float, *measures: m.Measure, **mor
 
 
 def _friedman(n: int, d: int) -> Callable[[int], Problem]:
-    return lambda seed: tables.whole(*datasets.friedman(n, d, seed=seed))
+    def make(seed: int) -> Problem:
+        X_test, y_test = datasets.friedman(min(n, 100_000), d, seed=10_000 + seed)
+        whole = tables.whole(*datasets.friedman(n, d, seed=seed))
+        return replace(whole, X_test=X_test, y_test=y_test, scale=1.0)  # that of the noise
+
+    return make
 
 
 ODD = (
@@ -134,6 +139,21 @@ FEYNMAN_RATIOS = {"feynman": 1, "feynman_10": 10}  # of the signal's variance to
 CALLS = ("summary", "importance", "contributions", "recommend", "report")
 _LONG_RIVALS = ("dart_short", "gpboost_short")
 _WEAK = {"weak_400": 3, "weak_400_lots": 3, "weak_1000": 2, "weak_1000_lots": 2}  # seeds
+PEERS = {
+    "default": "vrnngp",
+    "dart": "DART",
+    "catboost": "CatBoost",
+    "ebm": "EBM",
+    "gpboost": "GPBoost",
+    "bayesian_linear": "SuSiE",
+    "knockoffs": "Knockoffs",
+}
+PEER_TABLES = {
+    "peers_straight": "Lines, 400 x 100",
+    "peers_curves": "Curves and a pair, 600 x 20",
+    "peers_surface": "A smooth surface, 300 x 8",
+}
+_PEERS_AT_HOME = ["bayesian_linear", "knockoffs"], ["ebm"], ["ebm", "gpboost"]
 _DART: dict[str, Any] = {"others": ["dart"]}
 
 # Timed kinds run in this order.
@@ -144,14 +164,30 @@ _SUITES: dict[str, dict[str, Case]] = {
         "fit_later": _timed(_friedman(250, 40), 120, processes=2, primed=True),
     },
     "long": {
-        "fit_10000": _timed(_friedman(10_000, 50), 180),
-        "fit_100000": _timed(_friedman(100_000, 20), 300, others=_LONG_RIVALS, race=True),
+        "fit_10000": _timed(_friedman(10_000, 50), 180, m.errors, processes=2),
+        "fit_100000": _timed(
+            _friedman(100_000, 20), 300, m.errors, m.new_rows, others=_LONG_RIVALS, race=True
+        ),
+        "faint_10000": _simulated("faint_10000", 1, max_seconds=180, processes=1),
         "faint_100000": _simulated("faint_100000", 1, max_seconds=300, processes=1),
         "binary_10000": _simulated("binary_10000", 1, max_seconds=180, processes=1),
         "lots_10000": _simulated("lots_10000", 1, max_seconds=180, processes=1),
+        "three_way_100000": _simulated("three_way_100000", 1, max_seconds=300, processes=1),
+        "hidden_pair": _simulated("hidden_pair", 1, max_seconds=180, processes=1),
         "command_line": _timed(
             lambda seed: tables.data_file(commands.AIR_QUALITY), 180, work=commands.air_quality
         ),
+    },
+    "interfaces": {
+        **{
+            f"interfaces_{n}": _work("interfaces.timed", 1, n, processes=1)
+            for n in ("300", "50000")
+        },
+        "vectorized": _work("interfaces.vectorized", 1, processes=1),
+    },
+    "peers": {
+        kind: _simulated(kind, 4, m.errors, others=["dart", "catboost", *own], race=True)
+        for kind, own in zip(PEER_TABLES, _PEERS_AT_HOME, strict=True)
     },
     "corpus": {
         f"corpus_{name}": _timed(
@@ -174,7 +210,7 @@ _SUITES: dict[str, dict[str, Case]] = {
         "fit_energy": _timed(lambda seed: real.load("energy"), 60),
         "fit_ames": _timed(lambda seed: real.load("ames"), 60),
     },
-    "million": {"fit_1000000": _timed(_friedman(1_000_000, 20), 1500)},
+    "million": {"fit_1000000": _timed(_friedman(1_000_000, 20), 1500, m.errors)},
     "parts": {
         "density": _work("parts.density", 1, processes=1),
         "search": _work("parts.search", 1, processes=1),
@@ -204,7 +240,7 @@ _SUITES: dict[str, dict[str, Case]] = {
         },
     },
     "trust": {
-        "uncertain": _simulated("uncertain", 40, max_seconds=60),
+        "uncertain": _simulated("uncertain", 40, max_seconds=60, **_DART),
         "twins": _simulated("twins", 2, m.credible_sets),
         **{k: _simulated(k, 1, m.importance, m.interactions) for k in ("ishigami", "sobol_g")},
     },

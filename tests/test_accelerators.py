@@ -1,5 +1,6 @@
 """The sweep as an accelerator gets it, and the choice of device. Nothing here runs on a GPU."""
 
+import sys
 from unittest.mock import patch
 
 import jax
@@ -9,16 +10,18 @@ import pytest
 from jax import lax
 from jax.extend.core import ClosedJaxpr, Jaxpr
 
+import vrnngp
 from tests import samples
 from tests.sampler.problems import SLOTS, blank_problem, blank_setup
 from vrnngp._model.terms.index import WIDTH
-from vrnngp._sampler import chains
+from vrnngp._sampler import chains, trust
 from vrnngp._sampler.problem import Position
-from vrnngp._sampler.pytrees import in_any_chain, stack
+from vrnngp._sampler.pytrees import in_any_chain, stack, take
 from vrnngp._sampler.sweep import chains_at
 from vrnngp._start.first_guess import Guess
 from vrnngp._start.padding import longer
 from vrnngp._support import device
+from vrnngp._support.compiled import Kept
 
 # The loops whose length only the run knows, by the function that has them, and their most steps
 # at default settings. None depends on the rows, and any other loop of that kind is an error.
@@ -27,10 +30,11 @@ MOST_STEPS = {
     "update_theta": 4,
     "update_members": 4,
     "transition": 1,  # scans. The pilot run chooses how many, and how many rounds each has
-    "begin_scan": SLOTS,
+    "resumed": SLOTS,
     "scan": 1,
     "scan_labels": 1,
     "one_round": 16,
+    "take_steps": 16,
     "step": 1,  # proposals of labels
     "changed": 2,
     "replace_two": 6,
@@ -143,6 +147,54 @@ def test_the_count_of_steps_notices_the_loop_over_rows_that_a_cpu_has(x64):
 def test_the_paper_preset_lowers_for_cuda(accelerator, search):
     settings = {"neighbor_search": search, "reference_prior": search}
     assert lowers_for_cuda(traced(40 if search == "exact" else 1200, preset="paper", **settings))
+
+
+@pytest.mark.slow
+@pytest.mark.filterwarnings("ignore")
+def test_every_program_that_fits_and_predictions_run_lowers_for_cuda(x64):
+    calls, call = {}, Kept.__call__
+
+    def noted(self, *arguments):
+        calls[self] = arguments
+        return call(self, *arguments)
+
+    X, y = samples.small()
+    with patch.object(Kept, "__call__", noted):
+        fit = vrnngp.fit(X.assign(day=np.arange(40)), y, time="day", condense=True, **samples.NNGP)
+        fit.predict_interval(X), fit.importance()
+    sweeps = {chains._run_all, chains.run_sharded}  # which the tests above lower
+    modules = (module for name, module in sys.modules.items() if name.startswith("vrnngp."))
+    every = {v for module in list(modules) for v in vars(module).values() if isinstance(v, Kept)}
+    assert set(calls) == every - sweeps
+    jax.clear_caches()
+    with patch.object(device, "on_cpu", lambda: False):
+        for function, arguments in calls.items():
+            lowered = function._jitted.trace(*arguments).lower(lowering_platforms=("cuda",))
+            assert "callback" not in lowered.as_text(), function.__name__
+    jax.clear_caches()
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("name", ["fit", "nngp_fit", "paper_fit"])
+def test_an_accelerator_is_trusted_only_if_it_agrees_with_the_cpu(request, name):
+    """The default device plays the accelerator, by its routes through the code."""
+    run = request.getfixturevalue(name)._run
+    given, right = (*run.sampler(), take(run.states.position, 0)), trust._first_numbers
+
+    def coarse(*arguments):
+        error = 1 if device.on_cpu() else 1 + 2**-11
+        return {key: error * values for key, values in right(*arguments).items()}
+
+    jax.clear_caches()
+    with patch.object(device, "on_cpu", device.chosen), patch.object(trust, "_trusted", set()):
+        with (
+            patch.object(trust, "_first_numbers", coarse),
+            pytest.raises(RuntimeError, match="accelerator and the CPU disagree"),
+        ):
+            chains.advance(*run.sampler(), run.states, 1, "vectorized")
+        trust.check_device(*given)
+        assert len(trust._trusted) == 1
+    jax.clear_caches()
 
 
 @pytest.mark.parametrize("flags", [[False, False], [False, True]])

@@ -1,9 +1,10 @@
-"""Write docs/benchmarks.md and the README's figures from benchmarks/results.jsonl."""
+"""Write docs/benchmarks.md, its chart and the README's figures from benchmarks/results.jsonl."""
 
 import argparse
 from pathlib import Path
 
 from benchmarks import measures, page, records
+from benchmarks.page import chart, figures
 
 
 def main() -> None:
@@ -15,6 +16,8 @@ def main() -> None:
         records.publish(records.read(folder / records.LOG).values(), measures.METHODS)
     for path, text in page.documents().items():
         path.write_text(text, "utf-8")
+    published = list(records.read(records.PUBLISHED).values())
+    chart.draw(figures.Results(published), records.ROOT / "docs" / "peers.png")
 
 
 if __name__ == "__main__":

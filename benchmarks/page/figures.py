@@ -117,6 +117,13 @@ class Results:
         folds = Counter((r["kind"], r["seed"]) for r in own)
         return Fits(r for r in own if folds[r["kind"], r["seed"]] == r.get("folds", 1))
 
+    def ratio(self, kind: str, method: str, field: str) -> float | None:
+        """The median over tables, to vrnngp. Times leave out the first, which may compile."""
+        ours, theirs = (self.fits(kind, field, name) for name in ("default", method))
+        known = {fit["seed"]: fit[field] for fit in (ours.later if field == "cpu" else ours)}
+        ratios = [fit[field] / known[fit["seed"]] for fit in theirs if fit["seed"] in known]
+        return float(np.median(ratios)) if ratios else None
+
     def error_ratio(self, kinds: list[str], method: str, rivals: list[str]) -> float | None:
         """To the best rival: the geometric mean over all tables, or a failure would flatter it."""
         ratios = []

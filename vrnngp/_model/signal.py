@@ -10,7 +10,7 @@ from jax import Array
 from vrnngp._model.covariance import Family
 from vrnngp._model.parameters import Values
 from vrnngp._support.compiled import kept
-from vrnngp._support.device import x64
+from vrnngp._support.device import on_host, x64
 
 _STRATA = 128  # of a spectrum: so many even ones, and as many more in its tail
 _CELLS = 2**15  # temporaries of this size stay in the processor's cache
@@ -54,7 +54,7 @@ class Signal(NamedTuple):
             matrix = np.asarray(_correlation(self.family, squared, own))[:size].reshape(shape)
             return matrix if weights is None else matrix @ weights
 
-        with x64():
+        with x64(), on_host():  # the pieces are too small to be worth a trip
             return float(self.values["gamma"]) * _in_chunks(evaluate, left, len(second))
 
     def path(self, columns: int, resolution: float, rng: np.random.Generator) -> Waves:

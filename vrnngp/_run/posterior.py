@@ -247,7 +247,7 @@ class Posterior:
         model, count, data = self._predicting(m), len(X), self._data
         index = np.arange(count + -count % (128 if count <= 512 else 512)).clip(max=count - 1)
         X, context = X[index, : len(data.columns)], context[:, index]
-        moments = np.empty((2, len(chosen), count))
+        found = {}  # fetched at the end, so that the device need not wait between draws
         metric, neighbors = None, np.zeros((0, 0), np.int32)
         with x64():
             new = jax.device_put((X, context))
@@ -258,8 +258,10 @@ class Posterior:
                     metric = weights
                     neighbors = self._nearest(X, context, weights, model.solver.num_neighbors)
                 residual = longer(self.residuals([draw])[0, self.table.order], len(data.y))
-                found = _krige(model, variances, data, *self._of_K(draw), residual, *new, neighbors)
-                moments[:, i] = np.asarray(found)[:, :count] * [[1], [draw["sigma2"]]]
+                given = model, variances, data, *self._of_K(draw)
+                found[i] = _krige(*given, residual, *new, neighbors)
+            moments = np.stack([found[i] for i in range(len(chosen))], 1)[..., :count]
+        moments[1] *= stacked(chosen, "sigma2")[:, None]
         return moments
 
     @cached_property

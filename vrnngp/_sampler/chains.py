@@ -18,6 +18,7 @@ from vrnngp._sampler.chunks import chunk_length, run_chunk, run_one
 from vrnngp._sampler.problem import Problem, Spec, Tuning
 from vrnngp._sampler.pytrees import concatenate, stack, take
 from vrnngp._sampler.sweep import Chain
+from vrnngp._sampler.trust import check_device
 from vrnngp._support import device
 from vrnngp._support.compiled import kept
 from vrnngp._support.device import as_here, x64
@@ -55,6 +56,7 @@ class LocalChains:
 
     def advance(self, states: Chain, count: int) -> tuple[Chain, Draws]:
         """The states after ``count`` more sweeps, and the draws on the way."""
+        check_device(self._spec, self._problem, take(states.position, 0))
         with one_blas_thread():
             if self._method == "vectorized":
                 return _in_chunks(

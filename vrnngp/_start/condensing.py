@@ -130,7 +130,7 @@ class _Passes:
         return bool(roomy and is_new.sum(1).mean() < 0.5 and abs(change) < 0.05)
 
     def _look(self, redraw: bool) -> tuple[Promise, np.ndarray, float]:
-        """At what the latest draws leave. Also each row's error given the rest, and its precision."""
+        """At what the latest draws leave. Also each row's error given the rest, and a precision."""
         draws, (spec, problem) = self._draws, self._setup.assemble(self.start)
         noise = np.nanmedian(draws["sigma2"] * (1 - draws["gamma"]))
         sigma2 = float(noise / (1 - spec.model.values(self.positions.theta[0])["gamma"]))

@@ -1,7 +1,7 @@
 """The device that JAX computes on for this thread, which `jax.default_backend` does not tell."""
 
 from collections.abc import Callable
-from contextlib import AbstractContextManager
+from contextlib import AbstractContextManager, nullcontext
 from typing import Any
 
 import jax
@@ -16,6 +16,14 @@ def chosen() -> Any:
 def on_cpu() -> bool:
     """A CPU wants loops over what fits its cache, and an accelerator few large steps."""
     return (chosen() or jax.devices()[0]).platform == "cpu"
+
+
+def on_host() -> AbstractContextManager:
+    """The CPU within a block, unless JAX has been told to have none."""
+    try:
+        return nullcontext() if on_cpu() else jax.default_device(jax.devices("cpu")[0])
+    except RuntimeError:
+        return nullcontext()
 
 
 def is_the_only_one() -> bool:

@@ -1,0 +1,34 @@
+"""The page's figure: error against time, and the calibration of the probabilities."""
+
+from pathlib import Path
+
+from matplotlib.figure import Figure
+
+from benchmarks import suites
+from benchmarks.page.figures import Results
+
+_MARKERS = "os^"
+
+
+def draw(results: Results, path: Path) -> None:
+    figure = Figure((10, 4), layout="constrained")
+    left, right = figure.subplots(1, 2, width_ratios=(3, 2))
+    for marker, (kind, label) in zip(_MARKERS, suites.PEER_TABLES.items(), strict=True):
+        left.plot([], [], marker, color="grey", label=label)
+        for k, (method, name) in enumerate(suites.PEERS.items()):
+            if error := results.ratio(kind, method, "mse"):
+                seconds = results.fits(kind, "mse", method).later.median("cpu")
+                left.plot(seconds or 0, error, marker, color=f"C{k}")
+                left.annotate(name, (seconds or 0, error), (5, 3), textcoords="offset points")
+    left.set(xscale="log", yscale="log", xlabel="Seconds on one core", ylabel="Error over vrnngp's")
+    left.set_yticks(ticks := [1, 1.5, 2, 3], [str(tick) for tick in ticks])
+    left.set_yticks([], minor=True)
+    left.legend(frameon=False)
+    right.plot([0, 1], [0, 1], color="grey", linewidth=1)
+    for k, method in enumerate(["default", "dart"]):
+        if rows := results.fits("uncertain", method=method).calibration():
+            *_, stated, found = zip(*rows, strict=True)
+            right.plot(stated, found, "o-", color=f"C{k}", label=suites.PEERS[method])
+    right.set(xlabel="Stated probability", ylabel="Share that are drivers", aspect=1)
+    right.legend(frameon=False)
+    figure.savefig(path, dpi=90, metadata={"Software": None})
