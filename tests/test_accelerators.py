@@ -13,6 +13,7 @@ from jax.extend.core import ClosedJaxpr, Jaxpr
 import vrnngp
 from tests import samples
 from tests.sampler.problems import SLOTS, blank_problem, blank_setup
+from vrnngp import _kernel
 from vrnngp._model.terms.index import WIDTH
 from vrnngp._sampler import chains, trust
 from vrnngp._sampler.problem import Position
@@ -162,7 +163,7 @@ def test_every_program_that_fits_and_predictions_run_lowers_for_cuda(x64):
     with patch.object(Kept, "__call__", noted):
         fit = vrnngp.fit(X.assign(day=np.arange(40)), y, time="day", condense=True, **samples.NNGP)
         fit.predict_interval(X), fit.importance()
-    sweeps = {chains._run_all, chains.run_sharded}  # which the tests above lower
+    sweeps = {chains._run_all, chains.run_sharded, _kernel._kept_step}  # the same as one chain's
     modules = (module for name, module in sys.modules.items() if name.startswith("vrnngp."))
     every = {v for module in list(modules) for v in vars(module).values() if isinstance(v, Kept)}
     assert set(calls) == every - sweeps

@@ -139,6 +139,12 @@ def test_drivers_that_wander_or_are_set_once_a_lot_are_no_evidence():
         assert found(inputs, signal(inputs) + noise) == ""
 
 
+def test_a_drift_that_walks_could_stand_in_for_is_left_to_the_sampler():
+    """Two inert walks fit this table as well as its drift does."""
+    problem = problems.make("trending", 2001)
+    assert found(problem.X, problem.y) == "time"
+
+
 def test_a_category_stays_a_driver_unless_columns_could_stand_in_for_it():
     table = in_lots().assign(supplier=[f"S{lot}" for lot in LOT]).sample(frac=1, random_state=0)
     assert found(table.drop(columns=["x5", "x6", "x7"])) == ""

@@ -1,8 +1,11 @@
 """The kernel in NumPyro's MCMC, and the ways of running chains."""
 
+from contextlib import nullcontext
+
 import arviz
 import jax
 import numpy as np
+import numpyro
 import pytest
 from numpyro.infer import MCMC
 
@@ -129,3 +132,14 @@ def test_a_kernel_on_the_device_keeps_the_users_units(x64, kernel):
     expected = kernel.postprocess_fn((), {})(draw)
     moved = jax.device_put(kernel).postprocess_fn((), {})(draw)
     assert moved["sigma2"] == expected["sigma2"] != draw["sigma2"]
+
+
+@pytest.mark.slow
+def test_outside_numpyros_own_jit_the_stored_sweep_gives_the_same_draws(x64):
+    kernel, draws = vrnngp.VRNNGPKernel(*samples.small(), remainder=False), []
+    for way in (nullcontext, numpyro.util.control_flow_prims_disabled):
+        mcmc = MCMC(kernel, num_warmup=1, num_samples=2, progress_bar=False)
+        with way():
+            mcmc.run(jax.random.key(0))
+        draws.append(mcmc.get_samples()["sigma2"])
+    np.testing.assert_allclose(*draws, rtol=1e-6)

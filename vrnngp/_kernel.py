@@ -1,6 +1,7 @@
 """The sampler as a NumPyro kernel."""
 
 from collections.abc import Callable
+from functools import partial
 from typing import Any, NamedTuple, Self
 
 import jax
@@ -20,6 +21,7 @@ from vrnngp._sampler.pytrees import take
 from vrnngp._sampler.sweep import STATISTICS, Chain, sweep
 from vrnngp._start.padding import unpadded_draws
 from vrnngp._start.warm_start import warm_start
+from vrnngp._support.compiled import kept
 from vrnngp._support.messages import ConvergenceWarning, warn
 
 
@@ -45,7 +47,7 @@ def _step(spec: Spec, problem: Problem, chain: Chain) -> KernelState:
     return KernelState(draw, *chain, *(notes[name] for name in STATISTICS))
 
 
-_jitted_step = jax.jit(_step, static_argnums=0)
+_kept_step = kept(_step, static_argnums=0)  # whose stored code serves outside a caller's own jit
 
 
 @jax.tree_util.register_pytree_node_class
@@ -125,7 +127,7 @@ class VRNNGPKernel(MCMCKernel):
             origins, zero = jax.tree.map(jnp.asarray, _here(self._origins)), jnp.zeros((), "int32")
             position = take(origins, jax.random.randint(own_key, (), 0, len(origins.members)))
             chain = Chain(key, zero, zero + num_warmup, position, jnp.zeros_like(position.fitted))
-            shapes = _jitted_step.eval_shape(self.spec, _here(self.problem), chain)
+            shapes = jax.eval_shape(partial(_kept_step, self.spec), _here(self.problem), chain)
             return jax.tree.map(jnp.zeros_like, shapes)._replace(**chain._asdict())
 
         return one_chain(rng_key) if is_prng_key(rng_key) else jax.vmap(one_chain)(rng_key)
@@ -135,7 +137,7 @@ class VRNNGPKernel(MCMCKernel):
 
         def one_chain(state: KernelState) -> KernelState:
             chain = Chain(*(getattr(state, name) for name in Chain._fields))
-            return _jitted_step(self.spec, _here(self.problem), chain)
+            return _kept_step(self.spec, _here(self.problem), chain)
 
         return jax.vmap(one_chain)(state) if jnp.ndim(state.iteration) else one_chain(state)
 

@@ -29,11 +29,12 @@ def by_estimator(file: Path) -> None:
 def by_kernel(file: Path) -> None:
     import jax
     from numpyro.infer import MCMC
+    from numpyro.util import control_flow_prims_disabled
 
     kernel = vrnngp.VRNNGPKernel(pd.read_csv(file), "y")
     run = {"num_chains": CHAINS, "chain_method": "sequential", "progress_bar": False}
     mcmc = MCMC(kernel, num_warmup=10, num_samples=DRAWS, **run)
-    with jax.enable_x64(True):
+    with jax.enable_x64(True), control_flow_prims_disabled():
         mcmc.run(jax.random.key(0))
         jax.block_until_ready(mcmc.get_samples())
 
@@ -46,14 +47,15 @@ def by_dask(file: Path) -> None:
 
 
 def timed(rows: str, seed: int) -> Record:
-    """Seconds for a whole process that reads the table from a file, once `fit` has been run."""
+    """Seconds for a whole process that reads the table from a file, with its code compiled."""
     X, y = datasets.friedman(int(rows), 20, seed=seed)
     with tempfile.TemporaryDirectory() as folder:
         X.assign(y=y).to_csv(file := Path(folder) / "table.csv", index=False)
         calls = {k: ["-m", __name__, k, file] for k in ("fit", "estimator", "kernel", "dask")}
         saved = "--output", file.with_suffix(".nc")
         calls["command"] = ["-m", "vrnngp", "fit", file, "--target", "y", "--quiet", *saved]
-        _seconds(calls["fit"])
+        for name in ("fit", "estimator", "kernel"):  # which have programs of their own
+            _seconds(calls[name])
         return {name: _seconds(arguments) for name, arguments in calls.items()}
 
 

@@ -62,6 +62,6 @@ def blank_problem(setup, remainder, slots=SLOTS, spread=None):
         )
     with (
         patch.object(padding, "standard_columns", lambda *_: 0),
-        patch.object(padding, "standard_rows", lambda n, _: padded_length(n)),
+        patch.object(padding, "standard_rows", lambda n, *_: padded_length(n)),
     ):
         return setup.assemble(Start(sizes, np.ones(d), gauge, tuning, spread))

@@ -165,7 +165,7 @@ def _with_time(table: Table, order: Order) -> Table:
     time = replace(time, calendar=order.date.calendar if order.date else None)
     along = "the order of the rows" if name is None else repr(name)
     note = Message(
-        f"The noise drifts along {along}. The drift was modelled, so that no inert column "
+        f"The noise seems to drift along {along}. The drift was modelled, so that no inert column "
         f"stands in for it. ",
         _OFF,
     )

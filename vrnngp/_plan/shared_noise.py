@@ -19,6 +19,9 @@ _MOST_COLUMNS, _MOST_PAIRED, _WIDTH = 24, 5, 9
 _SIZES = np.array([0, 0.03, 0.15, 0.8, 4, 20, 100, 1e3, 1e4])  # variances, over the noise's
 _RATIOS = 30, 5, 1, 0.15  # the shared variance, over a row's own
 _TERM, _PAIR = 0.7, 2.5  # prior costs, in nats, beside those of their columns
+# Nats for a drift without which a wandering column would be selected. In the model, a drift can
+# still come to nothing, so that column's probability then includes the doubt.
+_AT_STAKE = 4.0
 _WILD = 2.5  # times the errors' 80% quantile, which is 3.2 standard deviations
 
 
@@ -85,7 +88,11 @@ def evidence(
         fits += [_ascend(terms, y, _Noise(codes, m, ratio), fits[-1].sizes) for m in memories]
     shared = max(fits, key=lambda fit: fit.score)
     # Its terms may be the better ones for independent rows too.
-    return shared.score - max(alone.score, _ascend(terms, y, None, shared.sizes).score)
+    alone = max(alone, _ascend(terms, y, None, shared.sizes), key=lambda fit: fit.score)
+    chosen = terms.owners[alone.sizes > 0]
+    drops = [not np.isin(chosen, [-1, *terms.owners[fit.sizes > 0].flat]).all() for fit in fits]
+    scores = [fit.score for fit in fits] + _AT_STAKE * np.array(drops) * (drift and hidden)
+    return float(scores.max() - alone.score)
 
 
 def _regression(X: np.ndarray, owner: np.ndarray, y: np.ndarray) -> tuple[_Terms, np.ndarray, _Fit]:

@@ -94,7 +94,9 @@ class Setup:
 
     def with_rows(self, start: Start) -> tuple[Model, Data]:
         model, data = self._with_spread(start, self.data_at(start))
-        return with_solver(model, data, start.sizes.width, start.neighbor_weights)
+        return with_solver(
+            model, data, start.sizes.width, start.neighbor_weights, self.spec.observation.exact
+        )
 
     def without_rows(self, start: Start) -> tuple[Model, Data]:
         """All long tables can then share a program."""
@@ -137,7 +139,9 @@ class Setup:
         return Library(all_features(basis, X, (count, rows)), index, prior)  # type: ignore[arg-type]
 
 
-def with_solver(model: Model, data: Data, width: int, weights: np.ndarray) -> tuple[Model, Data]:
+def with_solver(
+    model: Model, data: Data, width: int, weights: np.ndarray, exact: bool = True
+) -> tuple[Model, Data]:
     """Without a process, the solver is the cheapest that the noise allows.
 
     Where neighbours do not follow the set, they are found under a distance with these weights.
@@ -147,7 +151,9 @@ def with_solver(model: Model, data: Data, width: int, weights: np.ndarray) -> tu
         sloped = any(isinstance(term, Slope) for term in model.noise_terms)
         kind = SlopedSolver if sloped else IndependentSolver
         solver = kind(only_groups(model.noise_terms, context))
-    rows = padding.standard_rows(n, independent) if model.fixes_neighbors else padded_length(n)
+    rows = (
+        padding.standard_rows(n, independent, exact) if model.fixes_neighbors else padded_length(n)
+    )
     data = (data if width else data._replace(columns=data.columns[:0])).head(n, rows)
     model = replace(model, solver=solver, width=width)
     if solver.num_neighbors and model.fixes_neighbors:

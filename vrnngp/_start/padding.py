@@ -16,6 +16,7 @@ from vrnngp._sampler.problem import Controls, Position
 
 _COLUMNS = 192, 384, 768
 _ROWS = 640, 1280, 2560, 5120  # beyond, the zeros would cost more than compiling
+_SHORT = 256
 _SLOTS = np.array([16, 24, 32, 48, 72, 104, 144, 216, 324, 486])
 NUM_PARTNERS = 8
 
@@ -26,9 +27,12 @@ def standard_columns(columns: int, rows: int) -> int:
     return min(roomy, default=0) if rows <= _ROWS[-1] else 0
 
 
-def standard_rows(n: int, independent: bool) -> int:
-    """Independent rows skip most of their padding, so their steps are coarse."""
-    roomy = [rows for rows in _ROWS if rows >= n and independent]
+def standard_rows(n: int, independent: bool, exact: bool) -> int:
+    """Independent rows skip most of their padding, so their steps are coarse.
+
+    A response that is not ``exact`` is dear in every row, so it has a shorter step too.
+    """
+    roomy = [rows for rows in (*[_SHORT] * (not exact), *_ROWS) if rows >= n and independent]
     return min(roomy, default=padded_length(n, coarse=n <= _ROWS[-1]))
 
 

@@ -5,9 +5,10 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from vrnngp._model.noise import Noise, by_name
-from vrnngp._start import condensing, screening
+from vrnngp._start import screening
 from vrnngp._start.assembly import Begun, Setup, Sizes
 from vrnngp._start.first_guess import smallest_set
+from vrnngp._start.long import condensing
 from vrnngp._start.maps import find_maps
 from vrnngp._start.padding import slots_for
 from vrnngp._start.pilot import Pilot, Tick

@@ -23,11 +23,11 @@ from vrnngp._sampler.sweep import chains_at
 from vrnngp._start.assembly import Begun, Setup, Sizes, Start
 from vrnngp._start.catalog import Seen, tuned_catalog, wanted_terms
 from vrnngp._start.first_guess import pulled_in
-from vrnngp._start.misfit import misfit
+from vrnngp._start.long.misfit import misfit
+from vrnngp._start.long.whole import SAMPLE_ROWS, Whole
 from vrnngp._start.padding import longer, resized, slots_for
 from vrnngp._start.pilot import NUM_CHAINS, Pilot, Tick
 from vrnngp._start.promise import Promise
-from vrnngp._start.whole import SAMPLE_ROWS, Whole
 
 _CLUMP = 8
 _LISTED = 3  # terms for each slot

@@ -1,0 +1,1 @@
+"""A long table, condensed into sums on which a sweep costs the same at any length."""
