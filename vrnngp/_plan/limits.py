@@ -5,6 +5,7 @@ from vrnngp._data.table import Table
 from vrnngp._model.base import Model
 from vrnngp._plan.settings import Settings
 from vrnngp._sampler.chains import resolve_method
+from vrnngp._start.long.whole import SAMPLE_ROWS
 from vrnngp._support.machine import available_cores, available_memory
 from vrnngp._support.messages import Setting
 
@@ -12,6 +13,7 @@ MAX_NEIGHBORS = 200
 _RUNTIME_BYTES = 700e6  # JAX, its compiler and the pilot run
 _FEATURE_BYTES = 2 * 4 * 13  # of a cell: its curves, on the host and on the device
 _TERM_VALUES = 300  # of a row: the columns of a working set, and the same whitened
+_PASS_BYTES, _WHITENED_BYTES = 600, 2400  # of a condensed row, and more if its columns must be held
 
 
 def check_limits(settings: Settings, model: Model, table: Table) -> None:
@@ -27,6 +29,8 @@ def check_limits(settings: Settings, model: Model, table: Table) -> None:
 def memory_needs(settings: Settings, model: Model, table: Table) -> dict[str, float]:
     """Estimated peak bytes, keyed by the advice that would lower them."""
     (n, columns), chains = table.X.shape, settings.num_chains
+    whole, n = n, min(n, SAMPLE_ROWS) if settings.condense else n
+    passes = _PASS_BYTES + _WHITENED_BYTES * table.shares_noise if settings.condense else 0
     at_once = {"threads": min(chains, available_cores()), "sequential": 1}.get(
         resolve_method(settings.chain_method), chains
     )
@@ -36,7 +40,8 @@ def memory_needs(settings: Settings, model: Model, table: Table) -> dict[str, fl
     per_chain += of_terms * _TERM_VALUES * n
     of_draws = f"{Setting('num_samples')}, {Setting('max_samples')}"
     needs = {
-        "Use fewer rows or columns": table_bytes(n, columns)
+        "Use fewer rows or columns": table_bytes(whole, columns)
+        + passes * whole
         + of_terms * _FEATURE_BYTES * n * columns,
         f"Lower {Setting('num_neighbors')}, {Setting('max_active')} or {Setting('num_chains')}": 8.0
         * at_once
