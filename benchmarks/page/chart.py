@@ -30,5 +30,6 @@ def draw(results: Results, path: Path) -> None:
             *_, stated, found = zip(*rows, strict=True)
             right.plot(stated, found, "o-", color=f"C{k}", label=suites.PEERS[method])
     right.set(xlabel="Stated probability", ylabel="Share that are drivers", aspect=1)
-    right.legend(frameon=False)
+    if right.get_legend_handles_labels()[0]:
+        right.legend(frameon=False)
     figure.savefig(path, dpi=90, metadata={"Software": None})

@@ -19,7 +19,8 @@ def test_a_seed_fixes_the_table(kind):
     first, again, other = (problems.make(kind, seed) for seed in (0, 0, 1))
     assert first.X.equals(again.X) and first.y.equals(again.y)
     assert not first.y.equals(other.y)
-    assert first.untold().X.shape == (problems.KINDS[kind][1], 20)
+    columns = {"peers_straight": 100, "peers_surface": 8, "hidden_pair": 5000}.get(kind, 20)
+    assert first.untold().X.shape == (problems.KINDS[kind][1], columns)
     assert len(first.y_test) == 300
 
 
