@@ -227,7 +227,7 @@ def test_no_array_is_n_by_n_at_30000_rows(x64, preset):
     with patch.object(
         assembly, "_weighted_neighbors", lambda _, __, data, *___: earlier(len(data.y))
     ):
-        setup = blank_setup(*samples.small(30_000), preset=preset)[1]
+        setup = blank_setup(*samples.small(30_000), preset=preset, condense=False)[1]
         spec, problem = blank_problem(setup, remainder=True)
     y, empty = problem.data.y, np.zeros(10 * (preset == "default"), np.int32)
     latent = Latent(y, y, y > 0, 0.0, np.ones(len(problem.gauge.ladder)))

@@ -107,6 +107,16 @@ def test_a_rare_level_that_the_sample_lacks_is_found_and_is_no_outlier():
     assert np.asarray(found.outlier_probabilities)[rare].max() < 0.5
 
 
+def test_a_level_far_from_all_other_rows_gets_its_whole_effect():
+    problem = problems.clean(problems.Sample(3, 8000))
+    rare = np.arange(len(problem.y)) % 100 == 7
+    X = problem.X.assign(tool=np.where(rare, "spare", "usual"))
+    found = fit(X, problem.y + 100 * rare)
+    assert np.asarray(found.outlier_probabilities)[rare].max() < 0.5
+    errors = (found.predict(X) - problem.y)[rare] - 100
+    assert abs(errors.mean()) < 4 * problems.NOISE / np.sqrt(rare.sum())
+
+
 def test_a_pair_gets_its_fine_detail_and_counts_once():
     X, y = vrnngp.datasets.friedman(50_000, 8, seed=3)
     found = fit(X[:30_000], y[:30_000])

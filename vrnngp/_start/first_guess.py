@@ -35,8 +35,32 @@ class Guess:
             ladder = make_ladder(max(unit, 1e-4 * sd), self._distances.max())
         return Gauge(self._warp.knots, ladder)
 
+    @property
+    def gross(self) -> np.ndarray:
+        """The rows that begin as outliers."""
+        return self._seen != self.z
+
+    def release(self, columns: np.ndarray) -> bool:
+        """Give back the gross values that these columns explain, such as those of a rare level.
+
+        A term that has been sized to their pulled-in values could hardly ever reach them.
+        ``columns`` are of the first rows. Returns whether there were any such values.
+        """
+        seen, kept = self._seen[: len(columns)], np.ones(len(columns), bool)
+
+        def errors(values: np.ndarray) -> np.ndarray:
+            return values - columns @ np.linalg.lstsq(columns[kept], values[kept])[0]
+
+        usual, gross = errors(self.z[: len(seen)]).std(), self.gross[: len(seen)]
+        while (gross & kept).any() and (left := errors(seen))[kept].std() > 2 * usual:
+            sizes = np.abs(left) * (gross & kept)
+            kept &= sizes < sizes.max() / 2
+        rows = np.flatnonzero(gross & kept)
+        self.z[rows] = seen[rows]
+        return bool(len(rows))
+
     def latent(self) -> Latent:
-        ladder, gross = np.asarray(self.gauge().ladder), self._seen != self.z
+        ladder, gross = np.asarray(self.gauge().ladder), self.gross
         rungs = np.searchsorted(ladder[:-1], self._distances[gross])
         weights = CONCENTRATIONS[: len(ladder)] + np.bincount(rungs, minlength=len(ladder))
         parts: Any = self.z, self._values, gross, np.float64(self._warp.strength)

@@ -124,6 +124,12 @@ class Pilot:
                 own *= stays
         self.positions = positions._replace(sizes=sizes)
 
+    def with_explained_rows(self, rows: int) -> None:
+        """Begin z anew, if the terms explain some gross values among so many rows."""
+        if self.guess.gross.any() and self.guess.release(self.explained(rows, False).columns):
+            positions = self.positions._replace(latent=stack([self.guess.latent()] * NUM_CHAINS))
+            self.positions = resized(positions, self.start.sizes.slots, len(self.problem.data.y))
+
     def with_blur(self) -> None:
         """Measure the terms' sizes against the noise and the process that the chains now have."""
         model = self.spec.model

@@ -66,8 +66,10 @@ def _begin(pilot: Pilot, wishes: Wishes) -> None:
 
 def _find_form(pilot: Pilot, wishes: Wishes) -> None:
     n = int(pilot.setup.data.num_rows)
-    for sweeps in _FIRST_STAGES:
+    for turn, sweeps in enumerate(_FIRST_STAGES):
         _stage(pilot, sweeps, settled=sweeps >= _FIRST_STAGES[-1] or n <= _LONG_ROWS)
+        if turn == 1 and not pilot.hurried:
+            pilot.with_explained_rows(min(n, _LONG_ROWS))
     if pilot.shares_noise:
         pilot.with_blur()
         _stage(pilot, _FIRST_STAGES[-2])

@@ -110,7 +110,8 @@ class _Passes:
         held = take(self.positions, 0)
         self._whole = Whole(setup, self.start, held.members, held.theta)
         self._blurs = pilot.shares_noise or self.start.sizes.width > 0
-        self.latent, self._theirs = _first_latent(setup, self.start, held.latent), np.zeros(0)
+        self.latent = _first_latent(setup, self.start, held.latent, _trend(self._whole, pilot.seen))
+        self._theirs = np.zeros(0)
 
     def of_drivers(self) -> None:
         promise, errors, precision = self._look(redraw=False)
@@ -196,10 +197,12 @@ def _held(setup: Setup, pilot: Pilot) -> tuple[Start, Position]:
     return start, every._replace(**{k: getattr(positions, k) for k in Position._fields[:3]})
 
 
-def _first_latent(setup: Setup, start: Start, held: Latent) -> Latent:
+def _first_latent(setup: Setup, start: Start, held: Latent, trend: np.ndarray) -> Latent:
+    """Gross values are pulled in, unless the sample's trend is nearer to them than that."""
     y = np.asarray(setup.data.y)[: int(setup.data.num_rows)]
     seen = Warp(held.warp, start.gauge.knots).forward(y)
     z: Any = pulled_in(seen) if setup.spec.observation.robust else seen
+    z = np.where(np.abs(seen - trend) < np.abs(z - trend), seen, z)
     return held._replace(z=z, value=y, outlying=z != seen)  # type: ignore[arg-type]
 
 
