@@ -158,11 +158,11 @@ def knockoffs(problem: Problem, seed: int) -> Scorer:
 
 
 def ebm(problem: Problem, seed: int) -> Scorer:
-    """InterpretML's explainable boosting machine, at its defaults."""
+    """InterpretML's explainable boosting machine. It has 2 bags, as its usual 14 take minutes."""
     from interpret.glassbox import ExplainableBoostingRegressor
 
     X, X_test = problem.numbers()
-    model = ExplainableBoostingRegressor(random_state=seed, n_jobs=1)
+    model = ExplainableBoostingRegressor(outer_bags=2, random_state=seed, n_jobs=1)
     return _scorer(model.fit(X, problem.y), X_test, problem)
 
 

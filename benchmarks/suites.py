@@ -186,7 +186,7 @@ _SUITES: dict[str, dict[str, Case]] = {
         "vectorized": _work("interfaces.vectorized", 1, processes=1),
     },
     "peers": {
-        kind: _simulated(kind, 4, m.errors, others=["dart", "catboost", *own], race=True)
+        kind: _simulated(kind, 3, m.errors, others=["dart", "catboost", *own], race=True)
         for kind, own in zip(PEER_TABLES, _PEERS_AT_HOME, strict=True)
     },
     "corpus": {
