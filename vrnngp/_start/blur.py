@@ -8,7 +8,7 @@ from scipy.spatial.distance import cdist
 from vrnngp._model.data import Data
 from vrnngp._model.default import DefaultModel
 
-_ROWS, _MOST = 512, 100.0
+_ROWS, _MOST, _BY_CHANCE = 512, 100.0, 1.2
 
 
 def measure_blur(model: DefaultModel, data: Data, context: Any, draws: list[dict]) -> np.ndarray:
@@ -34,4 +34,6 @@ def measure_blur(model: DefaultModel, data: Data, context: Any, draws: list[dict
             process = draw["gamma"] * np.exp(-cdist(scaled, scaled, "sqeuclidean") / 2)
             blur = np.where(members, blur, under(K + process))
         logs.append(np.log(blur))
-    return np.exp(np.mean(logs, 0)).clip(1, _MOST)
+    # The rows that share a lot or a spell of drift grow in number with the table.
+    blur = np.exp(np.mean(logs, 0))
+    return (blur + (blur - _BY_CHANCE).clip(0) * (int(data.num_rows) / n - 1)).clip(1, _MOST)

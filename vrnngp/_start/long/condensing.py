@@ -23,7 +23,7 @@ from vrnngp._sampler.sweep import chains_at
 from vrnngp._start.assembly import Begun, Setup, Sizes, Start
 from vrnngp._start.catalog import Seen, tuned_catalog, wanted_terms
 from vrnngp._start.first_guess import pulled_in
-from vrnngp._start.long.misfit import misfit
+from vrnngp._start.long.misfit import Misfit, cell_means, resembling
 from vrnngp._start.long.whole import SAMPLE_ROWS, Whole
 from vrnngp._start.padding import longer, resized, slots_for
 from vrnngp._start.pilot import NUM_CHAINS, Pilot, Tick
@@ -95,7 +95,7 @@ def condensed(setup: Setup, pilot: Pilot, tick: Tick) -> Begun:
 
 
 class _Passes:
-    """The sure drivers' terms are chosen first, so that their `misfit` is known to the others."""
+    """The sure drivers' terms are chosen first, so that their `Misfit` is known to the others."""
 
     chances: np.ndarray  # that each row is an outlier
 
@@ -111,20 +111,25 @@ class _Passes:
         self._whole = Whole(setup, self.start, held.members, held.theta)
         self._blurs = pilot.shares_noise or self.start.sizes.width > 0
         self.latent = _first_latent(setup, self.start, held.latent, _trend(self._whole, pilot.seen))
-        self._theirs = np.zeros(0)
+        self._misfit = Misfit(0 * self.latent.value, np.zeros(0), np.zeros(0))  # type: ignore[arg-type]
 
     def of_drivers(self) -> None:
-        promise, errors, precision = self._look(redraw=False)
-        self._try(promise, 0 * errors, precision, among=self._drivers)
+        promise, _, precision = self._look(redraw=False)
+        self._try(promise, precision, among=self._drivers)
         terms, visits = np.unique(seen := Seen.of(self._draws).terms, return_counts=True)
-        self._theirs = terms[(terms >= 0) & (visits > _AT_TIMES * len(seen))]
+        data, n = self._setup.data, self._whole.num_rows
+        alike = resembling(self._values(), np.asarray(data.columns)[:, :n])
+        self._misfit = self._misfit._replace(
+            terms=terms[(terms >= 0) & (visits > _AT_TIMES * len(seen))],
+            variables=np.union1d(self._drivers, data.variable[alike]),
+        )
 
     def of_all(self, redraw: bool) -> bool:
         """Whether the pass has brought nothing new."""
         before, sigma2 = Seen.of(self._draws).terms, self._draws["sigma2"].mean()
         promise, errors, precision = self._look(redraw)
-        values = [self._whole.values(j) for j in self._drivers]
-        self._try(promise, misfit(values, errors), precision, np.arange(self._setup.num_variables))
+        self._misfit = self._misfit._replace(values=cell_means(self._values(), errors))
+        self._try(promise, precision, among=np.arange(self._setup.num_variables))
         terms, change = Seen.of(self._draws).terms, np.log(self._draws["sigma2"].mean() / sigma2)
         is_new = ~np.isin(terms, before) & (terms >= 0)
         roomy = self._slots() == self.start.sizes.slots
@@ -143,9 +148,7 @@ class _Passes:
         self.positions = self.positions._replace(latent=held)
         return self._whole.promise(problem, Seen.of(draws), pulls), pulls / precision, precision
 
-    def _try(
-        self, promise: Promise, misfit: np.ndarray, precision: float, among: np.ndarray
-    ) -> None:
+    def _try(self, promise: Promise, precision: float, among: np.ndarray) -> None:
         """Form the sums of the likeliest terms of these variables, and run chains on them."""
         setup, slots, problem = self._setup, self._slots(), self._setup.assemble(self.start)[1]
         assert problem.library is not None
@@ -153,8 +156,8 @@ class _Passes:
         terms = terms[np.argsort(-wanted, kind="stable")]
         terms = terms[np.isin(problem.library.makeup.parts(terms).ends, among).all(0)]
         on = self.positions.terms[self.positions.sizes > 0]
-        listed = _first_distinct(np.r_[on, self._theirs, terms].astype(int), _LISTED * slots)
-        sums = self._whole.sums(listed, np.asarray(self.latent.z), misfit, self._theirs)
+        listed = _first_distinct(np.r_[on, self._misfit.terms, terms].astype(int), _LISTED * slots)
+        sums = self._whole.sums(listed, np.asarray(self.latent.z), self._misfit)
         blur = _blur(setup, sums, precision, self.positions.members[0]) if self._blurs else None
         sizes, sums = self.start.sizes._replace(slots=slots), _padded(sums, _LISTED * slots)
         self.start = self.start._replace(sizes=sizes, sums=sums, blur=blur)
@@ -166,6 +169,9 @@ class _Passes:
             chains, self._draws = advance(*setup.assemble(self.start), chains, sweeps, "auto")
             self.positions = chains.position
             self._retune(promise)
+
+    def _values(self) -> list[np.ndarray]:
+        return [self._whole.values(j) for j in self._drivers]
 
     def _slots(self) -> int:
         terms = np.count_nonzero(self._draws["sizes"], axis=-1).mean()

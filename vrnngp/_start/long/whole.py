@@ -27,6 +27,7 @@ from vrnngp._sampler.problem import Problem, Spec, Sums
 from vrnngp._start import promise
 from vrnngp._start.assembly import Setup, Start
 from vrnngp._start.catalog import Seen
+from vrnngp._start.long.misfit import Misfit
 from vrnngp._start.padding import longer
 from vrnngp._support.compiled import kept
 from vrnngp._support.machine import available_cores
@@ -89,14 +90,11 @@ class Whole:
         features, first = map(np.hstack, zip(*self._each(block, promise.MOST_ROWS), strict=True))
         return promise.find_promise(problem, seen.probabilities, features, first, over_rows, fine)
 
-    def sums(
-        self, terms: np.ndarray, z: np.ndarray, misfit: np.ndarray, theirs: np.ndarray
-    ) -> Sums:
-        """No term sees the ``misfit``, but for the part that the terms ``theirs`` can hold."""
+    def sums(self, terms: np.ndarray, z: np.ndarray, misfit: Misfit) -> Sums:
         parts, count = self._basis.makeup.parts(terms), 1 + len(self._fixed)
         used = (parts.left != ZERO) & (parts.right != ZERO)
         own = self._products(parts.left[used], parts.right[used])
-        ends = np.stack([misfit, z[: self.num_rows]])
+        ends = np.stack([misfit.values, z[: self.num_rows]])
 
         def columns(rows: slice) -> np.ndarray:
             ones = np.ones(rows.stop - rows.start)
@@ -112,11 +110,12 @@ class Whole:
         shared[:, places] = whitener @ gram[:count, count:]
         left[np.ix_(places, places)] = gram[count:, count:]
         left -= shared.T @ shared
-        theirs = np.flatnonzero(used & np.isin(terms, theirs)[:, None])
+        theirs = np.flatnonzero(used & np.isin(terms, misfit.terms)[:, None])
         held = np.linalg.lstsq(left[np.ix_(theirs, theirs)], left[theirs, -2])[0]
-        cross = left[-1] - left[-2] + held @ left[theirs]
+        hidden = np.isin(parts.ends, misfit.variables).all(0).repeat(WIDTH)
+        cross = left[-1, :-2] - hidden * (left[-2] - held @ left[theirs])[:-2]
         scatter, dof = left[-1, -1] + self._prior.scatter, self.num_rows - (precision == 0).sum()
-        arrays = left[:-2, :-2], cross[:-2], scatter, dof, whitener, shared[:, :-2], shared[:, -1]
+        arrays = left[:-2, :-2], cross, scatter, dof, whitener, shared[:, :-2], shared[:, -1]
         return Sums(terms.astype(np.int32), *(np.array(a, float) for a in arrays))
 
     def values(self, variable: int) -> np.ndarray:
