@@ -29,12 +29,12 @@ def check_limits(settings: Settings, model: Model, table: Table) -> None:
 def memory_needs(settings: Settings, model: Model, table: Table) -> dict[str, float]:
     """Estimated peak bytes, keyed by the advice that would lower them."""
     (n, columns), chains = table.X.shape, settings.num_chains
-    whole, n = n, min(n, SAMPLE_ROWS) if settings.condense else n
+    whole, m = n, model.solver.num_neighbors
+    n = min(n, SAMPLE_ROWS) if settings.condense and m else n  # an exact GP is on all the rows
     passes = _PASS_BYTES + _WHITENED_BYTES * table.shares_noise if settings.condense else 0
     at_once = {"threads": min(chains, available_cores()), "sequential": 1}.get(
         resolve_method(settings.chain_method), chains
     )
-    m = model.solver.num_neighbors
     per_chain = 8 * n * n if m is None else 4 * n * (m + min(model.width, 32) + 10) + 640 * m * m
     of_terms = settings.preset != "paper"
     per_chain += of_terms * _TERM_VALUES * n
