@@ -270,3 +270,12 @@ settings = samples.SHORT | {"num_warmup": 5, "num_samples": 5}
 print(vrnngp.fit(*samples.small(400), num_neighbors=30, remainder=True, **settings).selected)
 """
     assert samples.python(code).strip() == "['a', 'b']"
+
+
+def test_drivers_are_not_lost_to_the_neighbours_of_a_remainder():
+    """A trial process gains a little here, and its NNGP would stand in for four of the five."""
+    rng = np.random.default_rng(4)
+    X = rng.uniform(1, np.tile([5, 2, 2, 2, 2], 51), (800, 255))[:500]
+    signal = X[:, 0] * np.expm1(X[:, 1] * X[:, 2] / X[:, 3] / X[:, 4])
+    fit = vrnngp.fit(X, rng.normal(signal, signal.std()), progress=False)
+    assert np.flatnonzero(fit.inclusion_probabilities > 0.5).tolist() == [0, 1, 2, 3, 4]

@@ -117,6 +117,11 @@ def test_a_level_far_from_all_other_rows_gets_its_whole_effect():
     assert abs(errors.mean()) < 4 * problems.NOISE / np.sqrt(rare.sum())
 
 
+def test_no_twin_enters_to_mend_what_the_curves_miss():
+    problem = problems.twins(problems.Sample(0, 20_000))
+    assert fit(problem.X, problem.y).selected == problem.truth
+
+
 def test_a_pair_gets_its_fine_detail_and_counts_once():
     X, y = vrnngp.datasets.friedman(50_000, 8, seed=3)
     found = fit(X[:30_000], y[:30_000])

@@ -20,7 +20,7 @@ def idle_columns(run: Run) -> list[Name]:
     idle = (probability < _UNLIKELY) | ((probability < _SELECTED) & (influence < _SLIGHT))
     ranked = np.flatnonzero(idle)[np.argsort(influence[idle], kind="stable")]
     within = ranked[influence[ranked].cumsum() <= _TOGETHER]
-    return list(run.table.encoding.candidate_names(within))
+    return list(run.table.encoding.candidate_names(np.sort(within)))
 
 
 def _influence(posterior: Posterior) -> np.ndarray:
