@@ -15,15 +15,17 @@ def draw(results: Results, path: Path) -> None:
     left, right = figure.subplots(1, 2, width_ratios=(3, 2))
     for marker, (kind, label) in zip(_MARKERS, suites.PEER_TABLES.items(), strict=True):
         left.plot([], [], marker, color="grey", label=label)
-        for k, (method, name) in enumerate(suites.PEERS.items()):
+        for k, method in enumerate(suites.PEERS):
             if error := results.ratio(kind, method, "mse"):
                 seconds = results.fits(kind, "mse", method).later.median("cpu")
                 left.plot(seconds or 0, error, marker, color=f"C{k}")
-                left.annotate(name, (seconds or 0, error), (5, 3), textcoords="offset points")
+    for k, (method, name) in enumerate(suites.PEERS.items()):
+        if results.fits(suites.PEER_TABLES, "mse", method):
+            left.plot([], [], color=f"C{k}", linewidth=6, label=name)
     left.set(xscale="log", yscale="log", xlabel="Seconds on one core", ylabel="Error over vrnngp's")
     left.set_yticks(ticks := [1, 1.5, 2, 3], [str(tick) for tick in ticks])
     left.set_yticks([], minor=True)
-    left.legend(frameon=False)
+    left.legend(frameon=False, ncols=2, loc="upper left")
     right.plot([0, 1], [0, 1], color="grey", linewidth=1)
     for k, method in enumerate(["default", "dart"]):
         if rows := results.fits("uncertain", method=method).calibration():
