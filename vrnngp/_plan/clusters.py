@@ -87,7 +87,7 @@ def _divides(codes: np.ndarray) -> bool:
 
 
 def _order(values: np.ndarray, rng: np.random.Generator) -> np.ndarray:
-    """With ties broken at random. Two plain sorts take a third of the time of `np.lexsort`."""
+    """With ties broken at random. `np.lexsort` would do the same, but is slow on long tables."""
     order, luck = values.argsort(), rng.random(len(values))
     runs = np.append(0, np.cumsum(np.diff(values[order]) != 0))
     return order[np.argsort(runs + luck[order], kind="stable")]
